@@ -1,0 +1,27 @@
+"""The service's own errors, and the RFC 9457 document that any error becomes."""
+
+from http import HTTPStatus
+
+from app.schemas.problems import FieldError, ProblemDocument
+from engines.errors import TurboquoteError
+
+
+class TooLargeError(TurboquoteError):
+    """A body or a file has too many bytes."""
+
+
+class OverloadedError(TurboquoteError):
+    """The service cannot take or finish this request now; the same request may pass later."""
+
+
+STATUSES: dict[type[TurboquoteError], int] = {TooLargeError: 413, OverloadedError: 503}
+
+
+def problem_document(error: TurboquoteError) -> ProblemDocument:
+    status = STATUSES.get(type(error), 422)
+    return ProblemDocument(
+        title=HTTPStatus(status).phrase,
+        status=status,
+        detail=str(error),
+        errors=[FieldError(field=fault.field, message=fault.message) for fault in error.faults],
+    )

@@ -1,0 +1,5 @@
+"""One thin module a resource."""
+
+from fastapi import APIRouter
+
+ROUTERS: list[APIRouter] = []

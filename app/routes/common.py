@@ -1,0 +1,49 @@
+"""What the routes share.
+
+A route hands its body to a worker as bytes, and the worker validates it with Pydantic, so that a
+large request never holds up the event loop. FastAPI therefore learns the schemas from `documented`.
+"""
+
+from typing import Any
+
+from fastapi import Request, Response
+from pydantic import BaseModel
+
+from app.workers.pool import Pool
+
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+REQUEST_SCHEMAS: list[type[BaseModel]] = []
+
+
+def documented(schema: type[BaseModel], examples: dict[str, Any]) -> dict[str, Any]:
+    """`openapi_extra` for a route that takes `schema` as JSON; `examples` maps a title to a body."""
+    REQUEST_SCHEMAS.append(schema)
+    content = {
+        "schema": {"$ref": f"#/components/schemas/{schema.__name__}"},
+        "examples": {title: {"summary": title, "value": body} for title, body in examples.items()},
+    }
+    return {"requestBody": {"required": True, "content": {"application/json": content}}}
+
+
+def documented_file(example: str) -> dict[str, Any]:
+    """`openapi_extra` for a route that takes a CSV or xlsx file as its body."""
+    content = {
+        "text/csv": {"schema": {"type": "string"}, "example": example},
+        XLSX: {"schema": {"type": "string", "format": "binary"}},
+    }
+    return {"requestBody": {"required": True, "content": content}}
+
+
+def pool_of(request: Request) -> Pool:
+    pool: Pool = request.app.state.pool
+    return pool
+
+
+def deadline_of(request: Request) -> float:
+    """When the request must be answered, on the clock of `time.monotonic`."""
+    deadline: float = request.state.deadline
+    return deadline
+
+
+def json_response(body: bytes) -> Response:
+    return Response(body, media_type="application/json")

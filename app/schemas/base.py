@@ -1,0 +1,126 @@
+"""What every schema shares: strictness, number types, and errors that name the field and the fix."""
+
+import difflib
+import re
+from collections.abc import Iterator
+from itertools import accumulate
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic_core import ErrorDetails, from_json
+
+from app.settings import limits
+from engines.errors import Fault, InputError
+
+MOST_FAULTS = 20
+LARGEST_AMOUNT = 1e12
+SMALLEST_LEVEL = 1e-12
+HIGHEST_VOLATILITY = 5.0
+
+
+class Schema(BaseModel):
+    """Refuses unknown fields, NaN, infinities, and booleans or text where a number belongs."""
+
+    model_config = ConfigDict(
+        extra="forbid", strict=True, allow_inf_nan=False, frozen=True, use_attribute_docstrings=True
+    )
+
+
+def _whole(value: Any) -> Any:
+    """JSON has one number type, so 1e6 is a fair way to write a count."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+WHOLE = BeforeValidator(_whole)
+Count = Annotated[int, Field(ge=1), WHOLE]
+Index = Annotated[int, Field(ge=0), WHOLE]
+Level = Annotated[float, Field(ge=SMALLEST_LEVEL, le=LARGEST_AMOUNT)]
+Amount = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT)]
+Rate = Annotated[float, Field(ge=-1, le=1)]
+Volatility = Annotated[float, Field(ge=0, le=HIGHEST_VOLATILITY)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Correlation = Annotated[float, Field(ge=-1, le=1)]
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def parse(schema: type[Model], body: bytes) -> Model:
+    """A JSON body as `schema`, or an `InputError`."""
+    return validate(schema, read_json(body))
+
+
+def read_json(body: bytes) -> Any:
+    _check_nesting(body)
+    try:
+        # NaN is let through so that the schema can name the field that holds it.
+        return from_json(body.removeprefix(b"\xef\xbb\xbf"), allow_inf_nan=True)
+    except ValueError as error:
+        raise InputError("body", f"Send one JSON object in UTF-8. This is not JSON: {error}.") from None
+
+
+def validate(schema: type[Model], document: Any) -> Model:
+    try:
+        return schema.model_validate(document)
+    except ValidationError as error:
+        details = error.errors(include_url=False)[:MOST_FAULTS]
+        first, *others = (_fault(schema, document, detail) for detail in details)
+        raise InputError(first.field, first.message, *others) from None
+
+
+def _check_nesting(body: bytes) -> None:
+    most = limits().max_nesting
+    if body.count(b"[") + body.count(b"{") <= most:
+        return
+    brackets = re.sub(rb'"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]++', b"", body)
+    if any(depth > most for depth in accumulate(1 if bracket in b"[{" else -1 for bracket in brackets)):
+        raise InputError("body", f"Nest lists and objects at most {most} deep.")
+
+
+def _fault(schema: type[BaseModel], document: Any, detail: ErrorDetails) -> Fault:
+    kind, context = detail["type"], detail.get("ctx", {})
+    path = list(_path(document, detail))
+    message = detail["msg"].removeprefix("Value error, ").replace("Input should be", "Must be")
+    if isinstance(context.get("error"), InputError):
+        message = context["error"].faults[0].message
+        path.append(context["error"].faults[0].field)
+    elif kind == "missing":
+        message = "Add this field: it is required."
+    elif kind == "extra_forbidden":
+        message = _unknown_field(schema, path[-1])
+    elif kind in ("union_tag_not_found", "union_tag_invalid"):
+        path.append("type")
+        message = f"Set `type` to one of {context.get('expected_tags', 'the documented names')}."
+    elif kind in ("model_type", "model_attributes_type", "dict_type"):
+        message = "Must be a JSON object."
+    elif kind == "less_than_equal" and re.search("volatilit|rate|yield", ".".join(path)):
+        message += ". Rates and volatilities are decimals: write 25% as 0.25."
+    return Fault(".".join(path) or "body", message if message.endswith((".", "?")) else message + ".")
+
+
+def _path(document: Any, detail: ErrorDetails) -> Iterator[str]:
+    """The keys that lead to an error, without the names that Pydantic gives to a union's branches."""
+    location = detail["loc"]
+    for depth, key in enumerate(location, start=1):
+        in_object = isinstance(document, dict) and key in document
+        if in_object or (isinstance(document, list) and isinstance(key, int)):
+            document = document[key]
+            yield str(key)[:80]
+        elif depth == len(location) and detail["type"] == "missing":
+            yield str(key)
+
+
+def _unknown_field(schema: type[BaseModel], name: str) -> str:
+    known = set(_field_names(schema))
+    if name in known:
+        return "Remove this field: it belongs to another type or another part of the request."
+    guesses = difflib.get_close_matches(name, sorted(known), n=1)
+    return f"Unknown field. Did you mean `{guesses[0]}`?" if guesses else "Unknown field: remove it."
+
+
+def _field_names(annotation: Any) -> Iterator[str]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        for name, field in annotation.model_fields.items():
+            yield name
+            yield from _field_names(field.annotation)
+    for argument in get_args(annotation):
+        yield from _field_names(argument)

@@ -1,0 +1,1 @@
+"""Numbers in, numbers out. Internal: nothing here is a public interface."""

@@ -1,0 +1,1 @@
+"""Contracts, markets and models, and the timeline built from them."""
