@@ -43,6 +43,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
 
 
+def summing_kernel(function: Function) -> Function:
+    """A kernel whose sums may be reordered, which a vectorised reduction needs."""
+    return cast(Function, numba.njit(cache=True, **{**_OPTIONS, "fastmath": {"contract", "reassoc"}})(function))
+
+
 def inlined(function: Function) -> Function:
     """Compile a helper into its callers, so that their loops still vectorise."""
     return cast(Function, numba.njit(forceinline=True, cache=True, **_OPTIONS)(function))

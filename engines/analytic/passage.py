@@ -1,0 +1,59 @@
+"""When Brownian motion first meets a straight line. Time runs from 0 to 1."""
+
+import math
+
+import numpy as np
+
+from engines.arrays import Floats
+from engines.compiled import inlined, kernel
+from engines.numerics.elementary import exp
+from engines.numerics.normal import scaled_tail
+
+SMALLEST_VARIANCE = 1e-20
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
+
+
+@inlined
+def _passage(log_weight: float, distance: float, approach: float, variance: float, rate: float) -> float:
+    """With d the distance, m the approach, v the variance, r the rate and n = sqrt(m^2 + 2 r v):
+
+        exp(d (m - n) / v) N((n - d) / sqrt v) + exp(d (m + n) / v) N(-(n + d) / sqrt v)
+
+    Both terms share one Gaussian factor, taken out so that nothing overflows at a tiny volatility.
+    """
+    deviation = math.sqrt(variance)
+    speed = math.sqrt(max(approach * approach + 2.0 * rate * variance, 0.0))
+    shared = exp(log_weight - rate - 0.5 * (distance - approach) ** 2 / variance)
+    slower = shared * scaled_tail((distance + speed) / deviation)
+    faster = shared * scaled_tail(abs(distance - speed) / deviation)
+    decay = -2.0 * rate / (approach + speed) if approach > 0.0 else (approach - speed) / variance
+    return slower + (faster if distance > speed else exp(log_weight + distance * decay) - faster)
+
+
+@kernel
+def passage(log_weight: float, distance: float, approach: float, variance: float, rate: float) -> float:
+    """exp(log_weight) * E[exp(-rate * tau); tau <= 1]. `approach` is the drift toward the line."""
+    if approach * approach + 2.0 * rate * variance >= 0.0:
+        return _passage(log_weight, distance, approach, variance, rate)
+    # A negative rate can make the formula complex. By parts it is an integral of the hit probability,
+    # taken on panels that shrink toward time zero, where that probability turns on.
+    total = math.exp(-rate) * _passage(log_weight, distance, approach, variance, 0.0)
+    for panel in range(40):
+        half = 0.25 * 0.5**panel
+        for node in range(len(NODES)):
+            time = half * (3.0 + NODES[node])
+            hit = _passage(log_weight, distance, approach * time, variance * time, 0.0)
+            total += half * WEIGHTS[node] * rate * math.exp(-rate * time) * hit
+    return total
+
+
+@kernel
+def passages(distances: Floats, approaches: Floats, variances: Floats, rates: Floats) -> Floats:
+    """`passage` for many lines, vectorised."""
+    values = np.empty(len(distances))
+    for row in range(len(values)):
+        values[row] = _passage(0.0, distances[row], approaches[row], variances[row], rates[row])
+    for row in range(len(values)):
+        if approaches[row] ** 2 + 2.0 * rates[row] * variances[row] < 0.0:
+            values[row] = passage(0.0, distances[row], approaches[row], variances[row], rates[row])
+    return values

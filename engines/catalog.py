@@ -1,0 +1,94 @@
+"""Every method, in the order that `auto` prefers them. It drives `auto`, the refusals and `/v1/methods`."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from engines.errors import Fault, InputError
+from engines.methods.adaptive_step import AdaptiveStep
+from engines.methods.barrier_shift import BarrierShift
+from engines.methods.base import Method
+from engines.methods.brownian_bridge import BrownianBridge
+from engines.methods.closed_form import ClosedForm
+from engines.methods.grid import Grid
+from engines.methods.large_deviations import LargeDeviations
+from engines.methods.min_end import MinEnd
+from engines.methods.naive import Naive
+from engines.methods.options import SIMULATION_OPTIONS, Options
+from engines.methods.probabilistic import Probabilistic
+from engines.methods.romberg import Romberg
+from engines.problem.problem import Problem
+
+AUTO = "auto"
+METHODS: dict[str, Method] = {
+    method.name: method
+    for method in (
+        ClosedForm(),
+        Grid(),
+        BrownianBridge(),
+        MinEnd(),
+        Naive(),
+        AdaptiveStep(),
+        LargeDeviations(),
+        BarrierShift(),
+        Romberg(),
+        Probabilistic(),
+    )
+}
+
+
+def options_of(name: str) -> tuple[str, ...]:
+    return SIMULATION_OPTIONS if name == AUTO else METHODS[name].own_options + METHODS[name].shared_options
+
+
+def check_options(options: Options) -> None:
+    own = options_of(options.name)
+    faults = [
+        Fault(f"method.{option}", f"`{options.name}` has no such option. Remove it, or use {_with_option(option)}.")
+        for option in options.given()
+        if option != "name" and option not in own
+    ]
+    if options.paths is not None and options.target_std_error is not None:
+        faults.append(Fault("method.paths", "Give `paths` or `target_std_error`, not both."))
+    if faults:
+        raise InputError(faults[0].field, faults[0].message, *faults[1:])
+
+
+def _with_option(option: str) -> str:
+    return " or ".join(f"`{name}`" for name in METHODS if option in options_of(name))
+
+
+def obstacle(method: Method, problem: Problem, options: Options) -> str | None:
+    if problem.contract.kind not in method.contracts:
+        return f"a `{problem.contract.kind}` contract"
+    if problem.model.diffusion.name not in method.models:
+        return f"the `{problem.model.diffusion.name}` model"
+    return method.obstacle(problem, options)
+
+
+def able_methods(problem: Problem) -> list[str]:
+    return [name for name, method in METHODS.items() if obstacle(method, problem, Options(name)) is None]
+
+
+def candidates(problem: Problem, options: Options) -> Iterator[tuple[Method, Options]]:
+    """The method asked for; or for `auto` the unbiased ones, fastest first, then those that steps can mend."""
+    if options.name != AUTO:
+        method = METHODS[options.name]
+        if reason := obstacle(method, problem, options):
+            raise InputError("method.name", f"`{method.name}` cannot price {reason}. {_alternatives(problem)}")
+        yield method, method.resolve(problem, options)
+        return
+    for wanted in ("none", "discretisation"):
+        for name, method in METHODS.items():
+            own = replace(options, name=name) if method.shared_options else Options(name)
+            if obstacle(method, problem, own) is None and method.bias(problem, own) == wanted:
+                yield method, method.resolve(problem, own)
+
+
+def no_method_error(problem: Problem) -> InputError:
+    reason = obstacle(METHODS["grid"], problem, Options("grid"))
+    return InputError("contract.expiry", f"Only `grid` prices an open-end Turbo, and it cannot price {reason}. Give an expiry, or use `black_scholes`.")
+
+
+def _alternatives(problem: Problem) -> str:
+    names = ", ".join(f"`{name}`" for name in able_methods(problem))
+    return f"These can: {names}; or leave the choice to `auto`." if names else no_method_error(problem).faults[0].message

@@ -1,0 +1,1 @@
+"""Deterministic backward induction on adaptive Legendre panels."""

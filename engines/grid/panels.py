@@ -1,0 +1,142 @@
+"""A function of the log spot: a Legendre series on each panel, and `a + b * S` beyond the ends."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from engines.arrays import Flags, Floats
+from engines.compiled import inlined, kernel
+
+ORDER = 16
+NODES, WEIGHTS = legendre.leggauss(ORDER)
+TO_VALUES = legendre.legvander(NODES, ORDER - 1)
+TO_COEFFICIENTS = np.ascontiguousarray((np.arange(ORDER) + 0.5)[:, None] * TO_VALUES.T * WEIGHTS)
+TAILS = 4
+LOWER_CONSTANT, LOWER_SLOPE, UPPER_CONSTANT, UPPER_SLOPE = range(-TAILS, 0)
+EDGE_DECIMALS = 13
+"""Edges are rounded, so that two nights that differ by rounding alone share a matrix."""
+
+
+class Piecewise(NamedTuple):
+    origin: float
+    """The log spot from which the other positions are measured. It follows the barrier."""
+    edges: Floats
+    coefficients: Floats
+    """ORDER rows a panel and then the four of the tails; a column for each quantity."""
+    breaks: tuple[float, ...]
+    """Where the function has a kink or a step."""
+    skeleton: Floats
+    """The edges that the next function should start from."""
+
+    def framed(self, origin: float) -> "Piecewise":
+        """The same function, measured from another origin."""
+        shift = self.origin - origin
+        if abs(shift) < 1e-14:
+            return self
+        coefficients = self.coefficients.copy()
+        coefficients[[LOWER_SLOPE, UPPER_SLOPE]] *= math.exp(-shift)
+        edges, skeleton = (np.round(points + shift, EDGE_DECIMALS) for points in (self.edges, self.skeleton))
+        breaks = tuple(round(point + shift, EDGE_DECIMALS) for point in self.breaks)
+        return Piecewise(origin, edges, coefficients, breaks, skeleton)
+
+
+@kernel
+def nodes_of(edges: Floats) -> Floats:
+    nodes = np.empty(ORDER * (len(edges) - 1))
+    for panel in range(len(edges) - 1):
+        for node in range(ORDER):
+            nodes[ORDER * panel + node] = edges[panel] + 0.5 * (NODES[node] + 1.0) * (edges[panel + 1] - edges[panel])
+    return nodes
+
+
+def to_coefficients(values: Floats) -> Floats:
+    """From rows that hold values at `nodes_of` some edges."""
+    return (TO_COEFFICIENTS @ values.reshape(-1, ORDER, values.shape[1])).reshape(values.shape)
+
+
+def sampled(edges: Floats, values_at: Callable[[Floats], Floats], tails: Floats) -> Floats:
+    return np.concatenate((to_coefficients(values_at(nodes_of(edges))), tails))
+
+
+@kernel
+def truncation(coefficients: Floats, tolerances: Floats, sizes: Floats, unresolved: Flags) -> tuple[bool, float]:
+    """Marks the panels whose last two terms exceed the tolerance, and gives the first column's worst.
+
+    Where a function is far above its typical size, as a call is at the top of the mesh, the
+    tolerance grows with it.
+    """
+    any_unresolved, worst = False, 0.0
+    for panel in range(len(unresolved)):
+        first, last = ORDER * panel, ORDER * panel + ORDER - 1
+        is_unresolved = False
+        for column in range(coefficients.shape[1]):
+            tail = abs(coefficients[last, column]) + abs(coefficients[last - 1, column])
+            least = abs(coefficients[first, column]) - abs(coefficients[first + 1, column])
+            tail /= max(1.0, least / sizes[column])
+            is_unresolved |= not tail <= tolerances[column]
+            worst = max(worst, tail) if column == 0 else worst
+        unresolved[panel] = is_unresolved
+        any_unresolved |= is_unresolved
+    return any_unresolved, worst
+
+
+@inlined
+def locate(edges: Floats, point: float) -> int:
+    """The panel that holds a point of the mesh."""
+    low, high = 0, len(edges) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if edges[middle] <= point else (low, middle)
+    return low
+
+
+@kernel
+def basis_at(edges: Floats, point: float, basis: Floats) -> tuple[int, int]:
+    """Fills `basis` with the terms at a point and their first two derivatives.
+
+    Returns the first row of coefficients that they multiply, and how many rows.
+    """
+    panels = len(edges) - 1
+    if not edges[0] <= point <= edges[panels]:
+        basis[0, 0], basis[1, 0], basis[2, 0] = 1.0, 0.0, 0.0
+        basis[0, 1] = basis[1, 1] = basis[2, 1] = math.exp(min(point, 700.0))
+        return ORDER * panels + (0 if point < edges[0] else 2), 2
+    panel = locate(edges, point)
+    stretch = 2.0 / (edges[panel + 1] - edges[panel])
+    place = (point - edges[panel]) * stretch - 1.0
+    basis[0, 0], basis[1, 0], basis[2, 0] = 1.0, 0.0, 0.0
+    basis[0, 1], basis[1, 1], basis[2, 1] = place, stretch, 0.0
+    for degree in range(2, ORDER):
+        odd = 2.0 * degree - 1.0
+        basis[0, degree] = (odd * place * basis[0, degree - 1] - (degree - 1.0) * basis[0, degree - 2]) * (1.0 / degree)
+        basis[1, degree] = basis[1, degree - 2] + odd * stretch * basis[0, degree - 1]
+        basis[2, degree] = basis[2, degree - 2] + odd * stretch * basis[1, degree - 1]
+    return ORDER * panel, ORDER
+
+
+@kernel
+def evaluate(edges: Floats, coefficients: Floats, points: Floats) -> Floats:
+    """Value, first and second derivative in the log spot: 3 x points x columns."""
+    results = np.zeros((3, len(points), coefficients.shape[1]))
+    basis = np.empty((3, ORDER))
+    for index in range(len(points)):
+        first, count = basis_at(edges, points[index], basis)
+        for derivative in range(3):
+            for term in range(count):
+                for column in range(coefficients.shape[1]):
+                    results[derivative, index, column] += basis[derivative, term] * coefficients[first + term, column]
+    return results
+
+
+def values_at(function: Piecewise, points: Floats) -> Floats:
+    values: Floats = evaluate(function.edges, function.coefficients, points)[0]
+    return values
+
+
+def recut(function: Piecewise, edges: Floats) -> Piecewise:
+    """On other panels: exact if each lies within one of the old."""
+    coefficients = sampled(edges, lambda points: values_at(function, points), function.coefficients[-TAILS:])
+    return function._replace(edges=edges, coefficients=coefficients)

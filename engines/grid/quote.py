@@ -1,0 +1,60 @@
+"""Prices one contract on the grid, at one spot or many."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.arrays import Floats
+from engines.grid.induction import Induction
+from engines.grid.panels import evaluate
+from engines.grid.settlement import HIT, VALUE
+from engines.problem.problem import Problem
+
+FINEST_TOLERANCE = 1e-12
+"""As a share of `typical_size`; rounding takes over below it."""
+
+
+class GridValues(NamedTuple):
+    prices: Floats
+    deltas: Floats
+    gammas: Floats
+    knock_probabilities: Floats
+    error: float
+
+
+def typical_size(problem: Problem) -> float:
+    """How large the contract's payouts are, per unit of the underlying."""
+    payoff = problem.contract.payoff
+    size = max(problem.spot, payoff.strike if payoff.slope < 0 else 0.0) if payoff.slope else payoff.cash
+    return max(size, *problem.contract.rebates) or problem.spot
+
+
+def default_tolerance(problem: Problem) -> float:
+    size = typical_size(problem)
+    return problem.contract.scale * max(1e-8 * min(problem.spot, size), 100 * FINEST_TOLERANCE * size)
+
+
+def grid_values(problem: Problem, spots: Floats, tolerance: float, most_nodes: int) -> GridValues:
+    """The spots must be alive. A knock-in is its vanilla less the knock-out of the payoff less the rebate."""
+    contract = problem.contract
+    size = typical_size(problem)
+    panel_tolerance = max(tolerance / contract.scale, FINEST_TOLERANCE * size) / 4
+
+    def solve(problem: Problem, deduction: float) -> tuple[Floats, float]:
+        induction = Induction(problem, (spots.min(), spots.max()), size, panel_tolerance, most_nodes, deduction)
+        function = induction.today()
+        points = np.log(spots) - function.origin
+        if induction.legs[0].is_watched:
+            points = np.clip(points, function.edges[0], function.edges[-1])
+        results = evaluate(function.edges, function.coefficients, points)
+        results[:, :, VALUE] /= induction.accruals[0]
+        rounding = 2e-14 * size * (10 + len(induction.legs)) * (50 if problem.model.jumps else 1)
+        return results, induction.stepper.worst / min(induction.accruals) + rounding
+
+    results, error = solve(problem, max(contract.rebates) if contract.knock_in else 0.0)
+    if contract.knock_in:
+        vanilla, vanilla_error = solve(problem.with_contract(contract.without_barriers()), 0.0)
+        results[:, :, VALUE], error = vanilla[:, :, VALUE] - results[:, :, VALUE], error + vanilla_error
+    values, slopes, curvatures = contract.scale * results[:, :, VALUE]
+    probabilities = np.clip(results[0, :, HIT], 0.0, 1.0)
+    return GridValues(np.maximum(values, 0.0), slopes / spots, (curvatures - slopes) / spots**2, probabilities, contract.scale * error)

@@ -1,0 +1,135 @@
+"""Takes a function back over one leg, refining the mesh until the result is resolved."""
+
+import math
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.arrays import Floats
+from engines.grid.jump_move import JumpMove, jump_rows
+from engines.grid.mesh import checked, seed_edges, split, thinned
+from engines.grid.moves import FreeMove, KilledMove, Move, Operator
+from engines.grid.panels import EDGE_DECIMALS, Piecewise, nodes_of, truncation
+from engines.problem.models import Model
+from engines.problem.timeline import Leg
+
+KEPT_OPERATOR_BYTES = 64 << 20
+Span = tuple[float, float]
+
+
+class Touch(NamedTuple):
+    """What a hit during a leg pays."""
+
+    payouts: Floats
+    """HIT_ROWS x columns, in the function's units as of the start of the leg."""
+    excess: Piecewise | None = None
+    """How the payout beyond the barrier differs from a touch's; only jumps get there."""
+
+
+class _Known(NamedTuple):
+    operator: Operator
+    breaks: tuple[float, ...]
+    skeleton: Floats
+
+
+def _rounded(value: float) -> float:
+    return round(value, EDGE_DECIMALS)
+
+
+def _significant(value: float) -> float:
+    """Equal steps differ in their last bits; this lets them share a matrix."""
+    mantissa, exponent = math.frexp(value)
+    return math.ldexp(round(mantissa * 2.0**36), exponent - 36)
+
+
+class Stepper:
+    def __init__(self, model: Model, tolerances: Floats, sizes: Floats, most_nodes: int) -> None:
+        self.model, self.tolerances, self.sizes, self.most_nodes = model, tolerances, sizes, most_nodes
+        self.worst = 0.0
+        """The largest truncation that the first column has met."""
+        self._known: dict[Hashable, _Known] = {}
+        self._known_bytes = 0
+        self._moves: dict[Hashable, Move] = {}
+        self._crowded = 24
+        self._unresolved = np.zeros(most_nodes, dtype=bool)
+
+    def back(self, function: Piecewise, leg: Leg, growth: float, alive: Span, far: Span, touch: Touch | None) -> Piecewise:
+        """The function at the start of the leg, where it is `alive` (log spots) and within `far` of the origin."""
+        if touch:
+            on_lower = leg.lower_start > -math.inf
+            origin = leg.lower_start if on_lower else leg.upper_start
+            function = function.framed(leg.lower_end if on_lower else leg.upper_end)
+        else:
+            origin = alive[0] if alive[0] > -math.inf else alive[1] if alive[1] < math.inf else function.origin
+        levels = _rounded(alive[0] - origin), _rounded(alive[1] - origin)
+        has_jumps = self.model.jumps is not None and not leg.is_gap
+        if has_jumps and not touch and (origin - function.origin) ** 2 > leg.variance:
+            function = function.framed(origin)
+        shift = origin - function.origin
+        corridor = _rounded(leg.lower_start - origin), _rounded(leg.upper_start - origin)
+        ending = _rounded(leg.lower_end - function.origin), _rounded(leg.upper_end - function.origin)
+        terms = _rounded(growth + shift), _significant(leg.variance), _rounded(leg.interest), leg.jump_probability
+        key = terms, corridor, ending, leg.dividend_keep, has_jumps and (levels, _significant(leg.duration))
+        if key not in self._moves:
+            self._moves[key] = self._move(leg, growth + shift, corridor, ending, levels if has_jumps else None)
+        low, high = corridor if has_jumps else levels
+        domain = low if low > -math.inf else far[0], high if high < math.inf else far[1]
+        return self.apply(function, self._moves[key], origin, domain, touch)
+
+    def _move(self, leg: Leg, growth: float, corridor: Span, ending: Span, levels: Span | None) -> Move:
+        drift = growth - leg.variance / 2 + math.log(leg.dividend_keep)
+        if self.model.jumps and levels:
+            watched = corridor[0] > -math.inf, corridor[1] < math.inf
+            cuts = tuple(filter(math.isfinite, levels))
+            return JumpMove(self.model.jumps, leg.duration, drift, leg.variance, leg.interest, watched, cuts)
+        if leg.is_watched:
+            lower, upper = ((start, end - start if math.isfinite(start) else 0.0) for start, end in zip(corridor, ending, strict=True))
+            return KilledMove(lower, upper, drift, leg.variance, leg.interest)
+        jump, chance = self.model.night_jump, leg.jump_probability
+        calm = 1 - chance, drift, math.sqrt(leg.variance)
+        wild = chance, drift + jump.mean, math.sqrt(leg.variance + jump.std**2)
+        return FreeMove(tuple(normal for normal in (calm, wild) if normal[0]))
+
+    def apply(self, source: Piecewise, move: Move, origin: float, domain: Span, touch: Touch | None = None) -> Piecewise:
+        key = id(move), source.edges.tobytes(), source.breaks, domain
+        known = self._known.get(key) or self._learn(key, source, move, domain, None)
+        while True:
+            coefficients = self._coefficients(known.operator, source, touch)
+            unresolved = self._unresolved[: len(known.operator.edges) - 1]
+            any_unresolved, worst = truncation(coefficients, self.tolerances, self.sizes, unresolved)
+            if not any_unresolved:
+                break
+            known = self._learn(key, source, move, domain, split(known.operator.edges, unresolved, self.most_nodes))
+        self.worst = max(self.worst, worst)
+        function = Piecewise(origin, known.operator.edges, coefficients, known.breaks, known.skeleton)
+        if len(known.skeleton) > self._crowded:
+            function = function._replace(skeleton=thinned(function, self.tolerances, self.sizes))
+            self._crowded = max(24, int(1.3 * len(function.skeleton)) + 4)
+        return function
+
+    def _learn(self, key: Hashable, source: Piecewise, move: Move, domain: Span, edges: Floats | None) -> _Known:
+        outlook = move.outlook(source)
+        if edges is None:
+            edges = seed_edges(outlook.inherited.tolist(), domain, outlook.cuts, outlook.sharp)
+        operator = move.operator(source.edges, checked(edges, int(min(self.most_nodes, move.most_nodes))))
+        # An edge that only served a passing kink is not handed on, or the mesh would silt up.
+        passing = set(outlook.cuts) - set(outlook.inherited.tolist()) - set(domain)
+        skeleton = np.array([edge for edge in edges.tolist() if edge not in passing]) if passing else edges
+        if self._known_bytes > KEPT_OPERATOR_BYTES:
+            self._known.clear()
+            self._known_bytes = 0
+        self._known_bytes += operator.matrix.nbytes * (1 + (operator.excess is not None))
+        self._moves[id(move)] = move  # keeps the id in the key unique
+        breaks = tuple(point for point in outlook.breaks if domain[0] < point < domain[1])
+        self._known[key] = _Known(operator, breaks, skeleton)
+        return self._known[key]
+
+    def _coefficients(self, operator: Operator, source: Piecewise, touch: Touch | None) -> Floats:
+        coefficients = np.dot(operator.matrix, source.coefficients)
+        if touch and operator.hits is not None:
+            coefficients += np.dot(operator.hits, touch.payouts)
+            if touch.excess and operator.excess is not None and self.model.jumps:
+                rows = jump_rows(self.model.jumps, touch.excess.edges, nodes_of(operator.edges))
+                coefficients += operator.excess @ (rows @ touch.excess.coefficients)
+        return np.asarray(coefficients)

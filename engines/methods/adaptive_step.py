@@ -1,0 +1,32 @@
+"""Van Bommel's adaptive step."""
+
+from dataclasses import replace
+from functools import partial
+
+from engines.methods.base import Simulation
+from engines.methods.options import Options
+from engines.problem.problem import Problem
+from engines.simulation.driver import Recipe
+from engines.simulation.monitors.adaptive import AdaptiveMonitor
+
+TYPICAL_EXTRA_STEPS = 600.0
+
+
+class AdaptiveStep(Simulation):
+    name = "adaptive_step"
+    summary = "Steps that shorten near the barrier by Lambert's W; misses touches between them."
+    own_options = ("min_step_seconds",)
+    usual_bias = "discretisation"
+
+    def obstacle(self, problem: Problem, options: Options) -> str | None:
+        return "a Parisian clock" if problem.contract.parisian else super().obstacle(problem, options)
+
+    def resolve(self, problem: Problem, options: Options) -> Options:
+        return replace(options, min_step_seconds=options.min_step_seconds or 0.01)
+
+    def extra_steps(self, problem: Problem, options: Options) -> float:
+        return TYPICAL_EXTRA_STEPS if problem.contract.is_continuous else 0.0
+
+    def recipe(self, problem: Problem, options: Options) -> Recipe:
+        assert options.min_step_seconds is not None
+        return Recipe((partial(AdaptiveMonitor, min_step_seconds=options.min_step_seconds),), splits_legs=True)

@@ -1,0 +1,100 @@
+"""What a method declares. The catalog does the checking."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from engines.arrays import Floats
+from engines.methods.options import SIMULATION_OPTIONS, Allowance, Bias, Options
+from engines.problem.problem import Problem
+from engines.simulation.driver import Recipe
+from engines.simulation.dynamics import DYNAMICS
+
+ONE_ASSET_CONTRACTS = ("vanilla", "barrier", "turbo")
+ALL_CONTRACTS = (*ONE_ASSET_CONTRACTS, "multi_asset")
+ALL_MODELS = tuple(DYNAMICS)
+ONE_ASSET_MODELS = tuple(name for name in DYNAMICS if name != "correlated_black_scholes")
+
+
+class Method(ABC):
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    contracts: ClassVar[tuple[str, ...]] = ONE_ASSET_CONTRACTS
+    models: ClassVar[tuple[str, ...]] = ONE_ASSET_MODELS
+    shared_options: ClassVar[tuple[str, ...]] = ()
+    own_options: ClassVar[tuple[str, ...]] = ()
+    usual_bias: ClassVar[Bias] = "none"
+    """For a continuous barrier under Black-Scholes."""
+
+    def obstacle(self, problem: Problem, options: Options) -> str | None:
+        """What in this request the method cannot model, beyond the kind of contract and model."""
+        return None
+
+    def resolve(self, problem: Problem, options: Options) -> Options:
+        """With the method's own defaults filled in."""
+        return options
+
+    def bias(self, problem: Problem, options: Options) -> Bias:
+        return self.usual_bias
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """For each of several spots."""
+
+    prices: Floats
+    knock_probabilities: Floats
+    error: float | None = None
+    deltas: Floats | None = None
+    gammas: Floats | None = None
+    """Given by a method that has them without bumping."""
+
+
+class Deterministic(Method):
+    models = ("black_scholes",)
+
+    @abstractmethod
+    def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> Valuation:
+        """The contract is alive at each of the spots."""
+
+
+class Simulation(Method):
+    shared_options = SIMULATION_OPTIONS
+    steps_a_year: ClassVar[int] = 0
+    """The default, for a method whose view of a continuous barrier improves with steps."""
+
+    @abstractmethod
+    def recipe(self, problem: Problem, options: Options) -> Recipe: ...
+
+    def obstacle(self, problem: Problem, options: Options) -> str | None:
+        return "an open-end Turbo, whose holder may redeem early" if problem.contract.is_open_end else None
+
+    def least_steps(self, problem: Problem, options: Options) -> int:
+        """Fewer would make the method wrong, not merely rough."""
+        return 1
+
+    def default_steps(self, problem: Problem, options: Options) -> int:
+        if not (self.steps_a_year and problem.contract.is_continuous):
+            return 1
+        return min(math.ceil(self.steps_a_year * max(problem.life, 0.25)), 4 * self.steps_a_year)
+
+    def extra_steps(self, problem: Problem, options: Options) -> float:
+        """Those that a typical path takes beyond the timeline's."""
+        return 0.0
+
+    def is_exact(self, problem: Problem, options: Options) -> bool:
+        """Whether it sees the barriers without bias, if the model's steps are exact."""
+        return not problem.contract.is_continuous
+
+    def bias(self, problem: Problem, options: Options) -> Bias:
+        is_exact = problem.model.diffusion.is_lognormal and self.is_exact(problem, options)
+        return "none" if is_exact else "discretisation"
+
+
+def hit_time_matters(problem: Problem) -> bool:
+    """Whether a touch pays something that earns interest from the moment of the touch."""
+    contract = problem.contract
+    has_buffer = contract.turbo is not None and contract.barriers[0].level.values != (contract.payoff.strike,)
+    pays = contract.rebate_at_hit and not contract.knock_in and (any(contract.rebates) or has_buffer)
+    return pays and problem.model.overnight is None and any(problem.market.rate.values)

@@ -1,0 +1,61 @@
+"""Reiner-Rubinstein and Kunitomo-Ikeda."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from engines.analytic.barriers import barrier_value, has_constant_inputs, totals_of
+from engines.methods.base import Deterministic, Valuation
+from engines.methods.options import Allowance, Bias, Options
+from engines.problem.problem import Problem
+
+
+class ClosedForm(Deterministic):
+    name = "closed_form"
+    summary = "Reiner-Rubinstein and Kunitomo-Ikeda formulas; even fixings by a shifted barrier."
+    own_options = ("shift",)
+
+    def obstacle(self, problem: Problem, options: Options) -> str | None:
+        contract, model, now = problem.contract, problem.model, problem.now
+        if model.jumps or model.night_jump.intensity or problem.has_cash_dividends:
+            return "jumps or cash dividends"
+        if not contract.has_barrier:
+            return None
+        if model.overnight:
+            return "overnight gaps"
+        if contract.parisian:
+            return "a Parisian clock"
+        if not has_constant_inputs(problem) or contract.is_open_end:
+            return "a barrier under curves, dividends or financing"
+        if not all(barrier.level.is_flat(now, contract.expiry) for barrier in contract.barriers):
+            return "a stepped barrier"
+        if contract.monitoring.start > now or contract.monitoring.end < contract.expiry:
+            return "a monitoring window"
+        return None if contract.monitoring.fixings is None else shift_obstacle(problem)
+
+    def resolve(self, problem: Problem, options: Options) -> Options:
+        return replace(options, shift=options.shift or "abast")
+
+    def bias(self, problem: Problem, options: Options) -> Bias:
+        return "approximation" if problem.contract.is_discrete else "none"
+
+    def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> Valuation:
+        totals, shift = totals_of(problem), options.shift or "abast"
+        problems = (problem if spot == problem.spot else problem.with_spot(spot) for spot in spots)
+        prices, probabilities = np.array([barrier_value(each, totals, shift) for each in problems]).T
+        return Valuation(prices, probabilities)
+
+
+def shift_obstacle(problem: Problem) -> str | None:
+    """Why a shifted continuous barrier cannot stand in for this contract's fixings."""
+    contract, spot = problem.contract, problem.spot
+    if contract.turbo or problem.model.overnight:
+        return "fixings on a Turbo, or across nights"
+    if contract.monitoring.spacing is None:
+        return "unevenly spaced fixings"
+    lower, upper = contract.lower, contract.upper
+    beyond = (lower and spot <= lower.level.after(problem.now)) or (upper and spot >= upper.level.after(problem.now))
+    baskets = contract.basket.barriers if contract.basket else ()
+    if beyond or not all(each.lower < np.dot(each.weights, problem.market.spots) < each.upper for each in baskets):
+        return "a spot beyond the barrier between fixings"
+    return None

@@ -1,0 +1,39 @@
+"""Backward induction."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from engines.errors import InputError
+from engines.grid.quote import FINEST_TOLERANCE, default_tolerance, grid_values, typical_size
+from engines.methods.base import Deterministic, Valuation
+from engines.methods.options import Allowance, Options
+from engines.problem.problem import Problem
+
+
+class Grid(Deterministic):
+    name = "grid"
+    summary = "Deterministic backward induction on adaptive panels, with its own error estimate."
+    own_options = ("tolerance",)
+
+    def obstacle(self, problem: Problem, options: Options) -> str | None:
+        contract, model = problem.contract, problem.model
+        if contract.parisian:
+            return "a Parisian clock"
+        if model.jumps and model.diffusion.lowest_volatility() < 1e-4:
+            return "jumps with no diffusion between them"
+        lower, upper = contract.lower, contract.upper
+        if model.jumps and contract.is_continuous and lower and upper and lower.growth != upper.growth:
+            return "jumps between two barriers that grow at different rates"
+        return None
+
+    def resolve(self, problem: Problem, options: Options) -> Options:
+        finest = FINEST_TOLERANCE * typical_size(problem) * problem.contract.scale
+        if options.tolerance is not None and options.tolerance < finest * (1 - 1e-9):
+            raise InputError("method.tolerance", f"Rounding allows no less than {finest:.3g} here. Raise the tolerance.")
+        return replace(options, tolerance=options.tolerance or default_tolerance(problem))
+
+    def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> Valuation:
+        assert options.tolerance is not None
+        values = grid_values(problem, np.array(spots), options.tolerance, allowance.grid_nodes)
+        return Valuation(values.prices, values.knock_probabilities, values.error, values.deltas, values.gammas)

@@ -1,0 +1,1 @@
+"""Elementary functions that vectorise, and the normal distribution."""

@@ -1,0 +1,56 @@
+"""Prices and Greeks from a method that draws no random numbers, or from the contract's terms alone."""
+
+from dataclasses import replace
+
+from engines.methods.base import Deterministic
+from engines.methods.options import Allowance, Options
+from engines.pricing.greeks import Bumps, greek_keys
+from engines.pricing.result import Result, Sensitivity
+from engines.problem.problem import Problem
+from engines.problem.standing import Standing, standing_of
+from engines.problem.timeline import build_timeline
+
+
+def price_settled(standing: Standing, options: Options, greeks: tuple[str, ...]) -> Result:
+    """Nothing moves a payout that is fixed, but for interest on one that is due at expiry."""
+    assert standing.value is not None
+    problem = standing.problem
+    result = Result(options, standing.state, price=standing.value)
+    result.greeks = dict.fromkeys(greek_keys(problem, greeks), Sensitivity(0.0))
+    if standing.state != "expired" and not problem.contract.rebate_at_hit:
+        bumps, discount = Bumps(problem, is_noisy=False), build_timeline(problem).discount
+        for key in result.greeks.keys() & {("rho", None), ("theta", None)}:
+            change = sum(weight * build_timeline(bumped).discount for weight, bumped in bumps.stencil(key))
+            result.greeks[key] = Sensitivity(standing.value * change / discount)
+    return result
+
+
+def price_deterministic(
+    standing: Standing, method: Deterministic, options: Options, greeks: tuple[str, ...], allowance: Allowance
+) -> Result:
+    problem = standing.problem
+    valuation = method.value(problem, [problem.spot], options, allowance)
+    result = Result(options, standing.state, method.bias(problem, options), float(valuation.prices[0]))
+    result.numerical_error = valuation.error
+    if problem.contract.has_barrier:
+        result.details["knock_probability"] = float(valuation.knock_probabilities[0])
+    if not greeks:
+        return result
+    bumps, prices = Bumps(problem, is_noisy=False), {problem: result.price}
+    # A difference of two prices magnifies their error.
+    finer = replace(options, tolerance=options.tolerance and options.tolerance / 20)
+
+    def price_of(bumped: Problem) -> float:
+        if bumped not in prices:
+            each = standing_of(bumped)
+            prices[bumped] = float(
+                method.value(each.problem, [bumped.spot], finer, allowance).prices[0] if each.value is None else each.value
+            )
+        return prices[bumped]
+
+    ready = {"delta": valuation.deltas, "gamma": valuation.gammas}
+    for key in greek_keys(problem, greeks):
+        values = ready.get(key[0])
+        value = values[0] if values is not None else sum(weight * price_of(bumped) for weight, bumped in bumps.stencil(key))
+        result.greeks[key] = Sensitivity(float(value))
+    return result

@@ -1,0 +1,74 @@
+"""One quote: settle it, price it at once, or plan its simulation."""
+
+import math
+from dataclasses import replace
+
+from engines.analytic.gapless import gapless_price
+from engines.catalog import AUTO, candidates, check_options, no_method_error
+from engines.errors import InputError
+from engines.grid.mesh import GridTooLargeError
+from engines.methods.base import Deterministic, Simulation
+from engines.methods.options import Allowance, Options
+from engines.pricing.deterministic import price_deterministic, price_settled
+from engines.pricing.result import Result
+from engines.pricing.simulated import Pending, plan_simulation
+from engines.problem.problem import Problem
+from engines.problem.standing import Standing, intrinsic_value, standing_of
+
+
+def start_quote(problem: Problem, options: Options, greeks: tuple[str, ...], allowance: Allowance) -> Result | Pending:
+    check_options(options)
+    if (options.paths or 0) > allowance.paths:
+        raise InputError("method.paths", f"Ask for at most {allowance.paths:,} paths.")
+    standing = standing_of(problem)
+    if standing.value is None:
+        started = _by_best_method(standing, options, greeks, allowance)
+    else:
+        started = price_settled(standing, Options("closed_form") if options.name == AUTO else options, greeks)
+    _add_details(started if isinstance(started, Result) else started.draft, standing)
+    return started
+
+
+def _by_best_method(standing: Standing, options: Options, greeks: tuple[str, ...], allowance: Allowance) -> Result | Pending:
+    refusal = None
+    for method, resolved in candidates(standing.problem, options):
+        if isinstance(method, Simulation):
+            return plan_simulation(standing, method, resolved, greeks, allowance, options.name == AUTO)
+        assert isinstance(method, Deterministic)
+        try:
+            return price_deterministic(standing, method, resolved, greeks, allowance)
+        except GridTooLargeError as error:
+            refusal = error
+    raise refusal or no_method_error(standing.problem)
+
+
+def _add_details(result: Result, standing: Standing) -> None:
+    problem, details = standing.problem, result.details
+    if standing.was_hit or (standing.value is not None and problem.contract.has_barrier):
+        details["knock_probability"] = float(standing.was_hit)
+    if standing.value is not None:
+        return
+    details["intrinsic_value"] = intrinsic_value(problem)
+    if problem.contract.turbo:
+        details["exposure"] = problem.contract.scale * problem.spot
+    if result.options.name == "closed_form" and problem.contract.is_continuous:
+        details["continuous_price"] = result.price
+    elif problem.contract.has_barrier and (gapless := gapless_price(problem)) is not None:
+        details["continuous_price"] = gapless
+
+
+def completed(result: Result) -> Result:
+    """With the details that follow from the price. Refuses a result that is not finite."""
+    details = dict(result.details)
+    if (exposure := details.pop("exposure", None)) and result.price > 1e-12 * exposure:
+        details["leverage"] = exposure / result.price
+    if "continuous_price" in details:
+        details["gap_premium"] = result.price - details["continuous_price"]
+    numbers = [result.price, result.half_width, *details.values(), *(part for greek in result.greeks.values() for part in greek)]
+    if not math.isfinite(sum(numbers)):
+        raise overflow_error()
+    return replace(result, details=details)
+
+
+def overflow_error() -> InputError:
+    return InputError("model", "These inputs overflow a double. Lower the volatility, the jumps, the rates or the expiry.")

@@ -1,0 +1,33 @@
+"""A priced contract."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from engines.errors import Notice
+from engines.methods.options import Bias, Options
+from engines.problem.standing import State
+
+
+class Sensitivity(NamedTuple):
+    value: float
+    std_error: float = 0.0
+
+
+GreekKey = tuple[str, int | None]
+"""A Greek's name, and its asset where there is one for each."""
+
+
+@dataclass
+class Result:
+    options: Options
+    state: State
+    bias: Bias = "none"
+    price: float = 0.0
+    std_error: float = 0.0
+    half_width: float = 0.0
+    paths: int = 0
+    random_variables: int = 0
+    numerical_error: float | None = None
+    greeks: dict[GreekKey, Sensitivity] = field(default_factory=dict)
+    details: dict[str, float] = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)

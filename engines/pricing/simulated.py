@@ -1,0 +1,180 @@
+"""Plans a simulation, and reads a result from the moments of its chunks."""
+
+import math
+import secrets
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engines.analytic.fourier import has_exact_vanilla
+from engines.errors import InputError, Notice
+from engines.methods.base import Simulation
+from engines.methods.options import Allowance, Options
+from engines.pricing.greeks import Bumps, greek_keys
+from engines.pricing.result import GreekKey, Result, Sensitivity
+from engines.problem.problem import Problem
+from engines.problem.returns import leg_variances
+from engines.problem.standing import Standing
+from engines.problem.timeline import build_timeline
+from engines.simulation.dynamics import DYNAMICS
+from engines.simulation.importance import choose_drift
+from engines.simulation.moments import Moments
+from engines.simulation.plan import Plan
+from engines.simulation.rarity import unseen_outcome
+from engines.simulation.scheme import Scheme
+
+DEFAULT_PATHS = 100_000
+RARE_DRIFT = 2.5
+"""`auto` turns importance sampling on if the paths that pay lie this many deviations out."""
+TURNING_STEPS = 32
+STEPS_PER_JUMP = 4
+HEAVY_VARIANCE = 6.0
+
+
+@dataclass(frozen=True)
+class Pending:
+    """A quote that waits for its chunks."""
+
+    plan: Plan
+    greeks: tuple[GreekKey, ...]
+    draft: Result
+    work_per_path: float
+
+    def finish(self, moments: Moments) -> Result:
+        plan, draft = self.plan, self.draft
+        price, unseen = plan.price(moments), plan.unseen.variance(moments.paths)
+        result = replace(draft, details=dict(draft.details), notices=list(draft.notices), greeks={})
+        result.options = replace(draft.options, paths=moments.paths, target_std_error=None, time_budget_ms=None)
+        result.price, result.std_error, result.half_width = price.value, math.sqrt(price.variance), price.half_width()
+        result.paths, result.random_variables = moments.paths, moments.draws
+        is_rare = unseen > 0.1 * price.variance and unseen > (1e-9 * price.value) ** 2
+        if is_rare:
+            message = (
+                "Too few paths paid, or met the barrier, to measure the error; it has been widened to allow "
+                "for them. Add paths, or set `importance_sampling`."
+            )
+            result.notices.append(Notice("few_paying_paths", message))
+        for measure, key in enumerate(self.greeks, start=1):
+            estimate = moments.estimate(measure)
+            widening = unseen * float(np.abs(plan.weights[measure]).max()) ** 2 if is_rare else 0.0
+            result.greeks[key] = Sensitivity(estimate.value, math.sqrt(estimate.variance + widening))
+        if plan.scenarios[0].contract.has_barrier:
+            result.details["knock_probability"] = min(max(moments.knocked / moments.paths, 0.0), 1.0)
+        if plan.recipe.bound:
+            bounds = [moments.estimate(measure).value for measure in range(len(plan.weights), len(moments.means))]
+            result.details["lower_bound"], result.details["upper_bound"] = bounds or (price.value, price.value)
+        return result
+
+
+def plan_simulation(
+    standing: Standing, method: Simulation, options: Options, greeks: tuple[str, ...], allowance: Allowance, is_auto: bool
+) -> Pending:
+    problem, notices = standing.problem, list[Notice]()
+    options = _with_variance_reduction(problem, options, is_auto)
+    recipe = method.recipe(problem, options)
+    steps = _steps(problem, method, options, allowance, notices)
+    options = replace(options, steps=steps, seed=secrets.randbits(48) if options.seed is None else options.seed)
+    timeline = recipe.timeline(problem, steps)
+    if len(timeline) > allowance.steps:
+        message = f"With nights and fixings a path has {len(timeline):,} steps. The limit is {allowance.steps:,}."
+        raise InputError("method.steps", f"{message} Use fewer steps, or an earlier expiry.")
+    assert options.seed is not None and options.control is not None
+    drift = choose_drift(problem, timeline, options.control != "none") if options.importance_sampling else None
+    scheme = Scheme(options.seed, steps, options.control, bool(options.antithetic), options.sampler == "sobol", drift)
+
+    keys = tuple(greek_keys(problem, greeks))
+    scenarios, weights = _scenarios(problem, keys)
+    jumps = problem.model.jumps.intensity * problem.life if problem.model.jumps else 0.0
+    path_steps = (len(timeline) + STEPS_PER_JUMP * jumps + method.extra_steps(problem, options)) * len(scenarios)
+    path_steps *= len(recipe.monitors)
+    barriers = len(problem.contract.basket.barriers) if problem.contract.basket else 0
+    work_per_path = path_steps * max(len(problem.market.spots), barriers)
+    path_cost = path_steps * (DYNAMICS[problem.model.diffusion.name].step_cost(problem) + 2 * barriers)
+    plan = Plan(
+        secrets.token_hex(8),
+        scheme,
+        recipe,
+        scenarios,
+        weights,
+        path_cost,
+        unseen_outcome(problem, timeline, scheme),
+        _most_paths(options, work_per_path, allowance),
+        options.target_std_error,
+    )
+    bias = method.bias(problem, options)
+    if bias == "inconsistent":
+        message = f"`{method.name}` converges to the wrong price, however many paths it is given. Use `auto` to quote."
+        notices.append(Notice("inconsistent_method", message))
+    if problem.contract.payoff.slope > 0 and leg_variances(problem.model, timeline).sum() > HEAVY_VARIANCE:
+        message = "At this variance a few huge paths carry the price, and the standard error may be too small."
+        notices.append(Notice("heavy_tails", message))
+    return Pending(plan, keys, Result(options, standing.state, bias, notices=notices), work_per_path)
+
+
+def _with_variance_reduction(problem: Problem, options: Options, is_auto: bool) -> Options:
+    contract, tilts = problem.contract, options.importance_sampling
+    if tilts is None and is_auto and not contract.turbo:
+        tilts = abs(choose_drift(problem, build_timeline(problem), False).before_hit) > RARE_DRIFT
+    control = options.control or "auto"
+    if control == "vanilla" and (contract.turbo and contract.turbo.dividend_adjustment + abs(contract.turbo.financing_rate)):
+        raise InputError("method.control", "A strike that moves has no vanilla to match. Use `loan_parity`.")
+    if control == "vanilla" and not has_exact_vanilla(problem):
+        raise InputError(
+            "method.control",
+            "The vanilla control needs an exact vanilla price: one asset under `black_scholes` with some "
+            "diffusion and no cash dividends. Use `loan_parity`, `auto` or `none`.",
+        )
+    if control == "auto":
+        # Under a strong drift the controls' own weights are wild, and they would add noise.
+        is_tilted = tilts and not contract.turbo
+        control = "none" if is_tilted else "vanilla" if contract.knock_in and has_exact_vanilla(problem) else "loan_parity"
+    return replace(
+        options,
+        control=control,
+        importance_sampling=bool(tilts),
+        antithetic=bool(options.antithetic),
+        sampler=options.sampler or "pseudo",
+    )
+
+
+def _steps(problem: Problem, method: Simulation, options: Options, allowance: Allowance, notices: list[Notice]) -> int:
+    dynamics = DYNAMICS[problem.model.diffusion.name]
+    least = max(method.least_steps(problem, options), dynamics.least_steps(problem))
+    turns = TURNING_STEPS if options.importance_sampling and problem.contract.knock_in and problem.contract.is_continuous else 1
+    steps = max(options.steps or max(method.default_steps(problem, options), dynamics.default_steps(problem), turns), least)
+    if steps > allowance.steps:
+        if least > allowance.steps:
+            field = "contract.parisian.window" if problem.contract.parisian else "method.name"
+            message = f"`{method.name}` needs {least:,} steps here, and the limit is {allowance.steps:,}."
+            raise InputError(field, f"{message} Widen the window or the corridor, or use `naive`.")
+        raise InputError("method.steps", f"Use at most {allowance.steps:,} steps.")
+    if options.steps and steps > options.steps:
+        notices.append(Notice("steps_raised", f"`{method.name}` needs at least {steps} steps here, and took that many."))
+    return steps
+
+
+def _scenarios(problem: Problem, keys: tuple[GreekKey, ...]) -> tuple[tuple[Problem, ...], np.ndarray]:
+    bumps = Bumps(problem, is_noisy=True) if keys else None
+    stencils = [[(1.0, problem)], *(bumps.stencil(key) for key in keys if bumps)]
+    places: dict[Problem, int] = {}
+    terms = [
+        (measure, places.setdefault(bumped, len(places)), weight)
+        for measure, stencil in enumerate(stencils)
+        for weight, bumped in stencil
+    ]
+    weights = np.zeros((len(stencils), len(places)))
+    for measure, place, weight in terms:
+        weights[measure, place] += weight
+    return tuple(places), weights
+
+
+def _most_paths(options: Options, work_per_path: float, allowance: Allowance) -> int:
+    affordable = int(min(allowance.paths, allowance.work / work_per_path))
+    is_open = options.target_std_error is not None or options.time_budget_ms is not None
+    paths = options.paths or (max(affordable, 2) if is_open else DEFAULT_PATHS)
+    if paths > affordable:
+        raise InputError(
+            "method.paths",
+            f"Too much work: at most {affordable:,} paths fit the limits here. Ask for fewer paths, steps or Greeks.",
+        )
+    return paths

@@ -1,0 +1,93 @@
+"""Time without dates.
+
+A moment is a *position*: period k, a trading session or a night, spans positions k to k + 1.
+Positions do not move as the day goes by, so two ticks see the same numbers beyond today's close.
+The continuous clock has one endless period, which makes its positions years.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.arrays import Floats
+
+SESSIONS_PER_YEAR = 252
+DAYS_PER_YEAR = 365
+SECONDS_PER_DAY = 86_400
+
+
+class Period(NamedTuple):
+    duration: float
+    """Model time, in years; none passes at night."""
+    accrual: float
+    """Years of interest and yield."""
+    is_night: bool = False
+    is_weekend: bool = False
+    days: float = 0.0
+    """Calendar days of financing, charged at the end of a night."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    periods: tuple[Period, ...] = (Period(duration=1.0, accrual=1.0),)
+    seconds_per_year: float = DAYS_PER_YEAR * SECONDS_PER_DAY
+    """Seconds for which the barrier is watched in a year of model time."""
+
+    @property
+    def is_continuous(self) -> bool:
+        return len(self.periods) == 1
+
+    @cached_property
+    def table(self) -> Floats:
+        """One row for each field of `Period`."""
+        return np.array(self.periods, dtype=float).T.copy()
+
+    @cached_property
+    def _starts(self) -> Floats:
+        return np.concatenate(([0.0], np.cumsum(self.table[0])))
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.table.tobytes(), self.seconds_per_year))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __getstate__(self) -> dict[str, object]:
+        # Hashes of bytes differ between processes.
+        return {"periods": self.periods, "seconds_per_year": self.seconds_per_year}
+
+    def is_shut(self, position: float) -> bool:
+        """Whether a position lies strictly inside a night."""
+        return position % 1 != 0 and self.periods[min(int(position), len(self.periods) - 1)].is_night
+
+    def model_time(self, start: float, end: float) -> float:
+        if self.is_continuous:
+            return end - start
+        return float(np.diff(self.model_times(np.array([start, end])))[0])
+
+    def model_times(self, positions: Floats) -> Floats:
+        """Model time from position 0."""
+        if self.is_continuous:
+            return positions
+        return np.interp(positions, np.arange(len(self._starts)), self._starts)
+
+    def positions_after(self, start: float, times: Floats) -> Floats:
+        """The earliest positions by which these amounts of model time have passed since `start`."""
+        if self.is_continuous:
+            return start + times
+        targets = self.model_times(np.array([start]))[0] + times
+        # The slack keeps a time that lands on a close from slipping past the night by rounding.
+        slack = 1e-12 * (1 + self._starts[-1])
+        period = np.clip(np.searchsorted(self._starts, targets - slack) - 1, 0, len(self.periods) - 1)
+        left = self._starts[period + 1] - targets
+        share = np.where(left <= slack, 1.0, 1 - left / np.maximum(self.table[0][period], 1e-300))
+        return np.maximum(period + share, start)
+
+    def even_positions(self, start: float, end: float, count: int) -> Floats:
+        """The ends of `count` equal spans of model time."""
+        positions = self.positions_after(start, np.arange(1, count + 1) * (self.model_time(start, end) / count))
+        positions[-1] = end
+        return positions

@@ -1,0 +1,64 @@
+"""Everything that a price depends on, in one hashable value."""
+
+from dataclasses import dataclass, replace
+
+from engines.problem.clock import Clock
+from engines.problem.contracts import Contract
+from engines.problem.curve import Curve
+from engines.problem.models import Model
+
+
+@dataclass(frozen=True)
+class Dividend:
+    """Takes the spot from S to `S * (1 - fraction) - amount`, and no lower than zero."""
+
+    at: float
+    fraction: float = 0.0
+    amount: float = 0.0
+
+
+@dataclass(frozen=True)
+class Market:
+    spots: tuple[float, ...]
+    rate: Curve
+    dividend_yield: Curve
+    dividends: tuple[Dividend, ...] = ()
+    """In order of time."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    contract: Contract
+    market: Market
+    model: Model
+    clock: Clock = Clock()
+    now: float = 0.0
+    tomorrow: float = 1 / 365
+    """The position that theta looks ahead to."""
+    paused: bool = False
+    """In a lunch break nothing is watched, though the clock stands inside a session."""
+
+    @property
+    def spot(self) -> float:
+        return self.market.spots[0]
+
+    @property
+    def life(self) -> float:
+        """Model time to expiry."""
+        return self.clock.model_time(self.now, self.contract.expiry)
+
+    @property
+    def dividends(self) -> tuple[Dividend, ...]:
+        """Those still to come in the contract's life."""
+        return tuple(paid for paid in self.market.dividends if self.now < paid.at <= self.contract.expiry)
+
+    @property
+    def has_cash_dividends(self) -> bool:
+        return any(paid.amount for paid in self.dividends)
+
+    def with_spot(self, spot: float, asset: int = 0) -> "Problem":
+        spots = (*self.market.spots[:asset], spot, *self.market.spots[asset + 1 :])
+        return replace(self, market=replace(self.market, spots=spots))
+
+    def with_contract(self, contract: Contract) -> "Problem":
+        return replace(self, contract=contract)

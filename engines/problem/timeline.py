@@ -1,0 +1,237 @@
+"""A problem resolved into legs, which simulation and grid both read.
+
+A leg is a stretch of diffusion or a gap. A gap is a night or a dividend, or both: the price moves,
+then the dividend comes off. Every leg ends with a check against the barriers that count there.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.arrays import Flags, Floats, Integers
+from engines.problem.clock import SESSIONS_PER_YEAR
+from engines.problem.contracts import Barrier
+from engines.problem.curve import Curve
+from engines.problem.problem import Problem
+
+FINANCING_DAYS_PER_YEAR = 360
+TINY_LEVEL = 1e-200
+
+
+class Leg(NamedTuple):
+    """Barrier levels are logarithms, and infinite where nothing is watched."""
+
+    end: float
+    """Clock position."""
+    is_gap: float
+    duration: float
+    """Model time."""
+    variance: float
+    """Of the log price: exact for a night and for Black-Scholes, typical for other models."""
+    interest: float
+    carry: float
+    """Interest less yield."""
+    jump_probability: float
+    dividend_keep: float
+    """The share of the spot that proportional dividends leave."""
+    dividend_amount: float
+    strike: float
+    """As it stands at the end of the leg."""
+    lower_start: float
+    lower_end: float
+    upper_start: float
+    upper_end: float
+    """Watched continuously, and linear in between."""
+    lower_check: float
+    upper_check: float
+    """Watched at the end alone; left out where the continuous barrier already covers it."""
+    redeemable: float
+    """Whether the holder may redeem at the end."""
+
+    @property
+    def is_watched(self) -> bool:
+        return self.lower_start > -math.inf or self.upper_start < math.inf
+
+    @property
+    def is_checked(self) -> bool:
+        return self.lower_check > -math.inf or self.upper_check < math.inf
+
+
+COLUMNS = {name: index for index, name in enumerate(Leg._fields)}
+
+
+@dataclass(frozen=True)
+class Timeline:
+    table: Floats
+    """A row for each field of `Leg`, a column for each leg."""
+
+    def __getitem__(self, field: str) -> Floats:
+        row: Floats = self.table[COLUMNS[field]]
+        return row
+
+    def __len__(self) -> int:
+        return int(self.table.shape[1])
+
+    @cached_property
+    def legs(self) -> list[Leg]:
+        return list(map(Leg._make, self.table.T.tolist()))
+
+    def barrier_levels(self) -> Floats:
+        """Every log level that counts at some time."""
+        levels = self.table[COLUMNS["lower_start"] : COLUMNS["upper_check"] + 1]
+        return levels[np.isfinite(levels)]
+
+    @property
+    def discount(self) -> float:
+        return math.exp(-self["interest"].sum())
+
+
+def build_timeline(problem: Problem, steps: int = 1, halved: bool = False) -> Timeline:
+    """Cut the contract's life wherever anything changes, and into `steps` equal spans of model time.
+
+    `halved` cuts each diffusion leg once more in the middle.
+    """
+    nodes = _nodes(problem, steps, halved)
+    starts, ends = nodes[:-1], nodes[1:]
+    clock, market = problem.clock, problem.market
+    periods = np.minimum(starts.astype(np.int64), len(clock.periods) - 1)
+    duration, accrual, is_night, is_weekend, days = clock.table[:, periods]
+    share = ends - starts
+    timeline = Timeline(np.zeros((len(COLUMNS), len(share))))
+    timeline["end"][:] = ends
+    timeline["is_gap"][:] = (is_night > 0) | (share == 0)
+    timeline["duration"][:] = duration * share
+    volatility = problem.model.diffusion.typical_volatility(problem.spot).means(starts, ends)
+    timeline["variance"][:] = np.square(volatility) * timeline["duration"]
+    timeline["interest"][:] = market.rate.means(starts, ends) * accrual * share
+    timeline["carry"][:] = timeline["interest"] - market.dividend_yield.means(starts, ends) * accrual * share
+    _add_nights(timeline, problem, is_night * share, is_weekend > 0)
+    growth, deduction = _add_dividends(timeline, problem, days * (share > 0))
+    timeline["strike"][:] = problem.contract.payoff.strike * growth[1:] - deduction[1:]
+    _add_barriers(timeline, problem, nodes, growth, deduction)
+    if problem.contract.turbo and problem.contract.turbo.redemptions:
+        timeline["redeemable"][_legs_ending_at(ends, problem.contract.turbo.redemptions, problem.now)] = 1
+    return timeline
+
+
+def _nodes(problem: Problem, steps: int, halved: bool) -> Floats:
+    """The positions between legs. A dividend outside a night repeats its position: a gap of no length."""
+    contract, market, clock = problem.contract, problem.market, problem.clock
+    now, expiry = problem.now, contract.expiry
+    curves = [market.rate, market.dividend_yield, problem.model.diffusion.typical_volatility(problem.spot)]
+    curves += [barrier.level for barrier in contract.barriers]
+    dividends = [dividend.at for dividend in problem.dividends]
+    cuts = [end for curve in curves for end in curve.ends] + dividends
+    cuts += [contract.monitoring.start, contract.monitoring.end, *(contract.monitoring.fixings or ())]
+    cuts += contract.turbo.redemptions if contract.turbo else ()
+    inside = {cut for cut in cuts if now < cut < expiry and not clock.is_shut(cut)}
+    if not clock.is_continuous:
+        inside.update(range(int(now) + 1, math.ceil(expiry)))
+    nodes = np.array([now, *sorted(inside), expiry] if expiry > now else [now], dtype=float)
+    if steps > 1 and problem.life > 0:
+        even = clock.even_positions(now, expiry, steps)[:-1]
+        after = np.clip(np.searchsorted(nodes, even), 1, len(nodes) - 1)
+        apart = np.minimum(nodes[after] - even, even - nodes[after - 1]) > 1e-9 * (expiry - now) / steps
+        nodes = np.union1d(nodes, even[apart])
+    if halved:
+        nodes = np.union1d(nodes, [mid for mid in (nodes[:-1] + nodes[1:]) / 2 if not clock.is_shut(mid)])
+    own_gaps = [at for at in set(dividends) if not (at % 1 == 0 and clock.is_shut(at - 0.5))]
+    return np.sort(np.concatenate((nodes, own_gaps))) if own_gaps else nodes
+
+
+def _legs_ending_at(ends: Floats, positions: tuple[float, ...], now: float) -> Integers:
+    """The last leg to end at each position, so that a fixing follows a dividend at the same moment."""
+    wanted = np.array(positions)
+    wanted = wanted[(wanted > now) & (wanted <= (ends[-1] if len(ends) else now))]
+    return np.searchsorted(ends, wanted, "right") - 1
+
+
+def _add_nights(timeline: Timeline, problem: Problem, night_share: Floats, is_weekend: Flags) -> None:
+    overnight = problem.model.overnight
+    if overnight is None:
+        return
+    volatility = np.where(is_weekend, overnight.weekend_volatility, overnight.volatility)
+    timeline["variance"][:] += night_share * volatility**2 / SESSIONS_PER_YEAR
+    timeline["jump_probability"][:] = night_share * overnight.jump.intensity
+    for event in overnight.events:
+        timeline["variance"][_legs_ending_at(timeline["end"], (event.at,), problem.now)] += event.move**2
+
+
+def _add_dividends(timeline: Timeline, problem: Problem, days: Floats) -> tuple[Floats, Floats]:
+    """Also gives a Turbo's adjustments: by each node a level x has become `x * growth - deduction`."""
+    terms = problem.contract.turbo
+    adjustment = terms.dividend_adjustment if terms else 0.0
+    factors, amounts = np.ones(len(days) + 1), np.zeros(len(days) + 1)
+    if terms:
+        factors[1:] += terms.financing_rate * days / FINANCING_DAYS_PER_YEAR
+    keep, amount = timeline["dividend_keep"], timeline["dividend_amount"]
+    keep[:] = 1.0
+    for dividend in problem.dividends:
+        leg = np.searchsorted(timeline["end"], dividend.at, "right") - 1
+        keep[leg] *= 1 - dividend.fraction
+        amount[leg] = amount[leg] * (1 - dividend.fraction) + dividend.amount
+        kept = 1 - adjustment * dividend.fraction
+        factors[leg + 1] *= kept
+        amounts[leg + 1] = amounts[leg + 1] * kept + adjustment * dividend.amount
+    growth = np.cumprod(factors)
+    return growth, growth * np.cumsum(amounts / growth)
+
+
+def _add_barriers(timeline: Timeline, problem: Problem, nodes: Floats, growth: Floats, deduction: Floats) -> None:
+    contract = problem.contract
+    monitoring, ends = contract.monitoring, nodes[1:]
+    smart = bool(contract.turbo and contract.turbo.watches_strike)
+    in_window = (monitoring.start <= nodes) & (nodes <= monitoring.end) & contract.is_continuous
+    watched = in_window[:-1] & in_window[1:] & (timeline["is_gap"] == 0)
+    fixings = _legs_ending_at(ends, monitoring.fixings, problem.now) if monitoring.fixings else []
+    # A basket's own monitor holds its levels; here a level of 1 marks when they count.
+    marker = Barrier(Curve.flat(1.0)) if contract.basket and contract.has_barrier else None
+
+    def logarithm(levels: Floats | float, at: slice) -> Floats:
+        return np.log(np.maximum(levels * growth[at] - deduction[at], TINY_LEVEL))
+
+    for name, side, barrier in (("lower", 1.0, contract.lower or marker), ("upper", -1.0, contract.upper)):
+        start, end, check = timeline[f"{name}_start"], timeline[f"{name}_end"], timeline[f"{name}_check"]
+        start[:] = end[:] = check[:] = -side * math.inf
+        if barrier is None:
+            continue
+        level = barrier.level.sample(ends) if barrier.level.ends else barrier.level.values[0]
+        opening, closing = logarithm(level, slice(-1)), logarithm(level, slice(1, None))
+        if barrier.growth:
+            times = problem.clock.model_times(nodes)
+            opening += barrier.growth * (times[:-1] - times[0])
+            closing += barrier.growth * (times[1:] - times[0])
+        check[fixings] = closing[fixings]
+        if smart:
+            opening = closing = logarithm(contract.payoff.strike, slice(1, None))
+        start[watched], end[watched] = opening[watched], closing[watched]
+        # Multiplied by `side`, the tighter of two levels is the larger.
+        tightest = np.maximum(side * check, np.where(in_window[1:], side * closing, -math.inf))
+        tightest[:-1] = np.maximum(tightest[:-1], side * start[1:])
+        check[:] = side * np.where(tightest > side * end, tightest, -math.inf)
+
+
+def one_day_on(problem: Problem) -> Problem:
+    """The problem that theta compares with: tomorrow's terms, at today's spot."""
+    contract = problem.contract
+    then = min(problem.tomorrow, contract.expiry)
+    years = problem.clock.model_time(problem.now, then)
+    levels = [side and side.level.scaled(math.exp(side.growth * years)) for side in (contract.lower, contract.upper)]
+    if contract.turbo and then > problem.now:
+        # A strike of 0 and one of 1 give the adjustment of any level.
+        zero, one = (_strike_by(problem, then, strike) for strike in (0.0, 1.0))
+        levels = [level and level.scaled(one - zero).shifted(zero) for level in levels]
+        payoff = replace(contract.payoff, strike=contract.payoff.strike * (one - zero) + zero)
+        contract = replace(contract, payoff=payoff)
+    model = replace(problem.model, diffusion=problem.model.diffusion.aged(years))
+    return replace(problem, contract=contract.with_levels(*levels), model=model, now=then)
+
+
+def _strike_by(problem: Problem, position: float, strike: float) -> float:
+    contract = replace(problem.contract, payoff=replace(problem.contract.payoff, strike=strike))
+    timeline = build_timeline(problem.with_contract(contract))
+    passed = int(np.searchsorted(timeline["end"], position, "right"))
+    return float(timeline["strike"][passed - 1]) if passed else strike

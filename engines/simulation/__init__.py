@@ -1,0 +1,1 @@
+"""Monte Carlo: one driver moves blocks of paths through small vectorised stages."""

@@ -1,0 +1,163 @@
+"""A block of paths, held as rows of one flat array.
+
+Every row starts at an offset that is known at compile time. That lets the compiler prove that two
+rows never overlap, so loops over several of them vectorise, and a kernel takes one array argument.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from engines.arrays import Floats, Integers, Words
+from engines.compiled import inlined, kernel
+
+CAPACITY = 8192
+STRIDE = CAPACITY + 72  # rows a power of two apart would fight for the same cache sets
+
+(
+    PATH,  # index within the block as it started
+    LOG_SPOT,
+    WEIGHT,  # probability of no hit so far, times any likelihood ratio
+    KNOCKED,  # the same for a hit
+    VALUE,  # discounted payouts so far
+    STOPPED,  # the loan parity control: deflated spot at the hit over today's, less 1
+    PREVIOUS,  # log spot at the start of the step
+    VARIANCE,  # what the path's variance would be over the whole leg
+    START,  # the step's start and end, as shares of the leg
+    END,
+    NORMAL,
+    SECOND_NORMAL,
+    SPARE_NORMAL,  # Box-Muller makes two at a time
+    UNIFORM,
+    SCRATCH,
+    SIGN,  # -1 for the second path of an antithetic pair
+    LOWER_SHARE,  # probability of leaving by each barrier during the step
+    UPPER_SHARE,
+    HIT_TIME,  # as a share of the leg
+    HAZARD,  # what is left of the exponential wait for the next jump
+    MODEL_STATE,  # for the dynamics' own use
+    MONITOR_STATE,  # for the monitor's own use
+    FIRST_FREE_ROW,
+) = range(0, 23 * STRIDE, STRIDE)
+
+STREAM_WORDS = 4
+RESULT_ROWS = 3
+
+
+class Layout:
+    """Which rows a run uses beyond the fixed ones, and which must follow a path when it moves."""
+
+    def __init__(self) -> None:
+        self.length = FIRST_FREE_ROW
+        self.carried = {PATH, LOG_SPOT, WEIGHT, KNOCKED, VALUE, STOPPED, SPARE_NORMAL}
+
+    def carry(self, *rows: int) -> None:
+        self.carried.update(rows)
+
+    def allocate(self, count: int = 1, carried: bool = False) -> int:
+        """The offset of the first of `count` new rows."""
+        first, self.length = self.length, self.length + count * STRIDE
+        if carried:
+            self.carry(*range(first, self.length, STRIDE))
+        return first
+
+
+class _Memory:
+    """One process runs one block at a time, so its pages are faulted in once and kept."""
+
+    def __init__(self) -> None:
+        self.state = np.empty(0)
+        self.streams = np.empty(STREAM_WORDS * STRIDE, dtype=np.uint64)
+        self.found = np.empty(STRIDE, dtype=np.int64)
+
+    def reserve(self, length: int) -> Floats:
+        if len(self.state) < length:
+            padded = np.zeros(length + 8)
+            self.state = padded[-padded.ctypes.data % 64 // 8 :]
+        return self.state
+
+
+_memory = _Memory()
+
+
+class Block:
+    """Live paths fill the first `size` places. A stage works on the first `active` of them."""
+
+    def __init__(self, layout: Layout, size: int) -> None:
+        self.state, self.streams, self.found = _memory.reserve(layout.length), _memory.streams, _memory.found
+        self.carried = np.array(sorted(layout.carried))
+        self.size = self.active = size
+        self.draws = 0
+        self.results = np.empty((RESULT_ROWS, size))
+        """VALUE, STOPPED and KNOCKED of each finished path, in the starting order."""
+        self.fill((KNOCKED, VALUE, STOPPED, START, LOWER_SHARE, UPPER_SHARE), 0.0)
+        self.fill((WEIGHT, END), 1.0)
+        self[PATH][:] = np.arange(size)
+
+    def __getitem__(self, row: int) -> Floats:
+        return self.state[row : row + self.active]
+
+    def rows(self, first: int, count: int) -> Floats:
+        return self.state[first : first + count * STRIDE].reshape(count, STRIDE)[:, : self.active]
+
+    def fill(self, rows: Iterable[int], value: float) -> None:
+        for row in rows:
+            self.state[row : row + self.active] = value
+
+    def retire_dead(self) -> None:
+        self.size = self.active = _retire(self.state, self.streams, self.size, self.carried, self.found, self.results)
+
+    def retire_all(self) -> None:
+        self.results[:, self[PATH].astype(np.int64)] = self[VALUE], self[STOPPED], self[KNOCKED]
+
+    def focus_on_unfinished(self, keeps_dead: bool) -> None:
+        """Make the active paths those that have yet to reach the end of the leg."""
+        self.active = _gather_unfinished(self.state, self.streams, self.active, self.carried, self.found, keeps_dead)
+
+
+@kernel
+def _retire(state: Floats, streams: Words, size: int, carried: Integers, found: Integers, results: Floats) -> int:
+    count = 0
+    for path in range(size):
+        found[unsigned(count)] = path
+        count += state[WEIGHT + path] == 0.0
+    for index in range(count - 1, -1, -1):
+        path = found[unsigned(index)]
+        size -= 1
+        place = unsigned(int(state[unsigned(PATH + path)]))
+        results[0, place] = state[unsigned(VALUE + path)]
+        results[1, place] = state[unsigned(STOPPED + path)]
+        results[2, place] = state[unsigned(KNOCKED + path)]
+        for row in carried:
+            state[unsigned(row + path)] = state[unsigned(row + size)]
+        for word in range(STREAM_WORDS):
+            streams[unsigned(word * STRIDE + path)] = streams[unsigned(word * STRIDE + size)]
+    return size
+
+
+@kernel
+def _gather_unfinished(
+    state: Floats, streams: Words, active: int, carried: Integers, found: Integers, keeps_dead: bool
+) -> int:
+    count = 0
+    for path in range(active):
+        found[unsigned(count)] = path
+        count += (state[END + path] < 1.0) & (keeps_dead | (state[WEIGHT + path] != 0.0))
+    # Only the unfinished paths behind the first `count` places need to move.
+    mover = count
+    for place in range(count):
+        if state[END + place] < 1.0 and (keeps_dead or state[WEIGHT + place] != 0.0):
+            continue
+        mover -= 1
+        path = found[mover]
+        for row in carried:
+            state[row + path], state[row + place] = state[row + place], state[row + path]
+        for row in range(0, STREAM_WORDS * STRIDE, STRIDE):
+            streams[row + path], streams[row + place] = streams[row + place], streams[row + path]
+    return count
+
+
+@inlined
+def unsigned(index: int) -> np.uint64:
+    """Spares Numba the test for a negative index."""
+    return np.uint64(index)

@@ -1,0 +1,159 @@
+"""The one driver: moves a block of paths along the timeline, a leg at a time."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from engines.analytic.fourier import vanilla_value
+from engines.arrays import Floats
+from engines.problem.contracts import Monitoring
+from engines.problem.problem import Problem
+from engines.problem.timeline import Timeline, build_timeline
+from engines.simulation.block import END, KNOCKED, LOG_SPOT, PATH, START, STOPPED, VALUE, WEIGHT, Block, Layout
+from engines.simulation.dynamics import DYNAMICS
+from engines.simulation.dynamics.gaps import cross_gap
+from engines.simulation.dynamics.jumps import JumpProcess
+from engines.simulation.gap_loss import GapLoss
+from engines.simulation.ledger import Ledger
+from engines.simulation.monitors.base import Monitor, Stages
+from engines.simulation.noise import Noise
+from engines.simulation.scheme import Scheme, Step, steps_of
+
+MonitorFactory = Callable[[Stages], Monitor]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What a method asks of the driver."""
+
+    monitors: tuple[MonitorFactory, ...]
+    """One; or two that bound the price, each run on the same draws."""
+    bound: str | None = None
+    """Which bound is the price: `lower`, `upper` or `average`."""
+    halves_legs: bool = False
+    splits_legs: bool = False
+    """Whether the monitor chooses each path's steps."""
+    ignores_fixings: bool = False
+    """Whether the monitor stands in for the fixings by shifting a continuous barrier."""
+    shares_payoffs: bool = False
+    """Whether neighbouring paths swap payoffs, and so make one sample."""
+
+    def timeline(self, problem: Problem, steps: int) -> Timeline:
+        if self.ignores_fixings:
+            problem = problem.with_contract(replace(problem.contract, monitoring=Monitoring()))
+        return build_timeline(problem, steps, self.halves_legs)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    columns: Floats
+    """For each path, its discounted value and then each control, whose mean is zero."""
+    knocked: float
+    draws: int
+
+
+class Run:
+    """One problem, ready to simulate."""
+
+    def __init__(self, problem: Problem, scheme: Scheme, recipe: Recipe, make_monitor: MonitorFactory) -> None:
+        self.problem, self.scheme = problem, scheme
+        contract, jumps = problem.contract, problem.model.jumps
+        timeline = recipe.timeline(problem, scheme.steps)
+        self.discount = timeline.discount
+        self.layout = layout = Layout()
+        self.splits_legs = recipe.splits_legs or jumps is not None
+        if self.splits_legs:
+            layout.carry(START, END)
+        self.dynamics = DYNAMICS[problem.model.diffusion.name](problem, layout, self.splits_legs)
+        self.jumps = JumpProcess(jumps, layout) if jumps else None
+        self.steps = steps_of(problem, timeline, self.dynamics.spot)
+        self.noise = Noise(scheme, layout, timeline, self.dynamics.factors)
+        ledger = Ledger(contract, self.discount, keeps_control=scheme.control != "none")
+        self.monitor = make_monitor(Stages(problem, layout, self.steps, self.dynamics, self.noise, ledger))
+        self.keeps_dead = contract.knock_in or scheme.control == "vanilla" or self.monitor.keeps_dead
+        self.gap_loss = GapLoss(problem, self.steps, self.discount) if contract.turbo and ledger.keeps_control else None
+        self.vanilla_mean = vanilla_value(problem) if scheme.control == "vanilla" else 0.0
+
+    def simulate(self, first_path: int, size: int) -> Outcome:
+        block = Block(self.layout, size)
+        self.noise.start(block, first_path)
+        self.dynamics.start(block)
+        self.monitor.start(block)
+        if self.jumps:
+            self.jumps.start(block, self.noise)
+        for step in self.steps:
+            if step.leg.is_gap:
+                self._cross_gap(block, step)
+            elif self.splits_legs:
+                self._diffuse_in_pieces(block, step)
+            else:
+                self._diffuse(block, step)
+            self.monitor.finish_leg(block, step)
+            if not self.keeps_dead and (step.is_watched or step.is_checked):
+                block.retire_dead()
+                if not block.size:
+                    break
+        return self._settle(block, size)
+
+    def _cross_gap(self, block: Block, step: Step) -> None:
+        if self.gap_loss:
+            self.gap_loss.add_expected(block, step)
+        cross_gap(block, step, self.problem.model.night_jump, self.noise)
+        if self.gap_loss:
+            self.gap_loss.remove_realised(block, step)
+
+    def _diffuse(self, block: Block, step: Step) -> None:
+        self.dynamics.advance(block, step, self.noise)
+        if step.is_watched:
+            self.monitor.watch(block, step)
+
+    def _diffuse_in_pieces(self, block: Block, step: Step) -> None:
+        """Each path goes as far as its next jump, or its monitor, allows; those left short go again."""
+        while block.active:
+            self.monitor.shorten_step(block, step)
+            if self.jumps:
+                self.jumps.shorten_step(block, step)
+            self._diffuse(block, step)
+            self.noise.in_step = False
+            block.focus_on_unfinished(self.keeps_dead)
+            if self.jumps and block.active:
+                self.jumps.jump(block, self.noise)
+                if step.is_watched:
+                    self.monitor.after_jump(block, step)
+                    block.focus_on_unfinished(self.keeps_dead)
+            block[START][:] = block[END]
+            block[END][:] = 1.0
+        self.noise.in_step = True
+        block.active = block.size
+        block[START][:], block[END][:] = 0.0, 1.0
+
+    def _settle(self, block: Block, size: int) -> Outcome:
+        contract, scheme, last = self.problem.contract, self.scheme, self.steps[-1]
+        levels = np.exp(np.minimum(block[LOG_SPOT], 700.0))
+        underlying = contract.basket.underlying(self.dynamics.asset_spots(block)) if contract.basket else levels
+        payoffs = self.discount * replace(contract.payoff, strike=last.leg.strike)(underlying)
+        paid = self.monitor.payoffs(block, payoffs)
+        weights, knocked = block[WEIGHT], block[KNOCKED]
+        if contract.knock_in:
+            block[VALUE][:] = knocked * paid + weights * (self.discount * max(contract.rebates))
+        else:
+            block[VALUE][:] += weights * paid
+        deflator = last.deflator * np.exp(-last.leg.carry) / last.leg.dividend_keep
+        block[STOPPED][:] += weights * (levels * deflator - 1)
+        block.retire_all()
+        values, stopped, all_knocked = block.results
+        columns = [contract.scale * values]
+        if scheme.control != "none":
+            columns.append(stopped)
+        if scheme.control == "vanilla":
+            columns.append(self._by_path(block, size, (weights + knocked) * payoffs) - self.vanilla_mean)
+        if scheme.control != "none" and scheme.drift:
+            columns.append(all_knocked + self._by_path(block, size, weights) - 1)
+        return Outcome(np.array(columns), float(all_knocked.sum()), block.draws)
+
+    @staticmethod
+    def _by_path(block: Block, size: int, values: Floats) -> Floats:
+        ordered = np.zeros(size)
+        ordered[block[PATH].astype(np.int64)] = values
+        return ordered

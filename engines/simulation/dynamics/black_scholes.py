@@ -1,0 +1,44 @@
+"""Black-Scholes: exact for a step of any length."""
+
+import math
+
+from engines.arrays import Floats
+from engines.compiled import kernel
+from engines.problem.problem import Problem
+from engines.simulation.block import LOG_SPOT, PREVIOUS, VARIANCE, Block, Layout, unsigned
+from engines.simulation.dynamics.base import Dynamics, advance_lognormal
+from engines.simulation.noise import Noise
+from engines.simulation.scheme import Step
+
+
+@kernel
+def _advance_whole_leg(state: Floats, size: int, shocks: int, drift: float, deviation: float) -> None:
+    for path in range(size):
+        previous = state[LOG_SPOT + path]
+        shock = state[unsigned(shocks + path)]
+        state[PREVIOUS + path] = previous
+        state[LOG_SPOT + path] = previous + drift + deviation * shock
+
+
+class BlackScholesDynamics(Dynamics):
+    def __init__(self, problem: Problem, layout: Layout, splits_legs: bool) -> None:
+        super().__init__(problem, layout, splits_legs)
+        self.splits_legs = splits_legs
+        self.written_variance = -1.0
+
+    def start(self, block: Block) -> None:
+        super().start(block)
+        self.written_variance = -1.0
+
+    def prepare(self, block: Block, step: Step) -> None:
+        if abs(step.leg.variance - self.written_variance) > 1e-12 * step.leg.variance:
+            block[VARIANCE][:] = self.written_variance = step.leg.variance
+
+    def advance(self, block: Block, step: Step, noise: Noise) -> None:
+        self.prepare(block, step)
+        variance = step.leg.variance
+        shocks = noise.shocks(block, step.number)
+        if self.splits_legs:
+            advance_lognormal(block.state, block.active, shocks, step.growth)
+        else:
+            _advance_whole_leg(block.state, block.active, shocks, step.growth - variance / 2, math.sqrt(variance))

@@ -1,0 +1,87 @@
+"""Correlated Black-Scholes: exact for a step of any length."""
+
+import math
+
+import numpy as np
+
+from engines.arrays import Floats
+from engines.compiled import kernel
+from engines.numerics.elementary import exp, log
+from engines.problem.models import CorrelatedBlackScholes
+from engines.problem.problem import Problem
+from engines.simulation.block import LOG_SPOT, SCRATCH, STRIDE, Block, Layout, unsigned
+from engines.simulation.dynamics.base import Dynamics
+from engines.simulation.noise import Noise
+from engines.simulation.scheme import Step
+
+
+@kernel
+def _advance_asset(state: Floats, size: int, log_spots: int, spots: int, drift: float, root_time: float) -> None:
+    """The row of spots arrives holding the asset's correlated shock."""
+    for path in range(size):
+        log_spot = state[unsigned(log_spots + path)] + drift + root_time * state[unsigned(spots + path)]
+        state[unsigned(log_spots + path)] = log_spot
+        state[unsigned(spots + path)] = exp(log_spot)
+
+
+@kernel
+def log_basket(state: Floats, size: int, spots: int, weights: Floats) -> None:
+    """Sets LOG_SPOT to the log of a weighted sum of the assets."""
+    for path in range(size):
+        state[SCRATCH + path] = 1e-300
+    for asset in range(len(weights)):
+        row, weight = spots + asset * STRIDE, weights[asset]
+        if weight != 0.0:
+            for path in range(size):
+                state[SCRATCH + path] += weight * state[unsigned(row + path)]
+    for path in range(size):
+        state[LOG_SPOT + path] = log(state[SCRATCH + path])
+
+
+class CorrelatedDynamics(Dynamics):
+    """LOG_SPOT follows a basket much like the payoff's, for the loan parity control."""
+
+    def __init__(self, problem: Problem, layout: Layout, splits_legs: bool) -> None:
+        super().__init__(problem, layout, splits_legs)
+        model, basket = problem.model.diffusion, problem.contract.basket
+        assert isinstance(model, CorrelatedBlackScholes) and basket is not None
+        self.initial = np.array(problem.market.spots)
+        self.loadings = model.loadings()
+        self.assets, self.factors = self.loadings.shape
+        self.annual_variances = [volatility**2 for volatility in model.volatilities]
+        weighted = not isinstance(basket.weights, str) and any(basket.weights)
+        self.control_weights = np.abs(np.array(basket.weights)) if weighted else np.ones(self.assets)
+        self.spot = float(self.control_weights @ self.initial)
+        self.log_spots = layout.allocate(self.assets, carried=True)
+        self.spots = layout.allocate(self.assets)
+        self.shocks = layout.allocate(self.factors)
+
+    @classmethod
+    def step_cost(cls, problem: Problem) -> float:
+        assets = len(problem.market.spots)
+        return assets * (1.5 + assets / 50)
+
+    def start(self, block: Block) -> None:
+        super().start(block)
+        block.rows(self.log_spots, self.assets)[:] = np.log(self.initial)[:, None]
+
+    def prepare(self, block: Block, step: Step) -> None:
+        """Each barrier has a variance of its own, which the basket monitor keeps."""
+
+    def advance(self, block: Block, step: Step, noise: Noise) -> None:
+        for factor in range(self.factors):
+            row = self.shocks + factor * STRIDE
+            if (drawn := noise.shocks(block, step.number, row, factor)) != row:
+                block[row][:] = block[drawn]
+        np.matmul(self.loadings, block.rows(self.shocks, self.factors), out=block.rows(self.spots, self.assets))
+        duration = step.leg.duration
+        for asset, variance in enumerate(self.annual_variances):
+            offset, drift = asset * STRIDE, step.growth - variance * duration / 2
+            _advance_asset(block.state, block.active, self.log_spots + offset, self.spots + offset, drift, math.sqrt(duration))
+        self.restore_control(block)
+
+    def restore_control(self, block: Block) -> None:
+        log_basket(block.state, block.active, self.spots, self.control_weights)
+
+    def asset_spots(self, block: Block) -> Floats:
+        return np.exp(block.rows(self.log_spots, self.assets))

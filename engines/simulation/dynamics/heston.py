@@ -1,0 +1,130 @@
+"""Heston, by Andersen's quadratic-exponential scheme with its martingale correction (2008).
+
+The next variance matches the true mean and variance: as a scaled square of a normal where it is far
+from zero, as a mass at zero with an exponential tail where it is not. So the Feller condition may fail.
+"""
+
+import math
+
+from engines.arrays import Floats
+from engines.compiled import kernel
+from engines.numerics.elementary import exp, log
+from engines.problem.models import Heston
+from engines.problem.problem import Problem
+from engines.simulation.block import (
+    END,
+    LOG_SPOT,
+    MODEL_STATE,
+    PREVIOUS,
+    SECOND_NORMAL,
+    START,
+    UNIFORM,
+    VARIANCE,
+    Block,
+    Layout,
+    unsigned,
+)
+from engines.simulation.dynamics.base import Dynamics
+from engines.simulation.noise import Noise
+from engines.simulation.scheme import Step
+
+SWITCH = 1.5
+LEAST_VOL_OF_VOL = 1e-7
+
+
+@kernel
+def _advance(
+    state: Floats,
+    size: int,
+    shocks: int,
+    growth: float,
+    duration: float,
+    reversion: float,
+    long_run: float,
+    vol_of_vol: float,
+    correlation: float,
+) -> None:
+    leverage = correlation / vol_of_vol
+    for path in range(size):
+        share = state[END + path] - state[START + path]
+        time, variance = duration * share, state[MODEL_STATE + path]
+        pull = reversion * time
+        decay = exp(-pull)
+        reverted_time = time * (1.0 - pull * (0.5 - pull / 6.0)) if pull < 1e-4 else (1.0 - decay) / reversion
+        inflow = long_run * reversion * reverted_time
+        mean = max(variance * decay + inflow, 1e-100)
+        spread = max(vol_of_vol**2 * reverted_time * (variance * decay + 0.5 * inflow) / (mean * mean), 1e-40)
+        independent = 0.5 * time * (1.0 - correlation**2)
+        loading = leverage * (1.0 + 0.5 * pull) - 0.25 * time
+        power = loading + 0.5 * independent
+
+        inverse = 2.0 / min(spread, SWITCH)
+        centre = inverse - 1.0 + math.sqrt(inverse * (inverse - 1.0))
+        scale = mean / (1.0 + centre)
+        squared = scale * (math.sqrt(centre) + state[SECOND_NORMAL + path]) ** 2
+        damping = max(1.0 - 2.0 * power * scale, 1e-12)
+
+        positive = 2.0 / (spread + 1.0)
+        tail_mean = 0.5 * mean * (spread + 1.0)
+        tailed = tail_mean * max(log(positive / state[UNIFORM + path]), 0.0)
+
+        is_square = spread <= SWITCH
+        following = squared if is_square else tailed
+        moment = damping if is_square else 1.0 - positive + positive / max(1.0 - power * tail_mean, 1e-12)
+        log_moment = power * centre * scale / damping - 0.5 * log(moment) if is_square else log(moment)
+        shock = math.sqrt(independent * (variance + following)) * state[unsigned(shocks + path)]
+        state[PREVIOUS + path] = state[LOG_SPOT + path]
+        state[LOG_SPOT + path] += growth * share + loading * following - log_moment - 0.5 * independent * variance + shock
+        state[VARIANCE + path] = 0.5 * (variance + following) * duration
+        state[MODEL_STATE + path] = following
+
+
+def _model(problem: Problem) -> Heston:
+    assert isinstance(problem.model.diffusion, Heston)
+    return problem.model.diffusion
+
+
+class HestonDynamics(Dynamics):
+    bridges_exactly = False
+
+    def __init__(self, problem: Problem, layout: Layout, splits_legs: bool) -> None:
+        super().__init__(problem, layout, splits_legs)
+        model = _model(problem)
+        self.initial_variance = model.initial_variance
+        self.initial_volatility = math.sqrt(model.initial_variance)
+        vol_of_vol = max(model.vol_of_vol, LEAST_VOL_OF_VOL)
+        self.parameters = model.mean_reversion, model.long_run_variance, vol_of_vol, model.correlation
+        self.skew = model.correlation * model.vol_of_vol
+        layout.carry(MODEL_STATE)
+
+    @classmethod
+    def least_steps(cls, problem: Problem) -> int:
+        """The martingale correction needs a moment that long steps lack when the correlation is positive."""
+        model = _model(problem)
+        rate = max(2 * model.vol_of_vol * model.correlation, model.mean_reversion) if model.correlation > 0 else 0.0
+        return max(math.ceil(problem.life * rate), 1)
+
+    @classmethod
+    def default_steps(cls, problem: Problem) -> int:
+        model = _model(problem)
+        typical_variance = max((model.initial_variance + model.long_run_variance) / 2, 0.01)
+        a_year = max(64.0, 8 * model.mean_reversion, 12 * model.vol_of_vol**2 / typical_variance)
+        return min(max(math.ceil(problem.life * a_year), 32), 4000)
+
+    @classmethod
+    def step_cost(cls, problem: Problem) -> float:
+        return 3.0
+
+    def start(self, block: Block) -> None:
+        super().start(block)
+        block[MODEL_STATE][:] = self.initial_variance
+
+    def prepare(self, block: Block, step: Step) -> None:
+        block[VARIANCE][:] = block[MODEL_STATE] * step.leg.duration
+
+    def advance(self, block: Block, step: Step, noise: Noise) -> None:
+        # Each path reads the normal or the uniform, never both.
+        noise.normals(block, SECOND_NORMAL)
+        noise.uniforms(block, used=0)
+        shocks = noise.shocks(block, step.number)
+        _advance(block.state, block.active, shocks, step.growth, step.leg.duration, *self.parameters)

@@ -1,0 +1,63 @@
+"""A local volatility surface, by Euler steps in the log spot."""
+
+import math
+
+import numpy as np
+
+from engines.arrays import Floats
+from engines.compiled import kernel
+from engines.numerics.elementary import exp
+from engines.problem.models import LocalVolatility
+from engines.problem.problem import Problem
+from engines.simulation.block import LOG_SPOT, SCRATCH, VARIANCE, Block, Layout
+from engines.simulation.dynamics.base import Dynamics
+from engines.simulation.scheme import Step
+
+
+@kernel
+def _set_variance(state: Floats, size: int, spots: Floats, smile: Floats, duration: float) -> None:
+    """The smile is summed as one ramp for each pair of knots; a search would not vectorise."""
+    leftmost = smile[0]
+    for path in range(size):
+        state[SCRATCH + path] = exp(state[LOG_SPOT + path])
+        state[VARIANCE + path] = leftmost
+    for knot in range(len(spots) - 1):
+        left, width = spots[knot], spots[knot + 1] - spots[knot]
+        slope = (smile[knot + 1] - smile[knot]) / width
+        for path in range(size):
+            state[VARIANCE + path] += slope * min(max(state[SCRATCH + path] - left, 0.0), width)
+    for path in range(size):
+        state[VARIANCE + path] *= state[VARIANCE + path] * duration
+
+
+def _model(problem: Problem) -> LocalVolatility:
+    assert isinstance(problem.model.diffusion, LocalVolatility)
+    return problem.model.diffusion
+
+
+class LocalVolatilityDynamics(Dynamics):
+    def __init__(self, problem: Problem, layout: Layout, splits_legs: bool) -> None:
+        super().__init__(problem, layout, splits_legs)
+        self.problem, self.model = problem, _model(problem)
+        self.spots = np.array(self.model.spots)
+        self.smiles: dict[int, Floats] = {}
+
+    @classmethod
+    def default_steps(cls, problem: Problem) -> int:
+        """In proportion to how far the volatility moves over one standard deviation of the spot."""
+        model = _model(problem)
+        skews = np.abs(np.diff(model.volatilities, axis=1)) / np.diff(np.log(model.spots))
+        skew = float(np.sqrt(np.mean(skews**2))) if skews.size else 0.0
+        knots = sum(0 < time < problem.life for time in model.times)
+        return min(max(math.ceil(1500 * skew * math.sqrt(problem.life)), 64, 8 * knots), 4000)
+
+    @classmethod
+    def step_cost(cls, problem: Problem) -> float:
+        return 1.5 + len(_model(problem).spots) / 12
+
+    def prepare(self, block: Block, step: Step) -> None:
+        leg = step.leg
+        if step.number not in self.smiles:
+            middle = self.problem.clock.model_time(self.problem.now, leg.end) - leg.duration / 2
+            self.smiles[step.number] = self.model.smile(middle)
+        _set_variance(block.state, block.active, self.spots, self.smiles[step.number], leg.duration)

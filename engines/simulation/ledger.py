@@ -1,0 +1,178 @@
+"""The books of a run: what each hit pays, what weight is left, and where the control stops."""
+
+import math
+
+from engines.arrays import Floats, Integers
+from engines.compiled import inlined, kernel
+from engines.numerics.elementary import exp
+from engines.problem.contracts import Contract
+from engines.simulation.block import (
+    END,
+    HIT_TIME,
+    KNOCKED,
+    LOG_SPOT,
+    LOWER_SHARE,
+    STOPPED,
+    UPPER_SHARE,
+    VALUE,
+    VARIANCE,
+    WEIGHT,
+    Block,
+    unsigned,
+)
+from engines.simulation.scheme import Step
+
+Line = tuple[float, float, float]
+"""A log barrier over a leg: its start, its change, and a shift in the path's own standard deviations."""
+Flow = tuple[float, float]
+"""A factor over a leg: `first * exp(second * share of the leg)`."""
+
+
+def lines_of(step: Step, lower_shift: float = 0.0, upper_shift: float = 0.0) -> tuple[Line, Line]:
+    leg = step.leg
+    lower_change = leg.lower_end - leg.lower_start if leg.lower_start > -math.inf else 0.0
+    upper_change = leg.upper_end - leg.upper_start if leg.upper_start < math.inf else 0.0
+    return (leg.lower_start, lower_change, lower_shift), (leg.upper_start, upper_change, upper_shift)
+
+
+@inlined
+def level_at(line: Line, share: float, variance: float) -> float:
+    return line[0] + line[1] * share + (line[2] * math.sqrt(variance) if line[2] != 0.0 else 0.0)
+
+
+@kernel
+def _find_outside(state: Floats, size: int, found: Integers, lower: float, upper: float) -> int:
+    count = 0
+    for path in range(size):
+        log_spot = state[LOG_SPOT + path]
+        found[unsigned(count)] = path
+        count += (log_spot <= lower) | (log_spot >= upper)
+    return count
+
+
+@kernel
+def _find_outside_lines(state: Floats, size: int, found: Integers, lower: Line, upper: Line) -> int:
+    count = 0
+    for path in range(size):
+        log_spot, share, variance = state[LOG_SPOT + path], state[END + path], state[VARIANCE + path]
+        found[unsigned(count)] = path
+        count += (log_spot <= level_at(lower, share, variance)) | (log_spot >= level_at(upper, share, variance))
+    return count
+
+
+@kernel
+def _settle_found(
+    state: Floats,
+    found: Integers,
+    count: int,
+    share: float,
+    middle: float,
+    payout: tuple[float, float, float, float],
+    discount: Flow,
+    deflator: Flow,
+) -> None:
+    slope, strike, lower_rebate, upper_rebate = payout
+    for index in range(count):
+        path = found[index]
+        log_spot, time, weight = state[LOG_SPOT + path], state[END + path], state[WEIGHT + path]
+        if weight <= 0.0 and share != 1.0:
+            continue
+        mass = weight * share
+        paid = lower_rebate if log_spot < middle else upper_rebate
+        if slope != 0.0:
+            paid = max(paid, slope * (exp(log_spot) - strike))
+        if paid != 0.0:
+            state[VALUE + path] += mass * paid * discount[0] * exp(discount[1] * time)
+        if deflator[0] != 0.0:
+            state[STOPPED + path] += mass * (deflator[0] * exp(log_spot + deflator[1] * time) - 1.0)
+        state[WEIGHT + path] = weight - mass
+        state[KNOCKED + path] += mass
+
+
+@kernel
+def _accrue(state: Floats, size: int, target: int, shares: int, amount: Flow, offset: float) -> None:
+    if amount[1] == 0.0:
+        for path in range(size):
+            mass = state[WEIGHT + path] * state[unsigned(shares + path)]
+            state[unsigned(target + path)] += mass * (amount[0] - offset)
+        return
+    for path in range(size):
+        mass = state[WEIGHT + path] * state[unsigned(shares + path)]
+        state[unsigned(target + path)] += mass * (amount[0] * exp(amount[1] * state[HIT_TIME + path]) - offset)
+
+
+@kernel
+def _stop_at_end(state: Floats, size: int, deflator: Flow) -> None:
+    for path in range(size):
+        mass = state[WEIGHT + path] * min(state[LOWER_SHARE + path] + state[UPPER_SHARE + path], 1.0)
+        state[STOPPED + path] += mass * (deflator[0] * exp(state[LOG_SPOT + path] + deflator[1] * state[END + path]) - 1.0)
+
+
+@kernel
+def _lose_weight(state: Floats, size: int) -> None:
+    for path in range(size):
+        mass = state[WEIGHT + path] * min(state[LOWER_SHARE + path] + state[UPPER_SHARE + path], 1.0)
+        state[KNOCKED + path] += mass
+        state[WEIGHT + path] -= mass
+
+
+class Ledger:
+    def __init__(self, contract: Contract, final_discount: float, keeps_control: bool) -> None:
+        self.rebates = (0.0, 0.0) if contract.knock_in else contract.rebates
+        self.slope = contract.residual_slope
+        self.pays_at_hit, self.final_discount = contract.rebate_at_hit, final_discount
+        self.keeps_control = keeps_control
+
+    def touch_payouts(self, step: Step) -> tuple[float, float]:
+        """What a path gets for touching the lower barrier, and the upper."""
+        if not self.slope:
+            return self.rebates
+        leg = step.leg
+        residual = self.slope * (math.exp(leg.lower_end if self.slope > 0 else leg.upper_end) - leg.strike)
+        return max(self.rebates[0], residual), max(self.rebates[1], residual)
+
+    def needs_hit_times(self, step: Step) -> bool:
+        return self.pays_at_hit and step.leg.interest != 0 and any(self.touch_payouts(step))
+
+    def check(self, block: Block, step: Step, lower: float, upper: float, share: float = 1.0) -> None:
+        """Paths on or beyond the levels lose `share` of their weight, and are paid at their own price."""
+        count = _find_outside(block.state, block.active, block.found, lower, upper)
+        self._settle(block, step, count, lower, upper, share)
+
+    def check_lines(self, block: Block, step: Step, lower: Line, upper: Line, as_touch: bool = False) -> None:
+        """`check`, against barriers that differ from path to path; `as_touch` pays as if at the barrier."""
+        count = _find_outside_lines(block.state, block.active, block.found, lower, upper)
+        self._settle(block, step, count, lower[0] + lower[1] / 2, upper[0] + upper[1] / 2, 1.0, as_touch)
+
+    def _settle(
+        self, block: Block, step: Step, count: int, lower: float, upper: float, share: float, as_touch: bool = False
+    ) -> None:
+        if count:
+            payout = (0.0, 0.0, *self.touch_payouts(step)) if as_touch else (self.slope, step.leg.strike, *self.rebates)
+            discount, deflator = self._discount(step), self._deflator(step)
+            _settle_found(block.state, block.found, count, share, (lower + upper) / 2, payout, discount, deflator)
+
+    def settle_shares(self, block: Block, step: Step, stops_at: tuple[Line, Line] | None = None) -> None:
+        """Books LOWER_SHARE and UPPER_SHARE as touches at HIT_TIME.
+
+        The control stops at the barriers if they are given, which is right only where shares and
+        times are exact. The end of the step is always right, and noisier.
+        """
+        state, size = block.state, block.active
+        discount, rate = self._discount(step)
+        deflator, carry = self._deflator(step)
+        for side, (shares, payout) in enumerate(zip((LOWER_SHARE, UPPER_SHARE), self.touch_payouts(step), strict=True)):
+            if payout:
+                _accrue(state, size, VALUE, shares, (payout * discount, rate), 0.0)
+            if deflator and stops_at and math.isfinite(stops_at[side][0]):
+                level, change, _ = stops_at[side]
+                _accrue(state, size, STOPPED, shares, (deflator * math.exp(level), change + carry), 1.0)
+        if deflator and not stops_at:
+            _stop_at_end(state, size, (deflator, carry))
+        _lose_weight(state, size)
+
+    def _discount(self, step: Step) -> Flow:
+        return (step.discount, -step.leg.interest) if self.pays_at_hit else (self.final_discount, 0.0)
+
+    def _deflator(self, step: Step) -> Flow:
+        return (step.deflator / step.leg.dividend_keep if self.keeps_control else 0.0), -step.leg.carry

@@ -1,0 +1,90 @@
+"""What a chunk returns, and how chunks become an estimate."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from engines.arrays import Floats
+from engines.simulation.sobol import SCRAMBLES
+
+LEAST_SAMPLES_FOR_CONTROLS = 64
+
+
+class Estimate(NamedTuple):
+    value: float
+    variance: float
+    degrees_of_freedom: int
+
+    def half_width(self) -> float:
+        """Of the 95% interval."""
+        return float(stdtrit(self.degrees_of_freedom, 0.975)) * math.sqrt(self.variance)
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A measure is the price, a bound or a Greek. Its columns are its value, then its controls."""
+
+    samples: int
+    means: Floats
+    """Measures x columns."""
+    comoments: Floats
+    """Measures x columns x columns, about the means."""
+    scramble_sums: Floats | None
+    """Measures x columns x scrambles, for Sobol points."""
+    paths: int
+    draws: int
+    knocked: float
+
+    @classmethod
+    def of(cls, columns: Floats, group: int, sobol: bool, draws: int, knocked: float) -> "Moments":
+        """`columns` is measures x columns x paths, and `group` neighbouring paths make one sample."""
+        paths = columns.shape[2]
+        if group > 1:
+            columns = sum((columns[:, :, member::group] for member in range(1, group)), columns[:, :, ::group]) / group
+        samples, scramble_sums = paths // group, None
+        if sobol:
+            padded = np.pad(columns, ((0, 0), (0, 0), (0, -samples % SCRAMBLES)))
+            scramble_sums = padded.reshape(*columns.shape[:2], -1, SCRAMBLES).sum(axis=2)
+        means = columns.mean(axis=2)
+        centred = columns - means[:, :, None]
+        return cls(samples, means, np.einsum("map,mbp->mab", centred, centred), scramble_sums, paths, draws, knocked)
+
+    def merged(self, later: "Moments") -> "Moments":
+        """Chan's update. Rounding depends on the order, so chunks are always merged by index."""
+        samples = self.samples + later.samples
+        shift = later.means - self.means
+        between = shift[:, :, None] * shift[:, None, :] * (self.samples * later.samples / samples)
+        return Moments(
+            samples,
+            self.means + shift * (later.samples / samples),
+            self.comoments + later.comoments + between,
+            None if self.scramble_sums is None or later.scramble_sums is None else self.scramble_sums + later.scramble_sums,
+            self.paths + later.paths,
+            self.draws + later.draws,
+            self.knocked + later.knocked,
+        )
+
+    def estimate(self, measure: int) -> Estimate:
+        """The value, less its regression on the controls."""
+        comoments = self.comoments[measure]
+        weights = np.zeros(len(comoments))
+        weights[0] = 1.0
+        scales = np.sqrt(np.diagonal(comoments))
+        # A control that does not vary, but for rounding, has nothing to explain.
+        varying = scales > 1e-11 * math.sqrt(self.samples) * (1 + np.abs(self.means[measure]))
+        controls = 1 + np.flatnonzero(varying[1:] & (self.samples >= LEAST_SAMPLES_FOR_CONTROLS))
+        if len(controls):
+            units = scales[controls]
+            correlations = comoments[np.ix_(controls, controls)] / np.outer(units, units)
+            ridge = 1e-13 * np.eye(len(controls))
+            weights[controls] = -np.linalg.solve(correlations + ridge, comoments[0, controls] / units) / units
+        value = float(weights @ self.means[measure])
+        if self.scramble_sums is not None and self.samples >= SCRAMBLES:
+            counts = (self.samples + SCRAMBLES - 1 - np.arange(SCRAMBLES)) // SCRAMBLES
+            spread = np.var(weights @ self.scramble_sums[measure] / counts, ddof=1)
+            return Estimate(value, float(spread) / SCRAMBLES, SCRAMBLES - 1)
+        freedom = max(self.samples - 1 - len(controls), 1)
+        return Estimate(value, max(float(weights @ comoments @ weights), 0.0) / (freedom * self.samples), freedom)

@@ -1,0 +1,1 @@
+"""How a run decides that a barrier was hit: one rule a file."""

@@ -1,0 +1,46 @@
+"""Van Bommel's adaptive step: short steps near the barrier, long ones far from it.
+
+At d standard deviations (of unit time) from the barrier a step lasts `d^2 / W(d^2 / shortest)`, W being
+Lambert's function. That holds the expected overshoot to what the shortest step has at the barrier.
+"""
+
+from engines.arrays import Floats
+from engines.compiled import inlined, kernel
+from engines.numerics.elementary import exp, log
+from engines.simulation.block import END, LOG_SPOT, START, VARIANCE, Block
+from engines.simulation.ledger import Line, level_at, lines_of
+from engines.simulation.monitors.base import Monitor, Stages
+from engines.simulation.scheme import Step
+
+
+@inlined
+def lambert(argument: float) -> float:
+    """W on the positive axis: Winitzki's (2003) start, then two Newton steps on w + ln w = ln x."""
+    logarithm = log(1.0 + argument)
+    root = logarithm * (1.0 - log(1.0 + logarithm) / (2.0 + logarithm))
+    root *= (1.0 + log(argument / root)) / (1.0 + root)
+    return root * (1.0 + log(argument / root)) / (1.0 + root)
+
+
+@kernel
+def _choose_ends(state: Floats, size: int, lower: Line, upper: Line, shortest: float) -> None:
+    for path in range(size):
+        log_spot, start = state[LOG_SPOT + path], state[START + path]
+        distance = min(log_spot - level_at(lower, start, 0.0), level_at(upper, start, 0.0) - log_spot)
+        argument = min(max(distance * distance / (state[VARIANCE + path] * shortest + 1e-200), 1e-9), 1e100)
+        # x / W(x) = exp(W(x)). A knock-in that has been hit may stand far beyond, and strides likewise.
+        state[END + path] = min(start + shortest * exp(lambert(argument)), 1.0)
+
+
+class AdaptiveMonitor(Monitor):
+    def __init__(self, stages: Stages, min_step_seconds: float) -> None:
+        super().__init__(stages)
+        self.shortest = min_step_seconds / stages.problem.clock.seconds_per_year
+
+    def shorten_step(self, block: Block, step: Step) -> None:
+        if step.is_watched:
+            self.stages.dynamics.prepare(block, step)
+            _choose_ends(block.state, block.active, *lines_of(step), self.shortest / step.leg.duration)
+
+    def watch(self, block: Block, step: Step) -> None:
+        self.ledger.check_lines(block, step, *lines_of(step))

@@ -1,0 +1,53 @@
+"""What the driver needs of a monitor."""
+
+from dataclasses import dataclass
+
+from engines.arrays import Floats
+from engines.problem.problem import Problem
+from engines.simulation.block import Block, Layout
+from engines.simulation.dynamics.base import Dynamics
+from engines.simulation.ledger import Ledger, lines_of
+from engines.simulation.noise import Noise
+from engines.simulation.scheme import Step
+
+
+@dataclass(frozen=True)
+class Stages:
+    """The parts of a run that a monitor works with."""
+
+    problem: Problem
+    layout: Layout
+    steps: list[Step]
+    dynamics: Dynamics
+    noise: Noise
+    ledger: Ledger
+
+
+class Monitor:
+    """By default a monitor sees jumps, opens and fixings; subclasses say what it sees of the diffusion."""
+
+    keeps_dead = False
+    """Whether paths must run on after a knock-out."""
+
+    def __init__(self, stages: Stages) -> None:
+        self.stages, self.noise, self.ledger = stages, stages.noise, stages.ledger
+
+    def start(self, block: Block) -> None:
+        """A new block."""
+
+    def shorten_step(self, block: Block, step: Step) -> None:
+        """May pull END in, for a method that splits legs."""
+
+    def watch(self, block: Block, step: Step) -> None:
+        """The paths have just diffused from PREVIOUS to LOG_SPOT on a watched leg."""
+
+    def after_jump(self, block: Block, step: Step) -> None:
+        self.ledger.check_lines(block, step, *lines_of(step))
+
+    def finish_leg(self, block: Block, step: Step) -> None:
+        if step.is_checked:
+            self.ledger.check(block, step, step.leg.lower_check, step.leg.upper_check)
+
+    def payoffs(self, block: Block, payoffs: Floats) -> Floats:
+        """A last say on what each path's survivor is paid."""
+        return payoffs

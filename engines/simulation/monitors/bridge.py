@@ -1,0 +1,38 @@
+"""Exact crossing probabilities between steps, kept as weights or sampled."""
+
+from engines.simulation.block import SECOND_NORMAL, Block
+from engines.simulation.ledger import Line, lines_of
+from engines.simulation.monitors.base import Monitor, Stages
+from engines.simulation.monitors.crossing import cross, sample_shares, time_hits
+from engines.simulation.scheme import Step
+
+
+class BridgeMonitor(Monitor):
+    def __init__(self, stages: Stages, samples: bool = False) -> None:
+        super().__init__(stages)
+        self.samples = samples
+        contract = stages.problem.contract
+        self.is_exact = stages.dynamics.bridges_exactly and not contract.is_double
+        # A Turbo's noise is nearly all in where the control stops, which is worth two more draws.
+        self.times_for_control = self.is_exact and self.ledger.keeps_control and contract.turbo is not None
+
+    def lines(self, step: Step) -> tuple[Line, Line]:
+        return lines_of(step)
+
+    def find_shares(self, block: Block, step: Step, lower: Line, upper: Line) -> None:
+        cross(block, lower, upper, self.stages.dynamics.skew * step.leg.duration)
+        if self.samples:
+            self.noise.uniforms(block)
+            sample_shares(block.state, block.active)
+
+    def watch(self, block: Block, step: Step) -> None:
+        lower, upper = self.lines(step)
+        self.find_shares(block, step, lower, upper)
+        time_matters = step.leg.carry != lower[1] + upper[1]
+        timed = self.ledger.needs_hit_times(step) or (time_matters and self.times_for_control)
+        if timed:
+            self.noise.normals(block, SECOND_NORMAL, used=0)
+            self.noise.uniforms(block, used=0)
+            block.draws += 2 * time_hits(block.state, block.active, lower, upper)
+        stops_at_barrier = self.is_exact and (timed or not time_matters)
+        self.ledger.settle_shares(block, step, (lower, upper) if stops_at_barrier else None)

@@ -1,0 +1,144 @@
+"""What a Brownian bridge does between its ends: whether it meets a barrier, which one first, and when."""
+
+import math
+
+from engines.arrays import Floats
+from engines.compiled import inlined, kernel
+from engines.numerics.elementary import exp
+from engines.simulation.block import (
+    END,
+    HIT_TIME,
+    LOG_SPOT,
+    LOWER_SHARE,
+    PREVIOUS,
+    SECOND_NORMAL,
+    START,
+    UNIFORM,
+    UPPER_SHARE,
+    VARIANCE,
+    Block,
+    unsigned,
+)
+from engines.simulation.ledger import Line, level_at
+
+TINY = 1e-150
+MOST_IMAGES = 1000
+
+
+@inlined
+def distances(state: Floats, path: int, line: Line, side: float) -> tuple[float, float]:
+    """How far inside a barrier the step starts and ends; `side` is 1 for a lower barrier."""
+    variance = state[VARIANCE + path]
+    before = side * (state[PREVIOUS + path] - level_at(line, state[START + path], variance))
+    return before, side * (state[LOG_SPOT + path] - level_at(line, state[END + path], variance))
+
+
+@inlined
+def step_variance(state: Floats, path: int, skew: float = 0.0, offset: float = 0.0) -> float:
+    """A path that meets the barrier spends its time halfway there, `offset` from the step's middle."""
+    variance = state[VARIANCE + path]
+    variance = max(variance + skew * offset, 0.25 * variance)
+    return max(variance * (state[END + path] - state[START + path]), TINY)
+
+
+@inlined
+def touch_probability(before: float, after: float, variance: float) -> float:
+    """exp(-2 a b / v), and 1 if the step starts or ends on or beyond the barrier."""
+    return exp(-2.0 * max(before, 0.0) * max(after, 0.0) / variance)
+
+
+@inlined
+def first_touch(before: float, after: float, variance: float, normal: float, uniform: float) -> float:
+    """The share of the step gone at the first touch, given that there is one.
+
+    It is Y / (1 + Y) for Y inverse Gaussian with mean a / b and shape a^2 / v, drawn as in Michael,
+    Schucany and Haas (1976), and arranged so that a, b or v may be zero.
+    """
+    before, after = max(abs(before), TINY), abs(after)
+    spread = 0.5 * variance * normal * normal
+    larger = max(before * after + spread + math.sqrt(spread * (spread + 2.0 * before * after)), TINY)
+    is_early = uniform * (larger + before * after) <= larger
+    return before * before / (before * before + larger) if is_early else larger / (larger + after * after)
+
+
+@kernel
+def cross_one(state: Floats, size: int, shares: int, line: Line, side: float, skew: float) -> None:
+    for path in range(size):
+        before, after = distances(state, path, line, side)
+        variance = step_variance(state, path, skew, -0.25 * side * (before + after))
+        state[unsigned(shares + path)] = touch_probability(before, after, variance)
+
+
+@kernel
+def _add_images(state: Floats, size: int, lower: Line, upper: Line, image: float) -> int:
+    """One more pair of terms in Anderson's (1960) series for the chance of meeting each line first.
+
+    Returns how many paths the terms still mattered to.
+    """
+    unsettled = 0
+    for path in range(size):
+        lower_before, lower_after = distances(state, path, lower, 1.0)
+        upper_before, upper_after = distances(state, path, upper, -1.0)
+        opening, closing = image * (lower_before + upper_before), image * (lower_after + upper_after)
+        scale = -2.0 / step_variance(state, path)
+        # Each series holds only if the step ends inside its own line; `_complete` mends the rest.
+        lower_after, upper_after = max(lower_after, 0.0), max(upper_after, 0.0)
+        lower_return = exp(scale * abs(opening * closing + opening * lower_after - closing * lower_before))
+        upper_return = exp(scale * abs(opening * closing + opening * upper_after - closing * upper_before))
+        state[LOWER_SHARE + path] += exp(scale * abs(opening + lower_before) * (closing + lower_after)) - lower_return
+        state[UPPER_SHARE + path] += exp(scale * abs(opening + upper_before) * (closing + upper_after)) - upper_return
+        unsettled += scale * opening * closing > -32.0
+    return unsettled
+
+
+@kernel
+def _complete(state: Floats, size: int, lower: Line, upper: Line) -> None:
+    """A step that ends outside has met one line or the other."""
+    for path in range(size):
+        lower_before, lower_after = distances(state, path, lower, 1.0)
+        upper_before, upper_after = distances(state, path, upper, -1.0)
+        below = min(max(state[LOWER_SHARE + path], 0.0), 1.0)
+        above = min(max(state[UPPER_SHARE + path], 0.0), 1.0)
+        below = 1.0 if lower_before <= 0.0 else 0.0 if upper_before <= 0.0 else 1.0 - above if lower_after <= 0.0 else below
+        is_out = (min(lower_before, lower_after) <= 0.0) | (min(upper_before, upper_after) <= 0.0)
+        state[LOWER_SHARE + path] = below
+        state[UPPER_SHARE + path] = 1.0 - below if is_out else above
+
+
+def cross(block: Block, lower: Line, upper: Line, skew: float = 0.0) -> None:
+    """Sets the share of each barrier that exists to the probability that the step meets it first."""
+    state, size = block.state, block.active
+    if lower[0] > -math.inf:
+        cross_one(state, size, LOWER_SHARE, lower, 1.0, skew)
+    if upper[0] < math.inf:
+        cross_one(state, size, UPPER_SHARE, upper, -1.0, skew)
+    if math.isfinite(upper[0] - lower[0]):
+        for image in range(1, MOST_IMAGES):
+            if not _add_images(state, size, lower, upper, float(image)):
+                break
+        _complete(state, size, lower, upper)
+
+
+@kernel
+def sample_shares(state: Floats, size: int) -> None:
+    """Turns the two probabilities into one outcome."""
+    for path in range(size):
+        uniform, below = state[UNIFORM + path], state[LOWER_SHARE + path]
+        state[LOWER_SHARE + path] = 1.0 if uniform < below else 0.0
+        state[UPPER_SHARE + path] = 1.0 if below <= uniform < below + state[UPPER_SHARE + path] else 0.0
+
+
+@kernel
+def time_hits(state: Floats, size: int, lower: Line, upper: Line) -> int:
+    """Sets HIT_TIME for the likelier barrier, and counts the paths that have a use for it."""
+    used = 0
+    for path in range(size):
+        below, above = state[LOWER_SHARE + path], state[UPPER_SHARE + path]
+        lower_before, lower_after = distances(state, path, lower, 1.0)
+        upper_before, upper_after = distances(state, path, upper, -1.0)
+        before, after = (lower_before if below > above else upper_before), (lower_after if below > above else upper_after)
+        before, after = min(max(before, 0.0), 1e3), min(abs(after), 1e3)
+        share = first_touch(before, after, step_variance(state, path), state[SECOND_NORMAL + path], state[UNIFORM + path])
+        state[HIT_TIME + path] = state[START + path] + share * (state[END + path] - state[START + path])
+        used += below + above > 0.0
+    return used

@@ -1,0 +1,84 @@
+"""Prices one kind of monitoring as another, with each path's barrier moved by its own volatility."""
+
+import math
+from dataclasses import dataclass
+
+from engines.analytic.shifts import overshoot
+from engines.simulation.block import VARIANCE, Block
+from engines.simulation.ledger import Line, lines_of
+from engines.simulation.monitors.base import Monitor, Stages
+from engines.simulation.monitors.bridge import BridgeMonitor
+from engines.simulation.scheme import Step
+
+
+@dataclass(frozen=True)
+class Shift:
+    rule: str
+    """`bast` or `abast`."""
+    fixing_spacing: float
+    """Model time between the contract's fixings; 0 if it is watched continuously."""
+    checks_steps: bool
+    """Whether the simulation looks at its steps alone."""
+
+    def outward(self, distance: float, volatility: float, duration: float) -> float:
+        """From the fixings to a continuous barrier, in standard deviations of a step of this duration."""
+        ratio = math.sqrt(self.fixing_spacing / duration)
+        return ratio * overshoot(distance, volatility * math.sqrt(self.fixing_spacing), self.rule)
+
+    def inward(self, distance: float, volatility: float, duration: float) -> float:
+        """The net move, on to the steps if they alone are checked."""
+        to_steps = overshoot(distance, volatility * math.sqrt(duration), self.rule) if self.checks_steps else 0.0
+        return to_steps - self.outward(distance, volatility, duration)
+
+
+class _Shifting(Monitor):
+    """Jumps and gaps are seen at once, so they meet the continuous barrier."""
+
+    def shift_lines(self, shift: Shift) -> None:
+        problem = self.stages.problem
+        volatility = self.stages.dynamics.initial_volatility
+        levels = [side.level.after(problem.now) if side else math.inf for side in (problem.contract.lower, problem.contract.upper)]
+        below, above = (math.log(level / problem.spot) for level in levels)
+        self.stages.layout.carry(VARIANCE)
+        self.net: dict[int, tuple[Line, Line]] = {}
+        self.outer: dict[int, tuple[float, float]] = {}
+        outer = 0.0, 0.0
+        for step in self.stages.steps:
+            if not step.leg.is_gap:
+                terms = volatility, step.leg.duration
+                self.net[step.number] = lines_of(step, shift.inward(below, *terms), -shift.inward(above, *terms))
+                outer = -shift.outward(below, *terms), shift.outward(above, *terms)
+            self.outer[step.number] = outer
+
+    def after_jump(self, block: Block, step: Step) -> None:
+        self.ledger.check_lines(block, step, *lines_of(step, *self.outer[step.number]))
+
+    def finish_leg(self, block: Block, step: Step) -> None:
+        if step.is_checked:
+            lower, upper = self.outer[step.number]
+            self.ledger.check_lines(block, step, (step.leg.lower_check, 0.0, lower), (step.leg.upper_check, 0.0, upper))
+
+
+class ShiftedStepMonitor(_Shifting):
+    """C2D and D2D."""
+
+    def __init__(self, stages: Stages, shift: Shift) -> None:
+        super().__init__(stages)
+        self.shift_lines(shift)
+
+    def finish_leg(self, block: Block, step: Step) -> None:
+        if step.is_watched:
+            self.ledger.check_lines(block, step, *self.net[step.number], as_touch=True)
+        super().finish_leg(block, step)
+
+
+class ShiftedBridgeMonitor(_Shifting, BridgeMonitor):
+    """D2C."""
+
+    def __init__(self, stages: Stages, shift: Shift) -> None:
+        super().__init__(stages)
+        self.is_exact = self.times_for_control = False
+        self.shift_lines(shift)
+
+    def lines(self, step: Step) -> tuple[Line, Line]:
+        return self.net[step.number]

@@ -1,0 +1,36 @@
+"""Looks at the barrier at the ends of the steps alone."""
+
+import math
+
+from engines.simulation.block import Block
+from engines.simulation.monitors.base import Monitor, Stages
+from engines.simulation.scheme import Step
+
+
+class StepMonitor(Monitor):
+    def after_jump(self, block: Block, step: Step) -> None:
+        """A jump is not a step."""
+
+    def finish_leg(self, block: Block, step: Step) -> None:
+        if step.is_watched or step.is_checked:
+            leg = step.leg
+            self.ledger.check(block, step, max(leg.lower_end, leg.lower_check), min(leg.upper_end, leg.upper_check))
+
+
+class RombergMonitor(StepMonitor):
+    """Gobet's equation 22 on one path: a survivor weighs (sqrt 2 * fine - coarse) / (sqrt 2 - 1).
+
+    A hit at a midpoint ends the fine path alone, which leaves a negative weight until the coarse one ends.
+    """
+
+    FINE_SHARE = math.sqrt(2) / (math.sqrt(2) - 1)
+
+    def __init__(self, stages: Stages) -> None:
+        super().__init__(stages)
+        self.midpoints = set([step.number for step in stages.steps if not step.leg.is_gap][::2])
+
+    def finish_leg(self, block: Block, step: Step) -> None:
+        if step.number not in self.midpoints:
+            super().finish_leg(block, step)
+        elif step.is_watched:
+            self.ledger.check(block, step, step.leg.lower_end, step.leg.upper_end, self.FINE_SHARE)

@@ -1,0 +1,68 @@
+"""What a sample cannot know: the outcome that it has not met.
+
+If no path paid, or none was hit, the sample's variance is near zero and the true one is not. So the
+error always allows for one more outcome of typical size. With plenty of them seen, that adds nothing.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.problem.models import BlackScholes
+from engines.problem.problem import Problem
+from engines.problem.returns import cumulant, leg_variances
+from engines.problem.timeline import Timeline
+from engines.simulation.scheme import Scheme
+
+
+class UnseenOutcome(NamedTuple):
+    size: float
+    """By how much it would change one path's value."""
+    chance: float = 1.0
+    """An upper bound on its probability."""
+
+    def variance(self, paths: int) -> float:
+        return self.size**2 / paths * min(1 / paths, self.chance)
+
+
+def unseen_outcome(problem: Problem, timeline: Timeline, scheme: Scheme) -> UnseenOutcome:
+    contract, model = problem.contract, problem.model
+    deviation = math.sqrt(leg_variances(model, timeline).sum())
+    likelihood = math.exp(-(scheme.drift.before_hit**2) / 2) if scheme.drift else 1.0
+    if contract.turbo and scheme.control != "none":
+        size, chance = _loan_surprise(problem, timeline), _hit_bound(problem, timeline)
+        return UnseenOutcome(contract.scale * likelihood * size, 1.0 if scheme.drift else chance)
+    payoff, spots = contract.payoff, np.array(problem.market.spots)
+    weights = contract.basket.weights if contract.basket else (1.0,)
+    level = float(spots.mean() if isinstance(weights, str) else np.abs(weights) @ spots)
+    cash = payoff.cash if payoff.side or contract.has_barrier else 0.0
+    size = max(abs(payoff.slope) * level * min(deviation, 1.0) / 2, cash, *contract.rebates) if deviation else 0.0
+    return UnseenOutcome(contract.scale * likelihood * size)
+
+
+def _loan_surprise(problem: Problem, timeline: Timeline) -> float:
+    """What a hit costs or saves the lender: a gap, a jump, or interest and yield to expiry."""
+    contract, model = problem.contract, problem.model
+    gaps = leg_variances(model, timeline)[timeline["is_gap"] > 0]
+    jump = math.sqrt(model.jumps.mean_square) if model.jumps else 0.0
+    strike, floor = contract.payoff.strike, max(contract.rebates)
+    early = abs(strike - timeline["strike"][-1] * timeline.discount)
+    early += strike * abs((timeline["interest"] - timeline["carry"]).sum())
+    return float(strike * max(0.4 * math.sqrt(gaps.max(initial=0.0)), jump / 2) + early / 2 + floor)
+
+
+def _hit_bound(problem: Problem, timeline: Timeline) -> float:
+    """Doob's inequality for the exponential martingale, at the best of a range of powers."""
+    if not isinstance(problem.model.diffusion, BlackScholes) or problem.dividends:
+        return 1.0
+    side, name = (1.0, "lower") if problem.contract.lower else (-1.0, "upper")
+    tightest = max((side * timeline[f"{name}_end"]).max(), (side * timeline[f"{name}_check"]).max())
+    distance = side * math.log(problem.spot) - tightest - np.abs(timeline["carry"]).sum()
+    powers = -side * np.geomspace(1.5, 1e4, 60)
+    if problem.model.jumps:
+        lowest, highest = problem.model.jumps.finite_powers
+        powers = powers[(lowest < powers) & (powers < highest)]
+    with np.errstate(over="ignore", invalid="ignore"):
+        exponents = cumulant(problem.model, timeline, powers) - np.abs(powers) * distance
+    return math.exp(np.nanmin(exponents, initial=0.0))
