@@ -1,0 +1,85 @@
+"""Cells and columns, and the loose way in which their words are compared."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+# A workbook's numbers stay numbers, so that no decimal mark has to be guessed for them.
+Cell = str | float
+Row = tuple[int, Sequence[Cell]]
+"""A line number, counted from 1 as editors do, and the cells on that line."""
+
+_DASHES = ["-", "--", "---", "\N{EN DASH}", "\N{EM DASH}"]
+_NULL_WORDS = ["", "null", "none", "nan", "nat", "na", "n/a", "n.a.", "k.a.", "n/d", "n.v.t.", *_DASHES]
+NULLS: frozenset[Cell] = frozenset(
+    spelling for word in _NULL_WORDS for spelling in (word, word.upper(), word.title(), "NaN", "NaT", "k.A.")
+)
+CURRENCIES = "eur|euro|usd|chf|gbp|gbx|hkd|jpy|cny|sgd|aud|cad|sek|nok|dkk|pln|czk|huf"
+POINTS = "pkt|pkte|punkt|punkte|pt|pts|point|points|pnt|punten"
+
+
+class Percentage(float):
+    """A workbook's number that is shown with a percent sign: 3.5% is stored as 0.035."""
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """Stands in for a value that cannot be read; `reason` ends the sentence "column X holds Y: ..."."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    cells: Sequence[Cell]
+    lines: Sequence[int]
+    chosen: bool = False
+    """Whether an option named this column."""
+    unit: str = ""
+    """Its entry in a row of units below the header."""
+
+    def locate(self, row: int) -> str:
+        """The start of a message about one cell."""
+        return f"Line {self.lines[row]}, column {shown(self.header)} holds {shown(self.cells[row])}"
+
+    def locate_first(self, cell: Cell) -> str:
+        return self.locate(self.cells.index(cell))
+
+
+def text_of(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else repr(float(cell)).removesuffix(".0")
+
+
+def shown(cell: Cell) -> str:
+    """A cell in quotes, short and printable."""
+    text = text_of(cell)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def words_of(cell: Cell) -> list[str]:
+    """The words in a cell, without case, accents or punctuation."""
+    letters = unicodedata.normalize("NFKD", text_of(cell)[:200]).casefold()
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    # German spells an umlaut with an e where the keyboard has none.
+    return re.findall(r"[^\W_]+", re.sub("(?<=[aou])e", "", plain))
+
+
+def key_of(cell: Cell) -> str:
+    return "".join(words_of(cell))
+
+
+def keys(names: str) -> frozenset[str]:
+    """The keys of a comma-separated list of names."""
+    return frozenset(key_of(name) for name in names.split(","))
+
+
+def listed(items: Sequence[object], most: int = 5) -> str:
+    """The first few items, and how many more there are."""
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
+
+
+def on_lines(lines: Sequence[int]) -> str:
+    return f"line{'s' if len(lines) > 1 else ''} {listed(lines)}"

@@ -1,0 +1,121 @@
+"""Reads numbers under either decimal mark, which the file's own values have to settle."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import NamedTuple
+
+from app.tables.cells import CURRENCIES, NULLS, POINTS, Cell, Column, Percentage, Unreadable, shown
+from engines.errors import InputError
+
+Number = float | Unreadable | None
+"""None is an empty cell. A value that was written as a percentage is a `Percentage`, already over 100."""
+
+NOT_A_NUMBER = Unreadable("write a number")
+_UNIT = rf"(?:(?:{CURRENCIES}|{POINTS})\.?|(?:hk|us)?\$|[€£¥])"
+_DRESSED = re.compile(
+    rf"'?(?:{_UNIT} ?)?([-+]?) ?([0-9.,][0-9.,' ]*?)(?:[.,]--?)?(e[-+]?[0-9]{{1,3}})?"
+    rf" ?(?:(%)(?: ?p\.? ?a\.?)?|{_UNIT})?",
+    re.IGNORECASE,
+)
+_PLAIN = re.compile(r"[0-9]{1,20}(?:([.,])([0-9]{1,20}))?")
+_FORMS = {
+    mark: re.compile(
+        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other}' ])[0-9]{{3}}(?:\1[0-9]{{3}})*)(?:[{mark}][0-9]*)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"})
+
+
+class _Readings(NamedTuple):
+    """What a cell says under each decimal mark; None where it makes no sense."""
+
+    point: float | None
+    comma: float | None
+
+
+def read_numbers(columns: Mapping[str, Column], decimal_mark: str | None) -> dict[str, list[Number]]:
+    """The columns' values. A column that does not show its decimal mark takes that of the others."""
+    readings = {
+        role: {cell: _readings(cell) for cell in dict.fromkeys(column.cells) if cell not in NULLS}
+        for role, column in columns.items()
+    }
+    votes = {role: _votes(found) for role, found in readings.items()}
+    file_votes = sum(votes.values(), Counter[str]())
+    numbers = {}
+    for role, column in columns.items():
+        mark = decimal_mark or _settle(column, readings[role], votes[role], file_votes)
+        wrong_mark = Unreadable(f"write it with a decimal {mark}, or set `decimal_mark`")
+        values: dict[Cell, Number] = {}
+        for cell, (point, comma) in readings[role].items():
+            value, other = (point, comma) if mark == "point" else (comma, point)
+            values[cell] = value if value is not None else NOT_A_NUMBER if other is None else wrong_mark
+        numbers[role] = [
+            _finite(cell) if isinstance(cell, float) else values.get(cell) for cell in column.cells
+        ]
+    return numbers
+
+
+def percent(value: float) -> Percentage:
+    """`value` / 100, in decimal arithmetic so that 3.1% is the same number as 0.031."""
+    return Percentage(Decimal(repr(float(value))).scaleb(-2))
+
+
+def _finite(value: float) -> Number:
+    return value if math.isfinite(value) else NOT_A_NUMBER
+
+
+def _votes(readings: Mapping[Cell, _Readings]) -> Counter[str]:
+    return Counter(
+        "point" if comma is None else "comma"
+        for point, comma in readings.values()
+        if (point is None) != (comma is None)
+    )
+
+
+def _settle(column: Column, readings: Mapping[Cell, _Readings], own: Counter[str], file: Counter[str]) -> str:
+    """The column's mark. One misprint must not settle 23,950, so such a value needs the whole file agreed."""
+    if len(file) != 1:
+        for cell, (point, comma) in readings.items():
+            if point is not None and comma is not None and point != comma:
+                raise InputError(
+                    "decimal_mark",
+                    f"{column.locate_first(cell)}, which is {point:g} with a decimal point and {comma:g} "
+                    "with a decimal comma, and the other values do not settle it. "
+                    "Set `decimal_mark` to `point` or `comma`.",
+                )
+    if own["point"] == own["comma"] > 0:
+        message = f"Column {shown(column.header)} mixes decimal points and commas. Set `decimal_mark`."
+        raise InputError("decimal_mark", message)
+    votes = own or file
+    return "comma" if votes["comma"] > votes["point"] else "point"
+
+
+def _readings(cell: Cell) -> _Readings:
+    if isinstance(cell, float):
+        return _Readings(cell, cell)
+    # The commonest forms first: only three decimals can be mistaken for a thousands group.
+    plain = _PLAIN.fullmatch(cell)
+    if plain and len(plain[2] or "") != 3:
+        value = float(cell.replace(",", "."))
+        return _Readings(None if plain[1] == "," else value, None if plain[1] == "." else value)
+    # NFKC would turn a footnote's raised digit into one of the number's own.
+    if len(cell) > 60 or (not cell.isascii() and any(unicodedata.category(sign) == "No" for sign in cell)):
+        return _Readings(None, None)
+    match = _DRESSED.fullmatch(unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY))
+    return _Readings(_value(match, "."), _value(match, ",")) if match else _Readings(None, None)
+
+
+def _value(match: re.Match[str], mark: str) -> float | None:
+    sign, digits, exponent, percent_sign = match.groups("")
+    form = _FORMS[mark].fullmatch(digits)
+    if not form or digits == mark or (form[1] and exponent):
+        return None
+    value = float(sign + (digits.replace(form[1], "") if form[1] else digits).replace(",", ".") + exponent)
+    if not math.isfinite(value):
+        return None
+    return percent(value) if percent_sign else value

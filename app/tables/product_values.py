@@ -1,0 +1,148 @@
+"""Reads each of a Turbo's fields from its column of a product list."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+from app.tables.cells import NULLS, Cell, Column, Percentage, Unreadable, key_of, text_of, words_of
+from app.tables.dates import Day, read_dates
+from app.tables.headers import header_key
+from app.tables.numbers import Number, percent
+from app.tables.product_words import LONG, OPEN_END, SHORT, TURBO_WORDS, TWO_FACED_RATIOS
+from engines.errors import InputError
+
+# Lists mark an open end with a far date, such as 2099-12-31 or 9999-12-30.
+FIRST_OPEN_END_YEAR = 2099
+FIRST_EXPIRY_YEAR = 2000
+# No issuer finances at 25% a year, so a larger bare number may be a percentage.
+HIGHEST_PLAIN_RATE = 0.25
+_QUOTIENT = re.compile(r"1 ?[:/] ?(?P<under>[0-9][0-9.,' ]*)|(?P<over>[0-9][0-9.,' ]*?) ?[:/] ?1")
+
+
+def read_ids(column: Column) -> list[str | None]:
+    return [None if cell == "" else _id(text_of(cell)) for cell in column.cells]
+
+
+def _id(text: str) -> str:
+    # Exports write ="0123" to stop a spreadsheet from dropping the zero.
+    bare = text[2:-1] if text.startswith('="') and text.endswith('"') else text
+    return unicodedata.normalize("NFC", bare)
+
+
+def read_directions(column: Column) -> list[str | Unreadable]:
+    values = {cell: _direction(cell) for cell in set(column.cells)}
+    return [values[cell] for cell in column.cells]
+
+
+def _direction(cell: Cell) -> str | Unreadable:
+    words = set(words_of(cell)) - TURBO_WORDS
+    if words and words <= LONG:
+        return "long"
+    if words and words <= SHORT:
+        return "short"
+    return Unreadable("write long, call or bull, or else short, put or bear; or set `direction_column`")
+
+
+def read_expiries(column: Column, date_order: str | None) -> list[str | Unreadable | None]:
+    days = dict(zip(column.cells, read_dates(column, date_order), strict=True))
+    values = {cell: _expiry(cell, day) for cell, day in days.items()}
+    return [values[cell] for cell in column.cells]
+
+
+def _expiry(cell: Cell, day: Day) -> str | Unreadable | None:
+    if not isinstance(day, date):
+        if day is None or key_of(cell) in OPEN_END or cell == "∞":
+            return None
+        return Unreadable(f"{day.reason}, or write open end")
+    if day.year < FIRST_EXPIRY_YEAR:
+        return Unreadable(f"that reads as {day}; write the expiry with its whole year, or write open end")
+    return None if day.year >= FIRST_OPEN_END_YEAR else day.isoformat()
+
+
+def without_quotients(column: Column) -> Column:
+    """The column with 100:1 and 1:100 reduced to 100, for `read_ratios` to turn the right way up."""
+    quotients = _quotients(column)
+    reduced = {cell: match["over"] or match["under"] for cell, match in quotients.items()}
+    return replace(column, cells=[reduced.get(cell, cell) for cell in column.cells]) if reduced else column
+
+
+def _quotients(column: Column) -> dict[Cell, re.Match[str]]:
+    matches = {cell: _QUOTIENT.fullmatch(text_of(cell)[:60]) for cell in set(column.cells)}
+    return {cell: match for cell, match in matches.items() if match}
+
+
+def read_ratios(column: Column, numbers: Sequence[Number], *, parity: bool, own_names: bool) -> list[Number]:
+    """Units per certificate. `own_names` says that the file uses our headers, and so our meaning."""
+    quotients = _quotients(column)
+    settled = parity or column.chosen
+    two_faced = not settled and not own_names and header_key(column.header) in TWO_FACED_RATIOS
+    ratios: list[Number] = []
+    for row, (cell, number) in enumerate(zip(column.cells, numbers, strict=True)):
+        if not isinstance(number, float) or number <= 0:
+            ratios.append(number)
+            continue
+        quotient = quotients.get(cell)
+        under = bool(quotient and quotient["under"])
+        if number > 1 and (not settled and under if quotient else two_faced):
+            raise _ratio_or_parity(column, row)
+        # Unless an option says otherwise, 100:1 is a hundred certificates to one unit.
+        inverted = parity != under if settled else bool(quotient)
+        ratios.append(1 / number if inverted else number)
+    return ratios
+
+
+def _ratio_or_parity(column: Column, row: int) -> InputError:
+    return InputError(
+        "ratio_column",
+        f"{column.locate(row)}, which issuers use both ways. Set `ratio_column={column.header}` if it is "
+        f"units of the underlying per certificate, or `parity_column={column.header}` if it is "
+        "certificates per unit.",
+    )
+
+
+def read_rates(column: Column, numbers: Sequence[Number], rate_unit: str | None) -> list[Number]:
+    """Annual decimals, from percent signs in the cells or the header, or from `rate_unit`."""
+    if rate_unit is None and not _says_percent(column):
+        signed = any(isinstance(number, Percentage) for number in numbers)
+        for row, number in enumerate(numbers):
+            if type(number) is float and abs(number) > (0 if signed else HIGHEST_PLAIN_RATE):
+                message = f"{column.locate(row)}, with no percent sign."
+                raise InputError("rate_unit", f"{message} Set `rate_unit` to `percent` or `decimal`.")
+    is_percent = rate_unit == "percent" if rate_unit else _says_percent(column)
+    return _as_percentages(numbers) if is_percent else list(numbers)
+
+
+def read_shares(column: Column, numbers: Sequence[Number]) -> list[Number]:
+    return _as_percentages(numbers) if _says_percent(column) else list(numbers)
+
+
+def _says_percent(column: Column) -> bool:
+    return bool(re.search("%|percent|prozent|procent|pourcent", f"{column.header} {column.unit}".lower()))
+
+
+def _as_percentages(numbers: Sequence[Number]) -> list[Number]:
+    return [percent(number) if type(number) is float else number for number in numbers]
+
+
+def check_range(
+    numbers: Sequence[Number], lowest: float, highest: float, *, required: bool = False, share: bool = False
+) -> list[Number]:
+    """`numbers`, with those that are out of place made unreadable. Only a `share` may be a percentage."""
+    outside = Unreadable(f"write a number from {lowest:g} to {highest:g}")
+    empty = Unreadable("fill it in") if required else None
+    percentage = Unreadable("write an amount, not a percentage")
+
+    def checked(number: Number) -> Number:
+        if not isinstance(number, float):
+            return number or empty
+        if isinstance(number, Percentage) and not share:
+            return percentage
+        return float(number) if lowest <= number <= highest else outside
+
+    return list(map(checked, numbers))
+
+
+def is_blank(column: Column) -> bool:
+    return NULLS.issuperset(column.cells)

@@ -1,0 +1,213 @@
+"""The one table reader: bytes in, the wanted columns out, with their cells still as written."""
+
+from collections import Counter, deque
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from operator import itemgetter
+
+from app.errors import TooLargeError
+from app.schemas.files import FileOptions
+from app.settings import limits
+from app.tables.cells import NULLS, Cell, Column, Row, key_of, listed, on_lines, shown, text_of
+from app.tables.headers import Header, Layout, best_header, missing_column, rank
+from app.tables.notes import is_footer, is_footnote, is_total, is_units
+from app.tables.text import DELIMITERS, decode, text_rows, too_many_rows
+from app.tables.workbook import OLD_OFFICE_SIGNATURE, ZIP_SIGNATURE, Workbook
+from engines.errors import InputError, Notice
+
+SEARCHED_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: dict[str, Column]
+    """The columns that were found, by role."""
+    lines: Sequence[int]
+    """Each data row's line in the file."""
+    row_numbers: Sequence[int]
+    """Each row's place among the file's data rows, from 0, before `underlying` picked some."""
+    misshapen: dict[int, str]
+    """Rows whose cells do not line up with the header, each with a message. Their cells are blank."""
+    unused_headers: list[str]
+    encoding_assumed: bool
+    notices: list[Notice]
+
+
+@dataclass
+class _Body:
+    """The rows below the header. Only the wanted cells are kept, because lists can be wide."""
+
+    lines: list[int] = field(default_factory=list)
+    picked: list[tuple[Cell, ...]] = field(default_factory=list)
+    widths: list[int] = field(default_factory=list)
+    overflowing: set[int] = field(default_factory=set)
+    units: Sequence[Cell] = ()
+    skipped: list[Row] = field(default_factory=list)
+
+
+def read_table(data: bytes, layout: Layout, options: FileOptions) -> Table:
+    if len(data) > limits().max_file_bytes:
+        raise TooLargeError("body", f"A file may have at most {limits().max_file_bytes:,} bytes. Split it.")
+    if data.startswith(OLD_OFFICE_SIGNATURE):
+        message = "This is an old .xls workbook, or one with a password. Save it as plain xlsx or as CSV."
+        raise InputError("body", message)
+    chosen = options.chosen_columns()
+    is_workbook, assumed = data.startswith(ZIP_SIGNATURE), False
+    if is_workbook:
+        header, rows = _open_workbook(data, layout, options)
+    else:
+        if options.sheet is not None:
+            raise InputError("sheet", "This file is text and has no sheets. Remove `sheet`.")
+        text, assumed = decode(data, options.encoding)
+        header, rows = _open_text(text, layout, chosen)
+
+    wanted = sorted({index for indices in header.places.values() for index in indices})
+    body = _read_body(islice(rows, header.position + 1, None), header, wanted, layout)
+    # A workbook's cells cannot slip into the wrong column.
+    misshapen = {} if is_workbook else _misshapen(body, header, wanted[-1] + 1)
+    for row in misshapen:
+        body.picked[row] = ("",) * len(wanted)
+    kept = _rows_of_underlying(body, header, wanted, options.underlying, misshapen)
+    lines, picked = [body.lines[row] for row in kept], [body.picked[row] for row in kept]
+    cells = {index: list(map(itemgetter(place), picked)) for place, index in enumerate(wanted)}
+
+    columns = {}
+    for role, (index, *rivals) in header.places.items():
+        if role != "underlying" and any(cells[rival] != cells[index] for rival in rivals):
+            raise _rival_columns(header, role)
+        unit = text_of(body.units[index]) if index < len(body.units) else ""
+        columns[role] = Column(
+            header.titles[index] or str(index + 1), cells[index], lines, role in chosen, unit
+        )
+    return Table(
+        columns=columns,
+        lines=lines,
+        row_numbers=kept,
+        misshapen={place: misshapen[row] for place, row in enumerate(kept) if row in misshapen},
+        unused_headers=[title for index, title in enumerate(header.titles) if title and index not in wanted],
+        encoding_assumed=assumed,
+        notices=[_skipped_notice(body.skipped)] if body.skipped else [],
+    )
+
+
+def _open_text(text: str, layout: Layout, chosen: Mapping[str, str]) -> tuple[Header, Iterator[Row]]:
+    start = text[:1_000_000]
+    headers = {
+        delimiter: best_header(_top(text_rows(start, delimiter, checked=False)), layout, chosen)
+        for delimiter in DELIMITERS
+    }
+    delimiter, header = _best(headers, layout, chosen)
+    return header, text_rows(text, delimiter)
+
+
+def _open_workbook(data: bytes, layout: Layout, options: FileOptions) -> tuple[Header, Iterator[Row]]:
+    if options.encoding is not None:
+        raise InputError("encoding", "A workbook states its own encoding. Remove `encoding`.")
+    book, chosen = Workbook(data), options.chosen_columns()
+    names = book.visible_names
+    if options.sheet is not None:
+        names = [name for name in book.names if name.casefold() == options.sheet.casefold()]
+        if not names:
+            raise InputError("sheet", f"Set `sheet` to one of {listed(list(map(shown, book.names)), 20)}.")
+    headers = {name: best_header(_top(book.rows(name)), layout, chosen) for name in names}
+    fitting = [shown(name) for name, header in headers.items() if header and not header.lacks(layout, chosen)]
+    if len(fitting) > 1:
+        raise InputError("sheet", f"Several sheets hold such a table: {listed(fitting, 20)}. Set `sheet`.")
+    name, header = _best(headers, layout, chosen)
+    return header, book.rows(name)
+
+
+def _top(rows: Iterator[Row]) -> list[Row]:
+    return list(islice(rows, SEARCHED_ROWS))
+
+
+def _best(
+    headers: Mapping[str, Header | None], layout: Layout, chosen: Mapping[str, str]
+) -> tuple[str, Header]:
+    """The delimiter or sheet with the best header, which has to be complete."""
+    found = [(name, header) for name, header in headers.items() if header]
+    if not found:
+        raise InputError("body", "The file is empty. Send a CSV or xlsx file's bytes as the request body.")
+    name, header = min(found, key=lambda item: rank(item[1], layout, chosen))
+    if lacking := header.lacks(layout, chosen):
+        raise missing_column(header, lacking[0], chosen)
+    return name, header
+
+
+def _read_body(rows: Iterator[Row], header: Header, wanted: Sequence[int], layout: Layout) -> _Body:
+    body, most = _Body(), limits().max_rows
+    width, needed = len(header.titles), wanted[-1] + 1
+    required = [header.places[role][0] for role in layout.required]
+    last_rows: deque[Row] = deque(maxlen=SEARCHED_ROWS)
+    for line, cells in rows:
+        first = next((cell for cell in cells if cell not in NULLS), None)
+        # Lists that were printed in pages, or joined, repeat their header.
+        if first is None or cells == header.titles:
+            continue
+        padded = cells if len(cells) >= needed else [*cells, *[""] * needed]
+        if not body.lines and not body.units and is_units(cells):
+            body.units = cells
+        # Total is also a company, but a Turbo on it has a direction and a strike.
+        elif is_total(first) and any(padded[index] in NULLS or padded[index] == first for index in required):
+            body.skipped.append((line, cells))
+        else:
+            if not NULLS.issuperset(cells[width:]):
+                body.overflowing.add(line)
+            body.lines.append(line)
+            body.picked.append(tuple([padded[index] for index in wanted]))
+            body.widths.append(len(cells))
+            last_rows.append((line, cells))
+            if len(body.lines) > most + SEARCHED_ROWS:
+                raise too_many_rows()
+    while last_rows and is_footer(last_rows[-1][1]):
+        line, cells = last_rows.pop()
+        del body.lines[-1], body.picked[-1], body.widths[-1]
+        if not is_footnote(cells):
+            body.skipped.append((line, cells))
+    if len(body.lines) > most:
+        raise too_many_rows()
+    if not body.lines:
+        raise InputError("body", f"No rows of data follow the header on line {header.line}. Export it again.")
+    return body
+
+
+def _misshapen(body: _Body, header: Header, needed: int) -> dict[int, str]:
+    """Rows with a cell too many or too few, whose values may sit under the wrong header."""
+    usual, width = Counter(body.widths).most_common(1)[0][0], len(header.titles)
+    fewest, most = max(needed, min(usual, width)), max(usual, width)
+    return {
+        row: f"Line {line} has {count} cells, starting {shown(body.picked[row][0])}, where the header has "
+        f"{width}. Give every column a cell, and put quotes around values that hold the delimiter."
+        for row, (line, count) in enumerate(zip(body.lines, body.widths, strict=True))
+        if not fewest <= count <= most or line in body.overflowing
+    }
+
+
+def _rows_of_underlying(
+    body: _Body, header: Header, wanted: list[int], name: str | None, misshapen: Mapping[int, str]
+) -> Sequence[int]:
+    if name is None:
+        return range(len(body.lines))
+    if "underlying" not in header.places:
+        raise missing_column(header, "underlying", {})
+    cells = list(map(itemgetter(wanted.index(header.places["underlying"][0])), body.picked))
+    names = dict.fromkeys(cells)
+    matching = {cell for cell in names if key_of(cell) == key_of(name)}
+    if not matching:
+        raise InputError("underlying", f"Set `underlying` to one of {listed(list(map(shown, names)), 20)}.")
+    # A misshapen row may belong to any underlying, so it stays, to be reported.
+    return [row for row, cell in enumerate(cells) if cell in matching or row in misshapen]
+
+
+def _rival_columns(header: Header, role: str) -> InputError:
+    rivals = listed([f"{shown(header.titles[index])} (column {index + 1})" for index in header.places[role]])
+    message = f"Each of {rivals} could be the {role}, and they differ. Set `{role}_column` to one of them."
+    return InputError(f"{role}_column", message)
+
+
+def _skipped_notice(skipped: list[Row]) -> Notice:
+    rows = sorted(skipped, key=itemgetter(0))
+    first = next(cell for cell in rows[0][1] if cell not in NULLS)
+    where = on_lines([line for line, _ in rows])
+    return Notice("notes_skipped", f"Taken for totals or notes, not data: {where}, starting {shown(first)}.")

@@ -1,0 +1,1 @@
+"""Fits the trading-clock model to daily log returns."""
