@@ -8,11 +8,13 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
+from itertools import islice
 from typing import Any
 
 from app.errors import TooLargeError
 from app.settings import MEBIBYTE, limits
 from app.tables.cells import Cell, Percentage, Row
+from app.tables.text import too_many_rows
 from engines.errors import InputError, TurboquoteError
 
 ZIP_SIGNATURE = b"PK\x03\x04"
@@ -21,8 +23,11 @@ OLD_OFFICE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 HIGHEST_PACKING = 100
 UNPACKED_PER_FILE_BYTE = 4
 MOST_SHEETS = 100
+LARGEST_PART = 8 * MEBIBYTE
+ROWS_A_BATCH = 100
 LAST_LINE = 1 << 20
 MOST_CELLS = 20_000_000
+READ_WHOLE = ("[Content_Types].xml", "xl/workbook.xml", "xl/_rels/workbook.xml.rels", "xl/styles.xml")
 _FORMULA_WITHOUT_VALUE = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
 
@@ -34,7 +39,7 @@ class Workbook:
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 _check_archive(archive, len(data))
                 # A formula that was never calculated would pass for an empty cell; its text cannot.
-                calculated = not _has_formula_without_value(archive)
+                calculated = _check_sheets(archive)
             book = openpyxl.load_workbook(
                 io.BytesIO(data), read_only=True, data_only=calculated, keep_links=False
             )
@@ -49,15 +54,13 @@ class Workbook:
         source, line, cell_count = sheet.iter_rows(), 0, 0
         while True:
             with _refusing_damage():
-                cells = next(source, None)
-                if cells is None:
-                    return
-                values = [_value(cell) for cell in cells]
-            line, cell_count = line + 1, cell_count + len(values)
+                batch = [[_value(cell) for cell in cells] for cells in islice(source, ROWS_A_BATCH)]
+            if not batch:
+                return
+            yield from enumerate(batch, start=line + 1)
+            line, cell_count = line + len(batch), cell_count + sum(map(len, batch))
             if line > LAST_LINE or cell_count > MOST_CELLS:
-                message = f"A sheet may span at most {MOST_CELLS:,} cells. Delete unused rows and columns."
-                raise TooLargeError("body", message)
-            yield line, values
+                raise _too_wide()
 
 
 @contextmanager
@@ -80,6 +83,8 @@ def _check_archive(archive: zipfile.ZipFile, packed: int) -> None:
     if unpacked > most:
         message = f"This workbook unpacks to {unpacked:,} bytes, over the {most:,} allowed. Save it as CSV."
         raise TooLargeError("body", message)
+    if any(entry.file_size > LARGEST_PART for entry in archive.filelist if entry.filename in READ_WHOLE):
+        raise TooLargeError("body", "This workbook's styles or names take too much room. Save it as CSV.")
     if "xl/workbook.xml" not in archive.namelist():
         raise InputError(
             "body", "This archive is not an xlsx workbook. Unpack it, or save it as xlsx or CSV."
@@ -92,9 +97,24 @@ def _check_archive(archive: zipfile.ZipFile, packed: int) -> None:
         raise TooLargeError("body", f"A workbook may have at most {MOST_SHEETS} sheets. Send the one needed.")
 
 
-def _has_formula_without_value(archive: zipfile.ZipFile) -> bool:
-    sheets = (archive.read(name) for name in set(archive.namelist()) if name.startswith("xl/worksheets/"))
-    return any(b"</f>" in sheet and _FORMULA_WITHOUT_VALUE.search(sheet) for sheet in sheets)
+def _check_sheets(archive: zipfile.ZipFile) -> bool:
+    """Refuse at a glance what would take long to parse. Returns whether every formula has a value."""
+    calculated = True
+    for name in {name for name in archive.namelist() if name.startswith("xl/worksheets/")}:
+        xml = archive.read(name)
+        if xml.count(b"</v></c></row>") + xml.count(b"</is></c></row>") > limits().max_rows + 1000:
+            raise too_many_rows()
+        # The parser holds a whole row in memory.
+        starts = range(0, len(xml) - LARGEST_PART, LARGEST_PART)
+        if any(xml.find(b"row>", start, start + LARGEST_PART) < 0 for start in starts):
+            raise _too_wide()
+        calculated = calculated and not (b"</f>" in xml and _FORMULA_WITHOUT_VALUE.search(xml))
+    return calculated
+
+
+def _too_wide() -> TooLargeError:
+    message = f"A sheet may span at most {MOST_CELLS:,} cells. Delete unused rows and columns, or send CSV."
+    return TooLargeError("body", message)
 
 
 def _value(cell: Any) -> Cell:
