@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from decimal import Decimal
+from functools import cache
 from typing import NamedTuple
 
 from app.tables.cells import CURRENCIES, NULLS, POINTS, Cell, Column, Percentage, Unreadable, shown
@@ -17,7 +18,7 @@ Number = float | Unreadable | None
 NOT_A_NUMBER = Unreadable("write a number")
 _UNIT = rf"(?:(?:{CURRENCIES}|{POINTS})\.?|(?:hk|us)?\$|[€£¥])"
 _DRESSED = re.compile(
-    rf"'?(?:{_UNIT} ?)?([-+]?) ?([0-9.,][0-9.,' ]*?)(?:[.,]--?)?(e[-+]?[0-9]{{1,3}})?"
+    rf"'?(?:{_UNIT} ?)?([-+]?) ?([0-9.,' ]*[0-9])(?:[.,]-{{0,2}})?(e[-+]?[0-9]{{1,3}})?"
     rf" ?(?:(%)(?: ?p\.? ?a\.?)?|{_UNIT})?",
     re.IGNORECASE,
 )
@@ -40,8 +41,10 @@ class _Readings(NamedTuple):
 
 def read_numbers(columns: Mapping[str, Column], decimal_mark: str | None) -> dict[str, list[Number]]:
     """The columns' values. A column that does not show its decimal mark takes that of the others."""
+    # Most barriers repeat their strike.
+    read = cache(_readings)
     readings = {
-        role: {cell: _readings(cell) for cell in dict.fromkeys(column.cells) if cell not in NULLS}
+        role: {cell: read(cell) for cell in dict.fromkeys(column.cells) if cell not in NULLS}
         for role, column in columns.items()
     }
     votes = {role: _votes(found) for role, found in readings.items()}
@@ -98,22 +101,26 @@ def _settle(column: Column, readings: Mapping[Cell, _Readings], own: Counter[str
 def _readings(cell: Cell) -> _Readings:
     if isinstance(cell, float):
         return _Readings(cell, cell)
+    if len(cell) > 60:
+        return _Readings(None, None)
     # The commonest forms first: only three decimals can be mistaken for a thousands group.
     plain = _PLAIN.fullmatch(cell)
     if plain and len(plain[2] or "") != 3:
         value = float(cell.replace(",", "."))
         return _Readings(None if plain[1] == "," else value, None if plain[1] == "." else value)
-    # NFKC would turn a footnote's raised digit into one of the number's own.
-    if len(cell) > 60 or (not cell.isascii() and any(unicodedata.category(sign) == "No" for sign in cell)):
-        return _Readings(None, None)
-    match = _DRESSED.fullmatch(unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY))
+    if not cell.isascii():
+        # NFKC would turn a footnote's raised digit into one of the number's own.
+        if any(unicodedata.category(sign) == "No" for sign in cell):
+            return _Readings(None, None)
+        cell = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY)
+    match = _DRESSED.fullmatch(cell)
     return _Readings(_value(match, "."), _value(match, ",")) if match else _Readings(None, None)
 
 
 def _value(match: re.Match[str], mark: str) -> float | None:
     sign, digits, exponent, percent_sign = match.groups("")
     form = _FORMS[mark].fullmatch(digits)
-    if not form or digits == mark or (form[1] and exponent):
+    if not form or (form[1] and exponent):
         return None
     value = float(sign + (digits.replace(form[1], "") if form[1] else digits).replace(",", ".") + exponent)
     if not math.isfinite(value):
