@@ -14,11 +14,15 @@ class OverloadedError(TurboquoteError):
     """The service cannot take or finish this request now; the same request may pass later."""
 
 
-STATUSES: dict[type[TurboquoteError], int] = {TooLargeError: 413, OverloadedError: 503}
+class UnauthorisedError(TurboquoteError):
+    """The request has no valid key."""
 
 
-def problem_document(error: TurboquoteError) -> ProblemDocument:
-    status = STATUSES.get(type(error), 422)
+STATUSES: dict[type[TurboquoteError], int] = {UnauthorisedError: 401, TooLargeError: 413, OverloadedError: 503}
+
+
+def problem_document(error: TurboquoteError, status: int | None = None) -> ProblemDocument:
+    status = status or STATUSES.get(type(error), 422)
     return ProblemDocument(
         title=HTTPStatus(status).phrase,
         status=status,

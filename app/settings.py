@@ -1,8 +1,9 @@
 """Settings, read from `TURBOQUOTE_*` environment variables."""
 
 from functools import cache
+from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 MEBIBYTE = 1 << 20
@@ -11,7 +12,7 @@ MEBIBYTE = 1 << 20
 class Limits(BaseSettings):
     """What a request may ask for. Workers read these too, so they come from the environment alone."""
 
-    model_config = SettingsConfigDict(env_prefix="TURBOQUOTE_", frozen=True)
+    model_config = SettingsConfigDict(env_prefix="TURBOQUOTE_", frozen=True, env_ignore_empty=True)
 
     max_body_bytes: int = Field(128 * MEBIBYTE, gt=0, description="Bytes in a book or a batch.")
     max_quote_bytes: int = Field(2 * MEBIBYTE, gt=0, description="Bytes in a quote or a profile.")
@@ -23,11 +24,50 @@ class Limits(BaseSettings):
     max_fixings: int = Field(20_000, gt=0, description="Fixings in a contract.")
     max_jump_intensity: float = Field(100_000.0, gt=0, description="Jumps a year.")
     max_expiry_years: float = Field(50.0, gt=0, description="Years to expiry.")
-    max_grid_nodes: int = Field(20_000, gt=0, description="Nodes in the grid.")
+    max_grid_nodes: int = Field(3_200, gt=0, description="Nodes in the grid.")
     max_rows: int = Field(500_000, gt=0, description="Rows in a book or a file.")
     max_batch_quotes: int = Field(10_000, gt=0, description="Quotes in a batch.")
     max_profile_points: int = Field(20_000, gt=0, description="Spots x times in a profile.")
     max_work: float = Field(1e11, gt=0, description="Paths x steps x assets x bumped runs in a request.")
+    cache_bytes: int = Field(256 * MEBIBYTE, gt=0, description="Bytes of solves, and of books, that a worker keeps.")
+
+
+class Settings(BaseSettings):
+    """How the server runs."""
+
+    model_config = SettingsConfigDict(env_prefix="TURBOQUOTE_", frozen=True, env_ignore_empty=True)
+
+    host: str = Field("127.0.0.1", description="Address to listen on.")
+    port: int = Field(8000, ge=0, le=65535, description="Port to listen on.")
+    workers: int | None = Field(
+        None, gt=0, description="Worker processes; by default the cores that the CPU quota allows."
+    )
+    api_keys: SecretStr = Field(SecretStr(""), description="Keys, separated by commas. None: no key is needed.")
+    max_queue: int = Field(128, gt=0, description="Requests in progress; long simulations may take half.")
+    deadline_seconds: float = Field(60.0, gt=0, description="Seconds that a request may take.")
+    stall_seconds: float = Field(
+        5.0, gt=0, description="Seconds that a busy worker may use no CPU before it is replaced."
+    )
+    dask_scheduler: str | None = Field(None, description="Address of a Dask scheduler to run simulations on.")
+    log_level: Literal["debug", "info", "warning", "error"] = Field(
+        "info", description="`warning` drops the line for each request."
+    )
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _lower_case(cls, level: object) -> object:
+        return level.lower() if isinstance(level, str) else level
+
+    @field_validator("api_keys")
+    @classmethod
+    def _holds_a_key(cls, keys: SecretStr) -> SecretStr:
+        if keys.get_secret_value() and not keys.get_secret_value().strip(", \t\n"):
+            raise ValueError("holds no key, which would leave the service open: give one, or unset it")
+        return keys
+
+    @property
+    def keys(self) -> list[str]:
+        return [key.strip() for key in self.api_keys.get_secret_value().split(",") if key.strip()]
 
 
 @cache

@@ -1,5 +1,93 @@
-"""What a worker does before it reports ready."""
+"""What a worker does before it reports ready: run every kernel once, so that no request waits for one."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import orjson
+from filelock import FileLock, Timeout
+
+from app.services.books import write_book
+from app.services.quotes import Unfinished, begin_json
+from engines.compiled import CACHE_DIRECTORY
+from engines.simulation.plan import run_chunk
+
+JUMP = {"probability": 0.1, "mean": 0.0, "std": 0.01}
+MERTON = {"type": "merton", "intensity": 50, "mean": 0.0, "std": 0.02}
+KOU = {"type": "kou", "intensity": 50, "up_probability": 0.5, "up_rate": 50, "down_rate": 50}
+PLAIN = {"type": "black_scholes", "volatility": 0.2}
+NIGHTS = {**PLAIN, "overnight": {"volatility": 0.1, "jump": JUMP}}
+HESTON = {
+    "type": "heston",
+    "initial_variance": 0.04,
+    "mean_reversion": 1,
+    "long_run_variance": 0.04,
+    "vol_of_vol": 0.3,
+    "correlation": 0,
+}
+SURFACE = {"type": "local_volatility", "times": [0], "spots": [90, 110], "volatilities": [[0.2, 0.2]]}
+MARKET = {"spot": 100, "rate": 0.02}
+DIVIDEND = {"dividends": [{"at": {"nights": 1}, "amount": 1}]}
+CALENDAR = {"calendar": "XETR", "valuation_time": "2026-12-18T17:15:00+01:00"}
+TURBO = {"type": "turbo", "direction": "long", "strike": 98, "barrier": 99, "expiry": {"nights": 2}}
+DOUBLE = {"type": "barrier", "payoff": "call", "strike": 100, "expiry": 0.1, "lower": 95, "upper": 105, "rebate": 1}
+PARISIAN = {**DOUBLE, "parisian": {"window": 0.05}}
+BASKET = {"type": "multi_asset", "payoff": "cash", "expiry": 0.1, "barriers": [{"weights": [1, 1], "lower": 190}]}
+
+
+def _quote(
+    contract: dict[str, Any], model: dict[str, Any], market: dict[str, Any] | None = None, **method: Any
+) -> None:
+    request = {"contract": contract, "market": MARKET | (market or {}), "model": model, "method": method}
+    begun = begin_json(orjson.dumps(request), 0.0)
+    if isinstance(begun, Unfinished):
+        run_chunk(begun.pending.plan, 0, 64)
+
+
+def _warm_grid() -> None:
+    _quote(DOUBLE, PLAIN)
+    _quote({**TURBO, "expiry": None, "financing_rate": 0.05, "horizon": {"nights": 2}}, NIGHTS, DIVIDEND)
+    _quote(TURBO, {**NIGHTS, "jumps": KOU})
+    turbos = {"direction": "long", "strike": 98, "expiry": {"nights": 1}}
+    write_book(orjson.dumps({"market": MARKET, "model": NIGHTS, "turbos": turbos}), False, 0.0)
+
+
+def _warm_simulation() -> None:
+    # Windows keep these clear of the closed forms, which belong to the other group.
+    turbo, double = ({**each, "monitoring": {"type": "continuous", "end": {"nights": 1}}} for each in (TURBO, DOUBLE))
+    _quote(turbo, {**NIGHTS, "jumps": MERTON}, name="min_end")
+    _quote(turbo, {**NIGHTS, "jumps": KOU}, DIVIDEND, name="adaptive_step", min_step_seconds=3600)
+    _quote(double, HESTON, name="brownian_bridge", trigger="sample", steps=2, importance_sampling=True)
+    _quote(double, SURFACE, name="large_deviations", steps=2)
+    _quote(double, {"type": "cev", "volatility": 0.2, "exponent": 0.5}, name="naive", steps=2)
+    _quote(double, PLAIN, name="naive", steps=2, sampler="sobol")
+    for name in ("naive", "brownian_bridge", "large_deviations"):
+        _quote(PARISIAN, PLAIN, name=name, steps=2)
+    _quote(
+        BASKET,
+        {"type": "correlated_black_scholes", "volatilities": [0.2, 0.2], "correlation": 0},
+        {"spot": [100, 100]},
+        steps=2,
+    )
+
+
+def warm_kernels() -> None:
+    """Two processes must not write the same kernel to the cache, so each takes a group that is free."""
+    waiting: list[Callable[[], None]] = [_warm_simulation, _warm_grid]
+    while waiting:
+        group = waiting.pop(0)
+        done = Path(CACHE_DIRECTORY, f"{group.__name__}.done")
+        if done.exists():
+            group()
+            continue
+        try:
+            with FileLock(done.with_suffix(".lock"), timeout=0.1):
+                group()
+                done.touch()
+        except Timeout:
+            waiting.append(group)
 
 
 def warm_up() -> None:
-    """Run every kernel once, so that no request waits for a compiler or a disk."""
+    warm_kernels()
+    _quote({**TURBO, "expiry": "2026-12-22"}, NIGHTS, CALENDAR)

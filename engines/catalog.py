@@ -50,7 +50,7 @@ def check_options(options: Options) -> None:
     if options.paths is not None and options.target_std_error is not None:
         faults.append(Fault("method.paths", "Give `paths` or `target_std_error`, not both."))
     if faults:
-        raise InputError(faults[0].field, faults[0].message, *faults[1:])
+        raise InputError.of(faults)
 
 
 def _with_option(option: str) -> str:
@@ -86,9 +86,14 @@ def candidates(problem: Problem, options: Options) -> Iterator[tuple[Method, Opt
 
 def no_method_error(problem: Problem) -> InputError:
     reason = obstacle(METHODS["grid"], problem, Options("grid"))
-    return InputError("contract.expiry", f"Only `grid` prices an open-end Turbo, and it cannot price {reason}. Give an expiry, or use `black_scholes`.")
+    return InputError(
+        "contract.expiry",
+        f"Only `grid` prices an open-end Turbo, and it cannot price {reason}. Give an expiry, or use `black_scholes`.",
+    )
 
 
 def _alternatives(problem: Problem) -> str:
     names = ", ".join(f"`{name}`" for name in able_methods(problem))
-    return f"These can: {names}; or leave the choice to `auto`." if names else no_method_error(problem).faults[0].message
+    return (
+        f"These can: {names}; or leave the choice to `auto`." if names else no_method_error(problem).faults[0].message
+    )

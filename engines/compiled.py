@@ -4,6 +4,7 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -15,7 +16,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
 
 
-def _source_digest() -> str:
+@cache
+def source_digest() -> str:
     """Numba notices a change to a kernel's own file alone, so the cache is keyed on all of them."""
     digest = hashlib.sha256(numba.__version__.encode())
     for path in sorted(Path(__file__).parent.rglob("*.py")):
@@ -25,7 +27,7 @@ def _source_digest() -> str:
 
 def _cache_directory() -> str:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 - never raises
-    directory = Path(os.environ.get("TURBOQUOTE_CACHE_DIR") or Path(home, "turboquote"), _source_digest())
+    directory = Path(os.environ.get("TURBOQUOTE_CACHE_DIR") or Path(home, "turboquote"), source_digest())
     try:
         directory.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=directory).close()
@@ -35,7 +37,7 @@ def _cache_directory() -> str:
     return str(directory)
 
 
-numba.config.CACHE_DIR = _cache_directory()
+CACHE_DIRECTORY = numba.config.CACHE_DIR = _cache_directory()
 
 
 def kernel(function: Function) -> Function:
@@ -50,4 +52,4 @@ def summing_kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a helper into its callers, so that their loops still vectorise."""
-    return cast(Function, numba.njit(forceinline=True, cache=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))

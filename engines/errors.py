@@ -1,6 +1,7 @@
 """How the product says no, and how it says "yes, but"."""
 
 from dataclasses import dataclass
+from typing import Self
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,10 @@ class TurboquoteError(Exception):
         # Every argument goes to the base class so that the error survives pickling.
         super().__init__(field, message, *others)
         self.faults = (Fault(field, message), *others)
+
+    @classmethod
+    def of(cls, faults: list[Fault]) -> Self:
+        return cls(faults[0].field, faults[0].message, *faults[1:])
 
     def __str__(self) -> str:
         return "; ".join(f"{fault.field}: {fault.message}" for fault in self.faults)

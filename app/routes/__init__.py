@@ -1,5 +1,1 @@
 """One thin module a resource."""
-
-from fastapi import APIRouter
-
-ROUTERS: list[APIRouter] = []

@@ -9,6 +9,7 @@ from typing import Any
 from fastapi import Request, Response
 from pydantic import BaseModel
 
+from app.services.job import Job
 from app.workers.pool import Pool
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -34,15 +35,13 @@ def documented_file(example: str) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
+def job_of(request: Request) -> Job:
+    job: Job = request.scope["job"]
+    return job
+
+
 def pool_of(request: Request) -> Pool:
-    pool: Pool = request.app.state.pool
-    return pool
-
-
-def deadline_of(request: Request) -> float:
-    """When the request must be answered, on the clock of `time.monotonic`."""
-    deadline: float = request.state.deadline
-    return deadline
+    return job_of(request).pool
 
 
 def json_response(body: bytes) -> Response:

@@ -32,6 +32,8 @@ def _whole(value: Any) -> Any:
 
 
 WHOLE = BeforeValidator(_whole)
+OMITTED: Any = Field(default=None, exclude_if=lambda value: value is None)
+"""The default of a field that a response leaves out when it does not apply."""
 Count = Annotated[int, Field(ge=1), WHOLE]
 Index = Annotated[int, Field(ge=0), WHOLE]
 Level = Annotated[float, Field(ge=SMALLEST_LEVEL, le=LARGEST_AMOUNT)]
@@ -63,8 +65,7 @@ def validate(schema: type[Model], document: Any) -> Model:
         return schema.model_validate(document)
     except ValidationError as error:
         details = error.errors(include_url=False)[:MOST_FAULTS]
-        first, *others = (_fault(schema, document, detail) for detail in details)
-        raise InputError(first.field, first.message, *others) from None
+        raise InputError.of([fault_of(schema, document, detail) for detail in details]) from None
 
 
 def _check_nesting(body: bytes) -> None:
@@ -76,7 +77,7 @@ def _check_nesting(body: bytes) -> None:
         raise InputError("body", f"Nest lists and objects at most {most} deep.")
 
 
-def _fault(schema: type[BaseModel], document: Any, detail: ErrorDetails) -> Fault:
+def fault_of(schema: type[BaseModel], document: Any, detail: ErrorDetails) -> Fault:
     kind, context = detail["type"], detail.get("ctx", {})
     path = list(_path(document, detail))
     message = detail["msg"].removeprefix("Value error, ").replace("Input should be", "Must be")
@@ -92,7 +93,9 @@ def _fault(schema: type[BaseModel], document: Any, detail: ErrorDetails) -> Faul
         message = f"Set `type` to one of {context.get('expected_tags', 'the documented names')}."
     elif kind in ("model_type", "model_attributes_type", "dict_type"):
         message = "Must be a JSON object."
-    elif kind == "less_than_equal" and re.search("volatilit|rate|yield", ".".join(path)):
+    elif kind == "string_pattern_mismatch":
+        message = "Write a local time of day as HH:MM, such as 08:00."
+    elif kind == "less_than_equal" and re.search(r"volatilit|\brate|financing_rate|yield", ".".join(path)):
         message += ". Rates and volatilities are decimals: write 25% as 0.25."
     return Fault(".".join(path) or "body", message if message.endswith((".", "?")) else message + ".")
 

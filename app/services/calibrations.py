@@ -61,7 +61,5 @@ def _model(day_volatility: float, night: NightModel) -> FittedModel:
             f"{HIGHEST_VOLATILITY:.0%}. Check that `open_column` and `close_column` hold the right prices.",
         )
     jump = FittedJump(probability=night.jump_probability, mean=night.jump_mean, std=night.jump_std)
-    overnight = FittedOvernight(
-        volatility=night.volatility, weekend_volatility=night.weekend_volatility, jump=jump
-    )
+    overnight = FittedOvernight(volatility=night.volatility, weekend_volatility=night.weekend_volatility, jump=jump)
     return FittedModel(type="black_scholes", volatility=day_volatility, overnight=overnight)

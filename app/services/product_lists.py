@@ -10,9 +10,7 @@ def parse_product_list(data: bytes, options: ProductListOptions) -> ProductList:
     products = read_products(data, options)
     return ProductList(
         turbos=ListedTurbos(**products.turbos),
-        errors=[
-            ListRowError(row=row, field=fault.field, message=fault.message) for row, fault in products.errors
-        ],
+        errors=[ListRowError(row=row, field=fault.field, message=fault.message) for row, fault in products.errors],
         warnings=[ResultWarning(code=notice.code, message=notice.message) for notice in products.notices],
     )
 

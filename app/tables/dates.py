@@ -42,9 +42,7 @@ _MONTH_THEN_DAY = re.compile(r"(?:[^\W\d]+[.,]* )?([^\W\d]+)\W*(\d{1,2})(?:st|nd
 
 
 def read_dates(column: Column, date_order: str | None) -> list[Day]:
-    readings = {
-        cell: _readings(cell, date_order) for cell in dict.fromkeys(column.cells) if cell not in NULLS
-    }
+    readings = {cell: _readings(cell, date_order) for cell in dict.fromkeys(column.cells) if cell not in NULLS}
     order = date_order or _settle(column, readings)
     wrong_order = Unreadable(f"write it {order.replace('_', ' ')} like the rest, or set `date_order`")
     values: dict[Cell, Day] = {
@@ -75,9 +73,7 @@ def _readings(cell: Cell, date_order: str | None) -> dict[str, date]:
     text = _TIME.sub("", unicodedata.normalize("NFKC", text_of(cell)[:80])).removeprefix("'")
     numbers = _THREE_NUMBERS.fullmatch(text)
     if not numbers or len(numbers[1]) == 4:
-        day = (
-            _date(numbers[1], numbers[3], numbers[4]) if numbers else _from_number(text) or _from_words(text)
-        )
+        day = _date(numbers[1], numbers[3], numbers[4]) if numbers else _from_number(text) or _from_words(text)
         return dict.fromkeys(ORDERS, day) if day else {}
     first, separator, second, third = numbers.groups()
     found = {"day_first": _date(third, second, first), "month_first": _date(third, first, second)}

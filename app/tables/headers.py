@@ -59,9 +59,7 @@ def rank(header: Header, layout: Layout, chosen: Mapping[str, str]) -> tuple[int
 
 def missing_column(header: Header, role: str, chosen: Mapping[str, str]) -> InputError:
     found = listed([shown(title) for title in header.titles if title], most=20)
-    problem = (
-        f"No column is called {shown(chosen[role])}" if role in chosen else f"No {role} column was found"
-    )
+    problem = f"No column is called {shown(chosen[role])}" if role in chosen else f"No {role} column was found"
     return InputError(
         f"{role}_column",
         f"{problem}. Line {header.line} comes closest to a header, with {found}. "

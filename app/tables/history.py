@@ -91,9 +91,7 @@ def read_history(data: bytes, options: CalibrationOptions) -> History:
     return History(_in_order(by_day, holes), [*table.notices, *notices])
 
 
-def _read_rows(
-    table: Table, days: list[Day], decimal_mark: str | None
-) -> tuple[list[Session], dict[int, str]]:
+def _read_rows(table: Table, days: list[Day], decimal_mark: str | None) -> tuple[list[Session], dict[int, str]]:
     """The sessions in the file's order, and why each other row is not one."""
     roles = [role for role in ("open", "close", "adjusted_close") if role in table.columns]
     numbers = read_numbers({role: table.columns[role] for role in roles}, decimal_mark)

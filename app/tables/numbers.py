@@ -24,9 +24,7 @@ _DRESSED = re.compile(
 )
 _PLAIN = re.compile(r"[0-9]{1,20}(?:([.,])([0-9]{1,20}))?")
 _FORMS = {
-    mark: re.compile(
-        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other}' ])[0-9]{{3}}(?:\1[0-9]{{3}})*)(?:[{mark}][0-9]*)?"
-    )
+    mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other}' ])[0-9]{{3}}(?:\1[0-9]{{3}})*)(?:[{mark}][0-9]*)?")
     for mark, other in (".,", ",.")
 }
 _TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"})
@@ -57,9 +55,7 @@ def read_numbers(columns: Mapping[str, Column], decimal_mark: str | None) -> dic
         for cell, (point, comma) in readings[role].items():
             value, other = (point, comma) if mark == "point" else (comma, point)
             values[cell] = value if value is not None else NOT_A_NUMBER if other is None else wrong_mark
-        numbers[role] = [
-            _finite(cell) if isinstance(cell, float) else values.get(cell) for cell in column.cells
-        ]
+        numbers[role] = [_finite(cell) if isinstance(cell, float) else values.get(cell) for cell in column.cells]
     return numbers
 
 

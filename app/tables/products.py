@@ -69,9 +69,7 @@ def _read_fields(table: Table, options: ProductListOptions) -> tuple[Fields, dic
     for role in ("strike", "barrier", "fx_rate", "minimum_payout"):
         if role in columns:
             lowest = 0 if role == "minimum_payout" else SMALLEST_LEVEL
-            fields[role] = values.check_range(
-                numbers[role], lowest, LARGEST_AMOUNT, required=role == "strike"
-            )
+            fields[role] = values.check_range(numbers[role], lowest, LARGEST_AMOUNT, required=role == "strike")
     if sizes:
         columns["ratio"], fields["ratio"] = columns[sizes[0]], _ratios(table, sizes, numbers)
     if "expiry" in columns:
@@ -141,9 +139,7 @@ def _fill_defaults(turbos: Fields, lines: list[int]) -> list[Notice]:
     turbos.setdefault("ratio", [1.0] * len(lines))
     turbos.setdefault("expiry", [None] * len(lines))
     barriers = turbos.get("barrier", turbos["strike"])
-    turbos["barrier"] = [
-        barrier or strike for barrier, strike in zip(barriers, turbos["strike"], strict=True)
-    ]
+    turbos["barrier"] = [barrier or strike for barrier, strike in zip(barriers, turbos["strike"], strict=True)]
     empty = [line for line, barrier in zip(lines, barriers, strict=True) if barrier is None]
     if not empty:
         return []
@@ -175,9 +171,7 @@ def _fill_financing_rates(turbos: Fields, lines: list[int], options: ProductList
 def _row_notices(table: Table, turbos: Fields, lines: list[int]) -> Iterator[Notice]:
     rows = zip(lines, turbos["direction"], turbos["strike"], turbos["barrier"], strict=True)
     if beyond := [
-        line
-        for line, side, strike, barrier in rows
-        if (barrier < strike if side == "long" else barrier > strike)
+        line for line, side, strike, barrier in rows if (barrier < strike if side == "long" else barrier > strike)
     ]:
         yield Notice(
             "barrier_beyond_strike",
@@ -188,7 +182,5 @@ def _row_notices(table: Table, turbos: Fields, lines: list[int]) -> Iterator[Not
     if repeated := [shown(name) for name, count in ids.items() if count > 1]:
         yield Notice("duplicate_ids", f"These ids stand on several rows, all kept: {listed(repeated)}.")
     if table.encoding_assumed and (foreign := [shown(name) for name in ids if not name.isascii()]):
-        message = (
-            f"The file is not UTF-8 and was read as Windows-1252. If {foreign[0]} is wrong, set `encoding`."
-        )
+        message = f"The file is not UTF-8 and was read as Windows-1252. If {foreign[0]} is wrong, set `encoding`."
         yield Notice("encoding_assumed", message)

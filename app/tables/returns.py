@@ -103,9 +103,7 @@ def _left_out(splits: list[str], breaks: list[str], misprints: list[str]) -> Ite
             f"{listed(splits)}. Send adjusted prices. If a move was real, the fit understates the risk.",
         )
     if breaks:
-        message = (
-            f"The history has holes of a week or more, which are not counted as nights: {listed(breaks)}."
-        )
+        message = f"The history has holes of a week or more, which are not counted as nights: {listed(breaks)}."
         yield Notice("missing_days", message)
     if misprints:
         message = f"These days look like misprints and were left out: {listed(misprints)}. Mend the prices."

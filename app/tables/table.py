@@ -77,9 +77,7 @@ def read_table(data: bytes, layout: Layout, options: FileOptions) -> Table:
         if role != "underlying" and any(cells[rival] != cells[index] for rival in rivals):
             raise _rival_columns(header, role)
         unit = text_of(body.units[index]) if index < len(body.units) else ""
-        columns[role] = Column(
-            header.titles[index] or str(index + 1), cells[index], lines, role in chosen, unit
-        )
+        columns[role] = Column(header.titles[index] or str(index + 1), cells[index], lines, role in chosen, unit)
     return Table(
         columns=columns,
         lines=lines,
@@ -122,9 +120,7 @@ def _top(rows: Iterator[Row]) -> list[Row]:
     return list(islice(rows, SEARCHED_ROWS))
 
 
-def _best(
-    headers: Mapping[str, Header | None], layout: Layout, chosen: Mapping[str, str]
-) -> tuple[str, Header]:
+def _best(headers: Mapping[str, Header | None], layout: Layout, chosen: Mapping[str, str]) -> tuple[str, Header]:
     """The delimiter or sheet with the best header, which has to be complete."""
     found = [(name, header) for name, header in headers.items() if header]
     if not found:

@@ -76,8 +76,7 @@ def _holds_rows(cells: list[str], delimiter: str) -> bool:
     """Whether a cell of several lines holds a row's worth of delimiters, other than prose's commas."""
     most = max(2, len(cells) - 1)
     return any(
-        "\n" in cell.strip() and len(re.findall(re.escape(delimiter) + r"(?! [^\W\d])", cell)) >= most
-        for cell in cells
+        "\n" in cell.strip() and len(re.findall(re.escape(delimiter) + r"(?! [^\W\d])", cell)) >= most for cell in cells
     )
 
 

@@ -40,9 +40,7 @@ class Workbook:
                 _check_archive(archive, len(data))
                 # A formula that was never calculated would pass for an empty cell; its text cannot.
                 calculated = _check_sheets(archive)
-            book = openpyxl.load_workbook(
-                io.BytesIO(data), read_only=True, data_only=calculated, keep_links=False
-            )
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=calculated, keep_links=False)
             self._sheets = {str(sheet.title): sheet for sheet in book.worksheets}
         self.names = list(self._sheets)
         self.visible_names = [name for name, sheet in self._sheets.items() if sheet.sheet_state == "visible"]
@@ -86,12 +84,8 @@ def _check_archive(archive: zipfile.ZipFile, packed: int) -> None:
     if any(entry.file_size > LARGEST_PART for entry in archive.filelist if entry.filename in READ_WHOLE):
         raise TooLargeError("body", "This workbook's styles or names take too much room. Save it as CSV.")
     if "xl/workbook.xml" not in archive.namelist():
-        raise InputError(
-            "body", "This archive is not an xlsx workbook. Unpack it, or save it as xlsx or CSV."
-        )
-    if any(
-        entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in archive.filelist
-    ):
+        raise InputError("body", "This archive is not an xlsx workbook. Unpack it, or save it as xlsx or CSV.")
+    if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in archive.filelist):
         raise zipfile.BadZipFile
     if len(re.findall(rb"<(?:\w+:)?sheet\s", archive.read("xl/workbook.xml"))) > MOST_SHEETS:
         raise TooLargeError("body", f"A workbook may have at most {MOST_SHEETS} sheets. Send the one needed.")

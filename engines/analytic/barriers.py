@@ -3,12 +3,14 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from engines.analytic.corridor import Line, hitting, surviving
 from engines.analytic.passage import SMALLEST_VARIANCE
 from engines.analytic.shifts import overshoot
 from engines.problem.contracts import Barrier, Payoff
 from engines.problem.problem import Problem
-from engines.problem.returns import leg_variances, log_growth
+from engines.problem.returns import forwards, leg_variances, log_growth
 from engines.problem.timeline import build_timeline
 
 NO_LOWER, NO_UPPER = (-math.inf, 0.0), (math.inf, 0.0)
@@ -40,10 +42,7 @@ def totals_of(problem: Problem) -> Totals:
     timeline = build_timeline(problem)
     growth = log_growth(timeline)
     if problem.has_cash_dividends:
-        forward = problem.spot
-        for leg in timeline.legs:
-            forward = max(forward * math.exp(leg.carry) * leg.dividend_keep - leg.dividend_amount, 1e-200)
-        growth = math.log(forward / problem.spot)
+        growth = math.log(forwards(timeline, np.array([problem.spot]))[0] / problem.spot)
     return Totals(float(leg_variances(problem.model, timeline).sum()), float(timeline["interest"].sum()), growth)
 
 

@@ -34,7 +34,9 @@ def vanilla_value(problem: Problem) -> float:
     forward = problem.spot * math.exp(log_growth(timeline))
     above, share_above = _exceedance(problem, timeline, math.log(payoff.strike / forward))
     probability, share = (above, share_above) if payoff.side > 0 else (1 - above, 1 - share_above)
-    return timeline.discount * (payoff.slope * (forward * share - payoff.strike * probability) + payoff.cash * probability)
+    return timeline.discount * (
+        payoff.slope * (forward * share - payoff.strike * probability) + payoff.cash * probability
+    )
 
 
 def _exceedance(problem: Problem, timeline: Timeline, level: float) -> tuple[float, float]:

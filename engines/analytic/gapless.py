@@ -4,56 +4,55 @@ Nights and jumps become diffusion of the same variance; interest, dividends and 
 spread evenly over the life.
 """
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from engines.analytic.barriers import barrier_value, totals_of
 from engines.analytic.passage import SMALLEST_VARIANCE, passages
 from engines.arrays import Floats
+from engines.problem.financing import adjusted
 from engines.problem.models import BlackScholes
 from engines.problem.problem import Problem
-from engines.problem.standing import intrinsic_value
+from engines.problem.returns import forwards
 from engines.problem.timeline import build_timeline
 
 
-def gapless_price(problem: Problem) -> float | None:
-    """For a live contract; None where no closed form applies."""
+def gapless_prices(problem: Problem, spots: list[float]) -> Sequence[float | None]:
+    """For spots at which the contract is alive; None where no closed form applies."""
     contract, now = problem.contract, problem.now
     if contract.is_open_end:
-        return intrinsic_value(problem)
-    if not isinstance(problem.model.diffusion, BlackScholes) or contract.parisian or contract.is_discrete:
-        return None
-    if contract.monitoring.start > now or contract.monitoring.end < contract.expiry:
-        return None
-    if not all(barrier.level.is_flat(now, contract.expiry) for barrier in contract.barriers):
-        return None
-    totals = totals_of(problem)
+        return list((contract.scale * contract.payoff(np.array(spots))).tolist())
+    is_plain = isinstance(problem.model.diffusion, BlackScholes) and not (contract.parisian or contract.is_discrete)
+    if not (is_plain and contract.has_steady_barriers(now)):
+        return [None] * len(spots)
     if contract.turbo:
-        strike, barrier = contract.payoff.strike, contract.barriers[0]
-        financing = np.log(max(build_timeline(problem)["strike"][-1], 1e-200) / strike)
-        terms = contract.payoff.side, problem.spot, strike, barrier.level.after(now), barrier.rebate, financing
-        return contract.scale * float(gapless_turbos(*np.array([(*terms, *totals)]).T)[0])
-    lower, upper = contract.lower, contract.upper
-    if (lower and problem.spot <= lower.level.after(now)) or (upper and problem.spot >= upper.level.after(now)):
-        return None
-    return barrier_value(problem, totals)[0]
+        barrier = contract.barriers[0]
+        terms = contract.payoff.strike, barrier.level.values[0], barrier.rebate, contract.turbo.financing_rate
+        columns = (np.full(len(spots), term) for term in terms)
+        return list((contract.scale * gapless_turbos(problem, np.array(spots), *columns)).tolist())
+    lower = contract.lower.level.after(now) if contract.lower else 0.0
+    upper = contract.upper.level.after(now) if contract.upper else math.inf
+    problems = (problem.with_spot(spot) for spot in spots)
+    return [barrier_value(each, totals_of(each))[0] if lower < each.spot < upper else None for each in problems]
 
 
 def gapless_turbos(
-    side: Floats,
-    spot: Floats,
-    strike: Floats,
-    barrier: Floats,
-    floor: Floats,
-    financing: Floats,
-    variance: Floats,
-    interest: Floats,
-    growth: Floats,
+    problem: Problem, spot: Floats, strike: Floats, barrier: Floats, floor: Floats, rate: Floats
 ) -> Floats:
-    """Value per unit. Strike and barrier grow by exp(`financing`) over the life; the last three are `Totals`.
+    """Value per unit of Turbos like the problem's own, but for their levels, floors and financing rates.
 
     A survivor is always in the money, so the value is the share less the loan, each weighted by its
     own measure's survival probability, plus what a touch pays.
     """
+    side, ones = problem.contract.payoff.side, np.ones(len(spot))
+    variance, interest, growth = (total * ones for total in totals_of(problem))
+    if problem.has_cash_dividends:
+        growth = np.log(forwards(build_timeline(problem), spot) / spot)
+    financing = 0 * ones
+    if rate.any() or problem.dividends:
+        financing = np.log(np.maximum(adjusted(problem, problem.contract.expiry, strike, rate) / strike, 1e-12))
     signed_distance = side * np.log(spot / barrier)
     distance = np.maximum(signed_distance, 0.0)
     variance = np.maximum(variance, SMALLEST_VARIANCE)

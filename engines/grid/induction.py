@@ -103,7 +103,9 @@ class Induction:
     def _close_out(self, function: Piecewise, index: int) -> Piecewise:
         leg, accrual = self.legs[index], self.accruals[index + 1]
         if leg.redeemable and index < len(self.legs) - 1:
-            function = redeemed(function, self._intrinsic(leg, function.origin, accrual), self.stepper.tolerances[VALUE] / 20)
+            function = redeemed(
+                function, self._intrinsic(leg, function.origin, accrual), self.stepper.tolerances[VALUE] / 20
+            )
         if leg.is_checked:
             intrinsic = self._intrinsic(leg, function.origin, accrual)
             function = knocked(function, (leg.lower_check, leg.upper_check), self._rebates(accrual), intrinsic)

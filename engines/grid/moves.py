@@ -111,7 +111,10 @@ class KilledMove(Move):
         outlook = _outlook(source, (*source.breaks, *map(sum, lines)), [(self.drift, deviation)])
         if deviation >= POINT_MASS:
             # A drift away from the barrier leaves a layer thinner than the step's deviation.
-            outlook.sharp.extend((level, min(deviation, 2 * self.variance / (abs(self.drift - change) + 1e-300))) for level, change in lines)
+            outlook.sharp.extend(
+                (level, min(deviation, 2 * self.variance / (abs(self.drift - change) + 1e-300)))
+                for level, change in lines
+            )
         return outlook
 
     def operator(self, source_edges: Floats, edges: Floats) -> Operator:

@@ -24,7 +24,13 @@ Density = tuple[float, float, float, float]
 
 @summing_kernel
 def _add_density(
-    row: Floats, edges: Floats, density: Density, sign: float, window: tuple[float, float], piece: float, scratch: Floats
+    row: Floats,
+    edges: Floats,
+    density: Density,
+    sign: float,
+    window: tuple[float, float],
+    piece: float,
+    scratch: Floats,
 ) -> None:
     """Gauss-Legendre on pieces no longer than `piece`, so a kernel may be far narrower than a panel."""
     centre, constant, linear, quadratic = density
@@ -47,7 +53,11 @@ def _add_density(
             distance = left - centre + scratch[point]
             mass = half * scratch[SCRATCH_POINTS + point] * exp(constant + distance * (linear - quadratic * distance))
             place = offset + stretch * scratch[point]
-            scratch[point], scratch[SCRATCH_POINTS + point], scratch[2 * SCRATCH_POINTS + point] = place, mass, mass * place
+            scratch[point], scratch[SCRATCH_POINTS + point], scratch[2 * SCRATCH_POINTS + point] = (
+                place,
+                mass,
+                mass * place,
+            )
             zeroth += mass
             first += mass * place
         row[ORDER * panel] += sign * zeroth
@@ -64,7 +74,13 @@ def _add_density(
 
 @kernel
 def _add_gaussian(
-    row: Floats, edges: Floats, source: tuple[float, float, float], deviation: float, low: float, high: float, scratch: Floats
+    row: Floats,
+    edges: Floats,
+    source: tuple[float, float, float],
+    deviation: float,
+    low: float,
+    high: float,
+    scratch: Floats,
 ) -> None:
     """A source is (mean, log weight, sign). It is integrated between `low` and `high`."""
     mean, log_weight, sign = source
@@ -85,7 +101,9 @@ def _add_gaussian(
             left, right = (left - mean) / deviation, (right - mean) / deviation
             growth = log_weight + mean + 0.5 * deviation * deviation
             row[ORDER * panels + 2 * tail] += sign * weighted_normal_between(log_weight, left, right)
-            row[ORDER * panels + 2 * tail + 1] += sign * weighted_normal_between(growth, left - deviation, right - deviation)
+            row[ORDER * panels + 2 * tail + 1] += sign * weighted_normal_between(
+                growth, left - deviation, right - deviation
+            )
 
 
 @kernel
@@ -124,7 +142,9 @@ def add_killed_rows(
         is_near = min(-below[LEVEL], above[LEVEL]) < reach
         if is_near:
             row[hits + 2], row[hits + 3] = hitting(below, above, drift, variance, 0.0)
-            row[hits], row[hits + 1] = hitting(below, above, drift, variance, rate) if rate else (row[hits + 2], row[hits + 3])
+            row[hits], row[hits + 1] = (
+                hitting(below, above, drift, variance, rate) if rate else (row[hits + 2], row[hits + 3])
+            )
         if deviation < POINT_MASS:
             _add_point(row, edges, start + drift, 1.0 if low < start + drift < high else 0.0, basis)
         elif not is_near:
@@ -143,10 +163,14 @@ def add_exponential_rows(rows: Floats, edges: Floats, starts: Floats, rate: floa
     for target in range(len(starts)):
         start, row = starts[target], rows[target]
         low, high = (start, start + reach) if rate > 0.0 else (start - reach, start)
-        _add_density(row, edges, (start, math.log(abs(rate)), -rate, 0.0), weight, (low, high), 8.0 / abs(rate), scratch)
+        _add_density(
+            row, edges, (start, math.log(abs(rate)), -rate, 0.0), weight, (low, high), 8.0 / abs(rate), scratch
+        )
         for tail in range(2):
             left, right = (low, min(edges[0], high)) if tail == 0 else (max(edges[panels], low), high)
             if left < right:
                 near, far = -rate * (left - start), -rate * (right - start)
                 row[ORDER * panels + 2 * tail] += weight * abs(exp(near) - exp(far))
-                row[ORDER * panels + 2 * tail + 1] += weight * abs((exp(near + left) - exp(far + right)) * rate / (rate - 1.0))
+                row[ORDER * panels + 2 * tail + 1] += weight * abs(
+                    (exp(near + left) - exp(far + right)) * rate / (rate - 1.0)
+                )

@@ -55,6 +55,28 @@ def grid_values(problem: Problem, spots: Floats, tolerance: float, most_nodes: i
     if contract.knock_in:
         vanilla, vanilla_error = solve(problem.with_contract(contract.without_barriers()), 0.0)
         results[:, :, VALUE], error = vanilla[:, :, VALUE] - results[:, :, VALUE], error + vanilla_error
-    values, slopes, curvatures = contract.scale * results[:, :, VALUE]
-    probabilities = np.clip(results[0, :, HIT], 0.0, 1.0)
-    return GridValues(np.maximum(values, 0.0), slopes / spots, (curvatures - slopes) / spots**2, probabilities, contract.scale * error)
+    values = in_spot_terms(problem, spots, contract.payoff.strike, *results[:, :, VALUE], results[0, :, HIT])
+    prices, deltas, gammas = contract.scale * values[:3]
+    return GridValues(prices, deltas, gammas, values[3], contract.scale * error)
+
+
+def in_spot_terms(
+    problem: Problem,
+    spots: Floats | float,
+    strikes: Floats | float,
+    values: Floats,
+    slopes: Floats,
+    curvatures: Floats,
+    hits: Floats,
+) -> Floats:
+    """Rows of value, delta, gamma and knock probability, from derivatives in the log spot."""
+    rows = np.array(
+        [np.maximum(values, 0.0), slopes / spots, (curvatures - slopes) / spots**2, np.clip(hits, 0.0, 1.0)]
+    )
+    terms, side = problem.contract.turbo, problem.contract.payoff.side
+    if terms and problem.now in terms.redemptions:
+        # At the closing bell itself, the holder can still redeem.
+        intrinsic = side * (spots - strikes) + 0 * values
+        redeemed = np.array([intrinsic, side + 0 * values, 0 * values, 0 * values])
+        rows = np.where(intrinsic > values, redeemed, rows)
+    return rows

@@ -51,7 +51,10 @@ def at_expiry(payoff: Payoff, deduction: float, origin: float, domain: tuple[flo
     tails = np.zeros((TAILS, 2))
     for first, is_above in ((0, kink == -math.inf), (2, True)):
         if not payoff.side or (payoff.side > 0) == is_above:
-            tails[first : first + 2, VALUE] = payoff.cash - payoff.slope * payoff.strike, payoff.slope * math.exp(origin)
+            tails[first : first + 2, VALUE] = (
+                payoff.cash - payoff.slope * payoff.strike,
+                payoff.slope * math.exp(origin),
+            )
         tails[first, VALUE] -= deduction
 
     def values(points: Floats) -> Floats:
@@ -68,7 +71,9 @@ def residual_zone(level: float, residual: Linear, floor: float) -> Floats | None
     return np.array(_even_edges(min(kink, level), max(kink, level)))
 
 
-def knocked(function: Piecewise, levels: tuple[float, float], rebates: tuple[float, float], residual: Linear) -> Piecewise:
+def knocked(
+    function: Piecewise, levels: tuple[float, float], rebates: tuple[float, float], residual: Linear
+) -> Piecewise:
     """On and beyond the levels (log spots), pay the larger of the rebate and the residual."""
     edges, coefficients, breaks = function.edges, function.coefficients, function.breaks
     for side, (level, rebate) in enumerate(zip(levels, rebates, strict=True)):
@@ -78,7 +83,10 @@ def knocked(function: Piecewise, levels: tuple[float, float], rebates: tuple[flo
         if abs(edges[-side] - place) > 1e-12:
             cut = int(np.abs(edges - place).argmin())
             panels = coefficients[: ORDER * cut] if side else coefficients[ORDER * cut : -TAILS]
-            edges, coefficients = edges[: cut + 1] if side else edges[cut:], np.concatenate((panels, coefficients[-TAILS:]))
+            edges, coefficients = (
+                edges[: cut + 1] if side else edges[cut:],
+                np.concatenate((panels, coefficients[-TAILS:])),
+            )
         tail = UPPER_CONSTANT if side else LOWER_CONSTANT
         coefficients[tail, VALUE], coefficients[tail, HIT] = rebate, 1.0
         coefficients[tail + 1] = 0.0

@@ -11,6 +11,7 @@ from engines.grid.jump_move import JumpMove, jump_rows
 from engines.grid.mesh import checked, seed_edges, split, thinned
 from engines.grid.moves import FreeMove, KilledMove, Move, Operator
 from engines.grid.panels import EDGE_DECIMALS, Piecewise, nodes_of, truncation
+from engines.interrupts import checkpoint
 from engines.problem.models import Model
 from engines.problem.timeline import Leg
 
@@ -54,7 +55,9 @@ class Stepper:
         self._crowded = 24
         self._unresolved = np.zeros(most_nodes, dtype=bool)
 
-    def back(self, function: Piecewise, leg: Leg, growth: float, alive: Span, far: Span, touch: Touch | None) -> Piecewise:
+    def back(
+        self, function: Piecewise, leg: Leg, growth: float, alive: Span, far: Span, touch: Touch | None
+    ) -> Piecewise:
         """The function at the start of the leg, where it is `alive` (log spots) and within `far` of the origin."""
         if touch:
             on_lower = leg.lower_start > -math.inf
@@ -84,14 +87,20 @@ class Stepper:
             cuts = tuple(filter(math.isfinite, levels))
             return JumpMove(self.model.jumps, leg.duration, drift, leg.variance, leg.interest, watched, cuts)
         if leg.is_watched:
-            lower, upper = ((start, end - start if math.isfinite(start) else 0.0) for start, end in zip(corridor, ending, strict=True))
+            lower, upper = (
+                (start, end - start if math.isfinite(start) else 0.0)
+                for start, end in zip(corridor, ending, strict=True)
+            )
             return KilledMove(lower, upper, drift, leg.variance, leg.interest)
         jump, chance = self.model.night_jump, leg.jump_probability
         calm = 1 - chance, drift, math.sqrt(leg.variance)
         wild = chance, drift + jump.mean, math.sqrt(leg.variance + jump.std**2)
         return FreeMove(tuple(normal for normal in (calm, wild) if normal[0]))
 
-    def apply(self, source: Piecewise, move: Move, origin: float, domain: Span, touch: Touch | None = None) -> Piecewise:
+    def apply(
+        self, source: Piecewise, move: Move, origin: float, domain: Span, touch: Touch | None = None
+    ) -> Piecewise:
+        checkpoint()
         key = id(move), source.edges.tobytes(), source.breaks, domain
         known = self._known.get(key) or self._learn(key, source, move, domain, None)
         while True:

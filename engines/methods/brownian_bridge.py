@@ -74,7 +74,9 @@ def bounding_recipe(problem: Problem, bound: str | None, samples: bool, shift: S
     assert basket is not None
     bridges = problem.contract.is_continuous or shift is not None
     extremes = (True, False) if bridges and len(basket.barriers) > 1 else (True,)
-    monitors = (partial(BasketMonitor, bridges=bridges, most_hits=most, samples=samples, shift=shift) for most in extremes)
+    monitors = (
+        partial(BasketMonitor, bridges=bridges, most_hits=most, samples=samples, shift=shift) for most in extremes
+    )
     return Recipe(tuple(monitors), bound, ignores_fixings=shift is not None)
 
 
@@ -86,4 +88,6 @@ def _variance_over_squared_width(problem: Problem) -> float:
     """Over the whole life, at the pace of the leg on which the corridor is tightest."""
     legs = [leg for leg in build_timeline(problem).legs if leg.is_watched]
     widths = (min(leg.upper_start - leg.lower_start, leg.upper_end - leg.lower_end) for leg in legs)
-    return problem.life * max((leg.variance / leg.duration / width**2 for leg, width in zip(legs, widths, strict=True)), default=0.0)
+    return problem.life * max(
+        (leg.variance / leg.duration / width**2 for leg, width in zip(legs, widths, strict=True)), default=0.0
+    )

@@ -16,7 +16,7 @@ class ClosedForm(Deterministic):
     own_options = ("shift",)
 
     def obstacle(self, problem: Problem, options: Options) -> str | None:
-        contract, model, now = problem.contract, problem.model, problem.now
+        contract, model = problem.contract, problem.model
         if model.jumps or model.night_jump.intensity or problem.has_cash_dividends:
             return "jumps or cash dividends"
         if not contract.has_barrier:
@@ -27,10 +27,8 @@ class ClosedForm(Deterministic):
             return "a Parisian clock"
         if not has_constant_inputs(problem) or contract.is_open_end:
             return "a barrier under curves, dividends or financing"
-        if not all(barrier.level.is_flat(now, contract.expiry) for barrier in contract.barriers):
-            return "a stepped barrier"
-        if contract.monitoring.start > now or contract.monitoring.end < contract.expiry:
-            return "a monitoring window"
+        if not contract.has_steady_barriers(problem.now):
+            return "a stepped barrier or a monitoring window"
         return None if contract.monitoring.fixings is None else shift_obstacle(problem)
 
     def resolve(self, problem: Problem, options: Options) -> Options:

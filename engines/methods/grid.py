@@ -30,7 +30,9 @@ class Grid(Deterministic):
     def resolve(self, problem: Problem, options: Options) -> Options:
         finest = FINEST_TOLERANCE * typical_size(problem) * problem.contract.scale
         if options.tolerance is not None and options.tolerance < finest * (1 - 1e-9):
-            raise InputError("method.tolerance", f"Rounding allows no less than {finest:.3g} here. Raise the tolerance.")
+            raise InputError(
+                "method.tolerance", f"Rounding allows no less than {finest:.3g} here. Raise the tolerance."
+            )
         return replace(options, tolerance=options.tolerance or default_tolerance(problem))
 
     def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> Valuation:

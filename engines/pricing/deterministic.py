@@ -44,13 +44,17 @@ def price_deterministic(
         if bumped not in prices:
             each = standing_of(bumped)
             prices[bumped] = float(
-                method.value(each.problem, [bumped.spot], finer, allowance).prices[0] if each.value is None else each.value
+                method.value(each.problem, [bumped.spot], finer, allowance).prices[0]
+                if each.value is None
+                else each.value
             )
         return prices[bumped]
 
     ready = {"delta": valuation.deltas, "gamma": valuation.gammas}
     for key in greek_keys(problem, greeks):
         values = ready.get(key[0])
-        value = values[0] if values is not None else sum(weight * price_of(bumped) for weight, bumped in bumps.stencil(key))
+        value = (
+            values[0] if values is not None else sum(weight * price_of(bumped) for weight, bumped in bumps.stencil(key))
+        )
         result.greeks[key] = Sensitivity(float(value))
     return result

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.pricing.result import GreekKey
+from engines.problem.financing import one_day_on
 from engines.problem.problem import Problem
 from engines.problem.returns import leg_variances
-from engines.problem.timeline import build_timeline, one_day_on
+from engines.problem.timeline import build_timeline
 
 Stencil = list[tuple[float, Problem]]
 PER_ASSET = ("delta", "gamma", "vega")
@@ -73,7 +74,9 @@ class Bumps:
     def _walls(self, asset: int) -> list[float]:
         """The spots of one asset at which some barrier stands now."""
         problem, contract = self.problem, self.problem.contract
-        walls = [level for side in contract.barriers for level in (side.level.at(problem.now), side.level.after(problem.now))]
+        walls = [
+            level for side in contract.barriers for level in (side.level.at(problem.now), side.level.after(problem.now))
+        ]
         if contract.turbo and contract.turbo.watches_strike:
             walls.append(contract.payoff.strike)
         spots = problem.market.spots
@@ -113,7 +116,9 @@ class Bumps:
             return None
 
         def bumped(amount: float) -> Problem:
-            shifted = replace(night, volatility=night.volatility + amount, weekend_volatility=night.weekend_volatility + amount)
+            shifted = replace(
+                night, volatility=night.volatility + amount, weekend_volatility=night.weekend_volatility + amount
+            )
             return replace(problem, model=replace(problem.model, overnight=shifted))
 
         lowest = min(night.volatility, night.weekend_volatility)
@@ -152,7 +157,9 @@ class Bumps:
         if not moved:
             return None
         lowest = min(getattr(barrier, name) for barrier in moved)
-        distance = min(abs(float(np.dot(barrier.weights, problem.market.spots)) - getattr(barrier, name)) for barrier in moved)
+        distance = min(
+            abs(float(np.dot(barrier.weights, problem.market.spots)) - getattr(barrier, name)) for barrier in moved
+        )
 
         def bumped(amount: float) -> Problem:
             barriers = (

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from engines.analytic.gapless import gapless_price
+from engines.analytic.gapless import gapless_prices
 from engines.catalog import AUTO, candidates, check_options, no_method_error
 from engines.errors import InputError
 from engines.grid.mesh import GridTooLargeError
@@ -29,7 +29,9 @@ def start_quote(problem: Problem, options: Options, greeks: tuple[str, ...], all
     return started
 
 
-def _by_best_method(standing: Standing, options: Options, greeks: tuple[str, ...], allowance: Allowance) -> Result | Pending:
+def _by_best_method(
+    standing: Standing, options: Options, greeks: tuple[str, ...], allowance: Allowance
+) -> Result | Pending:
     refusal = None
     for method, resolved in candidates(standing.problem, options):
         if isinstance(method, Simulation):
@@ -53,7 +55,7 @@ def _add_details(result: Result, standing: Standing) -> None:
         details["exposure"] = problem.contract.scale * problem.spot
     if result.options.name == "closed_form" and problem.contract.is_continuous:
         details["continuous_price"] = result.price
-    elif problem.contract.has_barrier and (gapless := gapless_price(problem)) is not None:
+    elif problem.contract.has_barrier and (gapless := gapless_prices(problem, [problem.spot])[0]) is not None:
         details["continuous_price"] = gapless
 
 
@@ -64,11 +66,18 @@ def completed(result: Result) -> Result:
         details["leverage"] = exposure / result.price
     if "continuous_price" in details:
         details["gap_premium"] = result.price - details["continuous_price"]
-    numbers = [result.price, result.half_width, *details.values(), *(part for greek in result.greeks.values() for part in greek)]
+    numbers = [
+        result.price,
+        result.half_width,
+        *details.values(),
+        *(part for greek in result.greeks.values() for part in greek),
+    ]
     if not math.isfinite(sum(numbers)):
         raise overflow_error()
     return replace(result, details=details)
 
 
 def overflow_error() -> InputError:
-    return InputError("model", "These inputs overflow a double. Lower the volatility, the jumps, the rates or the expiry.")
+    return InputError(
+        "model", "These inputs overflow a double. Lower the volatility, the jumps, the rates or the expiry."
+    )

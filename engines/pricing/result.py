@@ -31,3 +31,7 @@ class Result:
     greeks: dict[GreekKey, Sensitivity] = field(default_factory=dict)
     details: dict[str, float] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
+
+    @property
+    def draws_per_path(self) -> float:
+        return self.random_variables / self.paths if self.paths else 0.0

@@ -67,7 +67,12 @@ class Pending:
 
 
 def plan_simulation(
-    standing: Standing, method: Simulation, options: Options, greeks: tuple[str, ...], allowance: Allowance, is_auto: bool
+    standing: Standing,
+    method: Simulation,
+    options: Options,
+    greeks: tuple[str, ...],
+    allowance: Allowance,
+    is_auto: bool,
 ) -> Pending:
     problem, notices = standing.problem, list[Notice]()
     options = _with_variance_reduction(problem, options, is_auto)
@@ -116,7 +121,9 @@ def _with_variance_reduction(problem: Problem, options: Options, is_auto: bool) 
     if tilts is None and is_auto and not contract.turbo:
         tilts = abs(choose_drift(problem, build_timeline(problem), False).before_hit) > RARE_DRIFT
     control = options.control or "auto"
-    if control == "vanilla" and (contract.turbo and contract.turbo.dividend_adjustment + abs(contract.turbo.financing_rate)):
+    if control == "vanilla" and (
+        contract.turbo and contract.turbo.dividend_adjustment + abs(contract.turbo.financing_rate)
+    ):
         raise InputError("method.control", "A strike that moves has no vanilla to match. Use `loan_parity`.")
     if control == "vanilla" and not has_exact_vanilla(problem):
         raise InputError(
@@ -127,7 +134,9 @@ def _with_variance_reduction(problem: Problem, options: Options, is_auto: bool) 
     if control == "auto":
         # Under a strong drift the controls' own weights are wild, and they would add noise.
         is_tilted = tilts and not contract.turbo
-        control = "none" if is_tilted else "vanilla" if contract.knock_in and has_exact_vanilla(problem) else "loan_parity"
+        control = (
+            "none" if is_tilted else "vanilla" if contract.knock_in and has_exact_vanilla(problem) else "loan_parity"
+        )
     return replace(
         options,
         control=control,
@@ -140,8 +149,14 @@ def _with_variance_reduction(problem: Problem, options: Options, is_auto: bool) 
 def _steps(problem: Problem, method: Simulation, options: Options, allowance: Allowance, notices: list[Notice]) -> int:
     dynamics = DYNAMICS[problem.model.diffusion.name]
     least = max(method.least_steps(problem, options), dynamics.least_steps(problem))
-    turns = TURNING_STEPS if options.importance_sampling and problem.contract.knock_in and problem.contract.is_continuous else 1
-    steps = max(options.steps or max(method.default_steps(problem, options), dynamics.default_steps(problem), turns), least)
+    turns = (
+        TURNING_STEPS
+        if options.importance_sampling and problem.contract.knock_in and problem.contract.is_continuous
+        else 1
+    )
+    steps = max(
+        options.steps or max(method.default_steps(problem, options), dynamics.default_steps(problem), turns), least
+    )
     if steps > allowance.steps:
         if least > allowance.steps:
             field = "contract.parisian.window" if problem.contract.parisian else "method.name"
@@ -149,7 +164,9 @@ def _steps(problem: Problem, method: Simulation, options: Options, allowance: Al
             raise InputError(field, f"{message} Widen the window or the corridor, or use `naive`.")
         raise InputError("method.steps", f"Use at most {allowance.steps:,} steps.")
     if options.steps and steps > options.steps:
-        notices.append(Notice("steps_raised", f"`{method.name}` needs at least {steps} steps here, and took that many."))
+        notices.append(
+            Notice("steps_raised", f"`{method.name}` needs at least {steps} steps here, and took that many.")
+        )
     return steps
 
 

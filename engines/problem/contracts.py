@@ -155,6 +155,11 @@ class Contract:
         """A hit pays `max(residual_slope * (S - strike), rebate)`."""
         return self.payoff.slope if self.turbo else 0.0
 
+    def has_steady_barriers(self, now: float) -> bool:
+        """Whether no window opens or closes, and no barrier steps, from now on."""
+        is_whole = self.monitoring.start <= now and self.monitoring.end >= self.expiry
+        return is_whole and all(barrier.level.is_flat(now, self.expiry) for barrier in self.barriers)
+
     def without_barriers(self) -> "Contract":
         basket = self.basket and BasketTerms(self.basket.weights)
         return Contract(self.payoff, self.expiry, basket=basket, scale=self.scale)

@@ -1,4 +1,4 @@
-"""The law of the log return over a timeline, cash dividends aside."""
+"""The law of the log return over a timeline."""
 
 from typing import Any
 
@@ -29,6 +29,12 @@ def leg_variances(model: Model, timeline: Timeline) -> Floats:
 def log_growth(timeline: Timeline) -> float:
     """Log of forward over spot."""
     return float(timeline["carry"].sum() + np.log(timeline["dividend_keep"]).sum())
+
+
+def forwards(timeline: Timeline, spots: Floats) -> Floats:
+    """With cash dividends too, as long as they cannot take the whole spot."""
+    growths = np.exp(np.cumsum(timeline["carry"] + np.log(timeline["dividend_keep"])))
+    return np.maximum((spots - (timeline["dividend_amount"] / growths).sum()) * growths[-1], 1e-12 * spots)
 
 
 def cumulant(model: Model, timeline: Timeline, powers: Any) -> Any:

@@ -92,7 +92,9 @@ def _count_basket_hits(problem: Problem) -> tuple[Problem, bool]:
     allowed = basket.allowed_hits - (len(basket.barriers) - len(intact))
     if allowed < 0:
         return problem, True
-    return problem.with_contract(replace(contract, basket=replace(basket, barriers=intact, allowed_hits=allowed))), False
+    return problem.with_contract(
+        replace(contract, basket=replace(basket, barriers=intact, allowed_hits=allowed))
+    ), False
 
 
 def _payout(problem: Problem) -> float:

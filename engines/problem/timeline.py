@@ -5,7 +5,7 @@ then the dividend comes off. Every leg ends with a check against the barriers th
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -212,26 +212,3 @@ def _add_barriers(timeline: Timeline, problem: Problem, nodes: Floats, growth: F
         tightest = np.maximum(side * check, np.where(in_window[1:], side * closing, -math.inf))
         tightest[:-1] = np.maximum(tightest[:-1], side * start[1:])
         check[:] = side * np.where(tightest > side * end, tightest, -math.inf)
-
-
-def one_day_on(problem: Problem) -> Problem:
-    """The problem that theta compares with: tomorrow's terms, at today's spot."""
-    contract = problem.contract
-    then = min(problem.tomorrow, contract.expiry)
-    years = problem.clock.model_time(problem.now, then)
-    levels = [side and side.level.scaled(math.exp(side.growth * years)) for side in (contract.lower, contract.upper)]
-    if contract.turbo and then > problem.now:
-        # A strike of 0 and one of 1 give the adjustment of any level.
-        zero, one = (_strike_by(problem, then, strike) for strike in (0.0, 1.0))
-        levels = [level and level.scaled(one - zero).shifted(zero) for level in levels]
-        payoff = replace(contract.payoff, strike=contract.payoff.strike * (one - zero) + zero)
-        contract = replace(contract, payoff=payoff)
-    model = replace(problem.model, diffusion=problem.model.diffusion.aged(years))
-    return replace(problem, contract=contract.with_levels(*levels), model=model, now=then)
-
-
-def _strike_by(problem: Problem, position: float, strike: float) -> float:
-    contract = replace(problem.contract, payoff=replace(problem.contract.payoff, strike=strike))
-    timeline = build_timeline(problem.with_contract(contract))
-    passed = int(np.searchsorted(timeline["end"], position, "right"))
-    return float(timeline["strike"][passed - 1]) if passed else strike

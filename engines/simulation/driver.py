@@ -69,7 +69,7 @@ class Run:
         self.jumps = JumpProcess(jumps, layout) if jumps else None
         self.steps = steps_of(problem, timeline, self.dynamics.spot)
         self.noise = Noise(scheme, layout, timeline, self.dynamics.factors)
-        ledger = Ledger(contract, self.discount, keeps_control=scheme.control != "none")
+        ledger = Ledger(problem, self.discount, keeps_control=scheme.control != "none")
         self.monitor = make_monitor(Stages(problem, layout, self.steps, self.dynamics, self.noise, ledger))
         self.keeps_dead = contract.knock_in or scheme.control == "vanilla" or self.monitor.keeps_dead
         self.gap_loss = GapLoss(problem, self.steps, self.discount) if contract.turbo and ledger.keeps_control else None

@@ -69,7 +69,9 @@ class GapLoss:
             chance = step.leg.jump_probability
             for move, weight in zip(night_moves(step, self.jump), (1 - chance, chance), strict=True):
                 if weight:
-                    _add_expected(block.state, block.active, self.side, loss.level, loss.claim, move, weight * loss.discount)
+                    _add_expected(
+                        block.state, block.active, self.side, loss.level, loss.claim, move, weight * loss.discount
+                    )
 
     def remove_realised(self, block: Block, step: Step) -> None:
         if loss := self.losses.get(step.number):

@@ -5,9 +5,10 @@ import math
 from engines.arrays import Floats, Integers
 from engines.compiled import inlined, kernel
 from engines.numerics.elementary import exp
-from engines.problem.contracts import Contract
+from engines.problem.problem import Problem
 from engines.simulation.block import (
     END,
+    HAZARD,
     HIT_TIME,
     KNOCKED,
     LOG_SPOT,
@@ -40,6 +41,13 @@ def level_at(line: Line, share: float, variance: float) -> float:
     return line[0] + line[1] * share + (line[2] * math.sqrt(variance) if line[2] != 0.0 else 0.0)
 
 
+@inlined
+def _stopped_spot(state: Floats, path: int, deflator: Flow, jump_growth: float) -> float:
+    """The control at the end of the step. Where a jump ends the step, it is a martingale only with that jump."""
+    deflated = deflator[0] * exp(state[LOG_SPOT + path] + deflator[1] * state[END + path])
+    return deflated * (jump_growth if state[HAZARD + path] == 0.0 else 1.0) - 1.0
+
+
 @kernel
 def _find_outside(state: Floats, size: int, found: Integers, lower: float, upper: float) -> int:
     count = 0
@@ -70,6 +78,7 @@ def _settle_found(
     payout: tuple[float, float, float, float],
     discount: Flow,
     deflator: Flow,
+    jump_growth: float,
 ) -> None:
     slope, strike, lower_rebate, upper_rebate = payout
     for index in range(count):
@@ -84,7 +93,7 @@ def _settle_found(
         if paid != 0.0:
             state[VALUE + path] += mass * paid * discount[0] * exp(discount[1] * time)
         if deflator[0] != 0.0:
-            state[STOPPED + path] += mass * (deflator[0] * exp(log_spot + deflator[1] * time) - 1.0)
+            state[STOPPED + path] += mass * _stopped_spot(state, path, deflator, jump_growth)
         state[WEIGHT + path] = weight - mass
         state[KNOCKED + path] += mass
 
@@ -102,10 +111,10 @@ def _accrue(state: Floats, size: int, target: int, shares: int, amount: Flow, of
 
 
 @kernel
-def _stop_at_end(state: Floats, size: int, deflator: Flow) -> None:
+def _stop_at_end(state: Floats, size: int, deflator: Flow, jump_growth: float) -> None:
     for path in range(size):
         mass = state[WEIGHT + path] * min(state[LOWER_SHARE + path] + state[UPPER_SHARE + path], 1.0)
-        state[STOPPED + path] += mass * (deflator[0] * exp(state[LOG_SPOT + path] + deflator[1] * state[END + path]) - 1.0)
+        state[STOPPED + path] += mass * _stopped_spot(state, path, deflator, jump_growth)
 
 
 @kernel
@@ -117,7 +126,9 @@ def _lose_weight(state: Floats, size: int) -> None:
 
 
 class Ledger:
-    def __init__(self, contract: Contract, final_discount: float, keeps_control: bool) -> None:
+    def __init__(self, problem: Problem, final_discount: float, keeps_control: bool) -> None:
+        contract, jumps = problem.contract, problem.model.jumps
+        self.jump_growth = float(jumps.moment(1.0)) if jumps else 1.0
         self.rebates = (0.0, 0.0) if contract.knock_in else contract.rebates
         self.slope = contract.residual_slope
         self.pays_at_hit, self.final_discount = contract.rebate_at_hit, final_discount
@@ -150,7 +161,7 @@ class Ledger:
         if count:
             payout = (0.0, 0.0, *self.touch_payouts(step)) if as_touch else (self.slope, step.leg.strike, *self.rebates)
             discount, deflator = self._discount(step), self._deflator(step)
-            _settle_found(block.state, block.found, count, share, (lower + upper) / 2, payout, discount, deflator)
+            _settle_found(block.state, block.found, count, share, (lower + upper) / 2, payout, discount, deflator, self.jump_growth)
 
     def settle_shares(self, block: Block, step: Step, stops_at: tuple[Line, Line] | None = None) -> None:
         """Books LOWER_SHARE and UPPER_SHARE as touches at HIT_TIME.
@@ -168,7 +179,7 @@ class Ledger:
                 level, change, _ = stops_at[side]
                 _accrue(state, size, STOPPED, shares, (deflator * math.exp(level), change + carry), 1.0)
         if deflator and not stops_at:
-            _stop_at_end(state, size, (deflator, carry))
+            _stop_at_end(state, size, (deflator, carry), self.jump_growth)
         _lose_weight(state, size)
 
     def _discount(self, step: Step) -> Flow:

@@ -61,7 +61,9 @@ class Moments:
             samples,
             self.means + shift * (later.samples / samples),
             self.comoments + later.comoments + between,
-            None if self.scramble_sums is None or later.scramble_sums is None else self.scramble_sums + later.scramble_sums,
+            None
+            if self.scramble_sums is None or later.scramble_sums is None
+            else self.scramble_sums + later.scramble_sums,
             self.paths + later.paths,
             self.draws + later.draws,
             self.knocked + later.knocked,

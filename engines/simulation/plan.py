@@ -4,6 +4,8 @@ import math
 from collections import OrderedDict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
+from threading import Lock
 
 import numpy as np
 
@@ -70,16 +72,16 @@ class Plan:
 
 
 _prepared: OrderedDict[str, list[list[Run] | float]] = OrderedDict()
+_one_at_a_time = Lock()
+"""A process has one block's memory, and a Dask worker may have several threads."""
 
 
 def run_chunk(plan: Plan, first_path: int, size: int) -> Moments:
-    scenarios = _prepare(plan)
-    total = None
-    for start in range(first_path, first_path + size, CAPACITY):
-        moments = _run_block(plan, scenarios, start, min(CAPACITY, first_path + size - start))
-        total = total.merged(moments) if total else moments
-    assert total is not None
-    return total
+    starts = range(first_path, first_path + size, CAPACITY)
+    with _one_at_a_time, np.errstate(all="ignore"):
+        scenarios = _prepare(plan)
+        blocks = (_run_block(plan, scenarios, start, min(CAPACITY, starts.stop - start)) for start in starts)
+        return reduce(Moments.merged, blocks)
 
 
 def _prepare(plan: Plan) -> list[list[Run] | float]:

@@ -17,9 +17,7 @@ def simulate(model, count, seed):
     draw = np.random.default_rng(seed)
     weekend = np.arange(count) % 5 == 0
     std = np.where(weekend, model.weekend_volatility, model.volatility) / np.sqrt(252)
-    jumps = (draw.random(count) < model.jump_probability) * draw.normal(
-        model.jump_mean, model.jump_std, count
-    )
+    jumps = (draw.random(count) < model.jump_probability) * draw.normal(model.jump_mean, model.jump_std, count)
     return draw.normal(0, std) + jumps, weekend
 
 

@@ -26,9 +26,7 @@ def client():
     return TestClient(app)
 
 
-@pytest.mark.parametrize(
-    "content_type", ["text/csv", "application/x-www-form-urlencoded", "application/json"]
-)
+@pytest.mark.parametrize("content_type", ["text/csv", "application/x-www-form-urlencoded", "application/json"])
 def test_a_list_is_read_under_any_content_type(client, sample, parse, content_type):
     url = "/v1/books/parse?long_financing_rate=0.045"
     response = client.post(url, content=sample("german"), headers={"content-type": content_type})

@@ -77,7 +77,9 @@ class CorrelatedDynamics(Dynamics):
         duration = step.leg.duration
         for asset, variance in enumerate(self.annual_variances):
             offset, drift = asset * STRIDE, step.growth - variance * duration / 2
-            _advance_asset(block.state, block.active, self.log_spots + offset, self.spots + offset, drift, math.sqrt(duration))
+            _advance_asset(
+                block.state, block.active, self.log_spots + offset, self.spots + offset, drift, math.sqrt(duration)
+            )
         self.restore_control(block)
 
     def restore_control(self, block: Block) -> None:

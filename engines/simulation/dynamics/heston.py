@@ -74,7 +74,9 @@ def _advance(
         log_moment = power * centre * scale / damping - 0.5 * log(moment) if is_square else log(moment)
         shock = math.sqrt(independent * (variance + following)) * state[unsigned(shocks + path)]
         state[PREVIOUS + path] = state[LOG_SPOT + path]
-        state[LOG_SPOT + path] += growth * share + loading * following - log_moment - 0.5 * independent * variance + shock
+        state[LOG_SPOT + path] += (
+            growth * share + loading * following - log_moment - 0.5 * independent * variance + shock
+        )
         state[VARIANCE + path] = 0.5 * (variance + following) * duration
         state[MODEL_STATE + path] = following
 

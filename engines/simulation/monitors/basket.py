@@ -117,7 +117,9 @@ class BasketMonitor(Monitor):
         else:
             before = block[self.hit_so_far]
             after = self._too_many(chances) if self.bridges else 1.0 * (chances.sum(axis=0) > self.allowed_hits)
-            block[LOWER_SHARE][:] = np.where(after < 1, np.maximum(after - before, 0) / np.maximum(1 - before, 1e-300), 1)
+            block[LOWER_SHARE][:] = np.where(
+                after < 1, np.maximum(after - before, 0) / np.maximum(1 - before, 1e-300), 1
+            )
             before[:] = np.maximum(after, before)
         block[UPPER_SHARE][:], block[HIT_TIME][:] = 0.0, 0.5 if step.is_watched else 1.0
         if bridged and self.samples:

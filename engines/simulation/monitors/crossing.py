@@ -99,7 +99,9 @@ def _complete(state: Floats, size: int, lower: Line, upper: Line) -> None:
         upper_before, upper_after = distances(state, path, upper, -1.0)
         below = min(max(state[LOWER_SHARE + path], 0.0), 1.0)
         above = min(max(state[UPPER_SHARE + path], 0.0), 1.0)
-        below = 1.0 if lower_before <= 0.0 else 0.0 if upper_before <= 0.0 else 1.0 - above if lower_after <= 0.0 else below
+        below = (
+            1.0 if lower_before <= 0.0 else 0.0 if upper_before <= 0.0 else 1.0 - above if lower_after <= 0.0 else below
+        )
         is_out = (min(lower_before, lower_after) <= 0.0) | (min(upper_before, upper_after) <= 0.0)
         state[LOWER_SHARE + path] = below
         state[UPPER_SHARE + path] = 1.0 - below if is_out else above
@@ -136,9 +138,14 @@ def time_hits(state: Floats, size: int, lower: Line, upper: Line) -> int:
         below, above = state[LOWER_SHARE + path], state[UPPER_SHARE + path]
         lower_before, lower_after = distances(state, path, lower, 1.0)
         upper_before, upper_after = distances(state, path, upper, -1.0)
-        before, after = (lower_before if below > above else upper_before), (lower_after if below > above else upper_after)
+        before, after = (
+            (lower_before if below > above else upper_before),
+            (lower_after if below > above else upper_after),
+        )
         before, after = min(max(before, 0.0), 1e3), min(abs(after), 1e3)
-        share = first_touch(before, after, step_variance(state, path), state[SECOND_NORMAL + path], state[UNIFORM + path])
+        share = first_touch(
+            before, after, step_variance(state, path), state[SECOND_NORMAL + path], state[UNIFORM + path]
+        )
         state[HIT_TIME + path] = state[START + path] + share * (state[END + path] - state[START + path])
         used += below + above > 0.0
     return used

@@ -37,7 +37,10 @@ class _Shifting(Monitor):
     def shift_lines(self, shift: Shift) -> None:
         problem = self.stages.problem
         volatility = self.stages.dynamics.initial_volatility
-        levels = [side.level.after(problem.now) if side else math.inf for side in (problem.contract.lower, problem.contract.upper)]
+        levels = [
+            side.level.after(problem.now) if side else math.inf
+            for side in (problem.contract.lower, problem.contract.upper)
+        ]
         below, above = (math.log(level / problem.spot) for level in levels)
         self.stages.layout.carry(VARIANCE)
         self.net: dict[int, tuple[Line, Line]] = {}

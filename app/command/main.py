@@ -1,0 +1,87 @@
+"""Reads the command line. Each command's module is imported only when it runs, to keep `--help` quick."""
+
+import argparse
+import importlib
+import io
+import sys
+from collections.abc import Sequence
+
+from pydantic import BaseModel, ValidationError
+
+from app import __version__
+from app.schemas.calibrations import CalibrationOptions
+from app.schemas.product_lists import ProductListOptions
+from engines.errors import TurboquoteError
+
+SOME_ROWS_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+EXIT_CODES = "exit codes: 0 done; 1 some rows or quotes could not be priced; 2 bad input or usage; 130 interrupted"
+
+
+def flag_of(field: str) -> str:
+    return "--" + field.replace("_", "-")
+
+
+def _add_options(parser: argparse.ArgumentParser, options: type[BaseModel]) -> None:
+    group = parser.add_argument_group("reading the file")
+    for name, field in options.model_fields.items():
+        group.add_argument(flag_of(name), metavar="X", help=(field.description or "").replace("%", "%%"))
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="turboquote", description="Prices barrier options and Turbos.", epilog=EXIT_CODES
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    serve = commands.add_parser(
+        "serve", help="run the service", epilog="Other settings come from TURBOQUOTE_* variables."
+    )
+    serve.add_argument("--host", help="address to listen on (default: 127.0.0.1)")
+    serve.add_argument("--port", type=int, help="port to listen on (default: 8000)")
+    serve.add_argument("--workers", type=int, help="worker processes (default: one a core)")
+
+    def with_file(name: str, summary: str, file: str) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=summary, description=summary, epilog=EXIT_CODES)
+        command.add_argument("file", metavar="FILE", help=f"{file}; - for standard input")
+        command.add_argument("--json", action="store_true", help="print what the route would answer")
+        return command
+
+    with_file("quote", "price a contract", "a JSON request for /v1/quotes or /v1/quotes/batch")
+    book = with_file("book", "price a book of Turbos", "a CSV or xlsx product list, or a JSON request for /v1/books")
+    book.add_argument("--csv", action="store_true", help="print CSV")
+    inputs = book.add_argument_group("market and model", "A product list needs these; they override a JSON request's.")
+    inputs.add_argument("--model", metavar="FILE", help="JSON: a model, or the output of `calibrate --json`")
+    inputs.add_argument("--market", metavar="FILE", help="JSON: a market, or a request that holds one")
+    inputs.add_argument("--spot", type=float, help="the underlying's price")
+    inputs.add_argument("--rate", type=float, help="interest rate, as an annual decimal")
+    inputs.add_argument("--dividend-yield", type=float, help="as an annual decimal")
+    inputs.add_argument("--calendar", metavar="MIC", help="the exchange, such as XETR")
+    inputs.add_argument("--valuation-time", metavar="TIME", help="a zoned ISO timestamp (default for a list: now)")
+    _add_options(book, ProductListOptions)
+    _add_options(
+        with_file("calibrate", "fit a model to daily prices", "daily opens and closes, CSV or xlsx"), CalibrationOptions
+    )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return int(importlib.import_module(f"app.command.{arguments.command}").run(arguments))
+    except TurboquoteError as error:
+        from app.command.output import report_error
+
+        report_error(error, arguments)
+    except ValidationError as error:
+        for detail in error.errors(include_input=False):
+            print(f"error: TURBOQUOTE_{str(detail['loc'][0]).upper()}: {detail['msg']}.", file=sys.stderr)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        sys.stdout = io.StringIO()
+        return 0
+    return BAD_INPUT

@@ -1,0 +1,82 @@
+"""Tables on standard output; warnings, errors and progress on standard error."""
+
+import argparse
+import re
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress
+
+from app.command.main import flag_of
+from app.errors import problem_document
+from engines.errors import TurboquoteError
+
+QUIET_SECONDS = 1.0
+
+
+def number(value: float | None, digits: int = 6) -> str:
+    return "" if value is None else f"{value:.{digits}f}" if value == 0 or 1e-3 <= abs(value) < 1e9 else f"{value:.3e}"
+
+
+def print_table(rows: Iterable[Sequence[Any]], header: Sequence[str] = (), left: int = 1) -> None:
+    """The first `left` columns are text. Nothing is cut or wrapped to fit a terminal."""
+    lines = [[_printable(cell) for cell in row] for row in ([header] if header else []) + list(rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    if header:
+        lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        cells = (
+            cell.ljust(width) if index < left else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(line, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())
+
+
+def _printable(cell: Any) -> str:
+    """A cell from a user's file must not steer the terminal."""
+    text = "" if cell is None else str(cell)
+    return text if text.isprintable() else repr(text)[1:-1]
+
+
+def print_json(body: bytes) -> None:
+    sys.stdout.buffer.write(body + b"\n")
+
+
+def in_flags(message: str, arguments: argparse.Namespace) -> str:
+    """Where a message names an option that this command has, name its flag."""
+    return re.sub(
+        r"`(\w+)(?=[`=])", lambda found: f"`{flag_of(found[1])}" if found[1] in vars(arguments) else found[0], message
+    )
+
+
+def warn(warnings: Iterable[dict[str, str]], arguments: argparse.Namespace) -> None:
+    for warning in warnings:
+        print(f"warning: {in_flags(warning['message'], arguments)}", file=sys.stderr)
+
+
+def report_error(error: TurboquoteError, arguments: argparse.Namespace) -> None:
+    if getattr(arguments, "json", False):
+        print_json(problem_document(error).model_dump_json().encode())
+    for fault in error.faults:
+        print(f"error: {fault.field}: {in_flags(fault.message, arguments)}", file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Shows on a terminal once a run has lasted a second. Call what it yields with the share done."""
+    console = Console(stderr=True)
+    progress = Progress(console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False)
+    task = progress.add_task(label, total=None)
+    timer = threading.Timer(QUIET_SECONDS, progress.start)
+    timer.start()
+    try:
+        yield lambda share: progress.update(task, total=1.0, completed=share)
+    finally:
+        timer.cancel()
+        timer.join()
+        if progress.live.is_started:
+            progress.stop()

@@ -1,0 +1,1 @@
+"""Turns dates, calendars and nights into the clock positions that the engines use."""

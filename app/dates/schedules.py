@@ -1,0 +1,297 @@
+"""Resolves each *when* of a request to a clock position."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from datetime import date, datetime
+from functools import lru_cache
+from typing import NamedTuple
+
+from app.dates.exchanges import unknown_dates_error
+from app.dates.trading_days import SECONDS_PER_YEAR, Day, ExchangeDays, IdealDays, TradingDays
+from app.schemas.market import CustomHours, MarketInputs
+from app.schemas.whens import Nights, When
+from app.settings import limits
+from engines.errors import InputError, Notice
+from engines.problem.clock import DAYS_PER_YEAR, SESSIONS_PER_YEAR, Clock, Period
+
+CONTINUOUS_CLOCK = Clock()
+FIRST_YEAR, LAST_YEAR = 1980, 2150
+
+
+def read_iso(text: str, field: str) -> date | datetime:
+    try:
+        moment = date.fromisoformat(text) if len(text) <= len("2027-01-15") else datetime.fromisoformat(text)
+    except ValueError:
+        message = f"{text!r} is not a date. Write 2027-01-15, or a zoned timestamp such as 2027-01-15T17:30:00+01:00."
+        raise InputError(field, message) from None
+    if isinstance(moment, datetime) and moment.tzinfo is None:
+        raise InputError(field, "Add the time zone to this timestamp: `Z`, or an offset such as `+01:00`.")
+    if moment.year < 1900:
+        raise InputError(field, "Give a date after 1900, with a four-digit year.")
+    return moment
+
+
+class TradingDay(NamedTuple):
+    number: float
+
+
+class Schedule(ABC):
+    """Subclasses place three kinds of moment: years from now, a timestamp, and a trading day's open or close."""
+
+    def __init__(self, days: TradingDays, valuation_time: datetime | None) -> None:
+        self.days, self.valuation_time = days, valuation_time
+        self.notices: list[Notice] = []
+
+    @property
+    @abstractmethod
+    def now(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def tomorrow(self) -> float: ...
+
+    @abstractmethod
+    def clock(self, until: float) -> Clock: ...
+
+    @abstractmethod
+    def _close(self, number: int) -> float: ...
+
+    @abstractmethod
+    def _open(self, number: int) -> float: ...
+
+    @abstractmethod
+    def _after(self, years: float, field: str, is_given_in_years: bool) -> float: ...
+
+    @abstractmethod
+    def _years_to(self, position: float) -> float: ...
+
+    def _read(self, when: When, field: str, forward: bool, warns: bool) -> TradingDay | float:
+        """A trading day, or a position."""
+        if isinstance(when, Nights):
+            return TradingDay(when.nights)
+        if not isinstance(when, str):
+            return self._after(when, field, is_given_in_years=True)
+        moment = read_iso(when, field)
+        if self.valuation_time is None:
+            raise InputError("market.valuation_time", f"`{field}` is a date, so say when now is: add `valuation_time`.")
+        if isinstance(moment, datetime):
+            return self._after((moment.timestamp() - self.valuation_time.timestamp()) / SECONDS_PER_YEAR, field, False)
+        if not isinstance(self.days, ExchangeDays):
+            return self._after((moment - self.valuation_time.date()).days / DAYS_PER_YEAR, field, False)
+        number, trades = self.days.day_of(moment, forward)
+        if warns and not trades:
+            self.notices.append(
+                Notice("rolled_back", f"`{field}`: {when} is not a trading day; the close before it is used.")
+            )
+        return TradingDay(number)
+
+    def position(self, when: When, field: str, warns: bool = False) -> float:
+        """A date, or a number of nights, is that day's close."""
+        read = self._read(when, field, forward=False, warns=warns)
+        if not isinstance(read, TradingDay):
+            return read
+        return read.number * math.inf if not 0 <= read.number < math.inf else self._close(int(read.number))
+
+    def fixing(self, when: When, field: str) -> float:
+        """A moment at which the market is open."""
+        return self.position(when, field, warns=True)
+
+    def ex_date(self, when: When, field: str) -> float:
+        """A date, or a number of nights, is that day's open: the end of the night before it."""
+        read = self._read(when, field, forward=True, warns=False)
+        if not isinstance(read, TradingDay):
+            return read
+        return -math.inf if read.number < 1 else math.inf if read.number == math.inf else self._open(int(read.number))
+
+    def expiry(self, when: When, field: str) -> float:
+        position = self.fixing(when, field)
+        most = limits().max_expiry_years
+        if position > self.now and self._years_to(position) > most:
+            beyond = (
+                isinstance(when, str) and read_iso(when, field).year - (self.valuation_time or date.max).year < most
+            )
+            if beyond and isinstance(self.days, ExchangeDays):
+                raise unknown_dates_error(self.days.exchange, field)
+            raise InputError(field, f"Give an expiry within {most:g} years, and within the calendar's known holidays.")
+        return position
+
+    def closes(self, until: float) -> tuple[float, ...]:
+        closes = []
+        for number in range(10**9):
+            if not self.days.has_day(number) or (close := self._close(number)) > until * (1 + 1e-12):
+                break
+            closes.append(min(close, until))
+        return tuple(close for close in closes if close >= self.now)
+
+
+class ContinuousSchedule(Schedule):
+    """No nights: positions are years, counted ACT/365."""
+
+    @property
+    def now(self) -> float:
+        return self._place(0.0)
+
+    @property
+    def tomorrow(self) -> float:
+        return self._place(1 / DAYS_PER_YEAR)
+
+    def clock(self, until: float) -> Clock:
+        return CONTINUOUS_CLOCK
+
+    def _place(self, years: float) -> float:
+        return years
+
+    def _close(self, number: int) -> float:
+        return self._place(self.days.years_to_close(number))
+
+    def _open(self, number: int) -> float:
+        return self.days.years_to_open(number)
+
+    def _after(self, years: float, field: str, is_given_in_years: bool) -> float:
+        return self._place(years)
+
+    def _years_to(self, position: float) -> float:
+        return position
+
+
+class DailySchedule(ContinuousSchedule):
+    """No gaps either, but an instant before each open at which financing is charged."""
+
+    def _span(self, number: int) -> tuple[float, float]:
+        start, end = self.days.years_to_open(number), self.days.years_to_open(number + 1)
+        return start, (end if end < math.inf else self.days.years_to_close(number)) - start
+
+    def _place(self, years: float) -> float:
+        if not 0 <= years <= limits().max_expiry_years + 1:
+            return math.copysign(math.inf, years)
+        number = self.days.day_at(years)
+        if not self.days.has_day(number):
+            return math.inf
+        start, length = self._span(number)
+        share = max((years - start) / length, 0.0)
+        return 2 * number + (1.0 if share > 1 - 1e-9 else share)
+
+    def _open(self, number: int) -> float:
+        return 2.0 * number
+
+    def _years_to(self, position: float) -> float:
+        return self.days.years_to_open(int(position // 2)) if position < math.inf else position
+
+    def clock(self, until: float) -> Clock:
+        periods = []
+        for number in range(int(max(until, 0) // 2) + 1):
+            length = self._span(number)[1]
+            periods += [
+                Period(length, length),
+                Period(0.0, 0.0, is_night=True, days=self.days.day(number).days_to_next),
+            ]
+        return Clock(tuple(periods))
+
+
+class TradingSchedule(Schedule):
+    """Sessions and nights: positions are the places of `trading_days`."""
+
+    @property
+    def now(self) -> float:
+        return self.days.now
+
+    @property
+    def tomorrow(self) -> float:
+        return self.days.one_night_on()
+
+    def _close(self, number: int) -> float:
+        return 2.0 * number + 1 if self.days.has_day(number) else math.inf
+
+    def _open(self, number: int) -> float:
+        return 2.0 * number
+
+    def _after(self, years: float, field: str, is_given_in_years: bool) -> float:
+        if is_given_in_years and years:
+            message = (
+                'With `overnight` the clock counts sessions and nights: give a date, a timestamp or {"nights": n}.'
+            )
+            raise InputError(field, message)
+        if isinstance(self.days, ExchangeDays):
+            return self.days.place(round(self.days.moment + years * SECONDS_PER_YEAR, 6)) if years else self.now
+        if years < 0 or is_given_in_years:
+            return -math.inf if years else self.now
+        nights = round(years * SESSIONS_PER_YEAR)
+        message = f"With no `calendar`, `{field}` is taken as the day {nights} nights away, at 252 nights a year."
+        self.notices.append(Notice("no_calendar", message))
+        return 2.0 * nights + 1
+
+    def _years_to(self, position: float) -> float:
+        return self.days.years_to_open(int(position // 2)) if position < math.inf else position
+
+    def fixing(self, when: When, field: str) -> float:
+        position = super().fixing(when, field)
+        if 0 < position < math.inf and position % 2 > 1:
+            self.notices.append(
+                Notice("rolled_back", f"`{field}`: the market is closed then; the close before it is used.")
+            )
+            return position // 2 * 2 + 1
+        return position
+
+    def ex_date(self, when: When, field: str) -> float:
+        position = super().ex_date(when, field)
+        if not self.now < position < math.inf:
+            return position
+        if position % 2 == 1 and isinstance(self.days, IdealDays):
+            return position - 1
+        return float(math.ceil(position)) if position % 2 > 1 else position
+
+    def clock(self, until: float) -> Clock:
+        count = int(max(until, 0) // 2) + 1
+        key = self.days.identity, count
+        if key not in _trading_clocks:
+            if len(_trading_clocks) > 512:
+                _trading_clocks.clear()
+            periods = tuple(period for number in range(count) for period in _periods(self.days.day(number)))
+            _trading_clocks[key] = Clock(periods, SESSIONS_PER_YEAR * self.days.session_seconds)
+        return _trading_clocks[key]
+
+
+_trading_clocks: dict[Hashable, Clock] = {}
+
+
+@lru_cache(maxsize=256)
+def _periods(day: Day) -> tuple[Period, Period]:
+    night = Period(0.0, day.days_to_next / DAYS_PER_YEAR, True, day.is_before_weekend, day.days_to_next)
+    return Period(day.share / SESSIONS_PER_YEAR, 0.0), night
+
+
+def schedule_of(market: MarketInputs, has_nights: bool, is_financed: bool) -> Schedule:
+    valuation_time = _valuation_time(market)
+    days = _trading_days(market, valuation_time)
+    if has_nights:
+        return TradingSchedule(days, valuation_time)
+    # Idealised days have no time between a close and the next open, so only a clock with nights can order them.
+    needs_order = market.calendar is None and any(isinstance(dividend.at, Nights) for dividend in market.dividends)
+    return (DailySchedule if is_financed or needs_order else ContinuousSchedule)(days, valuation_time)
+
+
+def _valuation_time(market: MarketInputs) -> datetime | None:
+    if market.valuation_time is None:
+        return None
+    moment = read_iso(market.valuation_time, "market.valuation_time")
+    if not isinstance(moment, datetime):
+        raise InputError("market.valuation_time", "Add the time of day and its zone: 2026-12-18T17:15:00+01:00.")
+    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
+        raise InputError("market.valuation_time", f"Give a time from {FIRST_YEAR} to {LAST_YEAR}.")
+    return moment
+
+
+def _trading_days(market: MarketInputs, valuation_time: datetime | None) -> TradingDays:
+    calendar = market.calendar
+    if calendar is None:
+        return IdealDays(1.0 if market.session_left is None else market.session_left)
+    if valuation_time is None:
+        raise InputError("market.valuation_time", "A `calendar` needs to know when now is: add `valuation_time`.")
+    if market.session_left is not None:
+        raise InputError(
+            "market.session_left", "With a `calendar`, `valuation_time` gives the time of day: remove this."
+        )
+    if isinstance(calendar, CustomHours):
+        return ExchangeDays(calendar.exchange, (calendar.open, calendar.close), valuation_time)
+    return ExchangeDays(calendar, None, valuation_time)

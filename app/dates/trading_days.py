@@ -1,0 +1,153 @@
+"""The trading days around now: an exchange's, or idealised ones. Day 0 is the last to have opened.
+
+A *place* counts sessions and nights alike: session n spans places 2n to 2n + 1, and its night the next.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from bisect import bisect_left, bisect_right
+from collections.abc import Hashable
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
+
+from app.dates.exchanges import Hours, sessions_of, unknown_dates_error
+from app.settings import limits
+from engines.problem.clock import DAYS_PER_YEAR, SECONDS_PER_DAY, SESSIONS_PER_YEAR
+
+SECONDS_PER_YEAR = DAYS_PER_YEAR * SECONDS_PER_DAY
+IDEAL_SESSION_SECONDS = 8.5 * 3600
+NEAR_YEARS = 3
+
+
+class Day(NamedTuple):
+    share: float
+    """Of a regular session."""
+    days_to_next: float
+    is_before_weekend: bool
+
+
+class TradingDays(ABC):
+    now: float
+    """A place."""
+    is_paused = False
+    session_seconds = IDEAL_SESSION_SECONDS
+    identity: Hashable = None
+    """Equal for two objects whose days are the same."""
+
+    @abstractmethod
+    def day(self, number: int) -> Day: ...
+
+    @abstractmethod
+    def years_to_open(self, number: int) -> float: ...
+
+    @abstractmethod
+    def years_to_close(self, number: int) -> float: ...
+
+    @abstractmethod
+    def day_at(self, years: float) -> int:
+        """The last day to have opened by then."""
+
+    def has_day(self, number: int) -> bool:
+        return True
+
+    def one_night_on(self) -> float:
+        return self.now + 2
+
+
+class IdealDays(TradingDays):
+    def __init__(self, session_left: float) -> None:
+        self.session_left, self.now = session_left, 1 - session_left
+
+    def day(self, number: int) -> Day:
+        return Day(1.0, DAYS_PER_YEAR / SESSIONS_PER_YEAR, False)
+
+    def years_to_open(self, number: int) -> float:
+        return self.years_to_close(number - 1)
+
+    def years_to_close(self, number: int) -> float:
+        return (self.session_left + number) / SESSIONS_PER_YEAR
+
+    def day_at(self, years: float) -> int:
+        # A close is the next open too, and belongs to the earlier day.
+        return max(math.ceil(years * SESSIONS_PER_YEAR - self.session_left - 1e-9), 0)
+
+
+class ExchangeDays(TradingDays):
+    def __init__(self, exchange: str, hours: Hours, valuation_time: datetime) -> None:
+        self.exchange, self.hours, self.valuation_time = exchange, hours, valuation_time
+        self.moment = valuation_time.timestamp()
+        self.sessions = sessions = sessions_of(
+            exchange, hours, valuation_time.year - 1, valuation_time.year + NEAR_YEARS
+        )
+        self.today = today = bisect_right(sessions.opens, self.moment) - 1
+        if today > 0 and self.moment == sessions.closes[today - 1]:
+            self.today = today = today - 1
+        if today < 0 or (today + 1 == len(sessions.days) and self.moment > sessions.closes[today]):
+            raise unknown_dates_error(exchange, "market.valuation_time")
+        self.now = self.place(self.moment)
+        self.is_paused = sessions.break_starts[today] < self.moment < sessions.break_ends[today]
+        self.session_seconds = sessions.regular_seconds[today]
+        self.identity = exchange, hours, sessions.days[today]
+
+    def _look_further(self) -> None:
+        year = self.valuation_time.year
+        last_year = min(year + math.ceil(limits().max_expiry_years) + 1, 2250)
+        self.sessions = sessions_of(self.exchange, self.hours, year - 1, max(last_year, year + NEAR_YEARS))
+
+    def has_day(self, number: int) -> bool:
+        if self.today + number >= len(self.sessions.days) - 2:
+            self._look_further()
+        return self.today + number < len(self.sessions.days)
+
+    def day(self, number: int) -> Day:
+        sessions, index = self.sessions, self.today + number
+        days = sessions.days[index + 1] - sessions.days[index] if index + 1 < len(sessions.days) else 1
+        return Day(sessions.length(index) / sessions.regular_seconds[index], float(days), days > 1)
+
+    def years_to_open(self, number: int) -> float:
+        return self._years(self.sessions.opens[self.today + number]) if self.has_day(number) else math.inf
+
+    def years_to_close(self, number: int) -> float:
+        return self._years(self.sessions.closes[self.today + number]) if self.has_day(number) else math.inf
+
+    def _years(self, moment: float) -> float:
+        return (moment - self.moment) / SECONDS_PER_YEAR
+
+    def day_at(self, years: float) -> int:
+        return int(min(self.place(self.moment + years * SECONDS_PER_YEAR) // 2, 1e9))
+
+    def day_of(self, day: date, forward: bool) -> tuple[float, bool]:
+        """The number of that trading day, or else of the next or the last; and whether it trades.
+
+        Infinite beyond what the calendar knows.
+        """
+        ordinal = day.toordinal()
+        if ordinal > self.sessions.days[-3]:
+            self._look_further()
+        days = self.sessions.days
+        if ordinal > days[-1]:
+            return math.inf, True
+        index = bisect_left(days, ordinal) if forward else bisect_right(days, ordinal) - 1
+        return index - self.today, index < 0 or days[index] == ordinal
+
+    def place(self, moment: float) -> float:
+        if moment > self.sessions.opens[-3]:
+            self._look_further()
+        sessions = self.sessions
+        index = bisect_left(sessions.closes, moment)
+        if index == len(sessions.days):
+            return 2e9
+        if moment >= sessions.opens[index] or index == 0:
+            return 2 * (index - self.today) + sessions.seconds_traded(index, moment) / sessions.length(index)
+        night = sessions.opens[index] - sessions.closes[index - 1]
+        return 2 * (index - self.today) - (sessions.opens[index] - moment) / night
+
+    def one_night_on(self) -> float:
+        """The same time of day after the next night, kept within that session or the night after it."""
+        if not self.has_day(2):
+            return self.now + 2
+        local = self.valuation_time.astimezone(self.sessions.zone)
+        place = self.place((local + timedelta(days=self.day(0).days_to_next)).timestamp())
+        if self.now <= 1:
+            return min(max(place, 2.0), 3.0)
+        return place if 3 < place < 4 else self.now + 2

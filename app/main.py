@@ -1,0 +1,64 @@
+"""Puts the service together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache, partial
+
+from fastapi import FastAPI
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+
+from app import __version__
+from app.middleware.access import RequireKey
+from app.middleware.gate import Gate
+from app.middleware.observe import Observe
+from app.middleware.problems import handle_errors
+from app.routes import books, calibrations, health, methods, page, product_lists, quotes
+from app.settings import Settings
+from app.specification import specification
+from app.workers.cluster import ClusterPool
+from app.workers.cores import available_cores
+from app.workers.local import LocalPool
+
+DESCRIPTION = (
+    "Prices barrier options and Turbos, overnight gap included. Rates, yields, volatilities and "
+    "intensities are annual decimals. Errors are RFC 9457 problem documents."
+)
+ROUTERS = [module.router for module in (quotes, books, product_lists, calibrations, methods, health, page)]
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    settings = settings or Settings()
+    terms = settings.workers or available_cores(), settings.stall_seconds, 2 * settings.deadline_seconds + 10
+    pool = ClusterPool(settings.dask_scheduler, *terms) if settings.dask_scheduler else LocalPool(*terms)
+
+    @asynccontextmanager
+    async def lifespan(application: FastAPI) -> AsyncIterator[None]:
+        await pool.start()
+        try:
+            yield
+        finally:
+            await pool.close()
+
+    application: FastAPI = FastAPIOffline(
+        title="turboquote",
+        version=__version__,
+        description=DESCRIPTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    application.state.pool = pool
+    application.openapi = cache(partial(specification, application))  # type: ignore[method-assign]
+    for router in ROUTERS:
+        application.include_router(router)
+    application.mount("/static", StaticFiles(directory=page.STATIC))
+    handle_errors(application)
+    # The last one added is the first to see a request.
+    application.add_middleware(Gate, pool=pool, settings=settings)
+    if settings.keys:
+        application.add_middleware(RequireKey, keys=settings.keys)
+    paths = frozenset(getattr(route, "path", "") for router in ROUTERS for route in router.routes)
+    application.add_middleware(Observe, routes=paths | {"/docs", "/openapi.json"})
+    return application

@@ -1,0 +1,19 @@
+"""Prometheus metrics, kept in the server's own process."""
+
+from prometheus_client import Counter, Gauge, Histogram
+
+BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
+
+LATENCY = Histogram(
+    "turboquote_request_duration_seconds",
+    "Latency by route, pricing method and status.",
+    ("route", "method", "status"),
+    buckets=BUCKETS,
+)
+IN_PROGRESS = Gauge("turboquote_requests_in_progress", "Requests that have been let in and not yet answered.")
+QUEUE_DEPTH = Gauge("turboquote_queue_depth", "Tasks that wait for a worker.")
+WORKERS = Gauge("turboquote_workers_ready", "Local workers that are warm.")
+WORKER_RESTARTS = Counter("turboquote_worker_restarts", "Workers replaced after dying or hanging.")
+PATHS = Counter("turboquote_paths", "Paths simulated.")
+CACHE_HITS = Counter("turboquote_cache_hits", "Solves that a book found in the cache.")
+CACHE_MISSES = Counter("turboquote_cache_misses", "Solves that a book had to make.")

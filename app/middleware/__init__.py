@@ -1,0 +1,1 @@
+"""What happens around every request. Plain ASGI, which costs a few microseconds."""

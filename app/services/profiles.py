@@ -1,0 +1,86 @@
+"""Value diagrams: one contract over spots and times of day."""
+
+import secrets
+from dataclasses import replace
+
+from app.schemas.base import parse
+from app.schemas.market import MarketInputs
+from app.schemas.quotes import Profile, ProfileRequest
+from app.services.batches import check_total_work, in_turn
+from app.services.job import Job
+from app.services.quotes import refusing_overflow, reply_fields
+from app.services.simulations import simulate
+from app.settings import limits
+from app.translate.problems import allowance, options_of, problem_of
+from engines.errors import Fault, InputError, Notice
+from engines.methods.options import Bias
+from engines.pricing.profile import start_profile
+from engines.pricing.quote import completed
+from engines.pricing.result import Result
+from engines.pricing.simulated import Pending
+
+WORST_BIAS_FIRST: tuple[Bias, ...] = ("inconsistent", "approximation", "discretisation", "none")
+
+
+def _read(body: bytes) -> tuple[ProfileRequest, list[MarketInputs]]:
+    request = parse(ProfileRequest, body)
+    changes: list[dict[str, object]] = [{"session_left": share} for share in request.session_left or ()]
+    changes += [{"valuation_time": moment} for moment in request.valuation_times or ()]
+    if len(request.spots) * max(len(changes), 1) > limits().max_profile_points:
+        raise InputError("spots", f"Ask for at most {limits().max_profile_points:,} spots x times.")
+    if request.session_left and request.market.calendar:
+        raise InputError("session_left", "With a `calendar`, give the times of day as `valuation_times`.")
+    return request, [request.market.model_copy(update=change) for change in changes or [{}]]
+
+
+def _begin_row(request: ProfileRequest, market: MarketInputs, seed: int) -> tuple[list[Result | Pending], list[Notice]]:
+    options = options_of(request.method)
+    try:
+        with refusing_overflow():
+            problem, notices = problem_of(request.contract, market, request.model)
+            return start_profile(problem, request.spots, options, seed, allowance()), notices
+    except InputError as error:
+        if not request.valuation_times:
+            raise
+        faults: list[Fault] = [
+            replace(each, field=each.field.replace("market.valuation_time", "valuation_times")) for each in error.faults
+        ]
+        raise InputError.of(faults) from None
+
+
+def _write(request: ProfileRequest, results: list[Result], notices: list[Notice], started: float) -> bytes:
+    results, width = [completed(result) for result in results], len(request.spots)
+    rows = [results[first : first + width] for first in range(0, len(results), width)]
+    one_of_each = {notice.code: notice for result in results for notice in result.notices}
+    profile = Profile(
+        id=request.id,
+        spots=request.spots,
+        prices=[[each.price for each in row] for row in rows],
+        std_errors=[[each.std_error for each in row] for row in rows],
+        continuous_prices=[[each.details.get("continuous_price") for each in row] for row in rows],
+        random_variables_per_path=[[each.draws_per_path for each in row] for row in rows],
+        methods=sorted({each.options.name for each in results if each.state == "alive"}),
+        bias=min((each.bias for each in results), key=WORST_BIAS_FIRST.index),
+        **reply_fields([*notices, *one_of_each.values()], started),
+    )
+    return profile.model_dump_json().encode()
+
+
+async def profile(job: Job, body: bytes) -> bytes:
+    request, markets = await job.pool.run(_read, body)
+    # One seed for every point makes the diagram smooth.
+    seed = secrets.randbits(48)
+
+    async def begin_row(market: MarketInputs) -> tuple[list[Result | Pending], list[Notice]]:
+        return await job.pool.run(_begin_row, request, market, seed, background=len(markets) > job.pool.size * 4)
+
+    async def finish(begun: Result | Pending) -> Result:
+        return await simulate(job, begun, is_prompt=False) if isinstance(begun, Pending) else begun
+
+    rows = await in_turn(markets, begin_row, job.pool.size)
+    points = [point for row, _ in rows for point in row]
+    check_total_work([point for point in points if isinstance(point, Pending)], "spots")
+    results = await in_turn(points, finish, 2)
+    return await job.pool.run(
+        _write, request, results, [notice for _, notices in rows for notice in notices], job.started
+    )

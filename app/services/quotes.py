@@ -1,0 +1,104 @@
+"""A quote: planned on a worker, simulated in chunks if need be, and written up."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from app import __version__
+from app.schemas.base import parse
+from app.schemas.quotes import Quote, QuoteRequest
+from app.services.job import Job
+from app.services.simulations import simulate
+from app.translate.problems import allowance, options_of, problem_of
+from engines.errors import Notice
+from engines.pricing.quote import completed, overflow_error, start_quote
+from engines.pricing.result import Result
+from engines.pricing.simulated import Pending
+
+
+@dataclass(frozen=True)
+class Unfinished:
+    pending: Pending
+    id: str | int | None
+
+
+Written = tuple[bytes, str]
+"""A quote as JSON, and the name of its method."""
+
+
+@contextmanager
+def refusing_overflow() -> Iterator[None]:
+    """Inputs that are each in range can still overflow together. That ends as a 422, never as a number."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (OverflowError, ZeroDivisionError, np.linalg.LinAlgError):
+        raise overflow_error() from None
+
+
+def begin(request: QuoteRequest, started: float) -> Written | Unfinished:
+    with refusing_overflow():
+        problem, notices = problem_of(request.contract, request.market, request.model)
+        greeks = tuple(dict.fromkeys(request.greeks or ()))
+        begun = start_quote(problem, options_of(request.method), greeks, allowance())
+    if isinstance(begun, Pending):
+        begun.draft.notices[:0] = notices
+        return Unfinished(begun, request.id)
+    begun.notices[:0] = notices
+    return _write(begun, request.id, started)
+
+
+def begin_json(body: bytes, started: float) -> Written | Unfinished:
+    return begin(parse(QuoteRequest, body), started)
+
+
+async def finish(job: Job, begun: Written | Unfinished) -> Written:
+    if isinstance(begun, Unfinished):
+        return _write(await simulate(job, begun.pending), begun.id, job.started)
+    return begun
+
+
+async def quote(job: Job, body: bytes) -> bytes:
+    written, job.method = await finish(job, await job.pool.run(begin_json, body, job.started))
+    return written
+
+
+def reply_fields(notices: list[Notice], started: float) -> dict[str, Any]:
+    return {
+        "warnings": [vars(notice) for notice in dict.fromkeys(notices)],
+        "elapsed_ms": round((time.monotonic() - started) * 1000, 3),
+        "version": __version__,
+    }
+
+
+def _write(result: Result, identifier: str | int | None, started: float) -> Written:
+    result = completed(result)
+    greeks: dict[str, Any] = {}
+    for (name, asset), sensitivity in result.greeks.items():
+        if asset is None:
+            greeks[name] = sensitivity._asdict()
+        else:
+            lists = greeks.setdefault(name, {"value": [], "std_error": []})
+            lists["value"].append(sensitivity.value)
+            lists["std_error"].append(sensitivity.std_error)
+    fields = {
+        "id": identifier,
+        "price": result.price,
+        "std_error": result.std_error,
+        "confidence_interval": (result.price - result.half_width, result.price + result.half_width),
+        "paths": result.paths,
+        "random_variables": result.random_variables,
+        "random_variables_per_path": result.draws_per_path,
+        "method": result.options.given(),
+        "bias": result.bias,
+        "numerical_error": result.numerical_error,
+        "state": result.state,
+        "greeks": greeks,
+        "details": result.details,
+        **reply_fields(result.notices, started),
+    }
+    return Quote.__pydantic_serializer__.to_json(Quote.model_validate(fields)), result.options.name

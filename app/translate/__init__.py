@@ -1,0 +1,1 @@
+"""From the wire contract to an engine problem."""

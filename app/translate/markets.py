@@ -1,0 +1,126 @@
+"""Markets and models."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from app.dates.schedules import Schedule
+from app.schemas import models as wire
+from app.schemas.market import MarketInputs
+from app.schemas.whens import Knot
+from app.settings import limits
+from engines.errors import InputError, Notice
+from engines.problem.curve import Curve
+from engines.problem.jumps import Event, Jumps, KouJumps, MertonJumps, Overnight
+from engines.problem.models import BlackScholes, Cev, CorrelatedBlackScholes, Diffusion, Heston, LocalVolatility, Model
+from engines.problem.problem import Dividend, Market
+
+
+def curve_of(curve: float | Sequence[Knot[float]], schedule: Schedule, field: str) -> Curve:
+    if isinstance(curve, float | int):
+        return Curve.flat(curve)
+    ends = [schedule.position(knot.until, f"{field}.{index}.until") for index, knot in enumerate(curve)]
+    for index, (earlier, later) in enumerate(pairwise(ends), start=1):
+        if schedule.now <= earlier > later or curve[index].until == curve[index - 1].until:
+            raise InputError(f"{field}.{index}.until", "List a curve's points in increasing order of `until`.")
+    # A point that is over by now plays no part.
+    first = min(sum(end < schedule.now for end in ends), len(ends) - 1)
+    return Curve(tuple(knot.value for knot in curve[first:]), tuple(min(end, 1e12) for end in ends[first:-1]))
+
+
+def market_of(market: MarketInputs, schedule: Schedule) -> Market:
+    dividends = (
+        Dividend(schedule.ex_date(paid.at, f"market.dividends.{index}.at"), paid.fraction or 0.0, paid.amount or 0.0)
+        for index, paid in enumerate(market.dividends)
+    )
+    spots = tuple(market.spot) if isinstance(market.spot, list) else (market.spot,)
+    if len(spots) > limits().max_assets:
+        raise InputError("market.spot", f"Give at most {limits().max_assets} assets.")
+    if "rate" not in market.model_fields_set:
+        schedule.notices.append(Notice("zero_rate", "No `market.rate` was given, so it is taken as 0."))
+    return Market(
+        spots,
+        curve_of(market.rate, schedule, "market.rate"),
+        curve_of(market.dividend_yield, schedule, "market.dividend_yield"),
+        tuple(sorted((paid for paid in dividends if paid.fraction or paid.amount), key=lambda paid: paid.at)),
+    )
+
+
+def model_of(model: wire.AnyModel, market: Market, schedule: Schedule) -> Model:
+    if isinstance(model, wire.CorrelatedModel):
+        return Model(_correlated(model, len(market.spots)))
+    if len(market.spots) > 1:
+        raise InputError(
+            "market.spot", "Give one spot; or for several, `multi_asset` under `correlated_black_scholes`."
+        )
+    overnight = _overnight(model.overnight, schedule) if model.overnight else None
+    return Model(_diffusion(model, market.spots[0], schedule), _jumps(model.jumps), overnight)
+
+
+def _diffusion(
+    model: wire.BlackScholesModel | wire.HestonModel | wire.CevModel | wire.LocalVolatilityModel,
+    spot: float,
+    schedule: Schedule,
+) -> Diffusion:
+    match model:
+        case wire.BlackScholesModel():
+            return BlackScholes(curve_of(model.volatility, schedule, "model.volatility"))
+        case wire.HestonModel():
+            return Heston(**model.model_dump(exclude={"type", "jumps", "overnight"}))
+        case wire.CevModel():
+            return Cev(model.volatility, model.exponent, model.reference_spot or spot)
+        case wire.LocalVolatilityModel():
+            return LocalVolatility(tuple(model.times), tuple(model.spots), tuple(map(tuple, model.volatilities)))
+
+
+def _jumps(jumps: wire.Merton | wire.Kou | None) -> Jumps | None:
+    if jumps is None or not jumps.intensity:
+        return None
+    if jumps.intensity > limits().max_jump_intensity:
+        raise InputError("model.jumps.intensity", f"Give at most {limits().max_jump_intensity:g} jumps a year.")
+    if isinstance(jumps, wire.Merton):
+        return MertonJumps(jumps.intensity, jumps.mean, jumps.std)
+    return KouJumps(jumps.intensity, jumps.up_probability, jumps.up_rate, jumps.down_rate)
+
+
+def _overnight(night: wire.OvernightGaps, schedule: Schedule) -> Overnight:
+    opens = (
+        schedule.ex_date(event.at, f"model.overnight.events.{index}.at") for index, event in enumerate(night.events)
+    )
+    # An event timed inside a session shows at the next open.
+    events = (
+        Event(2.0 * math.ceil(at / 2), event.move)
+        for at, event in zip(opens, night.events, strict=True)
+        if schedule.now < at < math.inf
+    )
+    jump = MertonJumps(night.jump.probability, night.jump.mean, night.jump.std) if night.jump else Overnight.jump
+    weekend = night.volatility if night.weekend_volatility is None else night.weekend_volatility
+    return Overnight(night.volatility, weekend, jump, tuple(events))
+
+
+def check_length(field: str, length: int, assets: int) -> None:
+    if length != assets:
+        raise InputError(
+            field, f"This list has length {length}, but `market.spot` has {assets}: give one entry an asset."
+        )
+
+
+def _correlated(model: wire.CorrelatedModel, assets: int) -> CorrelatedBlackScholes:
+    check_length("model.volatilities", len(model.volatilities), assets)
+    if isinstance(model.correlation, list):
+        for row in (model.correlation, *model.correlation):
+            check_length("model.correlation", len(row), assets)
+        matrix = np.array(model.correlation)
+    else:
+        matrix = np.where(np.eye(assets), 1.0, model.correlation)
+    if np.abs(matrix - matrix.T).max() > 1e-9 or np.abs(np.diagonal(matrix) - 1).max() > 1e-9:
+        raise InputError("model.correlation", "A correlation matrix must be symmetric, with ones on its diagonal.")
+    if (least := np.linalg.eigvalsh(matrix)[0]) < -1e-8:
+        raise InputError(
+            "model.correlation",
+            f"This correlation matrix is not positive semi-definite: its least eigenvalue is {least:.3g}. "
+            f"Shrink it toward the identity; one number for all pairs must be at least {-1 / (assets - 1):.4g}.",
+        )
+    return CorrelatedBlackScholes(tuple(model.volatilities), tuple(map(tuple, matrix.tolist())))

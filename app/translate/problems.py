@@ -1,0 +1,95 @@
+"""A whole request, and the checks that need all of its parts."""
+
+import math
+
+from app.dates.schedules import Schedule, TradingSchedule, schedule_of
+from app.schemas import contracts as wire
+from app.schemas.market import MarketInputs
+from app.schemas.methods import MethodChoice
+from app.schemas.models import AnyModel, CorrelatedModel
+from app.settings import limits
+from app.translate.contracts import contract_of
+from app.translate.markets import market_of, model_of
+from engines.errors import InputError, Notice
+from engines.methods.options import Allowance, Options
+from engines.problem.problem import Problem
+from engines.problem.standing import watched_levels
+from engines.problem.timeline import build_timeline
+
+
+class Setting:
+    """A market and a model, resolved once for any number of contracts."""
+
+    def __init__(self, market: MarketInputs, model: AnyModel, is_financed: bool) -> None:
+        has_nights = not isinstance(model, CorrelatedModel) and model.overnight is not None
+        self.schedule = schedule_of(market, has_nights, is_financed)
+        self.market = market_of(market, self.schedule)
+        self.model = model_of(model, self.market, self.schedule)
+        self.tomorrow = self.schedule.tomorrow
+        self.is_paused = isinstance(self.schedule, TradingSchedule) and self.schedule.days.is_paused
+
+    def problem(self, contract: wire.AnyContract) -> Problem:
+        schedule = self.schedule
+        if (contract.type == "multi_asset") != (self.model.diffusion.name == "correlated_black_scholes"):
+            raise InputError(
+                "model.type", "`multi_asset` and `correlated_black_scholes` go together: use both or neither."
+            )
+        terms = contract_of(contract, schedule, len(self.market.spots))
+        clock = schedule.clock(max(terms.expiry, schedule.now))
+        problem = Problem(terms, self.market, self.model, clock, schedule.now, self.tomorrow, self.is_paused)
+        if terms.expiry < problem.now:
+            schedule.notices.append(
+                Notice("expired", "The contract expired before the valuation time, and is worth nothing now.")
+            )
+        else:
+            _check(problem, schedule)
+        return problem
+
+
+def problem_of(contract: wire.AnyContract, market: MarketInputs, model: AnyModel) -> tuple[Problem, list[Notice]]:
+    setting = Setting(market, model, isinstance(contract, wire.Turbo) and bool(contract.financing_rate))
+    return setting.problem(contract), setting.schedule.notices
+
+
+def _check(problem: Problem, schedule: Schedule) -> None:
+    contract = problem.contract
+    if contract.basket and problem.dividends:
+        raise InputError(
+            "market.dividends", "Discrete dividends do not say which asset pays them: use `dividend_yield`."
+        )
+    if len(problem.clock.periods) > limits().max_steps:
+        raise InputError(
+            "contract.expiry", f"This is more than {limits().max_steps:,} sessions and nights: give an earlier expiry."
+        )
+    if contract.is_double and _corridor_width(problem) < 1e-9:
+        raise InputError(
+            "contract.lower", "`lower` must stay below `upper` for as long as they are watched: swap or move them."
+        )
+    if contract.parisian and contract.parisian.elapsed and not contract.parisian.cumulative and contract.is_continuous:
+        lower, upper = watched_levels(problem)
+        if lower < problem.spot < upper and (lower or upper < math.inf):
+            message = "The spot is inside the barrier, so the consecutive clock restarts and `elapsed` plays no part."
+            schedule.notices.append(Notice("unused_input", message))
+    if contract.turbo and schedule.days.identity and not problem.model.overnight:
+        message = "With no `model.overnight` the market never closes: the barrier is watched now, and no gap is priced."
+        schedule.notices.append(Notice("no_overnight_model", message))
+
+
+def _corridor_width(problem: Problem) -> float:
+    """At its narrowest, in log terms."""
+    lower, upper = problem.contract.barriers
+    width = math.log(upper.level.after(problem.now) / lower.level.after(problem.now))
+    if lower.growth != upper.growth or lower.level.ends or upper.level.ends:
+        timeline = build_timeline(problem)
+        widths = (timeline[f"upper_{part}"] - timeline[f"lower_{part}"] for part in ("start", "end", "check"))
+        return min(width, *(float(each.min(initial=math.inf)) for each in widths))
+    return width
+
+
+def options_of(method: MethodChoice | None) -> Options:
+    return Options(**vars(method)) if method else Options()
+
+
+def allowance() -> Allowance:
+    most = limits()
+    return Allowance(most.max_paths, most.max_steps, most.max_work, most.max_grid_nodes)

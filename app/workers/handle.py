@@ -1,0 +1,102 @@
+"""The server's side of one worker process."""
+
+import asyncio
+import contextlib
+import os
+import pickle
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import psutil
+
+from app.workers.frames import HEADER
+
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+SOCKET_BUFFER = 4 << 20
+
+
+@dataclass(eq=False)
+class Task:
+    message: tuple[bytes, bytes]
+    answer: asyncio.Future[Any]
+    background: bool
+    deaths: int = 0
+    """Workers that have died under it."""
+
+
+class Worker(asyncio.Protocol):
+    """Its first message says that it is warm; each later one answers the task that it holds."""
+
+    def __init__(self, on_message: Callable[["Worker", int, Any], None], on_death: Callable[["Worker"], None]) -> None:
+        self.on_message, self.on_death = on_message, on_death
+        self.is_warm = False
+        self.task: Task | None = None
+        self.task_started = self._last_progress = 0.0
+        self._cpu_seconds = 0.0
+        self._received = bytearray()
+        self._transport: asyncio.WriteTransport | None = None
+        self._channel, theirs = socket.socketpair()
+        with theirs:
+            for end in (self._channel, theirs):
+                end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SOCKET_BUFFER)
+            # -P keeps a folder named `app` in the user's directory from shadowing ours. A session of
+            # its own keeps Ctrl-C from reaching the worker before the server has drained.
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "app.workers.process", str(theirs.fileno()), str(os.getpid())],
+                env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(path or "." for path in sys.path)},
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,
+            )
+
+    async def connect(self) -> None:
+        await asyncio.get_running_loop().create_unix_connection(lambda: self, sock=self._channel)
+
+    def connection_made(self, transport: Any) -> None:
+        self._transport = transport
+
+    def data_received(self, data: bytes) -> None:
+        self._received += data
+        if (
+            len(self._received) >= HEADER.size
+            and len(self._received) >= HEADER.size + HEADER.unpack_from(self._received)[0]
+        ):
+            received, self._received = self._received, bytearray()
+            self.on_message(self, *pickle.loads(memoryview(received)[HEADER.size :]))
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self.on_death(self)
+
+    def start(self, task: Task) -> None:
+        assert self._transport is not None
+        self.task = task
+        self.task_started = self._last_progress = time.monotonic()
+        if not self._transport.is_closing():
+            self._transport.writelines(task.message)
+
+    def interrupt(self) -> None:
+        self.process.send_signal(signal.SIGUSR1)
+
+    def stalled_seconds(self) -> float:
+        """For how long it has held a task without using the CPU."""
+        with contextlib.suppress(psutil.Error):
+            used = sum(psutil.Process(self.process.pid).cpu_times()[:2])
+            if used != self._cpu_seconds:
+                self._cpu_seconds, self._last_progress = used, time.monotonic()
+        return time.monotonic() - self._last_progress
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        if self._transport:
+            self._transport.abort()
+        else:
+            self._channel.close()

@@ -1,0 +1,164 @@
+"""A pool of warm processes, with two queues and a replacement for every worker that dies or hangs.
+
+loky and `concurrent.futures` lose the whole pool with one worker, Pebble polls, and none has
+priorities. Each also hands a task through threads, which costs more than a closed-form quote.
+"""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any, cast
+
+from app.errors import OverloadedError
+from app.logs import log
+from app.metrics import QUEUE_DEPTH, WORKER_RESTARTS, WORKERS
+from app.workers.frames import DONE, INTERRUPTED, REFUSED, frame
+from app.workers.handle import Task, Worker
+from app.workers.pool import Result
+from engines.simulation.moments import Moments
+from engines.simulation.plan import Plan, run_chunk
+
+MOST_DEATHS = 3
+"""A task that has outlived this many workers is taken to be what kills them."""
+PROMPT_TASKS_PER_BACKGROUND = 32
+"""However busy the prompt queue, long jobs still advance."""
+RESTART_PAUSE = 1.0
+ABANDONED_SECONDS = 10.0
+
+
+class WorkerFailedError(Exception):
+    """A task raised something that nobody meant it to; the message is the worker's traceback."""
+
+
+class LocalPool:
+    def __init__(self, size: int, stall_seconds: float = 5.0, longest_task_seconds: float = float("inf")) -> None:
+        self.size = self.chunk_slots = size
+        self.stall_seconds, self.longest_task_seconds = stall_seconds, longest_task_seconds
+        self.workers: list[Worker] = []
+        self._prompt, self._background = deque[Task](), deque[Task]()
+        self._prompt_streak = 0
+        self._chores: set[asyncio.Task[None]] = set()
+        self._has_been_whole = False
+
+    @property
+    def warm_workers(self) -> int:
+        return sum(worker.is_warm for worker in self.workers)
+
+    @property
+    def is_ready(self) -> bool:
+        """At the start every worker must be warm; later, one is enough to keep serving."""
+        return self._has_been_whole and self.warm_workers > 0
+
+    async def start(self) -> None:
+        QUEUE_DEPTH.set_function(lambda: len(self._prompt) + len(self._background))
+        WORKERS.set_function(lambda: self.warm_workers)
+        for _ in range(self.size):
+            await self._hire()
+        self._begin(self._watch())
+
+    async def close(self) -> None:
+        workers, self.workers = self.workers, []
+        for chore in self._chores:
+            chore.cancel()
+        for worker in workers:
+            worker.kill()
+        await asyncio.sleep(0)
+
+    async def run_chunk(self, plan: Plan, first_path: int, size: int, background: bool) -> Moments:
+        return await self.run(run_chunk, plan, first_path, size, background=background)
+
+    async def run(self, task: Callable[..., Result], *arguments: Any, background: bool = False) -> Result:
+        entry = Task(frame((task, arguments)), asyncio.get_running_loop().create_future(), background)
+        (self._background if background else self._prompt).append(entry)
+        self._dispatch()
+        try:
+            return cast(Result, await entry.answer)
+        except asyncio.CancelledError:
+            self._abandon(entry)
+            raise
+
+    def _abandon(self, task: Task) -> None:
+        queue = self._background if task.background else self._prompt
+        if task in queue:
+            queue.remove(task)
+        for worker in self.workers:
+            if worker.task is task:
+                worker.interrupt()
+                worker.task_started = time.monotonic()
+
+    def _dispatch(self) -> None:
+        # The first idle worker, not the next in turn: successive ticks then find a warm cache.
+        for worker in self.workers:
+            if not (self._prompt or self._background):
+                return
+            if worker.is_warm and worker.task is None:
+                is_overdue = self._prompt_streak >= PROMPT_TASKS_PER_BACKGROUND
+                queue = self._background if self._background and (is_overdue or not self._prompt) else self._prompt
+                self._prompt_streak = self._prompt_streak + 1 if queue is self._prompt and self._background else 0
+                worker.start(queue.popleft())
+
+    def _on_message(self, worker: Worker, outcome: int, value: Any) -> None:
+        task, worker.task, worker.is_warm = worker.task, None, True
+        if task is None:
+            self._has_been_whole |= self.warm_workers == self.size
+            log(logging.INFO, "worker ready", pid=worker.process.pid)
+        elif task.answer.done():
+            pass
+        elif outcome == DONE:
+            task.answer.set_result(value)
+        elif outcome == INTERRUPTED:
+            # The signal was meant for the task before.
+            self._prompt.appendleft(task)
+        else:
+            task.answer.set_exception(value if outcome == REFUSED else WorkerFailedError(value))
+        self._dispatch()
+
+    def _on_death(self, worker: Worker) -> None:
+        if worker not in self.workers:
+            return
+        self.workers.remove(worker)
+        worker.kill()
+        WORKER_RESTARTS.inc()
+        log(logging.WARNING, "worker lost", pid=worker.process.pid, exit_code=worker.process.returncode)
+        if (task := worker.task) and not task.answer.done():
+            task.deaths += 1
+            if task.deaths > MOST_DEATHS:
+                task.answer.set_exception(
+                    OverloadedError("request", "Workers keep dying on this request. Try a smaller one.")
+                )
+            else:
+                (self._background if task.background else self._prompt).appendleft(task)
+        self._begin(self._hire(pause=0.0 if worker.is_warm else RESTART_PAUSE))
+        self._dispatch()
+
+    async def _hire(self, pause: float = 0.0) -> None:
+        while True:
+            await asyncio.sleep(pause)
+            try:
+                worker = Worker(self._on_message, self._on_death)
+            except OSError as error:
+                log(logging.ERROR, "cannot start a worker", error=str(error))
+                pause = RESTART_PAUSE
+                continue
+            self.workers.append(worker)
+            await worker.connect()
+            return
+
+    async def _watch(self) -> None:
+        while True:
+            await asyncio.sleep(min(self.stall_seconds / 4, 1.0))
+            for worker in list(self.workers):
+                if task := worker.task:
+                    longest = ABANDONED_SECONDS if task.answer.done() else self.longest_task_seconds
+                    if (
+                        worker.stalled_seconds() > self.stall_seconds
+                        or time.monotonic() - worker.task_started > longest
+                    ):
+                        self._on_death(worker)
+
+    def _begin(self, chore: Any) -> None:
+        task = asyncio.ensure_future(chore)
+        self._chores.add(task)
+        task.add_done_callback(self._chores.discard)

@@ -1,0 +1,38 @@
+"""For the command line: work in this process, and start workers only for a long simulation."""
+
+from collections.abc import Callable
+from typing import Any
+
+from app.workers.cores import available_cores
+from app.workers.local import LocalPool
+from app.workers.pool import Result
+from engines.simulation.moments import Moments
+from engines.simulation.plan import Plan, run_chunk
+
+CHUNKS_BEFORE_HIRING = 40
+
+
+class OnDemandPool:
+    size = 1
+
+    def __init__(self, most_workers: int | None = None) -> None:
+        self._local = LocalPool(most_workers or available_cores())
+        self._chunks = 0
+
+    @property
+    def chunk_slots(self) -> int:
+        return self._local.warm_workers or 1
+
+    async def run(self, task: Callable[..., Result], *arguments: Any, background: bool = False) -> Result:
+        return task(*arguments)
+
+    async def run_chunk(self, plan: Plan, first_path: int, size: int, background: bool) -> Moments:
+        self._chunks += 1
+        if self._chunks == CHUNKS_BEFORE_HIRING and self._local.size > 1:
+            await self._local.start()
+        if self._local.is_ready:
+            return await self._local.run_chunk(plan, first_path, size, background)
+        return run_chunk(plan, first_path, size)
+
+    async def close(self) -> None:
+        await self._local.close()

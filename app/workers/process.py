@@ -1,0 +1,68 @@
+"""A worker: warms up, then runs one task after another until the server goes away."""
+
+import ctypes
+import gc
+import os
+import pickle
+import signal
+import socket
+import sys
+import traceback
+from typing import Any
+
+from app.workers.frames import DONE, FAILED, HEADER, INTERRUPTED, REFUSED, frame
+from engines import interrupts
+from engines.errors import TurboquoteError
+
+SET_PARENT_DEATH_SIGNAL = 1
+TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3
+
+
+def _settle_in(server: int) -> None:
+    if sys.platform == "linux":
+        library = ctypes.CDLL(None)
+        # The end of the socket stops an idle worker; this stops a busy one too.
+        library.prctl(SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
+        if hasattr(library, "mallopt"):
+            # By default glibc hands each large array back, and the next one faults its pages in afresh.
+            library.mallopt(MMAP_THRESHOLD, 32 << 20)
+            library.mallopt(TRIM_THRESHOLD, 64 << 20)
+    if os.getppid() != server:
+        sys.exit()
+    signal.signal(signal.SIGUSR1, lambda *_: interrupts.requested.set())
+
+
+def _answer(payload: bytes) -> tuple[int, Any]:
+    interrupts.requested.clear()
+    try:
+        task, arguments = pickle.loads(payload)
+        return DONE, task(*arguments)
+    except TurboquoteError as error:
+        return REFUSED, error
+    except interrupts.InterruptedSolveError:
+        return INTERRUPTED, None
+    except Exception:
+        return FAILED, traceback.format_exc()
+
+
+def main(descriptor: int, server: int) -> None:
+    _settle_in(server)
+    from app.warm import warm_up  # after the above, since importing takes a second
+
+    warm_up()
+    gc.freeze()
+    with socket.socket(fileno=descriptor) as channel, channel.makefile("rb") as incoming:
+        channel.setblocking(True)
+        answer: tuple[int, Any] = DONE, None
+        try:
+            while True:
+                channel.sendall(b"".join(frame(answer)))
+                if not (header := incoming.read(HEADER.size)):
+                    return
+                answer = _answer(incoming.read(HEADER.unpack(header)[0]))
+        except ConnectionError:
+            return
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

@@ -1,0 +1,1 @@
+"""Prices thousands of Turbos from a few cached grid solves."""

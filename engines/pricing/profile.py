@@ -1,0 +1,52 @@
+"""One contract at many spots. A deterministic method serves them all from one solve."""
+
+from dataclasses import replace
+
+from engines.analytic.gapless import gapless_prices
+from engines.catalog import candidates, check_options
+from engines.grid.mesh import GridTooLargeError
+from engines.methods.base import Deterministic
+from engines.methods.options import Allowance, Options
+from engines.pricing.quote import start_quote
+from engines.pricing.result import Result
+from engines.pricing.simulated import Pending
+from engines.problem.problem import Problem
+from engines.problem.standing import standing_of
+
+
+def start_profile(
+    problem: Problem, spots: list[float], options: Options, seed: int, allowance: Allowance
+) -> list[Result | Pending]:
+    """`seed` is for a simulation that was given none."""
+    check_options(options)
+    standings = [standing_of(problem.with_spot(spot)) for spot in spots]
+    alive = [spot for spot, each in zip(spots, standings, strict=True) if each.value is None and not each.was_hit]
+    solved = _solve_together(problem, alive, options, allowance) if alive else {}
+    if options.seed is None and options.name not in ("closed_form", "grid"):
+        options = replace(options, seed=seed)
+    points: list[Result | Pending] = []
+    for spot, standing in zip(spots, standings, strict=True):
+        point = solved.get(spot) or start_quote(problem.with_spot(spot), options, (), allowance)
+        if isinstance(point, Result) and (standing.was_hit or standing.value is not None):
+            point.details["continuous_price"] = point.price
+        points.append(point)
+    return points
+
+
+def _solve_together(
+    problem: Problem, spots: list[float], options: Options, allowance: Allowance
+) -> dict[float, Result]:
+    # A method that can price both ends of the range can price what lies between.
+    choices = [next(candidates(problem.with_spot(spot), options), None) for spot in (max(spots), min(spots))]
+    if not (choices[0] and choices[1]) or not isinstance(method := choices[1][0], Deterministic):
+        return {}
+    problem, resolved = problem.with_spot(min(spots)), choices[1][1]
+    try:
+        prices = method.value(problem, spots, resolved, allowance).prices.tolist()
+    except GridTooLargeError:
+        return {}
+    bias = method.bias(problem, resolved)
+    return {
+        spot: Result(resolved, "alive", bias, price, details={} if gapless is None else {"continuous_price": gapless})
+        for spot, price, gapless in zip(spots, prices, gapless_prices(problem, spots), strict=True)
+    }
