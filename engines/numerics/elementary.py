@@ -5,10 +5,14 @@ Each of these is good to a few units in the last place.
 """
 
 import math
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
 
 import numpy as np
+from numba import float64
+from numba.extending import intrinsic
 
-from engines.arrays import Floats
 from engines.compiled import inlined
 
 LOG_TWO_HIGH = float(np.float32(math.log(2)))
@@ -17,24 +21,33 @@ ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in a double's 
 ROUNDER_BITS = np.float64(ROUNDER).view(np.int64)
 ROOT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.int64)
 
-EXP_SERIES = np.array([1 / math.factorial(power) for power in range(13)])
-ARTANH_SERIES = np.array([2 / (2 * power + 1) for power in range(10)])
-SINE_SERIES = np.array([(-1) ** power / math.factorial(2 * power + 1) for power in range(8)])
-COSINE_SERIES = np.array([(-1) ** power / math.factorial(2 * power) for power in range(9)])
+EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13))
+ARTANH_SERIES = tuple(2 / (2 * power + 1) for power in range(10))
+SINE_SERIES = tuple((-1) ** power / math.factorial(2 * power + 1) for power in range(8))
+COSINE_SERIES = tuple((-1) ** power / math.factorial(2 * power) for power in range(9))
 
 
-@inlined
-def polynomial(coefficients: Floats, argument: float) -> float:
-    """Horner's rule on the even and the odd powers apart, which halves the chain of dependent operations."""
-    square = argument * argument
-    count = len(coefficients)
-    even = coefficients[(count - 1) // 2 * 2]
-    for index in range((count - 1) // 2 - 1, -1, -1):
-        even = even * square + coefficients[2 * index]
-    odd = coefficients[count // 2 * 2 - 1]
-    for index in range(count // 2 - 2, -1, -1):
-        odd = odd * square + coefficients[2 * index + 1]
-    return even + odd * argument
+def _type_polynomial(typing_context: Any, coefficients: Any, argument: Any) -> Any:
+    """Writes a polynomial out term by term. As a loop it would stop the loop around it from vectorising.
+
+    Even and odd powers go by Horner's rule apart, which halves the chain of dependent operations.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def multiply_add(first: Any, second: Any, addend: Any) -> Any:
+            return builder.fadd(builder.fmul(first, second, flags=("contract",)), addend, flags=("contract",))
+
+        terms = [builder.extract_value(arguments[0], index) for index in range(coefficients.count)]
+        square = builder.fmul(arguments[1], arguments[1])
+        even, odd = (
+            reduce(lambda total, term: multiply_add(total, square, term), reversed(terms[first::2])) for first in (0, 1)
+        )
+        return multiply_add(odd, arguments[1], even)
+
+    return float64(coefficients, float64), generate
+
+
+polynomial: Callable[[tuple[float, ...], float], float] = intrinsic(_type_polynomial)
 
 
 @inlined

@@ -11,14 +11,14 @@ from engines.compiled import inlined
 from engines.numerics.elementary import exp, log, polynomial
 
 
-def _tail_series() -> Floats:
+def _tail_series() -> tuple[float, ...]:
     """In t = 4 / (4 + z), the scaled tail over t is smooth on all of [0, 1]."""
 
     def scaled(points: Floats) -> Floats:
         share = (points + 1) / 2
         return np.asarray(erfcx((4 / share - 4) / math.sqrt(2)) / (2 * share))
 
-    return np.asarray(chebyshev.cheb2poly(chebyshev.chebinterpolate(scaled, 20)), dtype=float)
+    return tuple(map(float, chebyshev.cheb2poly(chebyshev.chebinterpolate(scaled, 20))))
 
 
 TAIL_SERIES = _tail_series()

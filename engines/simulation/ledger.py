@@ -161,7 +161,17 @@ class Ledger:
         if count:
             payout = (0.0, 0.0, *self.touch_payouts(step)) if as_touch else (self.slope, step.leg.strike, *self.rebates)
             discount, deflator = self._discount(step), self._deflator(step)
-            _settle_found(block.state, block.found, count, share, (lower + upper) / 2, payout, discount, deflator, self.jump_growth)
+            _settle_found(
+                block.state,
+                block.found,
+                count,
+                share,
+                (lower + upper) / 2,
+                payout,
+                discount,
+                deflator,
+                self.jump_growth,
+            )
 
     def settle_shares(self, block: Block, step: Step, stops_at: tuple[Line, Line] | None = None) -> None:
         """Books LOWER_SHARE and UPPER_SHARE as touches at HIT_TIME.

@@ -1,0 +1,53 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: serve test lint bench openapi lock browser
+
+serve: $(VENV)/.service
+	$(BIN)/turboquote serve $(ARGS)
+
+test: $(VENV)/.development browser
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/.development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.development .venv-financepy/.installed
+	$(BIN)/python -m benchmarks $(ARGS)
+
+openapi: $(VENV)/.service
+	$(BIN)/python -m app.specification > openapi/openapi.json
+
+lock: $(VENV)/.service
+	$(INSTALL) uv
+	$(BIN)/uv pip compile --quiet --all-extras --no-header --no-annotate --python-version 3.11 \
+		--output-file constraints.txt $(ARGS) pyproject.toml
+
+# The desk page's test drives Chromium.
+browser:
+	@{ command -v chromium || command -v chromium-browser || command -v google-chrome; } >/dev/null || \
+		 test -n "$$CHROMIUM" || \
+		{ test "$$(id -u)" = 0 && apt-get update -qq && apt-get install -y -qq chromium >/dev/null; } || \
+		echo "No Chromium found, so the page's tests will be skipped. Install it, or set CHROMIUM to its path."
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.service: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --constraint constraints.txt --editable .
+	touch $@
+
+$(VENV)/.development: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --constraint constraints.txt --editable '.[dev,dask]'
+	touch $@ $(VENV)/.service
+
+# FinancePy pins older NumPy and Numba, so it gets an environment of its own.
+.venv-financepy/.installed:
+	$(PYTHON) -m venv .venv-financepy
+	.venv-financepy/bin/python -m pip install --quiet --disable-pip-version-check financepy==1.1.2
+	touch $@

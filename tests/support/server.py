@@ -1,0 +1,92 @@
+"""A real server process on a free loopback port."""
+
+import contextlib
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import httpx
+import psutil
+
+ROOT = Path(__file__).parents[2]
+COMMAND = [sys.executable, "-c", "import sys; from app.command.main import main; sys.exit(main())"]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, seconds=30, pause=0.02):
+    """The condition's first true value; fails if there is none in time."""
+    end = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < end, f"still false after {seconds} s: {condition}"
+        time.sleep(pause)
+    return value
+
+
+def environment(**settings):
+    own = {
+        name: value for name, value in os.environ.items() if not name.startswith("TURBOQUOTE_") or "CACHE_DIR" in name
+    }
+    return own | {f"TURBOQUOTE_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+class Server:
+    """Keyword arguments are settings: `Server(max_queue=4)` sets TURBOQUOTE_MAX_QUEUE."""
+
+    def __init__(self, workers=2, command=COMMAND, directory=ROOT, waits=True, **settings):
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.log = tempfile.NamedTemporaryFile()  # noqa: SIM115 - closed on exit
+        self.process = subprocess.Popen(
+            [*command, "serve", "--port", str(self.port), "--workers", str(workers)],
+            cwd=directory,
+            env=environment(**settings),
+            stdout=self.log,
+            stderr=subprocess.STDOUT,
+        )
+        self.client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
+        self.waits = waits
+
+    def __enter__(self):
+        try:
+            if self.waits:
+                wait_for(lambda: self.status("/readyz") == 200, seconds=240)
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *error):
+        self.client.close()
+        self.process.kill()
+        self.process.wait()
+        self.log.close()
+
+    def status(self, path):
+        assert self.process.poll() is None, self.logs()
+        with contextlib.suppress(httpx.TransportError):
+            return self.client.get(path).status_code
+        return None
+
+    def logs(self):
+        return Path(self.log.name).read_text()
+
+    def workers(self):
+        return psutil.Process(self.process.pid).children()
+
+    def metric(self, name):
+        lines = self.client.get("/metrics").text.splitlines()
+        return sum(float(line.split()[-1]) for line in lines if line.startswith(f"turboquote_{name}"))
+
+    def post(self, path, body):
+        reply = self.client.post(path, json=body)
+        assert reply.status_code == 200, reply.text
+        return reply.json()
