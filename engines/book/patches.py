@@ -40,7 +40,8 @@ class Box:
 
 
 def chebyshev_points(count: int) -> Floats:
-    return np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    """With both ends, since the commonest Turbo, whose strike is its barrier, lies at one of them."""
+    return np.cos(np.pi * np.arange(count) / max(count - 1, 1))
 
 
 @dataclass(frozen=True)

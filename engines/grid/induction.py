@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from engines.arrays import Floats
-from engines.grid.moves import HIT_ROWS, DividendMove
+from engines.grid.moves import HIT_ROWS, DividendMove, Span
 from engines.grid.panels import EDGE_DECIMALS, Piecewise
 from engines.grid.settlement import HIT, VALUE, Linear, at_expiry, excess_over_touch, knocked, redeemed
-from engines.grid.stepper import Span, Stepper, Touch
+from engines.grid.stepper import Stepper, Touch
 from engines.problem.models import Model
 from engines.problem.problem import Problem
 from engines.problem.returns import cumulant, jump_drifts

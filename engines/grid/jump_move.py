@@ -1,14 +1,15 @@
 """Diffusion with jumps by day: Galerkin's method on the panels, and the generator's exponential in time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from engines.arrays import Floats
-from engines.grid.moves import HIT_ROWS, Move, Operator, Outlook
-from engines.grid.panels import ORDER, TAILS, TO_COEFFICIENTS, Piecewise, nodes_of, to_coefficients
+from engines.grid.moves import HIT_ROWS, Move, Operator, Outlook, Span
+from engines.grid.panels import ORDER, TAILS, TO_COEFFICIENTS, WEIGHTS, Piecewise, nodes_of, to_coefficients
 from engines.grid.quadrature import add_exponential_rows, add_free_rows
 from engines.problem.jumps import Jumps, MertonJumps
 
@@ -40,6 +41,20 @@ def _continuous_basis(panels: int) -> Floats:
     return basis.reshape(panels * ORDER, count)
 
 
+def _projection(source_edges: Floats, edges: Floats) -> Floats:
+    """The L2 projection of a function onto other panels; exact, since it integrates between both sets of edges."""
+    pieces = np.union1d(edges, source_edges[(source_edges > edges[0]) & (source_edges < edges[-1])])
+    nodes, weights = nodes_of(pieces), np.outer(np.diff(pieces) / 2, WEIGHTS).reshape(-1, 1)
+    source, target = (np.zeros((len(nodes), ORDER * (len(each) - 1) + TAILS)) for each in (source_edges, edges))
+    add_free_rows(source, source_edges, nodes, 0.0, 1.0)
+    add_free_rows(target, edges, nodes, 0.0, 1.0)
+    return np.asarray((weights * target[:, :-TAILS]).T @ source / _masses(edges))
+
+
+def _masses(edges: Floats) -> Floats:
+    return np.outer(np.diff(edges) / 2, NORMS).reshape(-1, 1)
+
+
 @dataclass(frozen=True)
 class JumpMove(Move):
     """The mesh spans the whole of the leg's domain. A watched end pays the barrier; the other follows the tail."""
@@ -50,50 +65,59 @@ class JumpMove(Move):
     variance: float
     interest: float
     watched: tuple[bool, bool]
-    levels: tuple[float, ...]
-    """The barriers that are watched, or that are checked just before."""
+    _latest: dict[bytes, Operator] = field(default_factory=dict, compare=False)
 
     most_nodes = 1280
 
-    def outlook(self, source: Piecewise) -> Outlook:
+    def outlook(self, source: Piecewise, domain: Span) -> Outlook:
         deviation = math.sqrt(self.variance)
-        cuts = (*source.breaks, *self.levels)
-        return Outlook(source.skeleton, cuts, (), [(point, deviation) for point in cuts])
+        # A panel far narrower than the step would make the generator too stiff for doubles.
+        inherited = [domain[0]]
+        for edge in source.skeleton.tolist():
+            if inherited[-1] + deviation < edge < domain[1] - deviation:
+                inherited.append(edge)
+        breaks = [*(point - self.drift for point in source.breaks), *compress(domain, self.watched)]
+        return Outlook(np.array(inherited), (), (), [(point, deviation) for point in breaks])
 
     def operator(self, source_edges: Floats, edges: Floats) -> Operator:
+        key = edges.tobytes()
+        if key not in self._latest:
+            self._latest.clear()
+            self._latest[key] = self._on_own_mesh(edges)
+        own = self._latest[key]
+        matrix = own.matrix[:, :-TAILS] @ _projection(source_edges, edges)
+        matrix[:, -TAILS:] += own.matrix[:, -TAILS:]
+        return own._replace(matrix=matrix)
+
+    def _on_own_mesh(self, edges: Floats) -> Operator:
         from scipy.linalg import expm  # slow to import, and only jumps need it
 
-        nodes, halves = nodes_of(edges), np.diff(edges) / 2
+        nodes, mass, panels = nodes_of(edges), _masses(edges), len(edges) - 1
         arrivals = self.jumps.intensity * self.duration
-        mass = np.outer(halves, NORMS).reshape(-1, 1)
-        derivative = np.kron(np.diag(1 / halves), DERIVATIVE)
+        derivative = np.kron(np.diag(2 / np.diff(edges)), DERIVATIVE)
         jumping = arrivals * mass * to_coefficients(jump_rows(self.jumps, edges, nodes))
         form = (self.drift * np.eye(len(nodes)) - self.variance / 2 * derivative.T) @ (mass * derivative)
         form += jumping[:, :-TAILS] - arrivals * np.diagflat(mass)
 
-        basis = _continuous_basis(len(halves))
+        basis = _continuous_basis(panels)
         inner, ends = basis[:, :-2], basis[:, -2:]
         solver = np.linalg.solve(inner.T @ (mass * inner), inner.T)
         generator = solver @ form @ inner
         propagator = expm(generator)
+        evolution = inner @ propagator @ solver * mass.T
 
         def response(forcing: Floats, rate: float) -> Floats:
             """To a forcing that grows as exp(rate * time) from the end of the leg to its start."""
             steady = np.linalg.solve(rate * np.eye(len(generator)) - generator, solver @ forcing)
             return np.asarray(inner @ (steady * math.exp(rate) - propagator @ steady))
 
-        projection = inner @ propagator @ solver * mass.T
-
         def outside(side: int, power: int, rate: float) -> Floats:
             """What S^power beyond one end adds: through the value at that end, and through jumps."""
             lift = ends[:, side] * math.exp(power * edges[-side])
             forcing = form @ lift - rate * mass[:, 0] * lift + jumping[:, 2 * side + power - TAILS]
-            return response(forcing, rate) + lift * math.exp(rate) - projection @ lift
+            return np.asarray(response(forcing, rate) + lift * math.exp(rate) - evolution @ lift)
 
-        source_rows = np.zeros((len(nodes), ORDER * (len(source_edges) - 1) + TAILS))
-        add_free_rows(source_rows, source_edges, nodes, 0.0, 1.0)
-        matrix = np.concatenate((projection @ to_coefficients(source_rows), np.zeros((TAILS, source_rows.shape[1]))))
-        hits = np.zeros((len(matrix), HIT_ROWS))
+        matrix, hits = np.pad(evolution, (0, TAILS)), np.zeros((len(nodes) + TAILS, HIT_ROWS))
         growth = self.drift + self.variance / 2 + arrivals * (float(self.jumps.moment(1.0)) - 1)
         for side, watched in enumerate(self.watched):
             if watched:
@@ -102,10 +126,9 @@ class JumpMove(Move):
                 continue
             for power in (0, 1):
                 tail = 2 * side + power - TAILS
-                matrix[:-TAILS, tail] += outside(side, power, power * growth)
-                matrix[tail, tail] = math.exp(power * growth)
+                matrix[:-TAILS, tail], matrix[tail, tail] = outside(side, power, power * growth), math.exp(power * growth)
         if not any(self.watched):
             return Operator(edges, matrix)
-        from_nodes = arrivals * mass * np.kron(np.eye(len(halves)), TO_COEFFICIENTS)
+        from_nodes = arrivals * mass * np.kron(np.eye(panels), TO_COEFFICIENTS)
         excess = response(from_nodes, self.interest) * math.exp(-self.interest)
-        return Operator(edges, matrix, hits, np.concatenate((excess, np.zeros((TAILS, len(nodes))))))
+        return Operator(edges, matrix, hits, np.pad(excess, ((0, TAILS), (0, 0))))

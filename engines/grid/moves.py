@@ -23,6 +23,7 @@ from engines.grid.panels import (
 )
 from engines.grid.quadrature import POINT_MASS, add_free_rows, add_killed_rows
 
+Span = tuple[float, float]
 HIT_ROWS = 4
 """What a touch pays, by column: the lower and the upper barrier's if paid at the hit, then if paid later."""
 
@@ -54,7 +55,7 @@ class Move(ABC):
     most_nodes = math.inf
 
     @abstractmethod
-    def outlook(self, source: Piecewise) -> Outlook: ...
+    def outlook(self, source: Piecewise, domain: Span) -> Outlook: ...
 
     @abstractmethod
     def operator(self, source_edges: Floats, edges: Floats) -> Operator: ...
@@ -83,7 +84,7 @@ class FreeMove(Move):
 
     normals: tuple[tuple[float, float, float], ...]
 
-    def outlook(self, source: Piecewise) -> Outlook:
+    def outlook(self, source: Piecewise, domain: Span) -> Outlook:
         return _outlook(source, source.breaks, [normal[1:] for normal in self.normals])
 
     def operator(self, source_edges: Floats, edges: Floats) -> Operator:
@@ -105,7 +106,7 @@ class KilledMove(Move):
     variance: float
     interest: float
 
-    def outlook(self, source: Piecewise) -> Outlook:
+    def outlook(self, source: Piecewise, domain: Span) -> Outlook:
         lines = [line for line in (self.lower, self.upper) if math.isfinite(line[0])]
         deviation = math.sqrt(self.variance)
         outlook = _outlook(source, (*source.breaks, *map(sum, lines)), [(self.drift, deviation)])
@@ -132,7 +133,7 @@ class DividendMove(Move):
 
     amount: float
 
-    def outlook(self, source: Piecewise) -> Outlook:
+    def outlook(self, source: Piecewise, domain: Span) -> Outlook:
         def before(points: Floats) -> Floats:
             return np.round(np.log(np.exp(points) + self.amount), EDGE_DECIMALS)
 

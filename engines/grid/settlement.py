@@ -81,12 +81,8 @@ def knocked(
             continue
         place = round(level - function.origin, EDGE_DECIMALS)
         if abs(edges[-side] - place) > 1e-12:
-            cut = int(np.abs(edges - place).argmin())
-            panels = coefficients[: ORDER * cut] if side else coefficients[ORDER * cut : -TAILS]
-            edges, coefficients = (
-                edges[: cut + 1] if side else edges[cut:],
-                np.concatenate((panels, coefficients[-TAILS:])),
-            )
+            kept = np.append(edges[edges < place - 1e-12], place) if side else np.append(place, edges[edges > place + 1e-12])
+            edges, coefficients = kept, recut(function._replace(edges=edges, coefficients=coefficients), kept).coefficients
         tail = UPPER_CONSTANT if side else LOWER_CONSTANT
         coefficients[tail, VALUE], coefficients[tail, HIT] = rebate, 1.0
         coefficients[tail + 1] = 0.0

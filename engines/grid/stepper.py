@@ -9,14 +9,13 @@ import numpy as np
 from engines.arrays import Floats
 from engines.grid.jump_move import JumpMove, jump_rows
 from engines.grid.mesh import checked, seed_edges, split, thinned
-from engines.grid.moves import FreeMove, KilledMove, Move, Operator
+from engines.grid.moves import FreeMove, KilledMove, Move, Operator, Span
 from engines.grid.panels import EDGE_DECIMALS, Piecewise, nodes_of, truncation
 from engines.interrupts import checkpoint
 from engines.problem.models import Model
 from engines.problem.timeline import Leg
 
 KEPT_OPERATOR_BYTES = 64 << 20
-Span = tuple[float, float]
 
 
 class Touch(NamedTuple):
@@ -73,19 +72,18 @@ class Stepper:
         corridor = _rounded(leg.lower_start - origin), _rounded(leg.upper_start - origin)
         ending = _rounded(leg.lower_end - function.origin), _rounded(leg.upper_end - function.origin)
         terms = _rounded(growth + shift), _significant(leg.variance), _rounded(leg.interest), leg.jump_probability
-        key = terms, corridor, ending, leg.dividend_keep, has_jumps and (levels, _significant(leg.duration))
+        key = terms, corridor, ending, leg.dividend_keep, has_jumps and _significant(leg.duration)
         if key not in self._moves:
-            self._moves[key] = self._move(leg, growth + shift, corridor, ending, levels if has_jumps else None)
+            self._moves[key] = self._move(leg, growth + shift, corridor, ending)
         low, high = corridor if has_jumps else levels
         domain = low if low > -math.inf else far[0], high if high < math.inf else far[1]
         return self.apply(function, self._moves[key], origin, domain, touch)
 
-    def _move(self, leg: Leg, growth: float, corridor: Span, ending: Span, levels: Span | None) -> Move:
+    def _move(self, leg: Leg, growth: float, corridor: Span, ending: Span) -> Move:
         drift = growth - leg.variance / 2 + math.log(leg.dividend_keep)
-        if self.model.jumps and levels:
+        if self.model.jumps and not leg.is_gap:
             watched = corridor[0] > -math.inf, corridor[1] < math.inf
-            cuts = tuple(filter(math.isfinite, levels))
-            return JumpMove(self.model.jumps, leg.duration, drift, leg.variance, leg.interest, watched, cuts)
+            return JumpMove(self.model.jumps, leg.duration, drift, leg.variance, leg.interest, watched)
         if leg.is_watched:
             lower, upper = (
                 (start, end - start if math.isfinite(start) else 0.0)
@@ -118,7 +116,7 @@ class Stepper:
         return function
 
     def _learn(self, key: Hashable, source: Piecewise, move: Move, domain: Span, edges: Floats | None) -> _Known:
-        outlook = move.outlook(source)
+        outlook = move.outlook(source, domain)
         if edges is None:
             edges = seed_edges(outlook.inherited.tolist(), domain, outlook.cuts, outlook.sharp)
         operator = move.operator(source.edges, checked(edges, int(min(self.most_nodes, move.most_nodes))))

@@ -1,6 +1,7 @@
 """Importance sampling: a drift toward the paths that pay, and the likelihood ratio that undoes it."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,12 @@ from engines.compiled import kernel
 from engines.numerics.elementary import exp
 from engines.problem.models import CorrelatedBlackScholes
 from engines.problem.problem import Problem
-from engines.problem.returns import log_growth
+from engines.problem.returns import jump_drifts, log_growth
 from engines.problem.timeline import Timeline
 from engines.simulation.block import END, KNOCKED, START, WEIGHT, unsigned
 
-SCORES = np.linspace(-9.0, 9.0, 721)
-STRONGEST_PULL = 4.0
+SCORES = np.linspace(-10.0, 10.0, 401)
+PULLS = np.linspace(-8.0, 8.0, 65)
 
 
 class Drift(NamedTuple):
@@ -39,32 +40,73 @@ def tilt(state: Floats, size: int, row: int, before_hit: float, after_hit: float
         state[KNOCKED + path] *= likelihood
 
 
+class _Regime(NamedTuple):
+    """One normal law in a mixture that stands in for the log return."""
+
+    probability: float
+    mean: float
+    deviation: float
+    steerable: float
+    """The share of that deviation which a drift acts on."""
+
+
 def choose_drift(problem: Problem, timeline: Timeline, has_loan_parity: bool) -> Drift:
-    """The cross-entropy choice for a lognormal stand-in: the mean shock of the paths, weighted by payout."""
+    """The drift of least variance for a stand-in model.
+
+    Minimising the variance, rather than aiming at the likeliest payout, keeps a second way of paying
+    (a rebate, the other barrier, a jump) from being starved of paths.
+    """
     contract = problem.contract
     spot, deviation, factors = _stand_in(problem, timeline)
     if deviation < 1e-8 or spot <= 0:
         return Drift(0.0, 0.0, factors)
-    drift = log_growth(timeline) / deviation - deviation / 2
-    density = np.exp(-(SCORES**2) / 2)
-    payoffs = contract.payoff(spot * np.exp(np.minimum(deviation * (SCORES + drift), 600))) * density
-    barrier = _nearest_barrier(problem, timeline, deviation)
-    if barrier is None:
-        return Drift(*[_mean(SCORES, payoffs)] * 2, factors)
-    if contract.turbo and has_loan_parity:
-        # The control has taken the payoff's noise away; what is left comes from the hits.
-        return Drift(*[math.copysign(min(max(abs(barrier) - 1, 0), STRONGEST_PULL), barrier)] * 2)
-    ends = SCORES + drift
-    hit = np.exp(-2 * np.maximum(barrier * (barrier - ends), 0))
-    rebates = max(contract.rebates) * density
-    if not contract.knock_in:
-        return Drift(*[_mean(SCORES, payoffs * (1 - hit) + rebates * hit)] * 2)
-    # Reflected at the hit, a path that turns back is a straight one, and takes a constant drift.
-    turns_back = (barrier - ends) * barrier > 0
-    turn = -1.0 if _mean(turns_back * 1.0, payoffs * hit) > 0.5 else 1.0
-    shocks = barrier + turn * (ends - barrier)
-    pull = _mean(np.r_[shocks, SCORES], np.r_[payoffs * hit, rebates * (1 - hit)])
-    return Drift(pull - drift, turn * pull - drift)
+    levels = [level - math.log(spot) for level in _typical_levels(problem, timeline)]
+    # With loan parity a Turbo's payoff has no noise left; what remains comes from the hits.
+    counts_hits = contract.turbo is not None and has_loan_parity
+    turns = (1.0, -1.0) if contract.knock_in and levels else (1.0,)
+    second_moments = np.zeros((len(turns), len(PULLS)))
+    for regime in _regimes(problem, timeline, deviation):
+        ends = regime.mean + regime.deviation * SCORES
+        squares = contract.payoff(spot * np.exp(np.minimum(ends, 300))) ** 2 * (not counts_hits)
+        rebate_square = 1.0 if counts_hits else max(contract.rebates) ** 2
+        hits = [np.exp(-2 * np.maximum(level * (level - ends), 0) / regime.deviation**2) for level in levels]
+        survival = np.maximum(1 - sum(hits, np.zeros(len(ends))), 0.0)
+        after_hit, after_survival = (squares, rebate_square) if contract.knock_in and levels else (rebate_square, squares)
+        for row, turn in zip(second_moments, turns, strict=True):
+            row += _second_moment(regime, SCORES, survival * after_survival)
+            for level, hit in zip(levels, hits, strict=True):
+                # Reflected at the hit, a path whose drift turns there is a path with one drift.
+                at_hit = (level - regime.mean / 2) / regime.deviation
+                row += _second_moment(regime, at_hit + turn * (SCORES - at_hit), hit * after_hit)
+    if not (np.isfinite(second_moments).all() and second_moments.any()):
+        return Drift(0.0, 0.0, factors)
+    best_turn, best_pull = np.unravel_index(second_moments.argmin(), second_moments.shape)
+    return Drift(float(PULLS[best_pull]), turns[best_turn] * float(PULLS[best_pull]), factors)
+
+
+def _second_moment(regime: _Regime, shocks: Floats, squares: Floats) -> Floats:
+    """E[payout^2 x likelihood ratio], for each of PULLS."""
+    pulls = PULLS[:, None]
+    exponents = pulls**2 * (1 - regime.steerable**2 / 2) - pulls * regime.steerable * shocks - SCORES**2 / 2
+    return np.asarray(regime.probability * np.exp(np.minimum(exponents, 300)) @ squares)
+
+
+def _regimes(problem: Problem, timeline: Timeline, deviation: float) -> Iterator[_Regime]:
+    """By the number of jumps; and where volatility is not constant, a wilder regime beside each."""
+    model = problem.model
+    sources = [(float(timeline["jump_probability"].sum()), model.night_jump)]
+    sources += [(model.jumps.intensity * problem.life, model.jumps)] if model.jumps else []
+    arrivals = sum(count for count, _ in sources)
+    drift = log_growth(timeline) - float(jump_drifts(model, timeline).sum())
+    jump_mean = sum(count * math.log(jumps.moment(1e-4)) * 1e4 for count, jumps in sources) / (arrivals or 1)
+    jump_variance = max(sum(count * jumps.mean_square for count, jumps in sources) / (arrivals or 1) - jump_mean**2, 0)
+    counts = {max(round(arrivals + score * math.sqrt(arrivals + 1)), 0) for score in range(-2, 5)} if arrivals else {0}
+    for count in counts:
+        chance = math.exp(count * math.log(arrivals) - arrivals - math.lgamma(count + 1)) if arrivals else 1.0
+        for weight, scale in ((1.0, 1.0),) if model.diffusion.is_lognormal else ((0.9, 1.0), (0.1, 1.7)):
+            total = math.sqrt((scale * deviation) ** 2 + count * jump_variance)
+            mean = drift - (scale * deviation) ** 2 / 2 + count * jump_mean
+            yield _Regime(weight * chance, mean, total, scale * deviation / total)
 
 
 def _stand_in(problem: Problem, timeline: Timeline) -> tuple[float, float, tuple[float, ...]]:
@@ -80,16 +122,9 @@ def _stand_in(problem: Problem, timeline: Timeline) -> tuple[float, float, tuple
     return level, volatility * math.sqrt(problem.life), tuple(exposure / max(volatility, 1e-200))
 
 
-def _nearest_barrier(problem: Problem, timeline: Timeline, deviation: float) -> float | None:
-    """Its typical distance from the spot, signed, in standard deviations."""
-    distances = []
+def _typical_levels(problem: Problem, timeline: Timeline) -> Iterator[float]:
+    """A log level for each barrier that is ever watched."""
     for name in ("lower", "upper") if not problem.contract.basket else ():
         levels = np.r_[timeline[f"{name}_end"], timeline[f"{name}_check"]]
         if np.isfinite(levels).any():
-            distances.append((float(np.median(levels[np.isfinite(levels)])) - math.log(problem.spot)) / deviation)
-    return min(distances, key=abs) if distances else None
-
-
-def _mean(values: Floats, weights: Floats) -> float:
-    total = weights.sum()
-    return float(values @ weights / total) if total > 0 else 0.0
+            yield float(np.median(levels[np.isfinite(levels)]))

@@ -1,0 +1,20 @@
+"""`make bench`, or `make bench ARGS="books scaling"` for some sections. Prints Markdown."""
+
+import importlib
+import os
+import sys
+
+SECTIONS = ("simulation", "scaling", "books", "round_trip", "startup", "vectorisation", "accuracy", "load")
+
+
+def main() -> None:
+    # One core means one BLAS thread too, and that is fixed when NumPy is first imported.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    if unknown := set(sys.argv[1:]) - set(SECTIONS):
+        sys.exit(f"Unknown sections: {', '.join(unknown)}. Choose from: {', '.join(SECTIONS)}.")
+    for name in sys.argv[1:] or SECTIONS:
+        print(f"\n## {name}\n", flush=True)
+        importlib.import_module(f"benchmarks.{name}").run()
+
+
+main()
