@@ -49,17 +49,23 @@ def heston_call(request: Request, steps: int, paths: int) -> tuple[Callable[[int
     option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Call, contract["strike"]), _exercise(contract["expiry"]))
     option.setPricingEngine(ql.AnalyticHestonEngine(ql.HestonModel(process)))
     terms = {"timeSteps": steps, "requiredSamples": paths}
-    return lambda seed: _sample(option, ql.MCEuropeanHestonEngine(process, "pseudorandom", seed=seed, **terms)), option.NPV()
+    return lambda seed: _sample(
+        option, ql.MCEuropeanHestonEngine(process, "pseudorandom", seed=seed, **terms)
+    ), option.NPV()
 
 
 def gap_blind_book(turbos: Request, rate: float, volatility: float) -> Callable[[float], list[float]]:
     """Builds every option once. The result reprices them all at a new spot: prices alone, no Greeks."""
     spot = ql.SimpleQuote(1.0)
     engine, options = ql.AnalyticBarrierEngine(_process(spot, rate, volatility)), []
-    for direction, strike, barrier, expiry in zip(*(turbos[name] for name in ("direction", "strike", "barrier", "expiry")), strict=True):
+    for direction, strike, barrier, expiry in zip(
+        *(turbos[name] for name in ("direction", "strike", "barrier", "expiry")), strict=True
+    ):
         kind, right = (ql.Barrier.DownOut, ql.Option.Call) if direction == "long" else (ql.Barrier.UpOut, ql.Option.Put)
         exercise = ql.EuropeanExercise(ql.DateParser.parseISO(expiry))
-        options.append(ql.BarrierOption(kind, barrier, abs(barrier - strike), ql.PlainVanillaPayoff(right, strike), exercise))
+        options.append(
+            ql.BarrierOption(kind, barrier, abs(barrier - strike), ql.PlainVanillaPayoff(right, strike), exercise)
+        )
         options[-1].setPricingEngine(engine)
 
     def reprice(level: float) -> list[float]:

@@ -28,7 +28,16 @@ def _connect(port: int) -> Connection | None:
 def run() -> None:
     request, truth = reference("lower-out-call-90")
     body, port = json.dumps(request).encode(), free_port()
-    command = [sys.executable, "-m", "uvicorn", f"{__name__}:empty_application", "--port", str(port), "--log-level", "error"]
+    command = [
+        sys.executable,
+        "-m",
+        "uvicorn",
+        f"{__name__}:empty_application",
+        "--port",
+        str(port),
+        "--log-level",
+        "error",
+    ]
     with Server() as server, subprocess.Popen(command, cwd=ROOT) as peer:
         try:
             service, nothing = Connection(server.port), wait_for(lambda: _connect(port))
@@ -40,5 +49,9 @@ def run() -> None:
             )
         finally:
             peer.kill()
-    row = "Closed-form quote", *(f"{1e6 * each / BURST:.0f}" for each in (ours, theirs)), *verdict(ours / theirs, 3, is_ceiling=True)
+    row = (
+        "Closed-form quote",
+        *(f"{1e6 * each / BURST:.0f}" for each in (ours, theirs)),
+        *verdict(ours / theirs, 3, is_ceiling=True),
+    )
     print_table(("Work", "Ours, µs", "Empty route, µs", "Ratio", "Target", ""), [row])

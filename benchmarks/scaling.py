@@ -32,7 +32,11 @@ def run() -> None:
             peaks.append(_peak_megabytes(one))
         runs = (Connection(each.port).simulation(request, name="naive", paths=30_000_000) for each in (one, two))
         single, double = race(*runs, truth=truth)
-        heston = {**request, "contract": {"type": "vanilla", "payoff": "call", "strike": 100, "expiry": 1}, "model": HESTON}
+        heston = {
+            **request,
+            "contract": {"type": "vanilla", "payoff": "call", "strike": 100, "expiry": 1},
+            "model": HESTON,
+        }
         short, long, few, many = medians(
             lambda: service.quote(heston, name="naive", steps=100, paths=200_000),
             lambda: service.quote(heston, name="naive", steps=1000, paths=200_000),
@@ -41,9 +45,29 @@ def run() -> None:
             rounds=3,
         )
     rows = [
-        ("30 million paths on two workers, against one", f"{double.seconds:.2f} s", f"{single.seconds:.2f} s", *verdict(single.seconds / double.seconds, 1.8)),
-        ("Heston, 1,000 steps against 100", f"{long:.3f} s", f"{short:.3f} s", *verdict(long / short, 11, is_ceiling=True)),
-        ("50 assets against 5 (the correlation product grows 100x)", f"{many:.3f} s", f"{few:.3f} s", *verdict(many / few, 100, is_ceiling=True)),
-        ("A worker's peak memory, 100 million paths against one million", f"{peaks[1]:.1f} MB", f"{peaks[0]:.1f} MB", *verdict(peaks[1] / peaks[0], 1.01, is_ceiling=True)),
+        (
+            "30 million paths on two workers, against one",
+            f"{double.seconds:.2f} s",
+            f"{single.seconds:.2f} s",
+            *verdict(single.seconds / double.seconds, 1.8),
+        ),
+        (
+            "Heston, 1,000 steps against 100",
+            f"{long:.3f} s",
+            f"{short:.3f} s",
+            *verdict(long / short, 11, is_ceiling=True),
+        ),
+        (
+            "50 assets against 5 (the correlation product grows 100x)",
+            f"{many:.3f} s",
+            f"{few:.3f} s",
+            *verdict(many / few, 100, is_ceiling=True),
+        ),
+        (
+            "A worker's peak memory, 100 million paths against one million",
+            f"{peaks[1]:.1f} MB",
+            f"{peaks[0]:.1f} MB",
+            *verdict(peaks[1] / peaks[0], 1.01, is_ceiling=True),
+        ),
     ]
     print_table(("Work", "Measured", "Against", "Ratio", "Target", ""), rows)

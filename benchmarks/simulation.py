@@ -65,22 +65,40 @@ def _turbo(service: Connection) -> list[Row]:
     times = f"{1000 * grid_seconds:.2f}", f"{1000 * simulated_seconds:.1f}"
     return [
         _row("Index Turbo, `min_end`, defaults", "Scalar Numba loop with loan parity", ours, scalar, 1e-4, 5),
-        ("Index Turbo, `grid` to 1e-6", "Our `min_end`", "0.0001", *times, *verdict(simulated_seconds / grid_seconds, 100)),
+        (
+            "Index Turbo, `grid` to 1e-6",
+            "Our `min_end`",
+            "0.0001",
+            *times,
+            *verdict(simulated_seconds / grid_seconds, 100),
+        ),
     ]
 
 
 def _step_costs(service: Connection) -> None:
-    vanilla = {"contract": {"type": "vanilla", "payoff": "call", "strike": 100, "expiry": 1}, "market": {"spot": 100, "rate": 0.05}}
+    vanilla = {
+        "contract": {"type": "vanilla", "payoff": "call", "strike": 100, "expiry": 1},
+        "market": {"spot": 100, "rate": 0.05},
+    }
     heston, quantlib_paths, paths = {**vanilla, "model": HESTON}, 20_000, 1_000_000
     peer, truth = quantlib_peer.heston_call(heston, 100, quantlib_paths)
-    ours, theirs = race(service.simulation(heston, name="naive", steps=100, control="none", paths=paths), peer, truth=truth)
+    ours, theirs = race(
+        service.simulation(heston, name="naive", steps=100, control="none", paths=paths), peer, truth=truth
+    )
     ours_a_step, theirs_a_step = 1e7 * ours.seconds / paths, 1e7 * theirs.seconds / quantlib_paths
-    heston_row = "Heston call, 100 steps", f"{ours_a_step:.2f}", f"{theirs_a_step:.0f}", *verdict(theirs_a_step / ours_a_step, 15)
+    heston_row = (
+        "Heston call, 100 steps",
+        f"{ours_a_step:.2f}",
+        f"{theirs_a_step:.0f}",
+        *verdict(theirs_a_step / ours_a_step, 15),
+    )
     print_table(("Path-step", "Ours, ns", "QuantLib `MCEuropeanHestonEngine`, ns", "Ratio", "Target", ""), [heston_row])
 
     block = Block(Layout(), CAPACITY)
     seed_streams(block.streams, CAPACITY, stream_keys(1), 0, 0)
-    pair = medians(lambda: draw_normal_pairs(block.state, block.streams, CAPACITY, NORMAL, SPARE_NORMAL), rounds=2001)[0]
+    pair = medians(lambda: draw_normal_pairs(block.state, block.streams, CAPACITY, NORMAL, SPARE_NORMAL), rounds=2001)[
+        0
+    ]
     floor = 1e9 * pair / (2 * CAPACITY)
     rows = [("One normal alone: the floor", f"{floor:.2f}", "1.0")]
     for name, case, options in (

@@ -8,7 +8,14 @@ import numba
 from app.warm import warm_kernels
 from benchmarks.measure import print_table
 
-SCALAR_BY_DESIGN = {"_retire", "_gather_unfinished", "_settle_found", "_find_outside", "_find_outside_lines", "_scramble"}
+SCALAR_BY_DESIGN = {
+    "_retire",
+    "_gather_unfinished",
+    "_settle_found",
+    "_find_outside",
+    "_find_outside_lines",
+    "_scramble",
+}
 """These list, move or look up single paths."""
 
 
@@ -25,7 +32,9 @@ def vector_widths() -> dict[str, int]:
                 code = fresh.inspect_llvm(fresh.signatures[0])
                 lanes = re.findall(r"= (?:fadd|fmul|fcmp|add|xor|or)[a-z ]* <(\d+) x (?:double|i64)>", code)
                 has_loop = "vector.body" in code
-                widths[f"{module.__name__.rpartition('.')[2]}.{name}"] = max(map(int, lanes), default=1) if has_loop else 1
+                widths[f"{module.__name__.rpartition('.')[2]}.{name}"] = (
+                    max(map(int, lanes), default=1) if has_loop else 1
+                )
     return widths
 
 
@@ -33,5 +42,10 @@ def run() -> None:
     widths = vector_widths()
     scalar = sorted(name for name, lanes in widths.items() if lanes == 1)
     unexpected = [name for name in scalar if name.partition(".")[2] not in SCALAR_BY_DESIGN]
-    row = len(widths) - len(scalar), max(widths.values()), len(scalar) - len(unexpected), ", ".join(unexpected) or "none"
+    row = (
+        len(widths) - len(scalar),
+        max(widths.values()),
+        len(scalar) - len(unexpected),
+        ", ".join(unexpected) or "none",
+    )
     print_table(("Kernels vectorised", "Doubles a vector", "Scalar by design", "Scalar by accident"), [row])

@@ -126,7 +126,10 @@ class JumpMove(Move):
                 continue
             for power in (0, 1):
                 tail = 2 * side + power - TAILS
-                matrix[:-TAILS, tail], matrix[tail, tail] = outside(side, power, power * growth), math.exp(power * growth)
+                matrix[:-TAILS, tail], matrix[tail, tail] = (
+                    outside(side, power, power * growth),
+                    math.exp(power * growth),
+                )
         if not any(self.watched):
             return Operator(edges, matrix)
         from_nodes = arrivals * mass * np.kron(np.eye(panels), TO_COEFFICIENTS)

@@ -81,8 +81,15 @@ def knocked(
             continue
         place = round(level - function.origin, EDGE_DECIMALS)
         if abs(edges[-side] - place) > 1e-12:
-            kept = np.append(edges[edges < place - 1e-12], place) if side else np.append(place, edges[edges > place + 1e-12])
-            edges, coefficients = kept, recut(function._replace(edges=edges, coefficients=coefficients), kept).coefficients
+            kept = (
+                np.append(edges[edges < place - 1e-12], place)
+                if side
+                else np.append(place, edges[edges > place + 1e-12])
+            )
+            edges, coefficients = (
+                kept,
+                recut(function._replace(edges=edges, coefficients=coefficients), kept).coefficients,
+            )
         tail = UPPER_CONSTANT if side else LOWER_CONSTANT
         coefficients[tail, VALUE], coefficients[tail, HIT] = rebate, 1.0
         coefficients[tail + 1] = 0.0

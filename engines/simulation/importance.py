@@ -71,7 +71,9 @@ def choose_drift(problem: Problem, timeline: Timeline, has_loan_parity: bool) ->
         rebate_square = 1.0 if counts_hits else max(contract.rebates) ** 2
         hits = [np.exp(-2 * np.maximum(level * (level - ends), 0) / regime.deviation**2) for level in levels]
         survival = np.maximum(1 - sum(hits, np.zeros(len(ends))), 0.0)
-        after_hit, after_survival = (squares, rebate_square) if contract.knock_in and levels else (rebate_square, squares)
+        after_hit, after_survival = (
+            (squares, rebate_square) if contract.knock_in and levels else (rebate_square, squares)
+        )
         for row, turn in zip(second_moments, turns, strict=True):
             row += _second_moment(regime, SCORES, survival * after_survival)
             for level, hit in zip(levels, hits, strict=True):

@@ -69,7 +69,11 @@ class Draw(random.Random):
             contract["rebate"] = self.uniform(0, 5)
             contract |= {"rebate_paid": "at_expiry"} if self.chance(0.3) else {}
         market = {"spot": 100, "rate": self.uniform(-0.02, 0.1), "dividend_yield": self.uniform(-0.01, 0.05)}
-        return {"contract": contract, "market": market, "model": {"type": "black_scholes", "volatility": self.uniform(0.05, 0.5)}}
+        return {
+            "contract": contract,
+            "market": market,
+            "model": {"type": "black_scholes", "volatility": self.uniform(0.05, 0.5)},
+        }
 
     def rich_barrier(self):
         """With any of fixings, windows, steps, curves, dividends, jumps and nights."""
@@ -92,7 +96,10 @@ class Draw(random.Random):
         barrier = contract.get("lower") or contract["upper"]
         if self.chance(0.25):
             level = barrier["level"]
-            barrier["level"] = [{"until": when(0.5), "value": level}, {"until": when(1), "value": level * self.uniform(0.96, 1.02)}]
+            barrier["level"] = [
+                {"until": when(0.5), "value": level},
+                {"until": when(1), "value": level * self.uniform(0.96, 1.02)},
+            ]
         if self.chance(0.3):
             market["rate"] = [{"until": when(0.4), "value": 0.01}, {"until": when(1), "value": 0.07}]
             model["volatility"] = [{"until": when(0.6), "value": 0.3}, {"until": when(1), "value": 0.15}]
@@ -108,7 +115,9 @@ class Draw(random.Random):
     def turbo_setting(self, has_jumps=0.15):
         market = {"spot": 100, "rate": self.uniform(-0.01, 0.05), "dividend_yield": self.choice([0, 0, 0.03])}
         if self.chance(0.5):
-            time = self.choice(["18T17:29:59", "18T10:00:00", "18T17:30:00", "19T12:00:00", "21T08:00:00", "22T16:00:00"])
+            time = self.choice(
+                ["18T17:29:59", "18T10:00:00", "18T17:30:00", "19T12:00:00", "21T08:00:00", "22T16:00:00"]
+            )
             market |= {"calendar": "XETR", "valuation_time": f"2026-12-{time}+01:00"}
         else:
             market["session_left"] = self.choice([1, self.random(), 0.001])

@@ -1,0 +1,114 @@
+import math
+
+import pytest
+
+from engines.errors import InputError
+from tests.support.pricing import changed, codes, price, quote
+from tests.support.samples import DAX_TURBO, DOWN_AND_OUT, INDEX_TURBO
+
+CALL = {**DAX_TURBO, "contract": {"type": "vanilla", "payoff": "call", "strike": 24000, "expiry": "2026-12-21"}}
+
+
+def at(request, time, **market):
+    return changed(request, market={"valuation_time": time, **market})
+
+
+def black_scholes(variance, interest):
+    market, model = {"spot": 24040, "rate": interest}, {"type": "black_scholes", "volatility": math.sqrt(variance)}
+    return pytest.approx(
+        price({"contract": {**CALL["contract"], "expiry": 1}, "market": market, "model": model}), abs=1e-8
+    )
+
+
+def test_a_weekend_is_one_night_with_three_days_of_interest():
+    request = changed(CALL, model={"overnight": {"volatility": 0.11, "weekend_volatility": 0.2}})
+    assert price(request) == black_scholes((0.15**2 * (1 + 0.25 / 8.5) + 0.2**2) / 252, 0.02 * 3 / 365)
+
+
+def test_a_night_shrinks_with_the_time_left_across_a_clock_change():
+    request = at(changed(CALL, contract={"expiry": "2027-03-29"}), "2027-03-28T09:00:00+02:00")
+    left = 24 / 62.5
+    assert price(request) == black_scholes((0.15**2 + left * 0.11**2) / 252, 0.02 * left * 3 / 365)
+
+
+def test_an_early_close_is_a_shorter_session():
+    request = at(changed(CALL, contract={"expiry": "2026-12-30"}), "2026-12-30T09:00:00+01:00")
+    assert price(request) == black_scholes(0.15**2 * 5 / 8.5 / 252, 0)
+
+
+def test_nothing_happens_over_lunch():
+    request = changed(DAX_TURBO, market={"calendar": "XHKG"})
+    before, during, after = (price(at(request, f"2027-01-12T{time}:00+08:00")) for time in ("12:00", "12:30", "13:00"))
+    assert before == during == after
+    doomed = quote(at(request, "2027-01-12T12:30:00+08:00", spot=23990))
+    assert (doomed["state"], doomed["price"]) == ("alive", 0)
+
+
+def test_the_zone_of_a_timestamp_does_not_matter():
+    assert (
+        price(at(DAX_TURBO, "2026-12-19T01:15:00+09:00"))
+        == price(at(DAX_TURBO, "2026-12-18T16:15:00Z"))
+        == price(DAX_TURBO)
+    )
+
+
+def test_an_expiry_rolls_back_with_a_warning_and_a_dividend_forward():
+    saturday = quote(changed(DAX_TURBO, contract={"expiry": "2027-01-16"}))
+    assert saturday["price"] == price(DAX_TURBO) and codes(saturday) == {"rolled_back"}
+    sunday, monday, a_night = (
+        price(changed(DAX_TURBO, market={"dividends": [{"at": when, "amount": 50}]}))
+        for when in ("2026-12-20", "2026-12-21", {"nights": 1})
+    )
+    assert sunday == monday == a_night < price(DAX_TURBO)
+
+
+def test_dividends_outside_the_life_have_no_bearing():
+    dividends = [{"at": when, "amount": 50} for when in ("2020-01-02", "2026-12-18", "2027-01-18", "2199-01-01")]
+    assert price(changed(DAX_TURBO, market={"dividends": dividends})) == price(DAX_TURBO)
+
+
+def test_in_the_night_an_event_and_a_dividend_still_apply_whole():
+    request = at(
+        CALL, "2026-12-21T08:59:59+01:00", rate=0, spot=24040 / 0.9, dividends=[{"at": "2026-12-21", "fraction": 0.1}]
+    )
+    request = changed(request, model={"overnight": {"volatility": 0, "events": [{"at": "2026-12-21", "move": 0.05}]}})
+    assert price(request) == black_scholes(0.15**2 / 252 + 0.05**2, 0)
+
+
+@pytest.mark.parametrize(
+    ("time", "state", "value"),
+    [
+        ("15T17:29:59", "alive", 0.4),
+        ("15T17:30:00", "expired", 0.4),
+        ("15T17:30:01", "expired", 0),
+        ("20T10:00:00", "expired", 0),
+    ],
+)
+@pytest.mark.parametrize("name", ["auto", "min_end"])
+def test_at_and_after_expiry(time, state, value, name):
+    reply = quote(at(DAX_TURBO, f"2027-01-{time}+01:00"), name)
+    assert (reply["state"], reply["price"]) == (state, pytest.approx(value, abs=1e-7))
+    assert ("expired" in codes(reply)) == (value == 0)
+
+
+def test_with_no_calendar_a_date_counts_act_365():
+    dated = at(changed(DOWN_AND_OUT, contract={"expiry": "2027-03-01"}), "2026-12-18T23:30:00-05:00")
+    assert price(dated) == pytest.approx(price(DOWN_AND_OUT), abs=1e-12)
+
+
+def test_closes_are_fixings():
+    contract = {**DOWN_AND_OUT["contract"], "expiry": {"nights": 9}}
+    for model in (DOWN_AND_OUT["model"], INDEX_TURBO["model"]):
+        closes, even = (
+            {**DOWN_AND_OUT, "model": model, "contract": {**contract, "monitoring": each}}
+            for each in ({"type": "close"}, {"type": "discrete", "count": 10})
+        )
+        assert price(closes) == pytest.approx(price(even), abs=1e-8)
+
+
+def test_a_calendar_reaches_years_ahead_but_not_past_its_known_holidays():
+    assert price(changed(CALL, contract={"expiry": "2040-06-15"})) > price(
+        changed(CALL, contract={"expiry": "2029-06-15"})
+    )
+    with pytest.raises(InputError, match=r"contract\.expiry.*holidays"):
+        price(changed(CALL, contract={"expiry": "2060-06-15"}, market={"calendar": "XSHG"}))
