@@ -1,0 +1,114 @@
+// The book's table: sorted and filtered in memory, and drawn a page at a time.
+
+import { sorted } from "./book-rows.js";
+import { byId, element, prose } from "./dom.js";
+import { ABSENT, count, fixed, level, money, percent, significant, words } from "./format.js";
+
+const PAGE_ROWS = 25;
+
+const plain = (value) => String(value ?? ABSENT);
+const stateTag = (state) => (state ? element("span", { class: `tag ${state}` }, words(state)) : ABSENT);
+
+const TERMS = [
+  { name: "row", label: "Row", format: plain },
+  { name: "id", label: "Id", format: plain, style: "text identifier" },
+  { name: "direction", label: "Direction", format: plain, style: "text" },
+  { name: "strike", label: "Strike", format: level },
+  { name: "barrier", label: "Barrier", format: level },
+  { name: "ratio", label: "Ratio", format: (ratio) => String(Number(ratio.toPrecision(6))) },
+  { name: "expiry", label: "Expiry", format: plain, style: "text" },
+  { name: "financing_rate", label: "Financing", format: percent },
+];
+const VALUES = [
+  { name: "distance", label: "Distance", format: percent },
+  { name: "price", label: "Price", format: money, style: "strong" },
+  { name: "gap_premium", label: "Gap premium", format: money, style: "strong" },
+  { name: "delta", label: "Delta", format: (delta) => fixed(delta, 5) },
+  { name: "gamma", label: "Gamma", format: (gamma) => (gamma ? gamma.toExponential(1) : significant(gamma)) },
+  { name: "knock_probability", label: "Knock prob.", format: (probability) => percent(probability, 1) },
+  { name: "state", label: "State", format: stateTag, style: "text" },
+];
+const COLUMNS = [...TERMS, ...VALUES];
+
+function rowNode(row) {
+  const columns = row.state === "unread" ? TERMS.slice(0, 1) : row.error ? TERMS : COLUMNS;
+  const cells = columns.map(({ name, format, style }) =>
+    element("td", { class: style, "data-column": name }, format(row[name])),
+  );
+  if (row.error) {
+    const message = row.state === "unread" ? `Not read. ${row.error}` : row.error;
+    cells.push(element("td", { class: "reason", colspan: COLUMNS.length - columns.length }, prose(message)));
+  }
+  return element("tr", { class: row.error ? "faulty" : null }, cells);
+}
+
+export class BookTable {
+  #rows = [];
+  #matching = [];
+  #order = { name: "row", direction: 1 };
+  #page = 0;
+  #body = element("tbody");
+  /** Every row, in the order on screen, whatever the filters. */
+  ordered = [];
+
+  constructor() {
+    this.headers = COLUMNS.map(({ name, label, style }) => {
+      const button = element("button", { type: "button" }, label);
+      button.addEventListener("click", () => this.#sortBy(name));
+      return element("th", { scope: "col", class: style, "data-column": name }, button);
+    });
+    byId("book-table").append(element("thead", {}, element("tr", {}, this.headers)), this.#body);
+    for (const id of ["book-search", "book-errors-only"]) byId(id).addEventListener("input", () => this.#filter(0));
+    byId("book-previous").addEventListener("click", () => this.#draw(this.#page - 1));
+    byId("book-next").addEventListener("click", () => this.#draw(this.#page + 1));
+  }
+
+  /** Keeps the order and the page, so that a tick does not lose the reader's place. */
+  show(rows) {
+    this.#rows = rows;
+    this.#sort(this.#page);
+  }
+
+  reset() {
+    byId("book-search").value = "";
+    byId("book-errors-only").checked = false;
+    this.show([]);
+  }
+
+  #sortBy(name) {
+    this.#order = { name, direction: this.#order.name === name ? -this.#order.direction : 1 };
+    this.#sort(0);
+  }
+
+  #sort(page) {
+    const { name, direction } = this.#order;
+    for (const header of this.headers) {
+      if (header.dataset.column === name) header.setAttribute("aria-sort", direction > 0 ? "ascending" : "descending");
+      else header.removeAttribute("aria-sort");
+    }
+    this.ordered = sorted(this.#rows, name, direction);
+    this.#filter(page);
+  }
+
+  #filter(page) {
+    const wanted = byId("book-search").value.trim().toLowerCase();
+    const errorsOnly = byId("book-errors-only").checked;
+    this.#matching = this.ordered.filter(
+      (row) => (!errorsOnly || row.error) && (!wanted || row.id?.toLowerCase().includes(wanted)),
+    );
+    this.#draw(page);
+  }
+
+  #draw(page) {
+    const total = this.#matching.length;
+    const lastPage = Math.max(Math.ceil(total / PAGE_ROWS) - 1, 0);
+    this.#page = Math.min(page, lastPage);
+    const first = this.#page * PAGE_ROWS;
+    const rows = this.#matching.slice(first, first + PAGE_ROWS);
+    this.#body.replaceChildren(...rows.map(rowNode));
+    const range = `${count(first + 1)} to ${count(first + rows.length)} of ${count(total)}`;
+    byId("book-page").textContent = total ? range : "No rows match";
+    byId("book-previous").disabled = this.#page === 0;
+    byId("book-next").disabled = this.#page === lastPage;
+  }
+}

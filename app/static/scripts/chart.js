@@ -1,0 +1,126 @@
+// A line chart in SVG, drawn at its real size so that text stays legible on a narrow screen.
+
+import { shape } from "./dom.js";
+import { fixed } from "./format.js";
+
+const MARGIN = { top: 26, right: 14, bottom: 42, left: 50 };
+
+function ticks(low, high, wanted) {
+  const rough = (high - low) / wanted;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((multiple) => multiple * power >= rough);
+  const digits = Math.max(0, -Math.floor(Math.log10(step) + 1e-9));
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => {
+    const value = (first + index) * step;
+    return { value, text: fixed(value, digits) };
+  });
+}
+
+function nearest(values, target) {
+  const distances = values.map((value) => Math.abs(value - target));
+  return distances.indexOf(Math.min(...distances));
+}
+
+export class Chart {
+  #data = null;
+  #index = 0;
+  #moveCursor = () => {};
+  #valueAt = () => 0;
+
+  /** `onCursor(index)` is told which point the pointer or the keyboard is on. */
+  constructor(node, onCursor) {
+    this.node = node;
+    this.onCursor = onCursor;
+    new ResizeObserver(() => this.#draw()).observe(node);
+    const follow = (event) => {
+      const value = this.#valueAt(event.clientX - node.getBoundingClientRect().left);
+      if (this.#data) this.#point(nearest(this.#data.positions, value));
+    };
+    node.addEventListener("pointermove", follow);
+    node.addEventListener("pointerdown", follow);
+    node.addEventListener("pointerleave", (event) => {
+      if (this.#data && event.pointerType === "mouse") this.#point(this.#restingIndex());
+    });
+    node.addEventListener("keydown", (event) => {
+      const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+      if (!step || !this.#data) return;
+      event.preventDefault();
+      this.#point(Math.min(Math.max(this.#index + step, 0), this.#data.positions.length - 1));
+    });
+  }
+
+  /** `data` has ascending `positions`, `series` of `{style, values}`, `marks`, `rest` and the two axis titles. */
+  show(data) {
+    this.#data = data;
+    this.#index = this.#restingIndex();
+    this.#draw();
+  }
+
+  #restingIndex() {
+    return nearest(this.#data.positions, this.#data.rest);
+  }
+
+  #point(index) {
+    this.#index = index;
+    this.#moveCursor(index);
+    this.onCursor(index);
+  }
+
+  #draw() {
+    if (!this.#data) return;
+    const { positions, series, marks, horizontalTitle, verticalTitle } = this.#data;
+    const { clientWidth: width, clientHeight: height } = this.node;
+    const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
+    if (right <= left) return;
+    const values = series.flatMap((each) => each.values).filter(Number.isFinite);
+    const [least, most] = [Math.min(0, ...values), Math.max(0, ...values)];
+    const padding = 0.08 * (most - least) || 1;
+    const [low, high] = [least < 0 ? least - padding : 0, most + padding];
+    const inset = 0.015 * (positions.at(-1) - positions[0]);
+    const [first, last] = [positions[0] - inset, positions.at(-1) + inset];
+    const across = (value) => left + ((value - first) / (last - first)) * (right - left);
+    const up = (value) => bottom - ((value - low) / (high - low)) * (bottom - top);
+
+    const rows = ticks(low, high, 7).flatMap(({ value, text }) => [
+      shape("line", { class: value === 0 ? "axis" : "grid", x1: left, x2: right, y1: up(value), y2: up(value) }),
+      shape("text", { x: left - 8, y: up(value) + 4, "text-anchor": "end" }, text),
+    ]);
+    const columns = ticks(first, last, Math.max(3, (right - left) / 70)).flatMap(({ value, text }) => [
+      shape("line", { class: "grid", x1: across(value), x2: across(value), y1: top, y2: bottom + 4 }),
+      shape("text", { x: across(value), y: bottom + 18, "text-anchor": "middle" }, text),
+    ]);
+    const markers = marks
+      .filter((mark) => mark.value >= first && mark.value <= last)
+      .flatMap(({ value, label }, index) => {
+        const x = across(value);
+        const isLeft = x < (left + right) / 2;
+        const position = { x: x + (isLeft ? 5 : -5), y: top + 11 + 14 * index, "text-anchor": isLeft ? "start" : "end" };
+        return [
+          shape("line", { class: "mark", x1: x, x2: x, y1: top, y2: bottom }),
+          shape("text", { ...position, class: "mark-label" }, label),
+        ];
+      });
+    const lines = series.map(({ style, values: heights }) => {
+      const points = heights.flatMap((value, index) => (value === null ? [] : `${across(positions[index])},${up(value)}`));
+      return shape("polyline", { class: `series ${style}`, points: points.join(" ") });
+    });
+    const cursor = shape("g");
+    const titles = [
+      shape("text", { class: "title", x: 0, y: 12 }, verticalTitle),
+      shape("text", { class: "title", x: (left + right) / 2, y: height - 4, "text-anchor": "middle" }, horizontalTitle),
+    ];
+    const drawing = { width, height, role: "img", "aria-label": `${verticalTitle}, against ${horizontalTitle}` };
+    this.node.replaceChildren(shape("svg", drawing, rows, columns, lines, markers, titles, cursor));
+
+    this.#valueAt = (x) => first + ((x - left) / (right - left)) * (last - first);
+    this.#moveCursor = (index) => {
+      const x = across(positions[index]);
+      const dots = series
+        .filter((each) => each.values[index] !== null)
+        .map((each) => shape("circle", { class: `dot ${each.style}`, cx: x, cy: up(each.values[index]), r: 4 }));
+      cursor.replaceChildren(shape("line", { class: "cursor", x1: x, x2: x, y1: top, y2: bottom }), ...dots);
+    };
+    this.#point(this.#index);
+  }
+}

@@ -1,0 +1,58 @@
+// Connects the forms to the panels that depend on them.
+
+import { apiKey, setApiKey } from "./api.js";
+import { bookForm, bookTask } from "./book.js";
+import { calibrationForm, calibrationTask } from "./calibration.js";
+import { comparisonForm, comparisonTask } from "./comparison.js";
+import { diagramForm, diagramTask } from "./diagram.js";
+import { byId } from "./dom.js";
+import { Form } from "./form.js";
+import { marketForm } from "./market.js";
+import { quoteTask } from "./quote.js";
+import { contractForm } from "./turbo.js";
+
+const uploads = new Map([
+  [bookTask, bookForm],
+  [calibrationTask, calibrationForm],
+]);
+
+function run(tasks) {
+  for (const task of tasks) {
+    if (!uploads.has(task) || uploads.get(task).file) task.run();
+  }
+}
+
+function connect(form, tasks) {
+  form.watch(
+    () => tasks.forEach((task) => task.invalidate()),
+    () => run(tasks),
+  );
+}
+
+/** The comparison costs a simulation for each method, so it waits to be asked. */
+function outdateComparison() {
+  comparisonTask.invalidate("Out of date: compare again");
+  comparisonTask.clearFaults();
+}
+
+function retry() {
+  const tasks = [quoteTask, diagramTask, bookTask, calibrationTask, comparisonTask];
+  run(tasks.filter((task) => task.state === "failed" || task.state === "busy"));
+}
+
+connect(marketForm, [quoteTask, diagramTask, bookTask]);
+connect(contractForm, [quoteTask, diagramTask]);
+connect(diagramForm, [diagramTask]);
+connect(bookForm, [bookTask]);
+connect(calibrationForm, [calibrationTask]);
+
+marketForm.watch(outdateComparison, () => {});
+byId("contract-fields").addEventListener("input", outdateComparison);
+comparisonForm.node.addEventListener("input", outdateComparison);
+comparisonForm.node.addEventListener("submit", () => comparisonTask.run());
+
+byId("api-key").value = apiKey();
+new Form(byId("access-form")).watch(() => setApiKey(byId("api-key").value), retry);
+byId("retry").addEventListener("click", retry);
+
+run([quoteTask, diagramTask]);
