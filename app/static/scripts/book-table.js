@@ -2,11 +2,13 @@
 
 import { sorted } from "./book-rows.js";
 import { byId, element, prose } from "./dom.js";
-import { ABSENT, count, fixed, level, money, percent, significant, words } from "./format.js";
+import { ABSENT, count, fixed, level, money, percent, words } from "./format.js";
 
 const PAGE_ROWS = 25;
+const ROUNDING_NOISE = 1e-14;
 
 const plain = (value) => String(value ?? ABSENT);
+const gammaText = (gamma) => (Math.abs(gamma) < ROUNDING_NOISE ? "0" : (gamma?.toExponential(1) ?? ABSENT));
 const stateTag = (state) => (state ? element("span", { class: `tag ${state}` }, words(state)) : ABSENT);
 
 const TERMS = [
@@ -24,7 +26,7 @@ const VALUES = [
   { name: "price", label: "Price", format: money, style: "strong" },
   { name: "gap_premium", label: "Gap premium", format: money, style: "strong" },
   { name: "delta", label: "Delta", format: (delta) => fixed(delta, 5) },
-  { name: "gamma", label: "Gamma", format: (gamma) => (gamma ? gamma.toExponential(1) : significant(gamma)) },
+  { name: "gamma", label: "Gamma", format: gammaText },
   { name: "knock_probability", label: "Knock prob.", format: (probability) => percent(probability, 1) },
   { name: "state", label: "State", format: stateTag, style: "text" },
 ];
@@ -33,7 +35,7 @@ const COLUMNS = [...TERMS, ...VALUES];
 function rowNode(row) {
   const columns = row.state === "unread" ? TERMS.slice(0, 1) : row.error ? TERMS : COLUMNS;
   const cells = columns.map(({ name, format, style }) =>
-    element("td", { class: style, "data-column": name }, format(row[name])),
+    element("td", { class: style, "data-column": name, title: name === "id" ? row.id : null }, format(row[name])),
   );
   if (row.error) {
     const message = row.state === "unread" ? `Not read. ${row.error}` : row.error;

@@ -3,7 +3,8 @@
 import { shape } from "./dom.js";
 import { fixed } from "./format.js";
 
-const MARGIN = { top: 26, right: 14, bottom: 42, left: 50 };
+const MARGIN = { top: 36, right: 34, bottom: 42, left: 54 };
+const LEAST_PADDING = 1e-4;
 
 function ticks(low, high, wanted) {
   const rough = (high - low) / wanted;
@@ -75,7 +76,8 @@ export class Chart {
     if (right <= left) return;
     const values = series.flatMap((each) => each.values).filter(Number.isFinite);
     const [least, most] = [Math.min(0, ...values), Math.max(0, ...values)];
-    const padding = 0.08 * (most - least) || 1;
+    // The floor keeps rounding noise on a flat line from filling the chart.
+    const padding = Math.max(0.08 * (most - least), LEAST_PADDING);
     const [low, high] = [least < 0 ? least - padding : 0, most + padding];
     const inset = 0.015 * (positions.at(-1) - positions[0]);
     const [first, last] = [positions[0] - inset, positions.at(-1) + inset];
@@ -90,17 +92,16 @@ export class Chart {
       shape("line", { class: "grid", x1: across(value), x2: across(value), y1: top, y2: bottom + 4 }),
       shape("text", { x: across(value), y: bottom + 18, "text-anchor": "middle" }, text),
     ]);
-    const markers = marks
-      .filter((mark) => mark.value >= first && mark.value <= last)
-      .flatMap(({ value, label }, index) => {
-        const x = across(value);
-        const isLeft = x < (left + right) / 2;
-        const position = { x: x + (isLeft ? 5 : -5), y: top + 11 + 14 * index, "text-anchor": isLeft ? "start" : "end" };
-        return [
-          shape("line", { class: "mark", x1: x, x2: x, y1: top, y2: bottom }),
-          shape("text", { ...position, class: "mark-label" }, label),
-        ];
-      });
+    const visibleMarks = marks.filter((mark) => mark.value >= first && mark.value <= last);
+    const markers = visibleMarks.flatMap(({ value, label }) => {
+      // Labels point away from each other, since a spot is often next to its barrier.
+      const isLeftmost = visibleMarks.every((other) => other.value >= value);
+      const anchor = visibleMarks.length === 1 ? "middle" : isLeftmost ? "end" : "start";
+      return [
+        shape("line", { class: "mark", x1: across(value), x2: across(value), y1: top, y2: bottom }),
+        shape("text", { class: "mark-label", x: across(value), y: top - 5, "text-anchor": anchor }, label),
+      ];
+    });
     const lines = series.map(({ style, values: heights }) => {
       const points = heights.flatMap((value, index) => (value === null ? [] : `${across(positions[index])},${up(value)}`));
       return shape("polyline", { class: `series ${style}`, points: points.join(" ") });

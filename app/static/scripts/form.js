@@ -52,8 +52,10 @@ export class Form {
     this.control(name).disabled = !isShown;
   }
 
+  /** The field that an error names: by its whole path, an alias, or the path's last part alone. */
   find(path) {
-    return this.fields.get(path) ?? [...this.fields.values()].find((field) => field.aliases?.includes(path));
+    const matches = (field) => field.aliases?.includes(path) || field.name.endsWith(`.${path}`);
+    return this.fields.get(path) ?? [...this.fields.values()].find(matches);
   }
 
   /** Calls `onEdit` at each keystroke, and `onSettled` after a pause, on Enter or on submit. */

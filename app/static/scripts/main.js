@@ -52,7 +52,14 @@ comparisonForm.node.addEventListener("input", outdateComparison);
 comparisonForm.node.addEventListener("submit", () => comparisonTask.run());
 
 byId("api-key").value = apiKey();
-new Form(byId("access-form")).watch(() => setApiKey(byId("api-key").value), retry);
+new Form(byId("access-form")).watch(
+  () => setApiKey(byId("api-key").value),
+  () => {
+    retry();
+    // A good quote is repeated too: that tries the key, and updates the curl command.
+    if (quoteTask.state === "ready") quoteTask.run();
+  },
+);
 byId("retry").addEventListener("click", retry);
 
 run([quoteTask, diagramTask]);

@@ -127,17 +127,22 @@ export function marketAndModel({ market, model, hours: customHours }) {
   };
 }
 
-function percentText(value) {
-  const scaled = Number((100 * value).toFixed(3));
-  // A small value needs its sign, or the field would take it for a mistyped decimal.
-  return scaled !== 0 && Math.abs(scaled) < 1 ? `${scaled}%` : String(scaled);
+function percentText(value, field) {
+  const text = String(Number((100 * value).toFixed(3)));
+  try {
+    field.read(text);
+    return text;
+  } catch {
+    // A small value needs its sign, or the field would take it for a mistyped decimal.
+    return `${text}%`;
+  }
 }
 
 export function fillModel(model, source) {
   for (const name of [...marketForm.fields.keys()].filter((each) => each.startsWith("model."))) {
     const value = name.split(".").reduce((parent, key) => parent[key], { model });
     const isUnused = JUMP.includes(name) && model.overnight.jump.probability === 0;
-    marketForm.control(name).value = isUnused ? "" : percentText(value);
+    marketForm.control(name).value = isUnused ? "" : percentText(value, marketForm.find(name));
   }
   byId("model-source").textContent = source;
   marketForm.node.requestSubmit();

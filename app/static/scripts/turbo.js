@@ -49,9 +49,9 @@ methodForm.add(byId("method-fields"), [
   { name: "method.paths", label: "Paths", placeholder: "100000", read: read.whole },
   {
     name: "method.target_std_error",
-    label: "or target error",
+    label: "Target error",
     read: read.positive,
-    hint: "Simulate until the standard error, per certificate, is this small.",
+    hint: "In place of paths: simulate until the standard error, per certificate, is this small.",
   },
   { name: "method.seed", label: "Seed", value: "1", placeholder: "random", read: read.whole },
 ]);

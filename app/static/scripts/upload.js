@@ -49,7 +49,8 @@ export class UploadForm extends Form {
     const invitation = element("strong", {}, `Drop in or choose a ${label.toLowerCase()}`);
     const zone = element("label", { class: "drop", for: id }, control, invitation, this.caption);
     const [inView, folded] = [element("div", { class: "fields" }), element("div", { class: "fields options" })];
-    node.append(element("div", {}, zone, error), inView, element("details", {}, element("summary", {}, "File options"), folded));
+    const details = element("details", {}, element("summary", {}, "File options"), folded);
+    node.append(element("div", {}, zone, error), inView, details);
     this.fields.set("body", { name: "body", label, control, error });
     this.add(inView, fields);
     this.add(folded, this.options);
