@@ -1,0 +1,47 @@
+"""API keys, and pages that need nothing from another host."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.server import Server
+
+KEY = "key-for-the-page-test"
+
+
+def test_a_key_unlocks_the_page_and_stays_out_of_sight(blank_desk, example):
+    desk, page = blank_desk, blank_desk.page
+    with Server(workers=1, api_keys=KEY) as guarded:
+        page.goto(guarded.url)
+        expect(page.locator("#banner")).to_contain_text("needs an API key")
+        page.get_by_label("API key").fill("wrong")
+        expect(page.locator("#banner")).to_contain_text("refused this API key")
+        page.get_by_label("API key").fill(KEY)
+        desk.wait("quote", "diagram")
+        expect(page.locator("#banner")).to_be_hidden()
+        quote = guarded.client.post("/v1/quotes", json=example, headers={"Authorization": f"Bearer {KEY}"}).json()
+        assert desk.number("price") == pytest.approx(quote["price"], abs=5.1e-5)
+
+        page.reload()
+        desk.wait("quote")
+        assert "Bearer $API_KEY" in page.locator("#curl").text_content()
+        assert KEY not in page.content()
+        assert page.evaluate("[Object.values(sessionStorage), localStorage.length, document.cookie]") == [[KEY], 0, ""]
+
+
+def test_the_page_and_the_api_docs_ask_no_other_host(blank_desk, server):
+    page, addresses = blank_desk.page, []
+
+    def keep_to_the_server(route):
+        addresses.append(route.request.url)
+        if route.request.url.startswith(f"{server.url}/"):
+            route.continue_()
+        else:
+            route.abort()
+
+    page.route("**/*", keep_to_the_server)
+    page.goto(server.url)
+    blank_desk.wait("quote", "diagram")
+    page.get_by_role("link", name="API docs").click()
+    expect(page.get_by_text("Price a book of Turbos")).to_be_visible()
+    assert f"{server.url}/openapi.json" in addresses
+    assert [address for address in addresses if not address.startswith(f"{server.url}/")] == []
