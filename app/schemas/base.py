@@ -18,6 +18,10 @@ SMALLEST_LEVEL = 1e-12
 HIGHEST_VOLATILITY = 5.0
 
 
+class MismatchError(InputError, ValueError):
+    """Fields of one object disagree. Being a ValueError, it gets the object's path from Pydantic."""
+
+
 class Schema(BaseModel):
     """Refuses unknown fields, NaN, infinities, and booleans or text where a number belongs."""
 
@@ -81,7 +85,7 @@ def fault_of(schema: type[BaseModel], document: Any, detail: ErrorDetails) -> Fa
     kind, context = detail["type"], detail.get("ctx", {})
     path = list(_path(document, detail))
     message = detail["msg"].removeprefix("Value error, ").replace("Input should be", "Must be")
-    if isinstance(context.get("error"), InputError):
+    if isinstance(context.get("error"), MismatchError):
         message = context["error"].faults[0].message
         path.append(context["error"].faults[0].field)
     elif kind == "missing":

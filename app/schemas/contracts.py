@@ -4,9 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from app.schemas.base import LARGEST_AMOUNT, Amount, Count, Index, Level, Rate, Schema, Share
+from app.schemas.base import LARGEST_AMOUNT, Amount, Count, Index, Level, MismatchError, Rate, Schema, Share
 from app.schemas.whens import LIST, NUMBER, OBJECT, TEXT, LevelCurve, When, by_shape
-from engines.errors import InputError
 
 Factor = Annotated[float, Field(ge=1e-9, le=1e9)]
 Weight = Annotated[float, Field(ge=-1e6, le=1e6)]
@@ -32,7 +31,7 @@ class DiscreteMonitoring(Schema):
     @model_validator(mode="after")
     def _has_one_schedule(self) -> Self:
         if (self.count is None) == (self.times is None):
-            raise InputError("count", "Give `count` or `times`, and not both.")
+            raise MismatchError("count", "Give `count` or `times`, and not both.")
         return self
 
 
@@ -72,9 +71,9 @@ class ParisianClock(Schema):
     @model_validator(mode="after")
     def _has_one_length(self) -> Self:
         if (self.window is None) == (self.fixings is None):
-            raise InputError("window", "Give `window` for a continuous barrier, or `fixings` for a discrete one.")
+            raise MismatchError("window", "Give `window` for a continuous barrier, or `fixings` for a discrete one.")
         if self.fixings is not None and self.elapsed % 1:
-            raise InputError("elapsed", "With `fixings`, give the whole number of fixings counted so far.")
+            raise MismatchError("elapsed", "With `fixings`, give the whole number of fixings counted so far.")
         return self
 
 
@@ -91,7 +90,7 @@ class _Option(Schema):
     @model_validator(mode="after")
     def _has_strike(self) -> Self:
         if self.strike is None and self.payoff != "cash":
-            raise InputError("strike", f"A `{self.payoff}` needs a strike: add one.")
+            raise MismatchError("strike", f"A `{self.payoff}` needs a strike: add one.")
         return self
 
 
@@ -126,11 +125,11 @@ class BarrierOption(_KnockingOption):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.lower is None and self.upper is None:
-            raise InputError("lower", "Give `lower`, `upper` or both; or use the type `vanilla`.")
+            raise MismatchError("lower", "Give `lower`, `upper` or both; or use the type `vanilla`.")
         is_discrete = self.monitoring is not None and self.monitoring.type != "continuous"
         if self.parisian and is_discrete != (self.parisian.fixings is not None):
             wanted, kind = ("fixings", "discrete") if is_discrete else ("window", "continuous")
-            raise InputError("parisian", f"Under {kind} monitoring, give the clock's length as `{wanted}`.")
+            raise MismatchError("parisian", f"Under {kind} monitoring, give the clock's length as `{wanted}`.")
         return self
 
 
@@ -171,15 +170,15 @@ class Turbo(Schema):
         side, inside = (1, "above") if self.direction == "long" else (-1, "below")
         barrier = self.barrier or self.strike
         if self.ratio is not None and self.parity is not None:
-            raise InputError("parity", "Give `ratio` or `parity`, not both: `parity` is 1 / `ratio`.")
+            raise MismatchError("parity", "Give `ratio` or `parity`, not both: `parity` is 1 / `ratio`.")
         if side * (barrier - self.strike) < 0:
-            raise InputError("barrier", f"A {self.direction} Turbo's barrier must be at or {inside} its strike.")
+            raise MismatchError("barrier", f"A {self.direction} Turbo's barrier must be at or {inside} its strike.")
         if self.expiry is None and self.financing_rate is None:
-            raise InputError("financing_rate", "With no `expiry` a Turbo is open-end: give its `financing_rate`.")
+            raise MismatchError("financing_rate", "With no `expiry` a Turbo is open-end: give its `financing_rate`.")
         if self.knock_out_spot is not None and not self.touched:
-            raise InputError("knock_out_spot", "This is for a Turbo already knocked out: add `touched: true`.")
+            raise MismatchError("knock_out_spot", "This is for a Turbo already knocked out: add `touched: true`.")
         if self.knock_out_spot is not None and side * (self.knock_out_spot - barrier) > 0:
-            raise InputError("knock_out_spot", f"A knock-out cannot happen {inside} the barrier: check both.")
+            raise MismatchError("knock_out_spot", f"A knock-out cannot happen {inside} the barrier: check both.")
         return self
 
 
@@ -196,13 +195,13 @@ class AssetBarrier(Schema):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if (self.asset is None) == (self.weights is None):
-            raise InputError("asset", "Give `asset` or `weights`, and not both.")
+            raise MismatchError("asset", "Give `asset` or `weights`, and not both.")
         if self.weights is not None and max(self.weights, default=0) < 1e-12:
-            raise InputError("weights", "Give at least one positive weight.")
+            raise MismatchError("weights", "Give at least one positive weight.")
         if self.lower is None and self.upper is None:
-            raise InputError("lower", "Give `lower`, `upper` or both.")
+            raise MismatchError("lower", "Give `lower`, `upper` or both.")
         if (self.lower or 0) >= (self.upper or 2 * LARGEST_AMOUNT):
-            raise InputError("lower", "`lower` must be below `upper`: swap them.")
+            raise MismatchError("lower", "`lower` must be below `upper`: swap them.")
         return self
 
 
@@ -225,9 +224,11 @@ class MultiAsset(_KnockingOption):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         if self.weights is None and self.payoff != "cash":
-            raise InputError("weights", "Say what the payoff is on: a list of weights, `worst_of` or `best_of`.")
+            raise MismatchError("weights", "Say what the payoff is on: a list of weights, `worst_of` or `best_of`.")
         if self.knock == "in" and self.allowed_hits >= len(self.barriers):
-            raise InputError("barriers", "A knock-in needs more barriers than `allowed_hits`, or it can never start.")
+            raise MismatchError(
+                "barriers", "A knock-in needs more barriers than `allowed_hits`, or it can never start."
+            )
         return self
 
 

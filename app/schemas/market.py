@@ -4,9 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from app.schemas.base import Amount, Level, Schema, Share
+from app.schemas.base import Amount, Level, MismatchError, Schema, Share
 from app.schemas.whens import LIST, NUMBER, OBJECT, TEXT, IsoText, RateCurve, When, by_shape
-from engines.errors import InputError
 
 Exchange = Annotated[str, Field(max_length=40)]
 TimeOfDay = Annotated[str, Field(pattern=r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$")]
@@ -23,7 +22,7 @@ class DiscreteDividend(Schema):
     @model_validator(mode="after")
     def _has_one_size(self) -> Self:
         if (self.amount is None) == (self.fraction is None):
-            raise InputError("amount", "Give `amount` or `fraction`, and not both.")
+            raise MismatchError("amount", "Give `amount` or `fraction`, and not both.")
         return self
 
 
@@ -38,7 +37,7 @@ class CustomHours(Schema):
     @model_validator(mode="after")
     def _opens_first(self) -> Self:
         if self.open >= self.close:
-            raise InputError("close", "`close` must be later in the day than `open`.")
+            raise MismatchError("close", "`close` must be later in the day than `open`.")
         return self
 
 

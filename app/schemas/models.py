@@ -5,9 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from app.schemas.base import HIGHEST_VOLATILITY, Correlation, Level, Schema, Share, Volatility
+from app.schemas.base import HIGHEST_VOLATILITY, Correlation, Level, MismatchError, Schema, Share, Volatility
 from app.schemas.whens import LIST, NUMBER, VolatilityCurve, When, Years, by_shape
-from engines.errors import InputError
 
 LogMean = Annotated[float, Field(ge=-5, le=2)]
 LogDeviation = Annotated[float, Field(ge=0, le=2)]
@@ -120,10 +119,10 @@ class LocalVolatilityModel(_OneAssetModel):
     def _is_a_grid(self) -> Self:
         for name, axis in (("times", self.times), ("spots", self.spots)):
             if any(later <= earlier * (1 + 1e-12) for earlier, later in pairwise(axis)):
-                raise InputError(name, f"List the {name} in strictly increasing order.")
+                raise MismatchError(name, f"List the {name} in strictly increasing order.")
         if [len(row) for row in self.volatilities] != [len(self.spots)] * len(self.times):
             shape = f"{len(self.times)} rows, one a time, each of length {len(self.spots)}, one a spot"
-            raise InputError("volatilities", f"Give {shape}.")
+            raise MismatchError("volatilities", f"Give {shape}.")
         return self
 
 

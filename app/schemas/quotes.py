@@ -4,14 +4,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, SkipValidation, model_validator
 
-from app.schemas.base import OMITTED, Level, Schema, Share
+from app.schemas.base import OMITTED, Level, MismatchError, Schema, Share
 from app.schemas.contracts import AnyContract
 from app.schemas.market import MarketInputs
 from app.schemas.methods import MethodChoice
 from app.schemas.models import AnyModel
 from app.schemas.problems import ProblemDocument, ResultWarning
 from app.schemas.whens import NUMBER, TEXT, IsoText, by_shape
-from engines.errors import InputError
 from engines.methods.options import Bias
 from engines.problem.standing import State
 
@@ -125,11 +124,11 @@ class ProfileRequest(QuoteRequest):
     @model_validator(mode="after")
     def _is_one_asset_over_one_axis(self) -> Self:
         if self.session_left is not None and self.valuation_times is not None:
-            raise InputError("valuation_times", "Give `session_left` or `valuation_times`, not both.")
+            raise MismatchError("valuation_times", "Give `session_left` or `valuation_times`, not both.")
         if self.contract.type == "multi_asset":
-            raise InputError("contract.type", "A profile moves one spot. For several assets use /v1/quotes/batch.")
+            raise MismatchError("contract.type", "A profile moves one spot. For several assets use /v1/quotes/batch.")
         if self.greeks:
-            raise InputError("greeks", "A profile holds prices alone. Remove `greeks`, or use /v1/quotes/batch.")
+            raise MismatchError("greeks", "A profile holds prices alone. Remove `greeks`, or use /v1/quotes/batch.")
         return self
 
 

@@ -14,6 +14,7 @@ from engines.book.interpolate import FIRST_ERROR_ROW, interpolate
 from engines.book.patches import Patch, refine
 from engines.book.tails import Tail, TailCache, TailKey, member
 from engines.grid.induction import HIT_TOLERANCE, power_of_two_above, reach_of
+from engines.grid.mesh import GridTooLargeError
 from engines.grid.panels import ORDER, Piecewise
 from engines.grid.quote import in_spot_terms
 from engines.grid.stepper import Stepper, Touch
@@ -87,7 +88,16 @@ class Tick:
         while patches:
             patch = patches.pop()
             tail = self.cache.get(TailKey(later, patch.box, moneyness, tolerance / 8, self.most_nodes))
-            found = self._read(self._step(today, tail, tolerance), patch, points)
+            try:
+                found = self._read(self._step(today, tail, tolerance), patch, points)
+            except GridTooLargeError:
+                # Each solve in a box brings its own kinks, so a smaller box may fit.
+                if max(patch.box.counts) == 1:
+                    raise
+                patches.extend(
+                    refine(layout.terms, patch.rows, patch.box, int(np.argmax(patch.box.counts)), layout.scales)
+                )
+                continue
             results[:, patch.rows] = found[:FIRST_ERROR_ROW]
             errors = found[FIRST_ERROR_ROW:]
             failed = (errors.sum(axis=0) > tolerance * np.exp(points[patch.rows])) & is_alive[patch.rows]

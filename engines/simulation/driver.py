@@ -72,7 +72,7 @@ class Run:
         ledger = Ledger(problem, self.discount, keeps_control=scheme.control != "none")
         self.monitor = make_monitor(Stages(problem, layout, self.steps, self.dynamics, self.noise, ledger))
         self.keeps_dead = contract.knock_in or scheme.control == "vanilla" or self.monitor.keeps_dead
-        self.gap_loss = GapLoss(problem, self.steps, self.discount) if contract.turbo and ledger.keeps_control else None
+        self.gap_loss = GapLoss(problem, self.steps if contract.turbo and ledger.keeps_control else [], self.discount)
         self.vanilla_mean = vanilla_value(problem) if scheme.control == "vanilla" else 0.0
 
     def simulate(self, first_path: int, size: int) -> Outcome:
@@ -97,11 +97,9 @@ class Run:
         return self._settle(block, size)
 
     def _cross_gap(self, block: Block, step: Step) -> None:
-        if self.gap_loss:
-            self.gap_loss.add_expected(block, step)
+        self.gap_loss.add_expected(block, step)
         cross_gap(block, step, self.problem.model.night_jump, self.noise)
-        if self.gap_loss:
-            self.gap_loss.remove_realised(block, step)
+        self.gap_loss.remove_realised(block, step)
 
     def _diffuse(self, block: Block, step: Step) -> None:
         self.dynamics.advance(block, step, self.noise)
@@ -118,15 +116,21 @@ class Run:
             self.noise.in_step = False
             block.focus_on_unfinished(self.keeps_dead)
             if self.jumps and block.active:
-                self.jumps.jump(block, self.noise)
-                if step.is_watched:
-                    self.monitor.after_jump(block, step)
-                    block.focus_on_unfinished(self.keeps_dead)
+                self._jump(block, step, self.jumps)
             block[START][:] = block[END]
             block[END][:] = 1.0
         self.noise.in_step = True
         block.active = block.size
         block[START][:], block[END][:] = 0.0, 1.0
+
+    def _jump(self, block: Block, step: Step, jumps: JumpProcess) -> None:
+        self.gap_loss.add_expected(block, step)
+        jumps.jump(block, self.noise)
+        self.gap_loss.remove_realised(block, step)
+        jumps.renew(block, self.noise)
+        if step.is_watched:
+            self.monitor.after_jump(block, step)
+            block.focus_on_unfinished(self.keeps_dead)
 
     def _settle(self, block: Block, size: int) -> Outcome:
         contract, scheme, last = self.problem.contract, self.scheme, self.steps[-1]

@@ -37,7 +37,12 @@ def unseen_outcome(problem: Problem, timeline: Timeline, scheme: Scheme) -> Unse
     weights = contract.basket.weights if contract.basket else (1.0,)
     level = float(spots.mean() if isinstance(weights, str) else np.abs(weights) @ spots)
     cash = payoff.cash if payoff.side or contract.has_barrier else 0.0
-    size = max(abs(payoff.slope) * level * min(deviation, 1.0) / 2, cash, *contract.rebates) if deviation else 0.0
+    at_barriers = (
+        payoff(np.exp(timeline.barrier_levels())).max(initial=0.0) if contract.knock_in and not contract.basket else 0.0
+    )
+    size = (
+        max(abs(payoff.slope) * level * min(deviation, 1.0), at_barriers, cash, *contract.rebates) if deviation else 0.0
+    )
     return UnseenOutcome(contract.scale * likelihood * size)
 
 
@@ -49,7 +54,7 @@ def _loan_surprise(problem: Problem, timeline: Timeline) -> float:
     strike, floor = contract.payoff.strike, max(contract.rebates)
     early = abs(strike - timeline["strike"][-1] * timeline.discount)
     early += strike * abs((timeline["interest"] - timeline["carry"]).sum())
-    return float(strike * max(0.4 * math.sqrt(gaps.max(initial=0.0)), jump / 2) + early / 2 + floor)
+    return float(strike * max(0.4 * math.sqrt(gaps.max(initial=0.0)), jump) + early / 2 + floor)
 
 
 def _hit_bound(problem: Problem, timeline: Timeline) -> float:

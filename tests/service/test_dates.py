@@ -26,8 +26,8 @@ def test_a_weekend_is_one_night_with_three_days_of_interest():
 
 
 def test_a_night_shrinks_with_the_time_left_across_a_clock_change():
-    request = at(changed(CALL, contract={"expiry": "2027-03-29"}), "2027-03-28T09:00:00+02:00")
-    left = 24 / 62.5
+    request = at(changed(CALL, contract={"expiry": "2027-11-01"}), "2027-10-31T09:00:00+01:00")
+    left = 24 / 64.5
     assert price(request) == black_scholes((0.15**2 + left * 0.11**2) / 252, 0.02 * left * 3 / 365)
 
 

@@ -102,7 +102,9 @@ def test_bad_input_names_the_field_and_the_fix(server, request_, field, words):
     assert error["field"] == field and words in error["message"]
 
 
-@pytest.mark.parametrize("body", [b"", b"{", b"\xff\xfe{}", b'{"id": "\\ud800"}', b"[" * 5000, b'{"turbos": "\xff"}'])
+@pytest.mark.parametrize(
+    "body", [b"", b"{", b"\xff\xfe{}", b'{"id": "\\ud800"}', b"[" * 5000, b'{"market": "\xff", "turbos": 1}']
+)
 @pytest.mark.parametrize("path", ["/v1/quotes", "/v1/quotes/batch", "/v1/profiles", "/v1/books"])
 def test_what_is_not_json_gets_a_problem_document(server, path, body):
     response = server.client.post(path, content=body)

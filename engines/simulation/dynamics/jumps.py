@@ -58,8 +58,7 @@ class JumpProcess:
 
     def start(self, block: Block, noise: Noise) -> None:
         block[HAZARD][:] = 0.0
-        noise.uniforms(block)
-        _renew(block.state, block.active)
+        self.renew(block, noise)
 
     def shorten_step(self, block: Block, step: Step) -> None:
         _stop_at_jump(block.state, block.active, max(self.jumps.intensity * step.leg.duration, 1e-300))
@@ -72,5 +71,8 @@ class JumpProcess:
         else:
             noise.uniforms(block, used=due)
             _jump_exponentially(block.state, block.active, jumps.up_probability, jumps.up_rate, jumps.down_rate)
-        noise.uniforms(block, used=due)
+
+    def renew(self, block: Block, noise: Noise) -> None:
+        """Draws the wait for the next jump, for each path whose jump was due."""
+        noise.uniforms(block, used=_count_due(block.state, block.active))
         _renew(block.state, block.active)
