@@ -80,7 +80,8 @@ class Gate:
         IN_PROGRESS.set_function(lambda: self.in_progress)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or scope["method"] != "POST":
+        # Other paths need no key, so they must not be able to hold a place in the queue.
+        if scope["type"] != "http" or scope["method"] != "POST" or not scope["path"].startswith("/v1/"):
             await self.app(scope, receive, send)
             return
         if self.in_progress >= self.settings.max_queue:
@@ -101,17 +102,20 @@ class Gate:
             if not (request.is_stopped and request.task and request.task.uncancel() == 0):
                 raise
             if not request.has_hung_up:
-                message = f"No answer within the deadline of {self.settings.deadline_seconds:g} s. Try again, or ask for less."
+                seconds = self.settings.deadline_seconds
+                message = f"No answer within the deadline of {seconds:g} s. Try again, or ask for less."
                 await problem_response(OverloadedError("request", message))(scope, receive, request.send)
         finally:
             request.close()
+            job.close()
             self.in_progress -= 1
             self.bytes_held -= request.size
 
     async def _read(self, scope: Scope, request: _Request) -> bool:
         """Whether the whole body came."""
         setting = BODY_LIMITS.get(scope["path"], "max_quote_bytes")
-        most = min(getattr(limits(), setting), limits().max_body_bytes)
+        if (most := getattr(limits(), setting)) > limits().max_body_bytes:
+            setting, most = "max_body_bytes", limits().max_body_bytes
         declared = int(scope["header_values"].get(b"content-length", 0))
         while not request.is_read:
             if declared <= most:

@@ -1,17 +1,16 @@
 """Runs a simulation's chunks on the pool, and merges them in order."""
 
 import asyncio
+import math
 import time
 from collections import deque
-from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import islice
 
 import numpy as np
 
 from app.errors import OverloadedError
 from app.metrics import PATHS
-from app.services.job import Job
+from app.services.job import LONG_JOB_STEPS, Job
 from engines.errors import InputError, Notice
 from engines.pricing.quote import overflow_error
 from engines.pricing.result import Result
@@ -19,17 +18,19 @@ from engines.pricing.simulated import Pending
 from engines.simulation.moments import Moments
 from engines.simulation.plan import Plan
 
-PROMPT_CHUNKS = 8
-"""A job's first chunks go ahead of long jobs, so a small simulation is not held up by a large one."""
 CHUNKS_TO_JUDGE_TARGET = 4
-LONG_JOB_STEPS = 2e8
+STEPS_PER_PATH_START = 8
+"""Seeding and settling a path cost about as much as this many steps."""
+BRIEF_BUDGET_SECONDS = 0.25
+"""A simulation with no more time than this is short, however many paths it may use."""
 
 
 async def simulate(job: Job, pending: Pending, is_prompt: bool = True) -> Result:
     plan, options = pending.plan, pending.draft.options
     budget_end = time.monotonic() + options.time_budget_ms / 1000 if options.time_budget_ms else float("inf")
-    with _place_for(job, pending):
-        moments, is_whole = await _gather(job, plan, budget_end, PROMPT_CHUNKS if is_prompt else 0)
+    if not is_prompt:
+        job.expect(math.inf)
+    moments, is_whole = await _gather(job, plan, budget_end)
     with np.errstate(all="ignore"):
         result = pending.finish(moments)
     if not is_whole and budget_end > job.deadline:
@@ -44,45 +45,50 @@ async def simulate(job: Job, pending: Pending, is_prompt: bool = True) -> Result
     return result
 
 
-@contextmanager
-def _place_for(job: Job, pending: Pending) -> Iterator[None]:
-    """Long simulations share a few places, so that quotes and ticks always find room in the queue."""
-    plan = pending.plan
-    if job.long_jobs is None or plan.target_std_error or plan.most_paths * plan.path_cost < LONG_JOB_STEPS:
-        yield
-        return
-    if not job.long_jobs.acquire(blocking=False):
-        raise OverloadedError(
-            "request", "Too many long simulations are running. Try again shortly, or with fewer paths."
-        )
-    try:
-        yield
-    finally:
-        job.long_jobs.release()
+def _steps(plan: Plan, paths: float) -> float:
+    return paths * (plan.path_cost + STEPS_PER_PATH_START)
 
 
-async def _gather(job: Job, plan: Plan, budget_end: float, prompt_chunks: int) -> tuple[Moments, bool]:
+def _goal(plan: Plan, total: Moments | None) -> float:
+    """The paths that it will take, as far as is known: a target has no size until a chunk has come back."""
+    if not plan.target_std_error:
+        return plan.most_paths
+    return min(max(plan.paths_needed(total), total.paths), plan.most_paths) if total else 0.0
+
+
+def _no_worker_error() -> OverloadedError:
+    return OverloadedError("request", "No worker was free before the deadline. Try again shortly.")
+
+
+async def _gather(job: Job, plan: Plan, budget_end: float) -> tuple[Moments, bool]:
     """The merged chunks, and whether they stopped by themselves rather than by the clock."""
-    chunks, end = enumerate(plan.chunks()), min(budget_end, job.deadline)
+    if time.monotonic() >= job.deadline:
+        raise _no_worker_error()
+    chunks, end = plan.chunks(), min(budget_end, job.deadline)
+    # The budgets of a batch add up, so only its first ones can be brief.
+    is_brief = budget_end - time.monotonic() <= BRIEF_BUDGET_SECONDS and job.steps < LONG_JOB_STEPS
     flying: deque[asyncio.Future[Moments]] = deque()
-    total, merged = None, 0
+    total: Moments | None = None
+    merged = sent = 0
     try:
         while True:
             # Twice the workers keeps them all busy while the oldest chunk is awaited.
             window = job.pool.chunk_slots * (1 if plan.target_std_error and merged < 2 else 2)
-            for index, (first, size) in islice(chunks, max(window - len(flying), 0)):
-                flying.append(
-                    asyncio.ensure_future(job.pool.run_chunk(plan, first, size, background=index >= prompt_chunks))
-                )
+            for first, size in islice(chunks, max(window - len(flying), 0)):
+                if not is_brief:
+                    job.expect(_steps(plan, max(_goal(plan, total) - sent, size)))
+                job.steps, sent = job.steps + _steps(plan, size), sent + size
+                flying.append(asyncio.ensure_future(job.pool.run_chunk(plan, first, size, background=job.is_long)))
             if not flying:
                 assert total is not None
                 return total, True
             # With nothing in hand, only the deadline is worth giving up for.
             patience = (job.deadline if total is None else end) - time.monotonic()
-            await asyncio.wait([flying[0]], timeout=min(max(patience, 0.0), 1e6))
+            if patience > 0:
+                await asyncio.wait([flying[0]], timeout=min(patience, 1e6))
             if not flying[0].done():
                 if total is None:
-                    raise OverloadedError("request", "No worker was free before the deadline. Try again shortly.")
+                    raise _no_worker_error()
                 return total, False
             chunk = flying.popleft().result()
             if not np.isfinite(chunk.comoments).all():
@@ -94,8 +100,8 @@ async def _gather(job: Job, plan: Plan, budget_end: float, prompt_chunks: int) -
             if merged == CHUNKS_TO_JUDGE_TARGET and plan.target_std_error and budget_end == float("inf"):
                 _refuse_hopeless_target(plan, total)
             if job.on_progress:
-                goal = max(plan.paths_needed(total), total.paths) if plan.target_std_error else plan.most_paths
-                job.on_progress(max(total.paths / goal, (time.monotonic() - job.started) / (end - job.started)))
+                time_used = (time.monotonic() - job.started) / (end - job.started)
+                job.on_progress(max(total.paths / _goal(plan, total), time_used))
     finally:
         for future in flying:
             if not future.cancel() and not future.cancelled():
