@@ -1,5 +1,8 @@
 """Settings, read from `TURBOQUOTE_*` environment variables."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Literal
 
@@ -7,12 +10,13 @@ from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 MEBIBYTE = 1 << 20
+FROM_ENVIRONMENT = SettingsConfigDict(env_prefix="TURBOQUOTE_", frozen=True, env_ignore_empty=True, allow_inf_nan=False)
 
 
 class Limits(BaseSettings):
     """What a request may ask for. Workers read these too, so they come from the environment alone."""
 
-    model_config = SettingsConfigDict(env_prefix="TURBOQUOTE_", frozen=True, env_ignore_empty=True)
+    model_config = FROM_ENVIRONMENT
 
     max_body_bytes: int = Field(128 * MEBIBYTE, gt=0, description="Bytes in a book or a batch.")
     max_quote_bytes: int = Field(2 * MEBIBYTE, gt=0, description="Bytes in a quote or a profile.")
@@ -35,7 +39,7 @@ class Limits(BaseSettings):
 class Settings(BaseSettings):
     """How the server runs."""
 
-    model_config = SettingsConfigDict(env_prefix="TURBOQUOTE_", frozen=True, env_ignore_empty=True)
+    model_config = FROM_ENVIRONMENT
 
     host: str = Field("127.0.0.1", description="Address to listen on.")
     port: int = Field(8000, ge=0, le=65535, description="Port to listen on.")
@@ -52,6 +56,13 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         "info", description="`warning` drops the line for each request."
     )
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _is_no_service_link(cls, port: object) -> object:
+        if isinstance(port, str) and port.startswith("tcp://"):
+            raise ValueError("this is a Kubernetes service link: give a port, or set `enableServiceLinks: false`")
+        return port
 
     @field_validator("log_level", mode="before")
     @classmethod
@@ -73,3 +84,15 @@ class Settings(BaseSettings):
 @cache
 def limits() -> Limits:
     return Limits()
+
+
+@contextmanager
+def default_limits() -> Iterator[None]:
+    """For warming up, whose own requests an operator's lower limits would refuse."""
+    hidden = {name: os.environ.pop(name) for name in list(os.environ) if name.upper().startswith("TURBOQUOTE_MAX_")}
+    limits.cache_clear()
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
+        limits.cache_clear()

@@ -27,9 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
         log(logging.WARNING, "listening beyond loopback with no TURBOQUOTE_API_KEYS", host=settings.host)
     application = create_app(settings)
     gc.freeze()
-    # Once it has drained, uvicorn raises the signal again; that must not turn a clean stop into a failure.
-    signal.signal(signal.SIGTERM, lambda *_: None)
-    uvicorn.run(
+    configuration = uvicorn.Config(
         application,
         host=settings.host,
         port=settings.port,
@@ -40,4 +38,10 @@ def run(arguments: argparse.Namespace) -> int:
         timeout_keep_alive=75,
         timeout_graceful_shutdown=int(settings.deadline_seconds) + 5,
     )
-    return 0
+    server = uvicorn.Server(configuration)
+    # uvicorn takes the signals only once it runs, and raises them again when it has drained.
+    # The first must not be lost, and the second must not turn a clean stop into a failure.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: setattr(server, "should_exit", True))
+    server.run()
+    return 0 if server.started else 1

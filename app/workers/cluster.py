@@ -1,12 +1,16 @@
 """Sends a simulation's chunks to a Dask cluster. Everything else, and any chunk that it fails, stays local."""
 
 import asyncio
+import importlib
 import logging
-from concurrent.futures import CancelledError
+import time
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 from app.logs import log
+from app.metrics import CLUSTER_CHUNKS, CLUSTER_FAILURES
+from app.settings import default_limits
 from app.workers.local import LocalPool
 from engines.compiled import source_digest
 from engines.simulation.moments import Moments
@@ -14,13 +18,22 @@ from engines.simulation.plan import Plan, run_chunk
 
 POLL_SECONDS = 1.0
 CHUNK_PATIENCE_SECONDS = 10.0
+CALL_PATIENCE_SECONDS = 5.0
+REST_SECONDS = 30.0
+"""After a failure chunks stay local for this long, or each one would wait for a hung cluster in turn."""
 
 
 @cache
 def _warm_once() -> None:
     from app.warm import warm_kernels
 
-    warm_kernels()
+    with default_limits():
+        warm_kernels()
+
+
+def dask_setup(worker: object) -> None:
+    """Run by `dask worker --preload app.workers.cluster`, so that a worker is warm before it joins."""
+    _warm_once()
 
 
 def run_remote_chunk(digest: str, plan: Plan, first_path: int, size: int) -> Moments:
@@ -37,6 +50,7 @@ class ClusterPool(LocalPool):
         self.cluster_workers = 0
         self._client: Any = None
         self._has_connected = False
+        self._rests_until = 0.0
 
     @property
     def is_ready(self) -> bool:
@@ -55,17 +69,18 @@ class ClusterPool(LocalPool):
         client, self._client = self._client, None
         self.cluster_workers, self.chunk_slots = 0, self.size
         if client:
-            await client.close()
+            with suppress(Exception):
+                await asyncio.wait_for(client.close(), CALL_PATIENCE_SECONDS)
 
     async def _follow_cluster(self) -> None:
-        from distributed import Client
+        distributed: Any = importlib.import_module("distributed")
 
         while True:
             try:
-                self._client = self._client or await Client(
-                    self.address, asynchronous=True, set_as_default=False, timeout=5
+                self._client = self._client or await distributed.Client(
+                    self.address, asynchronous=True, set_as_default=False, timeout=CALL_PATIENCE_SECONDS
                 )
-                self.cluster_workers = len(await asyncio.wait_for(self._client.nthreads(), 5))
+                self.cluster_workers = len(await asyncio.wait_for(self._client.nthreads(), CALL_PATIENCE_SECONDS))
                 self.chunk_slots = self.cluster_workers or self.size
                 self._has_connected |= self.cluster_workers > 0
             except Exception as error:
@@ -74,10 +89,12 @@ class ClusterPool(LocalPool):
             await asyncio.sleep(POLL_SECONDS)
 
     async def run_chunk(self, plan: Plan, first_path: int, size: int, background: bool) -> Moments:
-        if self.cluster_workers:
+        if self.cluster_workers and time.monotonic() >= self._rests_until:
             try:
                 return await self._run_remotely(plan, first_path, size, background)
-            except (Exception, CancelledError) as error:
+            except Exception as error:
+                self._rests_until = time.monotonic() + REST_SECONDS
+                CLUSTER_FAILURES.inc()
                 log(logging.WARNING, "a chunk failed on Dask, and runs locally", error=repr(error))
         return await super().run_chunk(plan, first_path, size, background)
 
@@ -87,6 +104,7 @@ class ClusterPool(LocalPool):
         )
         try:
             moments: Moments = await asyncio.wait_for(future.result(), CHUNK_PATIENCE_SECONDS)
+            CLUSTER_CHUNKS.inc()
             return moments
         finally:
             future.release()

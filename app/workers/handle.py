@@ -38,8 +38,9 @@ class Worker(asyncio.Protocol):
     def __init__(self, on_message: Callable[["Worker", int, Any], None], on_death: Callable[["Worker"], None]) -> None:
         self.on_message, self.on_death = on_message, on_death
         self.is_warm = False
+        self.has_left_task_unread = False
         self.task: Task | None = None
-        self.task_started = self._last_progress = 0.0
+        self.task_started = self._last_progress = time.monotonic()
         self._cpu_seconds = 0.0
         self._received = bytearray()
         self._transport: asyncio.WriteTransport | None = None
@@ -73,20 +74,23 @@ class Worker(asyncio.Protocol):
             self.on_message(self, *pickle.loads(memoryview(received)[HEADER.size :]))
 
     def connection_lost(self, error: Exception | None) -> None:
+        # A socket that closes with data unread is reset, where any other just ends.
+        self.has_left_task_unread |= isinstance(error, ConnectionError)
         self.on_death(self)
 
     def start(self, task: Task) -> None:
         assert self._transport is not None
         self.task = task
         self.task_started = self._last_progress = time.monotonic()
-        if not self._transport.is_closing():
+        self.has_left_task_unread = self._transport.is_closing()
+        if not self.has_left_task_unread:
             self._transport.writelines(task.message)
 
     def interrupt(self) -> None:
         self.process.send_signal(signal.SIGUSR1)
 
     def stalled_seconds(self) -> float:
-        """For how long it has held a task without using the CPU."""
+        """For how long it has not used the CPU, since its task began."""
         with contextlib.suppress(psutil.Error):
             used = sum(psutil.Process(self.process.pid).cpu_times()[:2])
             if used != self._cpu_seconds:

@@ -21,11 +21,13 @@ from engines.simulation.moments import Moments
 from engines.simulation.plan import Plan, run_chunk
 
 MOST_DEATHS = 3
-"""A task that has outlived this many workers is taken to be what kills them."""
+"""A task that outlives more than this many workers is taken to be what kills them."""
 PROMPT_TASKS_PER_BACKGROUND = 32
 """However busy the prompt queue, long jobs still advance."""
 RESTART_PAUSE = 1.0
 ABANDONED_SECONDS = 10.0
+WARMING_PATIENCE = 6
+"""Times `stall_seconds`: a warming worker may be all but idle while another compiles a kernel for it."""
 
 
 class WorkerFailedError(Exception):
@@ -123,7 +125,8 @@ class LocalPool:
         WORKER_RESTARTS.inc()
         log(logging.WARNING, "worker lost", pid=worker.process.pid, exit_code=worker.process.returncode)
         if (task := worker.task) and not task.answer.done():
-            task.deaths += 1
+            # When all die at once, a task passes through those whose death has not been noticed yet.
+            task.deaths += not worker.has_left_task_unread
             if task.deaths > MOST_DEATHS:
                 task.answer.set_exception(
                     OverloadedError("request", "Workers keep dying on this request. Try a smaller one.")
@@ -150,13 +153,17 @@ class LocalPool:
         while True:
             await asyncio.sleep(min(self.stall_seconds / 4, 1.0))
             for worker in list(self.workers):
-                if task := worker.task:
-                    longest = ABANDONED_SECONDS if task.answer.done() else self.longest_task_seconds
-                    if (
-                        worker.stalled_seconds() > self.stall_seconds
-                        or time.monotonic() - worker.task_started > longest
-                    ):
-                        self._on_death(worker)
+                if self._is_hung(worker):
+                    self._on_death(worker)
+                elif worker.task and worker.task.answer.done():
+                    # A signal that came while it was still reading the task is lost.
+                    worker.interrupt()
+
+    def _is_hung(self, worker: Worker) -> bool:
+        if worker.task is None:
+            return not worker.is_warm and worker.stalled_seconds() > WARMING_PATIENCE * self.stall_seconds
+        longest = ABANDONED_SECONDS if worker.task.answer.done() else self.longest_task_seconds
+        return worker.stalled_seconds() > self.stall_seconds or time.monotonic() - worker.task_started > longest
 
     def _begin(self, chore: Any) -> None:
         task = asyncio.ensure_future(chore)

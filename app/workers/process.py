@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import logging
 import os
 import pickle
 import signal
@@ -10,12 +11,23 @@ import sys
 import traceback
 from typing import Any
 
+from app.logs import configure_logs, log
 from app.workers.frames import DONE, FAILED, HEADER, INTERRUPTED, REFUSED, frame
 from engines import interrupts
 from engines.errors import TurboquoteError
 
 SET_PARENT_DEATH_SIGNAL = 1
 TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3
+
+_is_interruptible = False
+
+
+def _interrupt(*_: object) -> None:
+    """Setting the event takes a lock, which the code under this handler must not be holding."""
+    global _is_interruptible
+    if _is_interruptible:
+        _is_interruptible = False
+        interrupts.requested.set()
 
 
 def _settle_in(server: int) -> None:
@@ -29,11 +41,14 @@ def _settle_in(server: int) -> None:
             library.mallopt(TRIM_THRESHOLD, 64 << 20)
     if os.getppid() != server:
         sys.exit()
-    signal.signal(signal.SIGUSR1, lambda *_: interrupts.requested.set())
+    signal.signal(signal.SIGUSR1, _interrupt)
 
 
 def _answer(payload: bytes) -> tuple[int, Any]:
+    global _is_interruptible
+    _is_interruptible = False
     interrupts.requested.clear()
+    _is_interruptible = True
     try:
         task, arguments = pickle.loads(payload)
         return DONE, task(*arguments)
@@ -45,11 +60,23 @@ def _answer(payload: bytes) -> tuple[int, Any]:
         return FAILED, traceback.format_exc()
 
 
+def _warm_up() -> None:
+    # Importing takes a second, by when the worker must already be tied to the server.
+    from app.settings import default_limits
+    from app.warm import warm_up
+
+    with default_limits():
+        warm_up()
+
+
 def main(descriptor: int, server: int) -> None:
     _settle_in(server)
-    from app.warm import warm_up  # after the above, since importing takes a second
-
-    warm_up()
+    configure_logs("warning")
+    try:
+        _warm_up()
+    except Exception:
+        log(logging.ERROR, "a worker cannot warm up", traceback=traceback.format_exc())
+        sys.exit(1)
     gc.freeze()
     with socket.socket(fileno=descriptor) as channel, channel.makefile("rb") as incoming:
         channel.setblocking(True)
