@@ -1,7 +1,10 @@
 """A real server process on a free loopback port."""
 
 import contextlib
+import http.client
+import json
 import os
+import select
 import socket
 import subprocess
 import sys
@@ -38,6 +41,38 @@ def environment(**settings):
     return own | {f"TURBOQUOTE_{name.upper()}": str(value) for name, value in settings.items()}
 
 
+def is_gone(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def listening_hosts(process):
+    return {each.laddr.ip for each in process.net_connections() if each.status == psutil.CONN_LISTEN}
+
+
+class Call:
+    """A request that has been sent, and whose answer can wait. Leaving its `with` block hangs up."""
+
+    def __init__(self, port, path, body, headers=None):
+        self.connection = http.client.HTTPConnection("127.0.0.1", port, timeout=120)
+        self.connection.request("POST", path, body if isinstance(body, bytes) else json.dumps(body), headers or {})
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        self.connection.close()
+
+    def is_answered(self):
+        return bool(select.select([self.connection.sock], [], [], 0)[0])
+
+    def reply(self):
+        reply = self.connection.getresponse()
+        return httpx.Response(reply.status, headers=reply.getheaders(), content=reply.read())
+
+
 class Server:
     """Keyword arguments are settings: `Server(max_queue=4)` sets TURBOQUOTE_MAX_QUEUE."""
 
@@ -46,7 +81,7 @@ class Server:
         self.url = f"http://127.0.0.1:{self.port}"
         self.log = tempfile.NamedTemporaryFile()  # noqa: SIM115 - closed on exit
         self.process = subprocess.Popen(
-            [*command, "serve", "--port", str(self.port), "--workers", str(workers)],
+            [*command, "serve", "--port", str(self.port), *(["--workers", str(workers)] if workers else [])],
             cwd=directory,
             env=environment(**settings),
             stdout=self.log,
@@ -79,12 +114,29 @@ class Server:
     def logs(self):
         return Path(self.log.name).read_text()
 
+    def records(self, message=None):
+        """The log's whole lines, parsed."""
+        records = map(json.loads, self.logs().split("\n")[:-1])
+        return [record for record in records if message in (None, record["message"])]
+
     def workers(self):
         return psutil.Process(self.process.pid).children()
 
     def metric(self, name):
         lines = self.client.get("/metrics").text.splitlines()
         return sum(float(line.split()[-1]) for line in lines if line.startswith(f"turboquote_{name}"))
+
+    def begin(self, path, body, headers=None):
+        return Call(self.port, path, body, headers)
+
+    @contextlib.contextmanager
+    def simulating(self, body, path="/v1/quotes"):
+        """A call whose first paths are in, and whose last are not."""
+        before = self.metric("paths_total")
+        with self.begin(path, body) as call:
+            wait_for(lambda: self.metric("paths_total") > before or call.is_answered(), seconds=60)
+            assert not call.is_answered(), call.reply().text
+            yield call
 
     def post(self, path, body):
         reply = self.client.post(path, json=body)

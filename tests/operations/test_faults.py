@@ -1,0 +1,90 @@
+"""Workers that die or hang, and clients that leave."""
+
+import time
+
+import psutil
+import pytest
+
+from tests.operations.bodies import ENDLESS, ENDLESS_BOOK, MEDIUM, QUOTE, answer, digits, refusal
+from tests.support.server import Server, is_gone, wait_for
+
+
+@pytest.fixture(scope="module")
+def shared():
+    with Server(stall_seconds=1, deadline_seconds=300) as running:
+        yield running
+
+
+def wait_until_whole(server):
+    wait_for(lambda: server.metric("workers_ready") == 2, seconds=120)
+
+
+@pytest.fixture
+def victim(shared):
+    wait_until_whole(shared)
+    return shared
+
+
+def cpu_seconds(workers):
+    return sum(sum(worker.cpu_times()[:2]) for worker in workers)
+
+
+def are_idle(workers):
+    before = cpu_seconds(workers)
+    time.sleep(0.2)
+    return cpu_seconds(workers) == before and all(worker.status() == psutil.STATUS_SLEEPING for worker in workers)
+
+
+@pytest.mark.parametrize("harm", [psutil.Process.kill, psutil.Process.suspend], ids=["killed", "hung"])
+def test_a_lost_worker_is_replaced_and_no_digit_changes(victim, undisturbed, harm):
+    restarts, worker = victim.metric("worker_restarts_total"), victim.workers()[0]
+    with victim.simulating(MEDIUM) as call:
+        harm(worker)
+        assert not call.is_answered()
+        assert victim.post("/v1/quotes", QUOTE)["price"] > 0
+        assert digits(answer(call)) == undisturbed
+    wait_for(lambda: is_gone(worker))
+    wait_until_whole(victim)
+    assert victim.metric("worker_restarts_total") == restarts + 1
+    assert worker.pid in [record["pid"] for record in victim.records("worker lost")]
+
+
+def test_with_every_worker_killed_it_is_unready_and_then_finishes(victim, undisturbed):
+    with victim.simulating(MEDIUM) as call:
+        for worker in victim.workers():
+            worker.kill()
+        wait_for(lambda: victim.status("/readyz") == 503)
+        assert victim.status("/healthz") == 200
+        assert digits(answer(call)) == undisturbed
+    assert victim.status("/readyz") == 200
+
+
+def test_a_worker_that_hangs_while_warming_up_is_replaced(victim):
+    old = victim.workers()
+    old[0].kill()
+    (new,) = wait_for(lambda: [worker for worker in victim.workers() if worker not in old])
+    # Stopped before it has become a program of its own, a child would hold up its parent.
+    wait_for(lambda: "app.workers.process" in new.cmdline())
+    new.suspend()
+    assert victim.client.get("/readyz").json()["workers"] == 1
+    wait_for(lambda: is_gone(new), seconds=60)
+    wait_until_whole(victim)
+
+
+@pytest.mark.parametrize(("path", "body"), [("/v1/quotes", ENDLESS), ("/v1/books", ENDLESS_BOOK)])
+def test_a_client_that_hangs_up_frees_its_cores(server, path, body):
+    workers = server.workers()
+    before = cpu_seconds(workers)
+    with server.begin(path, body, {"X-Request-ID": f"leaves-{path[4:]}"}) as call:
+        wait_for(lambda: cpu_seconds(workers) > before + 1.5 or call.is_answered(), seconds=60)
+        assert not call.is_answered(), call.reply().text
+    wait_for(lambda: are_idle(workers))
+    assert server.workers() == workers
+    assert server.metric("requests_in_progress") == server.metric("queue_depth") == 0
+    assert [each["status"] for each in server.records("request") if each["request_id"] == f"leaves-{path[4:]}"] == [499]
+
+
+def test_a_wrong_request_costs_no_worker(server):
+    workers = server.workers()
+    assert refusal(server.client.post("/v1/quotes", content=b"\xff\x00{"), 422)["field"] == "body"
+    assert server.workers() == workers
