@@ -11,7 +11,7 @@ from app.metrics import IN_PROGRESS
 from app.middleware.problems import problem_response
 from app.services.job import Job
 from app.settings import Settings, limits
-from app.workers.pool import Pool
+from app.workers.local import LocalPool
 from engines.errors import TurboquoteError
 
 BODY_LIMITS = {
@@ -73,10 +73,11 @@ class _Request:
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, pool: Pool, settings: Settings) -> None:
+    def __init__(self, app: ASGIApp, pool: LocalPool, settings: Settings) -> None:
         self.app, self.pool, self.settings = app, pool, settings
         self.in_progress = self.bytes_held = 0
         self.long_jobs = Semaphore(max(settings.max_queue // 2, 1))
+        self.queue_is_full = problem_response(OverloadedError("request", "The queue is full. Try again shortly."))
         IN_PROGRESS.set_function(lambda: self.in_progress)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -85,9 +86,9 @@ class Gate:
             await self.app(scope, receive, send)
             return
         if self.in_progress >= self.settings.max_queue:
-            await problem_response(OverloadedError("request", "The queue is full. Try again shortly."))(
-                scope, receive, send
-            )
+            # Hundreds of refusals can come in one turn of the loop, and must not leave the workers idle.
+            self.pool.attend()
+            await self.queue_is_full(scope, receive, send)
             return
         started = time.monotonic()
         job = scope["job"] = Job(self.pool, started, started + self.settings.deadline_seconds, long_jobs=self.long_jobs)

@@ -21,6 +21,7 @@ ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 SOCKET_BUFFER = 4 << 20
+READ_BYTES = 1 << 16
 
 
 @dataclass(eq=False)
@@ -72,6 +73,12 @@ class Worker(asyncio.Protocol):
         ):
             received, self._received = self._received, bytearray()
             self.on_message(self, *pickle.loads(memoryview(received)[HEADER.size :]))
+
+    def collect(self) -> None:
+        """Read an answer now, ahead of the event loop. The end of the socket is left for the loop to find."""
+        if self.task and self._transport and not self._transport.is_closing():
+            with contextlib.suppress(OSError):
+                self.data_received(self._channel.recv(READ_BYTES, socket.MSG_DONTWAIT))
 
     def connection_lost(self, error: Exception | None) -> None:
         # A socket that closes with data unread is reset, where any other just ends.

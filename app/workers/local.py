@@ -25,6 +25,7 @@ MOST_DEATHS = 3
 PROMPT_TASKS_PER_BACKGROUND = 32
 """However busy the prompt queue, long jobs still advance."""
 RESTART_PAUSE = 1.0
+ATTEND_SECONDS = 0.0002
 ABANDONED_SECONDS = 10.0
 WARMING_PATIENCE = 6
 """Times `stall_seconds`: a warming worker may be all but idle while another compiles a kernel for it."""
@@ -41,6 +42,7 @@ class LocalPool:
         self.workers: list[Worker] = []
         self._prompt, self._background = deque[Task](), deque[Task]()
         self._prompt_streak = 0
+        self._attended = 0.0
         self._chores: set[asyncio.Task[None]] = set()
         self._has_been_whole = False
 
@@ -80,6 +82,13 @@ class LocalPool:
         except asyncio.CancelledError:
             self._abandon(entry)
             raise
+
+    def attend(self) -> None:
+        """Keep the workers fed from inside a long turn of the event loop, which gives each one task a turn."""
+        if time.monotonic() - self._attended > ATTEND_SECONDS:
+            for worker in self.workers:
+                worker.collect()
+            self._attended = time.monotonic()
 
     def _abandon(self, task: Task) -> None:
         queue = self._background if task.background else self._prompt
