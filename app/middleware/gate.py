@@ -9,6 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.errors import OverloadedError, TooLargeError
 from app.metrics import IN_PROGRESS
 from app.middleware.problems import problem_response
+from app.middleware.shortcut import QuoteShortcut
 from app.services.job import Job
 from app.settings import Settings, limits
 from app.workers.local import LocalPool
@@ -75,6 +76,7 @@ class _Request:
 class Gate:
     def __init__(self, app: ASGIApp, pool: LocalPool, settings: Settings) -> None:
         self.app, self.pool, self.settings = app, pool, settings
+        self.routes = QuoteShortcut(app)
         self.in_progress = self.bytes_held = 0
         self.long_jobs = Semaphore(max(settings.max_queue // 2, 1))
         self.queue_is_full = problem_response(OverloadedError("request", "The queue is full. Try again shortly."))
@@ -96,7 +98,7 @@ class Gate:
         self.in_progress += 1
         try:
             if await self._read(scope, request):
-                await self.app(scope, request.receive, request.send)
+                await self.routes(scope, request.receive, request.send)
         except TurboquoteError as error:
             await problem_response(error)(scope, receive, request.send)
         except asyncio.CancelledError:
