@@ -17,7 +17,7 @@ def book(nights, spot=100):
 
 
 SMALL = simulation(paths=20_000)
-MEDIUM = simulation(paths=10_000_000)
+MEDIUM = simulation(paths=6_000_000)
 """Long enough to be disturbed in mid-run, and short enough to wait for."""
 ENDLESS = simulation(paths=100_000_000, steps=900)
 ENDLESS_TARGET = simulation(target_std_error=1e-3, steps=200, control="none")

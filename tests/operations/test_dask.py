@@ -66,7 +66,7 @@ def test_chunks_run_on_the_cluster_and_give_the_local_digits(cluster, server):
     jumps = {"type": "merton", "intensity": 20, "mean": 0, "std": 0.02}
     turbo = {"type": "turbo", "direction": "long", "strike": 98, "expiry": {"nights": 5}}
     bodies = [
-        simulation(paths=500_000, sampler="sobol") | {"greeks": ["delta"]},
+        simulation(paths=150_000, sampler="sobol") | {"greeks": ["delta"]},
         {**simulation(name="min_end", steps=1, paths=50_000), "contract": turbo, "model": {**NIGHTS, "jumps": jumps}},
     ]
     for body in bodies:
