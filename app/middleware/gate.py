@@ -9,9 +9,10 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.errors import OverloadedError, TooLargeError
 from app.metrics import IN_PROGRESS
 from app.middleware.problems import problem_response
+from app.middleware.shortcut import QuoteShortcut
 from app.services.job import Job
 from app.settings import Settings, limits
-from app.workers.pool import Pool
+from app.workers.local import LocalPool
 from engines.errors import TurboquoteError
 
 BODY_LIMITS = {
@@ -73,20 +74,23 @@ class _Request:
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, pool: Pool, settings: Settings) -> None:
+    def __init__(self, app: ASGIApp, pool: LocalPool, settings: Settings) -> None:
         self.app, self.pool, self.settings = app, pool, settings
+        self.routes = QuoteShortcut(app)
         self.in_progress = self.bytes_held = 0
         self.long_jobs = Semaphore(max(settings.max_queue // 2, 1))
+        self.queue_is_full = problem_response(OverloadedError("request", "The queue is full. Try again shortly."))
         IN_PROGRESS.set_function(lambda: self.in_progress)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or scope["method"] != "POST":
+        # Other paths need no key, so they must not be able to hold a place in the queue.
+        if scope["type"] != "http" or scope["method"] != "POST" or not scope["path"].startswith("/v1/"):
             await self.app(scope, receive, send)
             return
         if self.in_progress >= self.settings.max_queue:
-            await problem_response(OverloadedError("request", "The queue is full. Try again shortly."))(
-                scope, receive, send
-            )
+            # Hundreds of refusals can come in one turn of the loop, and must not leave the workers idle.
+            self.pool.attend()
+            await self.queue_is_full(scope, receive, send)
             return
         started = time.monotonic()
         job = scope["job"] = Job(self.pool, started, started + self.settings.deadline_seconds, long_jobs=self.long_jobs)
@@ -94,24 +98,27 @@ class Gate:
         self.in_progress += 1
         try:
             if await self._read(scope, request):
-                await self.app(scope, request.receive, request.send)
+                await self.routes(scope, request.receive, request.send)
         except TurboquoteError as error:
             await problem_response(error)(scope, receive, request.send)
         except asyncio.CancelledError:
             if not (request.is_stopped and request.task and request.task.uncancel() == 0):
                 raise
             if not request.has_hung_up:
-                message = f"No answer within the deadline of {self.settings.deadline_seconds:g} s. Try again, or ask for less."
+                seconds = self.settings.deadline_seconds
+                message = f"No answer within the deadline of {seconds:g} s. Try again, or ask for less."
                 await problem_response(OverloadedError("request", message))(scope, receive, request.send)
         finally:
             request.close()
+            job.close()
             self.in_progress -= 1
             self.bytes_held -= request.size
 
     async def _read(self, scope: Scope, request: _Request) -> bool:
         """Whether the whole body came."""
         setting = BODY_LIMITS.get(scope["path"], "max_quote_bytes")
-        most = min(getattr(limits(), setting), limits().max_body_bytes)
+        if (most := getattr(limits(), setting)) > limits().max_body_bytes:
+            setting, most = "max_body_bytes", limits().max_body_bytes
         declared = int(scope["header_values"].get(b"content-length", 0))
         while not request.is_read:
             if declared <= most:
