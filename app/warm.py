@@ -48,6 +48,7 @@ def _warm_grid() -> None:
     _quote(DOUBLE, PLAIN)
     _quote({**TURBO, "expiry": None, "financing_rate": 0.05, "horizon": {"nights": 2}}, NIGHTS, DIVIDEND)
     _quote(TURBO, {**NIGHTS, "jumps": KOU})
+    _quote({**TURBO, "expiry": {"nights": 6}}, NIGHTS)
     turbos = {"direction": "long", "strike": 98, "expiry": {"nights": 1}}
     write_book(orjson.dumps({"market": MARKET, "model": NIGHTS, "turbos": turbos}), False, 0.0)
 

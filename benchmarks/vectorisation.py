@@ -12,7 +12,8 @@ SCALAR_BY_DESIGN = {
     "_retire",
     "_gather_unfinished",
     "_settle_found",
-    "_find_outside",
+    "_retire_all",
+    "list_outside",
     "_find_outside_lines",
     "_scramble",
 }

@@ -17,13 +17,14 @@ from app.services.quotes import refusing_overflow
 from app.settings import limits
 from app.translate.books import Columns, Group, read_columns
 from app.translate.problems import Setting
-from engines.book.tails import TailCache
+from engines.book.tails import Tail
 from engines.book.tick import KNOCK_PROBABILITY, PRICE, Tick, work_of
 from engines.errors import Fault, InputError, Notice
 from engines.methods.grid import Grid
 from engines.methods.options import Options
 from engines.pricing.quote import overflow_error
 from engines.problem.problem import Problem
+from engines.remembered import Remembered
 
 REMEMBERED_BOOKS = 16
 
@@ -35,18 +36,18 @@ class Written(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Remembered:
+class _Known:
     text: bytes
     columns: Columns
 
 
-_books: list[_Remembered] = []
+_books: list[_Known] = []
 """From tick to tick the market changes and the `turbos` do not, so their exact bytes are the key."""
 
 
 @cache
-def _tails() -> TailCache:
-    return TailCache(limits().cache_bytes)
+def _tails() -> Remembered[Tail]:
+    return Remembered(limits().cache_bytes, lambda tail: tail.size)
 
 
 def _read(body: bytes) -> tuple[BookRequest, Columns]:
@@ -57,9 +58,7 @@ def _read(body: bytes) -> tuple[BookRequest, Columns]:
         request = validate(BookRequest, read_json(body))
         return request, read_columns(request.turbos)
     request = validate(BookRequest, read_json(msgspec.json.encode({**parts, "turbos": None})))
-    book = next((each for each in _books if each.text == text), None) or _Remembered(
-        text, read_columns(read_json(text))
-    )
+    book = next((each for each in _books if each.text == text), None) or _Known(text, read_columns(read_json(text)))
     _books[:] = [book, *(each for each in _books if each is not book)][:REMEMBERED_BOOKS]
     # Columns take about four times the room of their text.
     while len(_books) > 1 and 5 * sum(len(each.text) for each in _books) > limits().cache_bytes:

@@ -16,11 +16,9 @@ from engines.pricing.quote import overflow_error
 from engines.pricing.result import Result
 from engines.pricing.simulated import Pending
 from engines.simulation.moments import Moments
-from engines.simulation.plan import Plan
+from engines.simulation.plan import STEPS_PER_PATH_START, Plan
 
 CHUNKS_TO_JUDGE_TARGET = 4
-STEPS_PER_PATH_START = 8
-"""Seeding and settling a path cost about as much as this many steps."""
 BRIEF_BUDGET_SECONDS = 0.25
 """A simulation with no more time than this is short, however many paths it may use."""
 

@@ -9,9 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from engines.analytic.barriers import barrier_value, totals_of
-from engines.analytic.passage import SMALLEST_VARIANCE, passages
+from engines.analytic.barriers import Totals, barrier_value, totals_of
+from engines.analytic.passage import SMALLEST_VARIANCE, passage, passages
 from engines.arrays import Floats
+from engines.compiled import kernel
+from engines.numerics.elementary import exp, log
 from engines.problem.financing import adjusted
 from engines.problem.models import BlackScholes
 from engines.problem.problem import Problem
@@ -30,8 +32,8 @@ def gapless_prices(problem: Problem, spots: list[float]) -> Sequence[float | Non
     if contract.turbo:
         barrier = contract.barriers[0]
         terms = contract.payoff.strike, barrier.level.values[0], barrier.rebate, contract.turbo.financing_rate
-        columns = (np.full(len(spots), term) for term in terms)
-        return list((contract.scale * gapless_turbos(problem, np.array(spots), *columns)).tolist())
+        columns = np.array([[term] * len(spots) for term in terms])
+        return list((contract.scale * gapless_turbos(problem, totals_of(problem), np.array(spots), *columns)).tolist())
     lower = contract.lower.level.after(now) if contract.lower else 0.0
     upper = contract.upper.level.after(now) if contract.upper else math.inf
     problems = (problem.with_spot(spot) for spot in spots)
@@ -39,53 +41,61 @@ def gapless_prices(problem: Problem, spots: list[float]) -> Sequence[float | Non
 
 
 def gapless_turbos(
-    problem: Problem, spot: Floats, strike: Floats, barrier: Floats, floor: Floats, rate: Floats
+    problem: Problem, totals: Totals, spots: Floats, strikes: Floats, barriers: Floats, floors: Floats, rates: Floats
 ) -> Floats:
-    """Value per unit of Turbos like the problem's own, but for their levels, floors and financing rates.
-
-    A survivor is always in the money, so the value is the share less the loan, each weighted by its
-    own measure's survival probability, plus what a touch pays.
-    """
-    side, ones = problem.contract.payoff.side, np.ones(len(spot))
-    variance, interest, growth = (total * ones for total in totals_of(problem))
+    """Value per unit of Turbos like the problem's own, but for their levels, floors and financing rates."""
+    growths, financings = np.full(len(spots), totals.growth), np.zeros(len(spots))
     if problem.has_cash_dividends:
-        growth = np.log(forwards(build_timeline(problem), spot) / spot)
-    financing = 0 * ones
-    if rate.any() or problem.dividends:
-        financing = np.log(np.maximum(adjusted(problem, problem.contract.expiry, strike, rate) / strike, 1e-12))
-    signed_distance = side * np.log(spot / barrier)
-    distance = np.maximum(signed_distance, 0.0)
-    variance = np.maximum(variance, SMALLEST_VARIANCE)
-    approach = -side * (growth - financing - variance / 2)
-    no_rate = np.zeros(len(distance))
-    share = spot * np.exp(growth - interest) * (1 - passages(distance, approach - side * variance, variance, no_rate))
-    loan = strike * np.exp(financing - interest) * (1 - passages(distance, approach, variance, no_rate))
-    value = side * (share - loan)
-    buffer = side * (barrier - strike)
-    if buffer.any() or floor.any():
-        value += _touch_value(distance, approach, variance, interest, financing, buffer, floor)
-    return np.where(signed_distance > 0, np.maximum(value, 0.0), np.maximum(side * (spot - strike), floor))
+        growths = np.log(forwards(build_timeline(problem), spots) / spots)
+    if problem.dividends or np.count_nonzero(rates):
+        financings = np.log(np.maximum(adjusted(problem, problem.contract.expiry, strikes, rates) / strikes, 1e-12))
+    side, variance = problem.contract.payoff.side, max(totals.variance, SMALLEST_VARIANCE)
+    return _turbo_values(side, variance, totals.interest, spots, strikes, barriers, floors, growths, financings)
 
 
-def _touch_value(
-    distance: Floats,
-    approach: Floats,
-    variance: Floats,
-    interest: Floats,
-    financing: Floats,
-    buffer: Floats,
-    floor: Floats,
+@kernel
+def _turbo_values(
+    side: float,
+    variance: float,
+    interest: float,
+    spots: Floats,
+    strikes: Floats,
+    barriers: Floats,
+    floors: Floats,
+    growths: Floats,
+    financings: Floats,
 ) -> Floats:
-    """A touch pays the larger of the growing buffer and the fixed floor, and the two may cross once."""
-
-    def paid(on_buffer: Floats, horizon: Floats | float) -> Floats:
-        rate = (interest - on_buffer * financing) * horizon
-        return np.where(on_buffer, buffer, floor) * passages(distance, approach * horizon, variance * horizon, rate)
-
-    first, last = 1.0 * (buffer > floor), 1.0 * (buffer * np.exp(financing) > floor)
-    value = paid(last, 1.0)
-    if (crosses := first != last).any():
-        crossing = np.ones(len(value))
-        crossing[crosses] = np.clip(np.log(floor[crosses] / buffer[crosses]) / financing[crosses], 1e-12, 1.0)
-        value += paid(first, crossing) - paid(last, crossing)
-    return value
+    """A survivor is always in the money, so the value is the share less the loan, each weighted by its
+    own measure's survival probability, plus what a touch pays: the larger of the buffer, which grows
+    with the financing, and the floor, which does not.
+    """
+    count = len(spots)
+    distances, approaches, share_approaches = np.empty(count), np.empty(count), np.empty(count)
+    rates, touches, values = np.empty(count), np.empty(count), np.empty(count)
+    for row in range(count):
+        distances[row] = max(side * log(spots[row] / barriers[row]), 0.0)
+        approaches[row] = side * (financings[row] + variance / 2 - growths[row])
+        share_approaches[row] = approaches[row] - side * variance
+        buffer = side * (barriers[row] - strikes[row])
+        ends_on_buffer = buffer * exp(financings[row]) > floors[row]
+        touches[row], rates[row] = (buffer, interest - financings[row]) if ends_on_buffer else (floors[row], interest)
+    share_hits = passages(distances, share_approaches, variance, np.zeros(count))
+    hits, paid = (
+        passages(distances, approaches, variance, np.zeros(count)),
+        passages(distances, approaches, variance, rates),
+    )
+    for row in range(count):
+        share = spots[row] * exp(growths[row] - interest) * (1.0 - share_hits[row])
+        loan = strikes[row] * exp(financings[row] - interest) * (1.0 - hits[row])
+        values[row] = max(side * (share - loan) + touches[row] * paid[row], 0.0)
+    for row in range(count):
+        buffer, floor, financing = side * (barriers[row] - strikes[row]), floors[row], financings[row]
+        if distances[row] == 0.0:
+            values[row] = max(side * (spots[row] - strikes[row]), floor)
+        elif financing != 0.0 and (buffer > floor) != (buffer * exp(financing) > floor):
+            # Until the two cross, a touch pays the other one.
+            time = min(max(log(floor / buffer) / financing, 1e-12), 1.0)
+            terms = 0.0, distances[row], approaches[row] * time, variance * time
+            on_buffer = buffer * passage(*terms, (interest - financing) * time)
+            values[row] += abs(on_buffer - floor * passage(*terms, interest * time))
+    return values

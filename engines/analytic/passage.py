@@ -48,12 +48,12 @@ def passage(log_weight: float, distance: float, approach: float, variance: float
 
 
 @kernel
-def passages(distances: Floats, approaches: Floats, variances: Floats, rates: Floats) -> Floats:
+def passages(distances: Floats, approaches: Floats, variance: float, rates: Floats) -> Floats:
     """`passage` for many lines, vectorised."""
     values = np.empty(len(distances))
     for row in range(len(values)):
-        values[row] = _passage(0.0, distances[row], approaches[row], variances[row], rates[row])
+        values[row] = _passage(0.0, distances[row], approaches[row], variance, rates[row])
     for row in range(len(values)):
-        if approaches[row] ** 2 + 2.0 * rates[row] * variances[row] < 0.0:
-            values[row] = passage(0.0, distances[row], approaches[row], variances[row], rates[row])
+        if approaches[row] ** 2 + 2.0 * rates[row] * variance < 0.0:
+            values[row] = passage(0.0, distances[row], approaches[row], variance, rates[row])
     return values

@@ -35,10 +35,11 @@ class Family:
             terms[:, CASH_UNIT] = 0.0
         # The value has a kink where the floor overtakes the buffer, and no box should straddle it.
         kinds = 2 * (self.floors > np.abs(self.barriers - self.strikes)) + (self.floors > 0)
+        by_level = np.argsort(units)
         patches = [
             patch
             for kind in np.unique(kinds)
-            for patch in cover(terms, np.flatnonzero(kinds == kind), np.array(scales))
+            for patch in cover(terms, by_level[kinds[by_level] == kind], np.array(scales))
         ]
         return Layout((is_smart, scales), units, terms, patches)
 

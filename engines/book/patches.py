@@ -60,7 +60,12 @@ def cover(terms: Floats, rows: Integers, scales: Floats) -> Iterator[Patch]:
             for value in values:
                 yield from cover(terms, rows[own[:, axis] == value], scales)
             return
-    yield from _cover_box(terms, rows, own.min(axis=0), own.max(axis=0), scales, 0)
+    # Round ends let families share matrices, and keep a box when a row joins or leaves the book.
+    lows, highs = own.min(axis=0), own.max(axis=0)
+    steps = 2.0 ** np.floor(np.log2(np.clip(highs - lows, 1e-12, 4.0) / 8))
+    rounded = np.where(highs > lows, [np.floor(lows / steps) * steps, np.ceil(highs / steps) * steps], lows)
+    rounded[0, OTHER_LEVEL] = max(rounded[0, OTHER_LEVEL], lows[OTHER_LEVEL] / 2)
+    yield from _cover_box(terms, rows, rounded[0], rounded[1], scales, 0)
 
 
 def refine(terms: Floats, rows: Integers, box: Box, axis: int, scales: Floats) -> Iterator[Patch]:
@@ -94,4 +99,6 @@ def _cover_box(
     elif counts.max() > MOST_AXIS_POINTS or math.prod(box.counts) > MOST_POINTS:
         yield from refine(terms, rows, box, int(counts.argmax()), scales)
     else:
+        # Neighbours with the same terms, in the same panel, can share one contraction.
+        rows = rows[np.argsort(owners, kind="stable")]
         yield Patch(box, rows, box.coordinates(terms[rows]))

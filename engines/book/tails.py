@@ -4,7 +4,6 @@ The key is the whole problem as it stands from that close on, so a change to any
 """
 
 import math
-from collections import OrderedDict
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -65,6 +64,11 @@ def member(problem: Problem, terms: tuple[float, ...]) -> Problem:
     return replace(problem, contract=contract, market=replace(market, dividends=dividends))
 
 
+def scaled_touch(touch: Touch, factors: Floats) -> Touch:
+    payouts, excess = touch
+    return Touch(payouts * factors, excess and excess._replace(coefficients=excess.coefficients * factors))
+
+
 def solve_tail(key: TailKey) -> Tail:
     functions, touches = [], []
     spots = math.exp(-key.moneyness), math.exp(key.moneyness)
@@ -73,8 +77,8 @@ def solve_tail(key: TailKey) -> Tail:
         function = induction.at_first_node().framed(0.0)
         function.coefficients[:, VALUE] /= induction.accruals[1]
         functions.append(function)
-        first = induction.legs[0]
-        touches.append(induction.touch(first, 1.0) if first.is_watched else Touch(np.zeros((1, 2))))
+        touch = induction.touch(induction.first_leg, 0) or Touch(np.zeros((1, 2)))
+        touches.append(scaled_touch(touch, np.array([1 / induction.accruals[0], 1.0])))
     to_series = reduce(
         np.kron, (np.linalg.inv(chebyshev.chebvander(chebyshev_points(count), count - 1)) for count in key.box.counts)
     )
@@ -95,23 +99,3 @@ def _together(functions: list[Piecewise], to_series: Floats) -> Piecewise:
     coefficients = _series([recut(function, edges).coefficients for function in functions], to_series)
     breaks = tuple(sorted({point for function in functions for point in function.breaks}))
     return Piecewise(0.0, edges, coefficients, breaks, functions[0].skeleton)
-
-
-class TailCache:
-    """Drops what was used longest ago."""
-
-    def __init__(self, most_bytes: int) -> None:
-        self.most_bytes, self.bytes = most_bytes, 0
-        self.hits = self.misses = 0
-        self._tails: OrderedDict[TailKey, Tail] = OrderedDict()
-
-    def get(self, key: TailKey) -> Tail:
-        tail = self._tails.pop(key, None)
-        self.hits, self.misses = self.hits + (tail is not None), self.misses + (tail is None)
-        if tail is None:
-            tail = solve_tail(key)
-            self.bytes += tail.size
-        self._tails[key] = tail
-        while self.bytes > self.most_bytes:
-            self.bytes -= self._tails.popitem(last=False)[1].size
-        return tail

@@ -3,30 +3,34 @@
 import math
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from engines.analytic.barriers import Totals, totals_of
 from engines.analytic.gapless import gapless_turbos
 from engines.arrays import Flags, Floats
 from engines.book.family import Family
 from engines.book.interpolate import FIRST_ERROR_ROW, interpolate
-from engines.book.patches import Patch, refine
-from engines.book.tails import Tail, TailCache, TailKey, member
+from engines.book.patches import refine
+from engines.book.tails import Tail, TailKey, member, scaled_touch, solve_tail
 from engines.grid.induction import HIT_TOLERANCE, power_of_two_above, reach_of
 from engines.grid.mesh import GridTooLargeError
-from engines.grid.panels import ORDER, Piecewise
-from engines.grid.quote import in_spot_terms
-from engines.grid.stepper import Stepper, Touch
+from engines.grid.panels import Piecewise
+from engines.grid.quote import in_spot_terms, work_of_solve
+from engines.grid.stepper import Stepper
 from engines.problem.problem import Problem
-from engines.problem.returns import jump_drifts
+from engines.problem.returns import jump_drifts, leg_variances
 from engines.problem.standing import watched_levels
 from engines.problem.timeline import Timeline, build_timeline
+from engines.remembered import Remembered
 
 PRICE, DELTA, GAMMA, KNOCK_PROBABILITY, GAP_PREMIUM = range(5)
 TOLERANCE = 1e-8
 """As a share of the spot; ten times that with jumps by day or early redemption."""
-PATH_STEPS_PER_SOLVED_LEG = 5000
+
+_later_totals = lru_cache(maxsize=1024)(totals_of)
 
 
 class FamilyValues(NamedTuple):
@@ -38,6 +42,7 @@ class FamilyValues(NamedTuple):
 class _Today(NamedTuple):
     timeline: Timeline
     growth: float
+    variance: float
     reach: float
     stepper: Stepper
 
@@ -45,13 +50,13 @@ class _Today(NamedTuple):
 def work_of(problem: Problem, family: Family) -> float:
     """Of pricing the family with nothing cached, in simulated path-steps."""
     solves = sum(math.prod(patch.box.counts) for patch in family.layout(problem).patches)
-    return solves * (len(problem.clock.periods) + 20) * PATH_STEPS_PER_SOLVED_LEG
+    return solves * work_of_solve(problem)
 
 
 class Tick:
     """Families with the same first leg share its matrices."""
 
-    def __init__(self, cache: TailCache, most_nodes: int) -> None:
+    def __init__(self, cache: Remembered[Tail], most_nodes: int) -> None:
         self.cache, self.most_nodes = cache, most_nodes
         self._todays: dict[Hashable, _Today] = {}
 
@@ -67,7 +72,11 @@ class Tick:
             rows[:GAP_PREMIUM] = self._alive(problem, family, ~is_hit)
             spots = np.full(len(intrinsic), spot)
             terms = family.strikes, family.barriers, family.floors, family.financing_rates
-            gapless = np.maximum(intrinsic, 0.0) if contract.is_open_end else gapless_turbos(problem, spots, *terms)
+            gapless = (
+                np.maximum(intrinsic, 0.0)
+                if contract.is_open_end
+                else gapless_turbos(problem, self._totals(problem), spots, *terms)
+            )
             rows[GAP_PREMIUM] = rows[PRICE] - gapless
         if is_hit.any():
             rows[:, is_hit] = 0.0
@@ -87,9 +96,10 @@ class Tick:
         results, patches = np.zeros((FIRST_ERROR_ROW, len(points))), list(layout.patches)
         while patches:
             patch = patches.pop()
-            tail = self.cache.get(TailKey(later, patch.box, moneyness, tolerance / 8, self.most_nodes))
+            key = TailKey(later, patch.box, moneyness, tolerance / 8, self.most_nodes)
+            tail = self.cache.get(key, partial(solve_tail, key))
             try:
-                found = self._read(self._step(today, tail, tolerance), patch, points)
+                function = self._step(today, tail, tolerance)
             except GridTooLargeError:
                 # Each solve in a box brings its own kinks, so a smaller box may fit.
                 if max(patch.box.counts) == 1:
@@ -98,6 +108,8 @@ class Tick:
                     refine(layout.terms, patch.rows, patch.box, int(np.argmax(patch.box.counts)), layout.scales)
                 )
                 continue
+            counts = np.array(patch.box.counts)
+            found = interpolate(function.edges, function.coefficients, points[patch.rows], patch.coordinates, counts)
             results[:, patch.rows] = found[:FIRST_ERROR_ROW]
             errors = found[FIRST_ERROR_ROW:]
             failed = (errors.sum(axis=0) > tolerance * np.exp(points[patch.rows])) & is_alive[patch.rows]
@@ -106,6 +118,15 @@ class Tick:
                 patches.extend(refine(layout.terms, patch.rows[failed], patch.box, axis, layout.scales))
         results[:-1] *= layout.units * math.exp(-today.timeline.legs[0].interest)
         return in_spot_terms(problem, problem.spot, family.strikes, *results)
+
+    def _totals(self, problem: Problem) -> Totals:
+        """Like the tails, those from the end of the first leg on stay the same all day."""
+        today = self._today(problem)
+        first = today.timeline.legs[0]
+        if problem.dividends or first.end == problem.contract.expiry:
+            return totals_of(problem)
+        later = _later_totals(replace(problem.with_spot(1.0), now=first.end, tomorrow=0.0, paused=False))
+        return Totals(later.variance + today.variance, later.interest + first.interest, later.growth + first.carry)
 
     def _today(self, problem: Problem) -> _Today:
         contract = problem.contract
@@ -118,29 +139,23 @@ class Tick:
             )
             growth = float((timeline["carry"] - jump_drifts(problem.model, timeline))[0])
             stepper = Stepper(problem.model, np.empty(0), np.empty(0), self.most_nodes)
-            self._todays[key] = _Today(timeline, growth, reach_of(problem.model, timeline), stepper)
+            self._todays[key] = _Today(
+                timeline,
+                growth,
+                float(leg_variances(problem.model, timeline)[0]),
+                reach_of(problem.model, timeline),
+                stepper,
+            )
         return self._todays[key]
 
     def _step(self, today: _Today, tail: Tail, tolerance: float) -> Piecewise:
         leg, stepper, function = today.timeline.legs[0], today.stepper, tail.function
         half = function.coefficients.shape[1] // 2
         stepper.tolerances, stepper.sizes = np.repeat([tolerance / 100, HIT_TOLERANCE], half), np.ones(2 * half)
-        payouts, excess = tail.touch
-        if leg.interest and leg.is_watched:
-            accruals = np.repeat([math.exp(leg.interest), 1.0], half)
-            payouts, excess = (
-                payouts * accruals,
-                excess and excess._replace(coefficients=excess.coefficients * accruals),
-            )
+        touch = tail.touch if leg.is_watched else None
+        if touch and leg.interest:
+            touch = scaled_touch(touch, np.repeat([math.exp(leg.interest), 1.0], half))
         extent = max(-function.edges[0], function.edges[-1])
         # The tail's mesh ends where the function has long been linear, so a short leg needs no more.
         far = power_of_two_above(extent + (today.reach if today.reach > extent / 4 else 0.0))
-        touch = Touch(payouts, excess) if leg.is_watched else None
         return stepper.back(function, leg, today.growth, (leg.lower_start, leg.upper_start), (-far, far), touch)
-
-    @staticmethod
-    def _read(function: Piecewise, patch: Patch, points: Floats) -> Floats:
-        rows, width = function.coefficients.shape
-        columns = np.zeros((width, rows + ORDER))
-        columns[:, :rows] = function.coefficients.T
-        return interpolate(function.edges, columns, points[patch.rows], patch.coordinates, np.array(patch.box.counts))

@@ -5,18 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from engines.arrays import Floats
-from engines.grid.moves import HIT_ROWS, DividendMove, Span
+from engines.grid.itinerary import Itinerary
+from engines.grid.mesh import GridTooLargeError
+from engines.grid.moves import DividendMove, Span
 from engines.grid.panels import EDGE_DECIMALS, Piecewise
-from engines.grid.settlement import HIT, VALUE, Linear, at_expiry, excess_over_touch, knocked, redeemed
+from engines.grid.replay import Replays
+from engines.grid.settlement import CHECK_ROWS, VALUE, Check, at_expiry, excess_over_touch, knocked, redeemed, trimmed
 from engines.grid.stepper import Stepper, Touch
 from engines.problem.models import Model
 from engines.problem.problem import Problem
-from engines.problem.returns import cumulant, jump_drifts
+from engines.problem.returns import cumulant
 from engines.problem.timeline import Leg, Timeline, build_timeline
 
 NEGLIGIBLE_LOG = 25.0
+WIDEST_REACH = 60.0
 HIT_TOLERANCE = 2e-7
+POWER_SHARES = np.geomspace(1e-4, 0.99, 48)
 EVERYWHERE = -math.inf, math.inf
 
 
@@ -27,8 +31,7 @@ def reach_of(model: Model, timeline: Timeline) -> float:
     if not (model.jumps or model.night_jump.intensity):
         return drift + math.sqrt(2 * NEGLIGIBLE_LOG * variance)
     lowest, highest = model.jumps.finite_powers if model.jumps else EVERYWHERE
-    shares = np.geomspace(1e-4, 0.99, 48)
-    falls, rises = shares * min(-lowest, 1e4), shares * min(highest - 1, 1e4)
+    falls, rises = POWER_SHARES * min(-lowest, 1e4), POWER_SHARES * min(highest - 1, 1e4)
     with np.errstate(over="ignore", invalid="ignore"):
         # A call weighs its paths by the spot, hence the extra power on the way up.
         down = (cumulant(model, timeline, -falls) + NEGLIGIBLE_LOG) / falls
@@ -48,94 +51,87 @@ class Induction:
         self, problem: Problem, spots: Span, size: float, tolerance: float, most_nodes: int, deduction: float = 0.0
     ) -> None:
         self.contract, self.deduction = problem.contract, deduction
-        self.timeline = timeline = build_timeline(problem)
-        self.legs = timeline.legs
-        self.growths = (timeline["carry"] - jump_drifts(problem.model, timeline)).tolist()
-        self.accruals = np.exp(np.concatenate((np.cumsum(timeline["interest"][::-1])[::-1], [0.0]))).tolist()
-        """From each node to expiry."""
+        self.itinerary = itinerary = Itinerary(problem, build_timeline(problem))
+        self.first_leg, self.accruals = itinerary.leg(0), itinerary.accruals
         tolerances = np.array([tolerance * min(self.accruals), max(HIT_TOLERANCE, tolerance / size)])
         self.stepper = Stepper(problem.model, tolerances, np.array([size, 1.0]), most_nodes)
+        self.replays = Replays(itinerary, self.stepper)
+        barriers = itinerary.timeline.barrier_levels().tolist() or [math.log(spots[0])]
+        self.origins = min(barriers), max(barriers)
         self.far = self._far(problem, spots)
-        self._touches: dict[tuple[float, ...], Touch] = {}
 
     def _far(self, problem: Problem, spots: Span) -> Span:
         """Relative to any origin that a leg may take, the span beyond which the function is linear in S."""
-        barriers = self.timeline.barrier_levels()
-        origins = (float(barriers.min()), float(barriers.max())) if len(barriers) else (math.log(spots[0]),) * 2
-        strikes = [strike for strike in (self.legs[0].strike, self.legs[-1].strike) if strike > 0]
-        features = [*origins, *map(math.log, (*spots, *strikes))]
-        reach = reach_of(problem.model, self.timeline)
+        timeline = self.itinerary.timeline
+        strikes = [strike for strike in (self.first_leg.strike, timeline["strike"][-1]) if strike > 0]
+        features = [*self.origins, *map(math.log, (*spots, *strikes))]
+        reach = reach_of(problem.model, timeline)
+        if reach > WIDEST_REACH:
+            raise GridTooLargeError("method.name", "The spot can go too far for the grid. Use `brownian_bridge`.")
         low, high = min(features) - reach, max(features) + reach
         if problem.has_cash_dividends:
-            amounts = self.timeline["dividend_amount"]
+            amounts = timeline["dividend_amount"]
             high = math.log(math.exp(high) + amounts.sum() * math.exp(reach))
             left = math.exp(low) - amounts.sum()
             low = math.log(left) if left > amounts.sum() else min(low, math.log(amounts[amounts > 0].min()) - reach)
-        self.first_origin = origins[0]
-        return -power_of_two_above(origins[1] - low), power_of_two_above(high - origins[0])
+        return -power_of_two_above(self.origins[1] - low), power_of_two_above(high - self.origins[0])
 
     def at_first_node(self) -> Piecewise:
         """The function just after the first leg's move, with all that happens at its end applied."""
-        last = len(self.legs) - 1
-        alive = self._alive(last)
-        origin = next((level for level in alive if math.isfinite(level)), self.first_origin)
-        payoff = replace(self.contract.payoff, strike=self.legs[last].strike)
-        function = at_expiry(payoff, self.deduction, origin, self._domain(alive, origin))
-        for index in range(last, 0, -1):
-            function = self._move(self._close_out(function, index), index, self._alive(index - 1))
-        return self._close_out(function, 0)
+        itinerary = self.itinerary
+        node = len(itinerary.timeline)
+        origin = self.origins[0] if math.isnan(itinerary.anchors[node]) else itinerary.anchors[node]
+        low, high = (round(level - origin, EDGE_DECIMALS) for level in itinerary.alive(node))
+        domain = low if low > -math.inf else self.far[0], high if high < math.inf else self.far[1]
+        payoff = replace(self.contract.payoff, strike=float(itinerary.timeline["strike"][-1]))
+        function = at_expiry(payoff, self.deduction, origin, domain)
+        while node > 1:
+            function, node = self.replays.run(self._back(function, node - 1), node - 1)
+        return self._close_out(function, self.first_leg, 0)[0]
 
     def today(self) -> Piecewise:
-        function, first = self.at_first_node(), self.legs[0]
+        function, first = self.at_first_node(), self.first_leg
         # Gamma comes from the series' second derivative, which magnifies what was cut off.
         self.stepper.tolerances[VALUE] = max(self.stepper.tolerances[VALUE] / 30, 2e-13 * self.stepper.sizes[VALUE])
-        return self._move(function, 0, (first.lower_start, first.upper_start))
+        alive = first.lower_start, first.upper_start
+        return self.stepper.back(function, first, self.itinerary.growths[0], alive, self.far, self.touch(first, 0))
 
-    def _alive(self, index: int) -> Span:
-        """Where a path may stand just after this leg."""
-        leg = self.legs[index]
-        return max(leg.lower_check, leg.lower_end), min(leg.upper_check, leg.upper_end)
+    def _back(self, later: Piecewise, index: int) -> Piecewise:
+        itinerary = self.itinerary
+        leg = itinerary.leg(index)
+        function, check, is_plain = self._close_out(later, leg, index)
+        touch = self.touch(leg, index)
+        earlier = self.stepper.back(function, leg, itinerary.growths[index], itinerary.alive(index), self.far, touch)
+        source, operator = self.stepper.latest
+        if is_plain and source is function and not (touch and touch.excess):
+            self.replays.learn(index, later, check, operator, earlier)
+        return earlier
 
-    def _domain(self, alive: Span, origin: float) -> Span:
-        low, high = (round(level - origin, EDGE_DECIMALS) for level in alive)
-        return low if low > -math.inf else self.far[0], high if high < math.inf else self.far[1]
-
-    def _close_out(self, function: Piecewise, index: int) -> Piecewise:
-        leg, accrual = self.legs[index], self.accruals[index + 1]
-        if leg.redeemable and index < len(self.legs) - 1:
-            function = redeemed(
-                function, self._intrinsic(leg, function.origin, accrual), self.stepper.tolerances[VALUE] / 20
-            )
+    def _close_out(self, later: Piecewise, leg: Leg, index: int) -> tuple[Piecewise, Check | None, bool]:
+        """Undoes the end of a leg. Also gives its check, and whether the check is all that happened."""
+        itinerary, function, check = self.itinerary, later, None
+        if leg.redeemable and index + 1 < len(itinerary.timeline):
+            slope = self.contract.residual_slope * self.accruals[index + 1]
+            intrinsic = -slope * leg.strike, slope * math.exp(function.origin)
+            function = redeemed(function, intrinsic, self.stepper.tolerances[VALUE] / 20)
         if leg.is_checked:
-            intrinsic = self._intrinsic(leg, function.origin, accrual)
-            function = knocked(function, (leg.lower_check, leg.upper_check), self._rebates(accrual), intrinsic)
+            function = trimmed(function.framed(itinerary.anchors[index + 1]), itinerary.alive(index + 1))
+        is_plain = function is later and not (leg.dividend_amount or leg.redeemable)
+        if leg.is_checked:
+            sides = leg.lower_check > -math.inf, leg.upper_check < math.inf
+            check = knocked(function, sides, itinerary.payouts[index, :CHECK_ROWS])
+            function = check.function
         if leg.dividend_amount:
             move = DividendMove(leg.dividend_amount / math.exp(function.origin))
             function = self.stepper.apply(function, move, function.origin, self.far)
-        return function
+        return function, check, is_plain
 
-    def _move(self, function: Piecewise, index: int, alive: Span) -> Piecewise:
-        leg = self.legs[index]
-        touch = self.touch(leg, self.accruals[index]) if leg.is_watched else None
-        return self.stepper.back(function, leg, self.growths[index], alive, self.far, touch)
-
-    def _intrinsic(self, leg: Leg, origin: float, accrual: float) -> Linear:
-        slope = self.contract.residual_slope * accrual
-        return -slope * leg.strike, slope * math.exp(origin)
-
-    def _rebates(self, accrual: float) -> tuple[float, float]:
-        contract = self.contract
-        factor = 0.0 if contract.knock_in else accrual if contract.rebate_at_hit else 1.0
-        return contract.rebates[0] * factor, contract.rebates[1] * factor
-
-    def touch(self, leg: Leg, accrual: float) -> Touch:
-        rebates = self._rebates(accrual)
-        residual = self._intrinsic(leg, leg.lower_end if self.contract.lower else leg.upper_end, accrual)
-        key = max(rebates[0], sum(residual)), max(rebates[1], sum(residual))
-        excess = excess_over_touch(residual, max(rebates)) if self.stepper.model.jumps else None
-        if excess or key not in self._touches:
-            payouts: Floats = np.zeros((HIT_ROWS, 2))
-            payouts[slice(2) if self.contract.rebate_at_hit else slice(2, None), VALUE] = key
-            payouts[2:, HIT] = 1.0
-            self._touches[key] = Touch(payouts, excess)
-        return self._touches[key]
+    def touch(self, leg: Leg, index: int) -> Touch | None:
+        if not leg.is_watched:
+            return None
+        excess = None
+        if self.stepper.model.jumps and self.contract.turbo:
+            accrual, level = self.accruals[index], math.exp(leg.lower_end if self.contract.lower else leg.upper_end)
+            slope = self.contract.residual_slope * accrual
+            excess = excess_over_touch((-slope * leg.strike, slope * level), max(self.contract.rebates) * accrual)
+        return Touch(self.itinerary.payouts[index, CHECK_ROWS:], excess)

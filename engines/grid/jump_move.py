@@ -1,14 +1,14 @@
 """Diffusion with jumps by day: Galerkin's method on the panels, and the generator's exponential in time."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from engines.arrays import Floats
-from engines.grid.moves import HIT_ROWS, Move, Operator, Outlook, Span
+from engines.grid.moves import HIT_ROWS, OPERATORS, Move, Operator, Outlook, Span
 from engines.grid.panels import ORDER, TAILS, TO_COEFFICIENTS, WEIGHTS, Piecewise, nodes_of, to_coefficients
 from engines.grid.quadrature import add_exponential_rows, add_free_rows
 from engines.problem.jumps import Jumps, MertonJumps
@@ -65,9 +65,8 @@ class JumpMove(Move):
     variance: float
     interest: float
     watched: tuple[bool, bool]
-    _latest: dict[bytes, Operator] = field(default_factory=dict, compare=False)
 
-    most_nodes = 1280
+    most_nodes, keeps_mesh = 1280, True
 
     def outlook(self, source: Piecewise, domain: Span) -> Outlook:
         deviation = math.sqrt(self.variance)
@@ -80,11 +79,7 @@ class JumpMove(Move):
         return Outlook(np.array(inherited), (), (), [(point, deviation) for point in breaks])
 
     def operator(self, source_edges: Floats, edges: Floats) -> Operator:
-        key = edges.tobytes()
-        if key not in self._latest:
-            self._latest.clear()
-            self._latest[key] = self._on_own_mesh(edges)
-        own = self._latest[key]
+        own = OPERATORS.get((self, edges.tobytes()), lambda: self._on_own_mesh(edges))
         matrix = own.matrix[:, :-TAILS] @ _projection(source_edges, edges)
         matrix[:, -TAILS:] += own.matrix[:, -TAILS:]
         return own._replace(matrix=matrix)

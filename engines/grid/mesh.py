@@ -1,12 +1,12 @@
 """Where the panels go. They follow the function, not the step, so a short step needs few of them."""
 
 import math
-from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
 from engines.arrays import Flags, Floats
+from engines.compiled import kernel
 from engines.errors import InputError
 from engines.grid.panels import EDGE_DECIMALS, ORDER, Piecewise, nodes_of, recut, values_at
 
@@ -20,32 +20,37 @@ class GridTooLargeError(InputError):
 
 
 def seed_edges(
-    inherited: Iterable[float], domain: tuple[float, float], cuts: Iterable[float], sharp: Iterable[tuple[float, float]]
+    inherited: Floats, domain: tuple[float, float], cuts: Sequence[float], sharp: Sequence[tuple[float, float]]
 ) -> Floats:
     """Edges across `domain`, through each of `cuts`, and fine enough at each (place, deviation) in `sharp`."""
-    low, high = domain
-    edges = [low, high]
-    for point in cuts:
-        _insert(edges, point, NARROWEST)
-    inherited = list(inherited)
-    for before, point, after in zip([-math.inf, *inherited], inherited, [*inherited[1:], math.inf], strict=False):
-        _insert(edges, point, max(0.25 * min(point - before, after - point), NARROWEST))
-    for place, deviation in sharp:
+    return _seed(inherited, domain, np.array(cuts, dtype=float), np.array(sharp, dtype=float).reshape(-1, 2))
+
+
+@kernel
+def _seed(inherited: Floats, domain: tuple[float, float], cuts: Floats, sharp: Floats) -> Floats:
+    edges = [domain[0], domain[1]]
+    for index in range(-len(cuts), len(inherited)):
+        point, clearance = cuts[len(cuts) + index] if index < 0 else inherited[index], NARROWEST
+        if index >= 0:
+            # An inherited edge that would leave only a sliver beside a cut is dropped.
+            before = point - inherited[index - 1] if index > 0 else math.inf
+            after = inherited[index + 1] - point if index + 1 < len(inherited) else math.inf
+            clearance = max(0.25 * min(before, after), NARROWEST) if len(inherited) > 1 else NARROWEST
+        place = len(edges)
+        while place > 0 and edges[place - 1] >= point:
+            place -= 1
+        if 0 < place < len(edges) and min(point - edges[place - 1], edges[place] - point) > clearance:
+            edges.insert(place, point)
+    for index in range(len(sharp)):
         panel = 0
         while panel < len(edges) - 1:
             left, right = edges[panel], edges[panel + 1]
-            distance = max(left - place, place - right, 0.0)
-            if right - left > max(WIDEST_AT_A_BREAK * deviation, 2.5 * distance, NARROWEST):
-                edges.insert(panel + 1, round((left + right) / 2, EDGE_DECIMALS))
+            distance = max(left - sharp[index, 0], sharp[index, 0] - right, 0.0)
+            if right - left > max(WIDEST_AT_A_BREAK * sharp[index, 1], 2.5 * distance, NARROWEST):
+                edges.insert(panel + 1, np.rint((left + right) / 2 * 10.0**EDGE_DECIMALS) / 10.0**EDGE_DECIMALS)
             else:
                 panel += 1
     return np.array(edges)
-
-
-def _insert(edges: list[float], point: float, clearance: float) -> None:
-    place = bisect_left(edges, point)
-    if 0 < place < len(edges) and min(point - edges[place - 1], edges[place] - point) > clearance:
-        edges.insert(place, point)
 
 
 def split(edges: Floats, unresolved: Flags, most_nodes: int) -> Floats:

@@ -9,19 +9,21 @@ import numpy as np
 
 from engines.analytic.passage import SMALLEST_VARIANCE
 from engines.arrays import Floats
+from engines.compiled import kernel
 from engines.grid.panels import (
     EDGE_DECIMALS,
     LOWER_CONSTANT,
     LOWER_SLOPE,
     ORDER,
     TAILS,
+    TO_COEFFICIENTS,
     UPPER_CONSTANT,
     UPPER_SLOPE,
     Piecewise,
     nodes_of,
-    to_coefficients,
 )
 from engines.grid.quadrature import POINT_MASS, add_free_rows, add_killed_rows
+from engines.remembered import Remembered
 
 Span = tuple[float, float]
 HIT_ROWS = 4
@@ -35,6 +37,10 @@ class Operator(NamedTuple):
     """Multiplies the HIT_ROWS."""
     excess: Floats | None = None
     """Multiplies the rate, at each node, at which jumps change the payout from a touch's."""
+
+
+OPERATORS = Remembered[Operator](64 << 20, lambda operator: 2 * operator.matrix.nbytes)
+"""A desk requotes one model all day, and the matrices of its sessions and nights serve every strike."""
 
 
 class Outlook(NamedTuple):
@@ -53,6 +59,8 @@ class Move(ABC):
     """Positions are measured from the function's origin, which may differ at the move's two ends."""
 
     most_nodes = math.inf
+    keeps_mesh = False
+    """Whether a new mesh costs so much that the last one is worth starting from."""
 
     @abstractmethod
     def outlook(self, source: Piecewise, domain: Span) -> Outlook: ...
@@ -61,11 +69,22 @@ class Move(ABC):
     def operator(self, source_edges: Floats, edges: Floats) -> Operator: ...
 
 
-def _with_tails(rows: Floats, growth: float) -> Floats:
-    """From values at nodes to coefficients, and on to the tails, where S is expected to grow by `growth`."""
-    matrix = np.zeros((len(rows) + TAILS, rows.shape[1]))
-    matrix[:-TAILS] = to_coefficients(rows)
-    matrix[-TAILS:, -TAILS:] = np.diag([1.0, growth, 1.0, growth])
+@kernel
+def _with_tails(rows: Floats, start: int, end: int, growth: float) -> Floats:
+    """Takes some columns from values at nodes to coefficients, and adds the tails' rows.
+
+    Unless `growth` is 0, the last columns are the tails' own, in which S is expected to grow by that factor.
+    """
+    matrix = np.zeros((len(rows) + TAILS, end - start))
+    for first in range(0, len(rows), ORDER):
+        for term in range(ORDER):
+            target = matrix[first + term]
+            for node in range(ORDER):
+                weight, source = TO_COEFFICIENTS[term, node], rows[first + node, start:end]
+                for column in range(len(target)):
+                    target[column] += weight * source[column]
+    for tail in range(TAILS if growth else 0):
+        matrix[tail - TAILS, tail - TAILS] = growth if tail % 2 else 1.0
     return matrix
 
 
@@ -93,7 +112,7 @@ class FreeMove(Move):
         for weight, mean, deviation in self.normals:
             add_free_rows(rows, source_edges, nodes + mean, deviation, weight)
         growth = sum(weight * math.exp(mean + deviation**2 / 2) for weight, mean, deviation in self.normals)
-        return Operator(edges, _with_tails(rows, growth))
+        return Operator(edges, _with_tails(rows, 0, rows.shape[1], growth))
 
 
 @dataclass(frozen=True)
@@ -123,8 +142,8 @@ class KilledMove(Move):
         rows = np.zeros((len(nodes), ORDER * (len(source_edges) - 1) + TAILS + HIT_ROWS))
         variance = max(self.variance, SMALLEST_VARIANCE)
         add_killed_rows(rows, source_edges, nodes, self.lower, self.upper, self.drift, variance, self.interest)
-        hits = np.concatenate((to_coefficients(rows[:, -HIT_ROWS:]), np.zeros((TAILS, HIT_ROWS))))
-        return Operator(edges, _with_tails(rows[:, :-HIT_ROWS], math.exp(self.drift + variance / 2)), hits)
+        hits, growth = rows.shape[1] - HIT_ROWS, max(math.exp(self.drift + variance / 2), 1e-300)
+        return Operator(edges, _with_tails(rows, 0, hits, growth), _with_tails(rows, hits, hits + HIT_ROWS, 0.0))
 
 
 @dataclass(frozen=True)
@@ -144,7 +163,7 @@ class DividendMove(Move):
         afterward = np.log(np.maximum(np.exp(nodes_of(edges)) - self.amount, 1e-300))
         rows = np.zeros((len(afterward), ORDER * (len(source_edges) - 1) + TAILS))
         add_free_rows(rows, source_edges, afterward, 0.0, 1.0)
-        matrix = _with_tails(rows, 1.0)
+        matrix = _with_tails(rows, 0, rows.shape[1], 1.0)
         matrix[UPPER_CONSTANT, UPPER_SLOPE] = -self.amount
         if edges[0] > math.log(self.amount):
             matrix[LOWER_CONSTANT, LOWER_SLOPE] = -self.amount

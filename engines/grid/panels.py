@@ -14,6 +14,8 @@ ORDER = 16
 NODES, WEIGHTS = legendre.leggauss(ORDER)
 TO_VALUES = legendre.legvander(NODES, ORDER - 1)
 TO_COEFFICIENTS = np.ascontiguousarray((np.arange(ORDER) + 0.5)[:, None] * TO_VALUES.T * WEIGHTS)
+RISING, FALLING = 2 - 1 / np.maximum(np.arange(ORDER), 1), 1 - 1 / np.maximum(np.arange(ORDER), 1)
+"""Bonnet's recurrence."""
 TAILS = 4
 LOWER_CONSTANT, LOWER_SLOPE, UPPER_CONSTANT, UPPER_SLOPE = range(-TAILS, 0)
 EDGE_DECIMALS = 13
@@ -93,7 +95,7 @@ def locate(edges: Floats, point: float) -> int:
     return low
 
 
-@kernel
+@inlined
 def basis_at(edges: Floats, point: float, basis: Floats) -> tuple[int, int]:
     """Fills `basis` with the terms at a point and their first two derivatives.
 
@@ -111,7 +113,7 @@ def basis_at(edges: Floats, point: float, basis: Floats) -> tuple[int, int]:
     basis[0, 1], basis[1, 1], basis[2, 1] = place, stretch, 0.0
     for degree in range(2, ORDER):
         odd = 2.0 * degree - 1.0
-        basis[0, degree] = (odd * place * basis[0, degree - 1] - (degree - 1.0) * basis[0, degree - 2]) * (1.0 / degree)
+        basis[0, degree] = RISING[degree] * place * basis[0, degree - 1] - FALLING[degree] * basis[0, degree - 2]
         basis[1, degree] = basis[1, degree - 2] + odd * stretch * basis[0, degree - 1]
         basis[2, degree] = basis[2, degree - 2] + odd * stretch * basis[1, degree - 1]
     return ORDER * panel, ORDER

@@ -6,8 +6,8 @@ import numpy as np
 
 from engines.analytic.corridor import LEVEL, LOG_WEIGHT, POSITION, SIGN, SLOPE, Line, hitting, sources_of
 from engines.arrays import Floats
-from engines.compiled import kernel, summing_kernel
-from engines.grid.panels import NODES, ORDER, TAILS, WEIGHTS, basis_at, locate
+from engines.compiled import inlined, kernel, summing_kernel
+from engines.grid.panels import FALLING, NODES, ORDER, RISING, TAILS, WEIGHTS, basis_at, locate
 from engines.numerics.elementary import exp
 from engines.numerics.normal import weighted_normal_between
 
@@ -63,7 +63,7 @@ def _add_density(
         row[ORDER * panel] += sign * zeroth
         row[ORDER * panel + 1] += sign * first
         for degree in range(2, ORDER):
-            rising, falling, total = (2.0 * degree - 1.0) / degree, (degree - 1.0) / degree, 0.0
+            rising, falling, total = RISING[degree], FALLING[degree], 0.0
             for point in range(count):
                 latest = scratch[2 * SCRATCH_POINTS + point]
                 term = rising * scratch[point] * latest - falling * scratch[SCRATCH_POINTS + point]
@@ -106,7 +106,7 @@ def _add_gaussian(
             )
 
 
-@kernel
+@inlined
 def _add_point(row: Floats, edges: Floats, point: float, weight: float, basis: Floats) -> None:
     first, count = basis_at(edges, point, basis)
     for term in range(count):

@@ -10,6 +10,7 @@ from engines.grid.panels import evaluate
 from engines.grid.settlement import HIT, VALUE
 from engines.problem.problem import Problem
 
+PATH_STEPS_PER_LEG = 5000
 FINEST_TOLERANCE = 1e-12
 """As a share of `typical_size`; rounding takes over below it."""
 
@@ -29,6 +30,11 @@ def typical_size(problem: Problem) -> float:
     return max(size, *problem.contract.rebates) or problem.spot
 
 
+def work_of_solve(problem: Problem) -> float:
+    """Roughly, in simulated path-steps."""
+    return PATH_STEPS_PER_LEG * (len(problem.clock.periods) + len(problem.contract.monitoring.fixings or ()) + 20)
+
+
 def default_tolerance(problem: Problem) -> float:
     size = typical_size(problem)
     return problem.contract.scale * max(1e-8 * min(problem.spot, size), 100 * FINEST_TOLERANCE * size)
@@ -44,11 +50,16 @@ def grid_values(problem: Problem, spots: Floats, tolerance: float, most_nodes: i
         induction = Induction(problem, (spots.min(), spots.max()), size, panel_tolerance, most_nodes, deduction)
         function = induction.today()
         points = np.log(spots) - function.origin
-        if induction.legs[0].is_watched:
+        if induction.first_leg.is_watched:
             points = np.clip(points, function.edges[0], function.edges[-1])
         results = evaluate(function.edges, function.coefficients, points)
         results[:, :, VALUE] /= induction.accruals[0]
-        rounding = 2e-14 * size * (10 + len(induction.legs)) * (50 if problem.model.jumps else 1)
+        rounding = (
+            2e-14
+            * max(size, results[0, :, VALUE].max())
+            * (10 + len(induction.accruals))
+            * (50 if problem.model.jumps else 1)
+        )
         return results, induction.stepper.worst / min(induction.accruals) + rounding
 
     results, error = solve(problem, max(contract.rebates) if contract.knock_in else 0.0)

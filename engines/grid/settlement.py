@@ -5,6 +5,8 @@ A function has two columns: the value, in money at expiry, and the probability o
 
 import math
 from collections.abc import Callable
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +29,8 @@ from engines.grid.panels import (
 from engines.problem.contracts import Payoff
 
 VALUE, HIT = 0, 1
+CHECK_ROWS = 4
+"""What a check pays, by column: the lower and the upper rebate, and the two terms of a `Linear` residual."""
 WIDEST_PANEL = 2.0
 """Over this, ORDER terms hold exp to rounding."""
 Linear = tuple[float, float]
@@ -38,8 +42,15 @@ def _even_edges(low: float, high: float) -> list[float]:
     return [low, *(round(low + (high - low) * index / count, EDGE_DECIMALS) for index in range(1, count)), high]
 
 
-def _linear(line: Linear, hit: float) -> Callable[[Floats], Floats]:
-    return lambda points: np.column_stack((line[0] + line[1] * np.exp(points), np.full(len(points), hit)))
+def _value_column(values: Floats) -> Floats:
+    """Beside a hit probability of zero."""
+    columns = np.zeros((len(values), 2))
+    columns[:, VALUE] = values
+    return columns
+
+
+def _linear(line: Linear) -> Callable[[Floats], Floats]:
+    return lambda points: _value_column(line[0] + line[1] * np.exp(points))
 
 
 def at_expiry(payoff: Payoff, deduction: float, origin: float, domain: tuple[float, float]) -> Piecewise:
@@ -47,7 +58,7 @@ def at_expiry(payoff: Payoff, deduction: float, origin: float, domain: tuple[flo
     kink = round(math.log(payoff.strike) - origin, EDGE_DECIMALS) if payoff.strike > 0 and payoff.side else -math.inf
     breaks = (kink,) if domain[0] < kink < domain[1] else ()
     skeleton = np.array(_even_edges(*domain))
-    edges = seed_edges(skeleton.tolist(), domain, breaks, [])
+    edges = seed_edges(skeleton, domain, breaks, []) if breaks else skeleton
     tails = np.zeros((TAILS, 2))
     for first, is_above in ((0, kink == -math.inf), (2, True)):
         if not payoff.side or (payoff.side > 0) == is_above:
@@ -58,7 +69,7 @@ def at_expiry(payoff: Payoff, deduction: float, origin: float, domain: tuple[flo
         tails[first, VALUE] -= deduction
 
     def values(points: Floats) -> Floats:
-        return np.column_stack((payoff(np.exp(points + origin)) - deduction, np.zeros(len(points))))
+        return _value_column(payoff(np.exp(points + origin)) - deduction)
 
     return Piecewise(origin, edges, sampled(edges, values, tails), breaks, skeleton)
 
@@ -71,35 +82,47 @@ def residual_zone(level: float, residual: Linear, floor: float) -> Floats | None
     return np.array(_even_edges(min(kink, level), max(kink, level)))
 
 
-def knocked(
-    function: Piecewise, levels: tuple[float, float], rebates: tuple[float, float], residual: Linear
-) -> Piecewise:
-    """On and beyond the levels (log spots), pay the larger of the rebate and the residual."""
-    edges, coefficients, breaks = function.edges, function.coefficients, function.breaks
-    for side, (level, rebate) in enumerate(zip(levels, rebates, strict=True)):
-        if math.isinf(level):
-            continue
-        place = round(level - function.origin, EDGE_DECIMALS)
-        if abs(edges[-side] - place) > 1e-12:
-            kept = (
-                np.append(edges[edges < place - 1e-12], place)
-                if side
-                else np.append(place, edges[edges > place + 1e-12])
-            )
-            edges, coefficients = (
-                kept,
-                recut(function._replace(edges=edges, coefficients=coefficients), kept).coefficients,
-            )
-        tail = UPPER_CONSTANT if side else LOWER_CONSTANT
-        coefficients[tail, VALUE], coefficients[tail, HIT] = rebate, 1.0
-        coefficients[tail + 1] = 0.0
+class Check(NamedTuple):
+    """A barrier check as a linear map: the live panels move down by `offset` rows, and the rest is paid."""
+
+    function: Piecewise
+    offset: int
+    kept_tails: Floats
+    basis: Floats
+    """Multiplies the CHECK_ROWS."""
+
+
+def trimmed(function: Piecewise, alive: tuple[float, float]) -> Piecewise:
+    """Cut back to the finite ends of `alive` (log spots); the same object if it ends there already."""
+    edges = function.edges
+    low, high = (
+        round(level - function.origin, EDGE_DECIMALS) if math.isfinite(level) else float(edges[-side])
+        for side, level in enumerate(alive)
+    )
+    if abs(edges[0] - low) + abs(edges[-1] - high) < 1e-12:
+        return function
+    return recut(function, np.concatenate(([low], edges[(edges > low + 1e-12) & (edges < high - 1e-12)], [high])))
+
+
+def knocked(function: Piecewise, is_checked: tuple[bool, bool], payouts: Floats) -> Check:
+    """Beyond each checked end of the mesh, pay the larger of that side's rebate and the residual."""
+    edges, breaks, offset = function.edges, function.breaks, 0
+    *rebates, constant, slope = payouts[:, VALUE].tolist()
+    panels = len(function.coefficients) - TAILS
+    basis, kept_tails = np.zeros((panels + TAILS, CHECK_ROWS)), np.ones((TAILS, 1))
+    for side in compress(range(2), is_checked):
+        place = float(edges[-side])
+        basis[2 * side - TAILS, side], kept_tails[2 * side : 2 * side + 2] = 1.0, 0.0
         breaks = (*breaks, place)
-        if (zone := residual_zone(place, residual, rebate)) is not None:
-            paid = to_coefficients(_linear(residual, 1.0)(nodes_of(zone)))
-            parts = (coefficients[:-TAILS], paid, coefficients[-TAILS:]) if side else (paid, coefficients)
+        if (zone := residual_zone(place, (constant, slope), rebates[side])) is not None:
+            paid = to_coefficients(np.exp(nodes_of(zone)[:, None] * [0.0, 0.0, 0.0, 1.0]) * [0.0, 0.0, 1.0, 1.0])
+            basis = np.concatenate((basis[:-TAILS], paid, basis[-TAILS:]) if side else (paid, basis))
             edges = np.concatenate((edges, zone[1:]) if side else (zone[:-1], edges))
-            coefficients, breaks = np.concatenate(parts), (*breaks, float(zone[-side]))
-    return Piecewise(function.origin, edges, coefficients, breaks, function.skeleton)
+            breaks, offset = (*breaks, float(zone[-side])), 0 if side else len(paid)
+    coefficients = np.dot(basis, payouts)
+    coefficients[offset : offset + panels] = function.coefficients[:-TAILS]
+    coefficients[-TAILS:] += kept_tails * function.coefficients[-TAILS:]
+    return Check(Piecewise(function.origin, edges, coefficients, breaks, function.skeleton), offset, kept_tails, basis)
 
 
 def excess_over_touch(residual: Linear, floor: float) -> Piecewise | None:
@@ -109,7 +132,7 @@ def excess_over_touch(residual: Linear, floor: float) -> Piecewise | None:
         return None
     tails = np.zeros((TAILS, 2))
     tails[LOWER_CONSTANT if residual[1] > 0 else UPPER_CONSTANT, VALUE] = floor - sum(residual)
-    return Piecewise(0.0, zone, sampled(zone, _linear((-residual[1], residual[1]), 0.0), tails), (), zone)
+    return Piecewise(0.0, zone, sampled(zone, _linear((-residual[1], residual[1])), tails), (), zone)
 
 
 @kernel
@@ -156,5 +179,5 @@ def redeemed(function: Piecewise, intrinsic: Linear, noise: float) -> Piecewise:
     redeems = (np.searchsorted(boundaries, (edges[:-1] + edges[1:]) / 2) % 2 == 1) != at_bottom
     tails = np.array([[intrinsic[0], 0.0], [intrinsic[1], 0.0]] * 2)
     rows = np.concatenate((np.repeat(redeems, ORDER), np.repeat(redeems[[0, -1]], 2)))
-    coefficients = np.where(rows[:, None], sampled(edges, _linear(intrinsic, 0.0), tails), coefficients)
+    coefficients = np.where(rows[:, None], sampled(edges, _linear(intrinsic), tails), coefficients)
     return function._replace(coefficients=coefficients, breaks=(*function.breaks, *boundaries.tolist()))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +10,11 @@ import numpy as np
 from engines.arrays import Floats
 from engines.grid.jump_move import JumpMove, jump_rows
 from engines.grid.mesh import checked, seed_edges, split, thinned
-from engines.grid.moves import FreeMove, KilledMove, Move, Operator, Span
+from engines.grid.moves import OPERATORS, FreeMove, KilledMove, Move, Operator, Span
 from engines.grid.panels import EDGE_DECIMALS, Piecewise, nodes_of, truncation
 from engines.interrupts import checkpoint
 from engines.problem.models import Model
 from engines.problem.timeline import Leg
-
-KEPT_OPERATOR_BYTES = 64 << 20
 
 
 class Touch(NamedTuple):
@@ -28,13 +27,13 @@ class Touch(NamedTuple):
 
 
 class _Known(NamedTuple):
-    operator: Operator
+    edges: Floats
     breaks: tuple[float, ...]
     skeleton: Floats
 
 
 def _rounded(value: float) -> float:
-    return round(value, EDGE_DECIMALS)
+    return value and round(value, EDGE_DECIMALS)
 
 
 def _significant(value: float) -> float:
@@ -49,10 +48,12 @@ class Stepper:
         self.worst = 0.0
         """The largest truncation that the first column has met."""
         self._known: dict[Hashable, _Known] = {}
-        self._known_bytes = 0
+        self._meshes: dict[Hashable, Floats] = {}
         self._moves: dict[Hashable, Move] = {}
         self._crowded = 24
-        self._unresolved = np.zeros(most_nodes, dtype=bool)
+        self.unresolved = np.zeros(most_nodes, dtype=bool)
+        self.latest: tuple[Piecewise, Operator]
+        """What the last step started from, and the map that it applied."""
 
     def back(
         self, function: Piecewise, leg: Leg, growth: float, alive: Span, far: Span, touch: Touch | None
@@ -71,7 +72,12 @@ class Stepper:
         shift = origin - function.origin
         corridor = _rounded(leg.lower_start - origin), _rounded(leg.upper_start - origin)
         ending = _rounded(leg.lower_end - function.origin), _rounded(leg.upper_end - function.origin)
-        terms = _rounded(growth + shift), _significant(leg.variance), _rounded(leg.interest), leg.jump_probability
+        terms = (
+            _rounded(float(growth) + shift),
+            _significant(leg.variance),
+            _rounded(leg.interest),
+            leg.jump_probability,
+        )
         key = terms, corridor, ending, leg.dividend_keep, has_jumps and _significant(leg.duration)
         if key not in self._moves:
             self._moves[key] = self._move(leg, growth + shift, corridor, ending)
@@ -80,7 +86,7 @@ class Stepper:
         return self.apply(function, self._moves[key], origin, domain, touch)
 
     def _move(self, leg: Leg, growth: float, corridor: Span, ending: Span) -> Move:
-        drift = growth - leg.variance / 2 + math.log(leg.dividend_keep)
+        drift = float(growth) - leg.variance / 2 + math.log(leg.dividend_keep)
         if self.model.jumps and not leg.is_gap:
             watched = corridor[0] > -math.inf, corridor[1] < math.inf
             return JumpMove(self.model.jumps, leg.duration, drift, leg.variance, leg.interest, watched)
@@ -99,38 +105,39 @@ class Stepper:
         self, source: Piecewise, move: Move, origin: float, domain: Span, touch: Touch | None = None
     ) -> Piecewise:
         checkpoint()
-        key = id(move), source.edges.tobytes(), source.breaks, domain
-        known = self._known.get(key) or self._learn(key, source, move, domain, None)
+        source_mesh = source.edges.tobytes()
+        key = move, source_mesh, source.breaks, domain
+        known = self._known.get(key) or self._plan(source, move, domain, None)
         while True:
-            coefficients = self._coefficients(known.operator, source, touch)
-            unresolved = self._unresolved[: len(known.operator.edges) - 1]
+            build = partial(move.operator, source.edges, known.edges)
+            operator = OPERATORS.get((move, source_mesh, known.edges.tobytes()), build)
+            coefficients = self._coefficients(operator, source, touch)
+            unresolved = self.unresolved[: len(known.edges) - 1]
             any_unresolved, worst = truncation(coefficients, self.tolerances, self.sizes, unresolved)
             if not any_unresolved:
                 break
-            known = self._learn(key, source, move, domain, split(known.operator.edges, unresolved, self.most_nodes))
-        self.worst = max(self.worst, worst)
-        function = Piecewise(origin, known.operator.edges, coefficients, known.breaks, known.skeleton)
+            known = self._plan(source, move, domain, split(known.edges, unresolved, self.most_nodes))
+        self._known[key], self.latest, self.worst = known, (source, operator), max(self.worst, worst)
+        function = Piecewise(origin, known.edges, coefficients, known.breaks, known.skeleton)
         if len(known.skeleton) > self._crowded:
             function = function._replace(skeleton=thinned(function, self.tolerances, self.sizes))
             self._crowded = max(24, int(1.3 * len(function.skeleton)) + 4)
         return function
 
-    def _learn(self, key: Hashable, source: Piecewise, move: Move, domain: Span, edges: Floats | None) -> _Known:
+    def _plan(self, source: Piecewise, move: Move, domain: Span, edges: Floats | None) -> _Known:
         outlook = move.outlook(source, domain)
         if edges is None:
-            edges = seed_edges(outlook.inherited.tolist(), domain, outlook.cuts, outlook.sharp)
-        operator = move.operator(source.edges, checked(edges, int(min(self.most_nodes, move.most_nodes))))
+            edges = seed_edges(outlook.inherited, domain, outlook.cuts, outlook.sharp)
+            if (move, domain) in self._meshes:
+                kept = seed_edges(self._meshes[move, domain], domain, outlook.cuts, outlook.sharp)
+                edges = kept if len(kept) < 1.3 * len(edges) else edges
+        checked(edges, int(min(self.most_nodes, move.most_nodes)))
+        if move.keeps_mesh:
+            self._meshes[move, domain] = edges
         # An edge that only served a passing kink is not handed on, or the mesh would silt up.
-        passing = set(outlook.cuts) - set(outlook.inherited.tolist()) - set(domain)
+        passing = set(outlook.cuts).difference(outlook.inherited.tolist(), domain) if outlook.cuts else ()
         skeleton = np.array([edge for edge in edges.tolist() if edge not in passing]) if passing else edges
-        if self._known_bytes > KEPT_OPERATOR_BYTES:
-            self._known.clear()
-            self._known_bytes = 0
-        self._known_bytes += operator.matrix.nbytes * (1 + (operator.excess is not None))
-        self._moves[id(move)] = move  # keeps the id in the key unique
-        breaks = tuple(point for point in outlook.breaks if domain[0] < point < domain[1])
-        self._known[key] = _Known(operator, breaks, skeleton)
-        return self._known[key]
+        return _Known(edges, tuple(point for point in outlook.breaks if domain[0] < point < domain[1]), skeleton)
 
     def _coefficients(self, operator: Operator, source: Piecewise, touch: Touch | None) -> Floats:
         coefficients = np.dot(operator.matrix, source.coefficients)

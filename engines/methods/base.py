@@ -54,6 +54,10 @@ class Valuation:
 class Deterministic(Method):
     models = ("black_scholes",)
 
+    def work(self, problem: Problem) -> float:
+        """Of one valuation, in simulated path-steps."""
+        return 0.0
+
     @abstractmethod
     def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> Valuation:
         """The contract is alive at each of the spots."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from engines.errors import InputError
-from engines.grid.quote import FINEST_TOLERANCE, default_tolerance, grid_values, typical_size
+from engines.grid.quote import FINEST_TOLERANCE, default_tolerance, grid_values, typical_size, work_of_solve
 from engines.methods.base import Deterministic, Valuation
 from engines.methods.options import Allowance, Options
 from engines.problem.problem import Problem
@@ -34,6 +34,9 @@ class Grid(Deterministic):
                 "method.tolerance", f"Rounding allows no less than {finest:.3g} here. Raise the tolerance."
             )
         return replace(options, tolerance=options.tolerance or default_tolerance(problem))
+
+    def work(self, problem: Problem) -> float:
+        return work_of_solve(problem)
 
     def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> Valuation:
         assert options.tolerance is not None

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from engines.errors import InputError, Notice
 from engines.methods.base import Deterministic
 from engines.methods.options import Allowance, Options
 from engines.pricing.greeks import Bumps, greek_keys
@@ -29,9 +30,13 @@ def price_deterministic(
     standing: Standing, method: Deterministic, options: Options, greeks: tuple[str, ...], allowance: Allowance
 ) -> Result:
     problem = standing.problem
+    if method.work(problem) * (1 + 2 * len(greeks)) > allowance.work:
+        raise InputError("contract.expiry", "Too much work: ask for an earlier expiry, or fewer fixings or Greeks.")
     valuation = method.value(problem, [problem.spot], options, allowance)
     result = Result(options, standing.state, method.bias(problem, options), float(valuation.prices[0]))
     result.numerical_error = valuation.error
+    if valuation.error and options.tolerance and valuation.error > options.tolerance:
+        result.notices.append(Notice("tolerance_not_reached", "Rounding keeps `numerical_error` above the tolerance."))
     if problem.contract.has_barrier:
         result.details["knock_probability"] = float(valuation.knock_probabilities[0])
     if not greeks:

@@ -13,9 +13,9 @@ from engines.methods.options import Allowance, Options
 from engines.pricing.greeks import Bumps, greek_keys
 from engines.pricing.result import GreekKey, Result, Sensitivity
 from engines.problem.problem import Problem
-from engines.problem.returns import leg_variances
+from engines.problem.returns import cumulant
 from engines.problem.standing import Standing
-from engines.problem.timeline import build_timeline
+from engines.problem.timeline import Timeline, build_timeline
 from engines.simulation.dynamics import DYNAMICS
 from engines.simulation.importance import choose_drift
 from engines.simulation.moments import Moments
@@ -110,10 +110,17 @@ def plan_simulation(
     if bias == "inconsistent":
         message = f"`{method.name}` converges to the wrong price, however many paths it is given. Use `auto` to quote."
         notices.append(Notice("inconsistent_method", message))
-    if problem.contract.payoff.slope > 0 and leg_variances(problem.model, timeline).sum() > HEAVY_VARIANCE:
+    if problem.contract.payoff.slope > 0 and _has_heavy_tail(problem, timeline):
         message = "At this variance a few huge paths carry the price, and the standard error may be too small."
         notices.append(Notice("heavy_tails", message))
     return Pending(plan, keys, Result(options, standing.state, bias, notices=notices), work_per_path)
+
+
+def _has_heavy_tail(problem: Problem, timeline: Timeline) -> bool:
+    """Whether the spot's second moment is infinite, or far above its mean's square."""
+    if problem.model.jumps and problem.model.jumps.finite_powers[1] <= 2:
+        return True
+    return not cumulant(problem.model, timeline, np.float64(2.0)) <= HEAVY_VARIANCE
 
 
 def _with_variance_reduction(problem: Problem, options: Options, is_auto: bool) -> Options:

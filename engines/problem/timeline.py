@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
+from engines.compiled import kernel
 from engines.problem.clock import SESSIONS_PER_YEAR
 from engines.problem.contracts import Barrier
 from engines.problem.curve import Curve
@@ -89,12 +90,24 @@ class Timeline:
         return math.exp(-self["interest"].sum())
 
 
+_latest: list[tuple[tuple[Problem, int, bool], Timeline]] = []
+
+
 def build_timeline(problem: Problem, steps: int = 1, halved: bool = False) -> Timeline:
     """Cut the contract's life wherever anything changes, and into `steps` equal spans of model time.
 
     `halved` cuts each diffusion leg once more in the middle.
     """
-    nodes = _nodes(problem, steps, halved)
+    # One quote asks several times: for its price, its details and its bumps.
+    for (known, *terms), timeline in _latest:
+        if known is problem and terms == [steps, halved]:
+            return timeline
+    timeline = _build(problem, _nodes(problem, steps, halved))
+    _latest[:] = [((problem, steps, halved), timeline)]
+    return timeline
+
+
+def _build(problem: Problem, nodes: Floats) -> Timeline:
     starts, ends = nodes[:-1], nodes[1:]
     clock, market = problem.clock, problem.market
     periods = np.minimum(starts.astype(np.int64), len(clock.periods) - 1)
@@ -165,10 +178,12 @@ def _add_dividends(timeline: Timeline, problem: Problem, days: Floats) -> tuple[
     terms = problem.contract.turbo
     adjustment = terms.dividend_adjustment if terms else 0.0
     factors, amounts = np.ones(len(days) + 1), np.zeros(len(days) + 1)
+    keep, amount = timeline["dividend_keep"], timeline["dividend_amount"]
+    keep.fill(1.0)
+    if not (problem.dividends or (terms and terms.financing_rate)):
+        return factors, amounts
     if terms:
         factors[1:] += terms.financing_rate * days / FINANCING_DAYS_PER_YEAR
-    keep, amount = timeline["dividend_keep"], timeline["dividend_amount"]
-    keep[:] = 1.0
     for dividend in problem.dividends:
         leg = np.searchsorted(timeline["end"], dividend.at, "right") - 1
         keep[leg] *= 1 - dividend.fraction
@@ -185,8 +200,9 @@ def _add_barriers(timeline: Timeline, problem: Problem, nodes: Floats, growth: F
     monitoring, ends = contract.monitoring, nodes[1:]
     smart = bool(contract.turbo and contract.turbo.watches_strike)
     in_window = (monitoring.start <= nodes) & (nodes <= monitoring.end) & contract.is_continuous
-    watched = in_window[:-1] & in_window[1:] & (timeline["is_gap"] == 0)
-    fixings = _legs_ending_at(ends, monitoring.fixings, problem.now) if monitoring.fixings else []
+    is_fixing = np.zeros(len(ends), dtype=bool)
+    if monitoring.fixings:
+        is_fixing[_legs_ending_at(ends, monitoring.fixings, problem.now)] = True
     # A basket's own monitor holds its levels; here a level of 1 marks when they count.
     marker = Barrier(Curve.flat(1.0)) if contract.basket and contract.has_barrier else None
 
@@ -194,9 +210,10 @@ def _add_barriers(timeline: Timeline, problem: Problem, nodes: Floats, growth: F
         return np.log(np.maximum(levels * growth[at] - deduction[at], TINY_LEVEL))
 
     for name, side, barrier in (("lower", 1.0, contract.lower or marker), ("upper", -1.0, contract.upper)):
-        start, end, check = timeline[f"{name}_start"], timeline[f"{name}_end"], timeline[f"{name}_check"]
-        start[:] = end[:] = check[:] = -side * math.inf
+        rows = timeline[f"{name}_start"], timeline[f"{name}_end"], timeline[f"{name}_check"]
         if barrier is None:
+            for row in rows:
+                row.fill(-side * math.inf)
             continue
         level = barrier.level.sample(ends) if barrier.level.ends else barrier.level.values[0]
         opening, closing = logarithm(level, slice(-1)), logarithm(level, slice(1, None))
@@ -204,11 +221,33 @@ def _add_barriers(timeline: Timeline, problem: Problem, nodes: Floats, growth: F
             times = problem.clock.model_times(nodes)
             opening += barrier.growth * (times[:-1] - times[0])
             closing += barrier.growth * (times[1:] - times[0])
-        check[fixings] = closing[fixings]
+        at_fixings = closing
         if smart:
             opening = closing = logarithm(contract.payoff.strike, slice(1, None))
-        start[watched], end[watched] = opening[watched], closing[watched]
-        # Multiplied by `side`, the tighter of two levels is the larger.
-        tightest = np.maximum(side * check, np.where(in_window[1:], side * closing, -math.inf))
-        tightest[:-1] = np.maximum(tightest[:-1], side * start[1:])
-        check[:] = side * np.where(tightest > side * end, tightest, -math.inf)
+        _watch(*rows, side, opening, closing, at_fixings, is_fixing, in_window, timeline["is_gap"])
+
+
+@kernel
+def _watch(
+    starts: Floats,
+    ends: Floats,
+    checks: Floats,
+    side: float,
+    opening: Floats,
+    closing: Floats,
+    at_fixings: Floats,
+    is_fixing: Flags,
+    in_window: Flags,
+    is_gap: Floats,
+) -> None:
+    """Fills one barrier's rows. Multiplied by `side`, the tighter of two levels is the larger."""
+    absent, next_start = -side * math.inf, -side * math.inf
+    for leg in range(len(starts) - 1, -1, -1):
+        is_watched = in_window[leg] and in_window[leg + 1] and not is_gap[leg]
+        starts[leg], ends[leg] = (opening[leg], closing[leg]) if is_watched else (absent, absent)
+        fixed, continuous = (
+            at_fixings[leg] if is_fixing[leg] else absent,
+            closing[leg] if in_window[leg + 1] else absent,
+        )
+        tightest = max(side * fixed, side * continuous, side * next_start)
+        checks[leg], next_start = side * tightest if tightest > side * ends[leg] else absent, starts[leg]

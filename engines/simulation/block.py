@@ -4,14 +4,13 @@ Every row starts at an offset that is known at compile time. That lets the compi
 rows never overlap, so loops over several of them vectorise, and a kernel takes one array argument.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from engines.arrays import Floats, Integers, Words
 from engines.compiled import inlined, kernel
+from engines.numerics.masks import LANES, lowest_bit, outside_mask
 
-CAPACITY = 8192
+CAPACITY = 16_384
 STRIDE = CAPACITY + 72  # rows a power of two apart would fight for the same cache sets
 
 (
@@ -41,7 +40,7 @@ STRIDE = CAPACITY + 72  # rows a power of two apart would fight for the same cac
 ) = range(0, 23 * STRIDE, STRIDE)
 
 STREAM_WORDS = 4
-RESULT_ROWS = 3
+TINY_WEIGHT = 1e-300
 
 
 class Layout:
@@ -88,11 +87,9 @@ class Block:
         self.carried = np.array(sorted(layout.carried))
         self.size = self.active = size
         self.draws = 0
-        self.results = np.empty((RESULT_ROWS, size))
+        self.results = np.empty((size, 3))
         """VALUE, STOPPED and KNOCKED of each finished path, in the starting order."""
-        self.fill((KNOCKED, VALUE, STOPPED, START, LOWER_SHARE, UPPER_SHARE), 0.0)
-        self.fill((WEIGHT, END), 1.0)
-        self[PATH][:] = np.arange(size)
+        _start(self.state, size)
 
     def __getitem__(self, row: int) -> Floats:
         return self.state[row : row + self.active]
@@ -100,15 +97,11 @@ class Block:
     def rows(self, first: int, count: int) -> Floats:
         return self.state[first : first + count * STRIDE].reshape(count, STRIDE)[:, : self.active]
 
-    def fill(self, rows: Iterable[int], value: float) -> None:
-        for row in rows:
-            self.state[row : row + self.active] = value
-
     def retire_dead(self) -> None:
         self.size = self.active = _retire(self.state, self.streams, self.size, self.carried, self.found, self.results)
 
     def retire_all(self) -> None:
-        self.results[:, self[PATH].astype(np.int64)] = self[VALUE], self[STOPPED], self[KNOCKED]
+        _retire_all(self.state, self.size, self.results)
 
     def focus_on_unfinished(self, keeps_dead: bool) -> None:
         """Make the active paths those that have yet to reach the end of the leg."""
@@ -116,18 +109,49 @@ class Block:
 
 
 @kernel
-def _retire(state: Floats, streams: Words, size: int, carried: Integers, found: Integers, results: Floats) -> int:
+def list_outside(state: Floats, size: int, found: Integers, row: int, low: float, high: float, inverts: bool) -> int:
+    """Lists the paths whose entry in a row is not strictly between two bounds, or else the others; and counts them."""
     count = 0
+    for first in range(0, size, LANES):
+        word = outside_mask(state, row + first, low, high)
+        word = (~word if inverts else word) & (~np.uint64(0) >> np.uint64(max(first + LANES - size, 0)))
+        while word:
+            found[unsigned(count)] = first + lowest_bit(word)
+            word &= word - np.uint64(1)
+            count += 1
+    return count
+
+
+@inlined
+def _record(state: Floats, path: int, results: Floats) -> None:
+    place = unsigned(int(state[unsigned(PATH + path)]))
+    results[place, 0] = state[unsigned(VALUE + path)]
+    results[place, 1] = state[unsigned(STOPPED + path)]
+    results[place, 2] = state[unsigned(KNOCKED + path)]
+
+
+@kernel
+def _retire_all(state: Floats, size: int, results: Floats) -> None:
     for path in range(size):
-        found[unsigned(count)] = path
-        count += state[WEIGHT + path] == 0.0
+        _record(state, path, results)
+
+
+@kernel
+def _start(state: Floats, size: int) -> None:
+    for path in range(size):
+        state[PATH + path] = path
+        state[WEIGHT + path] = state[END + path] = 1.0
+        state[KNOCKED + path] = state[VALUE + path] = state[STOPPED + path] = state[START + path] = 0.0
+        state[LOWER_SHARE + path] = state[UPPER_SHARE + path] = 0.0
+
+
+@kernel
+def _retire(state: Floats, streams: Words, size: int, carried: Integers, found: Integers, results: Floats) -> int:
+    count = list_outside(state, size, found, WEIGHT, -TINY_WEIGHT, TINY_WEIGHT, np.bool_(True))
     for index in range(count - 1, -1, -1):
         path = found[unsigned(index)]
         size -= 1
-        place = unsigned(int(state[unsigned(PATH + path)]))
-        results[0, place] = state[unsigned(VALUE + path)]
-        results[1, place] = state[unsigned(STOPPED + path)]
-        results[2, place] = state[unsigned(KNOCKED + path)]
+        _record(state, path, results)
         for row in carried:
             state[unsigned(row + path)] = state[unsigned(row + size)]
         for word in range(STREAM_WORDS):
@@ -140,9 +164,9 @@ def _gather_unfinished(
     state: Floats, streams: Words, active: int, carried: Integers, found: Integers, keeps_dead: bool
 ) -> int:
     count = 0
-    for path in range(active):
-        found[unsigned(count)] = path
-        count += (state[END + path] < 1.0) & (keeps_dead | (state[WEIGHT + path] != 0.0))
+    for index in range(list_outside(state, active, found, END, -1.0, 1.0, np.bool_(True))):
+        found[count] = found[index]
+        count += keeps_dead | (state[WEIGHT + found[index]] != 0.0)
     # Only the unfinished paths behind the first `count` places need to move.
     mover = count
     for place in range(count):

@@ -1,5 +1,6 @@
 """The one driver: moves a block of paths along the timeline, a leg at a time."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -7,13 +8,15 @@ import numpy as np
 
 from engines.analytic.fourier import vanilla_value
 from engines.arrays import Floats
+from engines.interrupts import checkpoint
 from engines.problem.contracts import Monitoring
 from engines.problem.problem import Problem
 from engines.problem.timeline import Timeline, build_timeline
-from engines.simulation.block import END, KNOCKED, LOG_SPOT, PATH, START, STOPPED, VALUE, WEIGHT, Block, Layout
+from engines.simulation.block import END, KNOCKED, PATH, SCRATCH, START, WEIGHT, Block, Layout
 from engines.simulation.dynamics import DYNAMICS
-from engines.simulation.dynamics.gaps import cross_gap
+from engines.simulation.dynamics.gaps import cross_gap, night_moves
 from engines.simulation.dynamics.jumps import JumpProcess
+from engines.simulation.expiry import evaluate_payoff, pay, stop_at_expiry
 from engines.simulation.gap_loss import GapLoss
 from engines.simulation.ledger import Ledger
 from engines.simulation.monitors.base import Monitor, Stages
@@ -68,6 +71,9 @@ class Run:
         self.dynamics = DYNAMICS[problem.model.diffusion.name](problem, layout, self.splits_legs)
         self.jumps = JumpProcess(jumps, layout) if jumps else None
         self.steps = steps_of(problem, timeline, self.dynamics.spot)
+        self.gap_moves = {
+            step.number: night_moves(step, problem.model.night_jump) for step in self.steps if step.leg.is_gap
+        }
         self.noise = Noise(scheme, layout, timeline, self.dynamics.factors)
         ledger = Ledger(problem, self.discount, keeps_control=scheme.control != "none")
         self.monitor = make_monitor(Stages(problem, layout, self.steps, self.dynamics, self.noise, ledger))
@@ -83,6 +89,7 @@ class Run:
         if self.jumps:
             self.jumps.start(block, self.noise)
         for step in self.steps:
+            checkpoint()
             if step.leg.is_gap:
                 self._cross_gap(block, step)
             elif self.splits_legs:
@@ -98,7 +105,7 @@ class Run:
 
     def _cross_gap(self, block: Block, step: Step) -> None:
         self.gap_loss.add_expected(block, step)
-        cross_gap(block, step, self.problem.model.night_jump, self.noise)
+        cross_gap(block, step, self.gap_moves[step.number], self.noise)
         self.gap_loss.remove_realised(block, step)
 
     def _diffuse(self, block: Block, step: Step) -> None:
@@ -134,27 +141,27 @@ class Run:
 
     def _settle(self, block: Block, size: int) -> Outcome:
         contract, scheme, last = self.problem.contract, self.scheme, self.steps[-1]
-        levels = np.exp(np.minimum(block[LOG_SPOT], 700.0))
-        underlying = contract.basket.underlying(self.dynamics.asset_spots(block)) if contract.basket else levels
-        payoffs = self.discount * replace(contract.payoff, strike=last.leg.strike)(underlying)
-        paid = self.monitor.payoffs(block, payoffs)
-        weights, knocked = block[WEIGHT], block[KNOCKED]
-        if contract.knock_in:
-            block[VALUE][:] = knocked * paid + weights * (self.discount * max(contract.rebates))
-        else:
-            block[VALUE][:] += weights * paid
-        deflator = last.deflator * np.exp(-last.leg.carry) / last.leg.dividend_keep
-        block[STOPPED][:] += weights * (levels * deflator - 1)
-        block.retire_all()
-        values, stopped, all_knocked = block.results
-        columns = [contract.scale * values]
-        if scheme.control != "none":
-            columns.append(stopped)
+        payoff, state, live = contract.payoff, block.state, block.size
+        stop_at_expiry(state, live, last.deflator * math.exp(-last.leg.carry) / last.leg.dividend_keep)
+        if contract.basket:
+            block[SCRATCH][:] = contract.basket.underlying(self.dynamics.asset_spots(block))
+        evaluate_payoff(
+            state, live, payoff.side, last.leg.strike, self.discount * payoff.slope, self.discount * payoff.cash
+        )
+        controls = []
         if scheme.control == "vanilla":
-            columns.append(self._by_path(block, size, (weights + knocked) * payoffs) - self.vanilla_mean)
+            controls.append(
+                self._by_path(block, size, (block[WEIGHT] + block[KNOCKED]) * block[SCRATCH]) - self.vanilla_mean
+            )
+        self.monitor.review_payoffs(block)
+        pay(state, live, contract.knock_in, self.discount * max(contract.rebates))
+        block.retire_all()
+        results = block.results.T
         if scheme.control != "none" and scheme.drift:
-            columns.append(all_knocked + self._by_path(block, size, weights) - 1)
-        return Outcome(np.array(columns), float(all_knocked.sum()), block.draws)
+            controls.append(results[2] + self._by_path(block, size, block[WEIGHT]) - 1)
+        columns = np.array([results[0], results[1], *controls] if scheme.control != "none" else [results[0]])
+        columns[0] *= contract.scale
+        return Outcome(columns, float(results[2].sum()), block.draws)
 
     @staticmethod
     def _by_path(block: Block, size: int, values: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The books of a run: what each hit pays, what weight is left, and where the control stops."""
 
 import math
+from typing import NamedTuple
 
 from engines.arrays import Floats, Integers
 from engines.compiled import inlined, kernel
@@ -19,12 +20,15 @@ from engines.simulation.block import (
     VARIANCE,
     WEIGHT,
     Block,
+    list_outside,
     unsigned,
 )
 from engines.simulation.scheme import Step
 
 Line = tuple[float, float, float]
 """A log barrier over a leg: its start, its change, and a shift in the path's own standard deviations."""
+Payout = tuple[float, float, float, float]
+"""The residual's slope and strike, and the two rebates."""
 Flow = tuple[float, float]
 """A factor over a leg: `first * exp(second * share of the leg)`."""
 
@@ -49,16 +53,6 @@ def _stopped_spot(state: Floats, path: int, deflator: Flow, jump_growth: float) 
 
 
 @kernel
-def _find_outside(state: Floats, size: int, found: Integers, lower: float, upper: float) -> int:
-    count = 0
-    for path in range(size):
-        log_spot = state[LOG_SPOT + path]
-        found[unsigned(count)] = path
-        count += (log_spot <= lower) | (log_spot >= upper)
-    return count
-
-
-@kernel
 def _find_outside_lines(state: Floats, size: int, found: Integers, lower: Line, upper: Line) -> int:
     count = 0
     for path in range(size):
@@ -75,7 +69,7 @@ def _settle_found(
     count: int,
     share: float,
     middle: float,
-    payout: tuple[float, float, float, float],
+    payout: Payout,
     discount: Flow,
     deflator: Flow,
     jump_growth: float,
@@ -100,11 +94,6 @@ def _settle_found(
 
 @kernel
 def _accrue(state: Floats, size: int, target: int, shares: int, amount: Flow, offset: float) -> None:
-    if amount[1] == 0.0:
-        for path in range(size):
-            mass = state[WEIGHT + path] * state[unsigned(shares + path)]
-            state[unsigned(target + path)] += mass * (amount[0] - offset)
-        return
     for path in range(size):
         mass = state[WEIGHT + path] * state[unsigned(shares + path)]
         state[unsigned(target + path)] += mass * (amount[0] * exp(amount[1] * state[HIT_TIME + path]) - offset)
@@ -118,11 +107,36 @@ def _stop_at_end(state: Floats, size: int, deflator: Flow, jump_growth: float) -
 
 
 @kernel
-def _lose_weight(state: Floats, size: int) -> None:
+def _lose_weight(state: Floats, size: int, values: tuple[float, float], stops: tuple[float, float]) -> None:
+    """Also books what each barrier adds to VALUE and to STOPPED, as far as that does not depend on the time."""
+    if values[0] == values[1] == stops[0] == stops[1] == 0.0:
+        for path in range(size):
+            _lose(state, path)
+        return
     for path in range(size):
-        mass = state[WEIGHT + path] * min(state[LOWER_SHARE + path] + state[UPPER_SHARE + path], 1.0)
-        state[KNOCKED + path] += mass
-        state[WEIGHT + path] -= mass
+        below, above = (
+            state[WEIGHT + path] * state[LOWER_SHARE + path],
+            state[WEIGHT + path] * state[UPPER_SHARE + path],
+        )
+        state[VALUE + path] += below * values[0] + above * values[1]
+        state[STOPPED + path] += below * stops[0] + above * stops[1]
+        _lose(state, path)
+
+
+@inlined
+def _lose(state: Floats, path: int) -> None:
+    mass = state[WEIGHT + path] * min(state[LOWER_SHARE + path] + state[UPPER_SHARE + path], 1.0)
+    state[KNOCKED + path] += mass
+    state[WEIGHT + path] -= mass
+
+
+class Booking(NamedTuple):
+    """What `settle_shares` does on one leg, worked out once for all blocks."""
+
+    timed: list[tuple[int, int, Flow, float]]
+    deflator_at_end: Flow | None
+    values: tuple[float, float]
+    stops: tuple[float, float]
 
 
 class Ledger:
@@ -133,6 +147,7 @@ class Ledger:
         self.slope = contract.residual_slope
         self.pays_at_hit, self.final_discount = contract.rebate_at_hit, final_discount
         self.keeps_control = keeps_control
+        self._check_terms: dict[tuple[int, bool], tuple[Payout, Flow, Flow]] = {}
 
     def touch_payouts(self, step: Step) -> tuple[float, float]:
         """What a path gets for touching the lower barrier, and the upper."""
@@ -147,7 +162,7 @@ class Ledger:
 
     def check(self, block: Block, step: Step, lower: float, upper: float, share: float = 1.0) -> None:
         """Paths on or beyond the levels lose `share` of their weight, and are paid at their own price."""
-        count = _find_outside(block.state, block.active, block.found, lower, upper)
+        count = list_outside(block.state, block.active, block.found, LOG_SPOT, lower, upper, False)
         self._settle(block, step, count, lower, upper, share)
 
     def check_lines(self, block: Block, step: Step, lower: Line, upper: Line, as_touch: bool = False) -> None:
@@ -159,38 +174,42 @@ class Ledger:
         self, block: Block, step: Step, count: int, lower: float, upper: float, share: float, as_touch: bool = False
     ) -> None:
         if count:
-            payout = (0.0, 0.0, *self.touch_payouts(step)) if as_touch else (self.slope, step.leg.strike, *self.rebates)
-            discount, deflator = self._discount(step), self._deflator(step)
-            _settle_found(
-                block.state,
-                block.found,
-                count,
-                share,
-                (lower + upper) / 2,
-                payout,
-                discount,
-                deflator,
-                self.jump_growth,
-            )
+            terms = self._check_terms.get((step.number, as_touch))
+            if terms is None:
+                payout = (
+                    (0.0, 0.0, *self.touch_payouts(step)) if as_touch else (self.slope, step.leg.strike, *self.rebates)
+                )
+                terms = self._check_terms[step.number, as_touch] = payout, self._discount(step), self._deflator(step)
+            _settle_found(block.state, block.found, count, share, (lower + upper) / 2, *terms, self.jump_growth)
 
-    def settle_shares(self, block: Block, step: Step, stops_at: tuple[Line, Line] | None = None) -> None:
-        """Books LOWER_SHARE and UPPER_SHARE as touches at HIT_TIME.
-
-        The control stops at the barriers if they are given, which is right only where shares and
+    def booking(self, step: Step, stops_at: tuple[Line, Line] | None = None) -> Booking:
+        """The control stops at the barriers if they are given, which is right only where shares and
         times are exact. The end of the step is always right, and noisier.
         """
-        state, size = block.state, block.active
-        discount, rate = self._discount(step)
-        deflator, carry = self._deflator(step)
+        (discount, rate), (deflator, carry) = self._discount(step), self._deflator(step)
+        timed, fixed = [], {VALUE: [0.0, 0.0], STOPPED: [0.0, 0.0]}
         for side, (shares, payout) in enumerate(zip((LOWER_SHARE, UPPER_SHARE), self.touch_payouts(step), strict=True)):
-            if payout:
-                _accrue(state, size, VALUE, shares, (payout * discount, rate), 0.0)
+            entries = [(VALUE, (payout * discount, rate), 0.0)] if payout else []
             if deflator and stops_at and math.isfinite(stops_at[side][0]):
                 level, change, _ = stops_at[side]
-                _accrue(state, size, STOPPED, shares, (deflator * math.exp(level), change + carry), 1.0)
-        if deflator and not stops_at:
-            _stop_at_end(state, size, (deflator, carry), self.jump_growth)
-        _lose_weight(state, size)
+                entries.append((STOPPED, (deflator * math.exp(level), change + carry), 1.0))
+            for target, flow, offset in entries:
+                if flow[1]:
+                    timed.append((target, shares, flow, offset))
+                else:
+                    fixed[target][side] = flow[0] - offset
+        values, stops = ((lower, upper) for lower, upper in fixed.values())
+        return Booking(timed, (deflator, carry) if deflator and not stops_at else None, values, stops)
+
+    def settle_shares(self, block: Block, step: Step, booking: Booking | None = None) -> None:
+        """Books LOWER_SHARE and UPPER_SHARE as touches at HIT_TIME."""
+        state, size = block.state, block.active
+        timed, deflator_at_end, values, stops = booking or self.booking(step)
+        for entry in timed:
+            _accrue(state, size, *entry)
+        if deflator_at_end:
+            _stop_at_end(state, size, deflator_at_end, self.jump_growth)
+        _lose_weight(state, size, values, stops)
 
     def _discount(self, step: Step) -> Flow:
         return (step.discount, -step.leg.interest) if self.pays_at_hit else (self.final_discount, 0.0)

@@ -48,9 +48,11 @@ class Moments:
         if sobol:
             padded = np.pad(columns, ((0, 0), (0, 0), (0, -samples % SCRAMBLES)))
             scramble_sums = padded.reshape(*columns.shape[:2], -1, SCRAMBLES).sum(axis=2)
-        means = columns.mean(axis=2)
+        means = columns.sum(axis=2) / samples
         centred = columns - means[:, :, None]
-        return cls(samples, means, np.einsum("map,mbp->mab", centred, centred), scramble_sums, paths, draws, knocked)
+        return cls(
+            samples, means, np.vecdot(centred[:, :, None], centred[:, None]), scramble_sums, paths, draws, knocked
+        )
 
     def merged(self, later: "Moments") -> "Moments":
         """Chan's update. Rounding depends on the order, so chunks are always merged by index."""

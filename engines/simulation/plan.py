@@ -20,7 +20,10 @@ from engines.simulation.scheme import Scheme
 
 STEPS_PER_CHUNK = 16e6
 """A few tens of milliseconds."""
-LEAST_CHUNK = 512
+STEPS_PER_PATH_START = 8
+"""Seeding and settling a path cost about as much as this many steps."""
+LEAST_CHUNK = 128
+FIRST_CHUNK = 8192
 CHUNKS_PER_DOUBLING = 2
 REMEMBERED_PLANS = 8
 
@@ -50,11 +53,11 @@ class Plan:
 
         The cuts depend on neither the workers nor the stopping rule, and so the digits do not.
         """
-        largest = max(2 ** round(math.log2(STEPS_PER_CHUNK / (self.path_cost + 8))), LEAST_CHUNK)
+        largest = max(2 ** round(math.log2(STEPS_PER_CHUNK / (self.path_cost + STEPS_PER_PATH_START))), LEAST_CHUNK)
         total = -(-self.most_paths // self.group) * self.group
         first = index = 0
         while first < total:
-            size = min(CAPACITY << min(index // CHUNKS_PER_DOUBLING, 20), largest, total - first)
+            size = min(FIRST_CHUNK << min(index // CHUNKS_PER_DOUBLING, 20), largest, total - first)
             yield first, size
             first, index = first + size, index + 1
 

@@ -1,29 +1,13 @@
-import pickle
 from pathlib import Path
 
 import pytest
-from fastapi import FastAPI
-from fastapi.testclient import TestClient
-
-from app.routes import calibrations, product_lists
 
 HISTORY = (Path(__file__).parents[2] / "examples" / "history.csv").read_bytes()
 
 
-class InlinePool:
-    async def run(self, task, *arguments):
-        # A real pool sends the call to another process.
-        task, arguments = pickle.loads(pickle.dumps((task, arguments)))
-        return task(*arguments)
-
-
-@pytest.fixture(scope="module")
-def client():
-    app = FastAPI()
-    app.state.pool = InlinePool()
-    app.include_router(product_lists.router)
-    app.include_router(calibrations.router)
-    return TestClient(app)
+@pytest.fixture
+def client(server):
+    return server.client
 
 
 @pytest.mark.parametrize("content_type", ["text/csv", "application/x-www-form-urlencoded", "application/json"])
@@ -54,12 +38,4 @@ def test_a_calibration_takes_a_period(client):
 def test_bad_parameters_are_refused_by_name(client, path, name, value):
     response = client.post(f"/v1/{path}", params={name: value}, content=HISTORY)
     assert response.status_code == 422
-    assert response.json()["detail"][0]["loc"] == ["query", name]
-
-
-@pytest.mark.parametrize(("path", "route"), [("books/parse", product_lists), ("calibrations", calibrations)])
-def test_the_documented_example_works_and_every_option_is_described(client, path, route):
-    assert client.post(f"/v1/{path}", content=route.EXAMPLE).status_code == 200
-    parameters = client.get("/openapi.json").json()["paths"][f"/v1/{path}"]["post"]["parameters"]
-    assert len(parameters) > 5
-    assert all(parameter["description"] for parameter in parameters)
+    assert response.json()["errors"][0]["field"] == name

@@ -38,9 +38,9 @@ def night_moves(step: Step, jump: MertonJumps) -> tuple[Move, Move]:
     return (mean, math.sqrt(leg.variance)), (mean + jump.mean, math.sqrt(leg.variance + jump.std**2))
 
 
-def cross_gap(block: Block, step: Step, jump: MertonJumps, noise: Noise) -> None:
+def cross_gap(block: Block, step: Step, moves: tuple[Move, Move], noise: Noise) -> None:
     leg = step.leg
-    calm, wild = night_moves(step, jump)
+    calm, wild = moves
     if leg.jump_probability:
         noise.uniforms(block)
     if leg.variance or leg.jump_probability:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from engines.arrays import Floats
 from engines.problem.problem import Problem
 from engines.simulation.block import Block, Layout
 from engines.simulation.dynamics.base import Dynamics
@@ -48,6 +47,5 @@ class Monitor:
         if step.is_checked:
             self.ledger.check(block, step, step.leg.lower_check, step.leg.upper_check)
 
-    def payoffs(self, block: Block, payoffs: Floats) -> Floats:
-        """A last say on what each path's survivor is paid."""
-        return payoffs
+    def review_payoffs(self, block: Block) -> None:
+        """A last say on each path's payoff, which is in SCRATCH."""

@@ -1,7 +1,7 @@
 """Exact crossing probabilities between steps, kept as weights or sampled."""
 
 from engines.simulation.block import SECOND_NORMAL, Block
-from engines.simulation.ledger import Line, lines_of
+from engines.simulation.ledger import Booking, Line, lines_of
 from engines.simulation.monitors.base import Monitor, Stages
 from engines.simulation.monitors.crossing import cross, sample_shares, time_hits
 from engines.simulation.scheme import Step
@@ -11,6 +11,7 @@ class BridgeMonitor(Monitor):
     def __init__(self, stages: Stages, samples: bool = False) -> None:
         super().__init__(stages)
         self.samples = samples
+        self._plans: dict[int, tuple[Line, Line, bool, Booking]] = {}
         contract = stages.problem.contract
         self.is_exact = stages.dynamics.bridges_exactly and not contract.is_double
         # A Turbo's noise is nearly all in where the control stops, which is worth two more draws.
@@ -26,13 +27,18 @@ class BridgeMonitor(Monitor):
             sample_shares(block.state, block.active)
 
     def watch(self, block: Block, step: Step) -> None:
-        lower, upper = self.lines(step)
+        lower, upper, is_timed, booking = self._plans.get(step.number) or self._plan(step)
         self.find_shares(block, step, lower, upper)
-        time_matters = step.leg.carry != lower[1] + upper[1]
-        timed = self.ledger.needs_hit_times(step) or (time_matters and self.times_for_control)
-        if timed:
+        if is_timed:
             self.noise.normals(block, SECOND_NORMAL, used=0)
             self.noise.uniforms(block, used=0)
             block.draws += 2 * time_hits(block.state, block.active, lower, upper)
-        stops_at_barrier = self.is_exact and (timed or not time_matters)
-        self.ledger.settle_shares(block, step, (lower, upper) if stops_at_barrier else None)
+        self.ledger.settle_shares(block, step, booking)
+
+    def _plan(self, step: Step) -> tuple[Line, Line, bool, Booking]:
+        lower, upper = self.lines(step)
+        time_matters = step.leg.carry != lower[1] + upper[1]
+        is_timed = self.ledger.needs_hit_times(step) or (time_matters and self.times_for_control)
+        stops_at = (lower, upper) if self.is_exact and (is_timed or not time_matters) else None
+        self._plans[step.number] = lower, upper, is_timed, self.ledger.booking(step, stops_at)
+        return self._plans[step.number]

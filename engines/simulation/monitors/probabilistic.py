@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from engines.arrays import Floats
-from engines.simulation.block import LOG_SPOT, PATH, Block
+from engines.simulation.block import LOG_SPOT, PATH, SCRATCH, Block
 from engines.simulation.monitors.steps import StepMonitor
 
 
@@ -12,8 +11,8 @@ class ProbabilisticMonitor(StepMonitor):
 
     keeps_dead = True
 
-    def payoffs(self, block: Block, payoffs: Floats) -> Floats:
-        problem = self.stages.problem
+    def review_payoffs(self, block: Block) -> None:
+        problem, payoffs = self.stages.problem, block[SCRATCH]
         if not problem.contract.knock_in:
             # The paper's filter: a payoff beyond the barrier cannot belong to a survivor.
             legs = [step.leg for step in self.stages.steps if step.is_watched or step.is_checked]
@@ -24,4 +23,4 @@ class ProbabilisticMonitor(StepMonitor):
         order = block[PATH].astype(np.int64)
         by_path = np.empty_like(payoffs)
         by_path[order] = payoffs
-        return by_path[order ^ (2 if self.noise.antithetic else 1)]
+        block[SCRATCH][:] = by_path[order ^ (2 if self.noise.antithetic else 1)]

@@ -1,0 +1,88 @@
+"""The timeline as the grid needs it: where each leg's function is anchored, what hits pay, which legs are alike."""
+
+import math
+
+import numpy as np
+
+from engines.arrays import Floats
+from engines.compiled import kernel
+from engines.grid.moves import HIT_ROWS
+from engines.grid.panels import EDGE_DECIMALS
+from engines.grid.settlement import CHECK_ROWS, HIT, VALUE
+from engines.problem.problem import Problem
+from engines.problem.returns import jump_drifts
+from engines.problem.timeline import COLUMNS, Leg, Timeline
+
+DURATION, VARIANCE, INTEREST, STRIKE = (COLUMNS[name] for name in ("duration", "variance", "interest", "strike"))
+LOWER_END, UPPER_END, LOWER_CHECK, UPPER_CHECK = (
+    COLUMNS[name] for name in ("lower_end", "upper_end", "lower_check", "upper_check")
+)
+END, CARRY, FIRST_LEVEL = COLUMNS["end"], COLUMNS["carry"], COLUMNS["lower_start"]
+FIELDS = len(COLUMNS)
+LOWEST, HIGHEST, ANCHOR, ACCRUAL = range(4)
+
+
+@kernel
+def _describe(
+    table: Floats, growths: Floats, slope: float, rebates: tuple[float, float], at_hit: bool
+) -> tuple[Floats, Floats, Floats]:
+    count = table.shape[1]
+    nodes, payouts = np.ones((count + 1, 4)), np.zeros((count, CHECK_ROWS + HIT_ROWS, 2))
+    shapes = np.empty((count, FIELDS + 2))
+    nodes[0, LOWEST], nodes[0, HIGHEST] = -math.inf, math.inf
+    for leg in range(count - 1, -1, -1):
+        lowest = max(table[LOWER_CHECK, leg], table[LOWER_END, leg])
+        highest = min(table[UPPER_CHECK, leg], table[UPPER_END, leg])
+        nodes[leg + 1, LOWEST], nodes[leg + 1, HIGHEST] = lowest, highest
+        nodes[leg + 1, ANCHOR] = lowest if lowest > -math.inf else highest if highest < math.inf else math.nan
+        nodes[leg, ACCRUAL] = nodes[leg + 1, ACCRUAL] * math.exp(table[INTEREST, leg])
+    for leg in range(count):
+        anchor, strike, at_end = nodes[leg + 1, ANCHOR], table[STRIKE, leg], nodes[leg + 1, ACCRUAL]
+        level = 1.0 if math.isnan(anchor) else math.exp(anchor)
+        touched = table[LOWER_END, leg] if slope > 0.0 else table[UPPER_END, leg]
+        residual = slope * (math.exp(touched) - strike) if math.isfinite(touched) else 0.0
+        for side in range(2):
+            payouts[leg, side, VALUE] = rebates[side] * (at_end if at_hit else 1.0)
+            touch = max(rebates[side], residual) * (nodes[leg, ACCRUAL] if at_hit else 1.0)
+            payouts[leg, CHECK_ROWS + side + (0 if at_hit else 2), VALUE] = touch
+            payouts[leg, side, HIT] = payouts[leg, CHECK_ROWS + 2 + side, HIT] = 1.0
+        payouts[leg, 2, VALUE], payouts[leg, 3, VALUE], payouts[leg, 2, HIT] = (
+            -slope * strike * at_end,
+            slope * level * at_end,
+            1.0,
+        )
+
+        for field in range(FIELDS):
+            shapes[leg, field] = table[field, leg] - (anchor if FIRST_LEVEL <= field <= UPPER_CHECK else 0.0)
+        shapes[leg, CARRY] = growths[leg]
+        shapes[leg, VARIANCE] = 1e-3 * math.log(table[VARIANCE, leg])
+        shapes[leg, DURATION] = 1e-3 * math.log(table[DURATION, leg])
+        shapes[leg, STRIKE], shapes[leg, END] = slope * strike / level, slope * max(rebates[0], rebates[1]) / level
+        shapes[leg, FIELDS], shapes[leg, FIELDS + 1] = nodes[leg, LOWEST] - anchor, nodes[leg, HIGHEST] - anchor
+        for field in range(FIELDS + 2):
+            shapes[leg, field] = np.rint(shapes[leg, field] * 10.0**EDGE_DECIMALS) + 0.0
+    return nodes, payouts, shapes
+
+
+class Itinerary:
+    """Leg `index` runs from node `index` to node `index + 1`. Amounts are money at expiry."""
+
+    def __init__(self, problem: Problem, timeline: Timeline) -> None:
+        contract = problem.contract
+        self.timeline = timeline
+        self.growths = timeline["carry"] - jump_drifts(problem.model, timeline)
+        rebates = (0.0, 0.0) if contract.knock_in else contract.rebates
+        nodes, self.payouts, shapes = _describe(
+            timeline.table, self.growths, contract.residual_slope, rebates, contract.rebate_at_hit
+        )
+        """For each leg, the CHECK_ROWS at its end and the HIT_ROWS during it."""
+        self.lowest, self.highest, self.anchors, self.accruals = nodes.T.tolist()
+        """At each node: the span of log spots that are alive, the barrier (NaN if none), and the growth to expiry."""
+        self.shapes: list[bytes] = shapes.view(f"V{shapes.strides[0]}").ravel().tolist()
+        """Equal for two legs that are the same as seen from their barriers, whatever their hits pay."""
+
+    def leg(self, index: int) -> Leg:
+        return Leg._make(self.timeline.table[:, index].tolist())
+
+    def alive(self, node: int) -> tuple[float, float]:
+        return self.lowest[node], self.highest[node]
