@@ -5,6 +5,7 @@ from typing import Any
 
 from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
+from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from app.middleware.access import GUARDED
@@ -38,7 +39,7 @@ def specification(application: FastAPI) -> dict[str, Any]:
         routes=application.routes,
         separate_input_output_schemas=False,
     )
-    models = [*REQUEST_SCHEMAS, ProblemDocument]
+    models: list[type[BaseModel]] = [*REQUEST_SCHEMAS, ProblemDocument]
     schemas = (
         document["components"]["schemas"]
         | models_json_schema([(model, "validation") for model in models], ref_template=REFERENCE)[1]["$defs"]

@@ -74,14 +74,14 @@ class Connection:
         self.incoming = self.socket.makefile("rb")
 
     def post(self, path: str, body: bytes) -> bytes:
-        head = f"POST {path} HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\nContent-Length: {len(body)}\r\n\r\n"
+        head = f"POST {path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {len(body)}\r\n\r\n"
         self.socket.sendall(head.encode() + body)
         status, length = self.incoming.readline(), 0
-        while (line := self.incoming.readline()) != b"\r\n":
+        while (line := self.incoming.readline()).strip():
             length = int(line[15:]) if line.lower().startswith(b"content-length:") else length
         reply = self.incoming.read(length)
         if b" 200 " not in status:
-            raise AssertionError(reply.decode())
+            raise AssertionError(status + reply)
         return reply
 
     def quote(self, request: Request, **method: Any) -> Request:

@@ -1,7 +1,6 @@
 """Every method, in the order that `auto` prefers them. It drives `auto`, the refusals and `/v1/methods`."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from engines.errors import Fault, InputError
 from engines.methods.adaptive_step import AdaptiveStep
@@ -79,7 +78,7 @@ def candidates(problem: Problem, options: Options) -> Iterator[tuple[Method, Opt
         return
     for wanted in ("none", "discretisation"):
         for name, method in METHODS.items():
-            own = replace(options, name=name) if method.shared_options else Options(name)
+            own = options._replace(name=name) if method.shared_options else Options(name)
             if obstacle(method, problem, own) is None and method.bias(problem, own) == wanted:
                 yield method, method.resolve(problem, own)
 

@@ -13,9 +13,8 @@ from app.schemas.market import CustomHours, MarketInputs
 from app.schemas.whens import Nights, When
 from app.settings import limits
 from engines.errors import InputError, Notice
-from engines.problem.clock import DAYS_PER_YEAR, SESSIONS_PER_YEAR, Clock, Period
+from engines.problem.clock import CONTINUOUS_CLOCK, DAYS_PER_YEAR, SESSIONS_PER_YEAR, Clock, Period
 
-CONTINUOUS_CLOCK = Clock()
 FIRST_YEAR, LAST_YEAR = 1980, 2150
 
 

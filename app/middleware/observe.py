@@ -1,7 +1,8 @@
 """A request id, a log line and a latency for every request."""
 
+import asyncio
 import logging
-import os
+import random
 import re
 import time
 import traceback
@@ -17,6 +18,8 @@ from engines.errors import TurboquoteError
 
 USABLE_ID = re.compile(rb"[\w.:-]{1,128}")
 HUNG_UP = 499
+BURST_SECONDS = 0.01
+"""Requests closer together than this are recorded together, which costs far less than one by one."""
 PROBES = ("/healthz", "/readyz", "/metrics")
 
 
@@ -28,15 +31,20 @@ def _latency(route: str, method: str, status: int) -> Any:
 class Observe:
     def __init__(self, app: ASGIApp, routes: frozenset[str]) -> None:
         self.app, self.routes = app, routes
+        self._unwritten: list[tuple[bytes, str, str, str, int, float]] = []
+        self._written = 0.0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self.app(scope, receive, send)
+            self._write()
             return
+        if scope["path"] == "/metrics":
+            self._write()
         started, status = time.monotonic(), HUNG_UP
         headers = scope["header_values"] = dict(scope["headers"])
         given = headers.get(b"x-request-id", b"")
-        request_id = given if USABLE_ID.fullmatch(given) else os.urandom(8).hex().encode()
+        request_id = given if USABLE_ID.fullmatch(given) else b"%016x" % random.getrandbits(64)
 
         async def send_with_id(message: Message) -> None:
             nonlocal status
@@ -57,15 +65,27 @@ class Observe:
         finally:
             # An unknown path is the client's text: as a label it has no bound, and it might hold a key.
             route = scope["path"] if scope["path"] in self.routes else "other"
-            method, seconds = scope["job"].method if "job" in scope else "none", time.monotonic() - started
+            method, ended = scope["job"].method if "job" in scope else "none", time.monotonic()
+            self._unwritten.append((request_id, scope["method"], route, method, status, ended - started))
+            if len(self._unwritten) == 1 and ended - self._written > BURST_SECONDS:
+                self._write()
+            elif len(self._unwritten) == 1:
+                asyncio.get_running_loop().call_later(BURST_SECONDS, self._write)
+
+    def _write(self) -> None:
+        records, self._unwritten, self._written = self._unwritten, [], time.monotonic()
+        for request_id, verb, route, method, status, seconds in records:
             _latency(route, method, status).observe(seconds)
+            fields = {
+                "request_id": request_id.decode(),
+                "verb": verb,
+                "route": route,
+                "method": method,
+                "status": status,
+            }
             log(
                 logging.DEBUG if route in PROBES else logging.INFO,
                 "request",
-                request_id=request_id.decode(),
-                verb=scope["method"],
-                route=route,
-                method=method,
-                status=status,
+                **fields,
                 elapsed_ms=round(seconds * 1000, 3),
             )

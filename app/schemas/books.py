@@ -37,7 +37,7 @@ class BookRequest(Schema):
     """Spot, rates, dividends and the time."""
     model: AnyModel
     """A `black_scholes` model, with any jumps and nights."""
-    turbos: SkipValidation[TurboColumns]  # type: ignore[valid-type]
+    turbos: SkipValidation[TurboColumns]
     """The Turbos. Each row is checked on its own."""
 
 

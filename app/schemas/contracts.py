@@ -216,7 +216,7 @@ class MultiAsset(_KnockingOption):
         | None
     ) = None
     """Units of each asset in the payoff's basket, or the lowest or highest spot. `cash` needs none."""
-    barriers: Annotated[list[AssetBarrier], Field(max_length=200)] = []
+    barriers: list[AssetBarrier] = Field(default_factory=list, max_length=200)
     """Each counts as one hit, however often it is touched."""
     allowed_hits: Index = 0
     """The contract is hit once more than this number of barriers have been touched."""

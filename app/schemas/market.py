@@ -51,7 +51,7 @@ class MarketInputs(Schema):
     """Annual decimal, compounded continuously; a number or a curve. If left out it is 0, with a warning."""
     dividend_yield: RateCurve = 0.0
     """Annual decimal, compounded continuously; a number or a curve."""
-    dividends: Annotated[list[DiscreteDividend], Field(max_length=1000)] = []
+    dividends: list[DiscreteDividend] = Field(default_factory=list, max_length=1000)
     """Discrete dividends. Those in the past or after expiry have no effect."""
     valuation_time: IsoText | None = None
     """Now, as a zoned ISO timestamp. Dates and calendars need it."""

@@ -61,7 +61,7 @@ class OvernightGaps(Schema):
     """The same, when the next session is more than a calendar day later; `volatility` by default."""
     jump: NightJump | None = None
     """An extra jump, which gives nights their fat tails."""
-    events: Annotated[list[NightEvent], Field(max_length=1000)] = []
+    events: list[NightEvent] = Field(default_factory=list, max_length=1000)
     """Known nights of extra variance."""
 
 

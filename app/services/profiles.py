@@ -15,7 +15,7 @@ from app.translate.problems import allowance, options_of, problem_of
 from engines.errors import Fault, InputError, Notice
 from engines.methods.options import Bias
 from engines.pricing.profile import start_profile
-from engines.pricing.quote import completed
+from engines.pricing.quote import complete
 from engines.pricing.result import Result
 from engines.pricing.simulated import Pending
 
@@ -49,7 +49,9 @@ def _begin_row(request: ProfileRequest, market: MarketInputs, seed: int) -> tupl
 
 
 def _write(request: ProfileRequest, results: list[Result], notices: list[Notice], started: float) -> bytes:
-    results, width = [completed(result) for result in results], len(request.spots)
+    for result in results:
+        complete(result)
+    width = len(request.spots)
     rows = [results[first : first + width] for first in range(0, len(results), width)]
     one_of_each = {notice.code: notice for result in results for notice in result.notices}
     profile = Profile(

@@ -7,15 +7,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import orjson
 
 from app import __version__
 from app.schemas.base import parse
-from app.schemas.quotes import Quote, QuoteRequest
+from app.schemas.quotes import QuoteRequest
 from app.services.job import Job
 from app.services.simulations import simulate
 from app.translate.problems import allowance, options_of, problem_of
 from engines.errors import Notice
-from engines.pricing.quote import completed, overflow_error, start_quote
+from engines.pricing.quote import complete, overflow_error, start_quote
 from engines.pricing.result import Result
 from engines.pricing.simulated import Pending
 
@@ -76,7 +77,8 @@ def reply_fields(notices: list[Notice], started: float) -> dict[str, Any]:
 
 
 def _write(result: Result, identifier: str | int | None, started: float) -> Written:
-    result = completed(result)
+    """In the shape of the `Quote` schema, which the tests hold it to; going through it would double the cost."""
+    complete(result)
     greeks: dict[str, Any] = {}
     for (name, asset), sensitivity in result.greeks.items():
         if asset is None:
@@ -101,4 +103,4 @@ def _write(result: Result, identifier: str | int | None, started: float) -> Writ
         "details": result.details,
         **reply_fields(result.notices, started),
     }
-    return Quote.__pydantic_serializer__.to_json(Quote.model_validate(fields)), result.options.name
+    return orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY), result.options.name

@@ -110,8 +110,8 @@ def check_length(field: str, length: int, assets: int) -> None:
 def _correlated(model: wire.CorrelatedModel, assets: int) -> CorrelatedBlackScholes:
     check_length("model.volatilities", len(model.volatilities), assets)
     if isinstance(model.correlation, list):
-        for row in (model.correlation, *model.correlation):
-            check_length("model.correlation", len(row), assets)
+        for length in (len(model.correlation), *map(len, model.correlation)):
+            check_length("model.correlation", length, assets)
         matrix = np.array(model.correlation)
     else:
         matrix = np.where(np.eye(assets), 1.0, model.correlation)

@@ -5,9 +5,11 @@ import gc
 import logging
 import os
 import pickle
+import select
 import signal
 import socket
 import sys
+import time
 import traceback
 from typing import Any
 
@@ -16,6 +18,7 @@ from app.workers.frames import DONE, FAILED, HEADER, INTERRUPTED, REFUSED, frame
 from engines import interrupts
 from engines.errors import TurboquoteError
 
+LINGER_SECONDS = 0.002
 SET_PARENT_DEATH_SIGNAL = 1
 TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3
 
@@ -60,6 +63,13 @@ def _answer(payload: bytes) -> tuple[int, Any]:
         return FAILED, traceback.format_exc()
 
 
+def _linger(channel: socket.socket) -> None:
+    """Stay awake a moment: a core that has slept runs the next quote from cold caches, at far greater cost."""
+    until = time.monotonic() + LINGER_SECONDS
+    while not select.select([channel], [], [], 0)[0] and time.monotonic() < until:
+        os.sched_yield()
+
+
 def _warm_up() -> None:
     # Importing takes a second, by when the worker must already be tied to the server.
     from app.settings import default_limits
@@ -84,6 +94,7 @@ def main(descriptor: int, server: int) -> None:
         try:
             while True:
                 channel.sendall(b"".join(frame(answer)))
+                _linger(channel)
                 if not (header := incoming.read(HEADER.size)):
                     return
                 answer = _answer(incoming.read(HEADER.unpack(header)[0]))

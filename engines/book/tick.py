@@ -117,7 +117,7 @@ class Tick:
                 axis = int(errors[:, failed].max(axis=1).argmax())
                 patches.extend(refine(layout.terms, patch.rows[failed], patch.box, axis, layout.scales))
         results[:-1] *= layout.units * math.exp(-today.timeline.legs[0].interest)
-        return in_spot_terms(problem, problem.spot, family.strikes, *results)
+        return in_spot_terms(problem, problem.spot, family.strikes, results)
 
     def _totals(self, problem: Problem) -> Totals:
         """Like the tails, those from the end of the first leg on stay the same all day."""

@@ -66,21 +66,16 @@ def grid_values(problem: Problem, spots: Floats, tolerance: float, most_nodes: i
     if contract.knock_in:
         vanilla, vanilla_error = solve(problem.with_contract(contract.without_barriers()), 0.0)
         results[:, :, VALUE], error = vanilla[:, :, VALUE] - results[:, :, VALUE], error + vanilla_error
-    values = in_spot_terms(problem, spots, contract.payoff.strike, *results[:, :, VALUE], results[0, :, HIT])
+    values = in_spot_terms(
+        problem, spots, contract.payoff.strike, np.vstack((results[:, :, VALUE], results[0, :, HIT]))
+    )
     prices, deltas, gammas = contract.scale * values[:3]
     return GridValues(prices, deltas, gammas, values[3], contract.scale * error)
 
 
-def in_spot_terms(
-    problem: Problem,
-    spots: Floats | float,
-    strikes: Floats | float,
-    values: Floats,
-    slopes: Floats,
-    curvatures: Floats,
-    hits: Floats,
-) -> Floats:
-    """Rows of value, delta, gamma and knock probability, from derivatives in the log spot."""
+def in_spot_terms(problem: Problem, spots: Floats | float, strikes: Floats | float, in_logs: Floats) -> Floats:
+    """Rows of value, delta, gamma and knock probability, from the same with derivatives in the log spot."""
+    values, slopes, curvatures, hits = in_logs
     rows = np.array(
         [np.maximum(values, 0.0), slopes / spots, (curvatures - slopes) / spots**2, np.clip(hits, 0.0, 1.0)]
     )

@@ -1,6 +1,5 @@
 """Van Bommel's adaptive step."""
 
-from dataclasses import replace
 from functools import partial
 
 from engines.methods.base import Simulation
@@ -22,7 +21,7 @@ class AdaptiveStep(Simulation):
         return "a Parisian clock" if problem.contract.parisian else super().obstacle(problem, options)
 
     def resolve(self, problem: Problem, options: Options) -> Options:
-        return replace(options, min_step_seconds=options.min_step_seconds or 0.01)
+        return options._replace(min_step_seconds=options.min_step_seconds or 0.01)
 
     def extra_steps(self, problem: Problem, options: Options) -> float:
         return TYPICAL_EXTRA_STEPS if problem.contract.is_continuous else 0.0

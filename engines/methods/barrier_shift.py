@@ -1,6 +1,5 @@
 """Gobet's barrier shifting, BAST and ABAST."""
 
-from dataclasses import replace
 from functools import partial
 
 from engines.methods.base import ALL_CONTRACTS, ALL_MODELS, Simulation
@@ -35,7 +34,7 @@ class BarrierShift(Simulation):
 
     def resolve(self, problem: Problem, options: Options) -> Options:
         usual_mode = "c2d" if not problem.contract.is_discrete else "d2d" if options.steps else "d2c"
-        return replace(options, shift=options.shift or "abast", mode=options.mode or usual_mode)
+        return options._replace(shift=options.shift or "abast", mode=options.mode or usual_mode)
 
     def default_steps(self, problem: Problem, options: Options) -> int:
         contract = problem.contract

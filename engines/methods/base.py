@@ -2,10 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
 
-from engines.arrays import Floats
 from engines.methods.options import SIMULATION_OPTIONS, Allowance, Bias, Options
 from engines.problem.problem import Problem
 from engines.simulation.driver import Recipe
@@ -39,15 +38,14 @@ class Method(ABC):
         return self.usual_bias
 
 
-@dataclass(frozen=True)
-class Valuation:
+class Valuation(NamedTuple):
     """For each of several spots."""
 
-    prices: Floats
-    knock_probabilities: Floats
+    prices: Sequence[float]
+    knock_probabilities: Sequence[float]
     error: float | None = None
-    deltas: Floats | None = None
-    gammas: Floats | None = None
+    deltas: Sequence[float] | None = None
+    gammas: Sequence[float] | None = None
     """Given by a method that has them without bumping."""
 
 

@@ -1,7 +1,6 @@
 """Simulation with exact crossing probabilities between steps."""
 
 import math
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -30,7 +29,7 @@ class BrownianBridge(Simulation):
 
     def resolve(self, problem: Problem, options: Options) -> Options:
         trigger = options.trigger or ("sample" if problem.contract.parisian else "weight")
-        return replace(options, trigger=trigger, bound=options.bound or "average")
+        return options._replace(trigger=trigger, bound=options.bound or "average")
 
     def obstacle(self, problem: Problem, options: Options) -> str | None:
         contract = problem.contract

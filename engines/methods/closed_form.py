@@ -1,7 +1,5 @@
 """Reiner-Rubinstein and Kunitomo-Ikeda."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from engines.analytic.barriers import barrier_value, has_constant_inputs, totals_of
@@ -32,7 +30,7 @@ class ClosedForm(Deterministic):
         return None if contract.monitoring.fixings is None else shift_obstacle(problem)
 
     def resolve(self, problem: Problem, options: Options) -> Options:
-        return replace(options, shift=options.shift or "abast")
+        return options._replace(shift=options.shift or "abast")
 
     def bias(self, problem: Problem, options: Options) -> Bias:
         return "approximation" if problem.contract.is_discrete else "none"
@@ -40,7 +38,7 @@ class ClosedForm(Deterministic):
     def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> Valuation:
         totals, shift = totals_of(problem), options.shift or "abast"
         problems = (problem if spot == problem.spot else problem.with_spot(spot) for spot in spots)
-        prices, probabilities = np.array([barrier_value(each, totals, shift) for each in problems]).T
+        prices, probabilities = zip(*(barrier_value(each, totals, shift) for each in problems), strict=True)
         return Valuation(prices, probabilities)
 
 

@@ -1,7 +1,5 @@
 """Backward induction."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from engines.errors import InputError
@@ -33,7 +31,7 @@ class Grid(Deterministic):
             raise InputError(
                 "method.tolerance", f"Rounding allows no less than {finest:.3g} here. Raise the tolerance."
             )
-        return replace(options, tolerance=options.tolerance or default_tolerance(problem))
+        return options._replace(tolerance=options.tolerance or default_tolerance(problem))
 
     def work(self, problem: Problem) -> float:
         return work_of_solve(problem)
@@ -41,4 +39,10 @@ class Grid(Deterministic):
     def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> Valuation:
         assert options.tolerance is not None
         values = grid_values(problem, np.array(spots), options.tolerance, allowance.grid_nodes)
-        return Valuation(values.prices, values.knock_probabilities, values.error, values.deltas, values.gammas)
+        return Valuation(
+            values.prices.tolist(),
+            values.knock_probabilities.tolist(),
+            values.error,
+            values.deltas.tolist(),
+            values.gammas.tolist(),
+        )

@@ -1,7 +1,6 @@
 """A method's options, and the limits on what it may spend."""
 
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 Bias = Literal["none", "discretisation", "approximation", "inconsistent"]
 SIMULATION_OPTIONS = (
@@ -17,8 +16,7 @@ SIMULATION_OPTIONS = (
 )
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(NamedTuple):
     """None means not given."""
 
     name: str = "auto"
@@ -39,11 +37,10 @@ class Options:
     min_step_seconds: float | None = None
 
     def given(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if value is not None}
+        return {name: value for name, value in zip(self._fields, self, strict=True) if value is not None}
 
 
-@dataclass(frozen=True)
-class Allowance:
+class Allowance(NamedTuple):
     paths: int
     steps: int
     work: float

@@ -1,12 +1,12 @@
 """The normal distribution, with full relative precision in its tails."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import erfcx
 
-from engines.arrays import Floats
 from engines.compiled import inlined
 from engines.numerics.elementary import exp, log, polynomial
 
@@ -14,7 +14,7 @@ from engines.numerics.elementary import exp, log, polynomial
 def _tail_series() -> tuple[float, ...]:
     """In t = 4 / (4 + z), the scaled tail over t is smooth on all of [0, 1]."""
 
-    def scaled(points: Floats) -> Floats:
+    def scaled(points: Any) -> Any:
         share = (points + 1) / 2
         return np.asarray(erfcx((4 / share - 4) / math.sqrt(2)) / (2 * share))
 

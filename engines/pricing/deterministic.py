@@ -1,7 +1,5 @@
 """Prices and Greeks from a method that draws no random numbers, or from the contract's terms alone."""
 
-from dataclasses import replace
-
 from engines.errors import InputError, Notice
 from engines.methods.base import Deterministic
 from engines.methods.options import Allowance, Options
@@ -43,7 +41,7 @@ def price_deterministic(
         return result
     bumps, prices = Bumps(problem, is_noisy=False), {problem: result.price}
     # A difference of two prices magnifies their error.
-    finer = replace(options, tolerance=options.tolerance and options.tolerance / 20)
+    finer = options._replace(tolerance=options.tolerance and options.tolerance / 20)
 
     def price_of(bumped: Problem) -> float:
         if bumped not in prices:

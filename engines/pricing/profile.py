@@ -1,7 +1,5 @@
 """One contract at many spots. A deterministic method serves them all from one solve."""
 
-from dataclasses import replace
-
 from engines.analytic.gapless import gapless_prices
 from engines.catalog import candidates, check_options
 from engines.grid.mesh import GridTooLargeError
@@ -23,7 +21,7 @@ def start_profile(
     alive = [spot for spot, each in zip(spots, standings, strict=True) if each.value is None and not each.was_hit]
     solved = _solve_together(problem, alive, options, allowance) if alive else {}
     if options.seed is None and options.name not in ("closed_form", "grid"):
-        options = replace(options, seed=seed)
+        options = options._replace(seed=seed)
     points: list[Result | Pending] = []
     for spot, standing in zip(spots, standings, strict=True):
         point = solved.get(spot) or start_quote(problem.with_spot(spot), options, (), allowance)
@@ -42,7 +40,7 @@ def _solve_together(
         return {}
     problem, resolved = problem.with_spot(min(spots)), choices[1][1]
     try:
-        prices = method.value(problem, spots, resolved, allowance).prices.tolist()
+        prices = method.value(problem, spots, resolved, allowance).prices
     except GridTooLargeError:
         return {}
     bias = method.bias(problem, resolved)

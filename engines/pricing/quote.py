@@ -1,7 +1,6 @@
 """One quote: settle it, price it at once, or plan its simulation."""
 
 import math
-from dataclasses import replace
 
 from engines.analytic.gapless import gapless_prices
 from engines.catalog import AUTO, candidates, check_options, no_method_error
@@ -52,18 +51,18 @@ def _add_details(result: Result, standing: Standing) -> None:
         return
     details["intrinsic_value"] = intrinsic_value(problem)
     if problem.contract.turbo:
-        details["exposure"] = problem.contract.scale * problem.spot
+        result.exposure = problem.contract.scale * problem.spot
     if result.options.name == "closed_form" and problem.contract.is_continuous:
         details["continuous_price"] = result.price
     elif problem.contract.has_barrier and (gapless := gapless_prices(problem, [problem.spot])[0]) is not None:
         details["continuous_price"] = gapless
 
 
-def completed(result: Result) -> Result:
-    """With the details that follow from the price. Refuses a result that is not finite."""
-    details = dict(result.details)
-    if (exposure := details.pop("exposure", None)) and result.price > 1e-12 * exposure:
-        details["leverage"] = exposure / result.price
+def complete(result: Result) -> None:
+    """Adds the details that follow from the price. Refuses a result that is not finite."""
+    details = result.details
+    if result.price > 1e-12 * result.exposure > 0:
+        details["leverage"] = result.exposure / result.price
     if "continuous_price" in details:
         details["gap_premium"] = result.price - details["continuous_price"]
     numbers = [
@@ -74,7 +73,6 @@ def completed(result: Result) -> Result:
     ]
     if not math.isfinite(sum(numbers)):
         raise overflow_error()
-    return replace(result, details=details)
 
 
 def overflow_error() -> InputError:

@@ -28,6 +28,8 @@ class Result:
     paths: int = 0
     random_variables: int = 0
     numerical_error: float | None = None
+    exposure: float = 0.0
+    """What a Turbo's share of the underlying costs."""
     greeks: dict[GreekKey, Sensitivity] = field(default_factory=dict)
     details: dict[str, float] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)

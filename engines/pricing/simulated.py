@@ -44,7 +44,7 @@ class Pending:
         plan, draft = self.plan, self.draft
         price, unseen = plan.price(moments), plan.unseen.variance(moments.paths)
         result = replace(draft, details=dict(draft.details), notices=list(draft.notices), greeks={})
-        result.options = replace(draft.options, paths=moments.paths, target_std_error=None, time_budget_ms=None)
+        result.options = draft.options._replace(paths=moments.paths, target_std_error=None, time_budget_ms=None)
         result.price, result.std_error, result.half_width = price.value, math.sqrt(price.variance), price.half_width()
         result.paths, result.random_variables = moments.paths, moments.draws
         is_rare = unseen > 0.1 * price.variance and unseen > (1e-9 * price.value) ** 2
@@ -78,7 +78,7 @@ def plan_simulation(
     options = _with_variance_reduction(problem, options, is_auto)
     recipe = method.recipe(problem, options)
     steps = _steps(problem, method, options, allowance, notices)
-    options = replace(options, steps=steps, seed=secrets.randbits(48) if options.seed is None else options.seed)
+    options = options._replace(steps=steps, seed=secrets.randbits(48) if options.seed is None else options.seed)
     timeline = recipe.timeline(problem, steps)
     if len(timeline) > allowance.steps:
         message = f"With nights and fixings a path has {len(timeline):,} steps. The limit is {allowance.steps:,}."
@@ -144,8 +144,7 @@ def _with_variance_reduction(problem: Problem, options: Options, is_auto: bool) 
         control = (
             "none" if is_tilted else "vanilla" if contract.knock_in and has_exact_vanilla(problem) else "loan_parity"
         )
-    return replace(
-        options,
+    return options._replace(
         control=control,
         importance_sampling=bool(tilts),
         antithetic=bool(options.antithetic),

@@ -91,3 +91,6 @@ class Clock:
         positions = self.positions_after(start, np.arange(1, count + 1) * (self.model_time(start, end) / count))
         positions[-1] = end
         return positions
+
+
+CONTINUOUS_CLOCK = Clock()

@@ -24,6 +24,10 @@ class Payoff:
     slope: float
     cash: float = 0.0
 
+    def at(self, spot: float) -> float:
+        excess = spot - self.strike
+        return self.slope * excess + self.cash if not self.side or self.side * excess > 0 else 0.0
+
     def __call__(self, spots: Floats) -> Floats:
         excess = spots - self.strike
         paid = self.slope * excess + self.cash

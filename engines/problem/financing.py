@@ -38,7 +38,9 @@ def one_day_on(problem: Problem) -> Problem:
     contract = problem.contract
     then = min(problem.tomorrow, contract.expiry)
     years = problem.clock.model_time(problem.now, then)
-    levels = [side and side.level.scaled(math.exp(side.growth * years)) for side in (contract.lower, contract.upper)]
+    levels = [
+        side.level.scaled(math.exp(side.growth * years)) if side else None for side in (contract.lower, contract.upper)
+    ]
     if contract.turbo:
         rate = contract.turbo.financing_rate
         levels = [level and level.flat(max(adjusted(problem, then, level.values[0], rate), 1e-200)) for level in levels]

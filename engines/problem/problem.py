@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from engines.problem.clock import Clock
+from engines.problem.clock import CONTINUOUS_CLOCK, Clock
 from engines.problem.contracts import Contract
 from engines.problem.curve import Curve
 from engines.problem.models import Model
@@ -31,7 +31,7 @@ class Problem:
     contract: Contract
     market: Market
     model: Model
-    clock: Clock = Clock()
+    clock: Clock = CONTINUOUS_CLOCK
     now: float = 0.0
     tomorrow: float = 1 / 365
     """The position that theta looks ahead to."""

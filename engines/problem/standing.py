@@ -66,9 +66,11 @@ def standing_of(problem: Problem) -> Standing:
 
 def intrinsic_value(problem: Problem) -> float:
     """The payoff at today's spot and strike."""
-    contract, spots = problem.contract, np.array(problem.market.spots)
-    underlying = contract.basket.underlying(spots[:, None]) if contract.basket else spots
-    return contract.scale * float(contract.payoff(underlying)[0])
+    contract = problem.contract
+    underlying = (
+        contract.basket.underlying(np.array(problem.market.spots)[:, None])[0] if contract.basket else problem.spot
+    )
+    return contract.scale * contract.payoff.at(float(underlying))
 
 
 def _is_hit_now(problem: Problem) -> bool:

@@ -109,7 +109,9 @@ class Block:
 
 
 @kernel
-def list_outside(state: Floats, size: int, found: Integers, row: int, low: float, high: float, inverts: bool) -> int:
+def list_outside(
+    state: Floats, size: int, found: Integers, row: int, low: float, high: float, inverts: bool | np.bool_
+) -> int:
     """Lists the paths whose entry in a row is not strictly between two bounds, or else the others; and counts them."""
     count = 0
     for first in range(0, size, LANES):

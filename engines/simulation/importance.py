@@ -9,6 +9,7 @@ import numpy as np
 from engines.arrays import Floats
 from engines.compiled import kernel
 from engines.numerics.elementary import exp
+from engines.problem.jumps import Jumps
 from engines.problem.models import CorrelatedBlackScholes
 from engines.problem.problem import Problem
 from engines.problem.returns import jump_drifts, log_growth
@@ -96,7 +97,7 @@ def _second_moment(regime: _Regime, shocks: Floats, squares: Floats) -> Floats:
 def _regimes(problem: Problem, timeline: Timeline, deviation: float) -> Iterator[_Regime]:
     """By the number of jumps; and where volatility is not constant, a wilder regime beside each."""
     model = problem.model
-    sources = [(float(timeline["jump_probability"].sum()), model.night_jump)]
+    sources: list[tuple[float, Jumps]] = [(float(timeline["jump_probability"].sum()), model.night_jump)]
     sources += [(model.jumps.intensity * problem.life, model.jumps)] if model.jumps else []
     arrivals = sum(count for count, _ in sources)
     drift = log_growth(timeline) - float(jump_drifts(model, timeline).sum())

@@ -42,4 +42,7 @@ def steps_of(problem: Problem, timeline: Timeline, spot: float) -> list[Step]:
     discounts = np.exp(timeline["interest"] - np.cumsum(timeline["interest"]))
     deflators = np.exp(forward_growth - np.cumsum(forward_growth)) / spot
     columns = zip(timeline.legs, growths.tolist(), discounts.tolist(), deflators.tolist(), strict=True)
-    return [Step(number, leg, *rest, leg.is_watched, leg.is_checked) for number, (leg, *rest) in enumerate(columns)]
+    return [
+        Step(number, leg, growth, discount, deflator, leg.is_watched, leg.is_checked)
+        for number, (leg, growth, discount, deflator) in enumerate(columns)
+    ]
