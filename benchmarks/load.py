@@ -2,17 +2,12 @@
 
 import asyncio
 import json
-import os
-import socket
-import subprocess
-import sys
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import cycle
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,9 +16,10 @@ import uvloop
 
 from app.routes.examples import BARRIER, MARKET, MODEL, TURBO
 from app.settings import Settings
+from tests.support.server import Server
 
 WARMING_SECONDS, CAPACITY_SECONDS, PHASE_SECONDS = 2.0, 4.0, 10.0
-START_PATIENCE_SECONDS, ANSWER_PATIENCE_SECONDS = 300.0, 70.0
+ANSWER_PATIENCE_SECONDS = 70.0
 LOADS = (1, 10)
 CLOSED_LOOP_CONNECTIONS = 16
 CONNECTIONS = 4 * Settings.model_fields["max_queue"].default
@@ -116,35 +112,6 @@ async def _drive(port: int, seconds: float, rate: float | None) -> Tally:
     return tally
 
 
-def _is_ready(port: int) -> bool:
-    with suppress(OSError), socket.create_connection(("127.0.0.1", port), timeout=5) as probe:
-        probe.sendall(b"GET /readyz HTTP/1.1\r\nHost: localhost\r\n\r\n")
-        return probe.recv(4096).startswith(b"HTTP/1.1 200")
-    return False
-
-
-@contextmanager
-def _server() -> Iterator[tuple[psutil.Process, int]]:
-    """With default settings, so the log is written too."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    variables = {
-        name: value for name, value in os.environ.items() if not name.startswith("TURBOQUOTE_") or "CACHE_DIR" in name
-    }
-    command = [sys.executable, "-c", "from app.command.main import main; main()", "serve", "--port", str(port)]
-    with subprocess.Popen(command, cwd=Path(__file__).parents[1], env=variables, stderr=subprocess.DEVNULL) as server:
-        try:
-            end = time.monotonic() + START_PATIENCE_SECONDS
-            while not _is_ready(port):
-                if server.poll() is not None or time.monotonic() > end:
-                    raise RuntimeError("The server did not get ready. Run `turboquote serve` to see why.")
-                time.sleep(0.1)
-            yield psutil.Process(server.pid), port
-        finally:
-            server.kill()
-
-
 def _mebibytes(server: psutil.Process) -> tuple[float, float]:
     """Resident in the server, and in its workers together."""
     return server.memory_info().rss / 2**20, sum(worker.memory_info().rss for worker in server.children()) / 2**20
@@ -171,7 +138,8 @@ def _column(rate: float, tally: Tally, before: tuple[float, float], after: tuple
 
 def run() -> None:
     columns, faults = [], 0
-    with _server() as (server, port):
+    with Server(workers=None) as running:
+        server, port = psutil.Process(running.process.pid), running.port
         workers = len(server.children())
         uvloop.run(_drive(port, WARMING_SECONDS, None))
         capacity = uvloop.run(_drive(port, CAPACITY_SECONDS, None)).throughput
@@ -192,7 +160,3 @@ def run() -> None:
         print(f"| {name} | " + " | ".join(column[name] for column in columns) + " |")
     if faults:
         raise RuntimeError(f"{faults:,} requests got neither a 200 nor a 503.")
-
-
-if __name__ == "__main__":
-    run()

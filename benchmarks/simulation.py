@@ -1,14 +1,19 @@
 """Time to equal standard error on one core. Ours is timed over HTTP, the peers in process."""
 
+import json
 import math
 import subprocess
 from collections.abc import Callable
+from functools import partial
+from itertools import count
 from pathlib import Path
 
+from app.services.quotes import begin_json
 from benchmarks import quantlib_peer, scalar_peer
 from benchmarks.measure import Connection, Sample, check, medians, print_table, race, reference, verdict
 from engines.simulation.block import CAPACITY, NORMAL, SPARE_NORMAL, Block, Layout
 from engines.simulation.streams import draw_normal_pairs, seed_streams, stream_keys
+from tests.support.pricing import changed, quote
 from tests.support.samples import HESTON
 from tests.support.server import Server
 
@@ -57,22 +62,37 @@ def _barriers(service: Connection) -> list[Row]:
 def _turbo(service: Connection) -> list[Row]:
     request, truth = reference("index-auto")
     ours, scalar = race(service.simulation(request, name="min_end", paths=PATHS), scalar_peer.index_turbo, truth=truth)
-    check(service.quote(request, name="grid", tolerance=1e-6)["price"], truth, 1e-6)
-    grid_seconds, simulated_seconds = (
-        medians(lambda: service.quote(request, name="grid", tolerance=1e-6), rounds=201)[0],
-        medians(lambda: service.quote(request, name="min_end", target_std_error=1e-4), rounds=11)[0],
-    )
-    times = f"{1000 * grid_seconds:.2f}", f"{1000 * simulated_seconds:.1f}"
-    return [
-        _row("Index Turbo, `min_end`, defaults", "Scalar Numba loop with loan parity", ours, scalar, 1e-4, 5),
-        (
-            "Index Turbo, `grid` to 1e-6",
-            "Our `min_end`",
-            "0.0001",
-            *times,
-            *verdict(simulated_seconds / grid_seconds, 100),
-        ),
-    ]
+    return [_row("Index Turbo, `min_end`, defaults", "Scalar Numba loop with loan parity", ours, scalar, 1e-4, 5)]
+
+
+def _grid(service: Connection) -> None:
+    """A first solve gets a volatility never seen before, so that no matrix is reused."""
+    (request, truth), calls, burst = reference("index-auto"), count(), 20
+
+    def solve(is_first: bool, over_http: bool) -> None:
+        for _ in range(burst):
+            nudge = 1 + 1e-12 * next(calls)
+            model = {"volatility": 0.158745078664 * nudge, "overnight": {"volatility": 0.111121555065 * nudge}}
+            varied = changed(request, model=model) if is_first else changed(request, market={"spot": 101 * nudge})
+            body = json.dumps({**varied, "method": {"name": "grid", "tolerance": 1e-6}}).encode()
+            reply = service.post("/v1/quotes", body) if over_http else begin_json(body, 0.0)[0]
+            check(json.loads(reply)["price"], truth, 1e-6)
+
+    def simulate(over_http: bool) -> None:
+        reply = (service.quote if over_http else quote)(request, name="min_end", target_std_error=1e-4)
+        check(reply["price"], truth, 5e-4)
+
+    rows = []
+    for over_http in (False, True):
+        first, again, simulated = medians(
+            partial(solve, True, over_http), partial(solve, False, over_http), partial(simulate, over_http), rounds=15
+        )
+        for name, seconds in (("First solve", first / burst), ("Requote at a new spot", again / burst)):
+            times = f"{1000 * seconds:.2f}", f"{1000 * simulated:.0f}"
+            rows.append(
+                (f"{name}, {'over HTTP' if over_http else 'in process'}", *times, *verdict(simulated / seconds, 100))
+            )
+    print_table(("Index Turbo", "`grid` to 1e-6, ms", "`min_end` to 1e-4, ms", "Ratio", "Target", ""), rows)
 
 
 def _step_costs(service: Connection) -> None:
@@ -116,4 +136,5 @@ def run() -> None:
         service = Connection(server.port)
         header = "Work", "Peer", "Standard error", "Ours, ms", "Peer, ms", "Ratio", "Target", ""
         print_table(header, _barriers(service) + _turbo(service))
+        _grid(service)
         _step_costs(service)

@@ -8,14 +8,16 @@ import numpy as np
 
 from app.dates.schedules import Schedule
 from app.schemas import models as wire
+from app.schemas.base import Schema
 from app.schemas.market import MarketInputs
 from app.schemas.whens import Knot
 from app.settings import limits
 from engines.errors import InputError, Notice
 from engines.problem.curve import Curve
 from engines.problem.jumps import Event, Jumps, KouJumps, MertonJumps, Overnight
-from engines.problem.models import BlackScholes, Cev, CorrelatedBlackScholes, Diffusion, Heston, LocalVolatility, Model
+from engines.problem.models import BlackScholes, CorrelatedBlackScholes, Diffusion, Model
 from engines.problem.problem import Dividend, Market
+from engines.simulation.dynamics import DYNAMICS
 
 
 def curve_of(curve: float | Sequence[Knot[float]], schedule: Schedule, field: str) -> Curve:
@@ -59,20 +61,15 @@ def model_of(model: wire.AnyModel, market: Market, schedule: Schedule) -> Model:
     return Model(_diffusion(model, market.spots[0], schedule), _jumps(model.jumps), overnight)
 
 
-def _diffusion(
-    model: wire.BlackScholesModel | wire.HestonModel | wire.CevModel | wire.LocalVolatilityModel,
-    spot: float,
-    schedule: Schedule,
-) -> Diffusion:
-    match model:
-        case wire.BlackScholesModel():
-            return BlackScholes(curve_of(model.volatility, schedule, "model.volatility"))
-        case wire.HestonModel():
-            return Heston(**model.model_dump(exclude={"type", "jumps", "overnight"}))
-        case wire.CevModel():
-            return Cev(model.volatility, model.exponent, model.reference_spot or spot)
-        case wire.LocalVolatilityModel():
-            return LocalVolatility(tuple(model.times), tuple(model.spots), tuple(map(tuple, model.volatilities)))
+def _diffusion(model: Schema, spot: float, schedule: Schedule) -> Diffusion:
+    if isinstance(model, wire.BlackScholesModel):
+        return BlackScholes(curve_of(model.volatility, schedule, "model.volatility"))
+    fields = model.model_dump(exclude={"jumps", "overnight"}, exclude_none=True)
+    return DYNAMICS[fields.pop("type")].diffusion.of(spot, **{name: _frozen(value) for name, value in fields.items()})
+
+
+def _frozen(value: object) -> object:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
 def _jumps(jumps: wire.Merton | wire.Kou | None) -> Jumps | None:

@@ -1,9 +1,8 @@
-"""How the price diffuses while the market is open."""
+"""How the price diffuses while the market is open. A model that only simulation prices lives with its dynamics."""
 
-import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -16,6 +15,11 @@ class Diffusion(ABC):
     name: ClassVar[str]
     is_lognormal: ClassVar[bool] = False
     """Whether a step of any length can be drawn exactly."""
+
+    @classmethod
+    def of(cls, spot: float, **parameters: Any) -> Self:
+        """From the parameters as the wire names them; some defaults depend on the spot."""
+        return cls(**parameters)
 
     @abstractmethod
     def typical_volatility(self, spot: float) -> Curve:
@@ -48,78 +52,6 @@ class BlackScholes(Diffusion):
 
     def shifted(self, amount: float, asset: int) -> Diffusion:
         return BlackScholes(self.volatility.shifted(amount))
-
-
-@dataclass(frozen=True)
-class Heston(Diffusion):
-    name = "heston"
-    initial_variance: float
-    mean_reversion: float
-    long_run_variance: float
-    vol_of_vol: float
-    correlation: float
-
-    def typical_volatility(self, spot: float) -> Curve:
-        return Curve.flat(math.sqrt((self.initial_variance + self.long_run_variance) / 2))
-
-    def lowest_volatility(self) -> float:
-        return math.sqrt(min(self.initial_variance, self.long_run_variance))
-
-    def shifted(self, amount: float, asset: int) -> Diffusion:
-        return replace(
-            self,
-            initial_variance=(math.sqrt(self.initial_variance) + amount) ** 2,
-            long_run_variance=(math.sqrt(self.long_run_variance) + amount) ** 2,
-        )
-
-
-@dataclass(frozen=True)
-class Cev(Diffusion):
-    """Local volatility `volatility * (S / reference_spot)^(exponent - 1)`, absorbed at zero."""
-
-    name = "cev"
-    volatility: float
-    exponent: float
-    reference_spot: float
-
-    def typical_volatility(self, spot: float) -> Curve:
-        return Curve.flat(min(self.volatility * (spot / self.reference_spot) ** (self.exponent - 1), 10.0))
-
-    def lowest_volatility(self) -> float:
-        return self.volatility
-
-    def shifted(self, amount: float, asset: int) -> Diffusion:
-        return replace(self, volatility=self.volatility + amount)
-
-
-@dataclass(frozen=True)
-class LocalVolatility(Diffusion):
-    """Bilinear in model time and spot, flat outside."""
-
-    name = "local_volatility"
-    times: tuple[float, ...]
-    spots: tuple[float, ...]
-    volatilities: tuple[tuple[float, ...], ...]
-
-    def smile(self, time: float) -> Floats:
-        """The volatility at each of `spots`."""
-        place = float(np.interp(time, self.times, range(len(self.times))))
-        earlier, later = np.array(self.volatilities[int(place)]), np.array(self.volatilities[math.ceil(place)])
-        return earlier + place % 1 * (later - earlier)
-
-    def typical_volatility(self, spot: float) -> Curve:
-        at_spot = [np.interp(spot, self.spots, row) for row in self.volatilities]
-        return Curve.flat(float(np.sqrt(np.mean(np.square(at_spot)))))
-
-    def lowest_volatility(self) -> float:
-        return min(map(min, self.volatilities))
-
-    def shifted(self, amount: float, asset: int) -> Diffusion:
-        rows = tuple(tuple(value + amount for value in row) for row in self.volatilities)
-        return replace(self, volatilities=rows)
-
-    def aged(self, years: float) -> Diffusion:
-        return replace(self, times=tuple(time - years for time in self.times))
 
 
 @dataclass(frozen=True)

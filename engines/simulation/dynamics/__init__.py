@@ -1,5 +1,7 @@
 """How a block of paths moves: one diffusion a file, and the jumps and gaps that combine with each."""
 
+from typing import Any
+
 from engines.simulation.dynamics.base import Dynamics
 from engines.simulation.dynamics.black_scholes import BlackScholesDynamics
 from engines.simulation.dynamics.cev import CevDynamics
@@ -7,10 +9,9 @@ from engines.simulation.dynamics.correlated import CorrelatedDynamics
 from engines.simulation.dynamics.heston import HestonDynamics
 from engines.simulation.dynamics.local_volatility import LocalVolatilityDynamics
 
-DYNAMICS: dict[str, type[Dynamics]] = {
-    "black_scholes": BlackScholesDynamics,
-    "heston": HestonDynamics,
-    "cev": CevDynamics,
-    "local_volatility": LocalVolatilityDynamics,
-    "correlated_black_scholes": CorrelatedDynamics,
+DYNAMICS: dict[str, type[Dynamics[Any]]] = {
+    kind.diffusion.name: kind
+    for kind in list[type[Dynamics[Any]]](
+        (BlackScholesDynamics, HestonDynamics, CevDynamics, LocalVolatilityDynamics, CorrelatedDynamics)
+    )
 }

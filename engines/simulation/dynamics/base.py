@@ -2,30 +2,38 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import ClassVar, Generic, TypeVar, cast
 
 import numpy as np
 
 from engines.arrays import Floats
 from engines.compiled import kernel
+from engines.problem.models import Diffusion
 from engines.problem.problem import Problem
 from engines.simulation.block import END, LOG_SPOT, PREVIOUS, START, VARIANCE, Block, Layout, unsigned
 from engines.simulation.noise import Noise
 from engines.simulation.scheme import Step
 
+Model = TypeVar("Model", bound=Diffusion)
 
-class Dynamics(ABC):
+
+class Dynamics(ABC, Generic[Model]):
     """Moves LOG_SPOT from START to END of a leg, and leaves PREVIOUS and VARIANCE for the monitor."""
 
+    diffusion: ClassVar[type[Diffusion]]
     bridges_exactly: ClassVar[bool] = True
     """Whether, within a step, the scheme's own log spot is a Brownian motion."""
 
     def __init__(self, problem: Problem, layout: Layout, splits_legs: bool) -> None:
-        self.spot = problem.spot
+        self.model, self.spot = self.model_of(problem), problem.spot
         self.initial_volatility = problem.model.diffusion.typical_volatility(problem.spot).after(problem.now)
         self.factors = 1
         self.skew = 0.0
         """How annual variance changes with the log spot inside a step."""
+
+    @classmethod
+    def model_of(cls, problem: Problem) -> Model:
+        return cast(Model, problem.model.diffusion)
 
     @classmethod
     def least_steps(cls, problem: Problem) -> int:

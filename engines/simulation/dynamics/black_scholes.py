@@ -4,6 +4,7 @@ import math
 
 from engines.arrays import Floats
 from engines.compiled import kernel
+from engines.problem.models import BlackScholes
 from engines.problem.problem import Problem
 from engines.simulation.block import LOG_SPOT, PREVIOUS, VARIANCE, Block, Layout, unsigned
 from engines.simulation.dynamics.base import Dynamics, advance_lognormal
@@ -20,7 +21,9 @@ def _advance_whole_leg(state: Floats, size: int, shocks: int, drift: float, devi
         state[LOG_SPOT + path] = previous + drift + deviation * shock
 
 
-class BlackScholesDynamics(Dynamics):
+class BlackScholesDynamics(Dynamics[BlackScholes]):
+    diffusion = BlackScholes
+
     def __init__(self, problem: Problem, layout: Layout, splits_legs: bool) -> None:
         super().__init__(problem, layout, splits_legs)
         self.splits_legs = splits_legs

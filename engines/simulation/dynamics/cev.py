@@ -1,13 +1,16 @@
 """Constant elasticity of variance, by Euler steps in the log spot."""
 
 import math
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from engines.arrays import Floats
 from engines.compiled import kernel
 from engines.numerics.elementary import exp
-from engines.problem.models import Cev
+from engines.problem.curve import Curve
+from engines.problem.models import Diffusion
 from engines.problem.problem import Problem
-from engines.simulation.block import LOG_SPOT, VARIANCE, Block, Layout
+from engines.simulation.block import LOG_SPOT, VARIANCE, Block
 from engines.simulation.dynamics.base import Dynamics
 from engines.simulation.scheme import Step
 
@@ -22,19 +25,35 @@ def _set_variance(state: Floats, size: int, reference_variance: float, reference
         state[VARIANCE + path] = min(variance, max(LARGEST_STEP_VARIANCE, reference_variance))
 
 
-def _model(problem: Problem) -> Cev:
-    assert isinstance(problem.model.diffusion, Cev)
-    return problem.model.diffusion
+@dataclass(frozen=True)
+class Cev(Diffusion):
+    """Local volatility `volatility * (S / reference_spot)^(exponent - 1)`, absorbed at zero."""
+
+    name = "cev"
+    volatility: float
+    exponent: float
+    reference_spot: float
+
+    @classmethod
+    def of(cls, spot: float, **parameters: Any) -> Self:
+        return cls(**{"reference_spot": spot} | parameters)
+
+    def typical_volatility(self, spot: float) -> Curve:
+        return Curve.flat(min(self.volatility * (spot / self.reference_spot) ** (self.exponent - 1), 10.0))
+
+    def lowest_volatility(self) -> float:
+        return self.volatility
+
+    def shifted(self, amount: float, asset: int) -> Diffusion:
+        return replace(self, volatility=self.volatility + amount)
 
 
-class CevDynamics(Dynamics):
-    def __init__(self, problem: Problem, layout: Layout, splits_legs: bool) -> None:
-        super().__init__(problem, layout, splits_legs)
-        self.model = _model(problem)
+class CevDynamics(Dynamics[Cev]):
+    diffusion = Cev
 
     @classmethod
     def default_steps(cls, problem: Problem) -> int:
-        model = _model(problem)
+        model = cls.model_of(problem)
         deviation = model.typical_volatility(problem.spot).values[0] * math.sqrt(problem.life)
         return min(max(math.ceil(1500 * abs(model.exponent - 1) * deviation), 32), 4000)
 

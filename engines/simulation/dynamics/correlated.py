@@ -38,13 +38,15 @@ def log_basket(state: Floats, size: int, spots: int, weights: Floats) -> None:
         state[LOG_SPOT + path] = log(state[SCRATCH + path])
 
 
-class CorrelatedDynamics(Dynamics):
+class CorrelatedDynamics(Dynamics[CorrelatedBlackScholes]):
     """LOG_SPOT follows a basket much like the payoff's, for the loan parity control."""
+
+    diffusion = CorrelatedBlackScholes
 
     def __init__(self, problem: Problem, layout: Layout, splits_legs: bool) -> None:
         super().__init__(problem, layout, splits_legs)
-        model, basket = problem.model.diffusion, problem.contract.basket
-        assert isinstance(model, CorrelatedBlackScholes) and basket is not None
+        model, basket = self.model, problem.contract.basket
+        assert basket is not None
         self.initial = np.array(problem.market.spots)
         self.loadings = model.loadings()
         self.assets, self.factors = self.loadings.shape

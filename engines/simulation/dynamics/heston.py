@@ -5,11 +5,13 @@ from zero, as a mass at zero with an exponential tail where it is not. So the Fe
 """
 
 import math
+from dataclasses import dataclass, replace
 
 from engines.arrays import Floats
 from engines.compiled import kernel
 from engines.numerics.elementary import exp, log
-from engines.problem.models import Heston
+from engines.problem.curve import Curve
+from engines.problem.models import Diffusion
 from engines.problem.problem import Problem
 from engines.simulation.block import (
     END,
@@ -81,17 +83,36 @@ def _advance(
         state[MODEL_STATE + path] = following
 
 
-def _model(problem: Problem) -> Heston:
-    assert isinstance(problem.model.diffusion, Heston)
-    return problem.model.diffusion
+@dataclass(frozen=True)
+class Heston(Diffusion):
+    name = "heston"
+    initial_variance: float
+    mean_reversion: float
+    long_run_variance: float
+    vol_of_vol: float
+    correlation: float
+
+    def typical_volatility(self, spot: float) -> Curve:
+        return Curve.flat(math.sqrt((self.initial_variance + self.long_run_variance) / 2))
+
+    def lowest_volatility(self) -> float:
+        return math.sqrt(min(self.initial_variance, self.long_run_variance))
+
+    def shifted(self, amount: float, asset: int) -> Diffusion:
+        return replace(
+            self,
+            initial_variance=(math.sqrt(self.initial_variance) + amount) ** 2,
+            long_run_variance=(math.sqrt(self.long_run_variance) + amount) ** 2,
+        )
 
 
-class HestonDynamics(Dynamics):
+class HestonDynamics(Dynamics[Heston]):
+    diffusion = Heston
     bridges_exactly = False
 
     def __init__(self, problem: Problem, layout: Layout, splits_legs: bool) -> None:
         super().__init__(problem, layout, splits_legs)
-        model = _model(problem)
+        model = self.model
         self.initial_variance = model.initial_variance
         self.initial_volatility = math.sqrt(model.initial_variance)
         vol_of_vol = max(model.vol_of_vol, LEAST_VOL_OF_VOL)
@@ -102,13 +123,13 @@ class HestonDynamics(Dynamics):
     @classmethod
     def least_steps(cls, problem: Problem) -> int:
         """The martingale correction needs a moment that long steps lack when the correlation is positive."""
-        model = _model(problem)
+        model = cls.model_of(problem)
         rate = max(2 * model.vol_of_vol * model.correlation, model.mean_reversion) if model.correlation > 0 else 0.0
         return max(math.ceil(problem.life * rate), 1)
 
     @classmethod
     def default_steps(cls, problem: Problem) -> int:
-        model = _model(problem)
+        model = cls.model_of(problem)
         typical_variance = max((model.initial_variance + model.long_run_variance) / 2, 0.01)
         a_year = max(64.0, 8 * model.mean_reversion, 12 * model.vol_of_vol**2 / typical_variance)
         return min(max(math.ceil(problem.life * a_year), 32), 4000)

@@ -1,13 +1,15 @@
 """A local volatility surface, by Euler steps in the log spot."""
 
 import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from engines.arrays import Floats
 from engines.compiled import kernel
 from engines.numerics.elementary import exp
-from engines.problem.models import LocalVolatility
+from engines.problem.curve import Curve
+from engines.problem.models import Diffusion
 from engines.problem.problem import Problem
 from engines.simulation.block import LOG_SPOT, SCRATCH, VARIANCE, Block, Layout
 from engines.simulation.dynamics.base import Dynamics
@@ -30,22 +32,49 @@ def _set_variance(state: Floats, size: int, spots: Floats, smile: Floats, durati
         state[VARIANCE + path] *= state[VARIANCE + path] * duration
 
 
-def _model(problem: Problem) -> LocalVolatility:
-    assert isinstance(problem.model.diffusion, LocalVolatility)
-    return problem.model.diffusion
+@dataclass(frozen=True)
+class LocalVolatility(Diffusion):
+    """Bilinear in model time and spot, flat outside."""
+
+    name = "local_volatility"
+    times: tuple[float, ...]
+    spots: tuple[float, ...]
+    volatilities: tuple[tuple[float, ...], ...]
+
+    def smile(self, time: float) -> Floats:
+        """The volatility at each of `spots`."""
+        place = float(np.interp(time, self.times, range(len(self.times))))
+        earlier, later = np.array(self.volatilities[int(place)]), np.array(self.volatilities[math.ceil(place)])
+        return earlier + place % 1 * (later - earlier)
+
+    def typical_volatility(self, spot: float) -> Curve:
+        at_spot = [np.interp(spot, self.spots, row) for row in self.volatilities]
+        return Curve.flat(float(np.sqrt(np.mean(np.square(at_spot)))))
+
+    def lowest_volatility(self) -> float:
+        return min(map(min, self.volatilities))
+
+    def shifted(self, amount: float, asset: int) -> Diffusion:
+        rows = tuple(tuple(value + amount for value in row) for row in self.volatilities)
+        return replace(self, volatilities=rows)
+
+    def aged(self, years: float) -> Diffusion:
+        return replace(self, times=tuple(time - years for time in self.times))
 
 
-class LocalVolatilityDynamics(Dynamics):
+class LocalVolatilityDynamics(Dynamics[LocalVolatility]):
+    diffusion = LocalVolatility
+
     def __init__(self, problem: Problem, layout: Layout, splits_legs: bool) -> None:
         super().__init__(problem, layout, splits_legs)
-        self.problem, self.model = problem, _model(problem)
+        self.problem = problem
         self.spots = np.array(self.model.spots)
         self.smiles: dict[int, Floats] = {}
 
     @classmethod
     def default_steps(cls, problem: Problem) -> int:
         """In proportion to how far the volatility moves over one standard deviation of the spot."""
-        model = _model(problem)
+        model = cls.model_of(problem)
         skews = np.abs(np.diff(model.volatilities, axis=1)) / np.diff(np.log(model.spots))
         skew = float(np.sqrt(np.mean(skews**2))) if skews.size else 0.0
         knots = sum(0 < time < problem.life for time in model.times)
@@ -53,7 +82,7 @@ class LocalVolatilityDynamics(Dynamics):
 
     @classmethod
     def step_cost(cls, problem: Problem) -> float:
-        return 1.5 + len(_model(problem).spots) / 12
+        return 1.5 + len(cls.model_of(problem).spots) / 12
 
     def prepare(self, block: Block, step: Step) -> None:
         leg = step.leg

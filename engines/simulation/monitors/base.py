@@ -1,6 +1,7 @@
 """What the driver needs of a monitor."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from engines.problem.problem import Problem
 from engines.simulation.block import Block, Layout
@@ -17,7 +18,7 @@ class Stages:
     problem: Problem
     layout: Layout
     steps: list[Step]
-    dynamics: Dynamics
+    dynamics: Dynamics[Any]
     noise: Noise
     ledger: Ledger
 

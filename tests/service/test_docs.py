@@ -1,0 +1,54 @@
+"""The manual's examples run, and its lists are whole."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from engines.catalog import METHODS
+from tests.support.server import ROOT
+
+PAGES = {page.name: page.read_text() for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+
+
+def blocks(language):
+    found = [(name, block) for name, text in PAGES.items() for block in re.findall(rf"```{language}\n(.*?)```", text, re.S)]
+    return [pytest.param(block, id=name) for name, block in found if language == "json" or re.match("curl|turboquote (?!serve)", block)]
+
+
+@pytest.mark.parametrize("block", blocks("json"))
+def test_each_request_prices(server, block):
+    assert server.post("/v1/quotes", json.loads(block))["price"] > 0
+
+
+@pytest.mark.parametrize("block", blocks("sh"))
+def test_each_command_succeeds(server, tmp_path, block):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    script = block.replace("localhost:8000", f"127.0.0.1:{server.port}").replace("curl ", "curl --fail --noproxy '*' ")
+    variables = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    result = subprocess.run(["bash", "-e", "-c", script], cwd=tmp_path, env=variables, capture_output=True, text=True)
+    assert result.returncode == 0 and result.stdout, result.stderr
+
+
+def test_the_readme_shows_what_its_request_answers(server):
+    request = json.loads(re.search(r"-d '(.*?)'", PAGES["README.md"], re.S)[1])
+    reply, shown = server.post("/v1/quotes", request), re.search(r'"price": ([\d.]+), "std_error": ([\d.]+)', PAGES["README.md"])
+    assert abs(reply["price"] - float(shown[1])) <= 4 * (reply["std_error"] + float(shown[2]))
+
+
+def test_every_method_and_warning_is_in_the_manual():
+    sources = "".join(path.read_text() for package in ("app", "engines") for path in (ROOT / package).rglob("*.py"))
+    warnings = set(re.findall(r'Notice\(\s*"(\w+)"', sources))
+    assert len(warnings) > 10
+    assert [code for code in warnings if f"`{code}`" not in PAGES["contracts.md"] + PAGES["files.md"]] == []
+    assert [name for name in METHODS if PAGES["methods.md"].count(f"| `{name}` |") < 2] == []
+
+
+def test_every_link_leads_somewhere():
+    for name, text in PAGES.items():
+        for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
+            assert (ROOT / ("" if name == "README.md" else "docs") / target).exists(), (name, target)
