@@ -23,8 +23,8 @@ def _bias_and_cost(request: Request, truth: float, name: str) -> tuple[str, str]
     miss = reply["price"] - truth
     if not is_simulation:
         return "under 1e-9" if abs(miss) < 1e-9 else f"{miss:+.4f}", f"{1000 * seconds:.1f} ms"
-    cost = f"{1000 * seconds:.0f} ms, {reply['random_variables_per_path']:.0f} draws"
-    return f"{miss:+.4f} ± {reply['std_error']:.4f}", cost
+    cost = f"{1000 * seconds:.0f} ms, {reply['random_variables_per_path']:.0f}"
+    return f"{miss:+.5f} ± {reply['std_error']:.5f}", cost
 
 
 def _methods() -> None:

@@ -60,7 +60,7 @@ class Schedule(ABC):
     def _open(self, number: int) -> float: ...
 
     @abstractmethod
-    def _after(self, years: float, field: str, is_given_in_years: bool) -> float: ...
+    def _after(self, years: float, field: str, is_given_in_years: bool, forward: bool) -> float: ...
 
     @abstractmethod
     def _years_to(self, position: float) -> float: ...
@@ -70,14 +70,16 @@ class Schedule(ABC):
         if isinstance(when, Nights):
             return TradingDay(when.nights)
         if not isinstance(when, str):
-            return self._after(when, field, is_given_in_years=True)
+            return self._after(when, field, True, forward)
         moment = read_iso(when, field)
         if self.valuation_time is None:
             raise InputError("market.valuation_time", f"`{field}` is a date, so say when now is: add `valuation_time`.")
         if isinstance(moment, datetime):
-            return self._after((moment.timestamp() - self.valuation_time.timestamp()) / SECONDS_PER_YEAR, field, False)
+            return self._after(
+                (moment.timestamp() - self.valuation_time.timestamp()) / SECONDS_PER_YEAR, field, False, forward
+            )
         if not isinstance(self.days, ExchangeDays):
-            return self._after((moment - self.valuation_time.date()).days / DAYS_PER_YEAR, field, False)
+            return self._after((moment - self.valuation_time.date()).days / DAYS_PER_YEAR, field, False, forward)
         number, trades = self.days.day_of(moment, forward)
         if warns and not trades:
             self.notices.append(
@@ -147,7 +149,7 @@ class ContinuousSchedule(Schedule):
     def _open(self, number: int) -> float:
         return self.days.years_to_open(number)
 
-    def _after(self, years: float, field: str, is_given_in_years: bool) -> float:
+    def _after(self, years: float, field: str, is_given_in_years: bool, forward: bool) -> float:
         return self._place(years)
 
     def _years_to(self, position: float) -> float:
@@ -205,7 +207,7 @@ class TradingSchedule(Schedule):
     def _open(self, number: int) -> float:
         return 2.0 * number
 
-    def _after(self, years: float, field: str, is_given_in_years: bool) -> float:
+    def _after(self, years: float, field: str, is_given_in_years: bool, forward: bool) -> float:
         if is_given_in_years and years:
             message = (
                 'With `overnight` the clock counts sessions and nights: give a date, a timestamp or {"nights": n}.'
@@ -215,10 +217,10 @@ class TradingSchedule(Schedule):
             return self.days.place(round(self.days.moment + years * SECONDS_PER_YEAR, 6)) if years else self.now
         if years < 0 or is_given_in_years:
             return -math.inf if years else self.now
-        nights = round(years * SESSIONS_PER_YEAR)
+        nights = max(round(years * SESSIONS_PER_YEAR), int(forward and years > 0))
         message = f"With no `calendar`, `{field}` is taken as the day {nights} nights away, at 252 nights a year."
         self.notices.append(Notice("no_calendar", message))
-        return 2.0 * nights + 1
+        return 2.0 * nights + (not forward)
 
     def _years_to(self, position: float) -> float:
         return self.days.years_to_open(int(position // 2)) if position < math.inf else position
@@ -236,8 +238,6 @@ class TradingSchedule(Schedule):
         position = super().ex_date(when, field)
         if not self.now < position < math.inf:
             return position
-        if position % 2 == 1 and isinstance(self.days, IdealDays):
-            return position - 1
         return float(math.ceil(position)) if position % 2 > 1 else position
 
     def clock(self, until: float) -> Clock:
@@ -264,7 +264,13 @@ def schedule_of(market: MarketInputs, has_nights: bool, is_financed: bool) -> Sc
     valuation_time = _valuation_time(market)
     days = _trading_days(market, valuation_time)
     if has_nights:
-        return TradingSchedule(days, valuation_time)
+        schedule = TradingSchedule(days, valuation_time)
+        if valuation_time and market.calendar is None and market.session_left is None:
+            message = (
+                "With no `calendar`, `valuation_time` does not give the time of day: the session is taken as whole."
+            )
+            schedule.notices.append(Notice("no_calendar", message))
+        return schedule
     # Idealised days have no time between a close and the next open, so only a clock with nights can order them.
     needs_order = market.calendar is None and any(isinstance(dividend.at, Nights) for dividend in market.dividends)
     return (DailySchedule if is_financed or needs_order else ContinuousSchedule)(days, valuation_time)

@@ -104,14 +104,18 @@ def price_book(body: bytes, on_progress: Callable[[float], None] = lambda share:
     request, columns = _read(body)
     count = len(columns.scales)
     book = PricedBook(columns.ids, np.zeros((5, count)), np.full(count, KNOCKED_OUT), dict(columns.faults), [])
-    if columns.is_touched.any():
-        book.values[PRICE], book.values[KNOCK_PROBABILITY] = columns.payouts, 1.0
     tick = Tick(_tails(), limits().max_grid_nodes)
     with refusing_overflow():
         for index, (group, problem) in enumerate(_problems(request, columns, book)):
             on_progress(index / len(columns.groups))
             if problem.contract.expiry < problem.now:
                 book.values[:, group.rows], book.states[group.rows] = 0.0, EXPIRED
+                continue
+            if problem.contract.touched:
+                book.values[PRICE, group.rows], book.values[KNOCK_PROBABILITY, group.rows] = (
+                    columns.payouts[group.rows],
+                    1.0,
+                )
                 continue
             try:
                 book.values[:, group.rows], is_hit = tick.price(problem, group.family)

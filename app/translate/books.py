@@ -17,7 +17,7 @@ from engines.book.family import Family
 from engines.errors import Fault, InputError
 
 NUMBERS = ("strike", "barrier", "ratio", "parity", "fx_rate", "financing_rate", "minimum_payout", "knock_out_spot")
-SHARED_BY_FAMILY = ("direction", "expiry", "horizon", "monitoring", "dividend_adjustment")
+SHARED_BY_FAMILY = ("direction", "expiry", "horizon", "monitoring", "dividend_adjustment", "touched")
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,6 @@ class Columns:
     scales: Floats
     payouts: Floats
     """Per unit, for rows that were knocked out earlier."""
-    is_touched: Flags
     groups: list[Group]
     faults: dict[int, list[Fault]]
 
@@ -71,14 +70,14 @@ def read_columns(document: Any) -> Columns:
     scales = fx_rate * ratio / parity
     floors, rates = np.nan_to_num(numbers["minimum_payout"]) / scales, np.nan_to_num(numbers["financing_rate"])
     payouts = np.maximum(sides * (np.where(spots_at_hit > 0, spots_at_hit, barriers) - strikes), floors)
-    is_priced = ~is_touched
-    is_priced[list(faults)] = False
+    is_sound = np.ones(count, dtype=bool)
+    is_sound[list(faults)] = False
     groups = [
         Group(_sample(cells, rows, rates), rows, Family(strikes[rows], barriers[rows], floors[rows], rates[rows]))
-        for rows in _family_rows(cells, is_financed, np.flatnonzero(is_priced))
+        for rows in _family_rows(cells, is_financed, np.flatnonzero(is_sound))
     ]
     ids = cells["id"] if len(cells["id"]) == count else cells["id"] * count
-    return Columns(ids, scales, payouts, is_touched, groups, faults)
+    return Columns(ids, scales, payouts, groups, faults)
 
 
 def _row_count(document: Any) -> int:
@@ -129,6 +128,7 @@ def _sample(cells: dict[str, list[Any]], rows: Integers, rates: Floats) -> Turbo
     """The same for every book with these shared terms, so that books share the cache."""
     first = _turbo(cells, int(rows[0]))
     shared = {name: getattr(first, name) for name in SHARED_BY_FAMILY}
+    shared["horizon"] = first.horizon if first.expiry is None else None
     rate = None if first.financing_rate is None else float(rates[rows].any())
     return Turbo(
         type="turbo", strike=1.0, barrier=2.0 if first.direction == "long" else 0.5, financing_rate=rate, **shared

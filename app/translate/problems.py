@@ -78,12 +78,13 @@ def _check(problem: Problem, schedule: Schedule) -> None:
 def _corridor_width(problem: Problem) -> float:
     """At its narrowest, in log terms."""
     lower, upper = problem.contract.barriers
-    width = math.log(upper.level.after(problem.now) / lower.level.after(problem.now))
-    if lower.growth != upper.growth or lower.level.ends or upper.level.ends:
-        timeline = build_timeline(problem)
-        widths = (timeline[f"upper_{part}"] - timeline[f"lower_{part}"] for part in ("start", "end", "check"))
-        return min(width, *(float(each.min(initial=math.inf)) for each in widths))
-    return width
+    if lower.growth == upper.growth and not (lower.level.ends or upper.level.ends):
+        return math.log(upper.level.values[0] / lower.level.values[0])
+    timeline, (lowest, highest) = build_timeline(problem), watched_levels(problem)
+    widths = (timeline[f"upper_{part}"] - timeline[f"lower_{part}"] for part in ("start", "end", "check"))
+    return min(
+        math.log(highest / lowest) if lowest else math.inf, *(float(each.min(initial=math.inf)) for each in widths)
+    )
 
 
 def options_of(method: MethodChoice | None) -> Options:

@@ -4,7 +4,6 @@ Nights and jumps become diffusion of the same variance; interest, dividends and 
 spread evenly over the life.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +13,7 @@ from engines.analytic.passage import SMALLEST_VARIANCE, passage, passages
 from engines.arrays import Floats
 from engines.compiled import kernel
 from engines.numerics.elementary import exp, log
-from engines.problem.financing import adjusted
+from engines.problem.ageing import adjusted
 from engines.problem.models import BlackScholes
 from engines.problem.problem import Problem
 from engines.problem.returns import forwards
@@ -26,16 +25,15 @@ def gapless_prices(problem: Problem, spots: list[float]) -> Sequence[float | Non
     contract, now = problem.contract, problem.now
     if contract.is_open_end:
         return list((contract.scale * contract.payoff(np.array(spots))).tolist())
-    is_plain = isinstance(problem.model.diffusion, BlackScholes) and not (contract.parisian or contract.is_discrete)
-    if not (is_plain and contract.has_steady_barriers(now)):
+    is_plain = not (contract.parisian or contract.is_discrete) and contract.has_steady_barriers(now)
+    if not (isinstance(problem.model.diffusion, BlackScholes) and (is_plain or contract.turbo)):
         return [None] * len(spots)
     if contract.turbo:
         barrier = contract.barriers[0]
         terms = contract.payoff.strike, barrier.level.values[0], barrier.rebate, contract.turbo.financing_rate
         columns = np.array([[term] * len(spots) for term in terms])
         return list((contract.scale * gapless_turbos(problem, totals_of(problem), np.array(spots), *columns)).tolist())
-    lower = contract.lower.level.after(now) if contract.lower else 0.0
-    upper = contract.upper.level.after(now) if contract.upper else math.inf
+    lower, upper = contract.levels_after(now)
     problems = (problem.with_spot(spot) for spot in spots)
     return [barrier_value(each, totals_of(each))[0] if lower < each.spot < upper else None for each in problems]
 

@@ -49,9 +49,10 @@ def shift_obstacle(problem: Problem) -> str | None:
         return "fixings on a Turbo, or across nights"
     if contract.monitoring.spacing is None:
         return "unevenly spaced fixings"
-    lower, upper = contract.lower, contract.upper
-    beyond = (lower and spot <= lower.level.after(problem.now)) or (upper and spot >= upper.level.after(problem.now))
+    lower, upper = contract.levels_after(problem.now)
     baskets = contract.basket.barriers if contract.basket else ()
-    if beyond or not all(each.lower < np.dot(each.weights, problem.market.spots) < each.upper for each in baskets):
+    if not lower < spot < upper or not all(
+        each.lower < np.dot(each.weights, problem.market.spots) < each.upper for each in baskets
+    ):
         return "a spot beyond the barrier between fixings"
     return None

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.pricing.result import GreekKey
-from engines.problem.financing import one_day_on
+from engines.problem.ageing import one_day_on
 from engines.problem.problem import Problem
 from engines.problem.returns import leg_variances
 from engines.problem.timeline import build_timeline

@@ -25,7 +25,7 @@ def start_profile(
     points: list[Result | Pending] = []
     for spot, standing in zip(spots, standings, strict=True):
         point = solved.get(spot) or start_quote(problem.with_spot(spot), options, (), allowance)
-        if isinstance(point, Result) and (standing.was_hit or standing.value is not None):
+        if isinstance(point, Result) and standing.value is not None:
             point.details["continuous_price"] = point.price
         points.append(point)
     return points

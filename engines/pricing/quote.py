@@ -54,7 +54,9 @@ def _add_details(result: Result, standing: Standing) -> None:
         result.exposure = problem.contract.scale * problem.spot
     if result.options.name == "closed_form" and problem.contract.is_continuous:
         details["continuous_price"] = result.price
-    elif problem.contract.has_barrier and (gapless := gapless_prices(problem, [problem.spot])[0]) is not None:
+    elif (problem.contract.has_barrier or standing.was_hit) and (
+        gapless := gapless_prices(problem, [problem.spot])[0]
+    ) is not None:
         details["continuous_price"] = gapless
 
 

@@ -159,6 +159,12 @@ class Contract:
         """A hit pays `max(residual_slope * (S - strike), rebate)`."""
         return self.payoff.slope if self.turbo else 0.0
 
+    def levels_after(self, now: float) -> tuple[float, float]:
+        """Where the lower and the upper barrier stand, watched or not: 0 and infinity if absent."""
+        return self.lower.level.after(now) if self.lower else 0.0, self.upper.level.after(
+            now
+        ) if self.upper else math.inf
+
     def has_steady_barriers(self, now: float) -> bool:
         """Whether no window opens or closes, and no barrier steps, from now on."""
         is_whole = self.monitoring.start <= now and self.monitoring.end >= self.expiry

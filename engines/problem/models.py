@@ -33,6 +33,10 @@ class Diffusion(ABC):
     def shifted(self, amount: float, asset: int) -> "Diffusion":
         """The model that vega compares with."""
 
+    def bends(self) -> tuple[float, ...]:
+        """Model times from now at which a step must end, or it could miss a short-lived volatility."""
+        return ()
+
     def aged(self, years: float) -> "Diffusion":
         """The same model, seen after some model time."""
         return self

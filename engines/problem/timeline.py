@@ -140,6 +140,8 @@ def _nodes(problem: Problem, steps: int, halved: bool) -> Floats:
     cuts = [end for curve in curves for end in curve.ends] + dividends
     cuts += [contract.monitoring.start, contract.monitoring.end, *(contract.monitoring.fixings or ())]
     cuts += contract.turbo.redemptions if contract.turbo else ()
+    if bends := [time for time in problem.model.diffusion.bends() if 1e-12 < time < problem.life - 1e-12]:
+        cuts += clock.positions_after(now, np.array(bends)).tolist()
     inside = {cut for cut in cuts if now < cut < expiry and not clock.is_shut(cut)}
     if not clock.is_continuous:
         inside.update(range(int(now) + 1, math.ceil(expiry)))

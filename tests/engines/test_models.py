@@ -216,3 +216,14 @@ def test_fifty_perfectly_correlated_assets_are_one():
     )
     reply = quote(request, seed=1, steps=4)
     assert abs(reply["price"] - price(DOWN_AND_OUT)) <= 4 * reply["std_error"]
+
+
+def test_a_short_lived_volatility_is_not_stepped_over():
+    surface = {
+        "type": "local_volatility",
+        "times": [0, 0.245, 0.25, 0.255],
+        "spots": [100],
+        "volatilities": [[0.2], [0.2], [0.8], [0.2]],
+    }
+    variance = 0.99 * 0.04 + 0.01 * (0.04 + 0.16 + 0.64) / 3
+    assert_reprices(call(surface), price(call({**PLAIN, "volatility": math.sqrt(variance)})))

@@ -85,3 +85,14 @@ def test_a_spot_beyond_the_barrier_is_alive_until_the_window_is_full():
 def test_too_few_steps_are_raised_openly():
     reply = quote(with_clock(DOWN_AND_OUT, window=0.02), "brownian_bridge", steps=2, paths=2000)
     assert reply["method"]["steps"] == 10 and "steps_raised" in codes(reply)
+
+
+def test_theta_lets_the_clock_run_on():
+    today = with_clock(changed(DOWN_AND_OUT, contract={"lower": 102}), window=0.02, elapsed=0.015)
+    tomorrow = with_clock(changed(today, contract={"expiry": 0.2 - 1 / 365}), window=0.02, elapsed=0.015 + 1 / 365)
+    reply, later = quote(today, None, ["theta"], seed=1), quote(tomorrow, seed=2)
+    assert_near(
+        later,
+        reply["price"] + reply["greeks"]["theta"]["value"],
+        reply["std_error"] + reply["greeks"]["theta"]["std_error"],
+    )

@@ -177,3 +177,8 @@ def test_csv_keeps_ids_as_text_and_errors_in_their_rows(server):
     first, second = csv.DictReader(io.StringIO(response.text))
     assert (first["id"], float(first["price"])) == ("'=1+1", pytest.approx(book(request)["price"][0], abs=1e-9))
     assert (second["id"], second["price"], second["error"][:8]) == ('007,"x"', "", "barrier:")
+
+
+def test_a_touched_row_still_has_its_expiry_read():
+    reply = book(changed(BOOK, turbos={"touched": True, "expiry": ["2026-12-01", "2027-13-45"]}))
+    assert reply["state"] == ["expired", None] and reply["errors"][0]["field"] == "expiry"

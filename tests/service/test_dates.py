@@ -112,3 +112,18 @@ def test_a_calendar_reaches_years_ahead_but_not_past_its_known_holidays():
     )
     with pytest.raises(InputError, match=r"contract\.expiry.*holidays"):
         price(changed(CALL, contract={"expiry": "2060-06-15"}, market={"calendar": "XSHG"}))
+
+
+def test_with_no_calendar_a_dividend_tonight_falls_in_the_first_night():
+    request = at(INDEX_TURBO, "2026-12-18T17:15:00+01:00", session_left=0)
+    tonight, first = (
+        price(changed(request, market={"dividends": [{"at": when, "amount": 0.5}]}))
+        for when in ("2026-12-18T22:00:00+01:00", {"nights": 1})
+    )
+    assert tonight == first < price(request)
+
+
+def test_barriers_may_cross_while_nobody_watches():
+    steps = [{"until": 0.1, "value": 120}, {"until": 0.2, "value": 95}]
+    window = changed(DOWN_AND_OUT, contract={"upper": 110, "monitoring": {"type": "continuous", "start": 0.15}})
+    assert price(changed(window, contract={"lower": {"level": steps}})) == pytest.approx(price(window), abs=1e-8)

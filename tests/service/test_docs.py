@@ -16,8 +16,14 @@ PAGES = {page.name: page.read_text() for page in (ROOT / "README.md", *sorted(RO
 
 
 def blocks(language):
-    found = [(name, block) for name, text in PAGES.items() for block in re.findall(rf"```{language}\n(.*?)```", text, re.S)]
-    return [pytest.param(block, id=name) for name, block in found if language == "json" or re.match("curl|turboquote (?!serve)", block)]
+    found = [
+        (name, block) for name, text in PAGES.items() for block in re.findall(rf"```{language}\n(.*?)```", text, re.S)
+    ]
+    return [
+        pytest.param(block, id=name)
+        for name, block in found
+        if language == "json" or re.match("curl|turboquote (?!serve)", block)
+    ]
 
 
 @pytest.mark.parametrize("block", blocks("json"))
@@ -36,7 +42,10 @@ def test_each_command_succeeds(server, tmp_path, block):
 
 def test_the_readme_shows_what_its_request_answers(server):
     request = json.loads(re.search(r"-d '(.*?)'", PAGES["README.md"], re.S)[1])
-    reply, shown = server.post("/v1/quotes", request), re.search(r'"price": ([\d.]+), "std_error": ([\d.]+)', PAGES["README.md"])
+    reply, shown = (
+        server.post("/v1/quotes", request),
+        re.search(r'"price": ([\d.]+), "std_error": ([\d.]+)', PAGES["README.md"]),
+    )
     assert abs(reply["price"] - float(shown[1])) <= 4 * (reply["std_error"] + float(shown[2]))
 
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.support.pricing import changed, codes, price
-from tests.support.samples import DAX_TURBO, DOWN_AND_OUT, HESTON, INDEX_TURBO, TWO_ASSETS
+from tests.support.samples import DAX_TURBO, DOWN_AND_OUT, HESTON, INDEX_TURBO, MERTON, TWO_ASSETS
 
 FIXINGS = changed(DOWN_AND_OUT, contract={"monitoring": {"type": "discrete", "count": 50}})
 
@@ -142,3 +142,9 @@ def test_a_profile_matches_single_quotes(server, method):
             assert profile["continuous_prices"][row][column] == pytest.approx(
                 single["details"].get("continuous_price", 0)
             )
+
+
+def test_a_knock_ins_continuous_price_carries_on_through_the_barrier(server):
+    request = changed(DOWN_AND_OUT, contract={"knock": "in"}, model={"jumps": MERTON})
+    ((hit, alive),) = server.post("/v1/profiles", {**request, "spots": [94.9999, 95.0001]})["continuous_prices"]
+    assert hit == pytest.approx(alive, abs=1e-3)

@@ -58,6 +58,9 @@ class LocalVolatility(Diffusion):
         rows = tuple(tuple(value + amount for value in row) for row in self.volatilities)
         return replace(self, volatilities=rows)
 
+    def bends(self) -> tuple[float, ...]:
+        return self.times
+
     def aged(self, years: float) -> Diffusion:
         return replace(self, times=tuple(time - years for time in self.times))
 
@@ -77,8 +80,7 @@ class LocalVolatilityDynamics(Dynamics[LocalVolatility]):
         model = cls.model_of(problem)
         skews = np.abs(np.diff(model.volatilities, axis=1)) / np.diff(np.log(model.spots))
         skew = float(np.sqrt(np.mean(skews**2))) if skews.size else 0.0
-        knots = sum(0 < time < problem.life for time in model.times)
-        return min(max(math.ceil(1500 * skew * math.sqrt(problem.life)), 64, 8 * knots), 4000)
+        return min(max(math.ceil(1500 * skew * math.sqrt(problem.life)), 64), 4000)
 
     @classmethod
     def step_cost(cls, problem: Problem) -> float:
@@ -87,6 +89,8 @@ class LocalVolatilityDynamics(Dynamics[LocalVolatility]):
     def prepare(self, block: Block, step: Step) -> None:
         leg = step.leg
         if step.number not in self.smiles:
-            middle = self.problem.clock.model_time(self.problem.now, leg.end) - leg.duration / 2
-            self.smiles[step.number] = self.model.smile(middle)
+            end = self.problem.clock.model_time(self.problem.now, leg.end)
+            first, last = self.model.smile(end - leg.duration), self.model.smile(end)
+            # The root mean square of a volatility that is linear over the leg.
+            self.smiles[step.number] = np.sqrt((first * first + first * last + last * last) / 3)
         _set_variance(block.state, block.active, self.spots, self.smiles[step.number], leg.duration)

@@ -37,11 +37,8 @@ class _Shifting(Monitor):
     def shift_lines(self, shift: Shift) -> None:
         problem = self.stages.problem
         volatility = self.stages.dynamics.initial_volatility
-        levels = [
-            side.level.after(problem.now) if side else math.inf
-            for side in (problem.contract.lower, problem.contract.upper)
-        ]
-        below, above = (math.log(level / problem.spot) for level in levels)
+        levels = problem.contract.levels_after(problem.now)
+        below, above = (math.log(level / problem.spot) if level else -math.inf for level in levels)
         self.stages.layout.carry(VARIANCE)
         self.net: dict[int, tuple[Line, Line]] = {}
         self.outer: dict[int, tuple[float, float]] = {}

@@ -1,4 +1,4 @@
-"""How an issuer moves a Turbo's strike and barrier, and how a whole problem ages by a day."""
+"""How a contract's terms move with time: a Turbo's financing and dividend adjustment, and theta's day."""
 
 import math
 from collections import Counter
@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from engines.arrays import Floats
+from engines.problem.contracts import Parisian
 from engines.problem.problem import Problem
 from engines.problem.timeline import FINANCING_DAYS_PER_YEAR
 
@@ -47,5 +48,21 @@ def one_day_on(problem: Problem) -> Problem:
         contract = replace(
             contract, payoff=replace(contract.payoff, strike=adjusted(problem, then, contract.payoff.strike, rate))
         )
+    if contract.parisian:
+        contract = replace(contract, parisian=_parisian_by(problem, contract.parisian, then))
     model = replace(problem.model, diffusion=problem.model.diffusion.aged(years))
     return replace(problem, contract=contract.with_levels(*levels), model=model, now=then)
+
+
+def _parisian_by(problem: Problem, clock: Parisian, then: float) -> Parisian:
+    """As it would stand if the spot stayed where it is. A fixing at `then` itself has yet to be counted."""
+    contract, now, monitoring = problem.contract, problem.now, problem.contract.monitoring
+    if monitoring.fixings is not None:
+        watched = float(sum(now <= fixing < then for fixing in monitoring.fixings))
+    else:
+        start, end = max(now, monitoring.start), min(then, monitoring.end)
+        watched = problem.clock.model_time(start, end) if start < end else 0.0
+    lower, upper = contract.levels_after(now)
+    if not lower < problem.spot < upper:
+        return replace(clock, elapsed=clock.elapsed + watched)
+    return clock if clock.cumulative or not watched else replace(clock, elapsed=0.0)
