@@ -4,12 +4,13 @@ import importlib
 import os
 import sys
 
+from app.workers.cores import ONE_THREAD
+
 SECTIONS = ("simulation", "scaling", "books", "round_trip", "startup", "vectorisation", "accuracy", "load")
 
 
 def main() -> None:
-    # One core means one BLAS thread too, and that is fixed when NumPy is first imported.
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    os.environ.update(ONE_THREAD)
     if unknown := set(sys.argv[1:]) - set(SECTIONS):
         sys.exit(f"Unknown sections: {', '.join(unknown)}. Choose from: {', '.join(SECTIONS)}.")
     for name in sys.argv[1:] or SECTIONS:

@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import io
+import os
 import sys
 from collections.abc import Sequence
 
@@ -11,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from app import __version__
 from app.schemas.calibrations import CalibrationOptions
 from app.schemas.product_lists import ProductListOptions
+from app.workers.cores import ONE_THREAD
 from engines.errors import TurboquoteError
 
 SOME_ROWS_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -67,6 +69,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
+    os.environ.update(ONE_THREAD)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -25,8 +25,12 @@ REST_SECONDS = 30.0
 
 @cache
 def _warm_once() -> None:
+    from threadpoolctl import threadpool_limits
+
     from app.warm import warm_kernels
 
+    # BLAS rounds differently with each number of threads, and local workers have one.
+    threadpool_limits(1)
     with default_limits():
         warm_kernels()
 

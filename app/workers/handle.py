@@ -15,11 +15,9 @@ from typing import Any
 
 import psutil
 
+from app.workers.cores import ONE_THREAD
 from app.workers.frames import HEADER
 
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 SOCKET_BUFFER = 4 << 20
 READ_BYTES = 1 << 16
 

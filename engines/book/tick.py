@@ -86,6 +86,8 @@ class Tick:
     def _alive(self, problem: Problem, family: Family, is_alive: Flags) -> Floats:
         layout, today = family.layout(problem), self._today(problem)
         tolerance = TOLERANCE * (10 if problem.model.jumps or problem.contract.is_open_end else 1)
+        # Redemption puts kinks in the terms, and a series then converges more slowly than its last terms suggest.
+        allowed = tolerance / (20 if problem.contract.is_open_end else 1)
         points = np.log(problem.spot / layout.units)
         # Far from the barrier a dated Turbo is linear in the spot; redemption and cash dividends are not.
         bends_far = problem.contract.is_open_end or problem.has_cash_dividends
@@ -112,7 +114,7 @@ class Tick:
             found = interpolate(function.edges, function.coefficients, points[patch.rows], patch.coordinates, counts)
             results[:, patch.rows] = found[:FIRST_ERROR_ROW]
             errors = found[FIRST_ERROR_ROW:]
-            failed = (errors.sum(axis=0) > tolerance * np.exp(points[patch.rows])) & is_alive[patch.rows]
+            failed = (errors.sum(axis=0) > allowed * np.exp(points[patch.rows])) & is_alive[patch.rows]
             if failed.any():
                 axis = int(errors[:, failed].max(axis=1).argmax())
                 patches.extend(refine(layout.terms, patch.rows[failed], patch.box, axis, layout.scales))

@@ -10,7 +10,7 @@ from engines.grid.panels import evaluate
 from engines.grid.settlement import HIT, VALUE
 from engines.problem.problem import Problem
 
-PATH_STEPS_PER_LEG = 5000
+PATH_STEPS_PER_LEG = 2500
 FINEST_TOLERANCE = 1e-12
 """As a share of `typical_size`; rounding takes over below it."""
 

@@ -95,7 +95,7 @@ class BasketTerms:
         if isinstance(self.weights, str):
             extreme: Floats = spots.min(axis=0) if self.weights == "worst_of" else spots.max(axis=0)
             return extreme
-        return np.asarray(self.weights) @ spots
+        return np.einsum("a,ap->p", self.weights, spots)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from engines.arrays import Floats
+from engines.compiled import summing_kernel
 from engines.simulation.sobol import SCRAMBLES
 
 LEAST_SAMPLES_FOR_CONTROLS = 64
@@ -21,6 +22,25 @@ class Estimate(NamedTuple):
     def half_width(self) -> float:
         """Of the 95% interval."""
         return float(stdtrit(self.degrees_of_freedom, 0.975)) * math.sqrt(self.variance)
+
+
+@summing_kernel
+def _about_the_mean(columns: Floats) -> tuple[Floats, Floats]:
+    """Means and comoments. BLAS would round them differently with each number of threads."""
+    measures, width, samples = columns.shape
+    means, comoments = np.empty((measures, width)), np.empty((measures, width, width))
+    for measure in range(measures):
+        for first in range(width):
+            total = 0.0
+            for sample in range(samples):
+                total += columns[measure, first, sample]
+            means[measure, first] = total / samples
+            for second in range(first + 1):
+                total, one, other = 0.0, means[measure, first], means[measure, second]
+                for sample in range(samples):
+                    total += (columns[measure, first, sample] - one) * (columns[measure, second, sample] - other)
+                comoments[measure, first, second] = comoments[measure, second, first] = total
+    return means, comoments
 
 
 @dataclass(frozen=True)
@@ -48,11 +68,7 @@ class Moments:
         if sobol:
             padded = np.pad(columns, ((0, 0), (0, 0), (0, -samples % SCRAMBLES)))
             scramble_sums = padded.reshape(*columns.shape[:2], -1, SCRAMBLES).sum(axis=2)
-        means = columns.sum(axis=2) / samples
-        centred = columns - means[:, :, None]
-        return cls(
-            samples, means, np.vecdot(centred[:, :, None], centred[:, None]), scramble_sums, paths, draws, knocked
-        )
+        return cls(samples, *_about_the_mean(np.ascontiguousarray(columns)), scramble_sums, paths, draws, knocked)
 
     def merged(self, later: "Moments") -> "Moments":
         """Chan's update. Rounding depends on the order, so chunks are always merged by index."""
