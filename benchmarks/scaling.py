@@ -31,7 +31,7 @@ def run() -> None:
             race(service.simulation(turbo, name="min_end", paths=paths), truth=turbo_truth, rounds=1)
             peaks.append(_peak_megabytes(one))
         runs = (Connection(each.port).simulation(request, name="naive", paths=30_000_000) for each in (one, two))
-        single, double = race(*runs, truth=truth)
+        single, double = race(*runs, truth=truth, rounds=15)
         heston = {
             **request,
             "contract": {"type": "vanilla", "payoff": "call", "strike": 100, "expiry": 1},

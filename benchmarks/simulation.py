@@ -1,24 +1,33 @@
 """Time to equal standard error on one core. Ours is timed over HTTP, the peers in process."""
 
-import json
 import math
 import subprocess
 from collections.abc import Callable
-from functools import partial
-from itertools import count
+from itertools import accumulate, count
 from pathlib import Path
 
-from app.services.quotes import begin_json
+import numpy as np
+
+from app.schemas.base import validate
+from app.schemas.quotes import QuoteRequest
+from app.translate.problems import allowance, problem_of
 from benchmarks import quantlib_peer, scalar_peer
-from benchmarks.measure import Connection, Sample, check, medians, print_table, race, reference, verdict
+from benchmarks.measure import Connection, Request, Sample, check, medians, print_table, race, reference, verdict
+from engines.grid.quote import grid_values
+from engines.methods.options import Options
+from engines.pricing.quote import start_quote
+from engines.pricing.simulated import Pending
+from engines.problem.problem import Problem
 from engines.simulation.block import CAPACITY, NORMAL, SPARE_NORMAL, Block, Layout
+from engines.simulation.moments import Moments
+from engines.simulation.plan import run_chunk
 from engines.simulation.streams import draw_normal_pairs, seed_streams, stream_keys
-from tests.support.pricing import changed, quote
+from tests.support.pricing import changed
 from tests.support.samples import HESTON
 from tests.support.server import Server
 
 HERE = Path(__file__).parent
-PATHS, STEPS = 4_000_000, 50
+PATHS, STEPS, ROUNDS, BURST = 4_000_000, 50, 25, 20
 Row = tuple[str, ...]
 
 
@@ -66,32 +75,49 @@ def _turbo(service: Connection) -> list[Row]:
 
 
 def _grid(service: Connection) -> None:
-    """A first solve gets a volatility never seen before, so that no matrix is reused."""
-    (request, truth), calls, burst = reference("index-auto"), count(), 20
+    """A first solve gets volatilities never seen before, so that no matrix is reused."""
+    (request, truth), calls = reference("index-auto"), count()
 
-    def solve(is_first: bool, over_http: bool) -> None:
-        for _ in range(burst):
-            nudge = 1 + 1e-12 * next(calls)
-            model = {"volatility": 0.158745078664 * nudge, "overnight": {"volatility": 0.111121555065 * nudge}}
-            varied = changed(request, model=model) if is_first else changed(request, market={"spot": 101 * nudge})
-            body = json.dumps({**varied, "method": {"name": "grid", "tolerance": 1e-6}}).encode()
-            reply = service.post("/v1/quotes", body) if over_http else begin_json(body, 0.0)[0]
-            check(json.loads(reply)["price"], truth, 1e-6)
+    def varied(is_first: bool) -> Request:
+        nudge = 1 + 1e-12 * next(calls)
+        model = {"volatility": 0.158745078664 * nudge, "overnight": {"volatility": 0.111121555065 * nudge}}
+        return changed(request, model=model) if is_first else changed(request, market={"spot": 101 * nudge})
 
-    def simulate(over_http: bool) -> None:
-        reply = (service.quote if over_http else quote)(request, name="min_end", target_std_error=1e-4)
-        check(reply["price"], truth, 5e-4)
+    def problem(is_first: bool) -> Problem:
+        parsed = validate(QuoteRequest, varied(is_first))
+        return problem_of(parsed.contract, parsed.market, parsed.model)[0]
 
-    rows = []
-    for over_http in (False, True):
-        first, again, simulated = medians(
-            partial(solve, True, over_http), partial(solve, False, over_http), partial(simulate, over_http), rounds=15
+    def solve(each: Problem) -> None:
+        check(grid_values(each, np.array(each.market.spots), 1e-6, 3200).prices[0], truth, 1e-6)
+
+    def ask(is_first: bool) -> None:
+        check(service.quote(varied(is_first), name="grid", tolerance=1e-6)["price"], truth, 1e-6)
+
+    def simulate() -> None:
+        pending = start_quote(problem(False), Options("min_end", target_std_error=1e-4), (), allowance())
+        assert isinstance(pending, Pending)
+        totals = accumulate((run_chunk(pending.plan, *chunk) for chunk in pending.plan.chunks()), Moments.merged)
+        check(pending.finish(next(filter(pending.plan.has_met_target, totals))).price, truth, 5e-4)
+
+    firsts, requotes = (iter([problem(is_first) for _ in range(ROUNDS * BURST)]) for is_first in (True, False))
+    first, requote, simulated, first_served, requote_served, served = medians(
+        lambda: [solve(next(firsts)) for _ in range(BURST)],
+        lambda: [solve(next(requotes)) for _ in range(BURST)],
+        simulate,
+        lambda: [ask(True) for _ in range(BURST)],
+        lambda: [ask(False) for _ in range(BURST)],
+        lambda: check(service.quote(request, name="min_end", target_std_error=1e-4)["price"], truth, 5e-4),
+        rounds=ROUNDS,
+    )
+    rows = [
+        (name, f"{1000 * grid / BURST:.2f}", f"{1000 * simulation:.0f}", *verdict(simulation * BURST / grid, 100))
+        for name, grid, simulation in (
+            ("First solve, in process", first, simulated),
+            ("Requote at a new spot, in process", requote, simulated),
+            ("First solve, over HTTP", first_served, served),
+            ("Requote, over HTTP", requote_served, served),
         )
-        for name, seconds in (("First solve", first / burst), ("Requote at a new spot", again / burst)):
-            times = f"{1000 * seconds:.2f}", f"{1000 * simulated:.0f}"
-            rows.append(
-                (f"{name}, {'over HTTP' if over_http else 'in process'}", *times, *verdict(simulated / seconds, 100))
-            )
+    ]
     print_table(("Index Turbo", "`grid` to 1e-6, ms", "`min_end` to 1e-4, ms", "Ratio", "Target", ""), rows)
 
 

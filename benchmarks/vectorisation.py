@@ -16,8 +16,9 @@ SCALAR_BY_DESIGN = {
     "list_outside",
     "_find_outside_lines",
     "_scramble",
+    "_reverse_all",
 }
-"""These list, move or look up single paths."""
+"""These list, move or look up single paths, or run once."""
 
 
 def vector_widths() -> dict[str, int]:

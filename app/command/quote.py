@@ -28,10 +28,10 @@ async def _price(body: bytes, is_batch: bool, on_progress: Callable[[float], Non
         await pool.close()
 
 
-def _with_error(value: Any, error: Any) -> str:
-    if isinstance(value, list):
-        return ", ".join(map(_with_error, value, error))
-    return f"{number(value)} +/- {number(error)}" if error else number(value)
+def _with_error(greek: Any) -> str:
+    if isinstance(greek, list):
+        return ", ".join(map(_with_error, greek))
+    return number(greek["value"]) + (f" +/- {number(greek['std_error'])}" if greek["std_error"] else "")
 
 
 def _print_quote(reply: dict[str, Any]) -> None:
@@ -47,10 +47,7 @@ def _print_quote(reply: dict[str, Any]) -> None:
     if reply["numerical_error"] is not None:
         rows.append(("numerical error", number(reply["numerical_error"])))
     rows += [("method", reply["method"]["name"]), ("bias", reply["bias"]), ("state", reply["state"])]
-    rows += [
-        (name.replace("_", " "), _with_error(greek["value"], greek["std_error"]))
-        for name, greek in reply["greeks"].items()
-    ]
+    rows += [(name.replace("_", " "), _with_error(greek)) for name, greek in reply["greeks"].items()]
     print_table(rows + [(name.replace("_", " "), number(value)) for name, value in reply["details"].items()], left=2)
 
 

@@ -37,9 +37,9 @@ class QuoteRequest(Schema):
 
 
 class Greek(Schema):
-    value: float | list[float]
-    """In the price's unit per 1.00 of the input; for several assets, delta, gamma and vega are lists."""
-    std_error: float | list[float]
+    value: float
+    """In the price's unit per 1.00 of the input."""
+    std_error: float
     """In the same unit; 0 for a deterministic method."""
 
 
@@ -92,8 +92,8 @@ class Quote(_Reply):
     """The grid's own error estimate, in the price's unit; else null."""
     state: State
     """Where the contract stands now."""
-    greeks: dict[GreekName, Greek]
-    """Those that were asked for."""
+    greeks: dict[GreekName, Greek | list[Greek]]
+    """Those that were asked for. For `multi_asset`, delta, gamma and vega are lists, one entry an asset."""
     details: Details
     """Those that apply."""
 

@@ -84,9 +84,7 @@ def _write(result: Result, identifier: str | int | None, started: float) -> Writ
         if asset is None:
             greeks[name] = sensitivity._asdict()
         else:
-            lists = greeks.setdefault(name, {"value": [], "std_error": []})
-            lists["value"].append(sensitivity.value)
-            lists["std_error"].append(sensitivity.std_error)
+            greeks.setdefault(name, []).append(sensitivity._asdict())
     fields = {
         "id": identifier,
         "price": result.price,

@@ -84,7 +84,9 @@ class Induction:
         low, high = (round(level - origin, EDGE_DECIMALS) for level in itinerary.alive(node))
         domain = low if low > -math.inf else self.far[0], high if high < math.inf else self.far[1]
         payoff = replace(self.contract.payoff, strike=float(itinerary.timeline["strike"][-1]))
-        function = at_expiry(payoff, self.deduction, origin, domain)
+        deviation = math.sqrt(itinerary.timeline["variance"][-1])
+        sharp = [(level, deviation) for level in (low, high) if math.isfinite(level) and deviation > 1e-4]
+        function = at_expiry(payoff, self.deduction, origin, domain, sharp)
         while node > 1:
             function, node = self.replays.run(self._back(function, node - 1), node - 1)
         return self._close_out(function, self.first_leg, 0)[0]

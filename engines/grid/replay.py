@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engines.arrays import Flags, Floats
-from engines.compiled import kernel
+from engines.arrays import Flags, Floats, Integers
+from engines.compiled import kernel, summing_kernel
 from engines.grid.itinerary import Itinerary
 from engines.grid.moves import HIT_ROWS, Operator
 from engines.grid.panels import ORDER, TAILS, Piecewise, truncation
@@ -14,35 +14,61 @@ from engines.grid.settlement import CHECK_ROWS, HIT, VALUE, Check
 from engines.grid.stepper import Stepper
 from engines.interrupts import checkpoint
 
-MOST_BYTES = 32 << 20
+MOST_ENTRIES = 4 << 20
+LEGS_PER_CALL = 256
+PAYOUT_ROWS = CHECK_ROWS + HIT_ROWS
 Mesh = tuple[bytes, bytes, tuple[float, ...]]
 
 
 class _Replay(NamedTuple):
-    transposed: Floats
-    """A row for each coefficient and each payout."""
+    place: tuple[int, int]
+    """Where its matrix starts in the store, and its rows. It has a column for each coefficient and payout."""
     result: Piecewise
     """Only its mesh matters."""
     mesh: Mesh
 
 
-@kernel
+@summing_kernel
 def _replay(
-    transposed: Floats, coefficients: Floats, payouts: Floats, leg: int, tolerances: Floats, sizes: Floats, flags: Flags
-) -> tuple[Floats, bool, float]:
-    count, inputs = transposed.shape[1], len(coefficients)
-    values, hits = np.zeros(count), np.zeros(count)
-    for row in range(len(transposed)):
-        value = coefficients[row, VALUE] if row < inputs else payouts[leg, row - inputs, VALUE]
-        hit = coefficients[row, HIT] if row < inputs else payouts[leg, row - inputs, HIT]
-        for column in range(count):
-            values[column] += value * transposed[row, column]
-            hits[column] += hit * transposed[row, column]
-    earlier = np.empty((count, 2))
-    for column in range(count):
-        earlier[column, VALUE], earlier[column, HIT] = values[column], hits[column]
-    is_unresolved, worst = truncation(earlier, tolerances, sizes, flags[: count // ORDER])
-    return earlier, is_unresolved, worst
+    store: Floats,
+    places: Integers,
+    coefficients: Floats,
+    payouts: Floats,
+    node: int,
+    limits: tuple[Floats, Floats, Flags],
+) -> tuple[Floats, int, float]:
+    """Gives the last function that was resolved, how many legs led to it, and their worst truncation."""
+    tolerances, sizes, unresolved = limits
+    worst = 0.0
+    for done in range(len(places)):
+        width, count = len(coefficients) + PAYOUT_ROWS, places[done, 1]
+        values, hits, earlier = np.empty(width), np.empty(width), np.empty((count, 2))
+        for row in range(len(coefficients)):
+            values[row], hits[row] = coefficients[row, VALUE], coefficients[row, HIT]
+        for row in range(-PAYOUT_ROWS, 0):
+            values[row], hits[row] = payouts[node - 1 - done, row, VALUE], payouts[node - 1 - done, row, HIT]
+        for row in range(count):
+            first, value, hit = np.uint64(places[done, 0] + row * width), 0.0, 0.0
+            for column in range(width):
+                value += store[first + np.uint64(column)] * values[column]
+                hit += store[first + np.uint64(column)] * hits[column]
+            earlier[row, VALUE], earlier[row, HIT] = value, hit
+        is_unresolved, remainder = truncation(earlier, tolerances, sizes, unresolved[: count // ORDER])
+        if is_unresolved:
+            return coefficients, done, worst
+        coefficients, worst = earlier, max(worst, remainder)
+    return coefficients, len(places), worst
+
+
+@kernel
+def _combine(combined: Floats, matrix: Floats, offset: int, kept_tails: Floats) -> None:
+    """Copies the columns of the panels and tails that a check leaves alive."""
+    panels = combined.shape[1] - PAYOUT_ROWS - TAILS
+    for row in range(len(matrix)):
+        for column in range(panels):
+            combined[row, column] = matrix[row, np.uint64(offset + column)]
+        for tail in range(TAILS):
+            combined[row, panels + tail] = matrix[row, tail - TAILS] * kept_tails[tail, 0]
 
 
 def _mesh_of(function: Piecewise) -> Mesh:
@@ -54,44 +80,51 @@ class Replays:
         self.itinerary, self.stepper = itinerary, stepper
         self.repeats = Counter(itinerary.shapes)
         self.known: dict[tuple[bytes, Mesh], _Replay] = {}
-        self.bytes = 0
+        self.store, self.filled = np.empty(1 << 15), 0
 
     def run(self, function: Piecewise, node: int) -> tuple[Piecewise, int]:
         """Goes back from a node for as long as the legs are known and stay resolved, but not over the first."""
         itinerary, stepper = self.itinerary, self.stepper
-        if not self.known or function.origin != itinerary.anchors[node]:
-            return function, node
-        mesh, coefficients = _mesh_of(function), function.coefficients
-        terms = stepper.tolerances, stepper.sizes, stepper.unresolved
-        while node > 1 and (replay := self.known.get((itinerary.shapes[node - 1], mesh))):
-            earlier, is_unresolved, worst = _replay(
-                replay.transposed, coefficients, itinerary.payouts, node - 1, *terms
+        while function.origin == itinerary.anchors[node] and (chain := self._chain(_mesh_of(function), node)):
+            checkpoint()
+            places = np.array([replay.place for replay in chain])
+            limits = stepper.tolerances, stepper.sizes, stepper.unresolved
+            coefficients, done, worst = _replay(
+                self.store, places, function.coefficients, itinerary.payouts, node, limits
             )
-            if is_unresolved:
+            if done:
+                node, stepper.worst = node - done, max(stepper.worst, worst)
+                function = chain[done - 1].result._replace(origin=itinerary.anchors[node], coefficients=coefficients)
+            if done < LEGS_PER_CALL:
                 break
-            function, mesh, coefficients, node = replay.result, replay.mesh, earlier, node - 1
-            if worst > stepper.worst:
-                stepper.worst = worst
-            if not node % 64:
-                checkpoint()
-        return function._replace(origin=itinerary.anchors[node], coefficients=coefficients), node
+        return function, node
+
+    def _chain(self, mesh: Mesh, node: int) -> list[_Replay]:
+        chain = []
+        for shape in self.itinerary.shapes[node - 1 : max(node - 1 - LEGS_PER_CALL, 0) : -1]:
+            if (replay := self.known.get((shape, mesh))) is None:
+                break
+            chain.append(replay)
+            mesh = replay.mesh
+        return chain
 
     def learn(self, index: int, later: Piecewise, check: Check | None, operator: Operator, earlier: Piecewise) -> None:
         """Leg `index` took `later` to `earlier` by this check and this operator, and nothing else."""
         shape, anchors = self.itinerary.shapes[index], self.itinerary.anchors
         if self.repeats[shape] < 3 or (later.origin, earlier.origin) != (anchors[index + 1], anchors[index]):
             return
-        inputs, matrix = len(later.coefficients), operator.matrix.T
-        transposed = np.zeros((inputs + CHECK_ROWS + HIT_ROWS, len(earlier.coefficients)))
-        if check:
-            transposed[: inputs - TAILS] = matrix[check.offset : check.offset + inputs - TAILS]
-            transposed[inputs - TAILS : inputs] = matrix[-TAILS:] * check.kept_tails
-            transposed[inputs : inputs + CHECK_ROWS] = check.basis.T @ matrix
-        else:
-            transposed[:inputs] = matrix
-        if operator.hits is not None:
-            transposed[-HIT_ROWS:] = operator.hits.T
-        self.bytes += transposed.nbytes
-        if self.bytes > MOST_BYTES:
-            self.known, self.bytes = {}, transposed.nbytes
-        self.known[shape, _mesh_of(later)] = _Replay(transposed, earlier, _mesh_of(earlier))
+        rows, width = len(earlier.coefficients), len(later.coefficients) + PAYOUT_ROWS
+        start = self._reserve(rows * width)
+        combined = self.store[start : self.filled].reshape(rows, width)
+        _combine(combined, operator.matrix, *((check.offset, check.kept_tails) if check else (0, np.ones((TAILS, 1)))))
+        combined[:, -PAYOUT_ROWS:-HIT_ROWS] = np.dot(operator.matrix, check.basis) if check else 0.0
+        combined[:, -HIT_ROWS:] = 0.0 if operator.hits is None else operator.hits
+        self.known[shape, _mesh_of(later)] = _Replay((start, rows), earlier, _mesh_of(earlier))
+
+    def _reserve(self, entries: int) -> int:
+        if self.filled + entries > MOST_ENTRIES:
+            self.known, self.filled = {}, 0
+        start, self.filled = self.filled, self.filled + entries
+        if self.filled > len(self.store):
+            self.store = np.concatenate((self.store[:start], np.empty(2 * self.filled - start)))
+        return start

@@ -53,12 +53,14 @@ def _linear(line: Linear) -> Callable[[Floats], Floats]:
     return lambda points: _value_column(line[0] + line[1] * np.exp(points))
 
 
-def at_expiry(payoff: Payoff, deduction: float, origin: float, domain: tuple[float, float]) -> Piecewise:
-    """The payoff, less a constant."""
+def at_expiry(
+    payoff: Payoff, deduction: float, origin: float, domain: tuple[float, float], sharp: list[tuple[float, float]]
+) -> Piecewise:
+    """The payoff, less a constant. Panels that are already fine at `sharp` let the last leg share its matrix."""
     kink = round(math.log(payoff.strike) - origin, EDGE_DECIMALS) if payoff.strike > 0 and payoff.side else -math.inf
     breaks = (kink,) if domain[0] < kink < domain[1] else ()
-    skeleton = np.array(_even_edges(*domain))
-    edges = seed_edges(skeleton, domain, breaks, []) if breaks else skeleton
+    skeleton = seed_edges(np.array(_even_edges(*domain)), domain, (), sharp)
+    edges = seed_edges(skeleton, domain, breaks, ()) if breaks else skeleton
     tails = np.zeros((TAILS, 2))
     for first, is_above in ((0, kink == -math.inf), (2, True)):
         if not payoff.side or (payoff.side > 0) == is_above:

@@ -15,12 +15,12 @@ class ClosedForm(Deterministic):
 
     def obstacle(self, problem: Problem, options: Options) -> str | None:
         contract, model = problem.contract, problem.model
+        if model.overnight and contract.has_barrier:
+            return "overnight gaps"
         if model.jumps or model.night_jump.intensity or problem.has_cash_dividends:
             return "jumps or cash dividends"
         if not contract.has_barrier:
             return None
-        if model.overnight:
-            return "overnight gaps"
         if contract.parisian:
             return "a Parisian clock"
         if not has_constant_inputs(problem) or contract.is_open_end:

@@ -18,7 +18,7 @@ from engines.simulation.moments import Estimate, Moments
 from engines.simulation.rarity import UnseenOutcome
 from engines.simulation.scheme import Scheme
 
-STEPS_PER_CHUNK = 16e6
+STEPS_PER_CHUNK = 24e6
 """A few tens of milliseconds."""
 STEPS_PER_PATH_START = 8
 """Seeding and settling a path cost about as much as this many steps."""

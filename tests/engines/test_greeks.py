@@ -85,8 +85,8 @@ def test_several_assets_give_lists():
     )
     greeks, exact = quote(request, None, ALL, seed=1)["greeks"], quote(DOWN_AND_OUT, greeks=ALL)
     for name in ("delta", "gamma", "vega"):
-        assert greeks[name]["value"][1] == pytest.approx(0, abs=1e-9)
-        greeks[name] = {part: values[0] for part, values in greeks[name].items()}
+        greeks[name], other = greeks[name]
+        assert other["value"] == pytest.approx(0, abs=1e-9)
     assert_close({"greeks": greeks}, exact)
 
 
