@@ -93,8 +93,9 @@ def fault_of(schema: type[BaseModel], document: Any, detail: ErrorDetails) -> Fa
     elif kind == "extra_forbidden":
         message = _unknown_field(schema, path[-1])
     elif kind in ("union_tag_not_found", "union_tag_invalid"):
+        tags = context.get("expected_tags") or ", ".join(map(repr, _types_of(schema, path[-1])))
+        message = f"Set `type` to one of {tags}."
         path.append("type")
-        message = f"Set `type` to one of {context.get('expected_tags', 'the documented names')}."
     elif kind in ("model_type", "model_attributes_type", "dict_type"):
         message = "Must be a JSON object."
     elif kind == "string_pattern_mismatch":
@@ -117,17 +118,23 @@ def _path(document: Any, detail: ErrorDetails) -> Iterator[str]:
 
 
 def _unknown_field(schema: type[BaseModel], name: str) -> str:
-    known = set(_field_names(schema))
+    known = {name for name, _ in _fields(schema)}
     if name in known:
         return "Remove this field: it belongs to another type or another part of the request."
-    guesses = difflib.get_close_matches(name, sorted(known), n=1)
+    guesses = difflib.get_close_matches(name, sorted(known), n=1, cutoff=0.7)
     return f"Unknown field. Did you mean `{guesses[0]}`?" if guesses else "Unknown field: remove it."
 
 
-def _field_names(annotation: Any) -> Iterator[str]:
+def _types_of(schema: type[BaseModel], name: str) -> list[str]:
+    """The values of `type` that the object in the field with this name may have."""
+    annotation = next(annotation for own_name, annotation in _fields(schema) if own_name == name)
+    return [get_args(kind)[0] for own_name, kind in _fields(annotation, deep=False) if own_name == "type"]
+
+
+def _fields(annotation: Any, deep: bool = True) -> Iterator[tuple[str, Any]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         for name, field in annotation.model_fields.items():
-            yield name
-            yield from _field_names(field.annotation)
+            yield name, field.annotation
+            yield from _fields(field.annotation) if deep else ()
     for argument in get_args(annotation):
-        yield from _field_names(argument)
+        yield from _fields(argument, deep)

@@ -91,6 +91,8 @@ def test_only_live_paths_draw(server):
         (changed(TWO_ASSETS, model={"volatilities": [0.2]}), "model.volatilities", "length"),
         (changed(TWO_ASSETS, model={"correlation": [[1, 0.5], [0.4, 1]]}), "model.correlation", "symmetric"),
         (changed(TWO_ASSETS, contract={"barriers": [{"asset": 2, "lower": 1}]}), "contract.barriers.0.asset", "0 to 1"),
+        ({**DOWN_AND_OUT, "model": {"volatility": 0.2}}, "model.type", "'heston'"),
+        (changed(DOWN_AND_OUT, contract={"monitoring": {"count": 5}}), "contract.monitoring.type", "'discrete'"),
         ([], "body", "object"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
