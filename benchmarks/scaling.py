@@ -1,10 +1,13 @@
 """How time and memory grow: with workers, steps, assets and paths."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from benchmarks.measure import Connection, Request, medians, print_table, race, reference, verdict
+from benchmarks.measure import Connection, Request, Sample, medians, print_table, race, reference, timed, verdict
 from tests.support.samples import HESTON
 from tests.support.server import Server
+
+LARGE = 30_000_000
 
 
 def _basket(assets: int) -> Request:
@@ -30,8 +33,19 @@ def run() -> None:
         for paths in (1_000_000, 100_000_000):
             race(service.simulation(turbo, name="min_end", paths=paths), truth=turbo_truth, rounds=1)
             peaks.append(_peak_megabytes(one))
-        runs = (Connection(each.port).simulation(request, name="naive", paths=30_000_000) for each in (one, two))
-        single, double = race(*runs, truth=truth, rounds=15)
+        first, second = (Connection(each.port) for each in (one, two))
+        with Server(workers=1) as other, ThreadPoolExecutor(2) as threads:
+            halves = [
+                each.simulation(request, name="naive", paths=LARGE // 2) for each in (first, Connection(other.port))
+            ]
+
+            def apart(seed: int) -> Sample:
+                """The same work on two servers that share nothing: what the machine allows."""
+                samples, seconds = timed(lambda: list(threads.map(lambda half: half(seed), halves)))
+                return samples[0]._replace(seconds=seconds)
+
+            whole = (each.simulation(request, name="naive", paths=LARGE) for each in (first, second))
+            single, double, separate = race(*whole, apart, truth=truth, rounds=15)
         heston = {
             **request,
             "contract": {"type": "vanilla", "payoff": "call", "strike": 100, "expiry": 1},
@@ -50,6 +64,14 @@ def run() -> None:
             f"{double.seconds:.2f} s",
             f"{single.seconds:.2f} s",
             *verdict(single.seconds / double.seconds, 1.8),
+        ),
+        (
+            "The same, split over two separate servers",
+            f"{separate.seconds:.2f} s",
+            f"{single.seconds:.2f} s",
+            f"{single.seconds / separate.seconds:.2f}x",
+            "",
+            "",
         ),
         (
             "Heston, 1,000 steps against 100",

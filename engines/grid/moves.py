@@ -9,7 +9,6 @@ import numpy as np
 
 from engines.analytic.passage import SMALLEST_VARIANCE
 from engines.arrays import Floats
-from engines.compiled import kernel
 from engines.grid.panels import (
     EDGE_DECIMALS,
     LOWER_CONSTANT,
@@ -69,22 +68,14 @@ class Move(ABC):
     def operator(self, source_edges: Floats, edges: Floats) -> Operator: ...
 
 
-@kernel
-def _with_tails(rows: Floats, start: int, end: int, growth: float) -> Floats:
-    """Takes some columns from values at nodes to coefficients, and adds the tails' rows.
-
-    Unless `growth` is 0, the last columns are the tails' own, in which S is expected to grow by that factor.
-    """
-    matrix = np.zeros((len(rows) + TAILS, end - start))
-    for first in range(0, len(rows), ORDER):
-        for term in range(ORDER):
-            target = matrix[first + term]
-            for node in range(ORDER):
-                weight, source = TO_COEFFICIENTS[term, node], rows[first + node, start:end]
-                for column in range(len(target)):
-                    target[column] += weight * source[column]
-    for tail in range(TAILS if growth else 0):
-        matrix[tail - TAILS, tail - TAILS] = growth if tail % 2 else 1.0
+def _with_tails(rows: Floats, growth: float, extra_columns: int = 0) -> Floats:
+    """From values at nodes to coefficients, and on to the tails, where S is expected to grow by `growth`."""
+    matrix = np.empty((len(rows) + TAILS, rows.shape[1]))
+    panels = -1, ORDER, rows.shape[1]
+    np.matmul(TO_COEFFICIENTS, rows.reshape(panels), out=matrix[:-TAILS].reshape(panels))
+    matrix[-TAILS:] = 0.0
+    for tail in range(-TAILS, 0):
+        matrix[tail, tail - extra_columns] = growth if tail % 2 else 1.0
     return matrix
 
 
@@ -112,7 +103,7 @@ class FreeMove(Move):
         for weight, mean, deviation in self.normals:
             add_free_rows(rows, source_edges, nodes + mean, deviation, weight)
         growth = sum(weight * math.exp(mean + deviation**2 / 2) for weight, mean, deviation in self.normals)
-        return Operator(edges, _with_tails(rows, 0, rows.shape[1], growth))
+        return Operator(edges, _with_tails(rows, growth))
 
 
 @dataclass(frozen=True)
@@ -142,8 +133,8 @@ class KilledMove(Move):
         rows = np.zeros((len(nodes), ORDER * (len(source_edges) - 1) + TAILS + HIT_ROWS))
         variance = max(self.variance, SMALLEST_VARIANCE)
         add_killed_rows(rows, source_edges, nodes, self.lower, self.upper, self.drift, variance, self.interest)
-        hits, growth = rows.shape[1] - HIT_ROWS, max(math.exp(self.drift + variance / 2), 1e-300)
-        return Operator(edges, _with_tails(rows, 0, hits, growth), _with_tails(rows, hits, hits + HIT_ROWS, 0.0))
+        matrix = _with_tails(rows, math.exp(self.drift + variance / 2), HIT_ROWS)
+        return Operator(edges, matrix[:, :-HIT_ROWS].copy(), matrix[:, -HIT_ROWS:].copy())
 
 
 @dataclass(frozen=True)
@@ -163,7 +154,7 @@ class DividendMove(Move):
         afterward = np.log(np.maximum(np.exp(nodes_of(edges)) - self.amount, 1e-300))
         rows = np.zeros((len(afterward), ORDER * (len(source_edges) - 1) + TAILS))
         add_free_rows(rows, source_edges, afterward, 0.0, 1.0)
-        matrix = _with_tails(rows, 0, rows.shape[1], 1.0)
+        matrix = _with_tails(rows, 1.0)
         matrix[UPPER_CONSTANT, UPPER_SLOPE] = -self.amount
         if edges[0] > math.log(self.amount):
             matrix[LOWER_CONSTANT, LOWER_SLOPE] = -self.amount

@@ -135,7 +135,7 @@ def add_killed_rows(
     scratch, basis = np.empty(3 * SCRATCH_POINTS), np.empty((3, ORDER))
     deviation, hits = math.sqrt(variance), ORDER * (len(edges) - 1) + TAILS
     low, high = lower[LEVEL] + lower[SLOPE], upper[LEVEL] + upper[SLOPE]
-    reach = 9.0 * deviation + abs(drift) + abs(lower[SLOPE]) + abs(upper[SLOPE])
+    reach = 8.0 * deviation + abs(drift) + abs(lower[SLOPE]) + abs(upper[SLOPE])
     for target in range(len(starts)):
         start, row = starts[target], rows[target]
         below, above = (lower[LEVEL] - start, lower[SLOPE]), (upper[LEVEL] - start, upper[SLOPE])

@@ -43,20 +43,20 @@ def default_tolerance(problem: Problem) -> float:
 def grid_values(problem: Problem, spots: Floats, tolerance: float, most_nodes: int) -> GridValues:
     """The spots must be alive. A knock-in is its vanilla less the knock-out of the payoff less the rebate."""
     contract = problem.contract
-    size = typical_size(problem)
+    size, span = typical_size(problem), (min(spots.tolist()), max(spots.tolist()))
     panel_tolerance = max(tolerance / contract.scale, FINEST_TOLERANCE * size) / 4
 
     def solve(problem: Problem, deduction: float) -> tuple[Floats, float]:
-        induction = Induction(problem, (spots.min(), spots.max()), size, panel_tolerance, most_nodes, deduction)
+        induction = Induction(problem, span, size, panel_tolerance, most_nodes, deduction)
         function = induction.today()
         points = np.log(spots) - function.origin
         if induction.first_leg.is_watched:
-            points = np.clip(points, function.edges[0], function.edges[-1])
+            points = np.minimum(np.maximum(points, function.edges[0]), function.edges[-1])
         results = evaluate(function.edges, function.coefficients, points)
         results[:, :, VALUE] /= induction.accruals[0]
         rounding = (
             2e-14
-            * max(size, results[0, :, VALUE].max())
+            * max(size, *results[0, :, VALUE].tolist())
             * (10 + len(induction.accruals))
             * (50 if problem.model.jumps else 1)
         )
@@ -67,7 +67,7 @@ def grid_values(problem: Problem, spots: Floats, tolerance: float, most_nodes: i
         vanilla, vanilla_error = solve(problem.with_contract(contract.without_barriers()), 0.0)
         results[:, :, VALUE], error = vanilla[:, :, VALUE] - results[:, :, VALUE], error + vanilla_error
     values = in_spot_terms(
-        problem, spots, contract.payoff.strike, np.vstack((results[:, :, VALUE], results[0, :, HIT]))
+        problem, spots, contract.payoff.strike, np.concatenate((results[:, :, VALUE], results[:1, :, HIT]))
     )
     prices, deltas, gammas = contract.scale * values[:3]
     return GridValues(prices, deltas, gammas, values[3], contract.scale * error)
@@ -77,7 +77,12 @@ def in_spot_terms(problem: Problem, spots: Floats | float, strikes: Floats | flo
     """Rows of value, delta, gamma and knock probability, from the same with derivatives in the log spot."""
     values, slopes, curvatures, hits = in_logs
     rows = np.array(
-        [np.maximum(values, 0.0), slopes / spots, (curvatures - slopes) / spots**2, np.clip(hits, 0.0, 1.0)]
+        [
+            np.maximum(values, 0.0),
+            slopes / spots,
+            (curvatures - slopes) / spots**2,
+            np.minimum(np.maximum(hits, 0.0), 1.0),
+        ]
     )
     terms, side = problem.contract.turbo, problem.contract.payoff.side
     if terms and problem.now in terms.redemptions:

@@ -11,7 +11,9 @@ from engines.problem.timeline import Timeline
 
 def jump_drifts(model: Model, timeline: Timeline) -> Floats:
     """What each leg's log drift gives up so that its jumps leave the forward alone."""
-    drifts: Floats = np.log1p(timeline["jump_probability"] * (model.night_jump.moment(1.0) - 1))
+    drifts = np.zeros(len(timeline))
+    if model.night_jump.intensity:
+        drifts += np.log1p(timeline["jump_probability"] * (model.night_jump.moment(1.0) - 1))
     if model.jumps:
         drifts += model.jumps.intensity * (model.jumps.moment(1.0) - 1) * timeline["duration"]
     return drifts
