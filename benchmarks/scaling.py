@@ -33,10 +33,9 @@ def run() -> None:
         for paths in (1_000_000, 100_000_000):
             race(service.simulation(turbo, name="min_end", paths=paths), truth=turbo_truth, rounds=1)
             peaks.append(_peak_megabytes(one))
-        first, second = (Connection(each.port) for each in (one, two))
         with Server(workers=1) as other, ThreadPoolExecutor(2) as threads:
             halves = [
-                each.simulation(request, name="naive", paths=LARGE // 2) for each in (first, Connection(other.port))
+                each.simulation(request, name="naive", paths=LARGE // 2) for each in (service, Connection(other.port))
             ]
 
             def apart(seed: int) -> Sample:
@@ -44,7 +43,7 @@ def run() -> None:
                 samples, seconds = timed(lambda: list(threads.map(lambda half: half(seed), halves)))
                 return samples[0]._replace(seconds=seconds)
 
-            whole = (each.simulation(request, name="naive", paths=LARGE) for each in (first, second))
+            whole = (each.simulation(request, name="naive", paths=LARGE) for each in (service, Connection(two.port)))
             single, double, separate = race(*whole, apart, truth=truth, rounds=15)
         heston = {
             **request,

@@ -154,7 +154,7 @@ def test_rows_in_a_file(server, strict):
         ("/v1/quotes", "method.paths", simulation(paths=2_000) | {"greeks": ["delta"]}),
         ("/v1/quotes/batch", "quotes", {"quotes": [simulation(paths=2_000)] * 2}),
         ("/v1/profiles", "spots", simulation(paths=2_000) | {"spots": [100, 101]}),
-        ("/v1/books", "turbos", book([5])),
+        ("/v1/books", "turbos", book([15])),
     ],
 )
 def test_total_work(server, strict, path, field, body):
