@@ -61,6 +61,8 @@ def obstacle(method: Method, problem: Problem, options: Options) -> str | None:
         return f"a `{problem.contract.kind}` contract"
     if problem.model.diffusion.name not in method.models:
         return f"the `{problem.model.diffusion.name}` model"
+    if problem.contract.parisian and method.refuses_parisian:
+        return "a Parisian clock"
     return method.obstacle(problem, options)
 
 

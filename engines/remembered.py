@@ -8,9 +8,9 @@ Value = TypeVar("Value")
 
 
 class Remembered(Generic[Value]):
-    """Drops what was used longest ago, to stay within a number of bytes."""
+    """Drops what was used longest ago, to stay within a number of bytes; with no `bytes_of`, of values."""
 
-    def __init__(self, most_bytes: int, bytes_of: Callable[[Value], int]) -> None:
+    def __init__(self, most_bytes: int, bytes_of: Callable[[Value], int] = lambda value: 1) -> None:
         self.most_bytes, self.bytes_of = most_bytes, bytes_of
         self.bytes = self.hits = self.misses = 0
         self._values: OrderedDict[Hashable, Value] = OrderedDict()

@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
 from datetime import date, datetime
 from functools import lru_cache
 from typing import NamedTuple
@@ -14,6 +13,7 @@ from app.schemas.whens import Nights, When
 from app.settings import limits
 from engines.errors import InputError, Notice
 from engines.problem.clock import CONTINUOUS_CLOCK, DAYS_PER_YEAR, SESSIONS_PER_YEAR, Clock, Period
+from engines.remembered import Remembered
 
 FIRST_YEAR, LAST_YEAR = 1980, 2150
 
@@ -242,16 +242,15 @@ class TradingSchedule(Schedule):
 
     def clock(self, until: float) -> Clock:
         count = int(max(until, 0) // 2) + 1
-        key = self.days.identity, count
-        if key not in _trading_clocks:
-            if len(_trading_clocks) > 512:
-                _trading_clocks.clear()
+
+        def build() -> Clock:
             periods = tuple(period for number in range(count) for period in _periods(self.days.day(number)))
-            _trading_clocks[key] = Clock(periods, SESSIONS_PER_YEAR * self.days.session_seconds)
-        return _trading_clocks[key]
+            return Clock(periods, SESSIONS_PER_YEAR * self.days.session_seconds)
+
+        return _trading_clocks.get((self.days.identity, count), build)
 
 
-_trading_clocks: dict[Hashable, Clock] = {}
+_trading_clocks = Remembered[Clock](512)
 
 
 @lru_cache(maxsize=256)

@@ -2,15 +2,9 @@
 
 from typing import Literal
 
-from pydantic import Field
-
-from app.schemas.base import Rate, Schema
+from app.schemas.base import OMITTED, Rate, Schema
 from app.schemas.files import FileOptions, Name
 from app.schemas.problems import ResultWarning
-
-
-def _is_absent(column: object) -> bool:
-    return column is None
 
 
 class ProductListOptions(FileOptions):
@@ -41,7 +35,7 @@ class ProductListOptions(FileOptions):
 class ListedTurbos(Schema):
     """The readable rows as columns of equal length, to post to /v1/books as `turbos`."""
 
-    id: list[str | None] | None = Field(None, exclude_if=_is_absent)
+    id: list[str | None] | None = OMITTED
     """The product's identifier, as text. Absent if the file has no such column."""
     direction: list[Literal["long", "short"]]
     """`long` gains when the underlying rises."""
@@ -53,13 +47,13 @@ class ListedTurbos(Schema):
     """Units of the underlying per certificate."""
     expiry: list[str | None]
     """Expiry as an ISO date; null for an open-end Turbo."""
-    financing_rate: list[float | None] | None = Field(None, exclude_if=_is_absent)
+    financing_rate: list[float | None] | None = OMITTED
     """Financing rate, as an annual decimal. Absent unless the file or the options give one."""
-    minimum_payout: list[float | None] | None = Field(None, exclude_if=_is_absent)
+    minimum_payout: list[float | None] | None = OMITTED
     """Least payment at a knock-out, in currency per certificate. Absent unless the file gives it."""
-    fx_rate: list[float | None] | None = Field(None, exclude_if=_is_absent)
+    fx_rate: list[float | None] | None = OMITTED
     """Certificate's currency per unit of the underlying's. Absent unless the file gives it."""
-    dividend_adjustment: list[float | None] | None = Field(None, exclude_if=_is_absent)
+    dividend_adjustment: list[float | None] | None = OMITTED
     """Share of a dividend taken off strike and barrier, from 0 to 1. Absent unless the file gives it."""
 
 

@@ -71,7 +71,7 @@ class Itinerary:
         contract = problem.contract
         self.timeline = timeline
         self.growths = timeline["carry"] - jump_drifts(problem.model, timeline)
-        rebates = (0.0, 0.0) if contract.knock_in else contract.rebates
+        rebates = contract.hit_rebates
         nodes, self.payouts, shapes = _describe(
             timeline.table, self.growths, contract.residual_slope, rebates, contract.rebate_at_hit
         )

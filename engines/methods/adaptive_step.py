@@ -14,11 +14,9 @@ TYPICAL_EXTRA_STEPS = 600.0
 class AdaptiveStep(Simulation):
     name = "adaptive_step"
     summary = "Steps that shorten near the barrier by Lambert's W; misses touches between them."
+    refuses_parisian = True
     own_options = ("min_step_seconds",)
     usual_bias = "discretisation"
-
-    def obstacle(self, problem: Problem, options: Options) -> str | None:
-        return "a Parisian clock" if problem.contract.parisian else super().obstacle(problem, options)
 
     def resolve(self, problem: Problem, options: Options) -> Options:
         return options._replace(min_step_seconds=options.min_step_seconds or 0.01)

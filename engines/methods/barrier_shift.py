@@ -17,6 +17,7 @@ COARSE_FIXINGS = 52
 class BarrierShift(Simulation):
     name = "barrier_shift"
     summary = "Prices one kind of monitoring as another, with a shifted barrier: C2D, D2C or D2D."
+    refuses_parisian = True
     contracts, models = ALL_CONTRACTS, ALL_MODELS
     own_options = ("shift", "mode")
     usual_bias = "approximation"
@@ -24,8 +25,6 @@ class BarrierShift(Simulation):
 
     def obstacle(self, problem: Problem, options: Options) -> str | None:
         contract = problem.contract
-        if contract.parisian:
-            return "a Parisian clock"
         if contract.is_continuous and options.mode in ("d2c", "d2d"):
             return f"a continuous barrier with `mode: {options.mode}`; use `c2d`"
         if contract.is_discrete and options.mode == "c2d":

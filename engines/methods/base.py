@@ -23,6 +23,7 @@ class Method(ABC):
     models: ClassVar[tuple[str, ...]] = ONE_ASSET_MODELS
     shared_options: ClassVar[tuple[str, ...]] = ()
     own_options: ClassVar[tuple[str, ...]] = ()
+    refuses_parisian: ClassVar[bool] = False
     usual_bias: ClassVar[Bias] = "none"
     """For a continuous barrier under Black-Scholes."""
 

@@ -12,12 +12,11 @@ from engines.problem.problem import Problem
 class Grid(Deterministic):
     name = "grid"
     summary = "Deterministic backward induction on adaptive panels, with its own error estimate."
+    refuses_parisian = True
     own_options = ("tolerance",)
 
     def obstacle(self, problem: Problem, options: Options) -> str | None:
         contract, model = problem.contract, problem.model
-        if contract.parisian:
-            return "a Parisian clock"
         if model.jumps and model.diffusion.lowest_volatility() < 1e-4:
             return "jumps with no diffusion between them"
         lower, upper = contract.lower, contract.upper

@@ -10,11 +10,10 @@ from engines.simulation.monitors.extreme import ExtremeMonitor
 class MinEnd(Simulation):
     name = "min_end"
     summary = "Draws each interval's extreme and end together: exact for one barrier, at three draws a day."
+    refuses_parisian = True
 
     def obstacle(self, problem: Problem, options: Options) -> str | None:
         contract = problem.contract
-        if contract.parisian:
-            return "a Parisian clock"
         if contract.is_double and contract.is_continuous:
             return "two continuous barriers, since it draws one extreme"
         return super().obstacle(problem, options)

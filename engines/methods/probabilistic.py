@@ -10,12 +10,11 @@ from engines.simulation.monitors.probabilistic import ProbabilisticMonitor
 class Probabilistic(Simulation):
     name = "probabilistic"
     summary = "Rostan's PMC: survival probability times mean payoff. It converges to the wrong price."
+    refuses_parisian = True
     usual_bias = "inconsistent"
     steps_a_year = 250
 
     def obstacle(self, problem: Problem, options: Options) -> str | None:
-        if problem.contract.parisian:
-            return "a Parisian clock"
         if options.sampler == "sobol" or options.importance_sampling:
             return "Sobol points or importance sampling, since it pairs independent paths"
         return super().obstacle(problem, options)

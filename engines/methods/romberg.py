@@ -10,12 +10,11 @@ from engines.simulation.monitors.steps import RombergMonitor
 class Romberg(Simulation):
     name = "romberg"
     summary = "Extrapolates the naive price from `steps` and twice as many, on the same paths."
+    refuses_parisian = True
     usual_bias = "discretisation"
     steps_a_year = 250
 
     def obstacle(self, problem: Problem, options: Options) -> str | None:
-        if problem.contract.parisian:
-            return "a Parisian clock"
         if problem.contract.is_discrete:
             return "fixings, which leave nothing to extrapolate"
         return super().obstacle(problem, options)

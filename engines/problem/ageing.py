@@ -8,7 +8,7 @@ from typing import TypeVar
 from engines.arrays import Floats
 from engines.problem.contracts import Parisian
 from engines.problem.problem import Problem
-from engines.problem.timeline import FINANCING_DAYS_PER_YEAR
+from engines.problem.timeline import FINANCING_DAYS_PER_YEAR, TINY_LEVEL
 
 Levels = TypeVar("Levels", float, Floats)
 
@@ -44,7 +44,9 @@ def one_day_on(problem: Problem) -> Problem:
     ]
     if contract.turbo:
         rate = contract.turbo.financing_rate
-        levels = [level and level.flat(max(adjusted(problem, then, level.values[0], rate), 1e-200)) for level in levels]
+        levels = [
+            level and level.flat(max(adjusted(problem, then, level.values[0], rate), TINY_LEVEL)) for level in levels
+        ]
         contract = replace(
             contract, payoff=replace(contract.payoff, strike=adjusted(problem, then, contract.payoff.strike, rate))
         )

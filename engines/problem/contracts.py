@@ -155,6 +155,11 @@ class Contract:
         return self.lower.rebate if self.lower else 0.0, self.upper.rebate if self.upper else 0.0
 
     @property
+    def hit_rebates(self) -> tuple[float, float]:
+        """Those that a hit pays: none for a knock-in, whose rebate is for never being hit."""
+        return (0.0, 0.0) if self.knock_in else self.rebates
+
+    @property
     def residual_slope(self) -> float:
         """A hit pays `max(residual_slope * (S - strike), rebate)`."""
         return self.payoff.slope if self.turbo else 0.0

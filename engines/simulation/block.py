@@ -97,6 +97,12 @@ class Block:
     def rows(self, first: int, count: int) -> Floats:
         return self.state[first : first + count * STRIDE].reshape(count, STRIDE)[:, : self.active]
 
+    def in_starting_order(self, values: Floats) -> Floats:
+        """One value for each live path, put at its starting index; 0 for the paths that are gone."""
+        ordered = np.zeros(len(self.results))
+        ordered[self[PATH].astype(np.int64)] = values
+        return ordered
+
     def retire_dead(self) -> None:
         self.size = self.active = _retire(self.state, self.streams, self.size, self.carried, self.found, self.results)
 

@@ -12,7 +12,7 @@ from engines.interrupts import checkpoint
 from engines.problem.contracts import Monitoring
 from engines.problem.problem import Problem
 from engines.problem.timeline import Timeline, build_timeline
-from engines.simulation.block import END, KNOCKED, PATH, SCRATCH, START, WEIGHT, Block, Layout
+from engines.simulation.block import END, KNOCKED, SCRATCH, START, WEIGHT, Block, Layout
 from engines.simulation.dynamics import DYNAMICS
 from engines.simulation.dynamics.gaps import cross_gap, night_moves
 from engines.simulation.dynamics.jumps import JumpProcess
@@ -101,7 +101,7 @@ class Run:
                 block.retire_dead()
                 if not block.size:
                     break
-        return self._settle(block, size)
+        return self._settle(block)
 
     def _cross_gap(self, block: Block, step: Step) -> None:
         self.gap_loss.add_expected(block, step)
@@ -139,7 +139,7 @@ class Run:
             self.monitor.after_jump(block, step)
             block.focus_on_unfinished(self.keeps_dead)
 
-    def _settle(self, block: Block, size: int) -> Outcome:
+    def _settle(self, block: Block) -> Outcome:
         contract, scheme, last = self.problem.contract, self.scheme, self.steps[-1]
         payoff, state, live = contract.payoff, block.state, block.size
         stop_at_expiry(state, live, last.deflator * math.exp(-last.leg.carry) / last.leg.dividend_keep)
@@ -151,20 +151,14 @@ class Run:
         controls = []
         if scheme.control == "vanilla":
             controls.append(
-                self._by_path(block, size, (block[WEIGHT] + block[KNOCKED]) * block[SCRATCH]) - self.vanilla_mean
+                block.in_starting_order((block[WEIGHT] + block[KNOCKED]) * block[SCRATCH]) - self.vanilla_mean
             )
         self.monitor.review_payoffs(block)
         pay(state, live, contract.knock_in, self.discount * max(contract.rebates))
         block.retire_all()
         results = block.results.T
         if scheme.control != "none" and scheme.drift:
-            controls.append(results[2] + self._by_path(block, size, block[WEIGHT]) - 1)
+            controls.append(results[2] + block.in_starting_order(block[WEIGHT]) - 1)
         columns = np.array([results[0], results[1], *controls] if scheme.control != "none" else [results[0]])
         columns[0] *= contract.scale
         return Outcome(columns, float(results[2].sum()), block.draws)
-
-    @staticmethod
-    def _by_path(block: Block, size: int, values: Floats) -> Floats:
-        ordered = np.zeros(size)
-        ordered[block[PATH].astype(np.int64)] = values
-        return ordered

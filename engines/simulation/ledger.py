@@ -143,7 +143,7 @@ class Ledger:
     def __init__(self, problem: Problem, final_discount: float, keeps_control: bool) -> None:
         contract, jumps = problem.contract, problem.model.jumps
         self.jump_growth = float(jumps.moment(1.0)) if jumps else 1.0
-        self.rebates = (0.0, 0.0) if contract.knock_in else contract.rebates
+        self.rebates = contract.hit_rebates
         self.slope = contract.residual_slope
         self.pays_at_hit, self.final_discount = contract.rebate_at_hit, final_discount
         self.keeps_control = keeps_control

@@ -1,7 +1,6 @@
 """A simulation as chunks that any process can run, and the rule that says when to stop."""
 
 import math
-from collections import OrderedDict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
@@ -12,6 +11,7 @@ import numpy as np
 from engines.arrays import Floats
 from engines.problem.problem import Problem
 from engines.problem.standing import standing_of
+from engines.remembered import Remembered
 from engines.simulation.block import CAPACITY
 from engines.simulation.driver import Outcome, Recipe, Run
 from engines.simulation.moments import Estimate, Moments
@@ -74,7 +74,7 @@ class Plan:
         return moments.paths * moments.estimate(0).variance / self.target_std_error**2
 
 
-_prepared: OrderedDict[str, list[list[Run] | float]] = OrderedDict()
+_prepared = Remembered[list[list[Run] | float]](REMEMBERED_PLANS)
 _one_at_a_time = Lock()
 """A process has one block's memory, and a Dask worker may have several threads."""
 
@@ -82,24 +82,18 @@ _one_at_a_time = Lock()
 def run_chunk(plan: Plan, first_path: int, size: int) -> Moments:
     starts = range(first_path, first_path + size, CAPACITY)
     with _one_at_a_time, np.errstate(all="ignore"):
-        scenarios = _prepare(plan)
+        scenarios = _prepared.get(plan.token, lambda: _prepare(plan))
         blocks = (_run_block(plan, scenarios, start, min(CAPACITY, starts.stop - start)) for start in starts)
         return reduce(Moments.merged, blocks)
 
 
 def _prepare(plan: Plan) -> list[list[Run] | float]:
-    if plan.token not in _prepared:
-        standings = map(standing_of, plan.scenarios)
-        _prepared[plan.token] = [
-            [Run(each.problem, plan.scheme, plan.recipe, monitor) for monitor in plan.recipe.monitors]
-            if each.value is None
-            else each.value
-            for each in standings
-        ]
-        if len(_prepared) > REMEMBERED_PLANS:
-            _prepared.popitem(last=False)
-    _prepared.move_to_end(plan.token)
-    return _prepared[plan.token]
+    return [
+        [Run(each.problem, plan.scheme, plan.recipe, monitor) for monitor in plan.recipe.monitors]
+        if each.value is None
+        else each.value
+        for each in map(standing_of, plan.scenarios)
+    ]
 
 
 def _run_block(plan: Plan, scenarios: list[list[Run] | float], first_path: int, size: int) -> Moments:

@@ -20,7 +20,5 @@ class ProbabilisticMonitor(StepMonitor):
                 ends = block[LOG_SPOT]
                 inside = (ends > max(leg.lower_end, leg.lower_check)) & (ends < min(leg.upper_end, leg.upper_check))
                 payoffs = payoffs * inside
-        order = block[PATH].astype(np.int64)
-        by_path = np.empty_like(payoffs)
-        by_path[order] = payoffs
-        block[SCRATCH][:] = by_path[order ^ (2 if self.noise.antithetic else 1)]
+        partners = block[PATH].astype(np.int64) ^ (2 if self.noise.antithetic else 1)
+        block[SCRATCH][:] = block.in_starting_order(payoffs)[partners]
