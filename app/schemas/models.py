@@ -54,15 +54,34 @@ class NightEvent(Schema):
     """Standard deviation of the extra log move, as a decimal."""
 
 
+class ShapeComponent(Schema):
+    probability: Annotated[float, Field(ge=0, le=1e9)]
+    """Its weight; the weights are scaled to sum to 1."""
+    mean: Annotated[float, Field(ge=-1e9, le=1e9)]
+    """In any unit that all the components share."""
+    std: Annotated[float, Field(ge=0, le=1e9)]
+    """In the same unit."""
+
+
 class OvernightGaps(Schema):
-    volatility: Volatility
-    """Annual decimal: a night's variance is `volatility^2 / 252`."""
-    weekend_volatility: Volatility | None = None
+    volatility: VolatilityCurve
+    """Annual decimal: a night's variance is `volatility^2 / 252`. A curve is read on the trading day that follows."""
+    weekend_volatility: VolatilityCurve | None = None
     """The same, when the next session is more than a calendar day later; `volatility` by default."""
     jump: NightJump | None = None
     """An extra jump, which gives nights their fat tails."""
+    shape: Annotated[list[ShapeComponent], Field(min_length=1, max_length=8)] | None = None
+    """In place of `jump`: the night's log move as a mixture of normals, centred and scaled to the night's variance."""
     events: list[NightEvent] = Field(default_factory=list, max_length=1000)
     """Known nights of extra variance."""
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if self.shape and self.jump:
+            raise MismatchError("shape", "Give `shape` or `jump`, not both: a wide component does a jump's work.")
+        if self.shape and not any(component.probability for component in self.shape):
+            raise MismatchError("shape", "Give at least one component a positive `probability`.")
+        return self
 
 
 class _OneAssetModel(Schema):

@@ -14,7 +14,7 @@ from app.schemas.whens import Knot
 from app.settings import limits
 from engines.errors import InputError, Notice
 from engines.problem.curve import Curve
-from engines.problem.jumps import Event, Jumps, KouJumps, MertonJumps, Overnight
+from engines.problem.jumps import Event, Jumps, KouJumps, MertonJumps, Normal, Overnight, standardised
 from engines.problem.models import BlackScholes, CorrelatedBlackScholes, Diffusion, Model
 from engines.problem.problem import Dividend, Market
 from engines.simulation.dynamics import DYNAMICS
@@ -93,8 +93,18 @@ def _overnight(night: wire.OvernightGaps, schedule: Schedule) -> Overnight:
         if schedule.now < at < math.inf
     )
     jump = MertonJumps(night.jump.probability, night.jump.mean, night.jump.std) if night.jump else Overnight.jump
-    weekend = night.volatility if night.weekend_volatility is None else night.weekend_volatility
-    return Overnight(night.volatility, weekend, jump, tuple(events))
+    weekday = weekend = curve_of(night.volatility, schedule, "model.overnight.volatility")
+    if night.weekend_volatility is not None:
+        weekend = curve_of(night.weekend_volatility, schedule, "model.overnight.weekend_volatility")
+    return Overnight(weekday, weekend, jump, tuple(events), _shape(night.shape) if night.shape else ())
+
+
+def _shape(components: list[wire.ShapeComponent]) -> tuple[Normal, ...]:
+    shape = standardised([Normal(each.probability, each.mean, each.std) for each in components])
+    if not shape:
+        raise InputError("model.overnight.shape", "This mixture has no spread: give a component a positive `std`.")
+    # One component is the plain normal.
+    return shape if len(shape) > 1 else ()
 
 
 def check_length(field: str, length: int, assets: int) -> None:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from engines.analytic.barriers import barrier_value, totals_of
+from engines.problem.mixtures import leg_mixtures
 from engines.problem.models import BlackScholes
 from engines.problem.problem import Problem
 from engines.problem.returns import cumulant, leg_variances, log_growth
@@ -16,19 +17,23 @@ LEAST_DIFFUSION_SHARE = 1e-4
 def has_exact_vanilla(problem: Problem) -> bool:
     if not isinstance(problem.model.diffusion, BlackScholes) or problem.has_cash_dividends:
         return False
-    if not (problem.model.jumps or problem.model.night_jump.intensity):
+    if not problem.model.has_fat_tails:
         return True
-    # The integrand below decays through the diffusion alone.
     timeline = build_timeline(problem)
-    diffusion = timeline["variance"].sum()
+    diffusion = _least_variance(problem, timeline)
     return bool(diffusion > max(1e-6, LEAST_DIFFUSION_SHARE * leg_variances(problem.model, timeline).sum()))
+
+
+def _least_variance(problem: Problem, timeline: Timeline) -> float:
+    """Of the paths with no jump and the calmest nights. The integrand below decays through this alone."""
+    return float(np.square(leg_mixtures(problem.model, timeline).deviations.min(axis=1)).sum())
 
 
 def vanilla_value(problem: Problem) -> float:
     """Per unit of the underlying, barriers ignored."""
     problem = problem.with_contract(problem.contract.without_barriers())
     payoff = problem.contract.payoff
-    if not (problem.model.jumps or problem.model.night_jump.intensity) or not (payoff.side and payoff.strike):
+    if not problem.model.has_fat_tails or not (payoff.side and payoff.strike):
         return barrier_value(problem, totals_of(problem))[0] / problem.contract.scale
     timeline = build_timeline(problem)
     forward = problem.spot * math.exp(log_growth(timeline))
@@ -46,7 +51,7 @@ def _exceedance(problem: Problem, timeline: Timeline, level: float) -> tuple[flo
     0.08 errs by exp(-pi / 0.08).
     """
     step = 0.08
-    powers = 0.5 + 1j * np.arange(0.0, 9.0 / math.sqrt(timeline["variance"].sum()) + 1, step)
+    powers = 0.5 + 1j * np.arange(0.0, 9.0 / math.sqrt(_least_variance(problem, timeline)) + 1, step)
     terms = np.exp(cumulant(problem.model, timeline, powers) - powers * level) * step / math.pi
     terms[0] /= 2
     return float((terms / powers).sum().real), 1 + math.exp(level) * float((terms / (powers - 1)).sum().real)

@@ -67,7 +67,7 @@ class Layout:
 def _scales(problem: Problem) -> tuple[float, ...]:
     """Over what change in each term the value bends. Only the work depends on these, not the accuracy."""
     model = problem.model
-    night = min(model.overnight.volatility, model.overnight.weekend_volatility) if model.overnight else 0.0
+    night = model.overnight.lowest_volatility() if model.overnight else 0.0
     daily = (night or model.diffusion.lowest_volatility()) / math.sqrt(252)
     # Rounded, so that a small change of volatility keeps the layout.
     level = 2.0 ** (round(4 * math.log2(max(daily, 1e-3))) / 4)

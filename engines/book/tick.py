@@ -21,7 +21,7 @@ from engines.grid.panels import Piecewise
 from engines.grid.quote import in_spot_terms, work_of_solve
 from engines.grid.stepper import Stepper
 from engines.problem.problem import Problem
-from engines.problem.returns import jump_drifts, leg_variances
+from engines.problem.returns import day_jump_drifts, leg_variances
 from engines.problem.standing import watched_levels
 from engines.problem.timeline import Timeline, build_timeline
 from engines.remembered import Remembered
@@ -139,7 +139,7 @@ class Tick:
             timeline = build_timeline(
                 member(problem.with_contract(replace(contract, expiry=until)), (1.0, 0.0, 0.0, 0.0))
             )
-            growth = float((timeline["carry"] - jump_drifts(problem.model, timeline))[0])
+            growth = float((timeline["carry"] - day_jump_drifts(problem.model, timeline))[0])
             stepper = Stepper(problem.model, np.empty(0), np.empty(0), self.most_nodes)
             self._todays[key] = _Today(
                 timeline,

@@ -28,7 +28,7 @@ def reach_of(model: Model, timeline: Timeline) -> float:
     """How far the log spot can move, but for a chance of exp(-25): Chernoff's bound."""
     variance = float(timeline["variance"].sum())
     drift = variance + float(np.abs(timeline["carry"]).sum() - np.log(timeline["dividend_keep"]).sum())
-    if not (model.jumps or model.night_jump.intensity):
+    if not model.has_fat_tails:
         return drift + math.sqrt(2 * NEGLIGIBLE_LOG * variance)
     lowest, highest = model.jumps.finite_powers if model.jumps else EVERYWHERE
     falls, rises = POWER_SHARES * min(-lowest, 1e4), POWER_SHARES * min(highest - 1, 1e4)

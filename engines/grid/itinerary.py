@@ -10,13 +10,14 @@ from engines.grid.moves import HIT_ROWS
 from engines.grid.panels import EDGE_DECIMALS
 from engines.grid.settlement import CHECK_ROWS, HIT, VALUE
 from engines.problem.problem import Problem
-from engines.problem.returns import jump_drifts
+from engines.problem.returns import day_jump_drifts
 from engines.problem.timeline import COLUMNS, Leg, Timeline
 
 DURATION, VARIANCE, INTEREST, STRIKE = (COLUMNS[name] for name in ("duration", "variance", "interest", "strike"))
 LOWER_END, UPPER_END, LOWER_CHECK, UPPER_CHECK = (
     COLUMNS[name] for name in ("lower_end", "upper_end", "lower_check", "upper_check")
 )
+SHAPED_VARIANCE = COLUMNS["shaped_variance"]
 END, CARRY, FIRST_LEVEL = COLUMNS["end"], COLUMNS["carry"], COLUMNS["lower_start"]
 FIELDS = len(COLUMNS)
 LOWEST, HIGHEST, ANCHOR, ACCRUAL = range(4)
@@ -56,6 +57,7 @@ def _describe(
             shapes[leg, field] = table[field, leg] - (anchor if FIRST_LEVEL <= field <= UPPER_CHECK else 0.0)
         shapes[leg, CARRY] = growths[leg]
         shapes[leg, VARIANCE] = 1e-3 * math.log(table[VARIANCE, leg])
+        shapes[leg, SHAPED_VARIANCE] = 1e-3 * math.log(table[SHAPED_VARIANCE, leg])
         shapes[leg, DURATION] = 1e-3 * math.log(table[DURATION, leg])
         shapes[leg, STRIKE], shapes[leg, END] = slope * strike / level, slope * max(rebates[0], rebates[1]) / level
         shapes[leg, FIELDS], shapes[leg, FIELDS + 1] = nodes[leg, LOWEST] - anchor, nodes[leg, HIGHEST] - anchor
@@ -70,7 +72,7 @@ class Itinerary:
     def __init__(self, problem: Problem, timeline: Timeline) -> None:
         contract = problem.contract
         self.timeline = timeline
-        self.growths = timeline["carry"] - jump_drifts(problem.model, timeline)
+        self.growths = timeline["carry"] - day_jump_drifts(problem.model, timeline)
         rebates = contract.hit_rebates
         nodes, self.payouts, shapes = _describe(
             timeline.table, self.growths, contract.residual_slope, rebates, contract.rebate_at_hit

@@ -22,6 +22,7 @@ from engines.grid.panels import (
     nodes_of,
 )
 from engines.grid.quadrature import POINT_MASS, add_free_rows, add_killed_rows
+from engines.problem.jumps import Normal
 from engines.remembered import Remembered
 
 Span = tuple[float, float]
@@ -90,9 +91,9 @@ def _outlook(source: Piecewise, breaks: tuple[float, ...], normals: list[tuple[f
 
 @dataclass(frozen=True)
 class FreeMove(Move):
-    """A night, or diffusion that nobody watches: a mixture of normals, each (weight, mean, deviation)."""
+    """A night, or diffusion that nobody watches: a mixture of normals."""
 
-    normals: tuple[tuple[float, float, float], ...]
+    normals: tuple[Normal, ...]
 
     def outlook(self, source: Piecewise, domain: Span) -> Outlook:
         return _outlook(source, source.breaks, [normal[1:] for normal in self.normals])

@@ -13,8 +13,9 @@ from engines.grid.mesh import checked, seed_edges, split, thinned
 from engines.grid.moves import OPERATORS, FreeMove, KilledMove, Move, Operator, Span
 from engines.grid.panels import EDGE_DECIMALS, Piecewise, nodes_of, truncation
 from engines.interrupts import checkpoint
+from engines.problem.mixtures import leg_mixtures
 from engines.problem.models import Model
-from engines.problem.timeline import Leg
+from engines.problem.timeline import Leg, Timeline
 
 
 class Touch(NamedTuple):
@@ -77,6 +78,7 @@ class Stepper:
             _significant(leg.variance),
             _rounded(leg.interest),
             leg.jump_probability,
+            _significant(leg.shaped_variance),
         )
         key = terms, corridor, ending, leg.dividend_keep, has_jumps and _significant(leg.duration)
         if key not in self._moves:
@@ -96,10 +98,9 @@ class Stepper:
                 for start, end in zip(corridor, ending, strict=True)
             )
             return KilledMove(lower, upper, drift, leg.variance, leg.interest)
-        jump, chance = self.model.night_jump, leg.jump_probability
-        calm = 1 - chance, drift, math.sqrt(leg.variance)
-        wild = chance, drift + jump.mean, math.sqrt(leg.variance + jump.std**2)
-        return FreeMove(tuple(normal for normal in (calm, wild) if normal[0]))
+        shift = float(growth) + math.log(leg.dividend_keep)
+        components = leg_mixtures(self.model, Timeline.of(leg)).of_leg(0)
+        return FreeMove(tuple(each._replace(mean=each.mean + shift) for each in components))
 
     def apply(
         self, source: Piecewise, move: Move, origin: float, domain: Span, touch: Touch | None = None

@@ -17,7 +17,9 @@ class ClosedForm(Deterministic):
         contract, model = problem.contract, problem.model
         if model.overnight and contract.has_barrier:
             return "overnight gaps"
-        if model.jumps or model.night_jump.intensity or problem.has_cash_dividends:
+        if model.overnight and model.overnight.shape:
+            return "nights with a `shape`"
+        if model.has_fat_tails or problem.has_cash_dividends:
             return "jumps or cash dividends"
         if not contract.has_barrier:
             return None

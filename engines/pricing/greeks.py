@@ -116,12 +116,9 @@ class Bumps:
             return None
 
         def bumped(amount: float) -> Problem:
-            shifted = replace(
-                night, volatility=night.volatility + amount, weekend_volatility=night.weekend_volatility + amount
-            )
-            return replace(problem, model=replace(problem.model, overnight=shifted))
+            return replace(problem, model=replace(problem.model, overnight=night.shifted(amount)))
 
-        lowest = min(night.volatility, night.weekend_volatility)
+        lowest = night.lowest_volatility()
         return Input(bumped, self._volatility_step(lowest), lowest)
 
     def _rate(self) -> Input:

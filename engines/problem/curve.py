@@ -28,6 +28,9 @@ class Curve:
     def sample(self, positions: Floats) -> Floats:
         return np.asarray(self.values)[np.searchsorted(self.ends, positions)]
 
+    def sample_after(self, positions: Floats) -> Floats:
+        return np.asarray(self.values)[np.searchsorted(self.ends, positions, "right")]
+
     def between(self, start: float, end: float) -> tuple[float, ...]:
         """The values that are in force at some time after `start` and up to `end`."""
         first = bisect_right(self.ends, start)

@@ -1,10 +1,13 @@
 """Discontinuities in the price: jumps by day, and the move over a night."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from engines.problem.curve import Curve
 
 
 @dataclass(frozen=True)
@@ -61,10 +64,43 @@ class Event:
     move: float
 
 
+class Normal(NamedTuple):
+    """One component of a mixture."""
+
+    weight: float
+    mean: float
+    deviation: float
+
+
+def standardised(components: Sequence[Normal]) -> tuple[Normal, ...]:
+    """The same form with total weight 1, mean 0 and variance 1, heaviest first; empty if it has no spread."""
+    weights, means, deviations = np.array(sorted((each for each in components if each.weight), reverse=True)).T
+    weights = weights / weights.sum()
+    largest = max(np.abs(means).max(), deviations.max()) or 1.0
+    means, deviations = (means - weights @ means) / largest, deviations / largest
+    spread = math.sqrt(weights @ (means**2 + deviations**2))
+    # Anything smaller is what rounding left of equal means.
+    if spread < 1e-9:
+        return ()
+    return tuple(map(Normal, weights.tolist(), (means / spread).tolist(), (deviations / spread).tolist()))
+
+
 @dataclass(frozen=True)
 class Overnight:
-    volatility: float
-    weekend_volatility: float
+    volatility: Curve
+    weekend_volatility: Curve
+    """A night reads each curve just after the open that ends it."""
     jump: MertonJumps = MertonJumps(0.0, 0.0, 0.0)
     """At most one a night; its `intensity` is the probability."""
     events: tuple[Event, ...] = ()
+    shape: tuple[Normal, ...] = ()
+    """A `standardised` mixture in place of the night's normal draw; never beside a jump."""
+
+    def lowest_volatility(self) -> float:
+        return min(*self.volatility.values, *self.weekend_volatility.values)
+
+    def shifted(self, amount: float) -> "Overnight":
+        """The nights that the overnight vega compares with."""
+        return replace(
+            self, volatility=self.volatility.shifted(amount), weekend_volatility=self.weekend_volatility.shifted(amount)
+        )

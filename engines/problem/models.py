@@ -8,7 +8,7 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.problem.curve import Curve
-from engines.problem.jumps import Jumps, MertonJumps, Overnight
+from engines.problem.jumps import Jumps, Overnight
 
 
 class Diffusion(ABC):
@@ -94,5 +94,11 @@ class Model:
     overnight: Overnight | None = None
 
     @property
-    def night_jump(self) -> MertonJumps:
-        return self.overnight.jump if self.overnight else Overnight.jump
+    def has_mixed_nights(self) -> bool:
+        """Whether a night's move is anything but one normal."""
+        return bool(self.overnight and (self.overnight.jump.intensity or self.overnight.shape))
+
+    @property
+    def has_fat_tails(self) -> bool:
+        """From jumps by day or from its nights, whatever the diffusion."""
+        return bool(self.jumps) or self.has_mixed_nights

@@ -1,27 +1,26 @@
 """The law of the log return over a timeline."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from engines.arrays import Floats
+from engines.problem.jumps import Normal, Overnight
+from engines.problem.mixtures import leg_mixtures
 from engines.problem.models import Model
 from engines.problem.timeline import Timeline
 
 
-def jump_drifts(model: Model, timeline: Timeline) -> Floats:
-    """What each leg's log drift gives up so that its jumps leave the forward alone."""
-    drifts = np.zeros(len(timeline))
-    if model.night_jump.intensity:
-        drifts += np.log1p(timeline["jump_probability"] * (model.night_jump.moment(1.0) - 1))
-    if model.jumps:
-        drifts += model.jumps.intensity * (model.jumps.moment(1.0) - 1) * timeline["duration"]
-    return drifts
+def day_jump_drifts(model: Model, timeline: Timeline) -> Floats:
+    """What each leg's log drift gives up so that jumps by day leave the forward alone."""
+    rate = model.jumps.intensity * (model.jumps.moment(1.0) - 1) if model.jumps else 0.0
+    return rate * timeline["duration"]
 
 
 def leg_variances(model: Model, timeline: Timeline) -> Floats:
     """Variance of each leg's log return, jumps included."""
-    night, probability = model.night_jump, timeline["jump_probability"]
+    night, probability = (model.overnight or Overnight).jump, timeline["jump_probability"]
     variances = timeline["variance"] + probability * night.mean_square - (probability * night.mean) ** 2
     if model.jumps:
         variances += model.jumps.intensity * model.jumps.mean_square * timeline["duration"]
@@ -41,12 +40,24 @@ def forwards(timeline: Timeline, spots: Floats) -> Floats:
 
 def cumulant(model: Model, timeline: Timeline, powers: Any) -> Any:
     """log E[(S_T / forward)^power] under Black-Scholes with jumps and nights, for an array of powers."""
-    total = timeline["variance"].sum() * powers * (powers - 1) / 2 - powers * jump_drifts(model, timeline).sum()
+    convexity = powers * (powers - 1) / 2
+    total = timeline["variance"].sum() * convexity - powers * day_jump_drifts(model, timeline).sum()
     if model.jumps:
         total = total + model.jumps.intensity * timeline["duration"].sum() * (model.jumps.moment(powers) - 1)
-    if model.night_jump.intensity:
-        probabilities = timeline["jump_probability"]
-        excess = model.night_jump.moment(powers) - 1
-        for probability, nights in zip(*np.unique(probabilities[probabilities > 0], return_counts=True), strict=True):
-            total = total + nights * np.log(1 + probability * excess)
+    if model.has_mixed_nights:
+        # A model has one of the two, and nights that agree in it depart from their normal alike.
+        mixing = timeline["jump_probability"] + timeline["shaped_variance"]
+        mixtures = leg_mixtures(model, timeline)
+        for amount, leg, nights in zip(*np.unique(mixing, return_index=True, return_counts=True), strict=True):
+            if amount:
+                own = _mixture_cumulant(mixtures.of_leg(leg), powers)
+                total = total + nights * (own - timeline["variance"][leg] * convexity)
     return total
+
+
+def _mixture_cumulant(components: tuple[Normal, ...], powers: Any) -> Any:
+    exponents = np.array(
+        [math.log(weight) + powers * (mean + powers * deviation**2 / 2) for weight, mean, deviation in components]
+    )
+    largest = exponents.real.max(axis=0)
+    return largest + np.log(np.exp(exponents - largest).sum(axis=0))

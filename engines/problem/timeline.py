@@ -36,6 +36,8 @@ class Leg(NamedTuple):
     carry: float
     """Interest less yield."""
     jump_probability: float
+    shaped_variance: float
+    """The part of `variance` that follows the night's shape. `mixtures` gives the law of the move."""
     dividend_keep: float
     """The share of the spot that proportional dividends leave."""
     dividend_amount: float
@@ -79,6 +81,10 @@ class Timeline:
     @cached_property
     def legs(self) -> list[Leg]:
         return list(map(Leg._make, self.table.T.tolist()))
+
+    @classmethod
+    def of(cls, *legs: Leg) -> "Timeline":
+        return cls(np.array(legs).T)
 
     def barrier_levels(self) -> Floats:
         """Every log level that counts at some time."""
@@ -168,8 +174,12 @@ def _add_nights(timeline: Timeline, problem: Problem, night_share: Floats, is_we
     overnight = problem.model.overnight
     if overnight is None:
         return
-    volatility = np.where(is_weekend, overnight.weekend_volatility, overnight.volatility)
-    timeline["variance"][:] += night_share * volatility**2 / SESSIONS_PER_YEAR
+    opens = np.ceil(timeline["end"])
+    weekday, weekend = (curve.sample_after(opens) for curve in (overnight.volatility, overnight.weekend_volatility))
+    variance = night_share * np.where(is_weekend, weekend, weekday) ** 2 / SESSIONS_PER_YEAR
+    timeline["variance"][:] += variance
+    if overnight.shape:
+        timeline["shaped_variance"][:] = variance
     timeline["jump_probability"][:] = night_share * overnight.jump.intensity
     for event in overnight.events:
         timeline["variance"][_legs_ending_at(timeline["end"], (event.at,), problem.now)] += event.move**2

@@ -14,7 +14,7 @@ from engines.problem.problem import Problem
 from engines.problem.timeline import Timeline, build_timeline
 from engines.simulation.block import END, KNOCKED, SCRATCH, START, WEIGHT, Block, Layout
 from engines.simulation.dynamics import DYNAMICS
-from engines.simulation.dynamics.gaps import cross_gap, night_moves
+from engines.simulation.dynamics.gaps import cross_gap
 from engines.simulation.dynamics.jumps import JumpProcess
 from engines.simulation.expiry import evaluate_payoff, pay, stop_at_expiry
 from engines.simulation.gap_loss import GapLoss
@@ -71,9 +71,6 @@ class Run:
         self.dynamics = DYNAMICS[problem.model.diffusion.name](problem, layout, self.splits_legs)
         self.jumps = JumpProcess(jumps, layout) if jumps else None
         self.steps = steps_of(problem, timeline, self.dynamics.spot)
-        self.gap_moves = {
-            step.number: night_moves(step, problem.model.night_jump) for step in self.steps if step.leg.is_gap
-        }
         self.noise = Noise(scheme, layout, timeline, self.dynamics.factors)
         ledger = Ledger(problem, self.discount, keeps_control=scheme.control != "none")
         self.monitor = make_monitor(Stages(problem, layout, self.steps, self.dynamics, self.noise, ledger))
@@ -105,7 +102,7 @@ class Run:
 
     def _cross_gap(self, block: Block, step: Step) -> None:
         self.gap_loss.add_expected(block, step)
-        cross_gap(block, step, self.gap_moves[step.number], self.noise)
+        cross_gap(block, step, self.noise)
         self.gap_loss.remove_realised(block, step)
 
     def _diffuse(self, block: Block, step: Step) -> None:

@@ -15,10 +15,9 @@ from engines.arrays import Floats
 from engines.compiled import inlined, kernel
 from engines.numerics.elementary import exp
 from engines.numerics.normal import scaled_tail
-from engines.problem.jumps import MertonJumps
+from engines.problem.jumps import MertonJumps, Normal
 from engines.problem.problem import Problem
 from engines.simulation.block import HAZARD, LOG_SPOT, VALUE, WEIGHT, Block
-from engines.simulation.dynamics.gaps import Move, night_moves
 from engines.simulation.scheme import Step
 
 Loss = tuple[float, float, float, float]
@@ -32,9 +31,9 @@ def _exposure(state: Floats, path: int, at_jump: bool) -> float:
 
 
 @kernel
-def _add_expected(state: Floats, size: int, loss: Loss, chance: float, move: Move, at_jump: bool) -> None:
+def _add_expected(state: Floats, size: int, loss: Loss, move: Normal, at_jump: bool) -> None:
     side, level, jump, slope = loss
-    mean, deviation = move
+    chance, mean, deviation = move
     inverse = side / deviation
     for path in range(size):
         score = (level - mean - state[LOG_SPOT + path]) * inverse
@@ -58,20 +57,17 @@ class GapLoss:
 
     def __init__(self, problem: Problem, steps: list[Step], final_discount: float) -> None:
         side, jumps = problem.contract.payoff.side, problem.model.jumps
-        self.losses: dict[int, tuple[Loss, list[tuple[float, Move]], bool]] = {}
+        self.losses: dict[int, tuple[Loss, tuple[Normal, ...], bool]] = {}
         for step in steps:
             leg = step.leg
             if leg.is_gap:
-                chances = 1 - leg.jump_probability, leg.jump_probability
-                moves = [
-                    each for each in zip(chances, night_moves(step, problem.model.night_jump), strict=True) if each[0]
-                ]
+                moves = step.gap
                 barrier = leg.lower_check if side > 0 else -leg.upper_check
             else:
-                moves = [(1.0, (jumps.mean, jumps.std))] if isinstance(jumps, MertonJumps) else []
+                moves = (Normal(1.0, jumps.mean, jumps.std),) if isinstance(jumps, MertonJumps) else ()
                 barrier = leg.lower_end if side > 0 else -leg.upper_end
             floored = leg.strike + side * max(problem.contract.rebates)
-            is_smooth = moves and min(move[1] for _, move in moves) > 1e-8
+            is_smooth = moves and min(move.deviation for move in moves) > 1e-8
             if is_smooth and barrier > -math.inf and floored > 0 and not leg.dividend_amount:
                 level = side * min(side * math.log(floored), barrier)
                 discount = step.discount * math.exp(-leg.interest)
@@ -83,8 +79,8 @@ class GapLoss:
     def add_expected(self, block: Block, step: Step) -> None:
         if step.number in self.losses:
             loss, moves, at_jump = self.losses[step.number]
-            for chance, move in moves:
-                _add_expected(block.state, block.active, loss, chance, move, at_jump)
+            for move in moves:
+                _add_expected(block.state, block.active, loss, move, at_jump)
 
     def remove_realised(self, block: Block, step: Step) -> None:
         if step.number in self.losses:

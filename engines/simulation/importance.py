@@ -9,10 +9,10 @@ import numpy as np
 from engines.arrays import Floats
 from engines.compiled import kernel
 from engines.numerics.elementary import exp
-from engines.problem.jumps import Jumps
-from engines.problem.models import CorrelatedBlackScholes
+from engines.problem.jumps import Jumps, MertonJumps
+from engines.problem.models import CorrelatedBlackScholes, Model
 from engines.problem.problem import Problem
-from engines.problem.returns import jump_drifts, log_growth
+from engines.problem.returns import log_growth
 from engines.problem.timeline import Timeline
 from engines.simulation.block import END, KNOCKED, START, WEIGHT, unsigned
 
@@ -97,10 +97,10 @@ def _second_moment(regime: _Regime, shocks: Floats, squares: Floats) -> Floats:
 def _regimes(problem: Problem, timeline: Timeline, deviation: float) -> Iterator[_Regime]:
     """By the number of jumps; and where volatility is not constant, a wilder regime beside each."""
     model = problem.model
-    sources: list[tuple[float, Jumps]] = [(float(timeline["jump_probability"].sum()), model.night_jump)]
+    sources: list[tuple[float, Jumps]] = _wild_nights(model, timeline)
     sources += [(model.jumps.intensity * problem.life, model.jumps)] if model.jumps else []
     arrivals = sum(count for count, _ in sources)
-    drift = log_growth(timeline) - float(jump_drifts(model, timeline).sum())
+    drift = log_growth(timeline) - sum(count * (float(jumps.moment(1.0)) - 1) for count, jumps in sources)
     jump_mean = sum(count * math.log(jumps.moment(1e-4)) * 1e4 for count, jumps in sources) / (arrivals or 1)
     jump_variance = max(sum(count * jumps.mean_square for count, jumps in sources) / (arrivals or 1) - jump_mean**2, 0)
     counts = {max(round(arrivals + score * math.sqrt(arrivals + 1)), 0) for score in range(-2, 5)} if arrivals else {0}
@@ -110,6 +110,22 @@ def _regimes(problem: Problem, timeline: Timeline, deviation: float) -> Iterator
             total = math.sqrt((scale * deviation) ** 2 + count * jump_variance)
             mean = drift - (scale * deviation) ** 2 / 2 + count * jump_mean
             yield _Regime(weight * chance, mean, total, scale * deviation / total)
+
+
+def _wild_nights(model: Model, timeline: Timeline) -> list[tuple[float, Jumps]]:
+    """How many night jumps to expect, and their law. A shape's wide components stand in as jumps."""
+    night = model.overnight
+    if night is None:
+        return []
+    if not night.shape:
+        return [(float(timeline["jump_probability"].sum()), night.jump)]
+    nights = np.count_nonzero(timeline["shaped_variance"])
+    typical = math.sqrt(timeline["shaped_variance"].sum() / max(nights, 1))
+    return [
+        (float(nights * weight), MertonJumps(weight, typical * mean, typical * math.sqrt(deviation**2 - 1)))
+        for weight, mean, deviation in night.shape
+        if deviation > 1
+    ]
 
 
 def _stand_in(problem: Problem, timeline: Timeline) -> tuple[float, float, tuple[float, ...]]:

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engines.problem.jumps import Normal
+from engines.problem.mixtures import leg_mixtures
 from engines.problem.problem import Problem
-from engines.problem.returns import jump_drifts
+from engines.problem.returns import day_jump_drifts
 from engines.problem.timeline import Leg, Timeline
 from engines.simulation.importance import Drift
 
@@ -27,22 +29,27 @@ class Step(NamedTuple):
     number: int
     leg: Leg
     growth: float
-    """Log drift, but for the diffusion's own convexity term."""
+    """Log drift by day, but for the diffusion's own convexity term."""
     discount: float
     """From the start of the leg to today."""
     deflator: float
     """Times the spot at the start of the leg, this is a martingale that starts at 1."""
     is_watched: bool
     is_checked: bool
+    gap: tuple[Normal, ...]
+    """The law of a gap's log move, with its carry and proportional dividends; empty for diffusion."""
 
 
 def steps_of(problem: Problem, timeline: Timeline, spot: float) -> list[Step]:
     forward_growth = timeline["carry"] + np.log(timeline["dividend_keep"])
-    growths = timeline["carry"] - jump_drifts(problem.model, timeline)
+    growths = timeline["carry"] - day_jump_drifts(problem.model, timeline)
     discounts = np.exp(timeline["interest"] - np.cumsum(timeline["interest"]))
     deflators = np.exp(forward_growth - np.cumsum(forward_growth)) / spot
-    columns = zip(timeline.legs, growths.tolist(), discounts.tolist(), deflators.tolist(), strict=True)
+    mixtures = leg_mixtures(problem.model, timeline)
+    mixtures = mixtures._replace(means=mixtures.means + forward_growth[:, None])
+    gaps = [mixtures.of_leg(number) if leg.is_gap else () for number, leg in enumerate(timeline.legs)]
+    columns = zip(timeline.legs, growths.tolist(), discounts.tolist(), deflators.tolist(), gaps, strict=True)
     return [
-        Step(number, leg, growth, discount, deflator, leg.is_watched, leg.is_checked)
-        for number, (leg, growth, discount, deflator) in enumerate(columns)
+        Step(number, leg, growth, discount, deflator, leg.is_watched, leg.is_checked, gap)
+        for number, (leg, growth, discount, deflator, gap) in enumerate(columns)
     ]
