@@ -2,11 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from datetime import date, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
-from app.dates.exchanges import unknown_dates_error
+from app.dates.exchanges import CalendarTerms, Sessions
 from app.dates.trading_days import SECONDS_PER_YEAR, Day, ExchangeDays, IdealDays, TradingDays
 from app.schemas.market import CustomHours, MarketInputs
 from app.schemas.whens import Nights, When
@@ -16,6 +17,8 @@ from engines.problem.clock import CONTINUOUS_CLOCK, DAYS_PER_YEAR, SESSIONS_PER_
 from engines.remembered import Remembered
 
 FIRST_YEAR, LAST_YEAR = 1980, 2150
+SESSION_COUNT_TOLERANCE = 0.05
+"""A calendar whose year is further than this from 252 sessions moves a volatility by more than 2.5% of itself."""
 
 
 def read_iso(text: str, field: str) -> date | datetime:
@@ -109,13 +112,30 @@ class Schedule(ABC):
         position = self.fixing(when, field)
         most = limits().max_expiry_years
         if position > self.now and self._years_to(position) > most:
-            beyond = (
-                isinstance(when, str) and read_iso(when, field).year - (self.valuation_time or date.max).year < most
-            )
-            if beyond and isinstance(self.days, ExchangeDays):
-                raise unknown_dates_error(self.days.exchange, field)
-            raise InputError(field, f"Give an expiry within {most:g} years, and within the calendar's known holidays.")
+            raise InputError(field, f"Give an expiry within {most:g} years.")
+        if isinstance(self.days, ExchangeDays) and position >= self.now:
+            self._warn_of_days(self.days, position)
         return position
+
+    def _warn_of_days(self, days: ExchangeDays, expiry: float) -> None:
+        """Of those up to an expiry that the calendar may have wrong."""
+        sessions, exchange = days.sessions, days.terms.exchange
+        last_known = sessions.known_count - 1 - days.today
+        if sessions.known_count < len(sessions.days) and (last_known < 0 or self._close(last_known) < expiry):
+            message = (
+                f"The data of {exchange} end on {date.fromordinal(sessions.last_known_day)}. After that every weekday "
+                "is taken to trade, but for those in `market.calendar.holidays`."
+            )
+            self.notices.append(Notice("calendar_ended", message))
+        if overridden := sessions.overridden_closes:
+            is_over = days.now > 1
+            index = bisect_left(overridden, days.today + is_over)
+            if index < len(overridden) and self._open(overridden[index] - days.today) < expiry:
+                message = (
+                    f"{exchange} closes early on {date.fromordinal(sessions.days[overridden[index]])}, but your own "
+                    "hours are used. Give each such day's close in `market.calendar.early_closes`."
+                )
+                self.notices.append(Notice("early_close_ignored", message))
 
     def closes(self, until: float) -> tuple[float, ...]:
         closes = []
@@ -217,8 +237,11 @@ class TradingSchedule(Schedule):
             return self.days.place(round(self.days.moment + years * SECONDS_PER_YEAR, 6)) if years else self.now
         if years < 0 or is_given_in_years:
             return -math.inf if years else self.now
-        nights = max(round(years * SESSIONS_PER_YEAR), int(forward and years > 0))
-        message = f"With no `calendar`, `{field}` is taken as the day {nights} nights away, at 252 nights a year."
+        yearly = self.days.sessions_per_year
+        nights = max(round(years * yearly), int(forward and years > 0))
+        message = (
+            f"With no `calendar`, `{field}` is taken as the day {nights} nights away, at {yearly:g} nights a year."
+        )
         self.notices.append(Notice("no_calendar", message))
         return 2.0 * nights + (not forward)
 
@@ -244,8 +267,9 @@ class TradingSchedule(Schedule):
         count = int(max(until, 0) // 2) + 1
 
         def build() -> Clock:
-            periods = tuple(period for number in range(count) for period in _periods(self.days.day(number)))
-            return Clock(periods, SESSIONS_PER_YEAR * self.days.session_seconds)
+            yearly = self.days.sessions_per_year
+            periods = tuple(period for number in range(count) for period in _periods(self.days.day(number), yearly))
+            return Clock(periods, yearly * self.days.session_seconds, yearly)
 
         return _trading_clocks.get((self.days.identity, count), build)
 
@@ -254,14 +278,15 @@ _trading_clocks = Remembered[Clock](512)
 
 
 @lru_cache(maxsize=256)
-def _periods(day: Day) -> tuple[Period, Period]:
+def _periods(day: Day, sessions_per_year: float) -> tuple[Period, Period]:
     night = Period(0.0, day.days_to_next / DAYS_PER_YEAR, True, day.is_before_weekend, day.days_to_next)
-    return Period(day.share / SESSIONS_PER_YEAR, 0.0), night
+    return Period(day.share / sessions_per_year, 0.0), night
 
 
 def schedule_of(market: MarketInputs, has_nights: bool, is_financed: bool) -> Schedule:
     valuation_time = _valuation_time(market)
     days = _trading_days(market, valuation_time)
+    schedule: Schedule
     if has_nights:
         schedule = TradingSchedule(days, valuation_time)
         if valuation_time and market.calendar is None and market.session_left is None:
@@ -269,10 +294,30 @@ def schedule_of(market: MarketInputs, has_nights: bool, is_financed: bool) -> Sc
                 "With no `calendar`, `valuation_time` does not give the time of day: the session is taken as whole."
             )
             schedule.notices.append(Notice("no_calendar", message))
-        return schedule
-    # Idealised days have no time between a close and the next open, so only a clock with nights can order them.
-    needs_order = market.calendar is None and any(isinstance(dividend.at, Nights) for dividend in market.dividends)
-    return (DailySchedule if is_financed or needs_order else ContinuousSchedule)(days, valuation_time)
+    else:
+        # Idealised days have no time between a close and the next open, so only a clock with nights can order them.
+        needs_order = market.calendar is None and any(isinstance(paid.at, Nights) for paid in market.dividends)
+        schedule = (DailySchedule if is_financed or needs_order else ContinuousSchedule)(days, valuation_time)
+    if isinstance(days, ExchangeDays):
+        _warn_of_calendar(market, days.sessions, has_nights, schedule.notices)
+    return schedule
+
+
+def _warn_of_calendar(market: MarketInputs, sessions: Sessions, has_nights: bool, notices: list[Notice]) -> None:
+    if market.sessions_per_year and not has_nights:
+        message = "With a `calendar` and no `model.overnight`, `market.sessions_per_year` plays no part."
+        notices.append(Notice("unused_input", message))
+    is_unusual = abs(sessions.per_year / SESSIONS_PER_YEAR - 1) > SESSION_COUNT_TOLERANCE
+    if is_unusual and has_nights and not market.sessions_per_year:
+        message = (
+            f"This calendar has {sessions.per_year:.0f} sessions a year, but each takes 1/{SESSIONS_PER_YEAR} of a "
+            "year's variance. Set `market.sessions_per_year` to the count that your volatilities assume."
+        )
+        notices.append(Notice("sessions_per_year", message))
+    if sessions.unused_early_closes:
+        days = ", ".join(map(str, sessions.unused_early_closes))
+        message = f"`market.calendar.early_closes` names days that do not trade: {days}. Add them to `trading_days`."
+        notices.append(Notice("unused_input", message))
 
 
 def _valuation_time(market: MarketInputs) -> datetime | None:
@@ -287,15 +332,30 @@ def _valuation_time(market: MarketInputs) -> datetime | None:
 
 
 def _trading_days(market: MarketInputs, valuation_time: datetime | None) -> TradingDays:
-    calendar = market.calendar
+    calendar, sessions_per_year = market.calendar, market.sessions_per_year or SESSIONS_PER_YEAR
     if calendar is None:
-        return IdealDays(1.0 if market.session_left is None else market.session_left)
+        return IdealDays(1.0 if market.session_left is None else market.session_left, sessions_per_year)
     if valuation_time is None:
         raise InputError("market.valuation_time", "A `calendar` needs to know when now is: add `valuation_time`.")
     if market.session_left is not None:
         raise InputError(
             "market.session_left", "With a `calendar`, `valuation_time` gives the time of day: remove this."
         )
-    if isinstance(calendar, CustomHours):
-        return ExchangeDays(calendar.exchange, (calendar.open, calendar.close), valuation_time)
-    return ExchangeDays(calendar, None, valuation_time)
+    terms = _exchange_terms(calendar) if isinstance(calendar, str) else _own_terms(calendar)
+    return ExchangeDays(terms, valuation_time, sessions_per_year)
+
+
+_exchange_terms = lru_cache(maxsize=256)(CalendarTerms)
+
+
+def _own_terms(calendar: CustomHours) -> CalendarTerms:
+    if not (calendar.holidays or calendar.trading_days or calendar.early_closes):
+        return _exchange_terms(calendar.exchange, calendar.open, calendar.close)
+    return CalendarTerms(
+        calendar.exchange,
+        calendar.open,
+        calendar.close,
+        frozenset(calendar.holidays),
+        frozenset(calendar.trading_days),
+        frozenset(calendar.early_closes.items()),
+    )

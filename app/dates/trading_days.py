@@ -10,9 +10,10 @@ from collections.abc import Hashable
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
-from app.dates.exchanges import Hours, sessions_of, unknown_dates_error
+from app.dates.exchanges import CalendarTerms, far_sessions, near_sessions, unknown_dates_error
+from app.dates.published import LAST_DAY
 from app.settings import limits
-from engines.problem.clock import DAYS_PER_YEAR, SECONDS_PER_DAY, SESSIONS_PER_YEAR
+from engines.problem.clock import DAYS_PER_YEAR, SECONDS_PER_DAY
 
 SECONDS_PER_YEAR = DAYS_PER_YEAR * SECONDS_PER_DAY
 IDEAL_SESSION_SECONDS = 8.5 * 3600
@@ -31,7 +32,8 @@ class TradingDays(ABC):
     """A place."""
     is_paused = False
     session_seconds = IDEAL_SESSION_SECONDS
-    identity: Hashable = None
+    sessions_per_year: float
+    identity: Hashable
     """Equal for two objects whose days are the same."""
 
     @abstractmethod
@@ -55,44 +57,43 @@ class TradingDays(ABC):
 
 
 class IdealDays(TradingDays):
-    def __init__(self, session_left: float) -> None:
+    def __init__(self, session_left: float, sessions_per_year: float) -> None:
         self.session_left, self.now = session_left, 1 - session_left
+        self.identity = self.sessions_per_year = sessions_per_year
 
     def day(self, number: int) -> Day:
-        return Day(1.0, DAYS_PER_YEAR / SESSIONS_PER_YEAR, False)
+        return Day(1.0, DAYS_PER_YEAR / self.sessions_per_year, False)
 
     def years_to_open(self, number: int) -> float:
         return self.years_to_close(number - 1)
 
     def years_to_close(self, number: int) -> float:
-        return (self.session_left + number) / SESSIONS_PER_YEAR
+        return (self.session_left + number) / self.sessions_per_year
 
     def day_at(self, years: float) -> int:
         # A close is the next open too, and belongs to the earlier day.
-        return max(math.ceil(years * SESSIONS_PER_YEAR - self.session_left - 1e-9), 0)
+        return max(math.ceil(years * self.sessions_per_year - self.session_left - 1e-9), 0)
 
 
 class ExchangeDays(TradingDays):
-    def __init__(self, exchange: str, hours: Hours, valuation_time: datetime) -> None:
-        self.exchange, self.hours, self.valuation_time = exchange, hours, valuation_time
+    def __init__(self, terms: CalendarTerms, valuation_time: datetime, sessions_per_year: float) -> None:
+        self.terms, self.valuation_time, self.sessions_per_year = terms, valuation_time, sessions_per_year
         self.moment = valuation_time.timestamp()
-        self.sessions = sessions = sessions_of(
-            exchange, hours, valuation_time.year - 1, valuation_time.year + NEAR_YEARS
-        )
+        self.sessions = sessions = near_sessions(terms, valuation_time.year - 1, valuation_time.year + NEAR_YEARS)
         self.today = today = bisect_right(sessions.opens, self.moment) - 1
         if today > 0 and self.moment == sessions.closes[today - 1]:
             self.today = today = today - 1
         if today < 0 or (today + 1 == len(sessions.days) and self.moment > sessions.closes[today]):
-            raise unknown_dates_error(exchange, "market.valuation_time")
+            raise unknown_dates_error(terms.exchange, "market.valuation_time")
         self.now = self.place(self.moment)
         self.is_paused = sessions.break_starts[today] < self.moment < sessions.break_ends[today]
         self.session_seconds = sessions.regular_seconds[today]
-        self.identity = exchange, hours, sessions.days[today]
+        self.identity = terms, sessions.days[today], sessions_per_year
 
     def _look_further(self) -> None:
         year = self.valuation_time.year
-        last_year = min(year + math.ceil(limits().max_expiry_years) + 1, 2250)
-        self.sessions = sessions_of(self.exchange, self.hours, year - 1, max(last_year, year + NEAR_YEARS))
+        last_year = min(year + math.ceil(limits().max_expiry_years) + 1, LAST_DAY.year)
+        self.sessions = far_sessions(self.terms, year - 1, max(last_year, year + NEAR_YEARS))
 
     def has_day(self, number: int) -> bool:
         if self.today + number >= len(self.sessions.days) - 2:

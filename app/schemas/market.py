@@ -1,12 +1,24 @@
 """The market on the wire."""
 
-from typing import Annotated, Self
+from datetime import date
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from app.schemas.base import Amount, Level, MismatchError, Schema, Share
 from app.schemas.whens import LIST, NUMBER, OBJECT, TEXT, IsoText, RateCurve, When, by_shape
 
+MOST_OWN_DAYS = 10_000
+
+
+def _read_day(text: Any) -> date:
+    try:
+        return text if isinstance(text, date) else date.fromisoformat(text)
+    except (TypeError, ValueError):
+        raise ValueError("Write a date as 2027-01-15") from None
+
+
+Day = Annotated[date, BeforeValidator(_read_day)]
 Exchange = Annotated[str, Field(max_length=40)]
 TimeOfDay = Annotated[str, Field(pattern=r"^(([01][0-9]|2[0-3]):[0-5][0-9]|24:00)$")]
 
@@ -28,16 +40,22 @@ class DiscreteDividend(Schema):
 
 class CustomHours(Schema):
     exchange: Exchange
-    """The MIC whose trading days and time zone apply, such as `XETR`."""
-    open: TimeOfDay
-    """Local time, HH:MM, from which the barrier is watched."""
-    close: TimeOfDay
-    """Local time, HH:MM, until which it is watched, with no breaks or early closes."""
+    """The MIC whose trading days, hours and time zone apply, but for the fields below; such as `XETR`."""
+    open: TimeOfDay | None = None
+    """Local time, HH:MM, from which the barrier is watched. With `close` too, there is no lunch break."""
+    close: TimeOfDay | None = None
+    """Local time, HH:MM, until which it is watched. If at or before `open`, the session opens the day before."""
+    holidays: list[Day] = Field(default_factory=list, max_length=MOST_OWN_DAYS)
+    """Days that do not trade, whatever the exchange's data say."""
+    trading_days: list[Day] = Field(default_factory=list, max_length=MOST_OWN_DAYS)
+    """Days that trade, whatever the exchange's data say."""
+    early_closes: dict[Day, TimeOfDay] = Field(default_factory=dict, max_length=MOST_OWN_DAYS)
+    """The local time, HH:MM, at which each of these days closes."""
 
     @model_validator(mode="after")
-    def _opens_first(self) -> Self:
-        if self.open >= self.close:
-            raise MismatchError("close", "`close` must be later in the day than `open`.")
+    def _days_agree(self) -> Self:
+        if self.trading_days and (both := set(self.holidays).intersection(self.trading_days)):
+            raise MismatchError("trading_days", f"{min(both)} is in `holidays` too: keep it in one list.")
         return self
 
 
@@ -60,8 +78,10 @@ class MarketInputs(Schema):
     calendar: (
         Annotated[
             Annotated[Exchange, TEXT] | Annotated[CustomHours, OBJECT],
-            by_shape('Give a MIC such as "XETR", or {"exchange", "open", "close"}'),
+            by_shape('Give a MIC such as "XETR", or an object with "exchange"'),
         ]
         | None
     ) = None
-    """An exchange's MIC, or other barrier hours on its trading days."""
+    """An exchange's MIC, or an exchange with your own days or barrier hours."""
+    sessions_per_year: Annotated[float, Field(ge=1, le=366)] | None = None
+    """The sessions, and the nights, over which a year's variance is spread; 252 by default."""

@@ -3,6 +3,7 @@
 import math
 
 from app.dates.schedules import Schedule, TradingSchedule, schedule_of
+from app.dates.trading_days import ExchangeDays
 from app.schemas import contracts as wire
 from app.schemas.market import MarketInputs
 from app.schemas.methods import MethodChoice
@@ -70,7 +71,7 @@ def _check(problem: Problem, schedule: Schedule) -> None:
         if lower < problem.spot < upper and (lower or upper < math.inf):
             message = "The spot is inside the barrier, so the consecutive clock restarts and `elapsed` plays no part."
             schedule.notices.append(Notice("unused_input", message))
-    if contract.turbo and schedule.days.identity and not problem.model.overnight:
+    if contract.turbo and isinstance(schedule.days, ExchangeDays) and not problem.model.overnight:
         message = "With no `model.overnight` the market never closes: the barrier is watched now, and no gap is priced."
         schedule.notices.append(Notice("no_overnight_model", message))
 

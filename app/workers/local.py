@@ -11,9 +11,11 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, cast
 
+from app.dates.store import CalendarNotBuiltError
 from app.errors import OverloadedError
 from app.logs import log
 from app.metrics import QUEUE_DEPTH, WORKER_RESTARTS, WORKERS
+from app.workers.calendars import CalendarBuilder, with_calendar
 from app.workers.frames import DONE, INTERRUPTED, REFUSED, frame
 from app.workers.handle import Task, Worker
 from app.workers.pool import Result
@@ -45,6 +47,7 @@ class LocalPool:
         self._attended = 0.0
         self._chores: set[asyncio.Task[None]] = set()
         self._has_been_whole = False
+        self._calendars = CalendarBuilder()
 
     @property
     def warm_workers(self) -> int:
@@ -68,6 +71,7 @@ class LocalPool:
             chore.cancel()
         for worker in workers:
             worker.kill()
+        await self._calendars.close()
         await asyncio.sleep(0)
 
     async def run_chunk(self, plan: Plan, first_path: int, size: int, background: bool) -> Moments:
@@ -82,6 +86,9 @@ class LocalPool:
         except asyncio.CancelledError:
             self._abandon(entry)
             raise
+        except CalendarNotBuiltError as missing:
+            file = await self._calendars.file_of(missing.exchange)
+            return await self.run(with_calendar, missing.exchange, file, task, *arguments, background=background)
 
     def attend(self) -> None:
         """Keep the workers fed from inside a long turn of the event loop, which gives each one task a turn."""

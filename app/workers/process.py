@@ -72,11 +72,13 @@ def _linger(channel: socket.socket) -> None:
 
 def _warm_up() -> None:
     # Importing takes a second, by when the worker must already be tied to the server.
+    from app.dates.store import leave_building_to_the_server
     from app.settings import default_limits
     from app.warm import warm_up
 
     with default_limits():
         warm_up()
+    leave_building_to_the_server()
 
 
 def main(descriptor: int, server: int) -> None:

@@ -5,7 +5,7 @@ Positions do not move as the day goes by, so two ticks see the same numbers beyo
 The continuous clock has one endless period, which makes its positions years.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
 
@@ -34,6 +34,8 @@ class Clock:
     periods: tuple[Period, ...] = (Period(duration=1.0, accrual=1.0),)
     seconds_per_year: float = DAYS_PER_YEAR * SECONDS_PER_DAY
     """Seconds for which the barrier is watched in a year of model time."""
+    sessions_per_year: float = SESSIONS_PER_YEAR
+    """A night's variance is the square of its volatility over this."""
 
     @property
     def is_continuous(self) -> bool:
@@ -50,14 +52,14 @@ class Clock:
 
     @cached_property
     def _hash(self) -> int:
-        return hash((self.table.tobytes(), self.seconds_per_year))
+        return hash((self.table.tobytes(), self.seconds_per_year, self.sessions_per_year))
 
     def __hash__(self) -> int:
         return self._hash
 
     def __getstate__(self) -> dict[str, object]:
         # Hashes of bytes differ between processes.
-        return {"periods": self.periods, "seconds_per_year": self.seconds_per_year}
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def is_shut(self, position: float) -> bool:
         """Whether a position lies strictly inside a night."""

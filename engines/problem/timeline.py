@@ -13,7 +13,6 @@ import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
 from engines.compiled import kernel
-from engines.problem.clock import SESSIONS_PER_YEAR
 from engines.problem.contracts import Barrier
 from engines.problem.curve import Curve
 from engines.problem.problem import Problem
@@ -176,7 +175,7 @@ def _add_nights(timeline: Timeline, problem: Problem, night_share: Floats, is_we
         return
     opens = np.ceil(timeline["end"])
     weekday, weekend = (curve.sample_after(opens) for curve in (overnight.volatility, overnight.weekend_volatility))
-    variance = night_share * np.where(is_weekend, weekend, weekday) ** 2 / SESSIONS_PER_YEAR
+    variance = night_share * np.where(is_weekend, weekend, weekday) ** 2 / problem.clock.sessions_per_year
     timeline["variance"][:] += variance
     if overnight.shape:
         timeline["shaped_variance"][:] = variance

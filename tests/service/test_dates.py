@@ -106,12 +106,12 @@ def test_closes_are_fixings():
         assert price(closes) == pytest.approx(price(even), abs=1e-8)
 
 
-def test_a_calendar_reaches_years_ahead_but_not_past_its_known_holidays():
+def test_a_calendar_reaches_years_ahead_but_not_past_the_limit():
     assert price(changed(CALL, contract={"expiry": "2040-06-15"})) > price(
         changed(CALL, contract={"expiry": "2029-06-15"})
     )
-    with pytest.raises(InputError, match=r"contract\.expiry.*holidays"):
-        price(changed(CALL, contract={"expiry": "2060-06-15"}, market={"calendar": "XSHG"}))
+    with pytest.raises(InputError, match=r"contract\.expiry.*within 50 years"):
+        price(changed(CALL, contract={"expiry": "2080-06-15"}))
 
 
 def test_with_no_calendar_a_dividend_tonight_falls_in_the_first_night():

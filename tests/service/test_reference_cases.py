@@ -32,6 +32,9 @@ def test_case(server, case):
         if "mentions" in check:
             assert any(check["mentions"] in error["field"] + error["message"] for error in reply["errors"])
             continue
+        if "warns" in check:
+            assert check["warns"] in [warning["code"] for warning in reply["warnings"]]
+            continue
         got = pick(reply, check["field"])
         if "value" in check:
             # Noise counts only where the case caps it, or a wide error bar would pass anything.

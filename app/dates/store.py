@@ -1,0 +1,128 @@
+"""Keeps each published calendar in the cache directory, so that one process builds it for all.
+
+Run as a module, it writes one exchange's file to standard output.
+"""
+
+import io
+import sys
+import uuid
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+
+from app.dates.published import PublishedCalendar, build_calendar, published_names
+from engines.cache import cache_root
+from engines.errors import InputError, TurboquoteError
+
+FORMAT = 1
+"""Raise it when the files' contents change."""
+LOCK_SECONDS = 20.0
+"""Longer than the slowest build. After it a process builds for itself, which is wasteful but safe."""
+
+Fields = dict[str, Any]
+_calendars: dict[str, PublishedCalendar] = {}
+_builds_here = True
+
+
+class CalendarNotBuiltError(TurboquoteError):
+    """Tells the server to build a calendar, and then to send the task again. Its message is the exchange."""
+
+    @property
+    def exchange(self) -> str:
+        return self.faults[0].message
+
+
+def leave_building_to_the_server() -> None:
+    """For a worker, which must stay free for other requests."""
+    global _builds_here
+    _builds_here = False
+
+
+def published_calendar(name: str) -> PublishedCalendar:
+    names = _names()
+    if name not in names:
+        known = ", ".join(sorted({exchange for exchange in names.values() if exchange.isupper()}))
+        raise InputError("market.calendar", f"Unknown calendar {name!r}. Give one of these MICs: {known}.")
+    exchange = names[name]
+    if exchange not in _calendars:
+        fields = _calendar_fields(exchange) if _builds_here else _read(_path(exchange))
+        if fields is None:
+            raise CalendarNotBuiltError("market.calendar", exchange)
+        _calendars[exchange] = PublishedCalendar(**fields)
+    return _calendars[exchange]
+
+
+def adopt(exchange: str, file: bytes) -> None:
+    """Take a calendar that another process built, whether or not the cache directory can hold it."""
+    _calendars[exchange] = PublishedCalendar(**_decode(file))
+    if _read(_path(exchange)) is None:
+        _write(_path(exchange), file)
+
+
+@cache
+def _names() -> dict[str, str]:
+    fields = _kept(_path("names"), lambda: {"pairs": np.array(list(published_names().items()))})
+    return dict(fields["pairs"].tolist())
+
+
+def _calendar_fields(exchange: str) -> Fields:
+    return _kept(_path(exchange), lambda: vars(build_calendar(exchange)))
+
+
+def _path(name: str) -> Path:
+    return cache_root() / f"calendars-{FORMAT}-{version('exchange_calendars')}" / f"{name.replace('/', '-')}.npz"
+
+
+def _kept(path: Path, build: Callable[[], Fields]) -> Fields:
+    if fields := _read(path):
+        return fields
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(path.with_suffix(".lock"), timeout=LOCK_SECONDS))
+        if not (fields := _read(path)):
+            fields = build()
+            _write(path, _encode(fields))
+    return fields
+
+
+def _read(path: Path) -> Fields | None:
+    try:
+        return _decode(path.read_bytes())
+    except Exception:
+        # Each array has a checksum. Damage raises one of many errors, and all have the same cure.
+        return None
+
+
+def _write(path: Path, file: bytes) -> None:
+    partial = path.with_suffix(f".{uuid.uuid4().hex}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial.write_bytes(file)
+        partial.replace(path)
+    except OSError:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def _encode(fields: Fields) -> bytes:
+    file = io.BytesIO()
+    np.savez_compressed(file, **fields, fields=np.array(list(fields)))
+    return file.getvalue()
+
+
+def _decode(file: bytes) -> Fields:
+    # The archive's own index has no checksum, so the list of fields is one of the arrays.
+    with np.load(io.BytesIO(file)) as archive:
+        arrays = {name: archive[name] for name in archive["fields"].tolist()}
+    return {name: array if array.ndim else array.item() for name, array in arrays.items()}
+
+
+if __name__ == "__main__":
+    sys.stdout.buffer.write(_encode(_calendar_fields(sys.argv[1])))

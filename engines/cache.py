@@ -1,0 +1,10 @@
+"""Where compiled kernels and calendars are kept between runs."""
+
+import os
+from pathlib import Path
+
+
+def cache_root() -> Path:
+    """It may not exist, and may not be writable."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 - never raises
+    return Path(os.environ.get("TURBOQUOTE_CACHE_DIR") or Path(home, "turboquote"))
