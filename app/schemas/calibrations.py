@@ -9,6 +9,9 @@ from app.schemas.base import Schema, Share, Volatility
 from app.schemas.files import FileOptions, Name
 from app.schemas.problems import ResultWarning
 
+# In calendar days. Christmas can close an exchange for six.
+LONGEST_NIGHT = 6
+
 
 def _iso_date(value: Any) -> Any:
     """Left to itself, Pydantic takes digits for Unix seconds."""
@@ -34,6 +37,12 @@ class CalibrationOptions(FileOptions):
     """Header, or number from 1, of the column of opening prices."""
     close_column: Name | None = None
     """Header, or number from 1, of the column of closing prices."""
+    high_column: Name | None = None
+    """Header, or number from 1, of the column of each day's highest price."""
+    low_column: Name | None = None
+    """Header, or number from 1, of the column of each day's lowest price."""
+    longest_night: Annotated[int, Field(ge=1, le=366)] = LONGEST_NIGHT
+    """Most calendar days between two rows that still count as one night, and not as missing rows. Default: 6."""
 
 
 class FittedJump(Schema):

@@ -1,8 +1,9 @@
 """The options that every route which reads a file takes as query parameters."""
 
 from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
 
-from pydantic import ConfigDict, Field
+from pydantic import AfterValidator, ConfigDict, Field
 
 from app.schemas.base import Schema
 
@@ -10,6 +11,14 @@ Name = Annotated[str, Field(min_length=1, max_length=200)]
 Encoding = Literal[
     "utf-8", "utf-16", "cp1250", "cp1251", "cp1252", "cp850", "mac_roman", "cp932", "cp949", "gbk", "big5"
 ]
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("Write an IANA time zone, such as Europe/Berlin") from None
+    return name
 
 
 class FileOptions(Schema):
@@ -22,8 +31,10 @@ class FileOptions(Schema):
     """The decimal mark, where values such as 1.234 do not show it."""
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     """The order of dates, where values such as 01/02/2027 do not show it."""
+    time_zone: Annotated[Name, AfterValidator(_known_zone)] | None = None
+    """The IANA zone whose days are meant, where dates are Unix times or other times in UTC."""
     encoding: Encoding | None = None
-    """The encoding of a CSV file that is not in UTF-8, UTF-16 or Windows-1252."""
+    """The encoding of a CSV file that is not in Unicode, where its header does not show it."""
     sheet: Name | None = None
     """The name of the sheet to read, where several sheets of a workbook hold a table."""
     underlying: Name | None = None

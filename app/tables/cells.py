@@ -61,7 +61,7 @@ def shown(cell: Cell) -> str:
 def words_of(cell: Cell) -> list[str]:
     """The words in a cell, without case, accents or punctuation."""
     letters = unicodedata.normalize("NFKD", text_of(cell)[:200]).casefold()
-    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter)).replace("ł", "l")
     # German spells an umlaut with an e where the keyboard has none.
     return re.findall(r"[^\W_]+", re.sub("(?<=[aou])e", "", plain))
 

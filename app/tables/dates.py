@@ -5,9 +5,11 @@ import unicodedata
 from collections import Counter
 from collections.abc import Mapping
 from datetime import date, timedelta
+from typing import NamedTuple
 
 from app.tables.cells import NULLS, Cell, Column, Unreadable, key_of, keys, text_of
-from engines.errors import InputError
+from app.tables.timestamps import local_days, moments_of
+from engines.errors import InputError, Notice
 
 Day = date | Unreadable | None
 
@@ -17,19 +19,21 @@ SERIAL_ZERO = date(1899, 12, 30)
 # Smaller numbers are more likely years or prices than days since 1900.
 SERIAL_RANGE = range(10_000, 100_000)
 LAST_SERIALS = (2_958_464, 2_958_465)
+# Taiwan's exchange writes 2025 as 114.
+TAIWAN_YEAR_ZERO = 1911
 _MONTH_NAMES = (
-    "january,jan,januar,jänner,janvier,janv,januari",
-    "february,feb,februar,février,févr,fév,februari",
-    "march,mar,märz,mär,mrz,mars,maart,mrt",
-    "april,apr,avril,avr",
-    "may,mai,mei",
-    "june,jun,juni,juin",
-    "july,jul,juli,juillet,juil",
-    "august,aug,août,augustus",
-    "september,sep,sept,septembre",
-    "october,oct,oktober,okt,octobre",
-    "november,nov,novembre",
-    "december,dec,dezember,dez,décembre",
+    "january,jan,januar,jänner,janvier,janv,januari,enero,ene,gennaio,gen,styczeń,stycznia,sty",
+    "february,feb,februar,février,févr,fév,februari,febrero,febbraio,luty,lutego,lut",
+    "march,mar,märz,mär,mrz,mars,maart,mrt,marzo,marzec,marca",
+    "april,apr,avril,avr,abril,abr,aprile,kwiecień,kwietnia,kwi",
+    "may,mai,mei,mayo,maggio,mag,maj,maja",
+    "june,jun,juni,juin,junio,giugno,giu,czerwiec,czerwca,cze",
+    "july,jul,juli,juillet,juil,julio,luglio,lug,lipiec,lipca,lip",
+    "august,aug,août,augustus,agosto,ago,augusti,sierpień,sierpnia,sie",
+    "september,sep,sept,septembre,septiembre,settembre,set,wrzesień,września,wrz",
+    "october,oct,oktober,okt,octobre,octubre,ottobre,ott,październik,października,paź",
+    "november,nov,novembre,noviembre,listopad,listopada,lis",
+    "december,dec,dezember,dez,décembre,diciembre,dicembre,dic,grudzień,grudnia,gru",
 )
 MONTHS = {key: month for month, names in enumerate(_MONTH_NAMES, start=1) for key in keys(names)}
 _TIME = re.compile(
@@ -37,18 +41,34 @@ _TIME = re.compile(
     re.IGNORECASE,
 )
 _THREE_NUMBERS = re.compile(r"(\d{1,4})([-./ ]) ?(\d{1,2})\2 ?(\d{1,4})", re.ASCII)
+_ASIAN = re.compile(
+    r"(?P<year>[0-9]{4}|1[0-9]{2}) ?[年년/.] ?(?P<month>[0-9]{1,2}) ?[月월/.] ?(?P<day>[0-9]{1,2}) ?[日일.]?"
+    r"(?: ?\(\w+\)| ?(?:星期|周|週)\w)?"
+)
 _DAY_THEN_MONTH = re.compile(r"(?:[^\W\d]+[.,]* )?(\d{1,2})(?:st|nd|rd|th|er)?\W*([^\W\d]+)\W*(\d{4}|\d\d)")
 _MONTH_THEN_DAY = re.compile(r"(?:[^\W\d]+[.,]* )?([^\W\d]+)\W*(\d{1,2})(?:st|nd|rd|th)?\W+(\d{4}|\d\d)")
 
 
-def read_dates(column: Column, date_order: str | None) -> list[Day]:
-    readings = {cell: _readings(cell, date_order) for cell in dict.fromkeys(column.cells) if cell not in NULLS}
+class Dates(NamedTuple):
+    days: list[Day]
+    notices: list[Notice]
+
+
+def read_dates(column: Column, date_order: str | None, time_zone: str | None = None) -> Dates:
+    cells = [cell for cell in dict.fromkeys(column.cells) if cell not in NULLS]
+    local = local_days(moments_of(cells), time_zone)
+    readings = {cell: _readings(cell, date_order) for cell in cells if cell not in local.days}
     order = date_order or _settle(column, readings)
     wrong_order = Unreadable(f"write it {order.replace('_', ' ')} like the rest, or set `date_order`")
     values: dict[Cell, Day] = {
         cell: found.get(order, wrong_order) if found else NOT_A_DATE for cell, found in readings.items()
     }
-    return list(map(values.get, column.cells))
+    values |= local.days
+    notices = []
+    if local.doubtful is not None:
+        message = f"{column.locate_first(local.doubtful)}, a time in UTC that was read as {values[local.doubtful]}."
+        notices.append(Notice("time_zone_assumed", f"{message} Set `time_zone`, such as Asia/Hong_Kong, to be sure."))
+    return Dates(list(map(values.get, column.cells)), notices)
 
 
 def _settle(column: Column, readings: Mapping[Cell, dict[str, date]]) -> str:
@@ -71,6 +91,9 @@ def _settle(column: Column, readings: Mapping[Cell, dict[str, date]]) -> str:
 def _readings(cell: Cell, date_order: str | None) -> dict[str, date]:
     """The date that a cell holds under each order in which it makes sense."""
     text = _TIME.sub("", unicodedata.normalize("NFKC", text_of(cell)[:80])).removeprefix("'")
+    if asian := _ASIAN.fullmatch(text):
+        year = asian["year"] if len(asian["year"]) == 4 else str(TAIWAN_YEAR_ZERO + int(asian["year"]))
+        text = f"{year}-{asian['month']}-{asian['day']}"
     numbers = _THREE_NUMBERS.fullmatch(text)
     if not numbers or len(numbers[1]) == 4:
         day = _date(numbers[1], numbers[3], numbers[4]) if numbers else _from_number(text) or _from_words(text)
@@ -83,19 +106,19 @@ def _readings(cell: Cell, date_order: str | None) -> dict[str, date]:
 
 
 def _from_number(text: str) -> date | None:
-    """20270115, a spreadsheet's serial number, or Unix seconds."""
-    match = re.fullmatch(r"([0-9]{5,10})(?:[.,][0-9]+)?", text)
+    """20270115, with or without a time after it, or a spreadsheet's serial number."""
+    match = re.fullmatch(r"([0-9]{5,8})(?:[.,][0-9]+)?|([0-9]{8})[ T]?(?:[0-9]{4}|[0-9]{6})", text)
     if not match:
         return None
-    digits, number = match[1], int(match[1])
+    digits = match[1] or match[2]
     if len(digits) == 8:
         return _date(digits[:4], digits[4:6], digits[6:])
-    if len(digits) > 8:
-        return date(1970, 1, 1) + timedelta(seconds=number)
+    number = int(digits)
     return SERIAL_ZERO + timedelta(days=number) if number in SERIAL_RANGE or number in LAST_SERIALS else None
 
 
 def _from_words(text: str) -> date | None:
+    text = text.replace(" de ", " ").removesuffix(" r.")
     if match := _DAY_THEN_MONTH.fullmatch(text):
         day, month, year = match.groups()
     elif match := _MONTH_THEN_DAY.fullmatch(text):

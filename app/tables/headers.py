@@ -1,8 +1,10 @@
 """Finds the header row, and which column plays which role."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from difflib import SequenceMatcher
 
 from app.tables.cells import CURRENCIES, POINTS, Cell, Row, key_of, keys, listed, shown, text_of, words_of
 from engines.errors import InputError
@@ -10,8 +12,19 @@ from engines.errors import InputError
 WIDEST_HEADER = 500
 _QUALIFIERS = keys(
     f"{CURRENCIES},{POINTS},in,en,pa,current,akt,aktuell,aktuelle,aktueller,aktuelles,actuel,actuelle,"
-    "huidig,huidige".replace("|", ",")
+    "huidig,huidige,actual,attuale,corrente,aktualny,aktualna".replace("|", ",")
 )
+_ASIDES = re.compile(r"\([^)]*\)|\[[^]]*\]|【[^】]*】|\bp\. ?a\b")
+# Raised and circled signs, which normalising would turn into plain digits and letters.
+_RAISED = re.compile("[¹²³ªº\u2070-\u207f\u1d43-\u1d5b\u2460-\u2473]")
+_FOOTNOTE_NUMBER = re.compile(r"(?<=\D)\d$")
+_NUMBER = re.compile(r"\W{0,2}\d[\d.,' ]*")
+# What pandas and R call an index that has no name.
+_UNNAMED = keys(",unnamed: 0,index")
+
+
+class MissingColumnError(InputError):
+    """No row of the file names every column that is needed."""
 
 
 @dataclass(frozen=True)
@@ -21,18 +34,27 @@ class Layout:
     names: Mapping[str, Sequence[frozenset[str]]]
     """For each role, the keys of its headers in groups; an earlier group wins over a later one."""
     required: Sequence[str]
+    numeric: str
+    """A required role that holds numbers. A row with a number there is data, not a header."""
     percentages: Sequence[str] = ()
     """The roles whose header may hold a percent sign. "Knock-out (%)" is a distance, not a barrier."""
+    optional: Sequence[str] = ()
+    """Roles that never get a file refused: where two columns claim one and differ, neither is read."""
+    index: str | None = None
+    """The role of a data frame's index: the first column, which may have no name or a row of its own."""
 
 
 @dataclass(frozen=True)
 class Header:
     position: int
-    """Index of the header's last row among the rows searched."""
+    """Index of the last row above the data, among the rows searched."""
     line: int
     titles: list[str]
+    """All empty in a file that has no header."""
     places: dict[str, list[int]]
     """For each role found, the columns that have an equal claim to it."""
+    tickers: Sequence[str] = ()
+    """Each column's underlying, where a second header row gives it."""
 
     def lacks(self, layout: Layout, chosen: Mapping[str, str]) -> list[str]:
         return [role for role in (*chosen, *layout.required) if role not in self.places]
@@ -40,14 +62,12 @@ class Header:
 
 def best_header(rows: Sequence[Row], layout: Layout, chosen: Mapping[str, str]) -> Header | None:
     """The row that lacks the fewest roles, and of those the first that names the most."""
+    texts = [[text_of(cell) for cell in cells[:WIDEST_HEADER]] for _, cells in rows]
     headers = []
-    for position, (line, cells) in enumerate(rows):
-        titles = [text_of(cell) for cell in cells[:WIDEST_HEADER]]
-        if [list(below[:1]) for _, below in rows[position + 1 : position + 3]] == [["Ticker"], ["Date"]]:
-            # yfinance stacks three header rows, and names the date column in the last.
-            titles, position = ["Date", *titles[1:]], position + 2
+    for position, ((line, _), titles) in enumerate(zip(rows, texts, strict=True)):
         if any(titles):
-            headers.append(Header(position, line, titles, _places(titles, layout, chosen)))
+            header = _stacked(Header(position, line, titles, {}), texts, layout)
+            headers.append(_placed(header, layout, chosen))
     return min(headers, key=lambda header: rank(header, layout, chosen), default=None)
 
 
@@ -57,25 +77,62 @@ def rank(header: Header, layout: Layout, chosen: Mapping[str, str]) -> tuple[int
     return len(header.lacks(layout, chosen)), -len(header.places), -words
 
 
-def missing_column(header: Header, role: str, chosen: Mapping[str, str]) -> InputError:
-    found = listed([shown(title) for title in header.titles if title], most=20)
-    problem = f"No column is called {shown(chosen[role])}" if role in chosen else f"No {role} column was found"
-    return InputError(
-        f"{role}_column",
-        f"{problem}. Line {header.line} comes closest to a header, with {found}. "
-        f"Set `{role}_column` to the column's header or its number, counted from 1.",
-    )
+def _stacked(header: Header, texts: Sequence[list[str]], layout: Layout) -> Header:
+    """pandas writes a row of fields and one of tickers, in either order, and then the index's name alone."""
+    for last in range(header.position + 1, min(header.position + 3, len(texts))):
+        name, *others = texts[last] or [""]
+        if layout.index and not any(others) and any(header_key(name) in group for group in layout.names[layout.index]):
+            other = header.position + 1 if last > header.position + 1 else header.position - 1
+            tickers = texts[other] if other >= 0 and len(texts[other]) == len(header.titles) else []
+            return replace(header, position=last, titles=[name, *header.titles[1:]], tickers=tickers)
+    return header
+
+
+def _placed(header: Header, layout: Layout, chosen: Mapping[str, str]) -> Header:
+    titles = header.titles
+    places = _places(titles, layout, chosen)
+    if _is_data(titles, places, layout):
+        numbered = {role: indices for role, indices in places.items() if role in chosen}
+        return Header(header.position - 1, header.line, [""] * len(titles), numbered)
+    if layout.index and not places.keys() & set(layout.required) - {layout.index}:
+        places = _places(_without_ticker(titles), layout, chosen) | places
+    if layout.index and layout.index not in {*places, *chosen} and places and key_of(titles[0]) in _UNNAMED:
+        places[layout.index] = [0]
+    return replace(header, places=places)
+
+
+def _is_data(titles: Sequence[str], places: Mapping[str, list[int]], layout: Layout) -> bool:
+    """Options can number the columns of a file that has no header. pandas heads such columns 0, 1, 2."""
+    if layout.numeric not in places or not _NUMBER.fullmatch(titles[places[layout.numeric][0]]):
+        return False
+    named = [title for title in titles if title]
+    return all(named != [str(start + index) for index in range(len(named))] for start in (0, 1))
+
+
+def _without_ticker(titles: Sequence[str]) -> list[str]:
+    """The titles without the words that all but the first share, as in "AAPL.Open" or "Open_AAPL"."""
+    words = [words_of(title) for title in titles[1:]]
+    shared = set.intersection(*map(set, words)) if len(words) > 1 else set()
+    return [titles[0], *(" ".join(word for word in each if word not in shared) for each in words)] if shared else []
 
 
 def _places(titles: Sequence[str], layout: Layout, chosen: Mapping[str, str]) -> dict[str, list[int]]:
     places = {role: _chosen_places(titles, name) for role, name in chosen.items()}
     taken = {index for indices in places.values() for index in indices}
-    free = {index: header_key(title) for index, title in enumerate(titles) if title and index not in taken}
+    # Most rows searched are data, and a cell with no letter names nothing.
+    free = {
+        index: header_key(title)
+        for index, title in enumerate(titles)
+        if index not in taken and any(map(str.isalpha, title))
+    }
+    unnumbered = {index: _FOOTNOTE_NUMBER.sub("", key) for index, key in free.items()}
     for role, groups in layout.names.items():
         if role not in chosen:
             fitting = [index for index in free if role in layout.percentages or "%" not in titles[index]]
             matches = ([index for index in fitting if free[index] in group] for group in groups)
-            places[role] = next(filter(None, matches), [])
+            # A lone "Strike 1)" has a footnote; "Barrier 1" beside "Barrier 2" has none.
+            marked = ([index for index in fitting if unnumbered[index] in group] for group in groups)
+            places[role] = next(filter(None, matches), []) or next((each for each in marked if len(each) == 1), [])
     return {role: indices for role, indices in places.items() if indices}
 
 
@@ -87,6 +144,27 @@ def _chosen_places(titles: Sequence[str], name: str) -> list[int]:
 
 
 def header_key(title: Cell) -> str:
-    """A header without its unit: "Akt. Basispreis (EUR)" and "Basispreis in Pkt." are both "basispreis"."""
-    bare = re.sub(r"\([^)]*\)|\[[^]]*\]|\bp\. ?a\b", " ", text_of(title)[:200])
+    """A header without its unit or footnote mark: "Akt. Basispreis¹ (EUR)" is "basispreis"."""
+    bare = _ASIDES.sub(" ", unicodedata.normalize("NFKC", _RAISED.sub("", text_of(title)[:200])))
     return "".join(word for word in words_of(bare) if word not in _QUALIFIERS) or key_of(title)
+
+
+def likeness(title: str, role: str, layout: Layout) -> float:
+    """From 0 to 1, how much a header resembles one of a role's, or holds one."""
+    key = header_key(title)
+    # A name of two or three letters turns up inside any word.
+    names = [name for group in layout.names[role] for name in group if len(name) > 3 or not name.isascii()]
+    held = max((0.7 + 0.3 * len(name) / len(key) for name in names if name in key), default=0.0)
+    return max([held, *(SequenceMatcher(None, key, name).ratio() for name in names)])
+
+
+def missing_column(header: Header, role: str, layout: Layout, chosen: Mapping[str, str]) -> InputError:
+    used = {header.titles[index] for indices in header.places.values() for index in indices}
+    titles = sorted(filter(None, header.titles), key=lambda title: (title in used, -likeness(title, role, layout)))
+    problem = f"No column is called {shown(chosen[role])}" if role in chosen else f"No {role} column was found"
+    closest = f" Line {header.line} comes closest to a header, with {listed(list(map(shown, titles)), most=20)}."
+    return MissingColumnError(
+        f"{role}_column",
+        f"{problem}.{closest if titles else ''} Set `{role}_column` to the column's header or its number, "
+        "counted from 1.",
+    )

@@ -1,48 +1,34 @@
-"""Reads a price history into daily opens and closes, oldest first."""
+"""Reads a price history into daily opens, highs, lows and closes, oldest first."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
 
 from app.schemas.base import LARGEST_AMOUNT, SMALLEST_LEVEL
 from app.schemas.calibrations import CalibrationOptions
-from app.tables.cells import NULLS, Percentage, Unreadable, keys, listed, on_lines, shown
+from app.tables.cells import NULLS, Percentage, Unreadable, listed, on_lines, shown
 from app.tables.dates import NOT_A_DATE, Day, read_dates
-from app.tables.headers import Layout
-from app.tables.numbers import Number, read_numbers
-from app.tables.product_words import UNDERLYING
+from app.tables.headers import MissingColumnError
+from app.tables.history_words import PRICE_HISTORY
+from app.tables.numbers import Number, last_digit, read_beside, read_numbers
 from app.tables.table import Table, read_table
+from app.tables.timestamps import SATURDAY
 from engines.errors import InputError, Notice
 
-SATURDAY = 5
-PRICE_HISTORY = Layout(
-    required=("date", "open", "close"),
-    names={
-        "date": (
-            keys("date, datum, trade date, trading date, exchange date, handelstag, séance, handelsdag"),
-            keys("day, tag, jour, dag, datetime, date time, timestamp, time, zeit, dates"),
-        ),
-        "open": (
-            keys(
-                "open, open price, opening, opening price, px open, eröffnung, eröffnungskurs, eröffn., "
-                "erster, erster kurs, ouverture, ouv., cours d'ouverture, openingskoers, 1. open"
-            ),
-            keys("first, premier, eerste"),
-        ),
-        "close": (
-            keys(
-                "close, close price, closing, closing price, close/last, schluss, schlusskurs, clôture, "
-                "clot, cours de clôture, fermeture, slot, slotkoers, 4. close"
-            ),
-            keys("last, last price, px last, zuletzt, letzter, letzter kurs, dernier, laatste"),
-            keys("price, kurs, cours, koers, prijs"),
-        ),
-        # Never the close itself: opens are not adjusted with it, so every night would hold the difference.
-        "adjusted_close": (keys("adj close, adjusted close"),),
-        "underlying": (*UNDERLYING, keys("ticker"), keys("symbol"), keys("isin")),
-    },
-)
+# In log terms. An index's open can lie a little outside its range; further out, the range is not this day's.
+RANGE_TOLERANCE = 0.02
+# A high of more times the low than this is a misprint.
+WIDEST_RANGE = 3.0
+# A price that shows fewer decimals has only lost its zeros.
+CENT = 0.01
+# In log terms. Vendors keep adjusted closes in single precision, and a smaller dividend would not matter.
+SMALLEST_DIVIDEND = 1e-4
+# The usual orders of a file with no header: date, perhaps the time, open, high, low, close.
+UNHEADED_OPENS = (2, 3)
+UNHEADED_AGREEMENT = 0.9
 
 
 @dataclass(frozen=True)
@@ -52,8 +38,13 @@ class Session:
     close: float
     adjusted_close: float | None
     line: int
+    high: float | None = None
+    low: float | None = None
+    """With `high`, a range that holds the open and the close. Both are None where the file has none that fits."""
     after_hole: bool = False
     """Whether a row without usable prices lies between this session and the one before."""
+    ex_dividend: bool = False
+    """Whether the adjusted close shows a dividend, or a split, in the night before this session."""
 
 
 @dataclass(frozen=True)
@@ -66,8 +57,8 @@ def read_history(data: bytes, options: CalibrationOptions) -> History:
     start, end = options.start or date.min, options.end or date.max
     if start > end:
         raise InputError("start", f"Set `start` on or before `end`, which is {end}.")
-    table = read_table(data, PRICE_HISTORY, options)
-    days = read_dates(table.columns["date"], options.date_order)
+    table = _open(data, options)
+    days, date_notices = read_dates(table.columns["date"], options.date_order, options.time_zone)
     sessions, unusable = _read_rows(table, days, options.decimal_mark)
     if not sessions:
         raise InputError("body", f"No row has a date, an open and a close. {next(iter(unusable.values()))}")
@@ -88,25 +79,71 @@ def read_history(data: bytes, options: CalibrationOptions) -> History:
         message = f"Left out for want of a date or a price, with any night that may span them: {where}."
         notices.append(Notice("rows_skipped", f"{message} {next(iter(unusable.values()))}"))
     holes = set(_holes(days, list(unusable), by_day))
-    return History(_in_order(by_day, holes), [*table.notices, *notices])
+    return History(_in_order(by_day, holes), [*table.notices, *date_notices, *notices])
+
+
+def _open(data: bytes, options: CalibrationOptions) -> Table:
+    try:
+        return read_table(data, PRICE_HISTORY, options)
+    except MissingColumnError:
+        for first in () if options.chosen_columns() else UNHEADED_OPENS:
+            with suppress(InputError):
+                if table := _unheaded(data, options, first):
+                    return table
+        raise
+
+
+def _unheaded(data: bytes, options: CalibrationOptions, first: int) -> Table | None:
+    """A file with no header, if its prices from column `first` on can be open, high, low and close."""
+    roles = ("open", "high", "low", "close")
+    numbers = {"date_column": "1"} | {f"{role}_column": str(first + place) for place, role in enumerate(roles)}
+    table = read_table(data, PRICE_HISTORY, options.model_copy(update=numbers))
+    prices = _read_prices(table, roles, options.decimal_mark)
+    bars = ([price if isinstance(price, float) else math.nan for price in prices[role]] for role in roles)
+    fitting = sum(
+        low <= opening <= high and low <= close <= high for opening, high, low, close in zip(*bars, strict=True)
+    )
+    if table.has_header or fitting < UNHEADED_AGREEMENT * len(table.lines):
+        return None
+    message = (
+        f"The file has no header. Column 1 was read as the date, {first} as the open and {first + 3} as the close. "
+        "Set `date_column`, `open_column` and `close_column` to be sure."
+    )
+    return replace(table, notices=[*table.notices, Notice("columns_assumed", message)])
+
+
+def _read_prices(table: Table, roles: Sequence[str], decimal_mark: str | None) -> dict[str, list[float | Unreadable]]:
+    numbers = read_numbers({role: table.columns[role] for role in roles if role in table.columns}, decimal_mark)
+    return {role: list(map(_price, column)) for role, column in numbers.items()}
 
 
 def _read_rows(table: Table, days: list[Day], decimal_mark: str | None) -> tuple[list[Session], dict[int, str]]:
     """The sessions in the file's order, and why each other row is not one."""
-    roles = [role for role in ("open", "close", "adjusted_close") if role in table.columns]
-    numbers = read_numbers({role: table.columns[role] for role in roles}, decimal_mark)
-    prices = {role: list(map(_price, column)) for role, column in numbers.items()}
+    prices = _read_prices(table, ("open", "close", "adjusted_close"), decimal_mark)
+    highs, lows = (
+        read_beside(table.columns.get(role), table.columns["close"], decimal_mark) for role in ("high", "low")
+    )
     sessions, unusable = [], {}
     for row, (day, opening, close) in enumerate(zip(days, prices["open"], prices["close"], strict=True)):
         if isinstance(day, date) and isinstance(opening, float) and isinstance(close, float):
             adjusted = prices["adjusted_close"][row] if "adjusted_close" in prices else None
             adjusted = adjusted if isinstance(adjusted, float) else None
-            sessions.append(Session(day, opening, close, adjusted, table.lines[row]))
+            high, low = _range(opening, close, highs[row], lows[row])
+            sessions.append(Session(day, opening, close, adjusted, table.lines[row], high, low))
             continue
         found = {"date": day or NOT_A_DATE, "open": opening, "close": close}
         role, fault = next((role, value) for role, value in found.items() if isinstance(value, Unreadable))
         unusable[row] = table.misshapen.get(row) or f"{table.columns[role].locate(row)}: {fault.reason}."
     return sessions, unusable
+
+
+def _range(opening: float, close: float, high: Number, low: Number) -> tuple[float | None, float | None]:
+    if not (isinstance(high, float) and isinstance(low, float) and 0 < low <= high):
+        return None, None
+    top, bottom = max(opening, close, high), min(opening, close, low)
+    if math.log(top / high * low / bottom) > RANGE_TOLERANCE or top > WIDEST_RANGE * bottom:
+        return None, None
+    return top, bottom
 
 
 def _price(number: Number) -> float | Unreadable:
@@ -151,9 +188,28 @@ def _holes(days: list[Day], unusable: list[int], by_day: dict[date, Session]) ->
 
 
 def _in_order(by_day: dict[date, Session], holes: set[date]) -> list[Session]:
-    sessions, after_hole = [], False
+    sessions: list[Session] = []
+    after_hole = False
     for day in sorted(by_day.keys() | holes):
-        if day in by_day:
-            sessions.append(replace(by_day[day], after_hole=True) if after_hole else by_day[day])
+        if session := by_day.get(day):
+            ex_dividend = bool(sessions) and _is_ex_dividend(sessions[-1], session)
+            marked = after_hole or ex_dividend
+            sessions.append(replace(session, after_hole=after_hole, ex_dividend=ex_dividend) if marked else session)
         after_hole = day in holes
     return sessions
+
+
+def adjustment(before: Session, after: Session) -> float:
+    """The log of what the adjusted close adds back over a night: a dividend or a split. 0 if it is missing."""
+    if not (before.adjusted_close and after.adjusted_close):
+        return 0.0
+    return math.log(after.adjusted_close / after.close * before.close / before.adjusted_close)
+
+
+def _is_ex_dividend(before: Session, after: Session) -> bool:
+    """Judged from these two rows alone, so that later prices cannot change it."""
+    step = adjustment(before, after)
+    if step <= SMALLEST_DIVIDEND:
+        return False
+    pairs = ((before.close, after.close), (before.adjusted_close or 0, after.adjusted_close or 0))
+    return step > SMALLEST_DIVIDEND + sum(min(CENT, *map(last_digit, pair)) / min(pair) for pair in pairs)

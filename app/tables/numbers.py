@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from decimal import Decimal
 from functools import cache
 from typing import NamedTuple
@@ -16,6 +17,9 @@ Number = float | Unreadable | None
 """None is an empty cell. A value that was written as a percentage is a `Percentage`, already over 100."""
 
 NOT_A_NUMBER = Unreadable("write a number")
+UNSETTLED = Unreadable("the file does not show its decimal mark; set `decimal_mark`")
+# Enough cells of a column to show its decimal mark.
+SAMPLE = 1000
 _UNIT = rf"(?:(?:{CURRENCIES}|{POINTS})\.?|(?:hk|us)?\$|[€£¥])"
 _DRESSED = re.compile(
     rf"'?(?:{_UNIT} ?)?([-+]?) ?([0-9.,' ]*[0-9])(?:[.,]-{{0,2}})?(e[-+]?[0-9]{{1,3}})?"
@@ -57,6 +61,22 @@ def read_numbers(columns: Mapping[str, Column], decimal_mark: str | None) -> dic
             values[cell] = value if value is not None else NOT_A_NUMBER if other is None else wrong_mark
         numbers[role] = [_finite(cell) if isinstance(cell, float) else values.get(cell) for cell in column.cells]
     return numbers
+
+
+def read_beside(column: Column | None, known: Column, decimal_mark: str | None) -> list[Number]:
+    """A column that may be missing, and never gets a file refused. `known` helps to settle its decimal mark."""
+    if column is None:
+        return [None] * len(known.cells)
+    try:
+        sample = replace(known, cells=known.cells[:SAMPLE])
+        return read_numbers({"column": column, "known": sample}, decimal_mark)["column"]
+    except InputError:
+        return [None if cell in NULLS else UNSETTLED for cell in column.cells]
+
+
+def last_digit(value: float) -> float:
+    """The worth of a number's last decimal: 0.01 for 61.41, and 1 for 23,950."""
+    return min(1.0, 10.0 ** int(Decimal(repr(float(value))).normalize().as_tuple().exponent))
 
 
 def percent(value: float) -> Percentage:

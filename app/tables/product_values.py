@@ -45,8 +45,8 @@ def _direction(cell: Cell) -> str | Unreadable:
     return Unreadable("write long, call or bull, or else short, put or bear; or set `direction_column`")
 
 
-def read_expiries(column: Column, date_order: str | None) -> list[str | Unreadable | None]:
-    days = dict(zip(column.cells, read_dates(column, date_order), strict=True))
+def read_expiries(column: Column, date_order: str | None, time_zone: str | None) -> list[str | Unreadable | None]:
+    days = dict(zip(column.cells, read_dates(column, date_order, time_zone).days, strict=True))
     values = {cell: _expiry(cell, day) for cell, day in days.items()}
     return [values[cell] for cell in column.cells]
 

@@ -12,6 +12,7 @@ TWO_FACED_RATIOS = keys("ratio, conversion ratio, cover ratio, exercise ratio, s
 
 PRODUCT_LIST = Layout(
     required=("direction", "strike"),
+    numeric="strike",
     percentages=("financing_rate", "dividend_adjustment"),
     names={
         "id": (

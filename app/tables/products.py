@@ -73,7 +73,7 @@ def _read_fields(table: Table, options: ProductListOptions) -> tuple[Fields, dic
     if sizes:
         columns["ratio"], fields["ratio"] = columns[sizes[0]], _ratios(table, sizes, numbers)
     if "expiry" in columns:
-        fields["expiry"] = values.read_expiries(columns["expiry"], options.date_order)
+        fields["expiry"] = values.read_expiries(columns["expiry"], options.date_order, options.time_zone)
     if "financing_rate" in columns:
         rates = values.read_rates(columns["financing_rate"], numbers["financing_rate"], options.rate_unit)
         fields["financing_rate"] = values.check_range(rates, -1, 1, share=True)
@@ -181,6 +181,8 @@ def _row_notices(table: Table, turbos: Fields, lines: list[int]) -> Iterator[Not
     ids = Counter(filter(None, turbos.get("id", ())))
     if repeated := [shown(name) for name, count in ids.items() if count > 1]:
         yield Notice("duplicate_ids", f"These ids stand on several rows, all kept: {listed(repeated)}.")
-    if table.encoding_assumed and (foreign := [shown(name) for name in ids if not name.isascii()]):
-        message = f"The file is not UTF-8 and was read as Windows-1252. If {foreign[0]} is wrong, set `encoding`."
+    if table.assumed_encoding and (foreign := [shown(name) for name in ids if not name.isascii()]):
+        message = (
+            f"The file is not UTF-8 and was read as {table.assumed_encoding}. If {foreign[0]} is wrong, set `encoding`."
+        )
         yield Notice("encoding_assumed", message)

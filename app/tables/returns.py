@@ -4,20 +4,20 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from itertools import pairwise
+from itertools import compress, pairwise
 from statistics import median
 
 import numpy as np
 
+from app.schemas.calibrations import LONGEST_NIGHT
 from app.tables.cells import listed
-from app.tables.history import Session
+from app.tables.flat_days import flat_days
+from app.tables.history import Session, adjustment
 from engines.arrays import Flags, Floats
 from engines.errors import InputError, Notice
 
 FEWEST_NIGHTS = 3
 ENOUGH_NIGHTS = 250
-# In calendar days. Christmas can close an exchange for six.
-LONGEST_NIGHT = 6
 SPLIT_FACTORS = (1.5, 2.0, 2.5)
 SPLIT_TOLERANCE = 0.04
 # In log terms: a factor of 2.7. A move beyond it is a split or a misprint.
@@ -31,6 +31,9 @@ STALE_WINDOW = 40
 SMALL_VARIANCE_SHARE = 0.1
 MISMATCH_CORRELATION = -0.5
 
+Night = tuple[Session, Session]
+"""The sessions before and after it."""
+
 
 @dataclass(frozen=True)
 class Returns:
@@ -38,13 +41,21 @@ class Returns:
 
     nights: Floats
     days: Floats
+    highs: Floats
+    """The log of the session's high over its open; NaN where the file gives no range that fits."""
+    lows: Floats
+    """The same for the low."""
     weekend: Flags
+    ex_dividend: Flags
+    """The nights in which the adjusted close shows a dividend."""
+    dates: list[date]
+    """The day of each night's session."""
     start: date
     end: date
     notices: list[Notice]
 
 
-def log_returns(sessions: Sequence[Session]) -> Returns:
+def log_returns(sessions: Sequence[Session], longest_night: int = LONGEST_NIGHT) -> Returns:
     pairs = list(pairwise(sessions))
     if len(pairs) >= FEWEST_NIGHTS and median(_length(*pair) for pair in pairs) > 4:
         raise InputError("body", "The rows are about a week or more apart. Send daily prices.")
@@ -56,8 +67,8 @@ def log_returns(sessions: Sequence[Session]) -> Returns:
             splits.append(_described(before, after))
         elif abs(math.log(after.close / after.open)) > LARGEST_MOVE:
             misprints.append(f"{after.day} (line {after.line}: open {after.open:g}, close {after.close:g})")
-        elif _length(before, after) > LONGEST_NIGHT:
-            breaks.append(f"{before.day} to {after.day}")
+        elif _length(before, after) > longest_night:
+            breaks.append((before, after))
         elif not after.after_hole:
             kept.append((before, after))
     notices = list(_left_out(splits, breaks, misprints))
@@ -68,12 +79,38 @@ def log_returns(sessions: Sequence[Session]) -> Returns:
             f"{ENOUGH_NIGHTS}. Send a longer history, or widen `start` and `end`."
             + "".join(f" {notice.message}" for notice in notices),
         )
+    kept, flat_notices = _without_flat_days(kept)
     nights = np.log([after.open / before.close for before, after in kept])
     days = np.log([after.close / after.open for _, after in kept])
-    weekend = np.array([_length(*pair) > 1 for pair in kept])
-    notices += _stale_opens(nights, [after.day for _, after in kept])
-    notices += _doubts(nights, days, kept)
-    return Returns(nights, days, weekend, kept[0][0].day, kept[-1][1].day, notices)
+    dates = [after.day for _, after in kept]
+    return Returns(
+        nights=nights,
+        days=days,
+        highs=np.log([(after.high or math.nan) / after.open for _, after in kept]),
+        lows=np.log([(after.low or math.nan) / after.open for _, after in kept]),
+        weekend=np.array([_length(*pair) > 1 for pair in kept]),
+        ex_dividend=np.array([after.ex_dividend for _, after in kept]),
+        dates=dates,
+        start=kept[0][0].day,
+        end=dates[-1],
+        notices=[*notices, *flat_notices, *_stale_opens(nights, dates), *_doubts(nights, days, kept)],
+    )
+
+
+def _without_flat_days(nights: list[Night]) -> tuple[list[Night], list[Notice]]:
+    copied, doubtful = flat_days([after for _, after in nights])
+    if len(nights) - copied.sum() < FEWEST_NIGHTS:
+        copied, doubtful = np.zeros_like(copied), copied | doubtful
+    sentences = []
+    for flags, outcome in (
+        (copied, "were left out with the night before them, which would hold the whole day's move"),
+        (doubtful, "were kept, so their whole move counts as a gap"),
+    ):
+        if days := [nights[index][1].day for index in np.flatnonzero(flags)]:
+            sentences.append(f"Days whose open equals their close {outcome}: {listed(days)}.")
+    cause = "A source that has no open may repeat the close. Check those days, or use a source with traded opens."
+    notices = [Notice("flat_bars", " ".join([*sentences, cause]))] if sentences else []
+    return list(compress(nights, ~copied)), notices
 
 
 def _length(before: Session, after: Session) -> int:
@@ -88,14 +125,13 @@ def _is_split(before: Session, after: Session, adjusts: bool) -> bool:
     move = math.log(after.open / before.close)
     if abs(move) > LARGEST_MOVE:
         return True
-    if adjusts and before.adjusted_close and after.adjusted_close:
-        adjustment = math.log(after.adjusted_close / after.close * before.close / before.adjusted_close)
-        if abs(adjustment) > LARGE_ADJUSTMENT and abs(move + adjustment) < abs(move):
-            return True
+    added_back = adjustment(before, after) if adjusts else 0.0
+    if abs(added_back) > LARGE_ADJUSTMENT and abs(move + added_back) < abs(move):
+        return True
     return any(abs(abs(move) - math.log(factor)) < SPLIT_TOLERANCE for factor in SPLIT_FACTORS)
 
 
-def _left_out(splits: list[str], breaks: list[str], misprints: list[str]) -> Iterator[Notice]:
+def _left_out(splits: list[str], breaks: list[Night], misprints: list[str]) -> Iterator[Notice]:
     if splits:
         yield Notice(
             "unadjusted_split",
@@ -103,8 +139,13 @@ def _left_out(splits: list[str], breaks: list[str], misprints: list[str]) -> Ite
             f"{listed(splits)}. Send adjusted prices. If a move was real, the fit understates the risk.",
         )
     if breaks:
-        message = f"The history has holes of a week or more, which are not counted as nights: {listed(breaks)}."
-        yield Notice("missing_days", message)
+        by_size = sorted(breaks, key=lambda night: -abs(math.log(night[1].open / night[0].close)))
+        holes = [f"{before.day} to {after.day} ({after.open / before.close - 1:+.1%})" for before, after in by_size]
+        yield Notice(
+            "missing_days",
+            f"These holes are not counted as nights, nor their moves as gaps: {listed(holes)}. If the exchange "
+            f"was closed, set `longest_night={max(_length(*night) for night in breaks)}` to keep them.",
+        )
     if misprints:
         message = f"These days look like misprints and were left out: {listed(misprints)}. Mend the prices."
         yield Notice("implausible_prices", message)
@@ -127,7 +168,7 @@ def _stale_opens(nights: Floats, days: list[date]) -> Iterator[Notice]:
     )
 
 
-def _doubts(nights: Floats, days: Floats, kept: list[tuple[Session, Session]]) -> Iterator[Notice]:
+def _doubts(nights: Floats, days: Floats, kept: list[Night]) -> Iterator[Notice]:
     night_variance, day_variance = float(nights.var()), float(days.var())
     total = night_variance + day_variance
     if night_variance < SMALL_VARIANCE_SHARE * total:

@@ -2,7 +2,7 @@
 
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from operator import itemgetter
 
@@ -12,7 +12,7 @@ from app.settings import limits
 from app.tables.cells import NULLS, Cell, Column, Row, key_of, listed, on_lines, shown, text_of
 from app.tables.headers import Header, Layout, best_header, missing_column, rank
 from app.tables.notes import is_footer, is_footnote, is_total, is_units
-from app.tables.text import DELIMITERS, decode, text_rows, too_many_rows
+from app.tables.text import DELIMITERS, decode, other_code_pages, text_rows, too_many_rows
 from app.tables.workbook import OLD_OFFICE_SIGNATURE, ZIP_SIGNATURE, Workbook
 from engines.errors import InputError, Notice
 
@@ -30,7 +30,9 @@ class Table:
     misshapen: dict[int, str]
     """Rows whose cells do not line up with the header, each with a message. Their cells are blank."""
     unused_headers: list[str]
-    encoding_assumed: bool
+    has_header: bool
+    assumed_encoding: str | None
+    """The code page in which a file that is not Unicode was read, unless an option named it."""
     notices: list[Notice]
 
 
@@ -53,29 +55,35 @@ def read_table(data: bytes, layout: Layout, options: FileOptions) -> Table:
         message = "This is an old .xls workbook, or one with a password. Save it as plain xlsx or as CSV."
         raise InputError("body", message)
     chosen = options.chosen_columns()
-    is_workbook, assumed = data.startswith(ZIP_SIGNATURE), False
+    is_workbook, assumed = data.startswith(ZIP_SIGNATURE), None
     if is_workbook:
         header, rows = _open_workbook(data, layout, options)
     else:
         if options.sheet is not None:
             raise InputError("sheet", "This file is text and has no sheets. Remove `sheet`.")
-        text, assumed = decode(data, options.encoding)
-        header, rows = _open_text(text, layout, chosen)
+        header, rows, assumed = _open_text(data, layout, options)
+    underlying = options.underlying
+    if header.tickers and "underlying" not in header.places:
+        header, underlying = _columns_of_underlying(header, underlying, chosen), None
 
     wanted = sorted({index for indices in header.places.values() for index in indices})
     body = _read_body(islice(rows, header.position + 1, None), header, wanted, layout)
     # A workbook's cells cannot slip into the wrong column.
-    misshapen = {} if is_workbook else _misshapen(body, header, wanted[-1] + 1)
+    needed = 1 + max(max(indices) for role, indices in header.places.items() if role not in layout.optional)
+    misshapen = {} if is_workbook else _misshapen(body, header, needed)
     for row in misshapen:
         body.picked[row] = ("",) * len(wanted)
-    kept = _rows_of_underlying(body, header, wanted, options.underlying, misshapen)
+    kept = _rows_of_underlying(body, header, wanted, underlying, misshapen, layout)
     lines, picked = [body.lines[row] for row in kept], [body.picked[row] for row in kept]
     cells = {index: list(map(itemgetter(place), picked)) for place, index in enumerate(wanted)}
 
-    columns = {}
+    columns, used = {}, set()
     for role, (index, *rivals) in header.places.items():
         if role != "underlying" and any(cells[rival] != cells[index] for rival in rivals):
+            if role in layout.optional and role not in chosen:
+                continue
             raise _rival_columns(header, role)
+        used |= {index, *rivals}
         unit = text_of(body.units[index]) if index < len(body.units) else ""
         columns[role] = Column(header.titles[index] or str(index + 1), cells[index], lines, role in chosen, unit)
     return Table(
@@ -83,20 +91,36 @@ def read_table(data: bytes, layout: Layout, options: FileOptions) -> Table:
         lines=lines,
         row_numbers=kept,
         misshapen={place: misshapen[row] for place, row in enumerate(kept) if row in misshapen},
-        unused_headers=[title for index, title in enumerate(header.titles) if title and index not in wanted],
-        encoding_assumed=assumed,
+        unused_headers=[title for index, title in enumerate(header.titles) if title and index not in used],
+        has_header=any(header.titles),
+        assumed_encoding=assumed,
         notices=[_skipped_notice(body.skipped)] if body.skipped else [],
     )
 
 
-def _open_text(text: str, layout: Layout, chosen: Mapping[str, str]) -> tuple[Header, Iterator[Row]]:
+def _open_text(data: bytes, layout: Layout, options: FileOptions) -> tuple[Header, Iterator[Row], str | None]:
+    """The header, the rows, and the code page if it was assumed: the one in which most headers are known."""
+    chosen = options.chosen_columns()
+    text, is_assumed = decode(data, options.encoding)
+    encoding = "cp1252" if is_assumed else None
+    headers = _headers_by_delimiter(text, layout, chosen)
+    ranks = [rank(header, layout, chosen)[:2] for header in headers.values() if header]
+    for name, other_text in other_code_pages(data) if is_assumed else ():
+        others = _headers_by_delimiter(other_text, layout, chosen)
+        other_ranks = [rank(header, layout, chosen)[:2] for header in others.values() if header]
+        if ranks and other_ranks and min(other_ranks) < min(ranks):
+            text, encoding, headers, ranks = other_text, name, others, other_ranks
+    delimiter, header = _best(headers, layout, chosen)
+    return header, text_rows(text, delimiter), encoding
+
+
+def _headers_by_delimiter(text: str, layout: Layout, chosen: Mapping[str, str]) -> dict[str, Header | None]:
     start = text[:1_000_000]
-    headers = {
+    return {
         delimiter: best_header(_top(text_rows(start, delimiter, checked=False)), layout, chosen)
         for delimiter in DELIMITERS
+        if delimiter in start or delimiter == DELIMITERS[0]
     }
-    delimiter, header = _best(headers, layout, chosen)
-    return header, text_rows(text, delimiter)
 
 
 def _open_workbook(data: bytes, layout: Layout, options: FileOptions) -> tuple[Header, Iterator[Row]]:
@@ -127,7 +151,7 @@ def _best(headers: Mapping[str, Header | None], layout: Layout, chosen: Mapping[
         raise InputError("body", "The file is empty. Send a CSV or xlsx file's bytes as the request body.")
     name, header = min(found, key=lambda item: rank(item[1], layout, chosen))
     if lacking := header.lacks(layout, chosen):
-        raise missing_column(header, lacking[0], chosen)
+        raise missing_column(header, lacking[0], layout, chosen)
     return name, header
 
 
@@ -181,12 +205,12 @@ def _misshapen(body: _Body, header: Header, needed: int) -> dict[int, str]:
 
 
 def _rows_of_underlying(
-    body: _Body, header: Header, wanted: list[int], name: str | None, misshapen: Mapping[int, str]
+    body: _Body, header: Header, wanted: list[int], name: str | None, misshapen: Mapping[int, str], layout: Layout
 ) -> Sequence[int]:
     if name is None:
         return range(len(body.lines))
     if "underlying" not in header.places:
-        raise missing_column(header, "underlying", {})
+        raise missing_column(header, "underlying", layout, {})
     cells = list(map(itemgetter(wanted.index(header.places["underlying"][0])), body.picked))
     names = dict.fromkeys(cells)
     matching = {cell for cell in names if key_of(cell) == key_of(name)}
@@ -194,6 +218,21 @@ def _rows_of_underlying(
         raise InputError("underlying", f"Set `underlying` to one of {listed(list(map(shown, names)), 20)}.")
     # A misshapen row may belong to any underlying, so it stays, to be reported.
     return [row for row, cell in enumerate(cells) if cell in matching or row in misshapen]
+
+
+def _columns_of_underlying(header: Header, name: str | None, chosen: Mapping[str, str]) -> Header:
+    """The header with one underlying's columns alone, in a file that has them side by side."""
+    tickers = list(dict.fromkeys(filter(None, header.tickers[1:])))
+    rivals = any(len({header.tickers[index] for index in indices}) > 1 for indices in header.places.values())
+    if name is None and not (rivals and not chosen):
+        return header
+    if name is None or key_of(name) not in map(key_of, tickers):
+        raise InputError("underlying", f"Set `underlying` to one of {listed(list(map(shown, tickers)), 20)}.")
+    places = {
+        role: [index for index in indices if key_of(header.tickers[index]) == key_of(name)] or indices
+        for role, indices in header.places.items()
+    }
+    return replace(header, places=places)
 
 
 def _rival_columns(header: Header, role: str) -> InputError:

@@ -5,6 +5,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 from app.errors import TooLargeError
 from app.settings import limits
@@ -20,6 +21,8 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# Those of the languages whose headers are known.
+CODE_PAGES = ("cp1250", "gbk", "big5", "cp932", "cp949")
 _ESCAPED_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _INVISIBLE = re.compile("[\0\x1a\u200b\u200e\u200f\ufeff]")
 
@@ -28,6 +31,9 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
     """The file's text, and whether its code page had to be assumed."""
     marked = next((name for mark, name in BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     encoding = encoding or marked or _unmarked_utf16(data[:4000])
+    if encoding and encoding.startswith("utf-16") and len(data) % 2 and data[-1] in b"\0\n\x1a":
+        # A tool that knows no UTF-16 has added one byte to end the file.
+        data = data[:-1]
     try:
         text, assumed = data.decode(encoding or "utf-8"), False
     except UnicodeError:
@@ -44,6 +50,13 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
     if max(text.count("\n"), text.count("\r")) > 2 * limits().max_rows + 1000:
         raise too_many_rows()
     return _INVISIBLE.sub("", text), assumed
+
+
+def other_code_pages(data: bytes) -> Iterator[tuple[str, str]]:
+    """Each code page in which the bytes are valid, with their text."""
+    for name in CODE_PAGES:
+        with suppress(UnicodeError):
+            yield name, _INVISIBLE.sub("", data.decode(name))
 
 
 def too_many_rows() -> TooLargeError:

@@ -81,17 +81,19 @@ def test_one_misprint_does_not_settle_the_decimal_mark():
     [
         *("2027-03-05", "2027/3/5", "20270305", "05.03.27", "5. März 2027", "5 mars 2027", "05-mrt-2027"),
         *("Mar 05, 2027", "Friday, March 5th, 2027", "05MAR2027", "2027-03-05T00:00:00-05:00"),
+        *("2027年3月5日", "2027年03月05日(金)", "2027. 3. 5.", "116/03/05", "5 de marzo de 2027", "5 marca 2027 r."),
+        *("20270305173000", "1804204800000", "1804201200"),
         *("05.03.2027 17:30 Uhr", "46451", 46451.0, 20270305.0, "1804248000"),
     ],
 )
 def test_dates(cell):
-    assert read_dates(column(cell), None) == [date(2027, 3, 5)]
+    assert read_dates(column(cell), None).days == [date(2027, 3, 5)]
 
 
 def test_one_date_settles_the_order_of_the_rest():
-    assert read_dates(column("01/02/2027", "13/02/2027"), None)[0] == date(2027, 2, 1)
-    assert read_dates(column("01/02/2027", "02/13/2027"), None)[0] == date(2027, 1, 2)
-    assert read_dates(column("01.02.2027", "02.13.2027"), None)[0] == date(2027, 1, 2)
+    assert read_dates(column("01/02/2027", "13/02/2027"), None).days[0] == date(2027, 2, 1)
+    assert read_dates(column("01/02/2027", "02/13/2027"), None).days[0] == date(2027, 1, 2)
+    assert read_dates(column("01.02.2027", "02.13.2027"), None).days[0] == date(2027, 1, 2)
     with pytest.raises(InputError, match="date_order"):
         read_dates(column("01/02/2027", "13/02/2027", "14/02/2027", "02/13/2027"), None)
 
