@@ -12,7 +12,7 @@ from app.command.inputs import as_utf8, read_file
 from app.command.main import SOME_ROWS_FAILED
 from app.command.output import number, print_json, print_table, progress_bar, warn
 from app.logs import configure_logs
-from app.schemas.base import read_json
+from app.schemas.json_text import read_json
 from app.services.batches import batch
 from app.services.job import Job
 from app.services.quotes import quote

@@ -3,14 +3,14 @@
 import difflib
 import re
 from collections.abc import Iterator
-from itertools import accumulate
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
-from pydantic_core import ErrorDetails, from_json
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler, ValidationError
+from pydantic_core import CoreSchema, ErrorDetails
 
-from app.settings import limits
-from engines.errors import Fault, InputError
+from app.schemas.json_text import duplicate_keys
+from app.schemas.json_text import read_json as read_json
+from engines.errors import Fault, InputError, Notice
 
 MOST_FAULTS = 20
 LARGEST_AMOUNT = 1e12
@@ -22,12 +22,25 @@ class MismatchError(InputError, ValueError):
     """Fields of one object disagree. Being a ValueError, it gets the object's path from Pydantic."""
 
 
+def _stop_at_first_bad_entry(node: Any) -> None:
+    """A fault takes about a kilobyte, and two bytes of a list can cause one."""
+    if isinstance(node, dict) and node.get("type") in ("list", "dict"):
+        node["fail_fast"] = True
+    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list | tuple) else ():
+        _stop_at_first_bad_entry(child)
+
+
 class Schema(BaseModel):
     """Refuses unknown fields, NaN, infinities, and booleans or text where a number belongs."""
 
     model_config = ConfigDict(
         extra="forbid", strict=True, allow_inf_nan=False, frozen=True, use_attribute_docstrings=True
     )
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: type[BaseModel], handler: GetCoreSchemaHandler) -> CoreSchema:
+        _stop_at_first_bad_entry(schema := handler(source))
+        return schema
 
 
 def _whole(value: Any) -> Any:
@@ -55,13 +68,8 @@ def parse(schema: type[Model], body: bytes) -> Model:
     return validate(schema, read_json(body))
 
 
-def read_json(body: bytes) -> Any:
-    _check_nesting(body)
-    try:
-        # NaN is let through so that the schema can name the field that holds it.
-        return from_json(body.removeprefix(b"\xef\xbb\xbf"), allow_inf_nan=True)
-    except ValueError as error:
-        raise InputError("body", f"Send one JSON object in UTF-8. This is not JSON: {error}.") from None
+def parse_with_warnings(schema: type[Model], body: bytes) -> tuple[Model, list[Notice]]:
+    return parse(schema, body), duplicate_keys(body)
 
 
 def validate(schema: type[Model], document: Any) -> Model:
@@ -70,15 +78,6 @@ def validate(schema: type[Model], document: Any) -> Model:
     except ValidationError as error:
         details = error.errors(include_url=False)[:MOST_FAULTS]
         raise InputError.of([fault_of(schema, document, detail) for detail in details]) from None
-
-
-def _check_nesting(body: bytes) -> None:
-    most = limits().max_nesting
-    if body.count(b"[") + body.count(b"{") <= most:
-        return
-    brackets = re.sub(rb'"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]++', b"", body)
-    if any(depth > most for depth in accumulate(1 if bracket in b"[{" else -1 for bracket in brackets)):
-        raise InputError("body", f"Nest lists and objects at most {most} deep.")
 
 
 def fault_of(schema: type[BaseModel], document: Any, detail: ErrorDetails) -> Fault:

@@ -1,17 +1,19 @@
 """Many quotes in one request. Each succeeds or fails alone."""
 
 import asyncio
-import pickle
 from collections.abc import Awaitable, Callable, Sequence
 from typing import TypeVar
 
+from pydantic_core import to_json
+
 from app.errors import OverloadedError, problem_document
-from app.schemas.base import parse, validate
-from app.schemas.quotes import BatchRequest, FailedQuote, QuoteRequest
+from app.schemas.base import parse_with_warnings
+from app.schemas.json_text import split_list, split_object
+from app.schemas.quotes import BatchRequest, FailedQuote
 from app.services.job import Job
-from app.services.quotes import Unfinished, Written, begin, finish
+from app.services.quotes import Unfinished, Written, begin_json, finish
 from app.settings import limits
-from engines.errors import InputError, TurboquoteError
+from engines.errors import InputError, Notice, TurboquoteError
 from engines.pricing.simulated import Pending
 
 Item = TypeVar("Item")
@@ -46,25 +48,29 @@ def check_total_work(simulations: Sequence[Pending], field: str) -> None:
         raise InputError(field, f"{message} Split the request, or ask for fewer paths.")
 
 
-def _split(body: bytes) -> list[bytes]:
-    """Pickled slices, which pass through the server's process unopened."""
-    quotes = parse(BatchRequest, body).quotes
-    if len(quotes) > limits().max_batch_quotes:
-        raise InputError(
-            "quotes", f"Send at most {limits().max_batch_quotes:,} quotes a batch; /v1/books takes more Turbos."
-        )
-    return [pickle.dumps(quotes[first : first + QUOTES_PER_TASK]) for first in range(0, len(quotes), QUOTES_PER_TASK)]
+def _split(body: bytes) -> tuple[list[bytes], list[Notice]]:
+    """Each quote's text, and the warnings that all share. The quotes are counted before any is built."""
+    most = limits().max_batch_quotes
+    too_many = f"Send at most {most:,} quotes a batch; /v1/books takes more Turbos."
+    members, notices = split_object(body) or ({}, [])
+    if list(members) == ["quotes"] and (texts := split_list(bytes(members["quotes"]), "quotes", most, too_many)):
+        return [bytes(text) for text in texts], notices
+    # The batch is empty or wrong, or it holds a NaN, which must fail its own quote alone.
+    request, notices = parse_with_warnings(BatchRequest, body)
+    if len(request.quotes) > most:
+        raise InputError("quotes", too_many)
+    return [to_json(quote, inf_nan_mode="constants") for quote in request.quotes], notices
 
 
 def _failed(error: TurboquoteError) -> Written:
     return FailedQuote(error=problem_document(error)).model_dump_json().encode(), "none"
 
 
-def _begin_all(pickled: bytes, started: float) -> list[Written | Unfinished]:
+def _begin_all(texts: list[bytes], started: float, notices: list[Notice]) -> list[Written | Unfinished]:
     begun: list[Written | Unfinished] = []
-    for document in pickle.loads(pickled):
+    for text in texts:
         try:
-            begun.append(begin(validate(QuoteRequest, document), started))
+            begun.append(begin_json(text, started, notices))
         except InputError as error:
             begun.append(_failed(error))
     return begun
@@ -72,9 +78,10 @@ def _begin_all(pickled: bytes, started: float) -> list[Written | Unfinished]:
 
 async def batch(job: Job, body: bytes) -> bytes:
     pool = job.pool
+    texts, notices = await pool.run(_split, body)
 
-    async def begin_slice(pickled: bytes) -> list[Written | Unfinished]:
-        return await pool.run(_begin_all, pickled, job.started, background=True)
+    async def begin_slice(first: int) -> list[Written | Unfinished]:
+        return await pool.run(_begin_all, texts[first : first + QUOTES_PER_TASK], job.started, notices, background=True)
 
     async def finish_one(begun: Written | Unfinished) -> bytes:
         try:
@@ -82,7 +89,7 @@ async def batch(job: Job, body: bytes) -> bytes:
         except (InputError, OverloadedError) as error:
             return _failed(error)[0]
 
-    slices = await in_turn(await pool.run(_split, body), begin_slice, pool.size)
+    slices = await in_turn(range(0, len(texts), QUOTES_PER_TASK), begin_slice, pool.size)
     begun = [each for quotes in slices for each in quotes]
     check_total_work([each.pending for each in begun if isinstance(each, Unfinished)], "quotes")
     return b'{"results":[' + b",".join(await in_turn(begun, finish_one, 2)) + b"]}"

@@ -3,7 +3,7 @@
 import secrets
 from dataclasses import replace
 
-from app.schemas.base import parse
+from app.schemas.base import parse_with_warnings
 from app.schemas.market import MarketInputs
 from app.schemas.quotes import Profile, ProfileRequest
 from app.services.batches import check_total_work, in_turn
@@ -22,15 +22,15 @@ from engines.pricing.simulated import Pending
 WORST_BIAS_FIRST: tuple[Bias, ...] = ("inconsistent", "approximation", "discretisation", "none")
 
 
-def _read(body: bytes) -> tuple[ProfileRequest, list[MarketInputs]]:
-    request = parse(ProfileRequest, body)
+def _read(body: bytes) -> tuple[ProfileRequest, list[MarketInputs], list[Notice]]:
+    request, duplicates = parse_with_warnings(ProfileRequest, body)
     changes: list[dict[str, object]] = [{"session_left": share} for share in request.session_left or ()]
     changes += [{"valuation_time": moment} for moment in request.valuation_times or ()]
     if len(request.spots) * max(len(changes), 1) > limits().max_profile_points:
         raise InputError("spots", f"Ask for at most {limits().max_profile_points:,} spots x times.")
     if request.session_left and request.market.calendar:
         raise InputError("session_left", "With a `calendar`, give the times of day as `valuation_times`.")
-    return request, [request.market.model_copy(update=change) for change in changes or [{}]]
+    return request, [request.market.model_copy(update=change) for change in changes or [{}]], duplicates
 
 
 def _begin_row(request: ProfileRequest, market: MarketInputs, seed: int) -> tuple[list[Result | Pending], list[Notice]]:
@@ -69,7 +69,7 @@ def _write(request: ProfileRequest, results: list[Result], notices: list[Notice]
 
 
 async def profile(job: Job, body: bytes) -> bytes:
-    request, markets = await job.pool.run(_read, body)
+    request, markets, duplicates = await job.pool.run(_read, body)
     # One seed for every point makes the diagram smooth.
     seed = secrets.randbits(48)
 
@@ -83,6 +83,5 @@ async def profile(job: Job, body: bytes) -> bytes:
     points = [point for row, _ in rows for point in row]
     check_total_work([point for point in points if isinstance(point, Pending)], "spots")
     results = await in_turn(points, finish, 2)
-    return await job.pool.run(
-        _write, request, results, [notice for _, notices in rows for notice in notices], job.started
-    )
+    notices = [*duplicates, *(notice for _, of_row in rows for notice in of_row)]
+    return await job.pool.run(_write, request, results, notices, job.started)

@@ -1,7 +1,7 @@
 """A quote: planned on a worker, simulated in chunks if need be, and written up."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 
 from app import __version__
-from app.schemas.base import parse
+from app.schemas.base import parse_with_warnings
 from app.schemas.quotes import QuoteRequest
 from app.services.job import Job
 from app.services.simulations import simulate
@@ -41,20 +41,18 @@ def refusing_overflow() -> Iterator[None]:
         raise overflow_error() from None
 
 
-def begin(request: QuoteRequest, started: float) -> Written | Unfinished:
+def begin_json(body: bytes, started: float, batch_notices: Sequence[Notice] = ()) -> Written | Unfinished:
+    request, duplicates = parse_with_warnings(QuoteRequest, body)
     with refusing_overflow():
         problem, notices = problem_of(request.contract, request.market, request.model)
         greeks = tuple(dict.fromkeys(request.greeks or ()))
         begun = start_quote(problem, options_of(request.method), greeks, allowance())
+    notices = [*batch_notices, *duplicates, *notices]
     if isinstance(begun, Pending):
         begun.draft.notices[:0] = notices
         return Unfinished(begun, request.id)
     begun.notices[:0] = notices
     return _write(begun, request.id, started)
-
-
-def begin_json(body: bytes, started: float) -> Written | Unfinished:
-    return begin(parse(QuoteRequest, body), started)
 
 
 async def finish(job: Job, begun: Written | Unfinished) -> Written:
