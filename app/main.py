@@ -5,6 +5,7 @@ from contextlib import asynccontextmanager
 from functools import cache, partial
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
@@ -12,8 +13,10 @@ from app import __version__
 from app.middleware.access import RequireKey
 from app.middleware.gate import Gate
 from app.middleware.observe import Observe
+from app.middleware.paths import NormalisePaths
 from app.middleware.problems import handle_errors
 from app.routes import books, calibrations, health, methods, page, product_lists, quotes
+from app.routes.rules import Rules
 from app.settings import Settings
 from app.specification import specification
 from app.workers.cluster import ClusterPool
@@ -46,6 +49,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         description=DESCRIPTION,
         lifespan=lifespan,
         redoc_url=None,
+        redirect_slashes=False,
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
@@ -55,10 +59,19 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         application.include_router(router)
     application.mount("/static", StaticFiles(directory=page.STATIC))
     handle_errors(application)
+    rules = Rules((route for router in ROUTERS for route in router.routes), settings.root_path)
     # The last one added is the first to see a request.
-    application.add_middleware(Gate, pool=pool, settings=settings)
+    application.add_middleware(Gate, rules=rules, pool=pool, settings=settings)
     if settings.keys:
-        application.add_middleware(RequireKey, keys=settings.keys)
-    paths = frozenset(getattr(route, "path", "") for router in ROUTERS for route in router.routes)
-    application.add_middleware(Observe, routes=paths | {"/docs", "/openapi.json"})
+        application.add_middleware(RequireKey, rules=rules, keys=settings.keys)
+    if settings.origins:
+        application.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.origins,
+            allow_methods=["GET", "HEAD", "POST"],
+            allow_headers=["*"],
+            expose_headers=["*"],
+        )
+    application.add_middleware(NormalisePaths, rules=rules)
+    application.add_middleware(Observe, rules=rules)
     return application

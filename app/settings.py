@@ -1,6 +1,7 @@
 """Settings, read from `TURBOQUOTE_*` environment variables."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -47,6 +48,8 @@ class Settings(BaseSettings):
         None, gt=0, description="Worker processes; by default the cores that the CPU quota allows."
     )
     api_keys: SecretStr = Field(SecretStr(""), description="Keys, separated by commas. None: no key is needed.")
+    root_path: str = Field("", description="The sub-path under which a proxy serves this, such as /pricing.")
+    cors_origins: str = Field("", description="Origins whose pages may call this, separated by commas, or *.")
     max_queue: int = Field(128, gt=0, description="Requests in progress; long simulations may take half.")
     deadline_seconds: float = Field(60.0, gt=0, description="Seconds that a request may take.")
     stall_seconds: float = Field(
@@ -76,9 +79,33 @@ class Settings(BaseSettings):
             raise ValueError("holds no key, which would leave the service open: give one, or unset it")
         return keys
 
+    @field_validator("root_path")
+    @classmethod
+    def _is_a_path(cls, path: str) -> str:
+        path = f"/{path.strip('/')}".rstrip("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path, re.ASCII):
+            raise ValueError("give a path alone, such as /pricing, in letters, digits and _.~-")
+        return path
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _are_origins(cls, origins: str) -> str:
+        if not all(re.fullmatch(r"\*|[a-z][\w+.-]*://[^/*\s]+/?", each) for each in _entries(origins.lower())):
+            raise ValueError("give origins with a scheme and no path, such as https://desk.example.com, or *")
+        return origins
+
     @property
     def keys(self) -> list[str]:
-        return [key.strip() for key in self.api_keys.get_secret_value().split(",") if key.strip()]
+        return _entries(self.api_keys.get_secret_value())
+
+    @property
+    def origins(self) -> list[str]:
+        """As a browser writes them."""
+        return [origin.removesuffix("/") for origin in _entries(self.cors_origins.lower())]
+
+
+def _entries(text: str) -> list[str]:
+    return [entry.strip() for entry in text.split(",") if entry.strip()]
 
 
 @cache

@@ -8,9 +8,9 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from app.middleware.access import GUARDED
 from app.middleware.problems import PROBLEM_JSON
 from app.routes.common import REQUEST_SCHEMAS
+from app.routes.rules import needs_key
 from app.schemas.problems import ProblemDocument
 
 REFERENCE = "#/components/schemas/{model}"
@@ -55,7 +55,7 @@ def specification(application: FastAPI) -> dict[str, Any]:
                 list(PROBLEMS)
                 if verb == "post"
                 else ["401"]
-                if path.startswith(GUARDED)
+                if needs_key(path)
                 else ["503"]
                 if path == "/readyz"
                 else []
@@ -63,7 +63,7 @@ def specification(application: FastAPI) -> dict[str, Any]:
             operation["responses"] |= {
                 status: {"description": PROBLEMS[status], "content": content} for status in statuses
             }
-            if path.startswith(GUARDED):
+            if needs_key(path):
                 operation["security"] = [{}, *({name: []} for name in KEY_SCHEMES)]
     return document
 

@@ -6,25 +6,33 @@ import hmac
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.errors import UnauthorisedError
-from app.middleware.problems import problem_response
-
-GUARDED = ("/v1/", "/metrics")
+from app.middleware.problems import HTTP_FIXES, problem_response
+from app.routes.rules import Rules
+from engines.errors import TurboquoteError
 
 
 class RequireKey:
-    def __init__(self, app: ASGIApp, keys: list[str]) -> None:
-        self.app = app
+    """With no key, nothing reaches the router but an HTTP request for an open path."""
+
+    def __init__(self, app: ASGIApp, rules: Rules, keys: list[str]) -> None:
+        self.app, self.rules = app, rules
         # Digests have one length, so not even a key's length shows in the timing.
         self.digests = [hashlib.sha256(key.encode()).digest() for key in keys]
+        self.no_route = problem_response(TurboquoteError(*HTTP_FIXES[404]), 404)
+        self.no_key = problem_response(
+            UnauthorisedError("Authorization", "Send a valid key, as `Authorization: Bearer KEY` or `X-API-Key: KEY`.")
+        )
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "http" and scope["path"].startswith(GUARDED) and not self._has_key(scope["header_values"]):
-            error = UnauthorisedError(
-                "Authorization", "Send a valid key, as `Authorization: Bearer KEY` or `X-API-Key: KEY`."
-            )
-            await problem_response(error)(scope, receive, send)
-        else:
+        if scope["type"] == "lifespan" or self._has_key(dict(scope["headers"])):
             await self.app(scope, receive, send)
+        elif scope["type"] == "http":
+            rule = self.rules.of(scope)
+            answer = self.app if rule.is_open else self.no_route if rule.is_outside_api else self.no_key
+            await answer(scope, receive, send)
+        else:
+            # Before the handshake, the server turns this into a 403.
+            await send({"type": "websocket.close"})
 
     def _has_key(self, headers: dict[bytes, bytes]) -> bool:
         scheme, _, token = headers.get(b"authorization", b"").partition(b" ")

@@ -9,18 +9,12 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.errors import OverloadedError, TooLargeError
 from app.metrics import IN_PROGRESS
 from app.middleware.problems import problem_response
-from app.middleware.shortcut import QuoteShortcut
+from app.routes.rules import Rules
 from app.services.job import Job
 from app.settings import Settings, limits
-from app.workers.local import LocalPool
+from app.workers.pool import Pool
 from engines.errors import TurboquoteError
 
-BODY_LIMITS = {
-    "/v1/books": "max_body_bytes",
-    "/v1/quotes/batch": "max_body_bytes",
-    "/v1/books/parse": "max_file_bytes",
-    "/v1/calibrations": "max_file_bytes",
-}
 LARGEST_BODIES_AT_ONCE = 4
 WATCH_AFTER_SECONDS = 0.02
 """A quick request is not worth a task to watch over it."""
@@ -74,22 +68,18 @@ class _Request:
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, pool: LocalPool, settings: Settings) -> None:
-        self.app, self.pool, self.settings = app, pool, settings
-        self.routes = QuoteShortcut(app)
+    def __init__(self, app: ASGIApp, rules: Rules, pool: Pool, settings: Settings) -> None:
+        self.app, self.rules, self.pool, self.settings = app, rules, pool, settings
         self.in_progress = self.bytes_held = 0
         self.long_jobs = Semaphore(max(settings.max_queue // 2, 1))
         self.queue_is_full = problem_response(OverloadedError("request", "The queue is full. Try again shortly."))
         IN_PROGRESS.set_function(lambda: self.in_progress)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        # Other paths need no key, so they must not be able to hold a place in the queue.
-        if scope["type"] != "http" or scope["method"] != "POST" or not scope["path"].startswith("/v1/"):
+        if scope["type"] != "http" or scope["method"] != "POST" or self.rules.of(scope).is_open:
             await self.app(scope, receive, send)
             return
         if self.in_progress >= self.settings.max_queue:
-            # Hundreds of refusals can come in one turn of the loop, and must not leave the workers idle.
-            self.pool.attend()
             await self.queue_is_full(scope, receive, send)
             return
         started = time.monotonic()
@@ -98,7 +88,7 @@ class Gate:
         self.in_progress += 1
         try:
             if await self._read(scope, request):
-                await self.routes(scope, request.receive, request.send)
+                await self.app(scope, request.receive, request.send)
         except TurboquoteError as error:
             await problem_response(error)(scope, receive, request.send)
         except asyncio.CancelledError:
@@ -116,10 +106,10 @@ class Gate:
 
     async def _read(self, scope: Scope, request: _Request) -> bool:
         """Whether the whole body came."""
-        setting = BODY_LIMITS.get(scope["path"], "max_quote_bytes")
+        setting = self.rules.of(scope).size_setting
         if (most := getattr(limits(), setting)) > limits().max_body_bytes:
             setting, most = "max_body_bytes", limits().max_body_bytes
-        declared = int(scope["header_values"].get(b"content-length", 0))
+        declared = int(dict(scope["headers"]).get(b"content-length", 0))
         while not request.is_read:
             if declared <= most:
                 message = await request.server_receive()

@@ -1,6 +1,5 @@
 """A request id, a log line and a latency for every request."""
 
-import asyncio
 import logging
 import random
 import re
@@ -14,13 +13,11 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.logs import log
 from app.metrics import LATENCY
 from app.middleware.problems import problem_response
+from app.routes.rules import Rules
 from engines.errors import TurboquoteError
 
 USABLE_ID = re.compile(rb"[\w.:-]{1,128}")
 HUNG_UP = 499
-BURST_SECONDS = 0.01
-"""Requests closer together than this are recorded together, which costs far less than one by one."""
-PROBES = ("/healthz", "/readyz", "/metrics")
 
 
 @cache
@@ -29,21 +26,15 @@ def _latency(route: str, method: str, status: int) -> Any:
 
 
 class Observe:
-    def __init__(self, app: ASGIApp, routes: frozenset[str]) -> None:
-        self.app, self.routes = app, routes
-        self._unwritten: list[tuple[bytes, str, str, str, int, float]] = []
-        self._written = 0.0
+    def __init__(self, app: ASGIApp, rules: Rules) -> None:
+        self.app, self.rules = app, rules
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self.app(scope, receive, send)
-            self._write()
             return
-        if scope["path"] == "/metrics":
-            self._write()
         started, status = time.monotonic(), HUNG_UP
-        headers = scope["header_values"] = dict(scope["headers"])
-        given = headers.get(b"x-request-id", b"")
+        given = dict(scope["headers"]).get(b"x-request-id", b"")
         request_id = given if USABLE_ID.fullmatch(given) else b"%016x" % random.getrandbits(64)
 
         async def send_with_id(message: Message) -> None:
@@ -63,29 +54,18 @@ class Observe:
                 )
                 await problem_response(fault, 500)(scope, receive, send_with_id)
         finally:
-            # An unknown path is the client's text: as a label it has no bound, and it might hold a key.
-            route = scope["path"] if scope["path"] in self.routes else "other"
-            method, ended = scope["job"].method if "job" in scope else "none", time.monotonic()
-            self._unwritten.append((request_id, scope["method"], route, method, status, ended - started))
-            if len(self._unwritten) == 1 and ended - self._written > BURST_SECONDS:
-                self._write()
-            elif len(self._unwritten) == 1:
-                asyncio.get_running_loop().call_later(BURST_SECONDS, self._write)
+            self._record(scope, request_id.decode(), status, time.monotonic() - started)
 
-    def _write(self) -> None:
-        records, self._unwritten, self._written = self._unwritten, [], time.monotonic()
-        for request_id, verb, route, method, status, seconds in records:
-            _latency(route, method, status).observe(seconds)
-            fields = {
-                "request_id": request_id.decode(),
-                "verb": verb,
-                "route": route,
-                "method": method,
-                "status": status,
-            }
-            log(
-                logging.DEBUG if route in PROBES else logging.INFO,
-                "request",
-                **fields,
-                elapsed_ms=round(seconds * 1000, 3),
-            )
+    def _record(self, scope: Scope, request_id: str, status: int, seconds: float) -> None:
+        rule, method = self.rules.of(scope), scope["job"].method if "job" in scope else "none"
+        _latency(rule.label, method, status).observe(seconds)
+        log(
+            logging.DEBUG if rule.is_probe else logging.INFO,
+            "request",
+            request_id=request_id,
+            verb=scope["method"],
+            route=rule.label,
+            method=method,
+            status=status,
+            elapsed_ms=round(seconds * 1000, 3),
+        )

@@ -20,6 +20,9 @@ try {
   // With storage blocked, the key lasts until the page is reloaded.
 }
 
+/** A route's address, under whatever sub-path a proxy serves the page. */
+export const urlOf = (path) => new URL(`.${path}`, document.baseURI).href;
+
 export const apiKey = () => key;
 
 export function setApiKey(text) {
@@ -44,7 +47,7 @@ function refusal(reply, answer) {
 async function send(path, { headers = {}, ...options }) {
   if (/[^ -~]/.test(key)) throw problemOf("Authorization", "An API key holds only ASCII characters. Paste it again.");
   if (key) headers.Authorization = `Bearer ${key}`;
-  const reply = await fetch(path, { ...options, headers }).catch(() => null);
+  const reply = await fetch(urlOf(path), { ...options, headers }).catch(() => null);
   const answer = await reply?.json().catch(() => null);
   // A reply that has been overtaken must never reach the page.
   options.signal.throwIfAborted();

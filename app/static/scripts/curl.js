@@ -1,6 +1,6 @@
 // The curl command that repeats the quote.
 
-import { apiKey } from "./api.js";
+import { apiKey, urlOf } from "./api.js";
 import { byId } from "./dom.js";
 
 const shellQuoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
@@ -8,7 +8,7 @@ const shellQuoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 export function showCurl(path, request) {
   const parts = Object.entries(request).map(([name, value]) => `  "${name}": ${JSON.stringify(value)}`);
   const lines = [
-    `curl ${shellQuoted(location.origin + path)}`,
+    `curl ${shellQuoted(urlOf(path))}`,
     "-H 'Content-Type: application/json'",
     // Commands get pasted into chats, so the shell supplies the key.
     ...(apiKey() ? ['-H "Authorization: Bearer $API_KEY"'] : []),
