@@ -73,7 +73,7 @@ def _warm_simulation() -> None:
 
 
 def warm_kernels() -> None:
-    """Two processes must not write the same kernel to the cache, so each takes a group that is free."""
+    """Processes that start together share the compiling: each takes a group that is free."""
     waiting: list[Callable[[], None]] = [_warm_simulation, _warm_grid]
     while waiting:
         group = waiting.pop(0)

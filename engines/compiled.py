@@ -1,14 +1,14 @@
 """Numba decorators, with a disk cache that cannot go stale."""
 
 import hashlib
-import os
-import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from engines.kernel_cache import keep_on_disk, open_directory
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,29 +25,25 @@ def source_digest() -> str:
     return digest.hexdigest()[:16]
 
 
-def _cache_directory() -> str:
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 - never raises
-    directory = Path(os.environ.get("TURBOQUOTE_CACHE_DIR") or Path(home, "turboquote"), source_digest())
-    try:
-        directory.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=directory).close()
-    except OSError:
-        # A read-only home costs a compilation at each start, not the start itself.
-        return tempfile.mkdtemp(prefix="turboquote-")
-    return str(directory)
+CACHE_DIRECTORY = open_directory(source_digest())
+# Numba insists on a place that it could write to, and would otherwise look beside the sources.
+numba.config.CACHE_DIR = str(CACHE_DIRECTORY)
 
 
-CACHE_DIRECTORY = numba.config.CACHE_DIR = _cache_directory()
+def _cached(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(**_OPTIONS | options)(function)
+    keep_on_disk(dispatcher, function, CACHE_DIRECTORY)
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python or another kernel calls."""
-    return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    return _cached(function)
 
 
 def summing_kernel(function: Function) -> Function:
     """A kernel whose sums may be reordered, which a vectorised reduction needs."""
-    return cast(Function, numba.njit(cache=True, **{**_OPTIONS, "fastmath": {"contract", "reassoc"}})(function))
+    return _cached(function, fastmath={"contract", "reassoc"})
 
 
 def inlined(function: Function) -> Function:

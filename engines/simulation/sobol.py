@@ -6,17 +6,15 @@ not grow with the number of steps.
 """
 
 import math
-import os
 from collections import deque
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from scipy.special import ndtri
 
 from engines.arrays import Floats, Words
 from engines.compiled import CACHE_DIRECTORY, inlined, kernel
+from engines.kernel_cache import recall, store
 from engines.simulation.block import PATH, Block, Layout, unsigned
 from engines.simulation.streams import GOLDEN_RATIO, mix
 
@@ -30,16 +28,14 @@ ANCHORS_BY_FACTOR = (16, 4, 4, 4)
 def _reversed_points() -> Words:
     """Dimensions x points, as 32-bit fractions written backward, which is how the scramble reads them."""
     # Importing scipy.stats would be a fifth of a worker's start, so the table is kept beside the kernels.
-    file = Path(CACHE_DIRECTORY, "sobol.npy")
-    with suppress(OSError, ValueError, EOFError):
-        return np.load(file)
+    file = CACHE_DIRECTORY / "sobol.table"
+    if (table := recall(file)) is not None:
+        return table
     from scipy.stats import qmc
 
     points = qmc.Sobol(sum(ANCHORS_BY_FACTOR), scramble=False).random_base2(POINT_BITS)
     table = _reverse_all(np.ascontiguousarray((points.T * 2.0**32).astype(np.uint64)))
-    with suppress(OSError):
-        np.save(draft := file.with_suffix(f".{os.getpid()}.npy"), table)
-        draft.replace(file)
+    store(file, table)
     return table
 
 
