@@ -8,8 +8,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 serve: $(VENV)/.service
 	$(BIN)/turboquote serve $(ARGS)
 
+# Each test process runs servers with workers of their own, hence the cap. ARGS="-n 0" runs in one process.
 test: $(VENV)/.development browser
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

@@ -8,6 +8,15 @@ from tests.support.server import Server
 os.environ.update(ONE_THREAD)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def kernels(worker_id):
+    """Parallel test processes share the compiling, as a server's workers do. A lone one compiles what it needs."""
+    if worker_id != "master":
+        from app.warm import warm_kernels
+
+        warm_kernels()
+
+
 @pytest.fixture(scope="session")
 def server():
     with Server() as running:

@@ -9,11 +9,27 @@ import psutil
 import pytest
 from distributed import Client
 
-from tests.operations.bodies import MEDIUM, NIGHTS, QUOTE, SMALL, answer, digits, refusal, simulation
-from tests.support.server import ROOT, Server, environment, free_port, listening_hosts, wait_for
+from tests.operations.bodies import NIGHTS, QUOTE, SMALL, answer, digits, refusal, simulation
+from tests.support.server import (
+    COMMAND,
+    PATIENCE_SECONDS,
+    ROOT,
+    Server,
+    environment,
+    free_port,
+    listening_hosts,
+    wait_for,
+)
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 WORKER = ("--nthreads", "1", "--no-nanny", "--preload", "app.workers.cluster")
+# The service gives up on a slow cluster, which on a busy machine would be this one.
+PATIENT_COMMAND = [
+    *COMMAND[:-1],
+    "from app.workers import cluster; assert cluster.CHUNK_PATIENCE_SECONDS and cluster.CALL_PATIENCE_SECONDS; "
+    f"cluster.CHUNK_PATIENCE_SECONDS = cluster.CALL_PATIENCE_SECONDS = {PATIENCE_SECONDS}; {COMMAND[-1]}",
+]
+MANY_CHUNKS = simulation(paths=300_000)
 
 
 @contextmanager
@@ -34,10 +50,22 @@ def cluster_workers(server):
     return server.client.get("/readyz").json().get("cluster_workers")
 
 
-def tasks_run(address):
-    """By each worker's own count."""
-    with Client(address, set_as_default=False, timeout=60) as client:
-        return sorted(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+def tasks_by_worker(cluster):
+    """How many each holds now, by the scheduler's count."""
+    with Client(cluster.address, set_as_default=False, timeout=PATIENCE_SECONDS) as client:
+        return [len(tasks) for tasks in client.processing().values()]
+
+
+@contextmanager
+def stopped(*processes):
+    for process in processes:
+        process.suspend()
+    try:
+        yield
+    finally:
+        for process in processes:
+            if process.poll() is None:
+                process.resume()
 
 
 @pytest.fixture(scope="module")
@@ -46,12 +74,17 @@ def cluster(tmp_path_factory):
     address = f"tcp://127.0.0.1:{port}"
     with ExitStack() as stack:
         scheduler = stack.enter_context(dask(directory, "scheduler", "--port", str(port)))
-        server = stack.enter_context(Server(workers=1, waits=False, dask_scheduler=address, deadline_seconds=300))
-        wait_for(lambda: server.status("/healthz") and server.metric("workers_ready"), seconds=240)
+        server = stack.enter_context(Server(workers=1, command=PATIENT_COMMAND, waits=False, dask_scheduler=address))
+        wait_for(lambda: server.status("/healthz") and server.metric("workers_ready"), pause=0.1)
         unready = server.client.get("/readyz")
         workers = [stack.enter_context(dask(directory, "worker", address, *WORKER)) for _ in range(2)]
-        wait_for(lambda: cluster_workers(server) == 2, seconds=240, pause=0.1)
+        wait_for(lambda: cluster_workers(server) == 2, pause=0.1)
         yield SimpleNamespace(address=address, scheduler=scheduler, workers=workers, server=server, unready=unready)
+
+
+@pytest.fixture(scope="module")
+def local_digits(server):
+    return digits(server.post("/v1/quotes", MANY_CHUNKS))
 
 
 def test_it_is_not_ready_until_the_cluster_has_a_worker(cluster):
@@ -71,35 +104,40 @@ def test_chunks_run_on_the_cluster_and_give_the_local_digits(cluster, server):
     ]
     for body in bodies:
         assert digits(cluster.server.post("/v1/quotes", body)) == digits(server.post("/v1/quotes", body))
-    counts = tasks_run(cluster.address)
-    assert min(counts) > 0 and sum(counts) >= cluster.server.metric("cluster_chunks_total") > 10
+    with Client(cluster.address, set_as_default=False, timeout=PATIENCE_SECONDS) as client:
+        by_their_own_count = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+    assert by_their_own_count >= cluster.server.metric("cluster_chunks_total") > 10
 
     aimed = simulation(target_std_error=0.003)
     assert digits(cluster.server.post("/v1/quotes", aimed)) == digits(server.post("/v1/quotes", aimed))
     assert cluster.server.metric("cluster_failures_total") == 0
 
 
-def test_a_worker_killed_in_mid_run_changes_no_digit(cluster, undisturbed):
-    server = cluster.server
-    (local,) = server.workers()
-    # With the only local worker stopped, no chunk can run anywhere but on the cluster.
-    with server.simulating(MEDIUM) as call:
-        local.suspend()
-        try:
-            cluster.workers[0].kill()
+def test_a_worker_killed_with_chunks_in_hand_changes_no_digit(cluster, local_digits):
+    server, (doomed, _) = cluster.server, cluster.workers
+    wait_for(lambda: tasks_by_worker(cluster) == [0, 0], pause=0.1)
+    chunks = server.metric("cluster_chunks_total")
+    # Stopped workers finish nothing, so the kill comes in mid-run at any speed.
+    with ExitStack() as stack:
+        with stopped(*cluster.workers):
+            call = stack.enter_context(server.begin("/v1/quotes", MANY_CHUNKS))
+            wait_for(lambda: all(tasks_by_worker(cluster)), pause=0.1)
+            doomed.kill()
+            doomed.wait()
             assert not call.is_answered()
-            assert digits(answer(call)) == undisturbed
-        finally:
-            local.resume()
+        assert digits(answer(call)) == local_digits
+    assert server.metric("cluster_chunks_total") > chunks
     assert server.metric("cluster_failures_total") == server.metric("worker_restarts_total") == 0
     wait_for(lambda: cluster_workers(server) == 1)
 
 
-def test_with_the_scheduler_killed_simulations_finish_locally(cluster, undisturbed):
-    server = cluster.server
-    with server.simulating(MEDIUM) as call:
-        cluster.scheduler.kill()
-        assert digits(answer(call)) == undisturbed
-    wait_for(lambda: cluster_workers(server) == 0)
-    assert server.post("/v1/quotes", SMALL)["price"] > 0 and server.post("/v1/quotes", QUOTE)["price"] > 0
-    assert any("Dask" in record["message"] for record in server.records())
+def test_with_the_scheduler_killed_simulations_finish_locally(cluster, local_digits):
+    """This server has the usual patience: running out of it early leads to the same end."""
+    with Server(workers=1, dask_scheduler=cluster.address) as server:
+        with stopped(cluster.workers[1]), server.begin("/v1/quotes", MANY_CHUNKS) as call:
+            wait_for(lambda: any(tasks_by_worker(cluster)) or call.is_answered(), pause=0.1)
+            cluster.scheduler.kill()
+            assert digits(answer(call)) == local_digits
+        wait_for(lambda: cluster_workers(server) == 0, pause=0.1)
+        assert server.post("/v1/quotes", SMALL)["price"] > 0 and server.post("/v1/quotes", QUOTE)["price"] > 0
+        wait_for(lambda: any("Dask" in record["message"] for record in server.records()))

@@ -11,12 +11,12 @@ from tests.support.server import Server, is_gone, wait_for
 
 @pytest.fixture(scope="module")
 def shared():
-    with Server(stall_seconds=1, deadline_seconds=300) as running:
+    with Server(stall_seconds=1) as running:
         yield running
 
 
 def wait_until_whole(server):
-    wait_for(lambda: server.metric("workers_ready") == 2, seconds=120)
+    wait_for(lambda: server.metric("workers_ready") == 2)
 
 
 @pytest.fixture
@@ -67,7 +67,7 @@ def test_a_worker_that_hangs_while_warming_up_is_replaced(victim):
     wait_for(lambda: "app.workers.process" in new.cmdline())
     new.suspend()
     assert victim.client.get("/readyz").json()["workers"] == 1
-    wait_for(lambda: is_gone(new), seconds=60)
+    wait_for(lambda: is_gone(new))
     wait_until_whole(victim)
 
 
@@ -76,12 +76,15 @@ def test_a_client_that_hangs_up_frees_its_cores(server, path, body):
     workers = server.workers()
     before = cpu_seconds(workers)
     with server.begin(path, body, {"X-Request-ID": f"leaves-{path[4:]}"}) as call:
-        wait_for(lambda: cpu_seconds(workers) > before + 1.5 or call.is_answered(), seconds=60)
+        wait_for(lambda: cpu_seconds(workers) > before + 1.5 or call.is_answered())
         assert not call.is_answered(), call.reply().text
     wait_for(lambda: are_idle(workers))
     assert server.workers() == workers
     assert server.metric("requests_in_progress") == server.metric("queue_depth") == 0
-    assert [each["status"] for each in server.records("request") if each["request_id"] == f"leaves-{path[4:]}"] == [499]
+    logged = wait_for(
+        lambda: [each for each in server.records("request") if each["request_id"] == f"leaves-{path[4:]}"]
+    )
+    assert [each["status"] for each in logged] == [499]
 
 
 def test_a_wrong_request_costs_no_worker(server):

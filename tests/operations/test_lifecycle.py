@@ -8,7 +8,16 @@ import pytest
 
 from app.workers import cores
 from tests.operations.bodies import ENDLESS_BOOK, MEDIUM, answer, digits, refusal
-from tests.support.server import COMMAND, ROOT, Server, environment, is_gone, listening_hosts, wait_for
+from tests.support.server import (
+    COMMAND,
+    PATIENCE_SECONDS,
+    ROOT,
+    Server,
+    environment,
+    is_gone,
+    listening_hosts,
+    wait_for,
+)
 
 
 def test_it_listens_on_loopback_alone_by_default(server):
@@ -17,27 +26,27 @@ def test_it_listens_on_loopback_alone_by_default(server):
 
 
 def test_it_is_ready_only_once_every_worker_is_warm_and_drains_on_sigterm(undisturbed):
-    with Server(waits=False, stall_seconds=60, deadline_seconds=300) as server:
-        wait_for(lambda: server.status("/healthz") == 200, seconds=120)
+    with Server(waits=False) as server:
+        wait_for(lambda: server.status("/healthz") == 200)
         workers = server.workers()
         workers[0].suspend()
-        wait_for(lambda: server.metric("workers_ready") == 1, seconds=240)
+        wait_for(lambda: server.metric("workers_ready") == 1)
         assert refusal(server.client.get("/readyz"), 503)["field"] == "workers"
         workers[0].resume()
-        wait_for(lambda: server.status("/readyz") == 200, seconds=240)
+        wait_for(lambda: server.status("/readyz") == 200)
         assert server.client.get("/readyz").json() == {"status": "ready", "workers": 2}
 
         with server.simulating(MEDIUM) as call:
             server.process.terminate()
             assert not call.is_answered()
             assert digits(answer(call)) == undisturbed
-        assert server.process.wait(60) == 0
+        assert server.process.wait(PATIENCE_SECONDS) == 0
         assert all(map(is_gone, workers))
         assert {record["level"] for record in server.records()} == {"info"}
 
 
 def test_no_worker_outlives_a_killed_server():
-    with Server(workers=2, stall_seconds=60) as server, server.begin("/v1/books", ENDLESS_BOOK):
+    with Server(workers=2) as server, server.begin("/v1/books", ENDLESS_BOOK):
         busy, stopped = server.workers()
         before = busy.cpu_times().user
         wait_for(lambda: busy.cpu_times().user > before + 0.2)
@@ -51,7 +60,7 @@ def test_the_cpu_quota_sets_the_number_of_workers(tmp_path):
     (tmp_path / "cpu.max").write_text("100000 100000\n")
     patch = f"import pathlib, app.workers.cores as cores; cores.CONTROL_GROUPS = pathlib.Path({str(tmp_path)!r}); "
     with Server(workers=None, command=[sys.executable, "-c", patch + COMMAND[-1]], waits=False) as server:
-        wait_for(lambda: server.status("/healthz") == 200, seconds=120)
+        wait_for(lambda: server.status("/healthz") == 200)
         assert len(server.workers()) == 1
 
 
@@ -89,6 +98,6 @@ def test_quota_files_of_both_versions_are_read(tmp_path, monkeypatch, files, exp
 )
 def test_a_wrong_setting_stops_the_start_and_is_named(name, value, fix):
     settings = environment(**{"port": 0, name: value})
-    done = subprocess.run([*COMMAND, "serve"], cwd=ROOT, env=settings, capture_output=True, text=True, timeout=120)
+    done = subprocess.run([*COMMAND, "serve"], cwd=ROOT, env=settings, capture_output=True, text=True)
     assert done.returncode == 2
     assert f"TURBOQUOTE_{name.upper()}" in done.stderr and fix in done.stderr

@@ -32,7 +32,7 @@ LONG_REQUESTS = {
 
 @pytest.fixture(scope="module")
 def shared():
-    with Server(workers=1, max_queue=PLACES, stall_seconds=300, deadline_seconds=300) as running:
+    with Server(workers=1, max_queue=PLACES) as running:
         yield running
 
 
@@ -46,6 +46,17 @@ def narrow(shared):
 def hurried():
     with Server(workers=1, deadline_seconds=2) as running:
         yield running
+
+
+def once_begun(hurried, path, body, has_begun=lambda answer: True):
+    """On a busy machine the deadline may pass before the first chunk, which rightly gets a 503. Then ask again."""
+
+    def attempt():
+        reply = hurried.client.post(path, json=body)
+        assert reply.status_code in (200, 503), reply.text
+        return reply.status_code == 200 and has_begun(reply.json()) and reply.json()
+
+    return wait_for(attempt)
 
 
 def test_one_worker_gives_the_digits_of_two(narrow, server, undisturbed):
@@ -110,7 +121,7 @@ def test_a_long_target_holds_a_place_and_gives_it_back(narrow):
 
 
 def test_the_deadline_returns_what_a_simulation_has(hurried, server):
-    partial = hurried.post("/v1/quotes", ENDLESS)
+    partial = once_begun(hurried, "/v1/quotes", ENDLESS)
     assert [warning["code"] for warning in partial["warnings"]] == ["deadline_reached"]
     assert 0 < partial["paths"] < ENDLESS["method"]["paths"]
     again = server.post("/v1/quotes", {**QUOTE, "method": partial["method"]})
@@ -118,7 +129,8 @@ def test_the_deadline_returns_what_a_simulation_has(hurried, server):
 
 
 def test_the_deadline_keeps_the_quotes_that_a_batch_has(hurried):
-    results = hurried.post("/v1/quotes/batch", {"quotes": [QUOTE, *[simulation(paths=500_000_000)] * 4]})["results"]
+    batch = {"quotes": [QUOTE, *[simulation(paths=500_000_000)] * 4]}
+    results = once_begun(hurried, "/v1/quotes/batch", batch, lambda answer: "price" in answer["results"][1])["results"]
     assert results[0]["price"] > 0
     assert results[1]["warnings"][0]["code"] == "deadline_reached"
     assert results[-1]["error"]["status"] == 503

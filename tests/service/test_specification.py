@@ -70,6 +70,8 @@ def test_schemathesis_finds_no_server_error_and_no_reply_off_the_document(tmp_pa
             checks,
         ]
         command += [
+            "--request-timeout",
+            "600",
             "--seed",
             "1",
             "--max-examples",

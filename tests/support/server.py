@@ -17,6 +17,9 @@ import psutil
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-c", "import sys; from app.command.main import main; sys.exit(main())"]
+PATIENCE_SECONDS = 600
+"""Bounds a wait that would otherwise hang. Only a failing test spends it, however busy the machine."""
+PATIENT = {"deadline_seconds": PATIENCE_SECONDS, "stall_seconds": PATIENCE_SECONDS}
 
 
 def free_port():
@@ -25,7 +28,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_for(condition, seconds=30, pause=0.02):
+def wait_for(condition, seconds=PATIENCE_SECONDS, pause=0.02):
     """The condition's first true value; fails if there is none in time."""
     end = time.monotonic() + seconds
     while not (value := condition()):
@@ -56,7 +59,7 @@ class Call:
     """A request that has been sent, and whose answer can wait. Leaving its `with` block hangs up."""
 
     def __init__(self, port, path, body, headers=None):
-        self.connection = http.client.HTTPConnection("127.0.0.1", port, timeout=120)
+        self.connection = http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE_SECONDS)
         self.connection.request("POST", path, body if isinstance(body, bytes) else json.dumps(body), headers or {})
 
     def __enter__(self):
@@ -83,17 +86,17 @@ class Server:
         self.process = subprocess.Popen(
             [*command, "serve", "--port", str(self.port), *(["--workers", str(workers)] if workers else [])],
             cwd=directory,
-            env=environment(**settings),
+            env=environment(**PATIENT | settings),
             stdout=self.log,
             stderr=subprocess.STDOUT,
         )
-        self.client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
+        self.client = httpx.Client(base_url=self.url, timeout=PATIENCE_SECONDS, trust_env=False)
         self.waits = waits
 
     def __enter__(self):
         try:
             if self.waits:
-                wait_for(lambda: self.status("/readyz") == 200, seconds=240)
+                wait_for(lambda: self.status("/readyz") == 200)
         except BaseException:
             self.__exit__()
             raise
@@ -134,7 +137,7 @@ class Server:
         """A call whose first paths are in, and whose last are not."""
         before = self.metric("paths_total")
         with self.begin(path, body) as call:
-            wait_for(lambda: self.metric("paths_total") > before or call.is_answered(), seconds=60)
+            wait_for(lambda: self.metric("paths_total") > before or call.is_answered())
             assert not call.is_answered(), call.reply().text
             yield call
 
