@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 # A workbook's numbers stay numbers, so that no decimal mark has to be guessed for them.
 Cell = str | float
@@ -17,6 +18,8 @@ NULLS: frozenset[Cell] = frozenset(
 )
 CURRENCIES = "eur|euro|usd|chf|gbp|gbx|hkd|jpy|cny|sgd|aud|cad|sek|nok|dkk|pln|czk|huf"
 POINTS = "pkt|pkte|punkt|punkte|pt|pts|point|points|pnt|punten"
+# The day from which a spreadsheet counts, unless it says that it counts from 1904.
+SERIAL_ZERO = date(1899, 12, 30)
 
 
 class Percentage(float):
@@ -39,6 +42,7 @@ class Column:
     """Whether an option named this column."""
     unit: str = ""
     """Its entry in a row of units below the header."""
+    serial_zero: date = SERIAL_ZERO
 
     def locate(self, row: int) -> str:
         """The start of a message about one cell."""

@@ -15,10 +15,10 @@ Day = date | Unreadable | None
 
 NOT_A_DATE = Unreadable("write a date, such as 2027-01-15")
 ORDERS = ("day_first", "month_first", "year_first")
-SERIAL_ZERO = date(1899, 12, 30)
 # Smaller numbers are more likely years or prices than days since 1900.
 SERIAL_RANGE = range(10_000, 100_000)
-LAST_SERIALS = (2_958_464, 2_958_465)
+# 9999-12-30 and 9999-12-31, counted from 1900 and from 1904.
+LAST_SERIALS = (2_958_464, 2_958_465, 2_957_002, 2_957_003)
 # Taiwan's exchange writes 2025 as 114.
 TAIWAN_YEAR_ZERO = 1911
 _MONTH_NAMES = (
@@ -57,7 +57,7 @@ class Dates(NamedTuple):
 def read_dates(column: Column, date_order: str | None, time_zone: str | None = None) -> Dates:
     cells = [cell for cell in dict.fromkeys(column.cells) if cell not in NULLS]
     local = local_days(moments_of(cells), time_zone)
-    readings = {cell: _readings(cell, date_order) for cell in cells if cell not in local.days}
+    readings = {cell: _readings(cell, date_order, column.serial_zero) for cell in cells if cell not in local.days}
     order = date_order or _settle(column, readings)
     wrong_order = Unreadable(f"write it {order.replace('_', ' ')} like the rest, or set `date_order`")
     values: dict[Cell, Day] = {
@@ -88,7 +88,7 @@ def _settle(column: Column, readings: Mapping[Cell, dict[str, date]]) -> str:
     return best
 
 
-def _readings(cell: Cell, date_order: str | None) -> dict[str, date]:
+def _readings(cell: Cell, date_order: str | None, serial_zero: date) -> dict[str, date]:
     """The date that a cell holds under each order in which it makes sense."""
     text = _TIME.sub("", unicodedata.normalize("NFKC", text_of(cell)[:80])).removeprefix("'")
     if asian := _ASIAN.fullmatch(text):
@@ -96,7 +96,8 @@ def _readings(cell: Cell, date_order: str | None) -> dict[str, date]:
         text = f"{year}-{asian['month']}-{asian['day']}"
     numbers = _THREE_NUMBERS.fullmatch(text)
     if not numbers or len(numbers[1]) == 4:
-        day = _date(numbers[1], numbers[3], numbers[4]) if numbers else _from_number(text) or _from_words(text)
+        day = _date(numbers[1], numbers[3], numbers[4]) if numbers else _from_number(text, serial_zero)
+        day = day or _from_words(text)
         return dict.fromkeys(ORDERS, day) if day else {}
     first, separator, second, third = numbers.groups()
     found = {"day_first": _date(third, second, first), "month_first": _date(third, first, second)}
@@ -105,7 +106,7 @@ def _readings(cell: Cell, date_order: str | None) -> dict[str, date]:
     return {order: day for order, day in found.items() if day}
 
 
-def _from_number(text: str) -> date | None:
+def _from_number(text: str, serial_zero: date) -> date | None:
     """20270115, with or without a time after it, or a spreadsheet's serial number."""
     match = re.fullmatch(r"([0-9]{5,8})(?:[.,][0-9]+)?|([0-9]{8})[ T]?(?:[0-9]{4}|[0-9]{6})", text)
     if not match:
@@ -114,7 +115,9 @@ def _from_number(text: str) -> date | None:
     if len(digits) == 8:
         return _date(digits[:4], digits[4:6], digits[6:])
     number = int(digits)
-    return SERIAL_ZERO + timedelta(days=number) if number in SERIAL_RANGE or number in LAST_SERIALS else None
+    if number in SERIAL_RANGE:
+        return serial_zero + timedelta(days=number)
+    return date.max if number in LAST_SERIALS else None
 
 
 def _from_words(text: str) -> date | None:

@@ -6,17 +6,14 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from operator import itemgetter
 
-from app.errors import TooLargeError
 from app.schemas.files import FileOptions
 from app.settings import limits
 from app.tables.cells import NULLS, Cell, Column, Row, key_of, listed, on_lines, shown, text_of
-from app.tables.headers import Header, Layout, best_header, missing_column, rank
+from app.tables.headers import Header, Layout, missing_column
 from app.tables.notes import is_footer, is_footnote, is_total, is_units
-from app.tables.text import DELIMITERS, decode, other_code_pages, text_rows, too_many_rows
-from app.tables.workbook import OLD_OFFICE_SIGNATURE, ZIP_SIGNATURE, Workbook
+from app.tables.source import SEARCHED_ROWS, open_source
+from app.tables.text import too_many_rows
 from engines.errors import InputError, Notice
-
-SEARCHED_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -49,19 +46,8 @@ class _Body:
 
 
 def read_table(data: bytes, layout: Layout, options: FileOptions) -> Table:
-    if len(data) > limits().max_file_bytes:
-        raise TooLargeError("body", f"A file may have at most {limits().max_file_bytes:,} bytes. Split it.")
-    if data.startswith(OLD_OFFICE_SIGNATURE):
-        message = "This is an old .xls workbook, or one with a password. Save it as plain xlsx or as CSV."
-        raise InputError("body", message)
-    chosen = options.chosen_columns()
-    is_workbook, assumed = data.startswith(ZIP_SIGNATURE), None
-    if is_workbook:
-        header, rows = _open_workbook(data, layout, options)
-    else:
-        if options.sheet is not None:
-            raise InputError("sheet", "This file is text and has no sheets. Remove `sheet`.")
-        header, rows, assumed = _open_text(data, layout, options)
+    chosen, source = options.chosen_columns(), open_source(data, layout, options)
+    header, rows = source.header, source.rows
     underlying = options.underlying
     if header.tickers and "underlying" not in header.places:
         header, underlying = _columns_of_underlying(header, underlying, chosen), None
@@ -70,7 +56,7 @@ def read_table(data: bytes, layout: Layout, options: FileOptions) -> Table:
     body = _read_body(islice(rows, header.position + 1, None), header, wanted, layout)
     # A workbook's cells cannot slip into the wrong column.
     needed = 1 + max(max(indices) for role, indices in header.places.items() if role not in layout.optional)
-    misshapen = {} if is_workbook else _misshapen(body, header, needed)
+    misshapen = _misshapen(body, header, needed) if source.delimiter else {}
     for row in misshapen:
         body.picked[row] = ("",) * len(wanted)
     kept = _rows_of_underlying(body, header, wanted, underlying, misshapen, layout)
@@ -85,7 +71,8 @@ def read_table(data: bytes, layout: Layout, options: FileOptions) -> Table:
             raise _rival_columns(header, role)
         used |= {index, *rivals}
         unit = text_of(body.units[index]) if index < len(body.units) else ""
-        columns[role] = Column(header.titles[index] or str(index + 1), cells[index], lines, role in chosen, unit)
+        title = header.titles[index] or str(index + 1)
+        columns[role] = Column(title, cells[index], lines, role in chosen, unit, source.serial_zero)
     return Table(
         columns=columns,
         lines=lines,
@@ -93,79 +80,22 @@ def read_table(data: bytes, layout: Layout, options: FileOptions) -> Table:
         misshapen={place: misshapen[row] for place, row in enumerate(kept) if row in misshapen},
         unused_headers=[title for index, title in enumerate(header.titles) if title and index not in used],
         has_header=any(header.titles),
-        assumed_encoding=assumed,
-        notices=[_skipped_notice(body.skipped)] if body.skipped else [],
+        assumed_encoding=source.assumed_encoding,
+        notices=[*source.notices, *([_skipped_notice(body.skipped)] if body.skipped else [])],
     )
-
-
-def _open_text(data: bytes, layout: Layout, options: FileOptions) -> tuple[Header, Iterator[Row], str | None]:
-    """The header, the rows, and the code page if it was assumed: the one in which most headers are known."""
-    chosen = options.chosen_columns()
-    text, is_assumed = decode(data, options.encoding)
-    encoding = "cp1252" if is_assumed else None
-    headers = _headers_by_delimiter(text, layout, chosen)
-    ranks = [rank(header, layout, chosen)[:2] for header in headers.values() if header]
-    for name, other_text in other_code_pages(data) if is_assumed else ():
-        others = _headers_by_delimiter(other_text, layout, chosen)
-        other_ranks = [rank(header, layout, chosen)[:2] for header in others.values() if header]
-        if ranks and other_ranks and min(other_ranks) < min(ranks):
-            text, encoding, headers, ranks = other_text, name, others, other_ranks
-    delimiter, header = _best(headers, layout, chosen)
-    return header, text_rows(text, delimiter), encoding
-
-
-def _headers_by_delimiter(text: str, layout: Layout, chosen: Mapping[str, str]) -> dict[str, Header | None]:
-    start = text[:1_000_000]
-    return {
-        delimiter: best_header(_top(text_rows(start, delimiter, checked=False)), layout, chosen)
-        for delimiter in DELIMITERS
-        if delimiter in start or delimiter == DELIMITERS[0]
-    }
-
-
-def _open_workbook(data: bytes, layout: Layout, options: FileOptions) -> tuple[Header, Iterator[Row]]:
-    if options.encoding is not None:
-        raise InputError("encoding", "A workbook states its own encoding. Remove `encoding`.")
-    book, chosen = Workbook(data), options.chosen_columns()
-    names = book.visible_names
-    if options.sheet is not None:
-        names = [name for name in book.names if name.casefold() == options.sheet.casefold()]
-        if not names:
-            raise InputError("sheet", f"Set `sheet` to one of {listed(list(map(shown, book.names)), 20)}.")
-    headers = {name: best_header(_top(book.rows(name)), layout, chosen) for name in names}
-    fitting = [shown(name) for name, header in headers.items() if header and not header.lacks(layout, chosen)]
-    if len(fitting) > 1:
-        raise InputError("sheet", f"Several sheets hold such a table: {listed(fitting, 20)}. Set `sheet`.")
-    name, header = _best(headers, layout, chosen)
-    return header, book.rows(name)
-
-
-def _top(rows: Iterator[Row]) -> list[Row]:
-    return list(islice(rows, SEARCHED_ROWS))
-
-
-def _best(headers: Mapping[str, Header | None], layout: Layout, chosen: Mapping[str, str]) -> tuple[str, Header]:
-    """The delimiter or sheet with the best header, which has to be complete."""
-    found = [(name, header) for name, header in headers.items() if header]
-    if not found:
-        raise InputError("body", "The file is empty. Send a CSV or xlsx file's bytes as the request body.")
-    name, header = min(found, key=lambda item: rank(item[1], layout, chosen))
-    if lacking := header.lacks(layout, chosen):
-        raise missing_column(header, lacking[0], layout, chosen)
-    return name, header
 
 
 def _read_body(rows: Iterator[Row], header: Header, wanted: Sequence[int], layout: Layout) -> _Body:
     body, most = _Body(), limits().max_rows
     width, needed = len(header.titles), wanted[-1] + 1
     required = [header.places[role][0] for role in layout.required]
+    numeric = header.places[layout.numeric][0]
     last_rows: deque[Row] = deque(maxlen=SEARCHED_ROWS)
     for line, cells in rows:
         first = next((cell for cell in cells if cell not in NULLS), None)
-        # Lists that were printed in pages, or joined, repeat their header.
-        if first is None or cells == header.titles:
-            continue
         padded = cells if len(cells) >= needed else [*cells, *[""] * needed]
+        if first is None or (padded[numeric] == header.titles[numeric] != "" and _repeats(padded, header, required)):
+            continue
         if not body.lines and not body.units and is_units(cells):
             body.units = cells
         # Total is also a company, but a Turbo on it has a direction and a strike.
@@ -190,6 +120,11 @@ def _read_body(rows: Iterator[Row], header: Header, wanted: Sequence[int], layou
     if not body.lines:
         raise InputError("body", f"No rows of data follow the header on line {header.line}. Export it again.")
     return body
+
+
+def _repeats(cells: Sequence[Cell], header: Header, required: Sequence[int]) -> bool:
+    """Lists that were printed in pages, or joined, repeat their header, and so do cells merged down it."""
+    return all(cells[index] == header.titles[index] for index in required)
 
 
 def _misshapen(body: _Body, header: Header, needed: int) -> dict[int, str]:

@@ -1,12 +1,11 @@
-import io
 from pathlib import Path
 
-import openpyxl
 import pytest
 
 from app.schemas.product_lists import ProductListOptions
 from app.services.product_lists import parse_product_list
 from app.settings import limits
+from tests.tables.workbooks import as_xlsx
 
 
 @pytest.fixture
@@ -27,22 +26,7 @@ def parse():
 
 @pytest.fixture
 def xlsx():
-    """Sheets of rows to a workbook's bytes. A cell given as a pair is a value and its number format."""
-
-    def build(**sheets):
-        book = openpyxl.Workbook()
-        book.remove(book.active)
-        for name, rows in sheets.items():
-            sheet = book.create_sheet(name)
-            for line, row in enumerate(rows, start=1):
-                for column, value in enumerate(row, start=1):
-                    cell = sheet.cell(line, column, value[0] if isinstance(value, tuple) else value)
-                    if isinstance(value, tuple):
-                        cell.number_format = value[1]
-        book.save(output := io.BytesIO())
-        return output.getvalue()
-
-    return build
+    return lambda **sheets: as_xlsx(sheets)
 
 
 @pytest.fixture

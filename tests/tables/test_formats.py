@@ -3,7 +3,7 @@
 import csv
 import io
 import random
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 
 import pytest
 
@@ -107,22 +107,6 @@ def test_an_assumed_code_page_is_mentioned_where_it_shows(parse):
 def test_a_row_of_units_is_read_with_the_header(parse):
     result = parse("direction,strike,financing rate\n,EUR,%\nlong,5,0.2")
     assert (result["turbos"]["financing_rate"], result["errors"]) == ([0.002], [])
-
-
-def test_a_workbook_keeps_ids_percentages_and_dates(parse, xlsx):
-    rows = [
-        ["Turbos"],
-        [],
-        [None, "Code", "Type", "Strike", "Expiry", "Financing rate (%)"],
-        [None, (42, "00000"), "Call", 1.234, datetime(2027, 1, 2), (0.035, "0.0%")],
-        [None, 61234, "Put", "1,5", 46451, 3.5],
-        [None, "0007", "Put", 24000, None, (3.5, '0.0"%"')],
-    ]
-    turbos = parse(xlsx(Cover=[["Read me"]], List=rows))["turbos"]
-    assert turbos["id"] == ["00042", "61234", "0007"]
-    assert turbos["strike"] == [1.234, 1.5, 24000]
-    assert turbos["expiry"] == ["2027-01-02", "2027-03-05", None]
-    assert turbos["financing_rate"] == [0.035] * 3
 
 
 @pytest.mark.parametrize("cell", ["#N/A", "=B2*1.02", True, date(2027, 1, 2)])

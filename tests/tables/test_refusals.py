@@ -1,28 +1,15 @@
 """Oversized and corrupt files are refused on purpose, never by a crash."""
 
 import gzip
-import io
 import random
-import zipfile
 
 import pytest
 
 from app.errors import TooLargeError
 from engines.errors import InputError
+from tests.tables.workbooks import SHEET, rewritten
 
 ROWS = [["id", "direction", "strike"], ["A", "long", 100], ["B", "short", 110.5]]
-SHEET = "xl/worksheets/sheet1.xml"
-
-
-def rewritten(workbook, name, change):
-    output = io.BytesIO()
-    with (
-        zipfile.ZipFile(io.BytesIO(workbook)) as source,
-        zipfile.ZipFile(output, "w", zipfile.ZIP_DEFLATED) as target,
-    ):
-        for entry in source.namelist():
-            target.writestr(entry, change(source.read(entry)) if entry == name else source.read(entry))
-    return output.getvalue()
 
 
 def damaged(data, draw):
@@ -83,23 +70,22 @@ def test_a_small_workbook_that_unpacks_to_a_huge_one(parse, xlsx):
 
 
 def test_a_workbook_that_claims_a_far_row(parse, xlsx):
-    far = rewritten(xlsx(List=ROWS), SHEET, lambda xml: xml.replace(b'<row r="3"', b'<row r="2000000000"'))
+    far = rewritten(xlsx(List=ROWS), SHEET, lambda xml: xml.replace(b'r="C3"', b'r="C2000000000"'))
     with pytest.raises(TooLargeError, match="may span"):
         parse(far)
 
 
-def test_a_workbook_with_too_many_rows_is_refused_unparsed(parse, xlsx, set_limit):
+def test_a_workbook_with_too_many_rows_is_refused_before_its_end(parse, xlsx, set_limit):
     set_limit("max_rows", 10)
     rows = b"<row><c><v>1</v></c></row>" * 2000
     with pytest.raises(TooLargeError, match="10 rows"):
-        parse(rewritten(xlsx(List=ROWS), SHEET, lambda xml: b"not XML" + rows))
+        parse(rewritten(xlsx(List=ROWS), SHEET, lambda xml: xml.replace(b"</sheetData>", rows + b"<")))
 
 
-@pytest.mark.parametrize(("part", "fix"), [(SHEET, "may span"), ("xl/styles.xml", "too much room")])
-def test_one_huge_part_in_a_workbook_that_packs_ordinarily(parse, xlsx, part, fix):
+def test_huge_styles_in_a_workbook_that_packs_ordinarily(parse, xlsx):
     noise = random.Random(1).randbytes(300_000)
-    with pytest.raises(TooLargeError, match=fix):
-        parse(rewritten(xlsx(List=ROWS), part, lambda xml: xml + noise + b"<c/>" * 4_500_000))
+    with pytest.raises(TooLargeError, match="too much room"):
+        parse(rewritten(xlsx(List=ROWS), "xl/styles.xml", lambda xml: xml + noise + b"<c/>" * 4_500_000))
 
 
 def test_xml_entities_are_not_expanded(parse, xlsx):

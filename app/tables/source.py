@@ -1,0 +1,113 @@
+"""Opens a file of any kind, and finds the delimiter, code page or sheet under which it has a header."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import chain, islice
+
+from app.errors import TooLargeError
+from app.schemas.files import FileOptions
+from app.settings import limits
+from app.tables.cells import SERIAL_ZERO, Row, listed, shown
+from app.tables.headers import Header, Layout, best_header, missing_column, rank
+from app.tables.text import DELIMITERS, decode, other_code_pages, text_rows
+from app.tables.workbooks.opening import open_file
+from app.tables.workbooks.sheets import SheetTooLargeError, Workbook
+from engines.errors import InputError, Notice
+
+SEARCHED_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Source:
+    header: Header
+    rows: Iterator[Row]
+    """From the top, the header included."""
+    delimiter: str | None = None
+    """None for a workbook."""
+    assumed_encoding: str | None = None
+    serial_zero: date = SERIAL_ZERO
+    notices: list[Notice] = field(default_factory=list)
+
+
+def open_source(data: bytes, layout: Layout, options: FileOptions) -> Source:
+    _check_length(data)
+    file = open_file(data)
+    return _open_text(file, layout, options) if isinstance(file, bytes) else _open_workbook(file, layout, options)
+
+
+def _open_text(data: bytes, layout: Layout, options: FileOptions) -> Source:
+    """A file that is not Unicode is read in the code page in which most of its headers are known."""
+    if options.sheet is not None:
+        raise InputError("sheet", "This file is text and has no sheets. Remove `sheet`.")
+    _check_length(data)
+    chosen = options.chosen_columns()
+    text, is_assumed = decode(data, options.encoding)
+    encoding = "cp1252" if is_assumed else None
+    headers = _headers_by_delimiter(text, layout, chosen)
+    ranks = [rank(header, layout, chosen)[:2] for header in headers.values() if header]
+    for name, other_text in other_code_pages(data) if is_assumed else ():
+        others = _headers_by_delimiter(other_text, layout, chosen)
+        other_ranks = [rank(header, layout, chosen)[:2] for header in others.values() if header]
+        if ranks and other_ranks and min(other_ranks) < min(ranks):
+            text, encoding, headers, ranks = other_text, name, others, other_ranks
+    delimiter, header = _best(headers, layout, chosen)
+    return Source(header, text_rows(text, delimiter), delimiter, encoding)
+
+
+def _headers_by_delimiter(text: str, layout: Layout, chosen: Mapping[str, str]) -> dict[str, Header | None]:
+    start = text[:1_000_000]
+    return {
+        delimiter: best_header(_top(text_rows(start, delimiter, checked=False)), layout, chosen)
+        for delimiter in DELIMITERS
+        if delimiter in start or delimiter == DELIMITERS[0]
+    }
+
+
+def _open_workbook(book: Workbook, layout: Layout, options: FileOptions) -> Source:
+    if options.encoding is not None:
+        raise InputError("encoding", "A workbook states its own encoding. Remove `encoding`.")
+    names, chosen = book.visible_names, options.chosen_columns()
+    if options.sheet is not None:
+        names = [name for name in book.names if name.casefold() == options.sheet.casefold()]
+        if not names:
+            raise InputError("sheet", f"Set `sheet` to one of {listed(list(map(shown, book.names)), 20)}.")
+    headers, fitting, oversized = {}, [], []
+    rows: Iterator[Row] = iter(())
+    for name in names:
+        try:
+            top = _top(rest := book.rows(name))
+        except SheetTooLargeError:
+            oversized.append(shown(name))
+            continue
+        headers[name] = header = best_header(top, layout, chosen)
+        if header and not header.lacks(layout, chosen):
+            fitting.append(shown(name))
+            rows = chain(top, rest)
+    if len(fitting) > 1:
+        raise InputError("sheet", f"Several sheets hold such a table: {listed(fitting, 20)}. Set `sheet`.")
+    if oversized and not fitting:
+        raise SheetTooLargeError
+    skipped = Notice("sheets_skipped", f"Too large to search for a table: {listed(oversized)}. Set `sheet` to be sure.")
+    _, header = _best(headers, layout, chosen)
+    return Source(header, rows, serial_zero=book.serial_zero, notices=[skipped] if oversized else [])
+
+
+def _check_length(data: bytes) -> None:
+    if len(data) > limits().max_file_bytes:
+        raise TooLargeError("body", f"A file may have at most {limits().max_file_bytes:,} bytes. Split it.")
+
+
+def _top(rows: Iterator[Row]) -> list[Row]:
+    return list(islice(rows, SEARCHED_ROWS))
+
+
+def _best(headers: Mapping[str, Header | None], layout: Layout, chosen: Mapping[str, str]) -> tuple[str, Header]:
+    """The delimiter or sheet with the best header, which has to be complete."""
+    found = [(name, header) for name, header in headers.items() if header]
+    if not found:
+        raise InputError("body", "The file is empty. Send a CSV file's or a workbook's bytes as the request body.")
+    name, header = min(found, key=lambda item: rank(item[1], layout, chosen))
+    if lacking := header.lacks(layout, chosen):
+        raise missing_column(header, lacking[0], layout, chosen)
+    return name, header

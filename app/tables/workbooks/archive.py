@@ -1,0 +1,98 @@
+"""Opens a zip archive within the size limits, and streams the XML in it."""
+
+import io
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from xml.parsers import expat
+
+from app.errors import TooLargeError
+from app.settings import MEBIBYTE, limits
+from engines.errors import InputError, TurboquoteError
+
+ZIP_SIGNATURE = b"PK\x03\x04"
+# Real sheets pack about ten to one.
+HIGHEST_PACKING = 100
+UNPACKED_PER_FILE_BYTE = 4
+DAMAGED = "This workbook is damaged or cut short. Open it in a spreadsheet and save it again as xlsx."
+
+Attributes = dict[str, str]
+
+
+@contextmanager
+def refusing_damage(message: str = DAMAGED) -> Iterator[None]:
+    """A damaged workbook makes its readers raise nearly anything, and a panic in Rust is no `Exception`."""
+    try:
+        yield
+    except (TurboquoteError, KeyboardInterrupt, SystemExit, GeneratorExit):
+        raise
+    except BaseException:
+        raise InputError("body", message) from None
+
+
+def most_unpacked_bytes() -> int:
+    return UNPACKED_PER_FILE_BYTE * limits().max_file_bytes
+
+
+def open_archive(data: bytes) -> zipfile.ZipFile:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    entries = archive.infolist()
+    unpacked = sum(entry.file_size for entry in entries)
+    most = min(most_unpacked_bytes(), max(HIGHEST_PACKING * len(data), 4 * MEBIBYTE))
+    if unpacked > most:
+        message = f"This workbook unpacks to {unpacked:,} bytes, over the {most:,} allowed. Save it as CSV."
+        raise TooLargeError("body", message)
+    if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
+        raise zipfile.BadZipFile
+    # calamine ignores the case of names, and has to read the very parts that were measured.
+    if len({entry.filename.lower().replace("\\", "/") for entry in entries}) < len(entries):
+        raise zipfile.BadZipFile
+    return archive
+
+
+def repacked(archive: zipfile.ZipFile) -> io.BytesIO:
+    """The archive without compression. zipfile holds an entry to its declared size, and calamine does not."""
+    output = io.BytesIO()
+    with zipfile.ZipFile(output, "w") as copy:
+        for name in archive.namelist():
+            if name == "mimetype" or name.lower().endswith((".xml", ".rels")):
+                copy.writestr(name, archive.read(name))
+    output.seek(0)
+    return output
+
+
+class _LocalNames(dict[str, str]):
+    def __missing__(self, name: str) -> str:
+        self[name] = name.rpartition(":")[2]
+        return self[name]
+
+
+class XmlScan:
+    """One pass over a part. Elements go by their names without a prefix, so strict OOXML reads like any other."""
+
+    def __init__(self) -> None:
+        self.local_names = _LocalNames()
+        self._parser = expat.ParserCreate()
+        self._parser.buffer_text = True
+        self._parser.StartDoctypeDeclHandler = _refuse_doctype
+
+    def send_text_to(self, receiver: Callable[[str], object] | None) -> None:
+        self._parser.CharacterDataHandler = receiver
+
+    def run(self, archive: zipfile.ZipFile, part: str, on_element: Callable[[str, Attributes], object]) -> None:
+        self._parser.StartElementHandler = on_element
+        # In one piece: expat parses a tag again for each piece that it spans.
+        self._parser.Parse(archive.read(part), True)
+
+
+def elements(archive: zipfile.ZipFile, part: str) -> list[tuple[str, Attributes]]:
+    """The elements of a small part in order, with no prefix on any name."""
+    scan, found = XmlScan(), []
+    local = scan.local_names
+    scan.run(archive, part, lambda name, given: found.append((local[name], {local[key]: given[key] for key in given})))
+    return found
+
+
+def _refuse_doctype(*_: object) -> None:
+    """No spreadsheet writes one, and its entities can expand without bound."""
+    raise expat.ExpatError
