@@ -6,7 +6,7 @@ import sys
 
 from app.workers.cores import ONE_THREAD
 
-SECTIONS = ("simulation", "scaling", "books", "round_trip", "startup", "vectorisation", "accuracy", "load")
+SECTIONS = ("simulation", "scaling", "books", "forecast", "round_trip", "startup", "vectorisation", "accuracy", "load")
 
 
 def main() -> None:

@@ -6,11 +6,13 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from typing import get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from app import __version__
 from app.schemas.calibrations import CalibrationOptions
+from app.schemas.forecasts import ForecastOptions
 from app.schemas.product_lists import ProductListOptions
 from app.workers.cores import ONE_THREAD
 from engines.errors import TurboquoteError
@@ -26,7 +28,12 @@ def flag_of(field: str) -> str:
 def _add_options(parser: argparse.ArgumentParser, options: type[BaseModel]) -> None:
     group = parser.add_argument_group("reading the file")
     for name, field in options.model_fields.items():
-        group.add_argument(flag_of(name), metavar="X", help=(field.description or "").replace("%", "%%"))
+        summary = (field.description or "").replace("%", "%%")
+        if field.annotation is bool:
+            group.add_argument(flag_of(name), action="store_const", const=True, help=summary)
+        else:
+            is_list = get_origin(field.annotation) is list
+            group.add_argument(flag_of(name), metavar="X", action="append" if is_list else "store", help=summary)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -53,7 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
     book = with_file("book", "price a book of Turbos", "a CSV or xlsx product list, or a JSON request for /v1/books")
     book.add_argument("--csv", action="store_true", help="print CSV")
     inputs = book.add_argument_group("market and model", "A product list needs these; they override a JSON request's.")
-    inputs.add_argument("--model", metavar="FILE", help="JSON: a model, or the output of `calibrate --json`")
+    inputs.add_argument("--model", metavar="FILE", help="JSON: a model, or what `forecast` or `calibrate` wrote")
     inputs.add_argument("--market", metavar="FILE", help="JSON: a market, or a request that holds one")
     inputs.add_argument("--spot", type=float, help="the underlying's price")
     inputs.add_argument("--rate", type=float, help="interest rate, as an annual decimal")
@@ -61,6 +68,10 @@ def build_parser() -> argparse.ArgumentParser:
     inputs.add_argument("--calendar", metavar="MIC", help="the exchange, such as XETR")
     inputs.add_argument("--valuation-time", metavar="TIME", help="a zoned ISO timestamp (default for a list: now)")
     _add_options(book, ProductListOptions)
+    _add_options(
+        with_file("forecast", "forecast the coming nights from daily prices", "daily prices, CSV or xlsx"),
+        ForecastOptions,
+    )
     _add_options(
         with_file("calibrate", "fit a model to daily prices", "daily opens and closes, CSV or xlsx"), CalibrationOptions
     )

@@ -52,14 +52,17 @@ def calibration_json(data: bytes, options: CalibrationOptions) -> bytes:
     return calibrate(data, options).model_dump_json().encode()
 
 
-def _model(day_volatility: float, night: NightModel) -> FittedModel:
-    highest = max(day_volatility, night.volatility, night.weekend_volatility)
+def check_volatility(highest: float) -> None:
     if highest > HIGHEST_VOLATILITY:
         raise InputError(
             "body",
             f"These prices give a volatility of {highest:.0%} a year, where a model may have "
             f"{HIGHEST_VOLATILITY:.0%}. Check that `open_column` and `close_column` hold the right prices.",
         )
+
+
+def _model(day_volatility: float, night: NightModel) -> FittedModel:
+    check_volatility(max(day_volatility, night.volatility, night.weekend_volatility))
     jump = FittedJump(probability=night.jump_probability, mean=night.jump_mean, std=night.jump_std)
     overnight = FittedOvernight(volatility=night.volatility, weekend_volatility=night.weekend_volatility, jump=jump)
     return FittedModel(type="black_scholes", volatility=day_volatility, overnight=overnight)

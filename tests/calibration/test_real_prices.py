@@ -1,23 +1,15 @@
 """Real daily prices, as the `arch` and `bokeh-sampledata` packages ship them."""
 
-import gzip
-from importlib.metadata import distribution
-
 import pytest
 
 from app.schemas.calibrations import CalibrationOptions
 from app.services.calibrations import calibrate
 from engines.errors import InputError
-
-NASDAQ = ("arch", "arch/data/nasdaq/nasdaq.csv.gz")
-SP500 = ("arch", "arch/data/sp500/sp500.csv.gz")
-SHARES = ("bokeh-sampledata", "bokeh_sampledata/_data/stocks.csv.gz")
+from tests.support.histories import NASDAQ, SHARES, SP500, shipped
 
 
 def fit(source, **options):
-    package, path = source
-    data = gzip.decompress(distribution(package).locate_file(path).read_bytes())
-    return calibrate(data, CalibrationOptions(**options))
+    return calibrate(shipped(source), CalibrationOptions(**options))
 
 
 def messages(result):

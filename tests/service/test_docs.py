@@ -53,7 +53,7 @@ def test_every_method_and_warning_is_in_the_manual():
     sources = "".join(path.read_text() for package in ("app", "engines") for path in (ROOT / package).rglob("*.py"))
     warnings = set(re.findall(r'Notice\(\s*"(\w+)"', sources))
     assert len(warnings) > 10
-    assert [code for code in warnings if f"`{code}`" not in PAGES["contracts.md"] + PAGES["files.md"]] == []
+    assert [code for code in warnings if f"`{code}`" not in "".join(PAGES.values())] == []
     assert [name for name in METHODS if PAGES["methods.md"].count(f"| `{name}` |") < 2] == []
 
 

@@ -46,8 +46,10 @@ def test_every_example_runs(server, path, media_type, content):
         if "examples" in content
         else [content["example"]]
     )
+    parameters = SPECIFICATION["paths"][path]["post"].get("parameters", [])
+    required = {each["name"]: each["schema"]["examples"][0] for each in parameters if each["required"]}
     for body in bodies:
-        response = server.client.post(path, content=body, headers={"content-type": media_type})
+        response = server.client.post(path, params=required, content=body, headers={"content-type": media_type})
         assert response.status_code == 200 and not response.json().get("errors"), response.text
 
 

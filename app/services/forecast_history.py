@@ -1,0 +1,55 @@
+"""A price history and its report days, as the forecast reads them."""
+
+import math
+from bisect import bisect_left
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from app.schemas.forecasts import ForecastOptions
+from app.tables.history import Session, read_history
+from app.tables.returns import LARGEST_MOVE, log_returns
+from engines.errors import Notice
+from engines.forecast.signals import Days
+
+
+@dataclass(frozen=True)
+class DatedDays:
+    days: Days
+    dates: list[date]
+    start: date
+    ex_dividend_nights: int
+    notices: list[Notice]
+
+    @property
+    def as_of(self) -> date:
+        return self.dates[-1]
+
+
+def read_days(data: bytes, options: ForecastOptions) -> DatedDays:
+    history = read_history(data, options)
+    returns = log_returns(history.sessions, options.longest_night)
+    rows = {day: row for row, day in enumerate(returns.dates)}
+    # The session after a long holiday or a split still tells of the market, though its night is left out.
+    sessions = [session for session in history.sessions[1:] if session.day in rows or _is_sound(session)]
+    dates = [session.day for session in sessions]
+    has_night = np.array([day in rows for day in dates])
+    nights, weekend, earnings = np.full(len(dates), np.nan), np.zeros_like(has_night), np.zeros_like(has_night)
+    nights[has_night] = np.where(returns.ex_dividend, np.nan, returns.nights)
+    weekend[has_night] = returns.weekend
+    # Like an event, a report on a day with no trading shows at the next open.
+    first_day = history.sessions[0].day
+    earnings[[bisect_left(dates, day) for day in options.earnings if first_day < day <= dates[-1]]] = True
+    days = Days(
+        nights=nights,
+        sessions=np.log([session.close / session.open for session in sessions]),
+        ranges=np.log([(session.high or math.nan) / (session.low or math.nan) for session in sessions]),
+        weekend=weekend,
+        earnings=earnings,
+    )
+    return DatedDays(days, dates, first_day, int(returns.ex_dividend.sum()), [*returns.notices, *history.notices])
+
+
+def _is_sound(session: Session) -> bool:
+    return 0 < abs(math.log(session.close / session.open)) <= LARGEST_MOVE

@@ -1,0 +1,1 @@
+"""Forecasts the coming nights and sessions from how a price history ends."""
