@@ -21,7 +21,8 @@ lint: $(VENV)/.development
 bench: $(VENV)/.development .venv-financepy/.installed
 	$(BIN)/python -m benchmarks $(ARGS)
 
-openapi: $(VENV)/.service
+openapi: $(VENV)/.development
+	$(BIN)/python -m tests.support.document
 	$(BIN)/python -m app.specification > openapi/openapi.json
 
 lock: $(VENV)/.service

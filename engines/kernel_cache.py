@@ -2,7 +2,6 @@
 
 import atexit
 import hashlib
-import os
 import pickle
 import shutil
 import sys
@@ -17,6 +16,8 @@ from typing import Any
 from numba.core import serialize
 from numba.core.caching import FunctionCache
 
+from engines.cache import cache_root
+
 KEPT_SECONDS = 14 * 86_400
 """Another release's kernels outlast a rollback, or a holiday, and then go."""
 STAMP = "turboquote.used"
@@ -26,8 +27,7 @@ CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 def open_directory(digest: str) -> Path:
     """A writable directory for the kernels of the sources with this digest."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 - never raises
-    directory = Path(os.environ.get("TURBOQUOTE_CACHE_DIR") or Path(home, "turboquote"), digest)
+    directory = cache_root() / digest
     try:
         directory.mkdir(parents=True, exist_ok=True)
         _replace(directory / STAMP, b"")

@@ -12,7 +12,6 @@ from pydantic import BaseModel
 from app.services.job import Job
 from app.workers.pool import Pool
 
-XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 REQUEST_SCHEMAS: list[type[BaseModel]] = []
 
 
@@ -27,12 +26,14 @@ def documented(schema: type[BaseModel], examples: dict[str, Any]) -> dict[str, A
 
 
 def documented_file(example: str) -> dict[str, Any]:
-    """`openapi_extra` for a route that takes a CSV or xlsx file as its body."""
-    content = {
-        "text/csv": {"schema": {"type": "string"}, "example": example},
-        XLSX: {"schema": {"type": "string", "format": "binary"}},
-    }
-    return {"requestBody": {"required": True, "content": content}}
+    """`openapi_extra` for a route that takes a file. Give each required option's field `examples` to go with it.
+
+    A file's format is read from its bytes, so the one media type that every generator knows stands for them all.
+    """
+    file = {"type": "string", "format": "binary"}
+    content = {"application/octet-stream": {"schema": file, "example": example}}
+    about = "A CSV file or a workbook. Its own media type, such as `text/csv`, does as well."
+    return {"requestBody": {"required": True, "description": about, "content": content}}
 
 
 def job_of(request: Request) -> Job:
