@@ -1,29 +1,16 @@
 """POST /v1/calibrations."""
 
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from app.schemas.base import Schema, Share, Volatility
-from app.schemas.files import FileOptions, Name
+from app.schemas.files import FileOptions, IsoDate, Name
 from app.schemas.problems import ResultWarning
 
 # In calendar days. Christmas can close an exchange for six.
 LONGEST_NIGHT = 6
-
-
-def _iso_date(value: Any) -> Any:
-    """Left to itself, Pydantic takes digits for Unix seconds."""
-    if value is None or isinstance(value, date):
-        return value
-    try:
-        return date.fromisoformat(str(value))
-    except ValueError:
-        raise ValueError("Write an ISO date, such as 2014-01-01") from None
-
-
-IsoDate = Annotated[date, BeforeValidator(_iso_date)]
 
 
 class CalibrationOptions(FileOptions):

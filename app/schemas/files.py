@@ -1,9 +1,10 @@
 """The options that every route which reads a file takes as query parameters."""
 
-from typing import Annotated, Literal
+from datetime import date
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, ConfigDict, Field
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 
 from app.schemas.base import Schema
 
@@ -11,6 +12,19 @@ Name = Annotated[str, Field(min_length=1, max_length=200)]
 Encoding = Literal[
     "utf-8", "utf-16", "cp1250", "cp1251", "cp1252", "cp850", "mac_roman", "cp932", "cp949", "gbk", "big5"
 ]
+
+
+def _iso_date(value: Any) -> Any:
+    """Left to itself, Pydantic takes digits for Unix seconds."""
+    if value is None or isinstance(value, date):
+        return value
+    try:
+        return date.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError("Write an ISO date, such as 2014-01-01") from None
+
+
+IsoDate = Annotated[date, BeforeValidator(_iso_date)]
 
 
 def _known_zone(name: str) -> str:

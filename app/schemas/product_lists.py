@@ -1,10 +1,14 @@
 """POST /v1/books/parse."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal
 
-from app.schemas.base import OMITTED, Rate, Schema
-from app.schemas.files import FileOptions, Name
+from pydantic import Field
+
+from app.schemas.base import OMITTED, Level, Rate, Schema
+from app.schemas.files import FileOptions, IsoDate, Name
 from app.schemas.problems import ResultWarning
+
+ListedWhen = str | float | dict[str, Any]
 
 
 class ProductListOptions(FileOptions):
@@ -30,13 +34,33 @@ class ProductListOptions(FileOptions):
     """Header, or number from 1, of the column of expiry dates."""
     financing_rate_column: Name | None = None
     """Header, or number from 1, of the column of financing rates."""
+    fx_rate_column: Name | None = None
+    """Header, or number from 1, of a column of the certificate's currency per unit of the underlying's."""
+    touched_column: Name | None = None
+    """Header, or number from 1, of the column that says whether a product is knocked out."""
+    position_column: Name | None = None
+    """Header, or number from 1, of the column of certificates held."""
+    unwind_minutes: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    """Length of the unwind window, for the rows that have none."""
+    unwind_until: Literal["next_session"] | None = None
+    """`next_session` gives the Hong Kong unwind window to the rows that have none."""
+    reset_day: Annotated[int, Field(ge=1, le=31)] | None = None
+    """Day of the month on which the barrier is reset, for the rows that have none."""
+    reset_buffer: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """Distance of the reset barrier from the strike, as a decimal, for the rows that have none."""
+    reset_round_to: Level | None = None
+    """The multiple to which a reset barrier is rounded, for the rows that have none."""
+    strike_round_to: Level | None = None
+    """The multiple to which a rolled strike is rounded, for the rows that have none."""
+    terms_as_of: IsoDate | None = None
+    """The trading day for which strikes and barriers are given, for the rows that have none."""
 
 
 class ListedTurbos(Schema):
     """The readable rows as columns of equal length, to post to /v1/books as `turbos`."""
 
-    id: list[str | None] | None = OMITTED
-    """The product's identifier, as text. Absent if the file has no such column."""
+    id: list[str | int | None] | None = OMITTED
+    """The product's identifier: text, unless `terms_json` gives a number. Absent if the file has no such column."""
     direction: list[Literal["long", "short"]]
     """`long` gains when the underlying rises."""
     strike: list[float]
@@ -45,8 +69,8 @@ class ListedTurbos(Schema):
     """Knock-out barrier, in the underlying's price units; the strike where the file gives none."""
     ratio: list[float]
     """Units of the underlying per certificate."""
-    expiry: list[str | None]
-    """Expiry as an ISO date; null for an open-end Turbo."""
+    expiry: list[ListedWhen | None]
+    """Expiry as an ISO date, unless `terms_json` gives another form; null for an open-end Turbo."""
     financing_rate: list[float | None] | None = OMITTED
     """Financing rate, as an annual decimal. Absent unless the file or the options give one."""
     minimum_payout: list[float | None] | None = OMITTED
@@ -55,6 +79,30 @@ class ListedTurbos(Schema):
     """Certificate's currency per unit of the underlying's. Absent unless the file gives it."""
     dividend_adjustment: list[float | None] | None = OMITTED
     """Share of a dividend taken off strike and barrier, from 0 to 1. Absent unless the file gives it."""
+    touched: list[bool | None] | None = OMITTED
+    """Whether it has been knocked out. This and the rest are absent unless the file or the options give them."""
+    knock_out_time: list[ListedWhen | None] | None = OMITTED
+    """When it was knocked out, as a zoned timestamp."""
+    knock_out_spot: list[float | None] | None = OMITTED
+    """The spot at the knock-out, or the worst price since."""
+    unwind: list[dict[str, float | str] | None] | None = OMITTED
+    """The window after a knock-out: `minutes` or `until`."""
+    barrier_reset: list[dict[str, int | float] | None] | None = OMITTED
+    """The monthly reset of the barrier: `day`, `buffer` and perhaps `round_to`."""
+    terms_as_of: list[ListedWhen | None] | None = OMITTED
+    """The trading day for which strike and barrier are given."""
+    strike_round_to: list[float | None] | None = OMITTED
+    """The multiple to which a rolled strike is rounded."""
+    horizon: list[ListedWhen | None] | None = OMITTED
+    """The last close at which an open-end holder is taken to redeem."""
+    monitoring: list[dict[str, Any] | None] | None = OMITTED
+    """When the barrier counts."""
+    position: list[float | None] | None = OMITTED
+    """Certificates held; negative when issued and sold."""
+    spread: list[float | None] | None = OMITTED
+    """Ask less bid, in currency per certificate."""
+    markup: list[float | None] | None = OMITTED
+    """What is added to the price for quoting, in currency per certificate."""
 
 
 class ListRowError(Schema):

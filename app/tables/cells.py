@@ -16,7 +16,9 @@ _NULL_WORDS = ["", "null", "none", "nan", "nat", "na", "n/a", "n.a.", "k.a.", "n
 NULLS: frozenset[Cell] = frozenset(
     spelling for word in _NULL_WORDS for spelling in (word, word.upper(), word.title(), "NaN", "NaT", "k.A.")
 )
-CURRENCIES = "eur|euro|usd|chf|gbp|gbx|hkd|jpy|cny|sgd|aud|cad|sek|nok|dkk|pln|czk|huf"
+CURRENCIES = (
+    "eur|euro|usd|chf|gbp|gbx|hkd|jpy|cny|sgd|aud|cad|sek|nok|dkk|pln|czk|huf|cnh|rmb|nzd|twd|krw|inr|zar|mxn|brl"
+)
 POINTS = "pkt|pkte|punkt|punkte|pt|pts|point|points|pnt|punten"
 # The day from which a spreadsheet counts, unless it says that it counts from 1904.
 SERIAL_ZERO = date(1899, 12, 30)

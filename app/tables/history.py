@@ -13,7 +13,7 @@ from app.tables.cells import NULLS, Percentage, Unreadable, listed, on_lines, sh
 from app.tables.dates import NOT_A_DATE, Day, read_dates
 from app.tables.headers import MissingColumnError
 from app.tables.history_words import PRICE_HISTORY
-from app.tables.numbers import Number, last_digit, read_beside, read_numbers
+from app.tables.numbers import CENT, Number, last_digit, read_beside, read_numbers
 from app.tables.table import Table, read_table
 from app.tables.timestamps import SATURDAY
 from engines.errors import InputError, Notice
@@ -22,8 +22,6 @@ from engines.errors import InputError, Notice
 RANGE_TOLERANCE = 0.02
 # A high of more times the low than this is a misprint.
 WIDEST_RANGE = 3.0
-# A price that shows fewer decimals has only lost its zeros.
-CENT = 0.01
 # In log terms. Vendors keep adjusted closes in single precision, and a smaller dividend would not matter.
 SMALLEST_DIVIDEND = 1e-4
 # The usual orders of a file with no header: date, perhaps the time, open, high, low, close.

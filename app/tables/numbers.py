@@ -18,9 +18,11 @@ Number = float | Unreadable | None
 
 NOT_A_NUMBER = Unreadable("write a number")
 UNSETTLED = Unreadable("the file does not show its decimal mark; set `decimal_mark`")
+# A price that shows fewer decimals may only have lost its zeros.
+CENT = 0.01
 # Enough cells of a column to show its decimal mark.
 SAMPLE = 1000
-_UNIT = rf"(?:(?:{CURRENCIES}|{POINTS})\.?|(?:hk|us)?\$|[€£¥])"
+_UNIT = rf"(?:(?:{CURRENCIES}|{POINTS})\.?|(?:hk|us)?\$|[€£¥元円點点]|港元|zł|kr\.?)"
 _DRESSED = re.compile(
     rf"'?(?:{_UNIT} ?)?([-+]?) ?([0-9.,' ]*[0-9])(?:[.,]-{{0,2}})?(e[-+]?[0-9]{{1,3}})?"
     rf" ?(?:(%)(?: ?p\.? ?a\.?)?|{_UNIT})?",

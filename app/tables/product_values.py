@@ -6,18 +6,24 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
-from app.tables.cells import NULLS, Cell, Column, Percentage, Unreadable, key_of, text_of, words_of
+from app.schemas.files import FileOptions
+from app.tables.cells import NULLS, Cell, Column, Percentage, Unreadable, key_of, text_of
 from app.tables.dates import Day, read_dates
 from app.tables.headers import header_key
-from app.tables.numbers import Number, percent
-from app.tables.product_words import LONG, OPEN_END, SHORT, TURBO_WORDS, TWO_FACED_RATIOS
-from engines.errors import InputError
+from app.tables.numbers import CENT, Number, last_digit, percent
+from app.tables.product_words import OPEN_END, OTHER_TWO_FACED_RATIOS, TWO_FACED_RATIOS
+from engines.errors import InputError, Notice
 
-# Lists mark an open end with a far date, such as 2099-12-31 or 9999-12-30.
-FIRST_OPEN_END_YEAR = 2099
+# Lists mark an open end with a far date, such as 2049-12-31, 2078-12-31 or 9999-12-30.
+FIRST_OPEN_END_YEAR = 2049
+PLAINLY_OPEN_END_YEAR = 2078
 FIRST_EXPIRY_YEAR = 2000
 # No issuer finances at 25% a year, so a larger bare number may be a percentage.
 HIGHEST_PLAIN_RATE = 0.25
+# As a share of the strike. A true stop-loss lies further from it.
+WIDEST_ROUNDING = 0.005
+# In a header, these leave no doubt about what a column holds.
+SETTLING_UNITS = {"ratio": "units per certificate", "parity": "certificates per unit", "financing_rate": "decimal"}
 _QUOTIENT = re.compile(r"1 ?[:/] ?(?P<under>[0-9][0-9.,' ]*)|(?P<over>[0-9][0-9.,' ]*?) ?[:/] ?1")
 
 
@@ -31,24 +37,16 @@ def _id(text: str) -> str:
     return unicodedata.normalize("NFC", bare)
 
 
-def read_directions(column: Column) -> list[str | Unreadable]:
-    values = {cell: _direction(cell) for cell in set(column.cells)}
-    return [values[cell] for cell in column.cells]
-
-
-def _direction(cell: Cell) -> str | Unreadable:
-    words = set(words_of(cell)) - TURBO_WORDS
-    if words and words <= LONG:
-        return "long"
-    if words and words <= SHORT:
-        return "short"
-    return Unreadable("write long, call or bull, or else short, put or bear; or set `direction_column`")
-
-
-def read_expiries(column: Column, date_order: str | None, time_zone: str | None) -> list[str | Unreadable | None]:
-    days = dict(zip(column.cells, read_dates(column, date_order, time_zone).days, strict=True))
-    values = {cell: _expiry(cell, day) for cell, day in days.items()}
-    return [values[cell] for cell in column.cells]
+def read_expiries(column: Column, options: FileOptions) -> tuple[list[str | Unreadable | None], list[Notice]]:
+    days, notices = read_dates(column, options.date_order, options.time_zone)
+    by_cell = dict(zip(column.cells, days, strict=True))
+    values = {cell: _expiry(cell, day) for cell, day in by_cell.items()}
+    for cell, day in by_cell.items():
+        if isinstance(day, date) and FIRST_OPEN_END_YEAR <= day.year < PLAINLY_OPEN_END_YEAR:
+            message = f"{column.locate_first(cell)}. An expiry from {FIRST_OPEN_END_YEAR} on is read as an open end."
+            notices.append(Notice("open_end_assumed", f"{message} If it is real, set it in `turbos`."))
+            break
+    return [values[cell] for cell in column.cells], notices
 
 
 def _expiry(cell: Cell, day: Day) -> str | Unreadable | None:
@@ -59,6 +57,28 @@ def _expiry(cell: Cell, day: Day) -> str | Unreadable | None:
     if day.year < FIRST_EXPIRY_YEAR:
         return Unreadable(f"that reads as {day}; write the expiry with its whole year, or write open end")
     return None if day.year >= FIRST_OPEN_END_YEAR else day.isoformat()
+
+
+def is_rounded_strike(direction: str, strike: float, barrier: float, barrier_cell: Cell) -> bool:
+    """Whether a barrier is the strike to fewer decimals. Where it could be a true stop-loss, more proof is needed."""
+    difference = abs(barrier - strike)
+    if not 0 < difference <= WIDEST_ROUNDING * strike:
+        return False
+    if (barrier < strike) == (direction == "long"):
+        # Either may have been rounded or cut short. The factor keeps a whole last digit out, despite binary noise.
+        return difference < 0.999 * max(last_digit(barrier), last_digit(strike))
+    decimals = re.search(r"[.,]([0-9]+)\D*$", text_of(barrier_cell))
+    unit = min(CENT, last_digit(barrier), 10.0 ** -len(decimals[1]) if decimals else 1)
+    return difference <= 0.5001 * unit
+
+
+def is_two_faced(column: Column) -> bool:
+    return header_key(column.header) in TWO_FACED_RATIOS | OTHER_TWO_FACED_RATIOS
+
+
+def is_settled(column: Column) -> bool:
+    """Whether an option or the header says which way up a ratio or parity is."""
+    return column.chosen or any(SETTLING_UNITS[role] in column.header for role in ("ratio", "parity"))
 
 
 def without_quotients(column: Column) -> Column:
@@ -77,7 +97,7 @@ def read_ratios(column: Column, numbers: Sequence[Number], *, parity: bool, own_
     """Units per certificate. `own_names` says that the file uses our headers, and so our meaning."""
     quotients = _quotients(column)
     settled = parity or column.chosen
-    two_faced = not settled and not own_names and header_key(column.header) in TWO_FACED_RATIOS
+    two_faced = not settled and not own_names and is_two_faced(column)
     ratios: list[Number] = []
     for row, (cell, number) in enumerate(zip(column.cells, numbers, strict=True)):
         if not isinstance(number, float) or number <= 0:
@@ -104,6 +124,8 @@ def _ratio_or_parity(column: Column, row: int) -> InputError:
 
 def read_rates(column: Column, numbers: Sequence[Number], rate_unit: str | None) -> list[Number]:
     """Annual decimals, from percent signs in the cells or the header, or from `rate_unit`."""
+    if rate_unit is None and f"({SETTLING_UNITS['financing_rate']})" in column.header:
+        return list(numbers)
     if rate_unit is None and not _says_percent(column):
         signed = any(isinstance(number, Percentage) for number in numbers)
         for row, number in enumerate(numbers):
@@ -119,7 +141,12 @@ def read_shares(column: Column, numbers: Sequence[Number]) -> list[Number]:
 
 
 def _says_percent(column: Column) -> bool:
-    return bool(re.search("%|percent|prozent|procent|pourcent", f"{column.header} {column.unit}".lower()))
+    return bool(
+        re.search(
+            "%|percent|prozent|procent|pourcent|\N{FULLWIDTH PERCENT SIGN}|por ?ciento|per ?cento",
+            f"{column.header} {column.unit}".lower(),
+        )
+    )
 
 
 def _as_percentages(numbers: Sequence[Number]) -> list[Number]:

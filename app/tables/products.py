@@ -1,30 +1,26 @@
 """Reads a product list into the columns of a book."""
 
 import math
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date
 
 from app.schemas.base import LARGEST_AMOUNT, SMALLEST_LEVEL
 from app.schemas.product_lists import ProductListOptions
+from app.tables import product_checks as checks
 from app.tables import product_values as values
-from app.tables.cells import NULLS, Column, Unreadable, listed, on_lines, shown
-from app.tables.headers import header_key
+from app.tables.cells import Column, Unreadable, on_lines
+from app.tables.dates import read_dates
+from app.tables.directions import read_directions
+from app.tables.headers import MissingColumnError
 from app.tables.numbers import Number, read_numbers
-from app.tables.product_words import PRODUCT_LIST, UNCARRIED
+from app.tables.product_terms import Fields, Terms
+from app.tables.product_words import PRODUCT_LIST, PRODUCT_NAMES
 from app.tables.table import Table, read_table
 from engines.errors import Fault, InputError, Notice
 
-Fields = dict[str, list[Any]]
-
 NUMERIC_ROLES = ("strike", "barrier", "financing_rate", "minimum_payout", "fx_rate", "dividend_adjustment")
-DEFAULTS = {
-    "id": "the rows have no id",
-    "barrier": "each barrier is its strike",
-    "ratio": "each ratio is 1",
-    "expiry": "every row is open-end",
-}
 # A ratio and a parity side by side are each rounded.
 RATIO_AGREEMENT = 0.01
 
@@ -40,30 +36,74 @@ class Products:
 def read_products(data: bytes, options: ProductListOptions) -> Products:
     if options.ratio_column and options.parity_column:
         raise InputError("parity_column", "Set `ratio_column` or `parity_column`, not both.")
-    table = read_table(data, PRODUCT_LIST, options)
-    fields, sources = _read_fields(table, options)
-    faults = sorted(_faults(table, fields, sources), key=lambda fault: fault[0])
-    failed = {row for row, _ in faults}
-    kept = [row for row in range(len(table.lines)) if row not in failed]
+    if options.unwind_minutes is not None and options.unwind_until:
+        raise InputError("unwind_until", "Set `unwind_minutes` or `unwind_until`, not both.")
+    table = _open(data, options)
+    fields, sources, date_notices = _read_fields(table, options)
+    terms = Terms(table, options)
+    outdated = _outdated_rows(table, options)
+    faults = [fault for fault in (*_faults(table, fields, sources), *terms.faults) if fault[0] not in outdated]
+    faults.sort(key=lambda fault: fault[0])
+    terms.override(fields := fields | terms.fields)
+    left_out = outdated | {row for row, _ in faults}
+    kept = [row for row in range(len(table.lines)) if row not in left_out]
     turbos = {name: [column[row] for row in kept] for name, column in fields.items()}
     lines = [table.lines[row] for row in kept]
 
-    notices = [*table.notices, *_column_notices(table, sources)]
+    notices = [*table.notices, *checks.column_notices(table, sources), *date_notices, *terms.notices]
+    if outdated:
+        message = f"The list has a row for each trade date. {len(outdated):,} rows gave way to a product's later row."
+        notices.append(Notice("earlier_rows_skipped", message))
     notices += _fill_defaults(turbos, lines)
+    _unround_barriers(table, turbos, kept)
     notices += _fill_financing_rates(turbos, lines, options)
-    notices += _row_notices(table, turbos, lines)
+    notices += checks.size_notices(table, turbos, kept, _size_roles(table.columns))
+    notices += checks.currency_notices(table, turbos, kept)
+    notices += checks.row_notices(table, turbos, lines)
     return Products(turbos, [(table.row_numbers[row], fault) for row, fault in faults], notices)
 
 
-def _read_fields(table: Table, options: ProductListOptions) -> tuple[Fields, dict[str, Column]]:
-    """Each field's values, readable or not, and the column that they came from."""
+def _open(data: bytes, options: ProductListOptions) -> Table:
+    """A list with no column of directions will do if most of its products' names give one."""
+    try:
+        return read_table(data, PRODUCT_LIST, options)
+    except MissingColumnError:
+        with suppress(MissingColumnError):
+            by_name = replace(PRODUCT_LIST, names={**PRODUCT_LIST.names, "direction": PRODUCT_NAMES})
+            table = read_table(data, by_name, options)
+            directions = read_directions(table.columns["direction"])
+            if sum(isinstance(direction, str) for direction in directions) > len(directions) / 2:
+                return table
+        raise
+
+
+def _outdated_rows(table: Table, options: ProductListOptions) -> set[int]:
+    """HKEX's monthly file has each CBBC once for every day. Elsewhere, rows that share an id may be trades."""
+    columns = table.columns
+    if not {"id", "trade_date", "category", "touched"} <= columns.keys() or "position" in columns:
+        return set()
+    try:
+        days = read_dates(columns["trade_date"], options.date_order, options.time_zone).days
+    except InputError:
+        return set()
+    dated = [
+        (row, name, day)
+        for row, (name, day) in enumerate(zip(columns["id"].cells, days, strict=True))
+        if name and isinstance(day, date)
+    ]
+    latest = {name: day for _, name, day in sorted(dated, key=lambda entry: entry[2])}
+    return {row for row, name, day in dated if day < latest[name]}
+
+
+def _read_fields(table: Table, options: ProductListOptions) -> tuple[Fields, dict[str, Column], list[Notice]]:
+    """Each field's values, readable or not, the column that they came from, and any doubts about the dates."""
     columns = dict(table.columns)
     sizes = _size_roles(columns)
     numeric = {role: columns[role] for role in NUMERIC_ROLES if role in columns}
     numeric |= {role: values.without_quotients(columns[role]) for role in sizes}
     numbers = read_numbers(numeric, options.decimal_mark)
 
-    fields: Fields = {"direction": values.read_directions(columns["direction"])}
+    fields: Fields = {"direction": read_directions(columns["direction"])}
     if "id" in columns:
         fields["id"] = values.read_ids(columns["id"])
     for role in ("strike", "barrier", "fx_rate", "minimum_payout"):
@@ -72,15 +112,16 @@ def _read_fields(table: Table, options: ProductListOptions) -> tuple[Fields, dic
             fields[role] = values.check_range(numbers[role], lowest, LARGEST_AMOUNT, required=role == "strike")
     if sizes:
         columns["ratio"], fields["ratio"] = columns[sizes[0]], _ratios(table, sizes, numbers)
+    notices: list[Notice] = []
     if "expiry" in columns:
-        fields["expiry"] = values.read_expiries(columns["expiry"], options.date_order, options.time_zone)
+        fields["expiry"], notices = values.read_expiries(columns["expiry"], options)
     if "financing_rate" in columns:
         rates = values.read_rates(columns["financing_rate"], numbers["financing_rate"], options.rate_unit)
         fields["financing_rate"] = values.check_range(rates, -1, 1, share=True)
     if "dividend_adjustment" in columns:
         shares = values.read_shares(columns["dividend_adjustment"], numbers["dividend_adjustment"])
         fields["dividend_adjustment"] = values.check_range(shares, 0, 1, share=True)
-    return fields, columns
+    return fields, columns, notices
 
 
 def _size_roles(columns: dict[str, Column]) -> list[str]:
@@ -119,20 +160,13 @@ def _faults(table: Table, fields: Fields, sources: dict[str, Column]) -> Iterato
                 yield row, Fault(name, f"{sources[name].locate(row)}: {value.reason}.")
 
 
-def _column_notices(table: Table, sources: dict[str, Column]) -> Iterator[Notice]:
-    unused = listed(list(map(shown, table.unused_headers)), most=20)
-    for role, default in DEFAULTS.items():
-        if role not in sources:
-            fix = f" If it is one of {unused}, set `{role}_column`." if unused else ""
-            yield Notice("column_missing", f"No {role} column was found, so {default}.{fix}")
-    if uncarried := [shown(title) for title in table.unused_headers if header_key(title) in UNCARRIED]:
-        message = f"Not read, though it may bear on the price: {listed(uncarried)}. Add it to `turbos`."
-        yield Notice("column_not_read", message)
-    if "underlying" in sources:
-        names = [shown(cell) for cell in dict.fromkeys(sources["underlying"].cells) if cell not in NULLS]
-        if len({name.casefold() for name in names}) > 1:
-            message = f"A book has one spot, but this list covers {listed(names)}. Set `underlying` to one."
-            yield Notice("several_underlyings", message)
+def _unround_barriers(table: Table, turbos: Fields, rows: Sequence[int]) -> None:
+    if column := table.columns.get("barrier"):
+        terms = zip(rows, turbos["direction"], turbos["strike"], turbos["barrier"], strict=True)
+        turbos["barrier"] = [
+            strike if values.is_rounded_strike(direction, strike, barrier, column.cells[row]) else barrier
+            for row, direction, strike, barrier in terms
+        ]
 
 
 def _fill_defaults(turbos: Fields, lines: list[int]) -> list[Notice]:
@@ -166,23 +200,3 @@ def _fill_financing_rates(turbos: Fields, lines: list[int], options: ProductList
         for direction, where in lacking.items()
         if where
     ]
-
-
-def _row_notices(table: Table, turbos: Fields, lines: list[int]) -> Iterator[Notice]:
-    rows = zip(lines, turbos["direction"], turbos["strike"], turbos["barrier"], strict=True)
-    if beyond := [
-        line for line, side, strike, barrier in rows if (barrier < strike if side == "long" else barrier > strike)
-    ]:
-        yield Notice(
-            "barrier_beyond_strike",
-            f"The barrier lies below a long's strike or above a short's on {on_lines(beyond)}. "
-            "Check the direction, and that the two columns are not swapped.",
-        )
-    ids = Counter(filter(None, turbos.get("id", ())))
-    if repeated := [shown(name) for name, count in ids.items() if count > 1]:
-        yield Notice("duplicate_ids", f"These ids stand on several rows, all kept: {listed(repeated)}.")
-    if table.assumed_encoding and (foreign := [shown(name) for name in ids if not name.isascii()]):
-        message = (
-            f"The file is not UTF-8 and was read as {table.assumed_encoding}. If {foreign[0]} is wrong, set `encoding`."
-        )
-        yield Notice("encoding_assumed", message)

@@ -15,6 +15,8 @@ from app.tables.source import SEARCHED_ROWS, open_source
 from app.tables.text import too_many_rows
 from engines.errors import InputError, Notice
 
+SAMPLED_ROWS = 20
+
 
 @dataclass(frozen=True)
 class Table:
@@ -26,7 +28,8 @@ class Table:
     """Each row's place among the file's data rows, from 0, before `underlying` picked some."""
     misshapen: dict[int, str]
     """Rows whose cells do not line up with the header, each with a message. Their cells are blank."""
-    unused_headers: list[str]
+    unused: list[Column]
+    """The other columns that have a header, with their first few cells."""
     has_header: bool
     assumed_encoding: str | None
     """The code page in which a file that is not Unicode was read, unless an option named it."""
@@ -42,6 +45,7 @@ class _Body:
     widths: list[int] = field(default_factory=list)
     overflowing: set[int] = field(default_factory=set)
     units: Sequence[Cell] = ()
+    first_rows: list[Sequence[Cell]] = field(default_factory=list)
     skipped: list[Row] = field(default_factory=list)
 
 
@@ -78,7 +82,9 @@ def read_table(data: bytes, layout: Layout, options: FileOptions) -> Table:
         lines=lines,
         row_numbers=kept,
         misshapen={place: misshapen[row] for place, row in enumerate(kept) if row in misshapen},
-        unused_headers=[title for index, title in enumerate(header.titles) if title and index not in used],
+        unused=[
+            _sample(body, title, index) for index, title in enumerate(header.titles) if title and index not in used
+        ],
         has_header=any(header.titles),
         assumed_encoding=source.assumed_encoding,
         notices=[*source.notices, *([_skipped_notice(body.skipped)] if body.skipped else [])],
@@ -108,6 +114,8 @@ def _read_body(rows: Iterator[Row], header: Header, wanted: Sequence[int], layou
             body.picked.append(tuple([padded[index] for index in wanted]))
             body.widths.append(len(cells))
             last_rows.append((line, cells))
+            if len(body.lines) <= SAMPLED_ROWS:
+                body.first_rows.append(cells)
             if len(body.lines) > most + SEARCHED_ROWS:
                 raise too_many_rows()
     while last_rows and is_footer(last_rows[-1][1]):
@@ -120,6 +128,11 @@ def _read_body(rows: Iterator[Row], header: Header, wanted: Sequence[int], layou
     if not body.lines:
         raise InputError("body", f"No rows of data follow the header on line {header.line}. Export it again.")
     return body
+
+
+def _sample(body: _Body, title: str, index: int) -> Column:
+    cells = [row[index] if index < len(row) else "" for row in body.first_rows[: len(body.lines)]]
+    return Column(title, cells, body.lines[: len(cells)])
 
 
 def _repeats(cells: Sequence[Cell], header: Header, required: Sequence[int]) -> bool:

@@ -186,7 +186,7 @@ def test_an_unknown_header_is_named_with_the_option_that_takes_it(parse):
         (HEADER + "A,short,100,102,0.1,2027-01-15", "barrier_beyond_strike"),
         (HEADER + GOOD + "Total,,100,102,0.1,", "notes_skipped"),
         (HEADER + GOOD + "Prices are indicative, and may change", "notes_skipped"),
-        (f"touched,{HEADER}true,{GOOD}", "column_not_read"),
+        (f"Exchange rate,{HEADER}1.1,{GOOD}", "column_not_read"),
     ],
 )
 def test_warnings(parse, text, code):

@@ -1,0 +1,34 @@
+"""Reads long or short from a word, or from an issuer's name for a product."""
+
+import re
+from itertools import pairwise
+
+from app.tables.cells import Cell, Column, Unreadable, text_of, words_of
+from app.tables.product_words import LONG, OTHER_PRODUCTS, SHORT, TURBO_MARKS, TURBO_WORDS
+
+NO_DIRECTION = Unreadable("write long, call or bull, or else short, put or bear; or set `direction_column`")
+
+
+def read_directions(column: Column) -> list[str | Unreadable]:
+    values = {cell: _direction(cell) for cell in set(column.cells)}
+    return [values[cell] for cell in column.cells]
+
+
+def _direction(cell: Cell) -> str | Unreadable:
+    # The letters of "S&P" are no direction.
+    words = words_of(re.sub(r"\b\w ?& ?\w\b", "index", text_of(cell)))
+    telling = set(words) - TURBO_WORDS
+    if not telling <= LONG | SHORT:
+        telling = _telling_words(words)
+    if telling and telling <= LONG:
+        return "long"
+    return "short" if telling and telling <= SHORT else NO_DIRECTION
+
+
+def _telling_words(words: list[str]) -> set[str]:
+    """The words of direction in a name that also holds a brand or an underlying, if it is a Turbo's."""
+    if TURBO_MARKS.isdisjoint(words) or not OTHER_PRODUCTS.isdisjoint(words):
+        return set()
+    whole = {word for word in words if word in LONG | SHORT and (len(word) > 1 or not word.isascii())}
+    # Nordic names go "MINI L OMX". Elsewhere a lone letter may be a class of share.
+    return whole or {word for before, word in pairwise(words) if before in TURBO_MARKS and word in ("l", "s")}
