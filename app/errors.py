@@ -18,7 +18,21 @@ class UnauthorisedError(TurboquoteError):
     """The request has no valid key."""
 
 
-STATUSES: dict[type[TurboquoteError], int] = {UnauthorisedError: 401, TooLargeError: 413, OverloadedError: 503}
+class TooSlowError(TurboquoteError):
+    """A body is not arriving fast enough."""
+
+
+class UnsupportedEncodingError(TurboquoteError):
+    """A body is compressed in a way that the service does not unpack."""
+
+
+STATUSES: dict[type[TurboquoteError], int] = {
+    UnauthorisedError: 401,
+    TooSlowError: 408,
+    TooLargeError: 413,
+    UnsupportedEncodingError: 415,
+    OverloadedError: 503,
+}
 
 
 def problem_document(error: TurboquoteError, status: int | None = None) -> ProblemDocument:

@@ -11,6 +11,9 @@ LATENCY = Histogram(
     buckets=BUCKETS,
 )
 IN_PROGRESS = Gauge("turboquote_requests_in_progress", "Requests that have been let in and not yet answered.")
+REFUSED_CONNECTIONS = Counter(
+    "turboquote_refused_connections", "Connections ended before a request reached a route, by status.", ("status",)
+)
 QUEUE_DEPTH = Gauge("turboquote_queue_depth", "Tasks that wait for a worker.")
 WORKERS = Gauge("turboquote_workers_ready", "Local workers that are warm.")
 WORKER_RESTARTS = Counter("turboquote_worker_restarts", "Workers replaced after dying or hanging.")

@@ -1,5 +1,6 @@
 """Settings, read from `TURBOQUOTE_*` environment variables."""
 
+import difflib
 import os
 import re
 from collections.abc import Iterator
@@ -10,8 +11,15 @@ from typing import Literal
 from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from engines.errors import InputError
+
 MEBIBYTE = 1 << 20
-FROM_ENVIRONMENT = SettingsConfigDict(env_prefix="TURBOQUOTE_", frozen=True, env_ignore_empty=True, allow_inf_nan=False)
+PREFIX = "TURBOQUOTE_"
+KEYS = f"{PREFIX}API_KEYS"
+NEAR_MISS = 0.88
+"""How alike two names are when two of their letters differ."""
+READ_ELSEWHERE = ("cache_dir",)
+FROM_ENVIRONMENT = SettingsConfigDict(env_prefix=PREFIX, frozen=True, env_ignore_empty=True, allow_inf_nan=False)
 
 
 class Limits(BaseSettings):
@@ -52,6 +60,11 @@ class Settings(BaseSettings):
     cors_origins: str = Field("", description="Origins whose pages may call this, separated by commas, or *.")
     max_queue: int = Field(128, gt=0, description="Requests in progress; long simulations may take half.")
     deadline_seconds: float = Field(60.0, gt=0, description="Seconds that a request may take.")
+    max_connections: int = Field(4096, gt=0, description="Open connections.")
+    max_header_bytes: int = Field(64 << 10, gt=0, description="Bytes in a request's URL and headers.")
+    header_seconds: float = Field(10.0, gt=0, description="Seconds from a request's first byte to its last header.")
+    idle_seconds: float = Field(75.0, gt=0, description="Seconds that a connection may do nothing.")
+    min_upload_rate: int = Field(4096, gt=0, description="Bytes a second that a body must keep up.")
     stall_seconds: float = Field(
         5.0, gt=0, description="Seconds that a busy worker may use no CPU before it is replaced."
     )
@@ -106,6 +119,31 @@ class Settings(BaseSettings):
 
 def _entries(text: str) -> list[str]:
     return [entry.strip() for entry in text.split(",") if entry.strip()]
+
+
+def unknown_variables(settings: Settings) -> dict[str, str | None]:
+    """Each `TURBOQUOTE_*` variable that nothing reads, with the name that was probably meant.
+
+    A near miss of the keys' name raises an error instead, if it would leave the service open.
+    """
+    known = [name.upper() for name in (*Settings.model_fields, *Limits.model_fields, *READ_ELSEWHERE)]
+    unknown: dict[str, str | None] = {}
+    for variable in sorted(name for name, value in os.environ.items() if value):
+        name = variable.upper().removeprefix(PREFIX)
+        is_ours = variable.upper().startswith(PREFIX)
+        if is_ours and name in known:
+            continue
+        if not settings.keys and _is_meant_for_keys(variable.upper()):
+            raise InputError(variable, f"Nothing reads this, so it guards nothing: rename it {KEYS}, or unset it.")
+        if is_ours:
+            unknown[variable] = next((PREFIX + each for each in difflib.get_close_matches(name, known, 1)), None)
+    return unknown
+
+
+def _is_meant_for_keys(variable: str) -> bool:
+    if re.fullmatch(rf"{PREFIX}_*(API_*KEY.*|((API|AUTH|ACCESS|BEARER)_*)?(KEY|TOKEN)S?)", variable):
+        return True
+    return difflib.SequenceMatcher(None, variable, KEYS).ratio() >= NEAR_MISS
 
 
 @cache

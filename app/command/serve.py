@@ -4,28 +4,57 @@ import argparse
 import gc
 import importlib.util
 import logging
+import math
+import resource
 import signal
+from functools import partial
+from typing import Any
 
 import uvicorn
 
 from app.logs import configure_logs, log
 from app.main import create_app
-from app.settings import Settings, limits
+from app.middleware.connections import Connection
+from app.settings import Settings, limits, unknown_variables
+from app.workers.memory import reuse_large_buffers
 from engines.errors import InputError
 
 LOOPBACK = ("127.0.0.1", "::1", "localhost")
+SPARE_DESCRIPTORS = 256
+"""For workers, Dask, static files, and connections that are accepted only to be refused."""
+
+
+def _fit_connections(settings: Settings) -> Settings:
+    """Connections must never use up the descriptors that a replacement worker needs."""
+    allowed, ceiling = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = settings.max_connections + SPARE_DESCRIPTORS
+    if allowed == resource.RLIM_INFINITY or allowed >= wanted:
+        return settings
+    allowed = wanted if ceiling == resource.RLIM_INFINITY else min(wanted, ceiling)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, ceiling))
+    if allowed == wanted:
+        return settings
+    most = max(allowed - SPARE_DESCRIPTORS, allowed // 2)
+    log(logging.WARNING, "the limit on open files lowers TURBOQUOTE_MAX_CONNECTIONS", max_connections=most)
+    return settings.model_copy(update={"max_connections": most})
 
 
 def run(arguments: argparse.Namespace) -> int:
     flags = {name: value for name in ("host", "port", "workers") if (value := getattr(arguments, name)) is not None}
     settings = Settings(**flags)
     limits()
+    unknown = unknown_variables(settings)
     if settings.dask_scheduler and not importlib.util.find_spec("distributed"):
         raise InputError("TURBOQUOTE_DASK_SCHEDULER", "Install the `dask` extra, or unset this.")
     configure_logs(settings.log_level)
+    for variable, meant in unknown.items():
+        log(logging.WARNING, "unknown setting ignored", variable=variable, did_you_mean=meant)
     if settings.host not in LOOPBACK and not settings.keys:
         log(logging.WARNING, "listening beyond loopback with no TURBOQUOTE_API_KEYS", host=settings.host)
+    settings = _fit_connections(settings)
+    reuse_large_buffers()
     application = create_app(settings)
+    protocol: Any = partial(Connection, settings=settings, waiting={})
     gc.freeze()
     configuration = uvicorn.Config(
         application,
@@ -34,8 +63,8 @@ def run(arguments: argparse.Namespace) -> int:
         log_config=None,
         access_log=False,
         proxy_headers=False,
-        ws="none",
-        timeout_keep_alive=75,
+        http=protocol,
+        timeout_keep_alive=math.ceil(settings.idle_seconds),
         timeout_graceful_shutdown=int(settings.deadline_seconds) + 5,
     )
     server = uvicorn.Server(configuration)

@@ -4,18 +4,23 @@ import asyncio
 import time
 from threading import Semaphore
 
+from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.errors import OverloadedError, TooLargeError
+from app.errors import OverloadedError
 from app.metrics import IN_PROGRESS
+from app.middleware.forms import is_form, read_form
 from app.middleware.problems import problem_response
-from app.routes.rules import Rules
+from app.middleware.uploads import Upload, Uploads
+from app.routes.rules import Rule, Rules
 from app.services.job import Job
-from app.settings import Settings, limits
+from app.settings import Settings
 from app.workers.pool import Pool
 from engines.errors import TurboquoteError
 
-LARGEST_BODIES_AT_ONCE = 4
+REFUSALS_PER_SECOND, REFUSALS_AT_ONCE = 1000, 200
+"""About a tenth of a core."""
+LONGEST_REFUSAL_SECONDS = 1.0
 WATCH_AFTER_SECONDS = 0.02
 """A quick request is not worth a task to watch over it."""
 GRACE_SECONDS = 1.0
@@ -28,8 +33,7 @@ class _Request:
     def __init__(self, receive: Receive, send: Send, deadline: float) -> None:
         self.server_receive, self.server_send = receive, send
         self.task = asyncio.current_task()
-        self.parts: list[bytes] = []
-        self.size = 0
+        self.body = b""
         self.is_read = self.is_answered = self.has_hung_up = self.is_stopped = False
         self.deadline = deadline
         self.timer = asyncio.get_running_loop().call_later(WATCH_AFTER_SECONDS, self._watch)
@@ -39,9 +43,13 @@ class _Request:
     def _watch(self) -> None:
         self.is_watched = True
         self.timer = asyncio.get_running_loop().call_later(self.deadline + GRACE_SECONDS - time.monotonic(), self._stop)
-        self.listen()
+        self._listen()
 
-    def listen(self) -> None:
+    def begin(self, body: bytes) -> None:
+        self.body, self.is_read = body, True
+        self._listen()
+
+    def _listen(self) -> None:
         if self.is_watched and self.is_read:
             self.listener = asyncio.ensure_future(self._await_hang_up())
 
@@ -55,13 +63,14 @@ class _Request:
             self.is_stopped = self.task.cancel()
 
     async def receive(self) -> Message:
-        return {"type": "http.request", "body": b"".join(self.parts)}
+        return {"type": "http.request", "body": self.body}
 
     async def send(self, message: Message) -> None:
         self.is_answered = True
         await self.server_send(message)
 
     def close(self) -> None:
+        self.body = b""
         self.timer.cancel()
         if self.listener:
             self.listener.cancel()
@@ -70,25 +79,47 @@ class _Request:
 class Gate:
     def __init__(self, app: ASGIApp, rules: Rules, pool: Pool, settings: Settings) -> None:
         self.app, self.rules, self.pool, self.settings = app, rules, pool, settings
-        self.in_progress = self.bytes_held = 0
+        self.in_progress = 0
+        self.uploads = Uploads(settings.min_upload_rate)
         self.long_jobs = Semaphore(max(settings.max_queue // 2, 1))
         self.queue_is_full = problem_response(OverloadedError("request", "The queue is full. Try again shortly."))
+        self.next_refusal = 0.0
         IN_PROGRESS.set_function(lambda: self.in_progress)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http" or scope["method"] != "POST" or self.rules.of(scope).is_open:
+        if scope["type"] != "http" or scope["method"] != "POST" or (rule := self.rules.of(scope)).is_open:
             await self.app(scope, receive, send)
-            return
-        if self.in_progress >= self.settings.max_queue:
+        elif self._is_full() or not await self._serve(scope, receive, send, rule):
+            await self._await_turn_to_refuse()
             await self.queue_is_full(scope, receive, send)
-            return
+
+    def _is_full(self) -> bool:
+        return self.in_progress >= self.settings.max_queue
+
+    async def _await_turn_to_refuse(self) -> None:
+        """Clients that retry at once would otherwise keep the server refusing, and the workers waiting for it."""
+        now = time.monotonic()
+        earliest = max(self.next_refusal, now - REFUSALS_AT_ONCE / REFUSALS_PER_SECOND)
+        self.next_refusal = min(earliest + 1 / REFUSALS_PER_SECOND, now + LONGEST_REFUSAL_SECONDS)
+        if self.next_refusal > now:
+            await asyncio.sleep(self.next_refusal - now)
+
+    async def _serve(self, scope: Scope, receive: Receive, send: Send, rule: Rule) -> bool:
+        """False if the queue has filled while the body came. Until it is whole, a request takes no place there."""
         started = time.monotonic()
         job = scope["job"] = Job(self.pool, started, started + self.settings.deadline_seconds, long_jobs=self.long_jobs)
-        request = _Request(receive, send, job.deadline)
-        self.in_progress += 1
+        request, upload = _Request(receive, send, job.deadline), Upload(self.uploads, rule.size_setting)
         try:
-            if await self._read(scope, request):
+            request.begin(await _content(scope, receive, upload, rule))
+            if self._is_full():
+                return False
+            self.in_progress += 1
+            try:
                 await self.app(scope, request.receive, request.send)
+            finally:
+                self.in_progress -= 1
+        except ClientDisconnect:
+            pass
         except TurboquoteError as error:
             await problem_response(error)(scope, receive, request.send)
         except asyncio.CancelledError:
@@ -101,29 +132,14 @@ class Gate:
         finally:
             request.close()
             job.close()
-            self.in_progress -= 1
-            self.bytes_held -= request.size
-
-    async def _read(self, scope: Scope, request: _Request) -> bool:
-        """Whether the whole body came."""
-        setting = self.rules.of(scope).size_setting
-        if (most := getattr(limits(), setting)) > limits().max_body_bytes:
-            setting, most = "max_body_bytes", limits().max_body_bytes
-        declared = int(dict(scope["headers"]).get(b"content-length", 0))
-        while not request.is_read:
-            if declared <= most:
-                message = await request.server_receive()
-                if message["type"] != "http.request":
-                    return False
-                request.parts.append(part := message.get("body", b""))
-                request.size, self.bytes_held = request.size + len(part), self.bytes_held + len(part)
-                request.is_read = not message.get("more_body")
-            if max(declared, request.size) > most:
-                raise TooLargeError(
-                    "body",
-                    f"Send at most {most:,} bytes here: split the request, or raise TURBOQUOTE_{setting.upper()}.",
-                )
-            if self.bytes_held > LARGEST_BODIES_AT_ONCE * limits().max_body_bytes:
-                raise OverloadedError("request", "Too many large requests are in progress. Try again shortly.")
-        request.listen()
+            upload.close()
         return True
+
+
+async def _content(scope: Scope, receive: Receive, upload: Upload, rule: Rule) -> bytes:
+    """What the route reads: the body, unpacked and taken out of any form."""
+    headers = dict(scope["headers"])
+    body = await upload.read(receive, headers)
+    if is_form(content_type := headers.get(b"content-type", b""), body):
+        body, scope["query_string"] = await read_form(content_type, body, scope["query_string"], rule.takes_file)
+    return body

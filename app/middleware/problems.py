@@ -10,7 +10,12 @@ from app.errors import problem_document
 from engines.errors import Fault, InputError, TurboquoteError
 
 PROBLEM_JSON = "application/problem+json"
-HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+HEADERS = {
+    401: {"WWW-Authenticate": "Bearer"},
+    408: {"Connection": "close"},
+    415: {"Accept-Encoding": "gzip, deflate"},
+    503: {"Retry-After": "1"},
+}
 HTTP_FIXES = {
     404: ("path", "There is no such route: /docs lists them."),
     405: ("method", "Use a verb from the `Allow` header."),

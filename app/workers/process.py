@@ -5,22 +5,21 @@ import gc
 import logging
 import os
 import pickle
-import select
 import signal
 import socket
 import sys
-import time
 import traceback
+from contextlib import suppress
+from io import BufferedIOBase
 from typing import Any
 
 from app.logs import configure_logs, log
 from app.workers.frames import DONE, FAILED, HEADER, INTERRUPTED, REFUSED, frame
+from app.workers.memory import reuse_large_buffers
 from engines import interrupts
 from engines.errors import TurboquoteError
 
-LINGER_SECONDS = 0.002
 SET_PARENT_DEATH_SIGNAL = 1
-TRIM_THRESHOLD, MMAP_THRESHOLD = -1, -3
 
 _is_interruptible = False
 
@@ -35,25 +34,20 @@ def _interrupt(*_: object) -> None:
 
 def _settle_in(server: int) -> None:
     if sys.platform == "linux":
-        library = ctypes.CDLL(None)
         # The end of the socket stops an idle worker; this stops a busy one too.
-        library.prctl(SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
-        if hasattr(library, "mallopt"):
-            # By default glibc hands each large array back, and the next one faults its pages in afresh.
-            library.mallopt(MMAP_THRESHOLD, 32 << 20)
-            library.mallopt(TRIM_THRESHOLD, 64 << 20)
+        ctypes.CDLL(None).prctl(SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
     if os.getppid() != server:
         sys.exit()
     signal.signal(signal.SIGUSR1, _interrupt)
 
 
-def _answer(payload: bytes) -> tuple[int, Any]:
+def _answer(stream: BufferedIOBase, size: int) -> tuple[int, Any]:
     global _is_interruptible
     _is_interruptible = False
     interrupts.requested.clear()
     _is_interruptible = True
     try:
-        task, arguments = pickle.loads(payload)
+        task, arguments = pickle.loads(stream.read(size))
         return DONE, task(*arguments)
     except TurboquoteError as error:
         return REFUSED, error
@@ -61,13 +55,6 @@ def _answer(payload: bytes) -> tuple[int, Any]:
         return INTERRUPTED, None
     except Exception:
         return FAILED, traceback.format_exc()
-
-
-def _linger(channel: socket.socket) -> None:
-    """Stay awake a moment: a core that has slept runs the next quote from cold caches, at far greater cost."""
-    until = time.monotonic() + LINGER_SECONDS
-    while not select.select([channel], [], [], 0)[0] and time.monotonic() < until:
-        os.sched_yield()
 
 
 def _warm_up() -> None:
@@ -83,6 +70,7 @@ def _warm_up() -> None:
 
 def main(descriptor: int, server: int) -> None:
     _settle_in(server)
+    reuse_large_buffers()
     configure_logs("warning")
     try:
         _warm_up()
@@ -90,18 +78,14 @@ def main(descriptor: int, server: int) -> None:
         log(logging.ERROR, "a worker cannot warm up", traceback=traceback.format_exc())
         sys.exit(1)
     gc.freeze()
-    with socket.socket(fileno=descriptor) as channel, channel.makefile("rb") as incoming:
+    # Only blocking calls: `select` fails on a descriptor above 1,023, which a busy server hands out.
+    with suppress(ConnectionError), socket.socket(fileno=descriptor) as channel, channel.makefile("rwb") as stream:
         channel.setblocking(True)
-        answer: tuple[int, Any] = DONE, None
-        try:
-            while True:
-                channel.sendall(b"".join(frame(answer)))
-                _linger(channel)
-                if not (header := incoming.read(HEADER.size)):
-                    return
-                answer = _answer(incoming.read(HEADER.unpack(header)[0]))
-        except ConnectionError:
-            return
+        stream.writelines(frame((DONE, None)))
+        stream.flush()
+        while header := stream.read(HEADER.size):
+            stream.writelines(frame(_answer(stream, HEADER.unpack(header)[0])))
+            stream.flush()
 
 
 if __name__ == "__main__":
