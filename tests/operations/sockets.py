@@ -7,12 +7,13 @@ import socket
 import httpx
 
 from tests.operations.bodies import QUOTE
+from tests.support.server import PATIENCE_SECONDS
 
 BODY = json.dumps(QUOTE).encode()
 
 
 def connect(server, sent=b""):
-    connection = socket.create_connection(("127.0.0.1", server.port), timeout=60)
+    connection = socket.create_connection(("127.0.0.1", server.port), timeout=PATIENCE_SECONDS)
     connection.sendall(sent)
     return connection
 

@@ -1,7 +1,10 @@
 """API keys."""
 
+from itertools import product
+
 import pytest
 
+from app.main import ROUTERS
 from tests.operations.bodies import QUOTE, refusal
 from tests.support.server import Server, wait_for
 
@@ -10,7 +13,7 @@ KEYS = ("first-made-up-key", "second-made-up-key")
 
 @pytest.fixture(scope="module")
 def locked():
-    with Server(workers=1, api_keys=" , ".join(KEYS), log_level="debug", max_queue=1) as running:
+    with Server(workers=1, api_keys=" , ".join(KEYS), log_level="debug", max_queue=1, max_qeue=2) as running:
         yield running
 
 
@@ -43,10 +46,19 @@ def test_anything_else_is_refused(locked, headers):
 
 
 def test_every_route_but_the_probes_and_pages_needs_a_key(locked):
-    paths = locked.client.get("/openapi.json").json()["paths"]
-    statuses = {path: locked.client.request(verb, path).status_code for path in paths for verb in paths[path]}
-    assert {path for path, status in statuses.items() if status != 401} == {"/healthz", "/readyz"}
-    assert [locked.status(path) for path in ("/", "/docs", "/healthz", "/readyz")] == [200] * 4
+    routes = [route for router in ROUTERS for route in router.routes if hasattr(route, "methods")]
+    assert {route.path for route in routes} > set(locked.client.get("/openapi.json").json()["paths"])
+    for route in routes:
+        verbs = route.methods | {"HEAD"} if "GET" in route.methods else route.methods
+        for verb, ending in product(verbs, ("", "/")):
+            status = locked.client.request(verb, route.path.rstrip("/") + ending).status_code
+            assert status == (200 if route.path in ("/", "/healthz", "/readyz") else 401), (verb, route.path)
+    assert locked.status("/docs") == 200
+
+
+@pytest.mark.parametrize("path", ["//metrics", "/metrics%0A", "/%6detrics", "/static/%2e%2e/metrics", "/healthz/x"])
+def test_no_other_spelling_of_a_path_opens_it(locked, path):
+    assert locked.status(locked.url + path) in (401, 404)
 
 
 @pytest.mark.parametrize(("path", "status"), [("/v1/quotes", 401), ("/elsewhere", 404)])
@@ -54,6 +66,11 @@ def test_a_request_with_no_key_holds_no_place_in_the_queue(locked, path, status)
     with locked.begin(path, b"{", {"Content-Length": "100"}) as call:
         refusal(call.reply(), status)
         assert locked.client.post("/v1/quotes", json=QUOTE, headers={"X-API-Key": KEYS[0]}).status_code == 200
+
+
+def test_an_unknown_setting_is_logged(locked):
+    (record,) = locked.records("unknown setting ignored")
+    assert (record["variable"], record["did_you_mean"]) == ("TURBOQUOTE_MAX_QEUE", "TURBOQUOTE_MAX_QUEUE")
 
 
 def test_keys_stay_out_of_logs_and_metrics(locked):

@@ -12,7 +12,7 @@ from websockets.sync.client import connect as open_websocket
 
 from tests.operations.bodies import QUOTE, refusal
 from tests.operations.sockets import BODY, connect, head, quote, reply_on, rest_of
-from tests.support.server import Server, wait_for
+from tests.support.server import PATIENCE_SECONDS, Server, wait_for
 
 KEY, CONNECTIONS, IDLE_SECONDS = "made-up-key", 20, 2
 WITH_AN_ECHO = """
@@ -37,7 +37,7 @@ def impatient():
     limits = {"header_seconds": 1, "idle_seconds": IDLE_SECONDS, "max_header_bytes": 2000}
     command = [sys.executable, "-c", WITH_AN_ECHO]
     with Server(workers=1, command=command, waits=False, api_keys=KEY, **limits) as running:
-        wait_for(lambda: running.status("/healthz") == 200, seconds=120)
+        wait_for(lambda: running.status("/healthz") == 200)
         yield running
 
 
@@ -124,7 +124,7 @@ def test_a_websocket_needs_a_key_and_outlives_the_limits_of_http(impatient):
     with open_websocket(f"{url}/v1/echo", additional_headers={"X-API-Key": KEY}, proxy=None) as websocket:
         time.sleep(2 * IDLE_SECONDS)
         websocket.send("a" * 100_000)
-        assert websocket.recv(60) == "a" * 100_000
+        assert websocket.recv(PATIENCE_SECONDS) == "a" * 100_000
 
 
 def test_slow_uploads_hold_no_place_in_the_queue_and_are_ended(server):
@@ -149,7 +149,7 @@ def test_an_upload_that_keeps_up_may_take_its_time(server):
 
 def test_at_the_limit_an_idle_connection_gives_way_and_a_busy_one_does_not():
     with Server(workers=1, waits=False, max_connections=CONNECTIONS) as full, ExitStack() as stack:
-        wait_for(lambda: full.status("/healthz") == 200, seconds=120)
+        wait_for(lambda: full.status("/healthz") == 200)
         # With no worker, a quote keeps its connection busy.
         full.workers()[0].suspend()
         idle = [stack.enter_context(connect(full)) for _ in range(CONNECTIONS)]
@@ -171,12 +171,12 @@ def test_a_worker_is_replaced_with_more_connections_open_than_select_can_watch()
         resource.setrlimit(resource.RLIMIT_NOFILE, (1024, ceiling))
         crowded = stack.enter_context(Server(workers=1, waits=False, idle_seconds=600))
         resource.setrlimit(resource.RLIMIT_NOFILE, (2048, ceiling))
-        wait_for(lambda: crowded.status("/healthz") == 200, seconds=120)
+        wait_for(lambda: crowded.status("/healthz") == 200)
         connections = [stack.enter_context(connect(crowded)) for _ in range(1100)]
         connections[-1].sendall(head(start="GET /healthz"))
         assert reply_on(connections[-1]).status_code == 200
         crowded.workers()[0].kill()
-        wait_for(lambda: crowded.records("worker ready") and crowded.status("/readyz") == 200, seconds=240)
+        wait_for(lambda: crowded.records("worker ready") and crowded.status("/readyz") == 200)
         for connection in (connections[0], connections[-1]):
             connection.sendall(quote())
             assert reply_on(connection).status_code == 200

@@ -94,6 +94,7 @@ def test_quota_files_of_both_versions_are_read(tmp_path, monkeypatch, files, exp
         ("port", "tcp://127.0.0.1:8000", "enableServiceLinks"),
         ("api_keys", " , ", "give one"),
         ("max_expiry_years", "inf", "finite"),
+        ("api_key", "made-up-key", "rename it TURBOQUOTE_API_KEYS"),
     ],
 )
 def test_a_wrong_setting_stops_the_start_and_is_named(name, value, fix):

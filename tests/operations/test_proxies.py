@@ -88,7 +88,7 @@ def test_routes_are_served_and_guarded(behind, proxy):
 
 def test_uvicorns_root_path_opens_nothing():
     with Server(workers=None, command=[sys.executable, "-c", UVICORN], waits=False, api_keys="made-up-key") as bare:
-        wait_for(lambda: bare.status("/healthz") == 200, seconds=120)
+        wait_for(lambda: bare.status("/healthz") == 200)
         for path in ("/metrics", "/v1/methods"):
             refusal(bare.client.get(path), 401)
             assert bare.client.get(path, headers=KEY).status_code == 200
