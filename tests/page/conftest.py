@@ -1,6 +1,8 @@
 """A headless Chromium, and the desk page as a trader would work it."""
 
+import json
 import os
+import shlex
 import shutil
 
 import pytest
@@ -55,6 +57,10 @@ class Desk:
 
     def number(self, name):
         return float(self.figure(name).removesuffix("%"))
+
+    def curl_request(self):
+        words = shlex.split(self.page.locator("#curl").text_content())
+        return json.loads(words[words.index("-d") + 1])
 
     def rows(self, selector):
         script = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"

@@ -30,7 +30,7 @@ def download(desk):
 
 
 def test_a_history_fills_the_model_and_reprices(desk, server, example):
-    desk.enter({"start": "2023-01-01"})
+    desk.enter({"start": "2023-01-01"}, "#calibration")
     desk.choose("calibration", HISTORY)
     desk.wait("calibration", "quote")
     fit = server.client.post("/v1/calibrations?start=2023-01-01", content=HISTORY.read_bytes()).json()
@@ -43,10 +43,10 @@ def test_a_history_fills_the_model_and_reprices(desk, server, example):
     quote = server.post("/v1/quotes", example | {"model": fit["model"]})
     assert desk.number("price") == pytest.approx(quote["price"], abs=3e-4)
 
-    desk.enter({"end": "2023-03-01"})
+    desk.enter({"end": "2023-03-01"}, "#calibration")
     expect(desk.page.locator("#calibration .warnings li").first).to_be_visible()
-    desk.enter({"end": "2022-01-01"})
-    expect(desk.error("start")).to_contain_text("on or before")
+    desk.enter({"end": "2022-01-01"}, "#calibration")
+    expect(desk.error("start", "#calibration")).to_contain_text("on or before")
 
 
 def test_a_book_is_priced_sorted_repriced_and_saved(desk, server, example):
@@ -117,9 +117,14 @@ def test_an_option_settles_one_ambiguous_file_and_not_the_next(desk):
 
 def test_every_file_option_of_the_api_has_a_field(desk, server):
     paths = server.client.get("/openapi.json").json()["paths"]
-    for panel, path in (("book", "/v1/books/parse"), ("calibration", "/v1/calibrations")):
+    for panel, path in (
+        ("book", "/v1/books/parse"),
+        ("calibration", "/v1/calibrations"),
+        ("forecast", "/v1/forecasts"),
+    ):
         names = desk.page.locator(f"#{panel}-form [name]").evaluate_all("fields => fields.map(field => field.name)")
-        assert set(names) == {parameter["name"] for parameter in paths[path]["post"]["parameters"]}
+        options = {each["name"] for each in paths[path]["post"]["parameters"] if each.get("in") == "query"}
+        assert set(names) == options - {"backtest"}
 
 
 def test_a_dropped_list_of_twenty_thousand_rows_is_paged(desk):
@@ -139,8 +144,11 @@ def test_a_dropped_list_of_twenty_thousand_rows_is_paged(desk):
 
 def test_a_full_page_never_scrolls_sideways(desk):
     desk.choose("calibration", HISTORY)
+    desk.wait("calibration")
+    desk.enter({"kind": "index"})
+    desk.choose("forecast", HISTORY)
     desk.choose("book", ROOT / "tests/files/book-german.csv")
-    desk.wait("calibration", "book", "quote", "diagram")
+    desk.wait("forecast", "book", "quote", "diagram")
     desk.enter({"method.paths": "1000"}, "#comparison")
     desk.wait("comparison")
     for summary in desk.page.locator("summary").all():

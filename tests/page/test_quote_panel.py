@@ -1,7 +1,5 @@
 """The quote, its errors, the value diagram and the comparison of methods."""
 
-import json
-import shlex
 from datetime import datetime
 
 import pytest
@@ -9,11 +7,6 @@ from playwright.sync_api import expect
 
 SHOWN = 5.1e-5
 """Prices are shown to four decimals."""
-
-
-def curl_request(desk):
-    words = shlex.split(desk.page.locator("#curl").text_content())
-    return json.loads(words[words.index("-d") + 1])
 
 
 def test_the_example_is_priced_on_load(desk, server, example):
@@ -36,7 +29,7 @@ def test_the_curl_command_repeats_a_simulation(desk, server):
     desk.page.get_by_role("button", name="Copy").click()
     expect(desk.page.locator("#copy-status")).to_have_text("Copied.")
     assert desk.page.evaluate("navigator.clipboard.readText()").startswith(f"curl '{server.url}/v1/quotes'")
-    request = curl_request(desk)
+    request = desk.curl_request()
     assert request["method"] == {"name": "min_end", "paths": 4000, "seed": 1}
     assert (request["market"]["rate"], request["contract"]["expiry"]) == (0.011, {"nights": 5})
     assert desk.number("price") == pytest.approx(server.post("/v1/quotes", request)["price"], abs=SHOWN)

@@ -1,24 +1,20 @@
-// Fits the model to a price history.
+// Fits the long-run model to a price history.
 
 import { upload } from "./api.js";
 import { byId, element, figure, scrollingTable, warningList } from "./dom.js";
 import { readForms } from "./form.js";
 import { counted, fixed, percent } from "./format.js";
-import { fillModel } from "./market.js";
-import { date } from "./readers.js";
+import { fillModel } from "./model.js";
 import { Task } from "./task.js";
-import { columnOption, UploadForm } from "./upload.js";
+import { HISTORY_OPTIONS, PERIOD_FIELDS, UploadForm } from "./upload.js";
 
 const BASIS_POINTS = 10_000;
 
 export const calibrationForm = new UploadForm(byId("calibration-form"), {
   label: "Price history",
-  prompt: "CSV or xlsx with daily opens and closes. The fit fills the model panel.",
-  fields: [
-    { name: "start", label: "Start date", placeholder: "YYYY-MM-DD", read: date },
-    { name: "end", label: "End date", placeholder: "YYYY-MM-DD", read: date },
-  ],
-  options: ["date", "open", "close"].map(columnOption),
+  prompt: "CSV or xlsx with daily opens and closes. The average over all of it fills the model panel.",
+  fields: PERIOD_FIELDS,
+  options: HISTORY_OPTIONS,
   onFile() {
     byId("calibration-result").replaceChildren();
     calibrationTask.run();

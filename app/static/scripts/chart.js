@@ -1,10 +1,12 @@
-// A line chart in SVG, drawn at its real size so that text stays legible on a narrow screen.
+// A chart of lines, dots and bands in SVG, drawn at its real size so that text stays legible on a narrow screen.
 
 import { shape } from "./dom.js";
 import { fixed } from "./format.js";
+import { DAY } from "./times.js";
 
 const MARGIN = { top: 36, right: 34, bottom: 42, left: 54 };
 const LEAST_PADDING = 1e-4;
+const MONTH_STEPS = [1, 2, 3, 6, 12, 24, 60, 120];
 
 function ticks(low, high, wanted) {
   const rough = (high - low) / wanted;
@@ -17,6 +19,28 @@ function ticks(low, high, wanted) {
     return { value, text: fixed(value, digits) };
   });
 }
+
+/** Round dates, for positions that count days since 1970. */
+export function dateTicks(low, high, wanted) {
+  const [first, last] = [low, high].map((day) => new Date(day * DAY));
+  const [from, to] = [first, last].map((date) => 12 * date.getUTCFullYear() + date.getUTCMonth());
+  const step = MONTH_STEPS.find((months) => (to - from) / months <= wanted) ?? MONTH_STEPS.at(-1);
+  const months = Array.from({ length: to - from }, (_, index) => from + index + 1).filter((month) => month % step === 0);
+  return months.map((month) => {
+    const date = new Date(Date.UTC(Math.floor(month / 12), month % 12));
+    return { value: date / DAY, text: date.toISOString().slice(0, step < 12 ? 7 : 4) };
+  });
+}
+
+/** How a series is drawn from its points, given where 0 is. A band mirrors them about 0. */
+const FORMS = {
+  line: (style, points) => shape("polyline", { class: style, points: points.join(" ") }),
+  dots: (style, points) => shape("path", { class: style, d: points.map((point) => `M${point}h0`).join("") }),
+  band(style, points, zero) {
+    const mirrored = points.map(([x, y]) => [x, 2 * zero - y]).reverse();
+    return shape("polygon", { class: style, points: [...points, ...mirrored].join(" ") });
+  },
+};
 
 function nearest(values, target) {
   const distances = values.map((value) => Math.abs(value - target));
@@ -51,7 +75,10 @@ export class Chart {
     });
   }
 
-  /** `data` has ascending `positions`, `series` of `{style, values}`, `marks`, `rest` and the two axis titles. */
+  /**
+   * `data` has ascending `positions`, `series` of `{style, values, form}`, `marks`, `rest`, the two axis titles
+   * and, unless the positions are plain numbers, `ticksAcross`.
+   */
   show(data) {
     this.#data = data;
     this.#index = this.#restingIndex();
@@ -70,11 +97,13 @@ export class Chart {
 
   #draw() {
     if (!this.#data) return;
-    const { positions, series, marks, horizontalTitle, verticalTitle } = this.#data;
+    const { positions, series, marks, horizontalTitle, verticalTitle, ticksAcross = ticks } = this.#data;
     const { clientWidth: width, clientHeight: height } = this.node;
     const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
     if (right <= left) return;
-    const values = series.flatMap((each) => each.values).filter(Number.isFinite);
+    const values = series
+      .flatMap((each) => (each.form === "band" ? each.values.flatMap((value) => [value, -value]) : each.values))
+      .filter(Number.isFinite);
     const [least, most] = [Math.min(0, ...values), Math.max(0, ...values)];
     // The floor keeps rounding noise on a flat line from filling the chart.
     const padding = Math.max(0.08 * (most - least), LEAST_PADDING);
@@ -88,7 +117,7 @@ export class Chart {
       shape("line", { class: value === 0 ? "axis" : "grid", x1: left, x2: right, y1: up(value), y2: up(value) }),
       shape("text", { x: left - 8, y: up(value) + 4, "text-anchor": "end" }, text),
     ]);
-    const columns = ticks(first, last, Math.max(3, (right - left) / 70)).flatMap(({ value, text }) => [
+    const columns = ticksAcross(first, last, Math.max(3, (right - left) / 70)).flatMap(({ value, text }) => [
       shape("line", { class: "grid", x1: across(value), x2: across(value), y1: top, y2: bottom + 4 }),
       shape("text", { x: across(value), y: bottom + 18, "text-anchor": "middle" }, text),
     ]);
@@ -102,9 +131,9 @@ export class Chart {
         shape("text", { class: "mark-label", x: across(value), y: top - 5, "text-anchor": anchor }, label),
       ];
     });
-    const lines = series.map(({ style, values: heights }) => {
-      const points = heights.flatMap((value, index) => (value === null ? [] : `${across(positions[index])},${up(value)}`));
-      return shape("polyline", { class: `series ${style}`, points: points.join(" ") });
+    const lines = series.map(({ style, values: heights, form = "line" }) => {
+      const points = heights.flatMap((value, index) => (value === null ? [] : [[across(positions[index]), up(value)]]));
+      return FORMS[form](`series ${style}`, points, up(0));
     });
     const cursor = shape("g");
     const titles = [

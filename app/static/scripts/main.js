@@ -6,12 +6,14 @@ import { calibrationForm, calibrationTask } from "./calibration.js";
 import { comparisonForm, comparisonTask } from "./comparison.js";
 import { diagramForm, diagramTask } from "./diagram.js";
 import { byId } from "./dom.js";
+import { forecastForm, forecastTask } from "./forecast.js";
 import { Form } from "./form.js";
 import { marketForm } from "./market.js";
 import { quoteTask } from "./quote.js";
 import { contractForm } from "./turbo.js";
 
 const uploads = new Map([
+  [forecastTask, forecastForm],
   [bookTask, bookForm],
   [calibrationTask, calibrationForm],
 ]);
@@ -36,13 +38,14 @@ function outdateComparison() {
 }
 
 function retry() {
-  const tasks = [quoteTask, diagramTask, bookTask, calibrationTask, comparisonTask];
+  const tasks = [quoteTask, diagramTask, forecastTask, bookTask, calibrationTask, comparisonTask];
   run(tasks.filter((task) => task.state === "failed" || task.state === "busy"));
 }
 
 connect(marketForm, [quoteTask, diagramTask, bookTask]);
 connect(contractForm, [quoteTask, diagramTask]);
 connect(diagramForm, [diagramTask]);
+connect(forecastForm, [forecastTask]);
 connect(bookForm, [bookTask]);
 connect(calibrationForm, [calibrationTask]);
 

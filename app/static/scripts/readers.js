@@ -58,6 +58,9 @@ export function date(text) {
   return text;
 }
 
+/** Between commas, semicolons or spaces, as a pasted column or row arrives. */
+export const dates = (text) => text.split(/[\s,;]+/).filter(Boolean).map(date).join(",");
+
 export function timestamp(text) {
   const match = TIMESTAMP.exec(text);
   if (!match) throw new Unreadable("Write the date, time and zone, as in 2026-12-18 17:15 +01:00.");

@@ -1,6 +1,7 @@
 // Moments as milliseconds since 1970, written in a fixed offset from UTC such as +01:00.
 
 export const MINUTE = 60_000;
+export const DAY = 24 * 60 * MINUTE;
 
 const twoDigits = (value) => String(value).padStart(2, "0");
 

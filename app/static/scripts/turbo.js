@@ -3,7 +3,8 @@
 import { get } from "./api.js";
 import { byId, element } from "./dom.js";
 import { Form, readForms } from "./form.js";
-import { marketAndModel, marketForm } from "./market.js";
+import { marketForm } from "./market.js";
+import { marketAndModel } from "./model.js";
 import * as read from "./readers.js";
 
 const SIMULATION_OPTIONS = ["paths", "target_std_error", "seed"];

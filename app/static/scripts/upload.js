@@ -4,6 +4,7 @@ import { Problem } from "./api.js";
 import { element } from "./dom.js";
 import { Form } from "./form.js";
 import { words } from "./format.js";
+import { date, whole } from "./readers.js";
 
 const ENCODINGS = "utf-8 utf-16 cp1250 cp1251 cp1252 cp850 mac_roman cp932 cp949 gbk big5".split(" ");
 
@@ -21,9 +22,19 @@ const SHARED_OPTIONS = [
   choiceOption("decimal_mark", ["point", "comma"]),
   choiceOption("date_order", ["day_first", "month_first", "year_first"]),
   choiceOption("encoding", ENCODINGS),
+  { name: "time_zone", label: "Time zone", placeholder: "Europe/Berlin" },
   { name: "sheet", label: "Sheet" },
   { name: "underlying", label: "Underlying" },
   columnOption("underlying"),
+];
+
+export const PERIOD_FIELDS = [
+  { name: "start", label: "Start date", placeholder: "YYYY-MM-DD", read: date },
+  { name: "end", label: "End date", placeholder: "YYYY-MM-DD", read: date },
+];
+export const HISTORY_OPTIONS = [
+  ...["date", "open", "high", "low", "close"].map(columnOption),
+  { name: "longest_night", label: "Longest night", placeholder: "6", unit: "days", read: whole },
 ];
 
 // A file dropped beside its target would otherwise replace the page, and everything typed into it.
@@ -42,7 +53,7 @@ export class UploadForm extends Form {
     this.onFile = onFile;
     this.options = [...SHARED_OPTIONS, ...options];
     const id = `${node.id}-file`;
-    const accept = ".csv,.tsv,.txt,.xlsx";
+    const accept = ".csv,.tsv,.txt,.xlsx,.xls,.ods";
     const control = element("input", { id, type: "file", accept, "aria-describedby": `${id}-error` });
     const error = element("p", { id: `${id}-error`, class: "error" });
     this.caption = element("span", {}, prompt);
