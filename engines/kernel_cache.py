@@ -7,7 +7,6 @@ import shutil
 import sys
 import tempfile
 import time
-import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -16,7 +15,7 @@ from typing import Any
 from numba.core import serialize
 from numba.core.caching import FunctionCache
 
-from engines.cache import cache_root
+from engines.cache import cache_root, write_atomically
 
 KEPT_SECONDS = 14 * 86_400
 """Another release's kernels outlast a rollback, or a holiday, and then go."""
@@ -30,7 +29,7 @@ def open_directory(digest: str) -> Path:
     directory = cache_root() / digest
     try:
         directory.mkdir(parents=True, exist_ok=True)
-        _replace(directory / STAMP, b"")
+        write_atomically(directory / STAMP, b"")
     except OSError:
         # A read-only home costs a compilation at each start, not the start itself.
         directory = Path(tempfile.mkdtemp(prefix="turboquote-"))
@@ -51,15 +50,6 @@ def _remove_unused(root: Path) -> None:
                 shutil.rmtree(directory)
 
 
-def _replace(file: Path, content: bytes) -> None:
-    draft = file.with_name(f"{uuid.uuid4().hex}.draft")
-    try:
-        draft.write_bytes(content)
-        draft.replace(file)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 def _checksum(file: Path, content: bytes) -> bytes:
     return hashlib.sha256(file.name.encode() + content).digest()
 
@@ -68,7 +58,7 @@ def store(file: Path, value: object) -> None:
     """Keep a value for `recall`. A full disk costs the next process some time, and nothing else."""
     content = serialize.dumps(value)
     with suppress(OSError):
-        _replace(file, _checksum(file, content) + content)
+        write_atomically(file, _checksum(file, content) + content)
 
 
 def recall(file: Path) -> Any:

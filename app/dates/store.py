@@ -5,7 +5,6 @@ Run as a module, it writes one exchange's file to standard output.
 
 import io
 import sys
-import uuid
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -17,7 +16,7 @@ import numpy as np
 from filelock import FileLock
 
 from app.dates.published import PublishedCalendar, build_calendar, published_names
-from engines.cache import cache_root
+from engines.cache import cache_root, write_atomically
 from engines.errors import InputError, TurboquoteError
 
 FORMAT = 1
@@ -101,14 +100,9 @@ def _read(path: Path) -> Fields | None:
 
 
 def _write(path: Path, file: bytes) -> None:
-    partial = path.with_suffix(f".{uuid.uuid4().hex}.partial")
-    try:
+    with suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(file)
-        partial.replace(path)
-    except OSError:
-        with suppress(OSError):
-            partial.unlink()
+        write_atomically(path, file)
 
 
 def _encode(fields: Fields) -> bytes:

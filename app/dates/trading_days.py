@@ -147,8 +147,8 @@ class ExchangeDays(TradingDays):
         """The same time of day after the next night, kept within that session or the night after it."""
         if not self.has_day(2):
             return self.now + 2
-        local = self.valuation_time.astimezone(self.sessions.zone)
-        place = self.place((local + timedelta(days=self.day(0).days_to_next)).timestamp())
+        days, local = self.sessions.days, self.valuation_time.astimezone(self.sessions.zone)
+        place = self.place((local + timedelta(days[self.today + 1] - days[self.today])).timestamp())
         if self.now <= 1:
             return min(max(place, 2.0), 3.0)
         return place if 3 < place < 4 else self.now + 2

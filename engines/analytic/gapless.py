@@ -1,41 +1,20 @@
-"""What a contract would be worth if the market never closed: the base of the gap premium.
+"""A dated Turbo in a market that never closes, in closed form.
 
-Nights and jumps become diffusion of the same variance; interest, dividends and financing are
-spread evenly over the life.
+Nights and jumps become diffusion of the same variance; interest, dividends and financing are spread evenly over the
+life. That misplaces a discrete dividend, for which `engines.problem.gapless` has a timeline.
 """
-
-from collections.abc import Sequence
 
 import numpy as np
 
-from engines.analytic.barriers import Totals, barrier_value, totals_of
+from engines.analytic.barriers import Totals
 from engines.analytic.passage import SMALLEST_VARIANCE, passage, passages
 from engines.arrays import Floats
 from engines.compiled import kernel
 from engines.numerics.elementary import exp, log
 from engines.problem.ageing import adjusted
-from engines.problem.models import BlackScholes
 from engines.problem.problem import Problem
 from engines.problem.returns import forwards
 from engines.problem.timeline import build_timeline
-
-
-def gapless_prices(problem: Problem, spots: list[float]) -> Sequence[float | None]:
-    """For spots at which the contract is alive; None where no closed form applies."""
-    contract, now = problem.contract, problem.now
-    if contract.is_open_end:
-        return list((contract.scale * contract.payoff(np.array(spots))).tolist())
-    is_plain = not (contract.parisian or contract.is_discrete) and contract.has_steady_barriers(now)
-    if not (isinstance(problem.model.diffusion, BlackScholes) and (is_plain or contract.turbo)):
-        return [None] * len(spots)
-    if contract.turbo:
-        barrier = contract.barriers[0]
-        terms = contract.payoff.strike, barrier.level.values[0], barrier.rebate, contract.turbo.financing_rate
-        columns = np.array([[term] * len(spots) for term in terms])
-        return list((contract.scale * gapless_turbos(problem, totals_of(problem), np.array(spots), *columns)).tolist())
-    lower, upper = contract.levels_after(now)
-    problems = (problem.with_spot(spot) for spot in spots)
-    return [barrier_value(each, totals_of(each))[0] if lower < each.spot < upper else None for each in problems]
 
 
 def gapless_turbos(

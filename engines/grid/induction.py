@@ -1,6 +1,7 @@
 """Backward induction along the timeline, from the payoff to today."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -48,10 +49,17 @@ class Induction:
     """Prices the knock-out whose payoff is the contract's less `deduction`. Amounts are money at expiry."""
 
     def __init__(
-        self, problem: Problem, spots: Span, size: float, tolerance: float, most_nodes: int, deduction: float = 0.0
+        self,
+        problem: Problem,
+        spots: Span,
+        size: float,
+        tolerance: float,
+        most_nodes: int,
+        deduction: float = 0.0,
+        timeline_of: Callable[[Problem], Timeline] = build_timeline,
     ) -> None:
         self.contract, self.deduction = problem.contract, deduction
-        self.itinerary = itinerary = Itinerary(problem, build_timeline(problem))
+        self.itinerary = itinerary = Itinerary(problem, timeline_of(problem))
         self.first_leg, self.accruals = itinerary.leg(0), itinerary.accruals
         tolerances = np.array([tolerance * min(self.accruals), max(HIT_TOLERANCE, tolerance / size)])
         self.stepper = Stepper(problem.model, tolerances, np.array([size, 1.0]), most_nodes)

@@ -26,6 +26,8 @@ from engines.problem.jumps import Normal
 from engines.remembered import Remembered
 
 Span = tuple[float, float]
+SMALL_SHIFT = 0.5
+"""Of the narrowest panel. If a night's financing moved the panels, each night would leave one more behind."""
 HIT_ROWS = 4
 """What a touch pays, by column: the lower and the upper barrier's if paid at the hit, then if paid later."""
 
@@ -83,7 +85,8 @@ def _with_tails(rows: Floats, growth: float, extra_columns: int = 0) -> Floats:
 def _outlook(source: Piecewise, breaks: tuple[float, ...], normals: list[tuple[float, float]]) -> Outlook:
     mean, deviation = normals[0]
     # Panels stay put, and so their matrices serve again, unless features would outrun them.
-    inherited = np.round(source.skeleton - mean, EDGE_DECIMALS) if abs(mean) > deviation else source.skeleton
+    room = deviation if deviation >= POINT_MASS else SMALL_SHIFT * np.diff(source.skeleton).min()
+    inherited = np.round(source.skeleton - mean, EDGE_DECIMALS) if abs(mean) > room else source.skeleton
     moved = [(round(point - mean, EDGE_DECIMALS), deviation) for point in breaks for mean, deviation in normals]
     cuts = tuple(point for point, deviation in moved if deviation < POINT_MASS)
     return Outlook(inherited, cuts, cuts, [each for each in moved if each[1] >= POINT_MASS])

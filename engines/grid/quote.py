@@ -1,5 +1,6 @@
 """Prices one contract on the grid, at one spot or many."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from engines.grid.induction import Induction
 from engines.grid.panels import evaluate
 from engines.grid.settlement import HIT, VALUE
 from engines.problem.problem import Problem
+from engines.problem.timeline import Timeline, build_timeline
 
 PATH_STEPS_PER_LEG = 2500
 FINEST_TOLERANCE = 1e-12
@@ -40,14 +42,20 @@ def default_tolerance(problem: Problem) -> float:
     return problem.contract.scale * max(1e-8 * min(problem.spot, size), 100 * FINEST_TOLERANCE * size)
 
 
-def grid_values(problem: Problem, spots: Floats, tolerance: float, most_nodes: int) -> GridValues:
+def grid_values(
+    problem: Problem,
+    spots: Floats,
+    tolerance: float,
+    most_nodes: int,
+    timeline_of: Callable[[Problem], Timeline] = build_timeline,
+) -> GridValues:
     """The spots must be alive. A knock-in is its vanilla less the knock-out of the payoff less the rebate."""
     contract = problem.contract
     size, span = typical_size(problem), (min(spots.tolist()), max(spots.tolist()))
     panel_tolerance = max(tolerance / contract.scale, FINEST_TOLERANCE * size) / 4
 
     def solve(problem: Problem, deduction: float) -> tuple[Floats, float]:
-        induction = Induction(problem, span, size, panel_tolerance, most_nodes, deduction)
+        induction = Induction(problem, span, size, panel_tolerance, most_nodes, deduction, timeline_of)
         function = induction.today()
         points = np.log(spots) - function.origin
         if induction.first_leg.is_watched:

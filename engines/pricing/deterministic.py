@@ -4,9 +4,10 @@ from engines.errors import InputError, Notice
 from engines.methods.base import Deterministic
 from engines.methods.options import Allowance, Options
 from engines.pricing.greeks import Bumps, greek_keys
-from engines.pricing.result import Result, Sensitivity
+from engines.pricing.result import GreekKey, Result, Sensitivity
+from engines.problem.ageing import one_day_on
 from engines.problem.problem import Problem
-from engines.problem.standing import Standing, standing_of
+from engines.problem.standing import Standing, payout_of, standing_of
 from engines.problem.timeline import build_timeline
 
 
@@ -16,12 +17,25 @@ def price_settled(standing: Standing, options: Options, greeks: tuple[str, ...])
     problem = standing.problem
     result = Result(options, standing.state, price=standing.value)
     result.greeks = dict.fromkeys(greek_keys(problem, greeks), Sensitivity(0.0))
-    if standing.state != "expired" and not problem.contract.rebate_at_hit:
+    if standing.state == "alive" and problem.contract.turbo:
+        result.greeks |= _greeks_in_a_break(problem, greeks)
+    elif standing.state != "expired" and not problem.contract.rebate_at_hit:
         bumps, discount = Bumps(problem, is_noisy=False), build_timeline(problem).discount
         for key in result.greeks.keys() & {("rho", None), ("theta", None)}:
             change = sum(weight * build_timeline(bumped).discount for weight, bumped in bumps.stencil(key))
             result.greeks[key] = Sensitivity(standing.value * change / discount)
     return result
+
+
+def _greeks_in_a_break(problem: Problem, greeks: tuple[str, ...]) -> dict[GreekKey, Sensitivity]:
+    """A Turbo beyond its barrier at lunch pays at the spot when trading resumes, so its price still moves."""
+    contract, payout = problem.contract, payout_of(problem)
+    is_above_floor = contract.payoff.at(problem.spot) > max(contract.rebates)
+    values = {
+        "delta": contract.scale * contract.residual_slope if is_above_floor else 0.0,
+        "theta": payout_of(one_day_on(problem)) - payout,
+    }
+    return {(name, None): Sensitivity(value) for name, value in values.items() if name in greeks}
 
 
 def price_deterministic(

@@ -1,13 +1,14 @@
 """One contract at many spots. A deterministic method serves them all from one solve."""
 
-from engines.analytic.gapless import gapless_prices
 from engines.catalog import candidates, check_options
 from engines.grid.mesh import GridTooLargeError
 from engines.methods.base import Deterministic
 from engines.methods.options import Allowance, Options
+from engines.pricing.continuous import continuous_prices
 from engines.pricing.quote import start_quote
 from engines.pricing.result import Result
 from engines.pricing.simulated import Pending
+from engines.problem.gapless import is_gapless
 from engines.problem.problem import Problem
 from engines.problem.standing import standing_of
 
@@ -44,7 +45,8 @@ def _solve_together(
     except GridTooLargeError:
         return {}
     bias = method.bias(problem, resolved)
+    continuous = prices if is_gapless(problem) else continuous_prices(problem, spots, allowance)
     return {
         spot: Result(resolved, "alive", bias, price, details={} if gapless is None else {"continuous_price": gapless})
-        for spot, price, gapless in zip(spots, prices, gapless_prices(problem, spots), strict=True)
+        for spot, price, gapless in zip(spots, prices, continuous, strict=True)
     }

@@ -2,15 +2,16 @@
 
 import math
 
-from engines.analytic.gapless import gapless_prices
 from engines.catalog import AUTO, candidates, check_options, no_method_error
 from engines.errors import InputError
 from engines.grid.mesh import GridTooLargeError
 from engines.methods.base import Deterministic, Simulation
 from engines.methods.options import Allowance, Options
+from engines.pricing.continuous import continuous_prices
 from engines.pricing.deterministic import price_deterministic, price_settled
 from engines.pricing.result import Result
 from engines.pricing.simulated import Pending, plan_simulation
+from engines.problem.gapless import is_gapless
 from engines.problem.problem import Problem
 from engines.problem.standing import Standing, intrinsic_value, standing_of
 
@@ -24,7 +25,7 @@ def start_quote(problem: Problem, options: Options, greeks: tuple[str, ...], all
         started = _by_best_method(standing, options, greeks, allowance)
     else:
         started = price_settled(standing, Options("closed_form") if options.name == AUTO else options, greeks)
-    _add_details(started if isinstance(started, Result) else started.draft, standing)
+    _add_details(started if isinstance(started, Result) else started.draft, standing, allowance)
     return started
 
 
@@ -43,21 +44,20 @@ def _by_best_method(
     raise refusal or no_method_error(standing.problem)
 
 
-def _add_details(result: Result, standing: Standing) -> None:
+def _add_details(result: Result, standing: Standing, allowance: Allowance) -> None:
     problem, details = standing.problem, result.details
     if standing.was_hit or (standing.value is not None and problem.contract.has_barrier):
         details["knock_probability"] = float(standing.was_hit)
-    if standing.value is not None:
+    if standing.state in ("knocked_out", "expired"):
         return
     details["intrinsic_value"] = intrinsic_value(problem)
     if problem.contract.turbo:
         result.exposure = problem.contract.scale * problem.spot
-    if result.options.name == "closed_form" and problem.contract.is_continuous:
-        details["continuous_price"] = result.price
-    elif (problem.contract.has_barrier or standing.was_hit) and (
-        gapless := gapless_prices(problem, [problem.spot])[0]
-    ) is not None:
-        details["continuous_price"] = gapless
+    if not (problem.contract.has_barrier or standing.was_hit):
+        return
+    result.is_gapless = standing.value is not None or is_gapless(problem)
+    if not result.is_gapless and (price := continuous_prices(problem, [problem.spot], allowance)[0]) is not None:
+        details["continuous_price"] = price
 
 
 def complete(result: Result) -> None:
@@ -65,6 +65,8 @@ def complete(result: Result) -> None:
     details = result.details
     if result.price > 1e-12 * result.exposure > 0:
         details["leverage"] = result.exposure / result.price
+    if result.is_gapless:
+        details["continuous_price"] = result.price
     if "continuous_price" in details:
         details["gap_premium"] = result.price - details["continuous_price"]
     numbers = [

@@ -30,6 +30,8 @@ class Result:
     numerical_error: float | None = None
     exposure: float = 0.0
     """What a Turbo's share of the underlying costs."""
+    is_gapless: bool = False
+    """Whether the price, once it is known, is also the continuous price."""
     greeks: dict[GreekKey, Sensitivity] = field(default_factory=dict)
     details: dict[str, float] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)

@@ -15,6 +15,8 @@ class Dividend:
     at: float
     fraction: float = 0.0
     amount: float = 0.0
+    is_in_spot: bool = False
+    """The spot has dropped already, and only a Turbo's levels have yet to follow."""
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,7 @@ def standing_of(problem: Problem) -> Standing:
     # In a lunch break a spot beyond the barrier is doomed, but nobody has called it yet.
     called = contract.touched or not problem.paused
     if hit and not contract.knock_in:
-        return Standing("knocked_out" if called else "alive", problem, _payout(problem), was_hit=True)
+        return Standing("knocked_out" if called else "alive", problem, payout_of(problem), was_hit=True)
     if hit:
         problem = problem.with_contract(contract.without_barriers())
     if contract.expiry == problem.now:
@@ -99,7 +99,8 @@ def _count_basket_hits(problem: Problem) -> tuple[Problem, bool]:
     ), False
 
 
-def _payout(problem: Problem) -> float:
+def payout_of(problem: Problem) -> float:
+    """Of a contract that has been knocked out, or will be when a lunch break ends."""
     contract = problem.contract
     spot = problem.spot
     if contract.turbo and contract.touched:

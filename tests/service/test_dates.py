@@ -127,3 +127,24 @@ def test_barriers_may_cross_while_nobody_watches():
     steps = [{"until": 0.1, "value": 120}, {"until": 0.2, "value": 95}]
     window = changed(DOWN_AND_OUT, contract={"upper": 110, "monitoring": {"type": "continuous", "start": 0.15}})
     assert price(changed(window, contract={"lower": {"level": steps}})) == pytest.approx(price(window), abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("contract", "delta"),
+    [
+        ({"strike": 23900, "barrier": 24100}, 0.01),
+        ({"direction": "short", "strike": 24200, "barrier": 24000, "financing_rate": -0.04}, -0.01),
+        ({"strike": 23900, "barrier": 24100, "minimum_payout": 2}, 0),
+        ({"strike": 24100}, 0),
+    ],
+)
+def test_a_turbo_beyond_its_barrier_at_lunch_has_the_greeks_of_its_price(contract, delta):
+    request = at(changed(DAX_TURBO, contract=contract), "2027-01-12T12:30:00+08:00", calendar="XHKG")
+    reply = quote(request, greeks=["delta", "gamma", "vega", "rho", "theta"])
+    greeks = {name: greek["value"] for name, greek in reply["greeks"].items()}
+    strike = contract["strike"] * (1 + contract.get("financing_rate", 0) / 360)
+    theta = price(at(changed(request, contract={"strike": strike}), "2027-01-13T12:30:00+08:00")) - reply["price"]
+    assert greeks == pytest.approx({"delta": delta, "gamma": 0, "vega": 0, "rho": 0, "theta": theta})
+    assert price(changed(request, market={"spot": 24041})) - reply["price"] == pytest.approx(delta)
+    assert (reply["state"], reply["details"]["gap_premium"]) == ("alive", 0)
+    assert quote(at(request, "2027-01-12T13:00:00+08:00"), greeks=["delta"])["greeks"]["delta"]["value"] == 0

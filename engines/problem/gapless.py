@@ -1,0 +1,130 @@
+"""A contract in a market that never closes and never jumps: the base of the gap premium.
+
+Between two dates on which the spot or the levels step, the log spot is one watched diffusion:
+
+    variance = sum of v[i] + j[i],    interest = sum of r[i],    carry = sum of c[i]
+
+over the sessions and nights i between them, v being a leg's normal variance and j that of its jumps. The steps
+are dividends and a Turbo's nightly financing. They are terms and not risks, so they stay, as gaps of no variance.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from engines.arrays import Floats
+from engines.problem.ageing import Levels, adjusted
+from engines.problem.contracts import Monitoring
+from engines.problem.curve import Curve
+from engines.problem.problem import Problem
+from engines.problem.returns import forwards, leg_variances
+from engines.problem.timeline import COLUMNS, TINY_LEVEL, Timeline, build_timeline
+
+
+def is_gapless(problem: Problem) -> bool:
+    """Whether the price is its own continuous price: there are no jumps, no nights that move, and no fixings."""
+    night, contract = problem.model.overnight, problem.contract
+    if problem.model.jumps or contract.monitoring.fixings is not None:
+        return False
+    return night is None or not (
+        any(night.volatility.values)
+        or any(night.weekend_volatility.values)
+        or night.jump.intensity
+        or any(event.move and problem.now < event.at <= contract.expiry for event in night.events)
+    )
+
+
+def levels_matching_spot(problem: Problem, levels: Levels, financing_rates: Levels) -> Levels:
+    """A Turbo's levels, less the adjustment for a dividend that the spot already shows.
+
+    They are as they stand before tonight's financing, so that after it they are the next open's.
+    """
+    shown = [dividend.at for dividend in problem.dividends if dividend.is_in_spot]
+    if not shown:
+        return levels
+    financing = adjusted(_with_dividends_to_come(problem), shown[-1], 1.0 + 0 * levels, financing_rates)
+    return adjusted(problem, shown[-1], levels, financing_rates) / financing
+
+
+def watched_throughout(problem: Problem) -> Problem:
+    """The same problem, with a Turbo's barrier watched continuously and its levels matching the spot."""
+    contract, terms = problem.contract, problem.contract.turbo
+    if terms:
+        strike, level = (
+            levels_matching_spot(problem, each, terms.financing_rate)
+            for each in (contract.payoff.strike, contract.barriers[0].level.values[0])
+        )
+        barrier = Curve.flat(max(level, TINY_LEVEL))
+        contract = replace(
+            contract.with_levels(barrier, barrier),
+            payoff=replace(contract.payoff, strike=strike),
+            monitoring=Monitoring(),
+            turbo=replace(terms, watches_strike=False),
+        )
+    return _with_dividends_to_come(problem).with_contract(contract)
+
+
+def gapless_timeline(problem: Problem) -> Timeline:
+    """For a dated Turbo, or a contract whose barriers are steady and continuous. Its model has no jumps or nights."""
+    problem = watched_throughout(problem)
+    timeline, (lower, upper) = build_timeline(problem), problem.contract.levels_after(problem.now)
+    # Each of these has an entry for now, and then one for the end of each leg.
+    strikes = np.append(problem.contract.payoff.strike, timeline["strike"])
+    lowers = np.append(math.log(lower) if lower else -math.inf, np.fmax(timeline["lower_end"], timeline["lower_check"]))
+    uppers = np.append(math.log(upper), np.fmin(timeline["upper_end"], timeline["upper_check"]))
+    is_step = (timeline["dividend_keep"] < 1) | (timeline["dividend_amount"] > 0) | (np.diff(strikes) != 0)
+    lasts = np.union1d(np.flatnonzero(is_step), [len(timeline) - 1])
+    firsts, ends_in_step = np.append(0, lasts[:-1] + 1), is_step[lasts]
+    before_step = lasts + 1 - ends_in_step
+
+    stretches, steps = (_empty_legs(timeline["end"][lasts]) for _ in range(2))
+    stretches["variance"][:] = np.add.reduceat(leg_variances(problem.model, timeline), firsts)
+    for field in ("duration", "interest", "carry"):
+        stretches[field][:] = np.add.reduceat(timeline[field], firsts)
+    stretches["strike"][:], steps["strike"][:] = strikes[before_step], strikes[lasts + 1]
+    for side, levels in (("lower", lowers), ("upper", uppers)):
+        stretches[f"{side}_start"][:], stretches[f"{side}_end"][:] = levels[firsts], levels[before_step]
+        steps[f"{side}_check"][:] = levels[lasts + 1]
+    steps["is_gap"][:] = 1.0
+    for field in ("dividend_keep", "dividend_amount"):
+        steps[field][:] = timeline[field][lasts]
+
+    table = np.stack((stretches.table, steps.table), axis=2).reshape(len(COLUMNS), -1)
+    return Timeline(np.ascontiguousarray(table if ends_in_step[-1] else table[:, :-1]))
+
+
+def gapless_open_ends(
+    problem: Problem, spots: Floats | float, strikes: Floats, barriers: Floats, floors: Floats, rates: Floats
+) -> Floats:
+    """Value per unit of open-end Turbos like the problem's own, but for their levels, floors and financing rates.
+
+    It is that of redeeming at the next close: `discount * side * (forward - strike by then)`, and at least 0, or the
+    floor if the forward is beyond the barrier. In a session of the trading clock that is the intrinsic value.
+    """
+    contract, now = problem.contract, problem.now
+    assert contract.turbo is not None
+    side, close = contract.payoff.side, next(close for close in contract.turbo.redemptions if close >= now)
+    is_today = close <= math.floor(now) + 1 and not problem.clock.periods[0].accrual
+    if close == now or (is_today and not any(now < paid.at <= close for paid in problem.market.dividends)):
+        return np.maximum(side * (spots - strikes), 0.0)
+    timeline = build_timeline(problem.with_contract(replace(contract, expiry=close)))
+    forward = forwards(timeline, np.asarray(spots))
+    is_beyond = side * (forward - adjusted(problem, close, barriers, rates)) <= 0
+    return timeline.discount * np.maximum(
+        side * (forward - adjusted(problem, close, strikes, rates)), np.where(is_beyond, floors, 0.0)
+    )
+
+
+def _with_dividends_to_come(problem: Problem) -> Problem:
+    dividends = tuple(dividend for dividend in problem.dividends if not dividend.is_in_spot)
+    return replace(problem, market=replace(problem.market, dividends=dividends))
+
+
+def _empty_legs(ends: Floats) -> Timeline:
+    """In which nothing happens, and nothing is watched."""
+    legs = Timeline(np.zeros((len(COLUMNS), len(ends))))
+    legs["end"][:], legs["dividend_keep"][:] = ends, 1.0
+    for part in ("start", "end", "check"):
+        legs[f"lower_{part}"][:], legs[f"upper_{part}"][:] = -math.inf, math.inf
+    return legs
