@@ -28,10 +28,14 @@ def documented(schema: type[BaseModel], examples: dict[str, Any]) -> dict[str, A
 def documented_file(example: str) -> dict[str, Any]:
     """`openapi_extra` for a route that takes a file. Give each required option's field `examples` to go with it.
 
-    A file's format is read from its bytes, so the one media type that every generator knows stands for them all.
+    A file's format is read from its bytes, so the media type for bytes that generators know stands for them all.
     """
     file = {"type": "string", "format": "binary"}
-    content = {"application/octet-stream": {"schema": file, "example": example}}
+    form = {"type": "object", "properties": {"file": file}, "required": ["file"]}
+    content = {
+        "application/octet-stream": {"schema": file, "example": example},
+        "multipart/form-data": {"schema": form},
+    }
     about = "A CSV file or a workbook. Its own media type, such as `text/csv`, does as well."
     return {"requestBody": {"required": True, "description": about, "content": content}}
 

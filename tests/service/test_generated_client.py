@@ -77,6 +77,16 @@ def test_every_example_goes_through_the_client_and_its_answer_is_read_whole(clie
         assert reply.parsed == reply.content.decode()
 
 
+def test_a_file_may_go_as_a_form(client):
+    example, route = (
+        next(each for each in EXAMPLES if each.name == "calibrate"),
+        generated("api.calibrations.calibrate"),
+    )
+    upload = generated("types").File(io.BytesIO(example.body.encode()), "history.csv")
+    as_form = route.sync(client=client, body=generated("models").CalibrateFilesBody(file=upload))
+    assert as_form.observations > 0 and as_form == route.sync(client=client, **arguments_of(example, route))
+
+
 def test_a_rate_left_out_still_earns_its_warning(client):
     models = generated("models")
     contract = models.Vanilla(type_="vanilla", payoff=models.VanillaPayoff.CALL, strike=100, expiry=1)
