@@ -202,10 +202,10 @@ class DailySchedule(ContinuousSchedule):
     def clock(self, until: float) -> Clock:
         periods = []
         for number in range(int(max(until, 0) // 2) + 1):
-            length = self._span(number)[1]
+            length, day = self._span(number)[1], self.days.day(number)
             periods += [
                 Period(length, length),
-                Period(0.0, 0.0, is_night=True, days=self.days.day(number).days_to_next),
+                Period(0.0, 0.0, is_night=True, days=day.days_to_next, month_days=day.month_days),
             ]
         return Clock(tuple(periods))
 
@@ -264,23 +264,28 @@ class TradingSchedule(Schedule):
         return float(math.ceil(position)) if position % 2 > 1 else position
 
     def clock(self, until: float) -> Clock:
-        count = int(max(until, 0) // 2) + 1
-
-        def build() -> Clock:
-            yearly = self.days.sessions_per_year
-            periods = tuple(period for number in range(count) for period in _periods(self.days.day(number), yearly))
-            return Clock(periods, yearly * self.days.session_seconds, yearly)
-
-        return _trading_clocks.get((self.days.identity, count), build)
+        return trading_clock(self.days, 0, int(max(until, 0) // 2) + 1)
 
 
 _trading_clocks = Remembered[Clock](512)
 
 
-@lru_cache(maxsize=256)
+def trading_clock(days: TradingDays, first: int, stop: int) -> Clock:
+    """Of the days from `first` up to `stop`. Its position 0 is the open of the first."""
+
+    def build() -> Clock:
+        yearly = days.sessions_per_year
+        periods = tuple(period for number in range(first, stop) for period in _periods(days.day(number), yearly))
+        return Clock(periods, yearly * days.session_seconds, yearly)
+
+    return _trading_clocks.get((days.identity, first, stop), build)
+
+
+@lru_cache(maxsize=1024)
 def _periods(day: Day, sessions_per_year: float) -> tuple[Period, Period]:
-    night = Period(0.0, day.days_to_next / DAYS_PER_YEAR, True, day.is_before_weekend, day.days_to_next)
-    return Period(day.share / sessions_per_year, 0.0), night
+    session = Period(day.share / sessions_per_year, 0.0, seconds=day.seconds, break_share=day.break_share)
+    accrual = day.days_to_next / DAYS_PER_YEAR
+    return session, Period(0.0, accrual, True, day.is_before_weekend, day.days_to_next, day.month_days)
 
 
 def schedule_of(market: MarketInputs, has_nights: bool, is_financed: bool) -> Schedule:

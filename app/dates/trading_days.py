@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left, bisect_right
 from collections.abc import Hashable
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 from app.dates.exchanges import CalendarTerms, far_sessions, near_sessions, unknown_dates_error
@@ -25,12 +26,26 @@ class Day(NamedTuple):
     """Of a regular session."""
     days_to_next: float
     is_before_weekend: bool
+    month_days: int = 0
+    seconds: float = 0.0
+    break_share: float = 0.0
+    """These three are as in `Period`."""
+
+
+@lru_cache(maxsize=16_384)
+def _month_days(ordinal: int, count: int) -> int:
+    """A bit for the day of the month of each of `count` days after a date. A month's last stands for those it lacks."""
+    bits = 0
+    for later in range(ordinal + 1, ordinal + 1 + count):
+        day, is_last = date.fromordinal(later).day, date.fromordinal(later + 1).day == 1
+        bits |= (1 << 32) - (1 << day) if is_last else 1 << day
+    return bits
 
 
 class TradingDays(ABC):
     now: float
     """A place."""
-    is_paused = False
+    is_paused = resumes = False
     session_seconds = IDEAL_SESSION_SECONDS
     sessions_per_year: float
     identity: Hashable
@@ -87,6 +102,7 @@ class ExchangeDays(TradingDays):
             raise unknown_dates_error(terms.exchange, "market.valuation_time")
         self.now = self.place(self.moment)
         self.is_paused = sessions.break_starts[today] < self.moment < sessions.break_ends[today]
+        self.resumes = self.resumes_at(self.moment)
         self.session_seconds = sessions.regular_seconds[today]
         self.identity = terms, sessions.days[today], sessions_per_year
 
@@ -103,7 +119,15 @@ class ExchangeDays(TradingDays):
     def day(self, number: int) -> Day:
         sessions, index = self.sessions, self.today + number
         days = sessions.days[index + 1] - sessions.days[index] if index + 1 < len(sessions.days) else 1
-        return Day(sessions.length(index) / sessions.regular_seconds[index], float(days), days > 1)
+        seconds, has_break = sessions.length(index), sessions.break_starts[index] < sessions.break_ends[index]
+        return Day(
+            seconds / sessions.regular_seconds[index],
+            float(days),
+            days > 1,
+            _month_days(sessions.days[index], days),
+            seconds,
+            sessions.seconds_traded(index, sessions.break_starts[index]) / seconds if has_break else 0.0,
+        )
 
     def years_to_open(self, number: int) -> float:
         return self._years(self.sessions.opens[self.today + number]) if self.has_day(number) else math.inf
@@ -115,7 +139,7 @@ class ExchangeDays(TradingDays):
         return (moment - self.moment) / SECONDS_PER_YEAR
 
     def day_at(self, years: float) -> int:
-        return int(min(self.place(self.moment + years * SECONDS_PER_YEAR) // 2, 1e9))
+        return int(min(self.place_after(years) // 2, 1e9))
 
     def day_of(self, day: date, forward: bool) -> tuple[float, bool]:
         """The number of that trading day, or else of the next or the last; and whether it trades.
@@ -142,6 +166,34 @@ class ExchangeDays(TradingDays):
             return 2 * (index - self.today) + sessions.seconds_traded(index, moment) / sessions.length(index)
         night = sessions.opens[index] - sessions.closes[index - 1]
         return 2 * (index - self.today) - (sessions.opens[index] - moment) / night
+
+    def place_after(self, years: float) -> float:
+        return self.place(self.moment + years * SECONDS_PER_YEAR)
+
+    def moment_at(self, place: float) -> float:
+        """The first moment at a place in a session, to the millisecond."""
+        sessions, index = self.sessions, self.today + int(place // 2)
+        moment = round(sessions.opens[index] + place % 2 * sessions.length(index), 3)
+        lunch = sessions.break_ends[index] - sessions.break_starts[index]
+        return moment + lunch if moment > sessions.break_starts[index] else moment
+
+    def timestamp(self, moment: float) -> str:
+        return datetime.fromtimestamp(moment, self.sessions.zone).isoformat()
+
+    def resumes_at(self, moment: float) -> bool:
+        """Whether a moment is in a lunch break, or at its very end."""
+        index = bisect_right(self.sessions.opens, moment) - 1
+        return self.sessions.break_starts[index] < moment <= self.sessions.break_ends[index]
+
+    def nearest_trading_moment(self, moment: float) -> float:
+        """An opening or closing auction just outside the hours belongs to the session beside it."""
+        sessions, index = self.sessions, max(bisect_right(self.sessions.opens, moment) - 1, 0)
+        next_open = sessions.opens[min(index + 1, len(sessions.opens) - 1)]
+        pauses = (sessions.break_starts[index], sessions.break_ends[index]), (sessions.closes[index], next_open)
+        for start, end in pauses:
+            if start < moment < end:
+                return start if moment - start <= end - moment else end
+        return moment
 
     def one_night_on(self) -> float:
         """The same time of day after the next night, kept within that session or the night after it."""

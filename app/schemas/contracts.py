@@ -4,10 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from app.schemas.base import LARGEST_AMOUNT, Amount, Count, Index, Level, MismatchError, Rate, Schema, Share
-from app.schemas.whens import LIST, NUMBER, OBJECT, TEXT, LevelCurve, When, by_shape
+from app.schemas.base import LARGEST_AMOUNT, Amount, Count, Factor, Index, Level, MismatchError, Rate, Schema, Share
+from app.schemas.whens import LIST, NUMBER, OBJECT, TEXT, IsoText, LevelCurve, When, by_shape
 
-Factor = Annotated[float, Field(ge=1e-9, le=1e9)]
 Weight = Annotated[float, Field(ge=-1e6, le=1e6)]
 
 
@@ -133,13 +132,35 @@ class BarrierOption(_KnockingOption):
         return self
 
 
+class UnwindWindow(Schema):
+    minutes: Annotated[float, Field(ge=0, le=3000)] | None = None
+    """Minutes of barrier hours from the hit. A window that the close cuts short goes on at the next open."""
+    until: Literal["next_session"] | None = None
+    """In place of `minutes`: to the end of the session after the hit's. A lunch break ends a session."""
+
+    @model_validator(mode="after")
+    def _has_one_length(self) -> Self:
+        if (self.minutes is None) == (self.until is None):
+            raise MismatchError("minutes", 'Give `minutes`, or `until: "next_session"`, and not both.')
+        return self
+
+
+class BarrierReset(Schema):
+    day: Annotated[Count, Field(le=31)]
+    """The new barrier counts from the first open on or after this day of each month, or its last day if shorter."""
+    buffer: Annotated[float, Field(ge=0, lt=1)]
+    """A decimal: the barrier becomes `strike * (1 + buffer)` for a long, and `strike * (1 - buffer)` for a short."""
+    round_to: Level | None = None
+    """The roll rounds the new barrier to a multiple of this, away from the strike. A price does not."""
+
+
 class Turbo(Schema):
     type: Literal["turbo"]
     """A knock-out leverage certificate."""
     direction: Literal["long", "short"]
     """A long Turbo gains as the spot rises."""
     strike: Level
-    """The financing level, in the spot's currency; while the market is closed, as at the last close."""
+    """The financing level, in the spot's currency; as it stands on the day of `terms_as_of`."""
     barrier: Level | None = None
     """The stop-loss, in the spot's currency; the strike by default."""
     ratio: Factor | None = None
@@ -163,7 +184,17 @@ class Turbo(Schema):
     touched: bool = False
     """Whether it has been knocked out already."""
     knock_out_spot: Level | None = None
-    """With `touched`, the spot at the knock-out; the barrier by default."""
+    """With `touched`, the spot at the knock-out, or with `unwind` the worst price so far; the barrier by default."""
+    knock_out_time: IsoText | None = None
+    """With `touched` and `unwind`, a zoned ISO timestamp of the hit. Without it the window is over."""
+    unwind: UnwindWindow | None = None
+    """A knock-out pays on the worst price in this window. It needs `overnight` and a calendar."""
+    barrier_reset: BarrierReset | None = None
+    """The barrier takes no financing, and is set anew each month. It needs a calendar."""
+    terms_as_of: IsoText | None = None
+    """The ISO date of the trading day that `strike` and `barrier` are for; by default the last to have opened."""
+    strike_round_to: Level | None = None
+    """The roll rounds each night's strike to the nearest multiple of this. A price does not."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -175,8 +206,11 @@ class Turbo(Schema):
             raise MismatchError("barrier", f"A {self.direction} Turbo's barrier must be at or {inside} its strike.")
         if self.expiry is None and self.financing_rate is None:
             raise MismatchError("financing_rate", "With no `expiry` a Turbo is open-end: give its `financing_rate`.")
-        if self.knock_out_spot is not None and not self.touched:
-            raise MismatchError("knock_out_spot", "This is for a Turbo already knocked out: add `touched: true`.")
+        for name in ("knock_out_spot", "knock_out_time"):
+            if getattr(self, name) is not None and not self.touched:
+                raise MismatchError(name, "This is for a Turbo already knocked out: add `touched: true`.")
+        if self.unwind and self.monitoring and self.monitoring.type != "continuous":
+            raise MismatchError("unwind", "A window needs continuous monitoring: remove `monitoring` or `unwind`.")
         if self.knock_out_spot is not None and side * (self.knock_out_spot - barrier) > 0:
             raise MismatchError("knock_out_spot", f"A knock-out cannot happen {inside} the barrier: check both.")
         return self

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from app.schemas.base import Amount, Level, MismatchError, Schema, Share
+from app.schemas.base import Amount, Correlation, Factor, Level, MismatchError, Schema, Share, Volatility
 from app.schemas.whens import LIST, NUMBER, OBJECT, TEXT, IsoText, RateCurve, When, by_shape
 
 MOST_OWN_DAYS = 10_000
@@ -59,6 +59,15 @@ class CustomHours(Schema):
         return self
 
 
+class QuantoTerms(Schema):
+    fx_volatility: Volatility
+    """Annual decimal, of the exchange rate: the payout's currency per unit of the spot's."""
+    correlation: Correlation
+    """Between that exchange rate and the spot, from -1 to 1."""
+    rate: RateCurve
+    """Of the spot's currency; it drives the forward. Annual decimal, a number or a curve."""
+
+
 class MarketInputs(Schema):
     spot: Annotated[
         Annotated[Level, NUMBER] | Annotated[list[Level], Field(min_length=1), LIST],
@@ -85,3 +94,19 @@ class MarketInputs(Schema):
     """An exchange's MIC, or an exchange with your own days or barrier hours."""
     sessions_per_year: Annotated[float, Field(ge=1, le=366)] | None = None
     """The sessions, and the nights, over which a year's variance is spread; 252 by default."""
+    discount_rate: RateCurve | None = None
+    """Discounts payouts in place of `rate`, which still drives the forward. Annual decimal, a number or a curve."""
+    quanto: QuantoTerms | None = None
+    """Payouts are in another currency, at a fixed exchange rate; `rate` is that currency's. For `black_scholes`."""
+    fx_rate: Factor | None = None
+    """Multiplies every Turbo's own `fx_rate`; 1 by default."""
+    low: Level | None = None
+    """The lowest price in barrier hours since you last asked. A continuous barrier at or above it was hit."""
+    high: Level | None = None
+    """The highest such price. A continuous barrier at or below it was hit."""
+
+    @model_validator(mode="after")
+    def _has_ordered_extremes(self) -> Self:
+        if self.low and self.high and self.low > self.high:
+            raise MismatchError("low", "`low` must not be above `high`: swap them.")
+        return self

@@ -46,6 +46,10 @@ class Greek(Schema):
 class Details(Schema):
     knock_probability: float | None = OMITTED
     """Risk-neutral probability of a hit before expiry or redemption, from 0 to 1."""
+    knock_probability_held: float | None = OMITTED
+    """For an open-end Turbo, that of a hit by its horizon if it is not redeemed earlier."""
+    unwind_ends: str | None = OMITTED
+    """While an unwind window is running, the zoned ISO timestamp of its end."""
     intrinsic_value: float | None = OMITTED
     """The payoff at today's spot and strike, in the price's unit."""
     leverage: float | None = OMITTED

@@ -14,7 +14,7 @@ from app.schemas.base import parse_with_warnings
 from app.schemas.quotes import QuoteRequest
 from app.services.job import Job
 from app.services.simulations import simulate
-from app.translate.problems import allowance, options_of, problem_of
+from app.translate.problems import Setting, allowance, options_of
 from engines.errors import Notice
 from engines.pricing.quote import complete, overflow_error, start_quote
 from engines.pricing.result import Result
@@ -44,15 +44,15 @@ def refusing_overflow() -> Iterator[None]:
 def begin_json(body: bytes, started: float, batch_notices: Sequence[Notice] = ()) -> Written | Unfinished:
     request, duplicates = parse_with_warnings(QuoteRequest, body)
     with refusing_overflow():
-        problem, notices = problem_of(request.contract, request.market, request.model)
+        setting = Setting.of(request.contract, request.market, request.model)
+        problem = setting.problem(request.contract)
         greeks = tuple(dict.fromkeys(request.greeks or ()))
         begun = start_quote(problem, options_of(request.method), greeks, allowance())
-    notices = [*batch_notices, *duplicates, *notices]
-    if isinstance(begun, Pending):
-        begun.draft.notices[:0] = notices
-        return Unfinished(begun, request.id)
-    begun.notices[:0] = notices
-    return _write(begun, request.id, started)
+    result = begun.draft if isinstance(begun, Pending) else begun
+    result.notices[:0] = [*batch_notices, *duplicates, *setting.schedule.notices]
+    if result.unwind_ends is not None:
+        result.times["unwind_ends"] = setting.timestamp(result.unwind_ends)
+    return Unfinished(begun, request.id) if isinstance(begun, Pending) else _write(begun, request.id, started)
 
 
 async def finish(job: Job, begun: Written | Unfinished) -> Written:
@@ -96,7 +96,7 @@ def _write(result: Result, identifier: str | int | None, started: float) -> Writ
         "numerical_error": result.numerical_error,
         "state": result.state,
         "greeks": greeks,
-        "details": result.details,
+        "details": result.details | result.times,
         **reply_fields(result.notices, started),
     }
     return orjson.dumps(fields, option=orjson.OPT_SERIALIZE_NUMPY), result.options.name

@@ -7,9 +7,11 @@ import numpy as np
 
 from app.dates.schedules import Schedule
 from app.schemas import contracts as wire
+from app.schemas.market import MarketInputs
 from app.schemas.whens import Nights
 from app.settings import limits
 from app.translate.markets import check_length, curve_of
+from app.translate.turbos import brought_up_to_date, terms_of
 from engines.errors import InputError, Notice
 from engines.problem.contracts import (
     Barrier,
@@ -19,7 +21,6 @@ from engines.problem.contracts import (
     Monitoring,
     Parisian,
     Payoff,
-    TurboTerms,
 )
 from engines.problem.curve import Curve
 
@@ -27,9 +28,13 @@ DEFAULT_HORIZON = Nights(nights=63)
 SIDES = {"call": 1.0, "put": -1.0, "digital_call": 1.0, "digital_put": -1.0, "cash": 0.0}
 
 
-def contract_of(contract: wire.AnyContract, schedule: Schedule, assets: int) -> Contract:
+def contract_of(contract: wire.AnyContract, schedule: Schedule, market: MarketInputs) -> Contract:
     if isinstance(contract, wire.Turbo):
-        return _turbo(contract, schedule)
+        turbo = _turbo(contract, schedule, market.fx_rate or 1.0)
+        return brought_up_to_date(turbo, contract.terms_as_of, schedule, market.dividends)
+    if market.fx_rate is not None:
+        schedule.notices.append(Notice("unused_input", "`market.fx_rate` converts a Turbo's price, and no other."))
+    assets = len(market.spot) if isinstance(market.spot, list) else 1
     plain = Contract(_payoff(contract, schedule), schedule.expiry(contract.expiry, "contract.expiry"))
     if isinstance(contract, wire.Vanilla):
         return plain
@@ -118,7 +123,7 @@ def _monitoring(monitoring: wire.AnyMonitoring | None, schedule: Schedule, expir
     return Monitoring(fixings=fixings, spacing=float(spans.mean()) if is_even and spans[0] else None)
 
 
-def _turbo(turbo: wire.Turbo, schedule: Schedule) -> Contract:
+def _turbo(turbo: wire.Turbo, schedule: Schedule, fx_rate: float) -> Contract:
     redemptions: tuple[float, ...] = ()
     if turbo.expiry is not None:
         expiry = schedule.expiry(turbo.expiry, "contract.expiry")
@@ -133,19 +138,15 @@ def _turbo(turbo: wire.Turbo, schedule: Schedule) -> Contract:
             raise InputError("contract.horizon", "No close is left before this horizon: give a later one.")
         expiry = redemptions[-1]
     side = 1.0 if turbo.direction == "long" else -1.0
-    scale = turbo.fx_rate * (turbo.ratio or 1 / (turbo.parity or 1.0))
+    scale = fx_rate * turbo.fx_rate * (turbo.ratio or 1 / (turbo.parity or 1.0))
     barrier = Barrier(Curve.flat(turbo.barrier or turbo.strike), rebate=turbo.minimum_payout / scale)
-    adjustment = (
-        float(turbo.financing_rate is not None) if turbo.dividend_adjustment is None else turbo.dividend_adjustment
-    )
-    is_smart = isinstance(turbo.monitoring, wire.CloseMonitoring)
     return Contract(
         Payoff(side, turbo.strike, slope=side),
         expiry,
         lower=barrier if side > 0 else None,
         upper=barrier if side < 0 else None,
         monitoring=_monitoring(turbo.monitoring, schedule, expiry),
-        turbo=TurboTerms(turbo.financing_rate or 0.0, adjustment, is_smart, redemptions),
+        turbo=terms_of(turbo, schedule, redemptions),
         scale=scale,
         touched=turbo.touched,
         touched_at=turbo.knock_out_spot,

@@ -9,14 +9,14 @@ import numpy as np
 from app.dates.schedules import Schedule
 from app.schemas import models as wire
 from app.schemas.base import Schema
-from app.schemas.market import MarketInputs
+from app.schemas.market import MarketInputs, QuantoTerms
 from app.schemas.whens import Knot
 from app.settings import limits
 from engines.errors import InputError, Notice
 from engines.problem.curve import Curve
 from engines.problem.jumps import Event, Jumps, KouJumps, MertonJumps, Normal, Overnight, standardised
 from engines.problem.models import BlackScholes, CorrelatedBlackScholes, Diffusion, Model
-from engines.problem.problem import Dividend, Market
+from engines.problem.problem import Dividend, Market, Quanto
 from engines.simulation.dynamics import DYNAMICS
 
 
@@ -40,17 +40,33 @@ def market_of(market: MarketInputs, schedule: Schedule) -> Market:
     spots = tuple(market.spot) if isinstance(market.spot, list) else (market.spot,)
     if len(spots) > limits().max_assets:
         raise InputError("market.spot", f"Give at most {limits().max_assets} assets.")
-    if "rate" not in market.model_fields_set:
+    needs_rate = market.quanto is None or market.discount_rate is None
+    if needs_rate and "rate" not in market.model_fields_set:
         schedule.notices.append(Notice("zero_rate", "No `market.rate` was given, so it is taken as 0."))
+    if market.rate and not needs_rate:
+        message = "With both `quanto` and `discount_rate`, `market.rate` plays no part."
+        schedule.notices.append(Notice("unused_input", message))
+    discount_rate, quanto = market.discount_rate, market.quanto
     return Market(
         spots,
         curve_of(market.rate, schedule, "market.rate"),
         curve_of(market.dividend_yield, schedule, "market.dividend_yield"),
         tuple(sorted((paid for paid in dividends if paid.fraction or paid.amount), key=lambda paid: paid.at)),
+        None if discount_rate is None else curve_of(discount_rate, schedule, "market.discount_rate"),
+        _quanto(quanto, schedule) if quanto else None,
+        market.low or math.inf,
+        market.high or 0.0,
     )
 
 
+def _quanto(quanto: QuantoTerms, schedule: Schedule) -> Quanto:
+    return Quanto(curve_of(quanto.rate, schedule, "market.quanto.rate"), quanto.correlation * quanto.fx_volatility)
+
+
 def model_of(model: wire.AnyModel, market: Market, schedule: Schedule) -> Model:
+    if market.quanto and model.type != "black_scholes":
+        message = "The quanto adjustment needs `black_scholes`. Under another model, add it to `dividend_yield`."
+        raise InputError("market.quanto", message)
     if isinstance(model, wire.CorrelatedModel):
         return Model(_correlated(model, len(market.spots)))
     if len(market.spots) > 1:

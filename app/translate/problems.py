@@ -4,6 +4,7 @@ import math
 
 from app.dates.schedules import Schedule, TradingSchedule, schedule_of
 from app.dates.trading_days import ExchangeDays
+from app.dates.turbo_days import exchange_days, last_day_of_window
 from app.schemas import contracts as wire
 from app.schemas.market import MarketInputs
 from app.schemas.methods import MethodChoice
@@ -11,10 +12,11 @@ from app.schemas.models import AnyModel, CorrelatedModel
 from app.settings import limits
 from app.translate.contracts import contract_of
 from app.translate.markets import market_of, model_of
+from app.translate.turbos import needs_nights
 from engines.errors import InputError, Notice
 from engines.methods.options import Allowance, Options
 from engines.problem.problem import Problem
-from engines.problem.standing import watched_levels
+from engines.problem.standing import counts_extremes, watched_levels
 from engines.problem.timeline import build_timeline
 
 
@@ -26,8 +28,14 @@ class Setting:
         self.schedule = schedule_of(market, has_nights, is_financed)
         self.market = market_of(market, self.schedule)
         self.model = model_of(model, self.market, self.schedule)
+        self.inputs = market
         self.tomorrow = self.schedule.tomorrow
         self.is_paused = isinstance(self.schedule, TradingSchedule) and self.schedule.days.is_paused
+        self.resumes = isinstance(self.schedule, TradingSchedule) and self.schedule.days.resumes
+
+    @classmethod
+    def of(cls, contract: wire.AnyContract, market: MarketInputs, model: AnyModel) -> "Setting":
+        return cls(market, model, isinstance(contract, wire.Turbo) and needs_nights(contract))
 
     def problem(self, contract: wire.AnyContract) -> Problem:
         schedule = self.schedule
@@ -35,10 +43,17 @@ class Setting:
             raise InputError(
                 "model.type", "`multi_asset` and `correlated_black_scholes` go together: use both or neither."
             )
-        terms = contract_of(contract, schedule, len(self.market.spots))
-        clock = schedule.clock(max(terms.expiry, schedule.now))
-        problem = Problem(terms, self.market, self.model, clock, schedule.now, self.tomorrow, self.is_paused)
-        if terms.expiry < problem.now:
+        terms = contract_of(contract, schedule, self.inputs)
+        until = max(terms.expiry, schedule.now)
+        if terms.unwind:
+            # A hit at expiry, or just before the coming open, starts a window that the clock must cover.
+            days = exchange_days(schedule, "unwind")
+            until = 2.0 * last_day_of_window(days, terms.unwind, math.ceil((until - 1) / 2))
+        clock = schedule.clock(until)
+        problem = Problem(
+            terms, self.market, self.model, clock, schedule.now, self.tomorrow, self.is_paused, self.resumes
+        )
+        if terms.expiry < problem.now and not terms.is_unwinding:
             schedule.notices.append(
                 Notice("expired", "The contract expired before the valuation time, and is worth nothing now.")
             )
@@ -46,9 +61,14 @@ class Setting:
             _check(problem, schedule)
         return problem
 
+    def timestamp(self, position: float) -> str:
+        """Of the end of an unwind window."""
+        days = exchange_days(self.schedule, "unwind")
+        return days.timestamp(days.moment_at(position))
+
 
 def problem_of(contract: wire.AnyContract, market: MarketInputs, model: AnyModel) -> tuple[Problem, list[Notice]]:
-    setting = Setting(market, model, isinstance(contract, wire.Turbo) and bool(contract.financing_rate))
+    setting = Setting.of(contract, market, model)
     return setting.problem(contract), setting.schedule.notices
 
 
@@ -71,6 +91,10 @@ def _check(problem: Problem, schedule: Schedule) -> None:
         if lower < problem.spot < upper and (lower or upper < math.inf):
             message = "The spot is inside the barrier, so the consecutive clock restarts and `elapsed` plays no part."
             schedule.notices.append(Notice("unused_input", message))
+    has_extremes = problem.market.low < math.inf or problem.market.high
+    if has_extremes and not (contract.touched or counts_extremes(problem)):
+        message = "`market.low` and `high` count only for one asset's plain barrier that is watched continuously now."
+        schedule.notices.append(Notice("unused_input", message))
     if contract.turbo and isinstance(schedule.days, ExchangeDays) and not problem.model.overnight:
         message = "With no `model.overnight` the market never closes: the barrier is watched now, and no gap is priced."
         schedule.notices.append(Notice("no_overnight_model", message))

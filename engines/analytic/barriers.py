@@ -27,7 +27,7 @@ class Totals(NamedTuple):
 
 def has_constant_inputs(problem: Problem) -> bool:
     market, model = problem.market, problem.model
-    curves = market.rate, market.dividend_yield, model.diffusion.typical_volatility(problem.spot)
+    curves = *market.curves, model.diffusion.typical_volatility(problem.spot)
     steady = problem.clock.is_continuous and not model.jumps and not problem.dividends
     return steady and all(curve.is_flat(problem.now, problem.contract.expiry) for curve in curves)
 
@@ -35,10 +35,11 @@ def has_constant_inputs(problem: Problem) -> bool:
 def totals_of(problem: Problem) -> Totals:
     """Nights and jumps count as variance, and dividends as yield."""
     if has_constant_inputs(problem):
-        now, life = problem.now, problem.life
-        rate, dividend_yield = problem.market.rate.after(now), problem.market.dividend_yield.after(now)
+        now, life, market = problem.now, problem.life, problem.market
         volatility = problem.model.diffusion.typical_volatility(problem.spot).after(now)
-        return Totals(volatility**2 * life, rate * life, (rate - dividend_yield) * life)
+        growth = market.forward_rate.after(now) - market.dividend_yield.after(now)
+        growth -= market.quanto.covariance * volatility if market.quanto else 0.0
+        return Totals(volatility**2 * life, market.discounting.after(now) * life, growth * life)
     timeline = build_timeline(problem)
     growth = log_growth(timeline)
     if problem.has_cash_dividends:

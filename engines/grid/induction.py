@@ -12,7 +12,8 @@ from engines.grid.moves import DividendMove, Span
 from engines.grid.panels import EDGE_DECIMALS, Piecewise
 from engines.grid.replay import Replays
 from engines.grid.settlement import CHECK_ROWS, VALUE, Check, at_expiry, excess_over_touch, knocked, redeemed, trimmed
-from engines.grid.stepper import Stepper, Touch
+from engines.grid.stepper import Stepper, Touch, Unwound
+from engines.grid.unwinding import Unwinding
 from engines.problem.models import Model
 from engines.problem.problem import Problem
 from engines.problem.returns import cumulant
@@ -63,6 +64,7 @@ class Induction:
         self.first_leg, self.accruals = itinerary.leg(0), itinerary.accruals
         tolerances = np.array([tolerance * min(self.accruals), max(HIT_TOLERANCE, tolerance / size)])
         self.stepper = Stepper(problem.model, tolerances, np.array([size, 1.0]), most_nodes)
+        self.unwinding = Unwinding(problem, itinerary.timeline) if self.contract.unwind else None
         self.replays = Replays(itinerary, self.stepper)
         barriers = itinerary.timeline.barrier_levels().tolist() or [math.log(spots[0])]
         self.origins = min(barriers), max(barriers)
@@ -104,16 +106,20 @@ class Induction:
         # Gamma comes from the series' second derivative, which magnifies what was cut off.
         self.stepper.tolerances[VALUE] = max(self.stepper.tolerances[VALUE] / 30, 2e-13 * self.stepper.sizes[VALUE])
         alive = first.lower_start, first.upper_start
-        return self.stepper.back(function, first, self.itinerary.growths[0], alive, self.far, self.touch(first, 0))
+        return self.stepper.back(
+            function, first, self.itinerary.growths[0], alive, self.far, self.touch(first, 0), self._unwound(first, 0)
+        )
 
     def _back(self, later: Piecewise, index: int) -> Piecewise:
         itinerary = self.itinerary
         leg = itinerary.leg(index)
         function, check, is_plain = self._close_out(later, leg, index)
         touch = self.touch(leg, index)
-        earlier = self.stepper.back(function, leg, itinerary.growths[index], itinerary.alive(index), self.far, touch)
+        earlier = self.stepper.back(
+            function, leg, itinerary.growths[index], itinerary.alive(index), self.far, touch, self._unwound(leg, index)
+        )
         source, operator = self.stepper.latest
-        if is_plain and source is function and not (touch and touch.excess):
+        if is_plain and source is function and not (self.unwinding or (touch and touch.excess)):
             self.replays.learn(index, later, check, operator, earlier)
         return earlier
 
@@ -131,6 +137,8 @@ class Induction:
             sides = leg.lower_check > -math.inf, leg.upper_check < math.inf
             check = knocked(function, sides, itinerary.payouts[index, :CHECK_ROWS])
             function = check.function
+            if self.unwinding:
+                function = self.unwinding.after_gap(function, leg, index, self.accruals[index + 1])
         if leg.dividend_amount:
             move = DividendMove(leg.dividend_amount / math.exp(function.origin))
             function = self.stepper.apply(function, move, function.origin, self.far)
@@ -145,3 +153,6 @@ class Induction:
             slope = self.contract.residual_slope * accrual
             excess = excess_over_touch((-slope * leg.strike, slope * level), max(self.contract.rebates) * accrual)
         return Touch(self.itinerary.payouts[index, CHECK_ROWS:], excess)
+
+    def _unwound(self, leg: Leg, index: int) -> Unwound | None:
+        return self.unwinding.by_day(leg, index, self.accruals[index]) if self.unwinding and leg.is_watched else None

@@ -74,9 +74,9 @@ class Itinerary:
         self.timeline = timeline
         self.growths = timeline["carry"] - day_jump_drifts(problem.model, timeline)
         rebates = contract.hit_rebates
-        nodes, self.payouts, shapes = _describe(
-            timeline.table, self.growths, contract.residual_slope, rebates, contract.rebate_at_hit
-        )
+        # What an unwind window pays above the floor is not linear, and `Unwinding` adds it.
+        slope = 0.0 if contract.unwind else contract.residual_slope
+        nodes, self.payouts, shapes = _describe(timeline.table, self.growths, slope, rebates, contract.rebate_at_hit)
         """For each leg, the CHECK_ROWS at its end and the HIT_ROWS during it."""
         self.lowest, self.highest, self.anchors, self.accruals = nodes.T.tolist()
         """At each node: the span of log spots that are alive, the barrier (NaN if none), and the growth to expiry."""

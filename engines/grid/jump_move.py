@@ -28,7 +28,7 @@ def jump_rows(jumps: Jumps, source_edges: Floats, points: Floats) -> Floats:
     return rows
 
 
-def _continuous_basis(panels: int) -> Floats:
+def continuous_basis(panels: int) -> Floats:
     """Legendre coefficients of a hat at each edge, the two ends last, and of each panel's bubbles."""
     count = panels * (ORDER - 1) + 1
     basis = np.zeros((panels, ORDER, count))
@@ -94,7 +94,7 @@ class JumpMove(Move):
         form = (self.drift * np.eye(len(nodes)) - self.variance / 2 * derivative.T) @ (mass * derivative)
         form += jumping[:, :-TAILS] - arrivals * np.diagflat(mass)
 
-        basis = _continuous_basis(panels)
+        basis = continuous_basis(panels)
         inner, ends = basis[:, :-2], basis[:, -2:]
         solver = np.linalg.solve(inner.T @ (mass * inner), inner.T)
         generator = solver @ form @ inner

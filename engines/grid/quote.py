@@ -68,7 +68,8 @@ def grid_values(
             * (10 + len(induction.accruals))
             * (50 if problem.model.jumps else 1)
         )
-        return results, induction.stepper.worst / min(induction.accruals) + rounding
+        tables = size * induction.unwinding.error if induction.unwinding else 0.0
+        return results, induction.stepper.worst / min(induction.accruals) + rounding + tables
 
     results, error = solve(problem, max(contract.rebates) if contract.knock_in else 0.0)
     if contract.knock_in:

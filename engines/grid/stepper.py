@@ -1,7 +1,7 @@
 """Takes a function back over one leg, refining the mesh until the result is resolved."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import NamedTuple
 
@@ -25,6 +25,10 @@ class Touch(NamedTuple):
     """HIT_ROWS x columns, in the function's units as of the start of the leg."""
     excess: Piecewise | None = None
     """How the payout beyond the barrier differs from a touch's; only jumps get there."""
+
+
+Unwound = Callable[[Floats], Floats]
+"""From a mesh, to what hits add to the first column's coefficients by paying on an unwind window."""
 
 
 class _Known(NamedTuple):
@@ -57,7 +61,14 @@ class Stepper:
         """What the last step started from, and the map that it applied."""
 
     def back(
-        self, function: Piecewise, leg: Leg, growth: float, alive: Span, far: Span, touch: Touch | None
+        self,
+        function: Piecewise,
+        leg: Leg,
+        growth: float,
+        alive: Span,
+        far: Span,
+        touch: Touch | None,
+        unwound: Unwound | None = None,
     ) -> Piecewise:
         """The function at the start of the leg, where it is `alive` (log spots) and within `far` of the origin."""
         if touch:
@@ -85,7 +96,7 @@ class Stepper:
             self._moves[key] = self._move(leg, growth + shift, corridor, ending)
         low, high = corridor if has_jumps else levels
         domain = low if low > -math.inf else far[0], high if high < math.inf else far[1]
-        return self.apply(function, self._moves[key], origin, domain, touch)
+        return self.apply(function, self._moves[key], origin, domain, touch, unwound)
 
     def _move(self, leg: Leg, growth: float, corridor: Span, ending: Span) -> Move:
         drift = float(growth) - leg.variance / 2 + math.log(leg.dividend_keep)
@@ -103,7 +114,13 @@ class Stepper:
         return FreeMove(tuple(each._replace(mean=each.mean + shift) for each in components))
 
     def apply(
-        self, source: Piecewise, move: Move, origin: float, domain: Span, touch: Touch | None = None
+        self,
+        source: Piecewise,
+        move: Move,
+        origin: float,
+        domain: Span,
+        touch: Touch | None = None,
+        unwound: Unwound | None = None,
     ) -> Piecewise:
         checkpoint()
         source_mesh = source.edges.tobytes()
@@ -113,6 +130,8 @@ class Stepper:
             build = partial(move.operator, source.edges, known.edges)
             operator = OPERATORS.get((move, source_mesh, known.edges.tobytes()), build)
             coefficients = self._coefficients(operator, source, touch)
+            if unwound:
+                coefficients[:, 0] += unwound(known.edges)
             unresolved = self.unresolved[: len(known.edges) - 1]
             any_unresolved, worst = truncation(coefficients, self.tolerances, self.sizes, unresolved)
             if not any_unresolved:

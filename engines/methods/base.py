@@ -24,6 +24,7 @@ class Method(ABC):
     shared_options: ClassVar[tuple[str, ...]] = ()
     own_options: ClassVar[tuple[str, ...]] = ()
     refuses_parisian: ClassVar[bool] = False
+    models_unwind: ClassVar[bool] = False
     usual_bias: ClassVar[Bias] = "none"
     """For a continuous barrier under Black-Scholes."""
 
@@ -98,6 +99,8 @@ class Simulation(Method):
 def hit_time_matters(problem: Problem) -> bool:
     """Whether a touch pays something that earns interest from the moment of the touch."""
     contract = problem.contract
-    has_buffer = contract.turbo is not None and contract.barriers[0].level.values != (contract.payoff.strike,)
+    has_buffer = contract.turbo is not None and (
+        contract.turbo.reset is not None or contract.barriers[0].level.values != (contract.payoff.strike,)
+    )
     pays = contract.rebate_at_hit and not contract.knock_in and (any(contract.rebates) or has_buffer)
-    return pays and problem.model.overnight is None and any(problem.market.rate.values)
+    return pays and problem.model.overnight is None and any(problem.market.discounting.values)

@@ -4,6 +4,7 @@ import numpy as np
 
 from engines.errors import InputError
 from engines.grid.quote import FINEST_TOLERANCE, default_tolerance, grid_values, typical_size, work_of_solve
+from engines.grid.unwinding import running_values
 from engines.methods.base import Deterministic, Valuation
 from engines.methods.options import Allowance, Options
 from engines.problem.problem import Problem
@@ -12,13 +13,15 @@ from engines.problem.problem import Problem
 class Grid(Deterministic):
     name = "grid"
     summary = "Deterministic backward induction on adaptive panels, with its own error estimate."
-    refuses_parisian = True
+    refuses_parisian = models_unwind = True
     own_options = ("tolerance",)
 
     def obstacle(self, problem: Problem, options: Options) -> str | None:
         contract, model = problem.contract, problem.model
         if model.jumps and model.diffusion.lowest_volatility() < 1e-4:
             return "jumps with no diffusion between them"
+        if model.jumps and contract.unwind:
+            return "jumps by day in an `unwind` window"
         lower, upper = contract.lower, contract.upper
         if model.jumps and contract.is_continuous and lower and upper and lower.growth != upper.growth:
             return "jumps between two barriers that grow at different rates"
@@ -37,6 +40,9 @@ class Grid(Deterministic):
 
     def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> Valuation:
         assert options.tolerance is not None
+        if problem.contract.is_unwinding:
+            prices, error = running_values(problem, np.array(spots))
+            return Valuation(prices.tolist(), [1.0] * len(spots), error)
         values = grid_values(problem, np.array(spots), options.tolerance, allowance.grid_nodes)
         return Valuation(
             values.prices.tolist(),

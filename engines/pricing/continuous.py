@@ -26,7 +26,7 @@ def continuous_prices(problem: Problem, spots: list[float], allowance: Allowance
     is_plain = not (contract.parisian or contract.is_discrete) and contract.has_steady_barriers(now)
     if not (isinstance(problem.model.diffusion, BlackScholes) and (is_plain or contract.turbo)):
         return [None] * len(spots)
-    if problem.dividends:
+    if problem.dividends or (contract.turbo and contract.turbo.reset):
         return _on_the_grid(watched_throughout(problem), spots, allowance)
     if contract.turbo:
         values = gapless_turbos(problem, totals_of(problem), np.array(spots), *_turbo_columns(problem, len(spots)))

@@ -1,5 +1,7 @@
 """Prices and Greeks from a method that draws no random numbers, or from the contract's terms alone."""
 
+from dataclasses import replace
+
 from engines.errors import InputError, Notice
 from engines.methods.base import Deterministic
 from engines.methods.options import Allowance, Options
@@ -38,6 +40,13 @@ def _greeks_in_a_break(problem: Problem, greeks: tuple[str, ...]) -> dict[GreekK
     return {(name, None): Sensitivity(value) for name, value in values.items() if name in greeks}
 
 
+def _held_to_horizon(problem: Problem) -> Problem:
+    """An open-end Turbo that is never redeemed early. It is for its hits alone, so what they pay is left out."""
+    contract = problem.contract
+    assert contract.turbo is not None
+    return problem.with_contract(replace(contract, turbo=replace(contract.turbo, redemptions=(), unwind=None)))
+
+
 def price_deterministic(
     standing: Standing, method: Deterministic, options: Options, greeks: tuple[str, ...], allowance: Allowance
 ) -> Result:
@@ -48,9 +57,12 @@ def price_deterministic(
     result = Result(options, standing.state, method.bias(problem, options), float(valuation.prices[0]))
     result.numerical_error = valuation.error
     if valuation.error and options.tolerance and valuation.error > options.tolerance:
-        result.notices.append(Notice("tolerance_not_reached", "Rounding keeps `numerical_error` above the tolerance."))
+        result.notices.append(Notice("tolerance_not_reached", "`numerical_error` stays above the tolerance asked for."))
     if problem.contract.has_barrier:
         result.details["knock_probability"] = float(valuation.knock_probabilities[0])
+    if problem.contract.is_open_end:
+        held = method.value(_held_to_horizon(problem), [problem.spot], options, allowance)
+        result.details["knock_probability_held"] = float(held.knock_probabilities[0])
     if not greeks:
         return result
     bumps, prices = Bumps(problem, is_noisy=False), {problem: result.price}

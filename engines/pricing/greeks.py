@@ -79,6 +79,8 @@ class Bumps:
         ]
         if contract.turbo and contract.turbo.watches_strike:
             walls.append(contract.payoff.strike)
+        if contract.touched_at:
+            walls.append(contract.touched_at)
         spots = problem.market.spots
         for barrier in contract.basket.barriers if contract.basket else ():
             if weight := barrier.weights[asset]:
@@ -132,7 +134,7 @@ class Bumps:
         if contract.basket:
             return self._basket_barriers(side)
         barrier = contract.lower if side > 0 else contract.upper
-        if barrier is None:
+        if barrier is None or contract.is_unwinding:
             return None
         level = barrier.level.after(problem.now)
         outward = side * (level - contract.payoff.strike) if contract.turbo else min(barrier.level.values)

@@ -48,7 +48,11 @@ def _add_details(result: Result, standing: Standing, allowance: Allowance) -> No
     problem, details = standing.problem, result.details
     if standing.was_hit or (standing.value is not None and problem.contract.has_barrier):
         details["knock_probability"] = float(standing.was_hit)
-    if standing.state in ("knocked_out", "expired"):
+        if problem.contract.is_open_end:
+            details["knock_probability_held"] = float(standing.was_hit)
+    if problem.contract.is_unwinding and standing.value is None:
+        result.unwind_ends = problem.contract.expiry
+    if standing.state in ("knocked_out", "expired") or problem.contract.is_unwinding:
         return
     details["intrinsic_value"] = intrinsic_value(problem)
     if problem.contract.turbo:

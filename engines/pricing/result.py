@@ -34,6 +34,10 @@ class Result:
     """Whether the price, once it is known, is also the continuous price."""
     greeks: dict[GreekKey, Sensitivity] = field(default_factory=dict)
     details: dict[str, float] = field(default_factory=dict)
+    unwind_ends: float | None = None
+    """The position at which a running window ends."""
+    times: dict[str, str] = field(default_factory=dict)
+    """Details that are timestamps, which the caller words: the engines know no dates."""
     notices: list[Notice] = field(default_factory=list)
 
     @property

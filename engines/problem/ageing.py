@@ -1,37 +1,26 @@
 """How a contract's terms move with time: a Turbo's financing and dividend adjustment, and theta's day."""
 
 import math
-from collections import Counter
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
+
 from engines.arrays import Floats
 from engines.problem.contracts import Parisian
+from engines.problem.levels import Levels, Rules, changes_between, levels_after
 from engines.problem.problem import Problem
-from engines.problem.timeline import FINANCING_DAYS_PER_YEAR, TINY_LEVEL
+from engines.problem.timeline import TINY_LEVEL
 
-Levels = TypeVar("Levels", float, Floats)
+Strikes = TypeVar("Strikes", float, Floats)
 
 
-def adjusted(problem: Problem, until: float, levels: Levels, financing_rates: Levels) -> Levels:
-    """Today's levels as they will stand at a position, after financing and dividends."""
-    assert problem.contract.turbo is not None
-    adjustment, start = problem.contract.turbo.dividend_adjustment, problem.now
-
-    def financed(levels: Levels, start: float, end: float) -> Levels:
-        nights = Counter(period.days for period in problem.clock.periods[int(start) : int(end)] if period.days)
-        for days, count in nights.items():
-            levels = levels * (1 + financing_rates * (days / FINANCING_DAYS_PER_YEAR)) ** count
-        return levels
-
-    for dividend in problem.dividends:
-        if dividend.at <= until:
-            levels = (
-                financed(levels, start, dividend.at) * (1 - adjustment * dividend.fraction)
-                - adjustment * dividend.amount
-            )
-            start = dividend.at
-    return financed(levels, start, until)
+def adjusted(problem: Problem, until: float, strikes: Strikes, financing_rates: Strikes) -> Strikes:
+    """Today's strikes as they will stand at a position; and so any barrier that is not reset."""
+    rules = Rules.of(problem.contract)._replace(financing_rates=financing_rates, reset_days=0.0)
+    changes = changes_between(problem.clock, problem.dividends, problem.now, until)
+    later = levels_after(Levels(np.atleast_1d(strikes), np.atleast_1d(strikes)), rules, changes).strikes
+    return later if isinstance(strikes, np.ndarray) else float(later[0])
 
 
 def one_day_on(problem: Problem) -> Problem:
@@ -39,21 +28,23 @@ def one_day_on(problem: Problem) -> Problem:
     contract = problem.contract
     then = min(problem.tomorrow, contract.expiry)
     years = problem.clock.model_time(problem.now, then)
-    levels = [
-        side.level.scaled(math.exp(side.growth * years)) if side else None for side in (contract.lower, contract.upper)
-    ]
     if contract.turbo:
-        rate = contract.turbo.financing_rate
-        levels = [
-            level and level.flat(max(adjusted(problem, then, level.values[0], rate), TINY_LEVEL)) for level in levels
-        ]
-        contract = replace(
-            contract, payoff=replace(contract.payoff, strike=adjusted(problem, then, contract.payoff.strike, rate))
+        changes = changes_between(problem.clock, problem.dividends, problem.now, then)
+        strikes, barriers = levels_after(Levels.of(contract), Rules.of(contract), changes)
+        contract = contract.with_turbo_levels(float(strikes[0]), max(float(barriers[0]), TINY_LEVEL))
+    else:
+        sides = contract.lower, contract.upper
+        contract = contract.with_levels(
+            *(side.level.scaled(math.exp(side.growth * years)) if side else None for side in sides)
         )
+    if contract.is_unwinding and contract.touched_at:
+        # A session at today's spot lies in between, even if the market is closed both now and then.
+        worse = min if contract.lower else max
+        contract = replace(contract, touched_at=worse(contract.touched_at, problem.spot))
     if contract.parisian:
         contract = replace(contract, parisian=_parisian_by(problem, contract.parisian, then))
     model = replace(problem.model, diffusion=problem.model.diffusion.aged(years))
-    return replace(problem, contract=contract.with_levels(*levels), model=model, now=then)
+    return replace(problem, contract=contract, model=model, now=then)
 
 
 def _parisian_by(problem: Problem, clock: Parisian, then: float) -> Parisian:

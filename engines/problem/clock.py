@@ -5,6 +5,7 @@ Positions do not move as the day goes by, so two ticks see the same numbers beyo
 The continuous clock has one endless period, which makes its positions years.
 """
 
+import math
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
@@ -27,6 +28,12 @@ class Period(NamedTuple):
     is_weekend: bool = False
     days: float = 0.0
     """Calendar days of financing, charged at the end of a night."""
+    month_days: int = 0
+    """Bit d is set if the open that ends this night is the first on or after day d of a month."""
+    seconds: float = 0.0
+    """Of barrier hours; under an exchange's trading clock alone."""
+    break_share: float = 0.0
+    """The share of the session that comes before its lunch break; 0 if it has none."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,11 @@ class Clock:
         """One row for each field of `Period`."""
         return np.array(self.periods, dtype=float).T.copy()
 
+    def column(self, field: str) -> Floats:
+        """One field of every period."""
+        column: Floats = self.table[Period._fields.index(field)]
+        return column
+
     @cached_property
     def _starts(self) -> Floats:
         return np.concatenate(([0.0], np.cumsum(self.table[0])))
@@ -64,6 +76,10 @@ class Clock:
     def is_shut(self, position: float) -> bool:
         """Whether a position lies strictly inside a night."""
         return position % 1 != 0 and self.periods[min(int(position), len(self.periods) - 1)].is_night
+
+    def is_at_break(self, position: float) -> bool:
+        share = self.periods[min(int(position), len(self.periods) - 1)].break_share
+        return share > 0 and math.isclose(position % 1, share)
 
     def model_time(self, start: float, end: float) -> float:
         if self.is_continuous:

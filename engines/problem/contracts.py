@@ -5,7 +5,7 @@ Every moment is a clock position (see `clock`), and every amount is per unit of 
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -64,6 +64,23 @@ class Parisian:
     elapsed: float = 0.0
 
 
+class BarrierReset(NamedTuple):
+    """Once a month the barrier is set to the strike and a buffer, and in between it takes no financing."""
+
+    day: int
+    buffer: float
+
+
+@dataclass(frozen=True)
+class Unwind:
+    """A hit pays on the worst price in a window; `engines.problem.unwind` places it on the clock."""
+
+    seconds: float | None = None
+    """Of barrier hours. With none, it lasts to the end of the session after the hit's."""
+    ends: float | None = None
+    """For a Turbo that is touched, where its window ends; None once it is over."""
+
+
 @dataclass(frozen=True)
 class TurboTerms:
     """A Turbo is a knock-out whose hit pays its intrinsic value, and whose levels the issuer moves."""
@@ -74,6 +91,10 @@ class TurboTerms:
     """A Smart Turbo: the strike is a continuous barrier, beside the fixings."""
     redemptions: tuple[float, ...] = ()
     """The closes at which the holder of an open-end Turbo may take the intrinsic value."""
+    reset: BarrierReset | None = None
+    unwind: Unwind | None = None
+    as_of: float = -math.inf
+    """The financing, dividends and resets up to this position are in the levels already."""
 
 
 @dataclass(frozen=True)
@@ -114,7 +135,7 @@ class Contract:
     """Price per certificate over value per unit."""
     touched: bool = False
     touched_at: float | None = None
-    """The spot at an earlier hit, if it is known."""
+    """The spot at an earlier hit, if it is known; in an unwind window, the worst price so far."""
 
     @property
     def kind(self) -> ContractKind:
@@ -148,6 +169,15 @@ class Contract:
         return bool(self.turbo and self.turbo.redemptions)
 
     @property
+    def unwind(self) -> Unwind | None:
+        return self.turbo.unwind if self.turbo else None
+
+    @property
+    def is_unwinding(self) -> bool:
+        """Whether it has been hit, and its window is still running."""
+        return self.touched and self.unwind is not None and self.unwind.ends is not None
+
+    @property
     def rebates(self) -> tuple[float, float]:
         """The lower barrier's and the upper barrier's."""
         if self.basket:
@@ -178,6 +208,10 @@ class Contract:
     def without_barriers(self) -> "Contract":
         basket = self.basket and BasketTerms(self.basket.weights)
         return Contract(self.payoff, self.expiry, basket=basket, scale=self.scale)
+
+    def with_turbo_levels(self, strike: float, barrier: float) -> "Contract":
+        level = Curve.flat(barrier)
+        return replace(self.with_levels(level, level), payoff=replace(self.payoff, strike=strike))
 
     def with_levels(self, lower: Curve | None, upper: Curve | None) -> "Contract":
         return replace(

@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from engines.arrays import Floats
-from engines.problem.ageing import Levels, adjusted
+from engines.problem.ageing import Strikes, adjusted
 from engines.problem.contracts import Monitoring
 from engines.problem.curve import Curve
 from engines.problem.problem import Problem
@@ -25,7 +25,7 @@ from engines.problem.timeline import COLUMNS, TINY_LEVEL, Timeline, build_timeli
 def is_gapless(problem: Problem) -> bool:
     """Whether the price is its own continuous price: there are no jumps, no nights that move, and no fixings."""
     night, contract = problem.model.overnight, problem.contract
-    if problem.model.jumps or contract.monitoring.fixings is not None:
+    if problem.model.jumps or contract.unwind or contract.monitoring.fixings is not None:
         return False
     return night is None or not (
         any(night.volatility.values)
@@ -35,7 +35,7 @@ def is_gapless(problem: Problem) -> bool:
     )
 
 
-def levels_matching_spot(problem: Problem, levels: Levels, financing_rates: Levels) -> Levels:
+def levels_matching_spot(problem: Problem, levels: Strikes, financing_rates: Strikes) -> Strikes:
     """A Turbo's levels, less the adjustment for a dividend that the spot already shows.
 
     They are as they stand before tonight's financing, so that after it they are the next open's.
@@ -60,7 +60,7 @@ def watched_throughout(problem: Problem) -> Problem:
             contract.with_levels(barrier, barrier),
             payoff=replace(contract.payoff, strike=strike),
             monitoring=Monitoring(),
-            turbo=replace(terms, watches_strike=False),
+            turbo=replace(terms, watches_strike=False, unwind=None),
         )
     return _with_dividends_to_come(problem).with_contract(contract)
 
@@ -74,6 +74,8 @@ def gapless_timeline(problem: Problem) -> Timeline:
     lowers = np.append(math.log(lower) if lower else -math.inf, np.fmax(timeline["lower_end"], timeline["lower_check"]))
     uppers = np.append(math.log(upper), np.fmin(timeline["upper_end"], timeline["upper_check"]))
     is_step = (timeline["dividend_keep"] < 1) | (timeline["dividend_amount"] > 0) | (np.diff(strikes) != 0)
+    if problem.contract.turbo and problem.contract.turbo.reset:
+        is_step |= (lowers[1:] != lowers[:-1]) | (uppers[1:] != uppers[:-1])
     lasts = np.union1d(np.flatnonzero(is_step), [len(timeline) - 1])
     firsts, ends_in_step = np.append(0, lasts[:-1] + 1), is_step[lasts]
     before_step = lasts + 1 - ends_in_step

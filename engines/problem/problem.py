@@ -1,5 +1,6 @@
 """Everything that a price depends on, in one hashable value."""
 
+import math
 from dataclasses import dataclass, replace
 
 from engines.problem.clock import CONTINUOUS_CLOCK, Clock
@@ -20,12 +21,40 @@ class Dividend:
 
 
 @dataclass(frozen=True)
+class Quanto:
+    """Payouts are in another currency than the spot, at a fixed exchange rate."""
+
+    rate: Curve
+    """Of the spot's currency."""
+    covariance: float
+    """The exchange rate's volatility times its correlation with the spot."""
+
+
+@dataclass(frozen=True)
 class Market:
     spots: tuple[float, ...]
     rate: Curve
     dividend_yield: Curve
     dividends: tuple[Dividend, ...] = ()
     """In order of time."""
+    discount_rate: Curve | None = None
+    quanto: Quanto | None = None
+    low: float = math.inf
+    high: float = 0.0
+    """The extremes in barrier hours since the caller last asked."""
+
+    @property
+    def discounting(self) -> Curve:
+        return self.discount_rate or self.rate
+
+    @property
+    def forward_rate(self) -> Curve:
+        """The forward grows at this, less the yield and any quanto adjustment."""
+        return self.quanto.rate if self.quanto else self.rate
+
+    @property
+    def curves(self) -> tuple[Curve, ...]:
+        return self.discounting, self.forward_rate, self.dividend_yield
 
 
 @dataclass(frozen=True)
@@ -39,6 +68,8 @@ class Problem:
     """The position that theta looks ahead to."""
     paused: bool = False
     """In a lunch break nothing is watched, though the clock stands inside a session."""
+    resumes: bool = False
+    """In a lunch break, or at its very end, the next price belongs to the afternoon."""
 
     @property
     def spot(self) -> float:

@@ -10,6 +10,7 @@ from engines.errors import InputError
 from engines.problem.contracts import Contract
 from engines.problem.problem import Problem
 from engines.problem.timeline import build_timeline
+from engines.problem.unwind import unwinding, window_end
 
 State = Literal["alive", "knocked_out", "knocked_in", "expired"]
 
@@ -45,7 +46,11 @@ def watched_levels(problem: Problem) -> tuple[float, float]:
 
 
 def standing_of(problem: Problem) -> Standing:
+    """The problem that it gives has no `low` or `high`: they are about the past, and no bump should meet them."""
+    problem = _with_extremes_seen(problem)
     contract = problem.contract
+    if contract.unwind and contract.unwind.ends is not None and contract.touched:
+        return _in_window(problem, "knocked_out", contract.unwind.ends)
     if contract.expiry < problem.now:
         return Standing("expired", problem, 0.0)
     if contract.basket:
@@ -55,6 +60,9 @@ def standing_of(problem: Problem) -> Standing:
         hit = contract.touched or _is_hit_now(problem)
     # In a lunch break a spot beyond the barrier is doomed, but nobody has called it yet.
     called = contract.touched or not problem.paused
+    if hit and contract.unwind and not contract.touched:
+        ends = window_end(problem, problem.now, problem.resumes)
+        return _in_window(problem, "knocked_out" if called else "alive", ends)
     if hit and not contract.knock_in:
         return Standing("knocked_out" if called else "alive", problem, payout_of(problem), was_hit=True)
     if hit:
@@ -62,6 +70,52 @@ def standing_of(problem: Problem) -> Standing:
     if contract.expiry == problem.now:
         return Standing("expired", problem, _value_at_expiry(problem), was_hit=hit)
     return Standing("knocked_in" if hit and called else "alive", problem, was_hit=hit)
+
+
+def _in_window(problem: Problem, state: State, ends: float) -> Standing:
+    contract = problem.contract
+    worst = contract.touched_at or contract.barriers[0].level.at(problem.now)
+    if ends > problem.now:
+        return Standing(state, unwinding(problem, worst, ends), was_hit=True)
+    problem = unwinding(problem, (min if contract.lower else max)(worst, problem.spot), ends)
+    return Standing(state, problem, payout_of(problem), was_hit=True)
+
+
+def counts_extremes(problem: Problem) -> bool:
+    """Whether `low` and `high` can show a hit: one barrier or two, continuous, and watched at the last price."""
+    contract, monitoring = problem.contract, problem.contract.monitoring
+    is_plain = bool(contract.barriers) and contract.is_continuous and not contract.parisian
+    return is_plain and monitoring.start <= _last_traded(problem) <= monitoring.end
+
+
+def _last_traded(problem: Problem) -> float:
+    return float(math.floor(problem.now)) if problem.clock.is_shut(problem.now) else problem.now
+
+
+def _with_extremes_seen(problem: Problem) -> Problem:
+    """A barrier inside `low` and `high` has been touched; in a running window they may be the worst price."""
+    contract, low, high = problem.contract, problem.market.low, problem.market.high
+    if low == math.inf and not high:
+        return problem
+    problem = replace(problem, market=replace(problem.market, low=math.inf, high=0.0))
+    extreme, worse = (low, min) if contract.lower else (high, max)
+    if contract.is_unwinding:
+        worst = worse(contract.touched_at or contract.barriers[0].level.at(problem.now), extreme)
+        return problem.with_contract(replace(contract, touched_at=worst))
+    if contract.touched or contract.expiry < problem.now or not counts_extremes(problem):
+        return problem
+    lower, upper = watched_levels(replace(problem, now=_last_traded(problem)))
+    passed = [level for level, is_passed in ((lower, low <= lower), (upper, high >= upper)) if is_passed]
+    if not passed:
+        return problem
+    if contract.turbo and contract.unwind:
+        ends = window_end(problem, _last_traded(problem), problem.resumes and not problem.paused)
+        return unwinding(problem, extreme, ends)
+    if len(passed) > 1 and len(set(contract.hit_rebates)) > 1:
+        message = "Both barriers were hit, they pay different rebates, and nothing says which came first."
+        raise InputError("market.low", f"{message} Send that barrier alone.")
+    is_beyond = not problem.paused and _is_hit_now(problem) and contract.turbo is not None
+    return problem.with_contract(replace(contract, touched=True, touched_at=problem.spot if is_beyond else passed[0]))
 
 
 def intrinsic_value(problem: Problem) -> float:
@@ -103,7 +157,7 @@ def payout_of(problem: Problem) -> float:
     """Of a contract that has been knocked out, or will be when a lunch break ends."""
     contract = problem.contract
     spot = problem.spot
-    if contract.turbo and contract.touched:
+    if contract.touched and (contract.turbo or contract.touched_at):
         spot = contract.touched_at or contract.barriers[0].level.at(problem.now)
     payout = max(contract.residual_slope * (spot - contract.payoff.strike), _rebate_due(contract, spot, problem.now))
     discount = 1.0 if contract.rebate_at_hit else build_timeline(problem).discount

@@ -15,9 +15,9 @@ from engines.arrays import Flags, Floats, Integers
 from engines.compiled import kernel
 from engines.problem.contracts import Barrier
 from engines.problem.curve import Curve
+from engines.problem.levels import Levels, Rules, changes_between, level_paths
 from engines.problem.problem import Problem
 
-FINANCING_DAYS_PER_YEAR = 360
 TINY_LEVEL = 1e-200
 
 
@@ -114,9 +114,9 @@ def build_timeline(problem: Problem, steps: int = 1, halved: bool = False) -> Ti
 
 def _build(problem: Problem, nodes: Floats) -> Timeline:
     starts, ends = nodes[:-1], nodes[1:]
-    clock, market = problem.clock, problem.market
+    clock = problem.clock
     periods = np.minimum(starts.astype(np.int64), len(clock.periods) - 1)
-    duration, accrual, is_night, is_weekend, days = clock.table[:, periods]
+    duration, accrual, is_night, is_weekend = clock.table[:4, periods]
     share = ends - starts
     timeline = Timeline(np.zeros((len(COLUMNS), len(share))))
     timeline["end"][:] = ends
@@ -124,12 +124,12 @@ def _build(problem: Problem, nodes: Floats) -> Timeline:
     timeline["duration"][:] = duration * share
     volatility = problem.model.diffusion.typical_volatility(problem.spot).means(starts, ends)
     timeline["variance"][:] = np.square(volatility) * timeline["duration"]
-    timeline["interest"][:] = market.rate.means(starts, ends) * accrual * share
-    timeline["carry"][:] = timeline["interest"] - market.dividend_yield.means(starts, ends) * accrual * share
+    _add_rates(timeline, problem, starts, accrual * share, volatility)
     _add_nights(timeline, problem, is_night * share, is_weekend > 0)
-    growth, deduction = _add_dividends(timeline, problem, days * (share > 0))
-    timeline["strike"][:] = problem.contract.payoff.strike * growth[1:] - deduction[1:]
-    _add_barriers(timeline, problem, nodes, growth, deduction)
+    _add_dividends(timeline, problem)
+    levels = _turbo_levels(problem, nodes)
+    timeline["strike"][:] = levels.strikes[1:] if levels else problem.contract.payoff.strike
+    _add_barriers(timeline, problem, nodes, levels)
     if problem.contract.turbo and problem.contract.turbo.redemptions:
         timeline["redeemable"][_legs_ending_at(ends, problem.contract.turbo.redemptions, problem.now)] = 1
     return timeline
@@ -139,7 +139,7 @@ def _nodes(problem: Problem, steps: int, halved: bool) -> Floats:
     """The positions between legs. A dividend outside a night repeats its position: a gap of no length."""
     contract, market, clock = problem.contract, problem.market, problem.clock
     now, expiry = problem.now, contract.expiry
-    curves = [market.rate, market.dividend_yield, problem.model.diffusion.typical_volatility(problem.spot)]
+    curves = [*market.curves, problem.model.diffusion.typical_volatility(problem.spot)]
     curves += [barrier.level for barrier in contract.barriers]
     dividends = [dividend.at for dividend in problem.dividends]
     cuts = [end for curve in curves for end in curve.ends] + dividends
@@ -169,6 +169,16 @@ def _legs_ending_at(ends: Floats, positions: tuple[float, ...], now: float) -> I
     return np.searchsorted(ends, wanted, "right") - 1
 
 
+def _add_rates(timeline: Timeline, problem: Problem, starts: Floats, years: Floats, volatility: Floats | float) -> None:
+    market, overnight, ends = problem.market, problem.model.overnight, timeline["end"]
+    timeline["interest"][:] = market.discounting.means(starts, ends) * years
+    growth = market.forward_rate.means(starts, ends) - market.dividend_yield.means(starts, ends)
+    if market.quanto:
+        by_night = overnight.volatility.sample_after(np.ceil(ends)) if overnight else 0.0
+        growth = growth - market.quanto.covariance * np.hypot(volatility, by_night)
+    timeline["carry"][:] = growth * years
+
+
 def _add_nights(timeline: Timeline, problem: Problem, night_share: Floats, is_weekend: Flags) -> None:
     overnight = problem.model.overnight
     if overnight is None:
@@ -184,29 +194,31 @@ def _add_nights(timeline: Timeline, problem: Problem, night_share: Floats, is_we
         timeline["variance"][_legs_ending_at(timeline["end"], (event.at,), problem.now)] += event.move**2
 
 
-def _add_dividends(timeline: Timeline, problem: Problem, days: Floats) -> tuple[Floats, Floats]:
-    """Also gives a Turbo's adjustments: by each node a level x has become `x * growth - deduction`."""
-    terms = problem.contract.turbo
-    adjustment = terms.dividend_adjustment if terms else 0.0
-    factors, amounts = np.ones(len(days) + 1), np.zeros(len(days) + 1)
+def _add_dividends(timeline: Timeline, problem: Problem) -> None:
     keep, amount = timeline["dividend_keep"], timeline["dividend_amount"]
     keep.fill(1.0)
-    if not (problem.dividends or (terms and terms.financing_rate)):
-        return factors, amounts
-    if terms:
-        factors[1:] += terms.financing_rate * days / FINANCING_DAYS_PER_YEAR
     for dividend in problem.dividends:
-        leg = np.searchsorted(timeline["end"], dividend.at, "right") - 1
-        keep[leg] *= 1 - dividend.fraction
-        amount[leg] = amount[leg] * (1 - dividend.fraction) + dividend.amount
-        kept = 1 - adjustment * dividend.fraction
-        factors[leg + 1] *= kept
-        amounts[leg + 1] = amounts[leg + 1] * kept + adjustment * dividend.amount
-    growth = np.cumprod(factors)
-    return growth, growth * np.cumsum(amounts / growth)
+        if not dividend.is_in_spot:
+            leg = np.searchsorted(timeline["end"], dividend.at, "right") - 1
+            keep[leg] *= 1 - dividend.fraction
+            amount[leg] = amount[leg] * (1 - dividend.fraction) + dividend.amount
 
 
-def _add_barriers(timeline: Timeline, problem: Problem, nodes: Floats, growth: Floats, deduction: Floats) -> None:
+def _turbo_levels(problem: Problem, nodes: Floats) -> Levels | None:
+    """A Turbo's strike and barrier at each node, if they ever move."""
+    contract, terms = problem.contract, problem.contract.turbo
+    if not (terms and (terms.financing_rate or terms.reset or problem.dividends)):
+        return None
+    changes = changes_between(problem.clock, problem.dividends, problem.now, nodes[-1])
+    counts = np.searchsorted(changes.at, nodes, "right")
+    # A gap of no length starts before the dividend that it pays.
+    own_gaps = np.flatnonzero(nodes[:-1] == nodes[1:])
+    counts[own_gaps] = np.searchsorted(changes.at, nodes[own_gaps])
+    strikes, barriers = level_paths(Levels.of(contract), Rules.of(contract), changes, counts)
+    return Levels(strikes[:, 0], barriers[:, 0])
+
+
+def _add_barriers(timeline: Timeline, problem: Problem, nodes: Floats, moving: Levels | None) -> None:
     contract = problem.contract
     monitoring, ends = contract.monitoring, nodes[1:]
     smart = bool(contract.turbo and contract.turbo.watches_strike)
@@ -217,8 +229,8 @@ def _add_barriers(timeline: Timeline, problem: Problem, nodes: Floats, growth: F
     # A basket's own monitor holds its levels; here a level of 1 marks when they count.
     marker = Barrier(Curve.flat(1.0)) if contract.basket and contract.has_barrier else None
 
-    def logarithm(levels: Floats | float, at: slice) -> Floats:
-        return np.log(np.maximum(levels * growth[at] - deduction[at], TINY_LEVEL))
+    def logarithm(levels: Floats | float) -> Floats:
+        return np.log(np.maximum(levels, TINY_LEVEL), out=np.empty(len(ends)))
 
     for name, side, barrier in (("lower", 1.0, contract.lower or marker), ("upper", -1.0, contract.upper)):
         rows = timeline[f"{name}_start"], timeline[f"{name}_end"], timeline[f"{name}_check"]
@@ -227,14 +239,14 @@ def _add_barriers(timeline: Timeline, problem: Problem, nodes: Floats, growth: F
                 row.fill(-side * math.inf)
             continue
         level = barrier.level.sample(ends) if barrier.level.ends else barrier.level.values[0]
-        opening, closing = logarithm(level, slice(-1)), logarithm(level, slice(1, None))
+        opening, closing = map(logarithm, (moving.barriers[:-1], moving.barriers[1:]) if moving else (level, level))
         if barrier.growth:
             times = problem.clock.model_times(nodes)
             opening += barrier.growth * (times[:-1] - times[0])
             closing += barrier.growth * (times[1:] - times[0])
         at_fixings = closing
         if smart:
-            opening = closing = logarithm(contract.payoff.strike, slice(1, None))
+            opening = closing = logarithm(timeline["strike"])
         _watch(*rows, side, opening, closing, at_fixings, is_fixing, in_window, timeline["is_gap"])
 
 
