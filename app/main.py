@@ -15,7 +15,7 @@ from app.middleware.gate import Gate
 from app.middleware.observe import Observe
 from app.middleware.paths import NormalisePaths
 from app.middleware.problems import handle_errors
-from app.routes import books, calibrations, forecasts, health, methods, page, product_lists, quotes
+from app.routes import books, calibrations, forecasts, health, methods, page, product_lists, quotes, roll
 from app.routes.rules import Rules
 from app.settings import Settings
 from app.specification import specification
@@ -27,7 +27,9 @@ DESCRIPTION = (
     "Prices barrier options and Turbos, overnight gap included. Rates, yields, volatilities and "
     "intensities are annual decimals. Errors are RFC 9457 problem documents."
 )
-ROUTERS = [module.router for module in (quotes, books, product_lists, forecasts, calibrations, methods, health, page)]
+ROUTERS = [
+    module.router for module in (quotes, books, roll, product_lists, forecasts, calibrations, methods, health, page)
+]
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:

@@ -68,6 +68,15 @@ def build_parser() -> argparse.ArgumentParser:
     inputs.add_argument("--calendar", metavar="MIC", help="the exchange, such as XETR")
     inputs.add_argument("--valuation-time", metavar="TIME", help="a zoned ISO timestamp (default for a list: now)")
     _add_options(book, ProductListOptions)
+    roll = with_file("roll", "write a book's next levels as CSV", "a CSV or xlsx product list, or a JSON book")
+    roll.add_argument("--to", metavar="DATE", help="the trading day to roll to (default: the next)")
+    roll.add_argument("--market", metavar="FILE", help="JSON: a market with the dividends, or a request that holds one")
+    roll.add_argument("--calendar", metavar="MIC", help="the exchange, such as XETR")
+    roll.add_argument("--valuation-time", metavar="TIME", help="a zoned ISO timestamp (default for a list: now)")
+    roll.add_argument("--split", type=float, metavar="FACTOR", help="new shares for each old one")
+    roll.add_argument("--futures-roll", type=float, nargs=2, metavar=("OLD", "NEW"), help="the two futures' prices")
+    roll.add_argument("--fee", type=float, help="of the futures roll, in the unit of their prices")
+    _add_options(roll, ProductListOptions)
     _add_options(
         with_file("forecast", "forecast the coming nights from daily prices", "daily prices, CSV or xlsx"),
         ForecastOptions,

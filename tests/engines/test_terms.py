@@ -1,6 +1,9 @@
 """Resets, dated levels, discounting, quantos, exchange rates and extremes."""
 
+import json
 import math
+import re
+from pathlib import Path
 
 import pytest
 
@@ -155,3 +158,9 @@ def test_an_open_end_turbo_that_is_held_is_hit_like_a_dated_one():
 def test_refusals_say_what_to_do(request_, named):
     with pytest.raises(InputError, match=named):
         quote(request_)
+
+
+def test_each_recipe_is_alive_and_draws_no_warning():
+    page = (Path(__file__).parents[2] / "docs/recipes.md").read_text()
+    replies = [quote(json.loads(block)) for block in re.findall(r"```json\n(.*?)```", page, re.S)]
+    assert [(reply["state"], codes(reply)) for reply in replies] == [("alive", set())] * page.count("\n## ")
