@@ -108,6 +108,10 @@ class Schedule(ABC):
             return read
         return -math.inf if read.number < 1 else math.inf if read.number == math.inf else self._open(int(read.number))
 
+    def is_tonight(self, ex_date: float) -> bool:
+        """Whether the market is closed, and this position falls in what is left of the night."""
+        return self.days.now > 1 and self.now < ex_date <= self._open(1)
+
     def expiry(self, when: When, field: str) -> float:
         position = self.fixing(when, field)
         most = limits().max_expiry_years

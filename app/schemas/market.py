@@ -1,7 +1,7 @@
 """The market on the wire."""
 
 from datetime import date
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -80,6 +80,8 @@ class MarketInputs(Schema):
     """Annual decimal, compounded continuously; a number or a curve."""
     dividends: list[DiscreteDividend] = Field(default_factory=list, max_length=1000)
     """Discrete dividends. Those in the past or after expiry have no effect."""
+    spot_reflects: Annotated[list[Literal["dividend", "event"]], Field(max_length=2)] | None = None
+    """While the market is closed: what the spot already shows of the running night, and so does not move it again."""
     valuation_time: IsoText | None = None
     """Now, as a zoned ISO timestamp. Dates and calendars need it."""
     session_left: Share | None = None

@@ -9,7 +9,7 @@ import numpy as np
 from app.dates.schedules import Schedule
 from app.schemas import models as wire
 from app.schemas.base import Schema
-from app.schemas.market import MarketInputs, QuantoTerms
+from app.schemas.market import DiscreteDividend, MarketInputs, QuantoTerms
 from app.schemas.whens import Knot
 from app.settings import limits
 from engines.errors import InputError, Notice
@@ -34,8 +34,7 @@ def curve_of(curve: float | Sequence[Knot[float]], schedule: Schedule, field: st
 
 def market_of(market: MarketInputs, schedule: Schedule) -> Market:
     dividends = (
-        Dividend(schedule.ex_date(paid.at, f"market.dividends.{index}.at"), paid.fraction or 0.0, paid.amount or 0.0)
-        for index, paid in enumerate(market.dividends)
+        _dividend(paid, market, schedule, f"market.dividends.{index}.at") for index, paid in enumerate(market.dividends)
     )
     spots = tuple(market.spot) if isinstance(market.spot, list) else (market.spot,)
     if len(spots) > limits().max_assets:
@@ -63,7 +62,25 @@ def _quanto(quanto: QuantoTerms, schedule: Schedule) -> Quanto:
     return Quanto(curve_of(quanto.rate, schedule, "market.quanto.rate"), quanto.correlation * quanto.fx_volatility)
 
 
-def model_of(model: wire.AnyModel, market: Market, schedule: Schedule) -> Model:
+def _dividend(paid: DiscreteDividend, market: MarketInputs, schedule: Schedule, field: str) -> Dividend:
+    at = schedule.ex_date(paid.at, field)
+    is_in_spot = bool(paid.fraction or paid.amount) and _is_in_spot("dividend", at, market.spot_reflects, schedule)
+    return Dividend(at, paid.fraction or 0.0, paid.amount or 0.0, is_in_spot)
+
+
+def _is_in_spot(kind: str, at: float, spot_reflects: Sequence[str] | None, schedule: Schedule) -> bool:
+    if not schedule.is_tonight(at):
+        return False
+    if spot_reflects is None:
+        message = (
+            f"The running night's {kind} is taken as still to move the spot. If the spot already shows it, "
+            f'put "{kind}" in `market.spot_reflects`; if not, give [] there.'
+        )
+        schedule.notices.append(Notice("due_tonight", message))
+    return kind in (spot_reflects or ())
+
+
+def model_of(model: wire.AnyModel, market: Market, schedule: Schedule, spot_reflects: Sequence[str] | None) -> Model:
     if market.quanto and model.type != "black_scholes":
         message = "The quanto adjustment needs `black_scholes`. Under another model, add it to `dividend_yield`."
         raise InputError("market.quanto", message)
@@ -73,7 +90,7 @@ def model_of(model: wire.AnyModel, market: Market, schedule: Schedule) -> Model:
         raise InputError(
             "market.spot", "Give one spot; or for several, `multi_asset` under `correlated_black_scholes`."
         )
-    overnight = _overnight(model.overnight, schedule) if model.overnight else None
+    overnight = _overnight(model.overnight, schedule, spot_reflects) if model.overnight else None
     return Model(_diffusion(model, market.spots[0], schedule), _jumps(model.jumps), overnight)
 
 
@@ -98,7 +115,7 @@ def _jumps(jumps: wire.Merton | wire.Kou | None) -> Jumps | None:
     return KouJumps(jumps.intensity, jumps.up_probability, jumps.up_rate, jumps.down_rate)
 
 
-def _overnight(night: wire.OvernightGaps, schedule: Schedule) -> Overnight:
+def _overnight(night: wire.OvernightGaps, schedule: Schedule, spot_reflects: Sequence[str] | None) -> Overnight:
     opens = (
         schedule.ex_date(event.at, f"model.overnight.events.{index}.at") for index, event in enumerate(night.events)
     )
@@ -106,7 +123,7 @@ def _overnight(night: wire.OvernightGaps, schedule: Schedule) -> Overnight:
     events = (
         Event(2.0 * math.ceil(at / 2), event.move)
         for at, event in zip(opens, night.events, strict=True)
-        if schedule.now < at < math.inf
+        if schedule.now < at < math.inf and not (event.move and _is_in_spot("event", at, spot_reflects, schedule))
     )
     jump = MertonJumps(night.jump.probability, night.jump.mean, night.jump.std) if night.jump else Overnight.jump
     weekday = weekend = curve_of(night.volatility, schedule, "model.overnight.volatility")

@@ -27,7 +27,7 @@ class Setting:
         has_nights = not isinstance(model, CorrelatedModel) and model.overnight is not None
         self.schedule = schedule_of(market, has_nights, is_financed)
         self.market = market_of(market, self.schedule)
-        self.model = model_of(model, self.market, self.schedule)
+        self.model = model_of(model, self.market, self.schedule, market.spot_reflects)
         self.inputs = market
         self.tomorrow = self.schedule.tomorrow
         self.is_paused = isinstance(self.schedule, TradingSchedule) and self.schedule.days.is_paused

@@ -109,9 +109,10 @@ def test_the_timeline_merges_legs_and_keeps_their_totals(financing_rate, legs):
 
 
 @pytest.mark.parametrize("time", ["2026-12-15T12:00", "2026-12-15T17:30", "2026-12-17T20:00", "2026-12-25T12:00"])
+@pytest.mark.parametrize("spot_reflects", [[], ["dividend"]])
 @pytest.mark.parametrize("terms", [{}, {"direction": "short", "strike": 140, "financing_rate": -0.03}])
-def test_far_from_its_barrier_an_open_end_turbo_has_no_gap_premium(time, terms):
-    market = {"valuation_time": f"{time}:00+01:00"}
+def test_far_from_its_barrier_an_open_end_turbo_has_no_gap_premium(time, spot_reflects, terms):
+    market = {"valuation_time": f"{time}:00+01:00", "spot_reflects": spot_reflects}
     market["dividends"] = [{"at": "2026-12-18", "amount": 3}]
     request = changed(OPEN_END, contract={**terms, "dividend_adjustment": 0.85 if not terms else 1}, market=market)
     assert quote(request)["details"]["gap_premium"] == pytest.approx(0, abs=1e-5)
@@ -122,6 +123,21 @@ def test_open_end_rows_each_pay_their_own_financing():
     strikes, barriers = np.array([80, 90, 99.99, 101]), np.array([80, 92, 99.99, 101])
     values = gapless_open_ends(closed, 100.0, strikes, barriers, np.full(4, 0.1), np.array([0.036, 0.072, 0.036, 0]))
     assert values == pytest.approx([20 - 80 * 0.0003, 10 - 90 * 0.0006, 0.1, 0.1])
+
+
+def test_a_spot_that_shows_the_dividend_is_held_against_the_adjusted_barrier():
+    request = changed(TURBO, contract={"strike": 98, "financing_rate": 0.05}, market={"spot": 97})
+    before, after = (
+        quote(changed(request, contract=contract, market=market))["details"]["continuous_price"]
+        for contract, market in (
+            ({}, {"valuation_time": "2026-12-18T08:59:59+01:00", "spot_reflects": ["dividend"]}),
+            (
+                {"strike": 98 * (1 + 0.05 / 360) - 3},
+                {"valuation_time": "2026-12-18T09:00:00+01:00", "dividends": [{"at": "2026-12-21", "amount": 1e-9}]},
+            ),
+        )
+    )
+    assert before == pytest.approx(after, abs=1e-5)
 
 
 def test_a_profile_agrees_with_quotes_on_both_sides_of_the_barrier():

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from engines.errors import InputError
-from tests.support.pricing import changed, codes, price, quote
+from tests.support.pricing import book, changed, codes, price, quote
 from tests.support.samples import DAX_TURBO, DOWN_AND_OUT, INDEX_TURBO
 
 CALL = {**DAX_TURBO, "contract": {"type": "vanilla", "payoff": "call", "strike": 24000, "expiry": "2026-12-21"}}
@@ -127,6 +127,42 @@ def test_barriers_may_cross_while_nobody_watches():
     steps = [{"until": 0.1, "value": 120}, {"until": 0.2, "value": 95}]
     window = changed(DOWN_AND_OUT, contract={"upper": 110, "monitoring": {"type": "continuous", "start": 0.15}})
     assert price(changed(window, contract={"lower": {"level": steps}})) == pytest.approx(price(window), abs=1e-8)
+
+
+@pytest.mark.parametrize("dividend", [{"amount": 300}, {"fraction": 0.0125}])
+@pytest.mark.parametrize("name", ["grid", "min_end", "book"])
+def test_a_spot_that_shows_the_night_prices_as_it_does_at_the_open(name, dividend):
+    night = {"volatility": 0.11, "events": [{"at": "2026-12-21", "move": 0.05}]}
+    market = {"spot": 23800, "dividends": [{"at": "2026-12-21", **dividend}], "spot_reflects": ["dividend", "event"]}
+    request = changed(DAX_TURBO, contract={"financing_rate": 0.06}, market=market, model={"overnight": night})
+    financed = 24000 * (1 + 0.06 * 3 / 360)
+    strike = financed * (1 - dividend.get("fraction", 0)) - dividend.get("amount", 0)
+    expected = price(at(changed(request, contract={"strike": strike}), "2026-12-21T09:00:00+01:00"))
+    request = at(request, "2026-12-21T08:59:59+01:00")
+    if name == "book":
+        turbos = {field: term for field, term in request.pop("contract").items() if field != "type"}
+        reply = book({**request, "turbos": turbos})
+        assert reply["price"][0] == pytest.approx(expected, abs=1e-5)
+    else:
+        reply = quote(request, name, **({"seed": 1, "paths": 50_000} if name == "min_end" else {}))
+        assert reply["price"] == pytest.approx(expected, abs=1e-5 + 4 * reply["std_error"])
+    assert codes(reply) == set()
+
+
+def test_each_of_a_dividend_and_an_event_is_reflected_alone_and_only_tonight():
+    def reply(time, spot_reflects, day="2026-12-21", **model):
+        market = {"rate": 0, "dividends": [{"at": day, "fraction": 0.01}], "spot_reflects": spot_reflects}
+        night = {"volatility": 0, "events": [{"at": day, "move": 0.05}]}
+        return quote(at(changed(CALL, model={"overnight": night, **model}), f"2026-12-{time}:00:00+01:00", **market))
+
+    assert reply("19T12", ["dividend"])["price"] == black_scholes(0.15**2 / 252 + 0.05**2, 0)
+    assert reply("19T12", ["event", "dividend"])["price"] == black_scholes(0.15**2 / 252, 0)
+    assert reply("19T12", ["dividend"], overnight=None)["price"] == black_scholes(0.15**2 * 53.5 / 24 / 365, 0)
+    assert reply("19T12", ["event"])["price"] < reply("19T12", [])["price"] == reply("19T12", None)["price"]
+    assert (codes(reply("19T12", None)), codes(reply("19T12", []))) == ({"due_tonight"}, set())
+    for time in ("18T12", "17T20"):
+        assert reply(time, ["dividend", "event"])["price"] == reply(time, None)["price"]
+        assert codes(reply(time, None)) == set()
 
 
 @pytest.mark.parametrize(
