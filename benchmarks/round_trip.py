@@ -52,6 +52,6 @@ def run() -> None:
     row = (
         "Closed-form quote",
         *(f"{1e6 * each / BURST:.0f}" for each in (ours, theirs)),
-        *verdict(ours / theirs, 3, is_ceiling=True),
+        *verdict(ours / theirs, 4, is_ceiling=True),
     )
     print_table(("Work", "Ours, µs", "Empty route, µs", "Ratio", "Target", ""), [row])

@@ -18,9 +18,8 @@ from app.settings import Settings
 from app.workers.pool import Pool
 from engines.errors import TurboquoteError
 
-REFUSALS_PER_SECOND, REFUSALS_AT_ONCE = 1000, 200
-"""About a tenth of a core."""
-LONGEST_REFUSAL_SECONDS = 1.0
+REFUSALS_AT_ONCE, REFUSAL_SECONDS = 4, 0.003
+"""About a tenth of a core, and so few in one turn of the event loop that no worker waits long for its next task."""
 WATCH_AFTER_SECONDS = 0.02
 """A quick request is not worth a task to watch over it."""
 GRACE_SECONDS = 1.0
@@ -83,7 +82,7 @@ class Gate:
         self.uploads = Uploads(settings.min_upload_rate)
         self.long_jobs = Semaphore(max(settings.max_queue // 2, 1))
         self.queue_is_full = problem_response(OverloadedError("request", "The queue is full. Try again shortly."))
-        self.next_refusal = 0.0
+        self.refusals = asyncio.Semaphore(REFUSALS_AT_ONCE)
         IN_PROGRESS.set_function(lambda: self.in_progress)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -98,11 +97,8 @@ class Gate:
 
     async def _await_turn_to_refuse(self) -> None:
         """Clients that retry at once would otherwise keep the server refusing, and the workers waiting for it."""
-        now = time.monotonic()
-        earliest = max(self.next_refusal, now - REFUSALS_AT_ONCE / REFUSALS_PER_SECOND)
-        self.next_refusal = min(earliest + 1 / REFUSALS_PER_SECOND, now + LONGEST_REFUSAL_SECONDS)
-        if self.next_refusal > now:
-            await asyncio.sleep(self.next_refusal - now)
+        await self.refusals.acquire()
+        asyncio.get_running_loop().call_later(REFUSAL_SECONDS, self.refusals.release)
 
     async def _serve(self, scope: Scope, receive: Receive, send: Send, rule: Rule) -> bool:
         """False if the queue has filled while the body came. Until it is whole, a request takes no place there."""
