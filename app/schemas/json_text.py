@@ -22,6 +22,8 @@ from engines.errors import InputError, Notice
 BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 BUILT_BYTES = {b",": 44, b'"': 28, b":": 40, b"[": 100, b"{": 190}
 """What CPython allocates for the value, half a string, key, list or object that each mark stands for."""
+WIDE_CHARACTER_BYTES = 4
+"""One wide character makes every character of its string this large."""
 BUILT_BODIES = 4
 """A built document may take the room of this many of the largest bodies."""
 LEAST_BUILT_BYTES = 512 * MEBIBYTE
@@ -44,7 +46,7 @@ class Shape(NamedTuple):
     """An estimate."""
 
 
-def shape_of(text: bytes) -> Shape:
+def shape_of(text: bytes | memoryview) -> Shape:
     """From the punctuation alone, a block at a time. Text that is not JSON gets some shape too."""
     deepest = depth = quotes = commas = 0
     built_bytes, escape = len(text), b""
@@ -56,6 +58,9 @@ def shape_of(text: bytes) -> Shape:
         marks = np.frombuffer(block.translate(None, _NOT_MARKS), np.uint8)
         is_quote = marks == ord('"')
         is_in_string = np.logical_xor.accumulate(is_quote) ^ bool(quotes % 2)
+        is_one_string = quotes % 2 and not is_quote.any()
+        if is_one_string or not block.isascii() or b"\\u" in block:
+            built_bytes += WIDE_CHARACTER_BYTES * len(block)
         quotes += int(np.count_nonzero(is_quote))
         marks = marks[~(is_in_string | is_quote)]
         if marks.size:
@@ -126,15 +131,16 @@ def split_object(text: bytes | msgspec.Raw, field: str = "") -> tuple[dict[str, 
     return None
 
 
-def split_list(text: bytes, field: str, most: int, too_many: str) -> list[msgspec.Raw] | None:
+def split_list(text: bytes | msgspec.Raw, field: str, most: int, too_many: str) -> list[msgspec.Raw] | None:
     """The entries of a member that `split_object` gave, counted first. None means that it is no list."""
-    if not text.startswith(b"["):
+    view = memoryview(text)
+    if bytes(view[:1]) != b"[":
         return None
-    shape = shape_of(text)
+    shape = shape_of(view)
     _check_depth(1 + field.count(".") + shape.depth)
     if shape.entries > most:
         raise InputError(field, too_many)
-    return msgspec.json.decode(text, type=list[msgspec.Raw])
+    return msgspec.json.decode(view, type=list[msgspec.Raw])
 
 
 def duplicate_keys(text: bytes, field: str = "") -> list[Notice]:

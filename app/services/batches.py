@@ -1,24 +1,46 @@
 """Many quotes in one request. Each succeeds or fails alone."""
 
 import asyncio
+import pickle
 from collections.abc import Awaitable, Callable, Sequence
 from typing import TypeVar
 
+import msgspec
 from pydantic_core import to_json
 
-from app.errors import OverloadedError, problem_document
+from app.errors import OverloadedError, TooLargeError, problem_document
 from app.schemas.base import parse_with_warnings
 from app.schemas.json_text import split_list, split_object
 from app.schemas.quotes import BatchRequest, FailedQuote
 from app.services.job import Job
 from app.services.quotes import Unfinished, Written, begin_json, finish
-from app.settings import limits
+from app.settings import MEBIBYTE, limits
 from engines.errors import InputError, Notice, TurboquoteError
 from engines.pricing.simulated import Pending
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 QUOTES_PER_TASK = 16
+LARGEST_QUOTE_FACTOR = 8
+"""Times the limit on a quote by itself: room for the largest volatility surface."""
+MOST_PLANNED_BYTES = 96 * MEBIBYTE
+"""As pickles. Built, plans take about four times as much."""
+
+
+class PlannedBytes:
+    """Plans wait in the server until all are made, and a few bytes of JSON can ask for thousands of fixings."""
+
+    def __init__(self, field: str) -> None:
+        self.field, self.total = field, 0
+
+    @staticmethod
+    def of(simulations: Sequence[Pending]) -> int:
+        return len(pickle.dumps(simulations))
+
+    def add(self, size: int) -> None:
+        self.total += size
+        if self.total > MOST_PLANNED_BYTES:
+            raise InputError(self.field, "Together these simulations have too many fixings and dates. Split them.")
 
 
 async def in_turn(items: Sequence[Item], work: Callable[[Item], Awaitable[Answer]], at_once: int) -> list[Answer]:
@@ -53,35 +75,48 @@ def _split(body: bytes) -> tuple[list[bytes], list[Notice]]:
     most = limits().max_batch_quotes
     too_many = f"Send at most {most:,} quotes a batch; /v1/books takes more Turbos."
     members, notices = split_object(body) or ({}, [])
-    if list(members) == ["quotes"] and (texts := split_list(bytes(members["quotes"]), "quotes", most, too_many)):
-        return [bytes(text) for text in texts], notices
+    texts = split_list(members["quotes"], "quotes", most, too_many) if list(members) == ["quotes"] else None
+    if texts:
+        return [_bounded(index, text) for index, text in enumerate(texts)], notices
     # The batch is empty or wrong, or it holds a NaN, which must fail its own quote alone.
     request, notices = parse_with_warnings(BatchRequest, body)
     if len(request.quotes) > most:
         raise InputError("quotes", too_many)
-    return [to_json(quote, inf_nan_mode="constants") for quote in request.quotes], notices
+    quotes = (to_json(quote, inf_nan_mode="constants") for quote in request.quotes)
+    return [_bounded(index, text) for index, text in enumerate(quotes)], notices
+
+
+def _bounded(index: int, text: bytes | msgspec.Raw) -> bytes:
+    if len(text) > (most := LARGEST_QUOTE_FACTOR * limits().max_quote_bytes):
+        message = f"A quote in a batch may have {most:,} bytes: shorten it, or raise TURBOQUOTE_MAX_QUOTE_BYTES."
+        raise TooLargeError(f"quotes.{index}", message)
+    return bytes(text)
 
 
 def _failed(error: TurboquoteError) -> Written:
     return FailedQuote(error=problem_document(error)).model_dump_json().encode(), "none"
 
 
-def _begin_all(texts: list[bytes], started: float, notices: list[Notice]) -> list[Written | Unfinished]:
+def _begin_all(texts: list[bytes], started: float, notices: list[Notice]) -> tuple[list[Written | Unfinished], int]:
+    """The quotes, and the size of their plans."""
     begun: list[Written | Unfinished] = []
     for text in texts:
         try:
             begun.append(begin_json(text, started, notices))
         except InputError as error:
             begun.append(_failed(error))
-    return begun
+    return begun, PlannedBytes.of([each.pending for each in begun if isinstance(each, Unfinished)])
 
 
 async def batch(job: Job, body: bytes) -> bytes:
-    pool = job.pool
+    pool, planned = job.pool, PlannedBytes("quotes")
     texts, notices = await pool.run(_split, body)
 
     async def begin_slice(first: int) -> list[Written | Unfinished]:
-        return await pool.run(_begin_all, texts[first : first + QUOTES_PER_TASK], job.started, notices, background=True)
+        own = texts[first : first + QUOTES_PER_TASK]
+        begun, size = await pool.run(_begin_all, own, job.started, notices, background=True)
+        planned.add(size)
+        return begun
 
     async def finish_one(begun: Written | Unfinished) -> bytes:
         try:

@@ -2,11 +2,12 @@
 
 import secrets
 from dataclasses import replace
+from typing import NamedTuple
 
 from app.schemas.base import parse_with_warnings
 from app.schemas.market import MarketInputs
 from app.schemas.quotes import Profile, ProfileRequest
-from app.services.batches import check_total_work, in_turn
+from app.services.batches import PlannedBytes, check_total_work, in_turn
 from app.services.job import Job
 from app.services.quotes import refusing_overflow, reply_fields
 from app.services.simulations import simulate
@@ -22,6 +23,12 @@ from engines.pricing.simulated import Pending
 WORST_BIAS_FIRST: tuple[Bias, ...] = ("inconsistent", "approximation", "discretisation", "none")
 
 
+class _Row(NamedTuple):
+    points: list[Result | Pending]
+    notices: list[Notice]
+    planned_bytes: int
+
+
 def _read(body: bytes) -> tuple[ProfileRequest, list[MarketInputs], list[Notice]]:
     request, duplicates = parse_with_warnings(ProfileRequest, body)
     changes: list[dict[str, object]] = [{"session_left": share} for share in request.session_left or ()]
@@ -33,12 +40,12 @@ def _read(body: bytes) -> tuple[ProfileRequest, list[MarketInputs], list[Notice]
     return request, [request.market.model_copy(update=change) for change in changes or [{}]], duplicates
 
 
-def _begin_row(request: ProfileRequest, market: MarketInputs, seed: int) -> tuple[list[Result | Pending], list[Notice]]:
+def _begin_row(request: ProfileRequest, market: MarketInputs, seed: int) -> _Row:
     options = options_of(request.method)
     try:
         with refusing_overflow():
             problem, notices = problem_of(request.contract, market, request.model)
-            return start_profile(problem, request.spots, options, seed, allowance()), notices
+            points = start_profile(problem, request.spots, options, seed, allowance())
     except InputError as error:
         if not request.valuation_times:
             raise
@@ -46,6 +53,7 @@ def _begin_row(request: ProfileRequest, market: MarketInputs, seed: int) -> tupl
             replace(each, field=each.field.replace("market.valuation_time", "valuation_times")) for each in error.faults
         ]
         raise InputError.of(faults) from None
+    return _Row(points, notices, PlannedBytes.of([point for point in points if isinstance(point, Pending)]))
 
 
 def _write(request: ProfileRequest, results: list[Result], notices: list[Notice], started: float) -> bytes:
@@ -72,16 +80,19 @@ async def profile(job: Job, body: bytes) -> bytes:
     request, markets, duplicates = await job.pool.run(_read, body)
     # One seed for every point makes the diagram smooth.
     seed = secrets.randbits(48)
+    planned = PlannedBytes("spots")
 
-    async def begin_row(market: MarketInputs) -> tuple[list[Result | Pending], list[Notice]]:
-        return await job.pool.run(_begin_row, request, market, seed, background=len(markets) > job.pool.size * 4)
+    async def begin_row(market: MarketInputs) -> _Row:
+        row = await job.pool.run(_begin_row, request, market, seed, background=len(markets) > job.pool.size * 4)
+        planned.add(row.planned_bytes)
+        return row
 
     async def finish(begun: Result | Pending) -> Result:
         return await simulate(job, begun, is_prompt=False) if isinstance(begun, Pending) else begun
 
     rows = await in_turn(markets, begin_row, job.pool.size)
-    points = [point for row, _ in rows for point in row]
+    points = [point for row in rows for point in row.points]
     check_total_work([point for point in points if isinstance(point, Pending)], "spots")
     results = await in_turn(points, finish, 2)
-    notices = [*duplicates, *(notice for _, of_row in rows for notice in of_row)]
+    notices = [*duplicates, *(notice for row in rows for notice in row.notices)]
     return await job.pool.run(_write, request, results, notices, job.started)

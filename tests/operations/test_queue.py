@@ -94,6 +94,21 @@ def test_a_full_queue_is_refused_while_the_worker_is_still_busy(narrow):
     assert narrow.post("/v1/quotes", QUOTE)["price"] > 0
 
 
+def test_a_flood_is_refused_to_the_last_request_and_so_is_an_upload_that_it_overtook(narrow):
+    (worker,) = narrow.workers()
+    with ExitStack() as stack:
+        overtaken = stack.enter_context(narrow.begin("/v1/quotes", b"{", {"Content-Length": "2"}))
+        worker.suspend()
+        stack.callback(worker.resume)
+        for _ in range(PLACES):
+            stack.enter_context(narrow.begin("/v1/quotes", QUOTE))
+        wait_for(lambda: narrow.metric("requests_in_progress") == PLACES)
+        overtaken.connection.send(b"}")
+        flood = [stack.enter_context(narrow.begin("/v1/quotes", QUOTE)) for _ in range(100)]
+        for call in (overtaken, *flood):
+            assert "queue is full" in refusal(call.reply(), 503)["message"]
+
+
 @pytest.mark.parametrize("kind", LONG_REQUESTS)
 def test_long_simulations_of_any_kind_leave_half_the_queue(narrow, kind):
     with ExitStack() as stack:

@@ -1,0 +1,58 @@
+"""A body within the limits on bytes cannot make the service build much more than itself."""
+
+import asyncio
+import json
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+from app.services import batches, profiles
+from app.services.job import Job
+from app.settings import MEBIBYTE
+from app.workers.on_demand import OnDemandPool
+from engines.errors import InputError
+from tests.operations.bodies import CONTRACT, QUOTE, refusal
+
+FIXED = {**QUOTE, "contract": {**CONTRACT, "monitoring": {"type": "discrete", "times": "here"}}}
+BODIES = {
+    "empty quotes": ("/v1/quotes/batch", '{"quotes": "here"}', "{}", 32, "at most 10,000 quotes"),
+    "empty quotes and a NaN": ("/v1/quotes/batch", '{"quotes": "here", "id": NaN}', "{}", 32, "too many values"),
+    "an unknown list": ("/v1/quotes/batch", '{"other": "here"}', "[]", 32, "too many values"),
+    "wrong fixings": ("/v1/quotes", json.dumps(FIXED), "{}", 1.9, "required"),
+}
+
+
+def peak_bytes(processes):
+    reports = (Path(f"/proc/{each}/status").read_text() for each in processes)
+    return sum(1024 * int(re.search(r"VmHWM:\s*(\d+)", report)[1]) for report in reports)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads each process's peak memory from /proc")
+@pytest.mark.parametrize("kind", BODIES)
+def test_millions_of_small_values_are_refused_unbuilt(server, kind):
+    path, frame, entry, mebibytes, reason = BODIES[kind]
+    body = frame.replace('"here"', "[" + f"{entry}," * int(mebibytes * MEBIBYTE / 3) + f"{entry}]").encode()
+    processes = [server.process.pid, *(worker.pid for worker in server.workers())]
+    before = peak_bytes(processes)
+    with server.begin(path, body) as call:
+        assert reason in refusal(call.reply(), 422)["message"]
+    assert peak_bytes(processes) - before < 400 * MEBIBYTE
+
+
+def test_one_quote_of_a_batch_has_a_limit_too(server):
+    with server.begin("/v1/quotes/batch", {"quotes": [QUOTE, {"id": "a" * 16 * MEBIBYTE}]}) as call:
+        assert refusal(call.reply(), 413)["field"] == "quotes.1"
+
+
+def test_plans_are_counted_as_they_are_made(monkeypatch):
+    monkeypatch.setattr(batches, "MOST_PLANNED_BYTES", 100_000)
+    contract = {**CONTRACT, "monitoring": {"type": "discrete", "count": 1000}}
+    request = {**QUOTE, "contract": contract, "method": {"name": "naive", "paths": 10, "steps": 1}}
+    for service, body, field in [
+        (batches.batch, {"quotes": [request] * 10_000}, "quotes"),
+        (profiles.profile, {**request, "spots": [100], "session_left": [0.5] * 1000}, "spots"),
+    ]:
+        with pytest.raises(InputError, match=f"{field}: Together these simulations have too many fixings"):
+            asyncio.run(service(Job(OnDemandPool()), json.dumps(body).encode()))
