@@ -67,16 +67,17 @@ def test_a_build_that_fails_is_a_503_and_is_tried_again(monkeypatch):
 
 
 def test_one_worker_serves_others_while_a_calendar_is_built_once():
-    paris, vienna = (changed(DAX_TURBO, market={"calendar": name}) for name in ("XPAR", "XWBO"))
+    # No other test uses these two, so none builds them meanwhile.
+    lisbon, vienna = (changed(DAX_TURBO, market={"calendar": name}) for name in ("XLIS", "XWBO"))
     with Server(workers=1) as server:
         (worker,) = server.workers()
-        for name in ("XPAR", "XWBO"):
+        for name in ("XLIS", "XWBO"):
             store._path(name).unlink(missing_ok=True)
-        with server.begin("/v1/quotes", paris) as first:
-            builder = wait_for(lambda: next((each for each in server.workers() if "XPAR" in each.cmdline()), None))
+        with server.begin("/v1/quotes", lisbon) as first:
+            builder = wait_for(lambda: next((each for each in server.workers() if "XLIS" in each.cmdline()), None))
             builder.suspend()
             try:
-                with server.begin("/v1/quotes/batch", {"quotes": [DAX_TURBO, paris, vienna]}) as batch:
+                with server.begin("/v1/quotes/batch", {"quotes": [DAX_TURBO, lisbon, vienna]}) as batch:
                     assert server.post("/v1/quotes", DAX_TURBO)["price"] == price(DAX_TURBO)
                     assert not first.is_answered()
                     builder.resume()
@@ -84,8 +85,8 @@ def test_one_worker_serves_others_while_a_calendar_is_built_once():
             finally:
                 if psutil.pid_exists(builder.pid):
                     builder.resume()
-            assert first.reply().json()["price"] == price(paris)
-        assert [each["price"] for each in results] == [price(each) for each in (DAX_TURBO, paris, vienna)]
+            assert first.reply().json()["price"] == price(lisbon)
+        assert [each["price"] for each in results] == [price(each) for each in (DAX_TURBO, lisbon, vienna)]
         wait_for(lambda: len(server.records("calendar built")) >= 2)
-        assert [record["exchange"] for record in server.records("calendar built")] == ["XPAR", "XWBO"]
+        assert [record["exchange"] for record in server.records("calendar built")] == ["XLIS", "XWBO"]
         assert server.workers() == [worker]
