@@ -19,6 +19,9 @@ from engines.problem.models import BlackScholes, CorrelatedBlackScholes, Diffusi
 from engines.problem.problem import Dividend, Market, Quanto
 from engines.simulation.dynamics import DYNAMICS
 
+WIDEST_NIGHT_COMPONENT = 5.0
+"""In log terms; a night's `jump` has about the same bound."""
+
 
 def curve_of(curve: float | Sequence[Knot[float]], schedule: Schedule, field: str) -> Curve:
     if isinstance(curve, float | int):
@@ -129,13 +132,17 @@ def _overnight(night: wire.OvernightGaps, schedule: Schedule, spot_reflects: Seq
     weekday = weekend = curve_of(night.volatility, schedule, "model.overnight.volatility")
     if night.weekend_volatility is not None:
         weekend = curve_of(night.weekend_volatility, schedule, "model.overnight.weekend_volatility")
-    return Overnight(weekday, weekend, jump, tuple(events), _shape(night.shape) if night.shape else ())
+    wildest = max(*weekday.values, *weekend.values) / math.sqrt(schedule.days.sessions_per_year)
+    return Overnight(weekday, weekend, jump, tuple(events), _shape(night.shape, wildest) if night.shape else ())
 
 
-def _shape(components: list[wire.ShapeComponent]) -> tuple[Normal, ...]:
+def _shape(components: list[wire.ShapeComponent], night_deviation: float) -> tuple[Normal, ...]:
     shape = standardised([Normal(each.probability, each.mean, each.std) for each in components])
     if not shape:
         raise InputError("model.overnight.shape", "This mixture has no spread: give a component a positive `std`.")
+    if night_deviation * max(math.hypot(each.mean, each.deviation) for each in shape) > WIDEST_NIGHT_COMPONENT:
+        message = "At this volatility a rare component would swamp the forward. Narrow it, or raise its `probability`."
+        raise InputError("model.overnight.shape", message)
     # One component is the plain normal.
     return shape if len(shape) > 1 else ()
 

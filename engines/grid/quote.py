@@ -13,6 +13,8 @@ from engines.problem.problem import Problem
 from engines.problem.timeline import Timeline, build_timeline
 
 PATH_STEPS_PER_LEG = 2500
+UNREPEATED_LEG_COST = 20
+"""Under `unwind` or a reset each leg pays differently, so none can be replayed."""
 FINEST_TOLERANCE = 1e-12
 """As a share of `typical_size`; rounding takes over below it."""
 
@@ -34,7 +36,9 @@ def typical_size(problem: Problem) -> float:
 
 def work_of_solve(problem: Problem) -> float:
     """Roughly, in simulated path-steps."""
-    return PATH_STEPS_PER_LEG * (len(problem.clock.periods) + len(problem.contract.monitoring.fixings or ()) + 20)
+    terms = problem.contract.turbo
+    periods = len(problem.clock.periods) * (UNREPEATED_LEG_COST if terms and (terms.unwind or terms.reset) else 1)
+    return PATH_STEPS_PER_LEG * (periods + len(problem.contract.monitoring.fixings or ()) + 20)
 
 
 def default_tolerance(problem: Problem) -> float:

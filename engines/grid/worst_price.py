@@ -55,6 +55,8 @@ SHORTEST_REACH, LONGEST_REACH = 1e-6, 16.0
 """In log terms: a mesh needs some width, and exp(d) must leave R some digits."""
 TOLERANCE = 1e-8
 """For a panel's last two terms times its width, as a share of the spot. T, an integral, errs far less."""
+LARGEST_ERROR = 1e-4
+"""As a share of the spot: about two ticks of a listed Turbo. A table that may be worse is refused."""
 MOST_PANELS, NARROWEST_SHARE = 32, 2.0**-20
 """A window with no diffusion has steps in R, which no mesh resolves."""
 BANDS_PER_LOG = 8
@@ -193,6 +195,9 @@ def _solve(windows: Windows, side: float, band: int) -> Table:
     if cash:
         falls, remainder = _by_spot(falls, -side * nodes_of(edges), span, spots, _level_count(windows, spots))
         error += float(remainder @ np.outer(np.diff(edges) / 2, WEIGHTS).ravel())
+    if not error / ORDER <= LARGEST_ERROR:
+        message = "The grid cannot resolve this window: a volatility is extreme, or near 0 beside a large gap."
+        raise GridTooLargeError("contract.unwind", f"{message} Check the volatilities and dividends.")
     return Table(edges, _integrated(edges, side, falls.reshape(len(falls), -1)), error / ORDER)
 
 

@@ -87,8 +87,13 @@ def test_a_book_agrees_with_its_quotes():
 
 
 @pytest.mark.parametrize(
-    "shape", [[{"probability": 0, "mean": 0, "std": 1}], [{"probability": p, "mean": 0.1, "std": 0} for p in (1, 2)]]
+    "shape",
+    [
+        [{"probability": 0, "mean": 0, "std": 1}],
+        [{"probability": p, "mean": 0.1, "std": 0} for p in (1, 2)],
+        [*SHAPE, {"probability": 1e-9, "mean": 0, "std": 1e8}],
+    ],
 )
-def test_a_shape_with_no_weight_or_no_spread_is_refused(shape):
+def test_a_shape_with_no_weight_no_spread_or_no_forward_is_refused(shape):
     with pytest.raises(InputError, match=r"overnight\.shape"):
         price(changed(SHAPED, model={"overnight": {"volatility": 0.1, "shape": shape}}))

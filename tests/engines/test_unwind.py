@@ -225,6 +225,15 @@ def test_a_longer_window_is_worth_less_and_none_is_the_plain_turbo():
             },
             "jumps",
         ),
+        (
+            {
+                "model": {"volatility": 5, "overnight": {"volatility": 0}},
+                "market": {"dividends": [{"at": "2027-01-13", "amount": 5}]},
+                "contract": {"unwind": {"minutes": 600}},
+                "method": {"name": "grid"},
+            },
+            "cannot resolve",
+        ),
         ({"method": {"name": "closed_form"}}, "These can: `grid`"),
         ({"contract": {"monitoring": {"type": "close"}}}, "continuous"),
         ({"contract": {"unwind": {}}}, "unwind.minutes"),
