@@ -6,7 +6,18 @@ import sys
 
 from app.workers.cores import ONE_THREAD
 
-SECTIONS = ("simulation", "scaling", "books", "forecast", "round_trip", "startup", "vectorisation", "accuracy", "load")
+SECTIONS = (
+    "simulation",
+    "scaling",
+    "books",
+    "forecast",
+    "files",
+    "round_trip",
+    "startup",
+    "vectorisation",
+    "accuracy",
+    "load",
+)
 
 
 def main() -> None:

@@ -40,7 +40,7 @@ class ProductListOptions(FileOptions):
     """Header, or number from 1, of the column that says whether a product is knocked out."""
     position_column: Name | None = None
     """Header, or number from 1, of the column of certificates held."""
-    unwind_minutes: Annotated[float, Field(gt=0, le=1e6)] | None = None
+    unwind_minutes: Annotated[float, Field(ge=0, le=3000)] | None = None
     """Length of the unwind window, for the rows that have none."""
     unwind_until: Literal["next_session"] | None = None
     """`next_session` gives the Hong Kong unwind window to the rows that have none."""

@@ -20,7 +20,7 @@ DISTANCES = (0.005, 0.01, 0.02, 0.03)
 
 
 def calibrate(data: bytes, options: CalibrationOptions) -> Calibration:
-    """Fit the trading-clock model to the daily opens and closes in a CSV or xlsx file."""
+    """Fit the trading-clock model to the daily opens and closes in a CSV file or a workbook."""
     history = read_history(data, options)
     returns = log_returns(history.sessions, options.longest_night)
     day_volatility, overnight_volatility = annual_volatility(returns.days), annual_volatility(returns.nights)

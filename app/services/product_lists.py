@@ -6,7 +6,7 @@ from app.tables.products import read_products
 
 
 def parse_product_list(data: bytes, options: ProductListOptions) -> ProductList:
-    """Read the bytes of a CSV or xlsx file. Rows that cannot be read are in `errors`, not in `turbos`."""
+    """Read the bytes of a CSV file or a workbook. Rows that cannot be read are in `errors`, not in `turbos`."""
     products = read_products(data, options)
     return ProductList(
         turbos=ListedTurbos(**products.turbos),

@@ -1,5 +1,5 @@
-"""Reads users' CSV and xlsx files.
+"""Reads users' CSV files and workbooks.
 
-`table` finds the header and the data rows, `numbers` and `dates` read a column's values, and
-`products` and `history` say what the columns mean.
+`source` opens a file and finds its header, `table` picks the data rows, `numbers` and `dates` read a column's
+values, and `products` and `history` say what the columns mean. `product_csv` writes a product list.
 """

@@ -45,6 +45,8 @@ class Column:
     unit: str = ""
     """Its entry in a row of units below the header."""
     serial_zero: date = SERIAL_ZERO
+    file_mark: str | None = None
+    """The decimal mark that the first rows of the file show beyond doubt, in any column."""
 
     def locate(self, row: int) -> str:
         """The start of a message about one cell."""

@@ -80,11 +80,14 @@ def rank(header: Header, layout: Layout, chosen: Mapping[str, str]) -> tuple[int
 def _stacked(header: Header, texts: Sequence[list[str]], layout: Layout) -> Header:
     """pandas writes a row of fields and one of tickers, in either order, and then the index's name alone."""
     for last in range(header.position + 1, min(header.position + 3, len(texts))):
-        name, *others = texts[last] or [""]
-        if layout.index and not any(others) and any(header_key(name) in group for group in layout.names[layout.index]):
-            other = header.position + 1 if last > header.position + 1 else header.position - 1
-            tickers = texts[other] if other >= 0 and len(texts[other]) == len(header.titles) else []
-            return replace(header, position=last, titles=[name, *header.titles[1:]], tickers=tickers)
+        filled = [(index, text) for index, text in enumerate(texts[last]) if text]
+        if layout.index and len(filled) == 1:
+            ((index, name),) = filled
+            if any(header_key(name) in group for group in layout.names[layout.index]):
+                other = header.position + 1 if last > header.position + 1 else header.position - 1
+                tickers = texts[other] if other >= 0 and len(texts[other]) == len(header.titles) else []
+                titles = [*header.titles[:index], name, *header.titles[index + 1 :]]
+                return replace(header, position=last, titles=titles, tickers=tickers)
     return header
 
 

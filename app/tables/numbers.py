@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from decimal import Decimal
 from functools import cache
@@ -29,6 +29,8 @@ _DRESSED = re.compile(
     re.IGNORECASE,
 )
 _PLAIN = re.compile(r"[0-9]{1,20}(?:([.,])([0-9]{1,20}))?")
+_PLAINLY_DECIMAL = re.compile(r"-?(?:0([.,])|[0-9]{1,3}(?:,[0-9]{3})+(\.)|[0-9]{1,3}(?:\.[0-9]{3})+(,))[0-9]+ ?%?")
+_ACCOUNTING = re.compile(r"^\((.*[0-9])\)$|^(.*[0-9]) ?-$")
 _FORMS = {
     mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other}' ])[0-9]{{3}}(?:\1[0-9]{{3}})*)(?:[{mark}][0-9]*)?")
     for mark, other in (".,", ",.")
@@ -76,6 +78,19 @@ def read_beside(column: Column | None, known: Column, decimal_mark: str | None) 
         return [None if cell in NULLS else UNSETTLED for cell in column.cells]
 
 
+def plain_mark(cells: Iterable[Cell]) -> str | None:
+    """The mark of values such as 0.051 or 1,234.5, if they agree. A mere 17.30 might be a time of day."""
+    found = (_PLAINLY_DECIMAL.fullmatch(cell) for cell in cells if isinstance(cell, str))
+    marks = {match[1] or match[2] or match[3] for match in found if match}
+    return {".": "point", ",": "comma"}[marks.pop()] if len(marks) == 1 else None
+
+
+def with_leading_minus(column: Column) -> Column:
+    """Position reports write -500 as (500) or 500-."""
+    cells = [_ACCOUNTING.sub(r"-\1\2", cell) if isinstance(cell, str) else cell for cell in column.cells]
+    return replace(column, cells=cells)
+
+
 def last_digit(value: float) -> float:
     """The worth of a number's last decimal: 0.01 for 61.41, and 1 for 23,950."""
     return min(1.0, 10.0 ** int(Decimal(repr(float(value))).normalize().as_tuple().exponent))
@@ -100,6 +115,8 @@ def _votes(readings: Mapping[Cell, _Readings]) -> Counter[str]:
 
 def _settle(column: Column, readings: Mapping[Cell, _Readings], own: Counter[str], file: Counter[str]) -> str:
     """The column's mark. One misprint must not settle 23,950, so such a value needs the whole file agreed."""
+    if not file and column.file_mark:
+        return column.file_mark
     if len(file) != 1:
         for cell, (point, comma) in readings.items():
             if point is not None and comma is not None and point != comma:

@@ -172,7 +172,8 @@ def _currencies(column: Column, role: str) -> list[str | None]:
     """The currency that each cell shows, or else its header. That of a currency pair is the second."""
 
     def sign(cell: Cell) -> str | None:
-        text = cell if isinstance(cell, str) else ""
+        if not isinstance(cell, str) or not (text := cell.strip("0123456789.,' ")):
+            return None
         if role == "underlying":
             return pair[1].upper() if (pair := _PAIR.fullmatch(text)) else None
         if text == "GBp":

@@ -23,7 +23,7 @@ from app.tables import product_words as words
 from app.tables.cells import NULLS, Cell, Column, Unreadable, key_of, listed, on_lines, text_of
 from app.tables.dates import Day, read_dates
 from app.tables.headers import header_key
-from app.tables.numbers import read_beside
+from app.tables.numbers import read_beside, with_leading_minus
 from app.tables.table import Table
 from engines.errors import Fault, InputError, Notice
 
@@ -107,7 +107,7 @@ class Terms:
         return _each(column, {"unwind_until": _until, "monitoring": _monitoring, "terms_json": _json_terms}[role])
 
     def _numbers(self, role: str, column: Column) -> Sequence[Any]:
-        numbers = read_beside(column, self._table.columns["strike"], self._options.decimal_mark)
+        numbers = read_beside(with_leading_minus(column), self._table.columns["strike"], self._options.decimal_mark)
         if role == "position" and not column.chosen and column.header != role and _counts_rows(numbers):
             return [Unreadable("it seems to number the rows; set `position_column` if it does not")] * len(numbers)
         if role == "reset_buffer":
@@ -144,6 +144,8 @@ class Terms:
 
     def _objects(self, name: str) -> list[dict[str, Any]]:
         parts = {key: self._flat.pop(role) for key, role in OBJECTS[name].items() if role in self._flat}
+        if not parts:
+            return [{}] * len(self._table.lines)
         return [
             {key: column[row] for key, column in parts.items() if column[row] is not None}
             for row in range(len(self._table.lines))

@@ -3,7 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice
 from operator import itemgetter
 
 from app.schemas.files import FileOptions
@@ -11,6 +11,7 @@ from app.settings import limits
 from app.tables.cells import NULLS, Cell, Column, Row, key_of, listed, on_lines, shown, text_of
 from app.tables.headers import Header, Layout, missing_column
 from app.tables.notes import is_footer, is_footnote, is_total, is_units
+from app.tables.numbers import plain_mark
 from app.tables.source import SEARCHED_ROWS, open_source
 from app.tables.text import too_many_rows
 from engines.errors import InputError, Notice
@@ -67,7 +68,7 @@ def read_table(data: bytes, layout: Layout, options: FileOptions) -> Table:
     lines, picked = [body.lines[row] for row in kept], [body.picked[row] for row in kept]
     cells = {index: list(map(itemgetter(place), picked)) for place, index in enumerate(wanted)}
 
-    columns, used = {}, set()
+    columns, used, mark = {}, set(), plain_mark(chain.from_iterable(body.first_rows))
     for role, (index, *rivals) in header.places.items():
         if role != "underlying" and any(cells[rival] != cells[index] for rival in rivals):
             if role in layout.optional and role not in chosen:
@@ -76,7 +77,7 @@ def read_table(data: bytes, layout: Layout, options: FileOptions) -> Table:
         used |= {index, *rivals}
         unit = text_of(body.units[index]) if index < len(body.units) else ""
         title = header.titles[index] or str(index + 1)
-        columns[role] = Column(title, cells[index], lines, role in chosen, unit, source.serial_zero)
+        columns[role] = Column(title, cells[index], lines, role in chosen, unit, source.serial_zero, mark)
     return Table(
         columns=columns,
         lines=lines,

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from app.schemas.base import validate
+from app.schemas.contracts import Turbo
 from engines.errors import InputError
 
 FIELD = Path(__file__).parents[1] / "files" / "field"
@@ -46,6 +48,12 @@ def test_field_files(parse, name, expected, warnings):
     assert ({field: result["turbos"][field] for field in expected}, result["errors"]) == (expected, [])
     assert messages(result).keys() == warnings.keys()
     assert all(words in messages(result)[code] for code, words in warnings.items())
+
+
+def test_the_terms_are_those_of_a_turbo(parse):
+    turbos = parse(HKEX, reset_day=1, reset_buffer=0.02, terms_as_of="2026-12-17", strike_round_to=1)["turbos"]
+    called = validate(Turbo, {"type": "turbo"} | {name: column[2] for name, column in turbos.items() if name != "id"})
+    assert (called.touched, called.unwind.until, called.barrier_reset.day) == (True, "next_session", 1)
 
 
 def test_the_monthly_file_gives_each_cbbc_as_on_its_last_day(parse):
@@ -245,6 +253,17 @@ def test_terms_come_from_the_row_and_else_from_the_options(parse):
         0.01,
     ]
     assert (result["errors"], result["warnings"]) == ([], [])
+
+
+def test_short_positions_as_reports_write_them(parse):
+    assert parse(listing("Position", "(20,000)", "500-", "1,500"))["turbos"]["position"] == [-20000, -500, 1500]
+
+
+def test_another_column_can_settle_the_decimal_mark(parse):
+    text = "Bull/Bear\tStrike Level\tEntitlement Ratio^\tDay High\nBull\t25,100\t10,000\t0.051"
+    assert [parse(text)["turbos"][name] for name in ("strike", "ratio")] == [[25100], [1e-4]]
+    with pytest.raises(InputError, match="decimal_mark"):
+        parse("Typ;Basispreis;Zeit\nCall;25.100;17.30")
 
 
 def test_a_local_knock_out_time_needs_its_zone(parse):

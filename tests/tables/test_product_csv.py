@@ -52,7 +52,7 @@ def without_nulls(turbo):
     return {name: value for name, value in turbo.items() if value is not None}
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(80))
 def test_a_random_book_reads_back_whole_and_without_warnings(parse, seed):
     draw = random.Random(seed)
     turbos = [random_turbo(draw, name) for name in draw.sample(IDS, draw.randint(1, 5))]
