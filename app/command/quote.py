@@ -48,7 +48,9 @@ def _print_quote(reply: dict[str, Any]) -> None:
         rows.append(("numerical error", number(reply["numerical_error"])))
     rows += [("method", reply["method"]["name"]), ("bias", reply["bias"]), ("state", reply["state"])]
     rows += [(name.replace("_", " "), _with_error(greek)) for name, greek in reply["greeks"].items()]
-    print_table(rows + [(name.replace("_", " "), number(value)) for name, value in reply["details"].items()], left=2)
+    for name, value in reply["details"].items():
+        rows.append((name.replace("_", " "), value if isinstance(value, str) else number(value)))
+    print_table(rows, left=2)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -1,5 +1,6 @@
 """Knock-outs that pay on the worst price in a window, against closed forms and a plain simulation."""
 
+import json
 import math
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.stats import norm
 
+from app.command.main import main
 from engines.errors import InputError
 from tests.support.pricing import changed, codes, price, profile, quote
 
@@ -183,6 +185,12 @@ def test_a_window_outlives_expiry_and_then_settles():
     assert codes(running) == {"rolled_back"}
     assert at("12:00")["price"] == pytest.approx(4)
     assert at("12:01")["state"] == "expired"
+
+
+def test_the_command_prints_when_a_window_ends(tmp_path, capsys):
+    (file := tmp_path / "called.json").write_text(json.dumps(changed(CBBC, market={"spot": 98})))
+    assert main(["quote", str(file)]) == 0
+    assert "2027-01-12T16:00:00+08:00" in capsys.readouterr().out
 
 
 def test_the_low_is_the_worst_price_so_far():
