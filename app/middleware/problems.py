@@ -35,7 +35,10 @@ async def _on_error(request: Request, error: Exception) -> Response:
         return problem_response(TurboquoteError(*fix), error.status_code, error.headers)
     if isinstance(error, RequestValidationError):
         # FastAPI's own answer echoes the input, and fails on NaN.
-        messages = {"extra_forbidden": "Unknown option: remove it. /docs lists the options."}
+        messages = {
+            "extra_forbidden": "Unknown option: remove it. /docs lists the options.",
+            "missing": "Add this option to the query string: it is required. /docs lists its values.",
+        }
         error = InputError.of(
             [
                 Fault(

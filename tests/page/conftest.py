@@ -1,9 +1,11 @@
 """A headless Chromium, and the desk page as a trader would work it."""
 
+import csv
 import json
 import os
 import shlex
 import shutil
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -61,6 +63,12 @@ class Desk:
     def curl_request(self):
         words = shlex.split(self.page.locator("#curl").text_content())
         return json.loads(words[words.index("-d") + 1])
+
+    def download(self):
+        with self.page.expect_download() as saving:
+            self.page.get_by_role("button", name="Download CSV").click()
+        with Path(saving.value.path()).open(encoding="utf-8-sig", newline="") as file:
+            return list(csv.DictReader(file))
 
     def rows(self, selector):
         script = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"

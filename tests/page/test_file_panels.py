@@ -1,6 +1,5 @@
 """From a history and a product list to a priced book."""
 
-import csv
 from pathlib import Path
 
 import pytest
@@ -20,13 +19,6 @@ def column(desk, name):
 
 def numbers(desk, name):
     return [float(text) for text in column(desk, name)]
-
-
-def download(desk):
-    with desk.page.expect_download() as saving:
-        desk.page.get_by_role("button", name="Download CSV").click()
-    with Path(saving.value.path()).open(encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
 
 
 def test_a_history_fills_the_model_and_reprices(desk, server, example):
@@ -72,7 +64,7 @@ def test_a_book_is_priced_sorted_repriced_and_saved(desk, server, example):
     request["market"]["spot"] = 23920
     book = server.post("/v1/books", request)
     assert numbers(desk, "price") == pytest.approx(sorted(book["price"], reverse=True), abs=SHOWN)
-    saved = {row["id"]: float(row["price"]) for row in download(desk)}
+    saved = {row["id"]: float(row["price"]) for row in desk.download()}
     assert saved == pytest.approx(dict(zip(book["id"], book["price"], strict=True)), abs=1e-6)
 
     desk.enter({"market.spot": "none"})
@@ -97,7 +89,7 @@ def test_ids_stay_text_and_no_row_is_dropped(desk):
     assert "soon" in unread[-1]
     assert "at or above its strike" in refused[-1]
 
-    saved = download(desk)
+    saved = desk.download()
     assert [row["id"] for row in saved] == [MARKUP, "", "'=1+1", 'say "no", twice']
     assert [bool(row["error"]) for row in saved] == [False, True, False, True]
     assert float(saved[2]["delta"]) < 0

@@ -1,6 +1,20 @@
 // Joins a product list and its prices into rows: one for each row of the file, readable or not.
 
 const VALUES = ["price", "delta", "gamma", "gap_premium", "knock_probability", "state"];
+/** Terms that are objects, under the headers by which a product list gives their parts. */
+const PARTS = {
+  unwind: { unwind_minutes: "minutes", unwind_until: "until" },
+  barrier_reset: { reset_day: "day", reset_buffer: "buffer", reset_round_to: "round_to" },
+};
+
+function flatTerms(turbos) {
+  return Object.entries(turbos).flatMap(([name, column]) => {
+    if (!PARTS[name]) return [[name, column]];
+    return Object.entries(PARTS[name]).map(([header, part]) => [header, column.map((term) => term?.[part])]);
+  });
+}
+
+export const termNames = (turbos) => flatTerms(turbos).map(([name]) => name);
 
 function messagesByRow(errors) {
   const messages = new Map();
@@ -17,7 +31,7 @@ function messagesByRow(errors) {
 export function rowsOf(list, book, spot) {
   const unread = messagesByRow(list.errors);
   const failed = messagesByRow(book?.errors ?? []);
-  const terms = Object.entries(list.turbos);
+  const terms = flatTerms(list.turbos);
   const rows = [...unread].map(([place, error]) => ({ row: place + 1, state: "unread", error }));
   let place = 0;
   for (let index = 0; index < list.turbos.strike.length; index += 1) {

@@ -7,7 +7,7 @@ import { ABSENT, count, fixed, level, money, percent, words } from "./format.js"
 const PAGE_ROWS = 25;
 const ROUNDING_NOISE = 1e-14;
 
-const plain = (value) => String(value ?? ABSENT);
+const plain = (value) => (value?.nights === undefined ? String(value ?? ABSENT) : `${value.nights} nights`);
 const gammaText = (gamma) => (Math.abs(gamma) < ROUNDING_NOISE ? "0" : (gamma?.toExponential(1) ?? ABSENT));
 const stateTag = (state) => (state ? element("span", { class: `tag ${state}` }, words(state)) : ABSENT);
 

@@ -1,7 +1,7 @@
 // Reads a product list once, and reprices it whenever the market or the model changes.
 
 import { post, upload } from "./api.js";
-import { rowsOf } from "./book-rows.js";
+import { rowsOf, termNames } from "./book-rows.js";
 import { BookTable } from "./book-table.js";
 import { downloadCsv } from "./csv.js";
 import { byId, element, warningList } from "./dom.js";
@@ -9,11 +9,11 @@ import { readForms } from "./form.js";
 import { count, counted, duration } from "./format.js";
 import { marketForm } from "./market.js";
 import { marketAndModel } from "./model.js";
-import { rate } from "./readers.js";
+import { buffer, date, positive, rate, whole } from "./readers.js";
 import { Task } from "./task.js";
 import { choiceOption, columnOption, UploadForm } from "./upload.js";
 
-const ROLES = ["id", "direction", "strike", "barrier", "ratio", "parity", "expiry", "financing_rate"];
+const ROLES = ["id", "direction", "strike", "barrier", "ratio", "parity", "expiry", "financing_rate", "fx_rate", "touched", "position"];
 const CSV_VALUES = ["price", "delta", "gamma", "gap_premium", "knock_probability", "state", "error"];
 
 const table = new BookTable();
@@ -37,6 +37,17 @@ export const bookForm = new UploadForm(byId("book-form"), {
     bookTask.run();
   },
 });
+
+const DEFAULT_TERMS = [
+  { name: "unwind_minutes", label: "Unwind minutes", read: positive },
+  { name: "unwind_until", label: "Or unwind until", choices: [["", "not set"], ["next_session", "next session"]] },
+  { name: "reset_day", label: "Reset day", read: whole },
+  { name: "reset_buffer", label: "Reset buffer", unit: "%", read: buffer },
+  { name: "reset_round_to", label: "Round resets to", read: positive, hint: "Acts only when the book is rolled." },
+  { name: "strike_round_to", label: "Round strikes to", read: positive, hint: "Acts only when the book is rolled." },
+  { name: "terms_as_of", label: "Terms as of", placeholder: "YYYY-MM-DD", read: date },
+];
+bookForm.addFolded(bookForm.node, "Terms for rows that have none", DEFAULT_TERMS, "options");
 
 /** The page's rate fields are in percent, so the server's advice to give a decimal would mislead. */
 function forThePage({ code, message }) {
@@ -88,6 +99,6 @@ byId("book").addEventListener("statechange", () => {
   byId("book-download").disabled = bookTask.state !== "ready";
 });
 byId("book-download").addEventListener("click", () => {
-  const names = ["row", ...Object.keys(parsed.list.turbos), ...CSV_VALUES];
+  const names = ["row", ...termNames(parsed.list.turbos), ...CSV_VALUES];
   downloadCsv(`${bookForm.file.name.replace(/\.\w+$/, "")}-priced.csv`, names, table.ordered);
 });

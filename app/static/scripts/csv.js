@@ -5,6 +5,7 @@ import { element } from "./dom.js";
 const FORMULA = /^(\s*[=+\-@]|[\t\r\n])/;
 
 function cell(value) {
+  if (value && typeof value === "object") return cell(JSON.stringify(value));
   if (typeof value !== "string") return value ?? "";
   // A spreadsheet would run text that starts like a formula; an apostrophe keeps it text.
   const text = FORMULA.test(value) ? `'${value}` : value;

@@ -28,6 +28,23 @@ function spotsOf(barrier, side, spot, chosenReach) {
   return [...new Set(spots)].sort((first, second) => first - second);
 }
 
+/** The diagram asks what the Turbo is worth at other spots and times, so it leaves out a hit that has happened. */
+function beforeAnyHit(request) {
+  const { touched, knock_out_spot: _spot, knock_out_time: _time, ...contract } = request.contract;
+  const { low, high, ...market } = request.market;
+  const note = touched || low || high ? " The diagram is of a Turbo that has not been hit." : "";
+  return { request: { ...request, contract, market }, note };
+}
+
+/** Levels given for another day are rolled by the server, and its intrinsic value shows the strike that results. */
+async function currentStrike(request, side, units, signal) {
+  const { strike, barrier = strike, terms_as_of: termsDay } = request.contract;
+  if (!termsDay) return strike;
+  const spot = barrier * (1 + side * WIDEST_REACH);
+  const { details } = await post("/v1/quotes", { ...request, market: { ...request.market, spot } }, signal);
+  return spot - (side * details.intrinsic_value) / units;
+}
+
 let shown = null;
 
 /** The legend is also the readout, so that no tooltip hides the curves. */
@@ -48,15 +65,17 @@ function showReadout(index) {
 const chart = new Chart(byId("chart"), showReadout);
 
 export const diagramTask = new Task(byId("diagram"), [marketForm, contractForm], async (signal) => {
-  const { request, values } = readTurbo(diagramForm);
-  const { direction, strike, barrier = strike, ratio } = request.contract;
-  const { spot } = request.market;
-  const side = direction === "long" ? 1 : -1;
+  const { request: quoted, values } = readTurbo(diagramForm);
+  const { request, note } = beforeAnyHit(quoted);
+  const { direction, barrier = request.contract.strike, ratio, terms_as_of: termsDay } = request.contract;
+  const { spot, fx_rate: fxRate = 1 } = request.market;
+  const [side, units] = [direction === "long" ? 1 : -1, ratio * fxRate];
+  const strike = await currentStrike(request, side, units, signal);
   const spots = spotsOf(barrier, side, spot, values.reach);
   const { axis, times, caption } = await timesOfDay(request.market, signal);
   const profile = await post("/v1/profiles", { ...request, spots, ...axis }, signal);
 
-  const intrinsic = spots.map((each) => ratio * Math.max(side * (each - strike), 0));
+  const intrinsic = spots.map((each) => units * Math.max(side * (each - strike), 0));
   const seriesOf = (style, label, prices) => ({
     style,
     label,
@@ -77,13 +96,13 @@ export const diagramTask = new Task(byId("diagram"), [marketForm, contractForm],
     series,
     rest: spot,
     marks: [
-      { value: barrier, label: "Barrier" },
+      { value: barrier, label: termsDay ? "As given" : "Barrier" },
       { value: spot, label: "Spot" },
     ],
     horizontalTitle: "Spot",
     verticalTitle: "Premium over intrinsic value, per certificate",
   });
-  byId("diagram-times").textContent = caption;
+  byId("diagram-times").textContent = caption + note;
   byId("diagram-warnings").replaceChildren(warningList(profile.warnings));
   return [...profile.methods, duration(profile.elapsed_ms)].join(" · ");
 });

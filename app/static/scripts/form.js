@@ -38,6 +38,23 @@ export class Form {
     }
   }
 
+  /** The same, in a section that folds away. Its title counts the fields in use, so that none acts unseen. */
+  addFolded(parent, title, descriptions, layout = "") {
+    const [summary, holder] = [element("summary", {}, title), element("div", { class: `fields ${layout}` })];
+    parent.append(element("details", { class: "folded" }, summary, holder));
+    this.add(holder, descriptions);
+    // After the form's own listeners, which may show or hide fields.
+    document.addEventListener("input", () => {
+      const used = descriptions.filter(({ name }) => !this.control(name).disabled && this.text(name)).length;
+      summary.textContent = used ? `${title} (${used} set)` : title;
+    });
+  }
+
+  /** For `required`, on fields that mean nothing apart. */
+  anyFilled(names) {
+    return () => names.some((name) => this.text(name));
+  }
+
   control(name) {
     return this.fields.get(name).control;
   }

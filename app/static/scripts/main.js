@@ -50,7 +50,7 @@ connect(bookForm, [bookTask]);
 connect(calibrationForm, [calibrationTask]);
 
 marketForm.watch(outdateComparison, () => {});
-byId("contract-fields").addEventListener("input", outdateComparison);
+for (const id of ["contract-fields", "further-terms"]) byId(id).addEventListener("input", outdateComparison);
 comparisonForm.node.addEventListener("input", outdateComparison);
 comparisonForm.node.addEventListener("submit", () => comparisonTask.run());
 

@@ -19,12 +19,14 @@ const CALENDARS = {
   XTKS: "Tokyo",
 };
 const HOURS = ["hours.open", "hours.close"];
+const QUANTO = ["fx_volatility", "correlation", "rate"].map((name) => `market.quanto.${name}`);
 
 export const marketForm = new Form(byId("market-form"));
 
-export const anyFilled = (names) => () => names.some((name) => marketForm.text(name));
-const hours = { placeholder: "HH:MM", required: anyFilled(HOURS) };
-const hoursHint = "Local time at the exchange. Leave both empty for its own hours.";
+const hours = { placeholder: "HH:MM" };
+const quanto = { required: marketForm.anyFilled(QUANTO) };
+const extremeHint = "In barrier hours, since you last priced. A barrier between the low and the high was hit.";
+const hoursHint = "Local time at the exchange. Leave empty for its own hours.";
 const nowButton = element("button", { type: "button" }, "Now");
 
 marketForm.add(byId("market-fields"), [
@@ -59,6 +61,43 @@ marketForm.add(byId("market-fields"), [
     read: read.percentage({ least: 0, most: 100, doubtfulBelow: 1 }),
     wide: true,
   },
+]);
+marketForm.addFolded(byId("market-fields").parentNode, "Funding, currency, extremes", [
+  {
+    name: "market.discount_rate",
+    label: "Discount rate",
+    placeholder: "as rate",
+    unit: "% p.a.",
+    read: read.rate,
+    hint: "Discounts payouts, as the issuer's funding does. The rate still drives the forward.",
+  },
+  {
+    name: "market.fx_rate",
+    label: "FX rate",
+    placeholder: "1",
+    read: read.positive,
+    hint: "The certificates' currency per unit of the spot's. It multiplies any rate that a row has of its own.",
+  },
+  { name: "market.low", label: "Low", read: read.positive, hint: extremeHint },
+  { name: "market.high", label: "High", read: read.positive, hint: extremeHint },
+  {
+    ...quanto,
+    name: QUANTO[0],
+    label: "Quanto FX volatility",
+    unit: "%",
+    read: read.volatility,
+    aliases: ["market.quanto"],
+    hint: "For payouts in another currency at a fixed exchange rate. The rate above is then that currency's.",
+  },
+  {
+    ...quanto,
+    name: QUANTO[1],
+    label: "Quanto correlation",
+    unit: "%",
+    read: read.percentage({ least: -100, most: 100, doubtfulBelow: 1.01 }),
+    hint: "Of the spot with the payout's currency per unit of the spot's.",
+  },
+  { ...quanto, name: QUANTO[2], label: "Quanto: rate of the spot's currency", unit: "% p.a.", read: read.rate, wide: true },
 ]);
 
 const suggestions = Object.entries(CALENDARS).map(([value, city]) => element("option", { value }, city));

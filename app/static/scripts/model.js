@@ -2,13 +2,13 @@
 
 import { byId, element, scrollingTable, warningList } from "./dom.js";
 import { fixed, percent, signed } from "./format.js";
-import { anyFilled, marketForm, marketOf } from "./market.js";
+import { marketForm, marketOf } from "./market.js";
 import * as read from "./readers.js";
 
 const JUMP = ["probability", "mean", "std"].map((name) => `model.overnight.jump.${name}`);
 
-const volatility = { unit: "%", read: read.percentage({ least: 0, most: 500, doubtfulBelow: 1 }) };
-const jump = { unit: "%", required: anyFilled(JUMP) };
+const volatility = { unit: "%", read: read.volatility };
+const jump = { unit: "%", required: marketForm.anyFilled(JUMP) };
 
 marketForm.add(byId("volatility-fields"), [
   { ...volatility, name: "model.volatility", label: "Day", value: "15", required: true, hint: "From open to close." },

@@ -51,6 +51,7 @@ function render(quote) {
       figure("bias", "Bias", element("span", { class: `tag ${quote.bias}` }, quote.bias)),
     ),
     element("dl", { class: "figures" }, Object.entries(GREEKS).map((greek) => greekFigure(greek, quote.greeks))),
+    ...(details.unwind_ends ? [element("p", { class: "note" }, `The unwind window runs until ${details.unwind_ends}.`)] : []),
     warningList(quote.warnings),
   );
 }

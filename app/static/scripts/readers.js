@@ -52,6 +52,8 @@ export function percentage({ least, most, doubtfulBelow }) {
 }
 
 export const rate = percentage({ least: -100, most: 100, doubtfulBelow: 0.1 });
+export const volatility = percentage({ least: 0, most: 500, doubtfulBelow: 1 });
+export const buffer = percentage({ least: 0, most: 99, doubtfulBelow: 0.5 });
 
 export function date(text) {
   if (!ISO_DATE.test(text)) throw new Unreadable("Write the date as YYYY-MM-DD.");
