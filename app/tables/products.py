@@ -68,7 +68,7 @@ def _open(data: bytes, options: ProductListOptions) -> Table:
     try:
         return read_table(data, PRODUCT_LIST, options)
     except MissingColumnError:
-        with suppress(MissingColumnError):
+        with suppress(InputError):
             by_name = replace(PRODUCT_LIST, names={**PRODUCT_LIST.names, "direction": PRODUCT_NAMES})
             table = read_table(data, by_name, options)
             directions = read_directions(table.columns["direction"])

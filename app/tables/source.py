@@ -12,7 +12,7 @@ from app.tables.cells import SERIAL_ZERO, Row, listed, shown
 from app.tables.headers import Header, Layout, best_header, missing_column, rank
 from app.tables.text import DELIMITERS, decode, other_code_pages, text_rows
 from app.tables.workbooks.opening import open_file
-from app.tables.workbooks.sheets import SheetTooLargeError, Workbook
+from app.tables.workbooks.sheets import Workbook, too_wide
 from engines.errors import InputError, Notice
 
 SEARCHED_ROWS = 100
@@ -77,7 +77,9 @@ def _open_workbook(book: Workbook, layout: Layout, options: FileOptions) -> Sour
     for name in names:
         try:
             top = _top(rest := book.rows(name))
-        except SheetTooLargeError:
+        except TooLargeError as error:
+            if error.faults != too_wide().faults:
+                raise
             oversized.append(shown(name))
             continue
         headers[name] = header = best_header(top, layout, chosen)
@@ -87,7 +89,7 @@ def _open_workbook(book: Workbook, layout: Layout, options: FileOptions) -> Sour
     if len(fitting) > 1:
         raise InputError("sheet", f"Several sheets hold such a table: {listed(fitting, 20)}. Set `sheet`.")
     if oversized and not fitting:
-        raise SheetTooLargeError
+        raise too_wide()
     skipped = Notice("sheets_skipped", f"Too large to search for a table: {listed(oversized)}. Set `sheet` to be sure.")
     _, header = _best(headers, layout, chosen)
     return Source(header, rows, serial_zero=book.serial_zero, notices=[skipped] if oversized else [])

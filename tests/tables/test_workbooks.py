@@ -1,11 +1,12 @@
 """The three kinds of workbook read alike, and within the same limits."""
 
+import pickle
 import random
 from datetime import date, datetime
 
 import pytest
 
-from app.errors import TooLargeError
+from app.errors import TooLargeError, problem_document
 from engines.errors import InputError
 from tests.tables.workbooks import SHEET, as_ods, as_xls, as_xlsx, packed, rewritten, unpacked
 
@@ -91,8 +92,10 @@ def test_a_far_cell_is_refused_before_memory_is_set_aside(parse):
         lambda xml: xml.replace(b"<table:table-row>", b'<table:table-row table:number-rows-repeated="9000000">'),
     )
     for data in (far, repeated):
-        with pytest.raises(TooLargeError, match="may span"):
+        with pytest.raises(TooLargeError, match="may span") as refusal:
             parse(data)
+        # As it comes back from a worker.
+        assert problem_document(pickle.loads(pickle.dumps(refusal.value))).status == 413
 
 
 def test_a_far_cell_on_another_sheet_only_draws_a_warning(parse):

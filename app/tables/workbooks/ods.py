@@ -46,7 +46,7 @@ class _ContentScan(XmlScan):
     def check_size(self) -> None:
         sheets.check_size(self._height, self._width, self._filled_rows, self._text_length)
         if self._earlier_cells + self._height * self._width > sheets.MOST_CELLS:
-            raise sheets.SheetTooLargeError
+            raise sheets.too_wide()
 
     def on_element(self, name: str, given: Attributes) -> None:
         if name in ("table:table-cell", "table:covered-table-cell"):

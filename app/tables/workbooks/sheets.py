@@ -35,10 +35,9 @@ class Workbook(Protocol):
     def rows(self, name: str) -> Iterator[Row]: ...
 
 
-class SheetTooLargeError(TooLargeError):
-    def __init__(self) -> None:
-        message = f"A sheet may span at most {MOST_CELLS:,} cells. Delete unused rows and columns, or send CSV."
-        super().__init__("body", message)
+def too_wide() -> TooLargeError:
+    message = f"A sheet may span at most {MOST_CELLS:,} cells. Delete unused rows and columns, or send CSV."
+    return TooLargeError("body", message)
 
 
 class Merge(NamedTuple):
@@ -68,7 +67,7 @@ def check_sheet_count(count: int) -> None:
 def check_size(height: int, width: int, filled_rows: int, text_length: int) -> None:
     """`text_length` counts a text once for each cell that refers to it, as calamine copies it."""
     if height > LAST_LINE or height * width > MOST_CELLS:
-        raise SheetTooLargeError
+        raise too_wide()
     if filled_rows > limits().max_rows + SPARE_ROWS:
         raise too_many_rows()
     if text_length > most_unpacked_bytes():

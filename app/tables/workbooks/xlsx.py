@@ -83,7 +83,7 @@ def _long_texts(archive: zipfile.ZipFile, part: str) -> dict[int, int]:
             lengths.append(0)
         # calamine sets aside room for as many as the part claims.
         elif given and int(given.get("uniqueCount") or 0) > sheets.MOST_CELLS:
-            raise sheets.SheetTooLargeError
+            raise sheets.too_wide()
 
     def on_text(text: str) -> None:
         lengths[-1] += len(text)
@@ -121,7 +121,7 @@ class _SheetScan(XmlScan):
     def check_size(self) -> None:
         sheets.check_size(self._height, self._width, self._filled_rows, self._text_length)
         if self._cell_count > sheets.MOST_CELLS:
-            raise sheets.SheetTooLargeError
+            raise sheets.too_wide()
 
     def on_element(self, qualified_name: str, given: Attributes) -> None:
         name = self.local_names[qualified_name]
