@@ -7,6 +7,8 @@ from typing import Any
 import orjson
 from filelock import FileLock, Timeout
 
+from app.services.book_output import ARROW
+from app.services.book_text import book_text
 from app.services.books import write_book
 from app.services.quotes import Unfinished, begin_json
 from engines.compiled import CACHE_DIRECTORY
@@ -49,8 +51,12 @@ def _warm_grid() -> None:
     _quote({**TURBO, "expiry": None, "financing_rate": 0.05, "horizon": {"nights": 2}}, NIGHTS, DIVIDEND)
     _quote(TURBO, {**NIGHTS, "jumps": KOU})
     _quote({**TURBO, "expiry": {"nights": 6}}, NIGHTS)
+
+
+def _warm_books() -> None:
     turbos = {"direction": "long", "strike": 98, "expiry": {"nights": 1}}
-    write_book(orjson.dumps({"market": MARKET, "model": NIGHTS, "turbos": turbos}), False, 0.0)
+    request = {"market": MARKET, "model": {**NIGHTS, "jumps": MERTON}, "turbos": turbos, "tolerance": 1e-4}
+    write_book(book_text(orjson.dumps(request)), ARROW, 0.0)
 
 
 def _warm_simulation() -> None:
@@ -74,7 +80,7 @@ def _warm_simulation() -> None:
 
 def warm_kernels() -> None:
     """Processes that start together share the compiling: each takes a group that is free."""
-    waiting: list[Callable[[], None]] = [_warm_simulation, _warm_grid]
+    waiting: list[Callable[[], None]] = [_warm_books, _warm_simulation, _warm_grid]
     while waiting:
         group = waiting.pop(0)
         done = Path(CACHE_DIRECTORY, f"{group.__name__}.done")

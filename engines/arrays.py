@@ -10,3 +10,5 @@ Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Words = NDArray[np.uint64]
+Records = NDArray[Any]
+"""With named fields."""

@@ -49,3 +49,9 @@ def summing_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a helper into its callers, so that their loops still vectorise."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def uncounted(function: Function) -> Function:
+    """An inlined helper that allocates nothing, and so needs no reference counts. They would dwarf its work."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS, **options)(function))

@@ -1,7 +1,7 @@
-"""A cache for values that are pure functions of their keys, so that no digit depends on it."""
+"""A cache that is bounded by the size of what it holds."""
 
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from typing import Generic, TypeVar
 
 Value = TypeVar("Value")
@@ -12,16 +12,30 @@ class Remembered(Generic[Value]):
 
     def __init__(self, most_bytes: int, bytes_of: Callable[[Value], int] = lambda value: 1) -> None:
         self.most_bytes, self.bytes_of = most_bytes, bytes_of
-        self.bytes = self.hits = self.misses = 0
-        self._values: OrderedDict[Hashable, Value] = OrderedDict()
+        self.bytes = 0
+        self._values: OrderedDict[Hashable, tuple[Value, int]] = OrderedDict()
 
     def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
-        value = self._values.pop(key, None)
-        self.hits, self.misses = self.hits + (value is not None), self.misses + (value is None)
-        if value is None:
-            value = make()
-            self.bytes += self.bytes_of(value)
-        self._values[key] = value
-        while self.bytes > self.most_bytes:
-            self.bytes -= self.bytes_of(self._values.popitem(last=False)[1])
+        if (value := self.find(key)) is None:
+            self.put(key, value := make())
         return value
+
+    def find(self, key: Hashable) -> Value | None:
+        if key not in self._values:
+            return None
+        self._values.move_to_end(key)
+        return self._values[key][0]
+
+    def put(self, key: Hashable, value: Value) -> None:
+        """Measures the value afresh. One that is larger than the whole cache is not kept, and pushes nothing out."""
+        self.forget(key)
+        if (size := self.bytes_of(value)) <= self.most_bytes:
+            self._values[key], self.bytes = (value, size), self.bytes + size
+        while self.bytes > self.most_bytes:
+            self.forget(next(iter(self._values)))
+
+    def forget(self, key: Hashable) -> None:
+        self.bytes -= self._values.pop(key, (None, 0))[1]
+
+    def newest_first(self) -> Iterator[tuple[Hashable, Value]]:
+        return ((key, value) for key, (value, _) in reversed(self._values.items()))

@@ -14,8 +14,9 @@ from app.command.main import SOME_ROWS_FAILED
 from app.command.output import in_flags, number, print_json, print_table, progress_bar, warn
 from app.schemas.base import read_json
 from app.schemas.product_lists import ProductListOptions
-from app.services.book_output import VALUE_COLUMNS, as_csv, as_json
-from app.services.books import price_book
+from app.services.book_output import as_csv, as_json
+from app.services.book_text import book_text
+from app.services.books import read_and_price
 from app.services.product_lists import parse_product_list
 from engines.errors import InputError
 
@@ -59,6 +60,10 @@ def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[dict[s
             market.setdefault("valuation_time", datetime.now().astimezone().isoformat(timespec="seconds"))
         if "spot" not in market:
             raise InputError("--spot", "Give the market: --spot, --rate and --calendar, or --market FILE.")
+    if arguments.fields:
+        request["fields"] = [name.strip() for name in arguments.fields.split(",")]
+    if arguments.tolerance is not None:
+        request["tolerance"] = arguments.tolerance
     if "model" not in request:
         raise InputError("--model", "Give a model file; `turboquote calibrate HISTORY --json` writes one.")
     return request, unread
@@ -69,8 +74,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--csv", "Give --json or --csv, not both.")
     started = time.monotonic()
     request, unread = _request(arguments)
-    with progress_bar("pricing") as on_progress:
-        book = price_book(json.dumps(request).encode(), on_progress)
+    with progress_bar("pricing"):
+        book = read_and_price(book_text(json.dumps(request).encode()))[0]
     reply = orjson.loads(written := as_json(book, started))
     if arguments.json:
         print_json(orjson.dumps(reply | {"unread_rows": unread}) if unread else written)
@@ -78,8 +83,8 @@ def run(arguments: argparse.Namespace) -> int:
         sys.stdout.buffer.write(as_csv(book))
     else:
         names = (row if name is None else name for row, name in enumerate(reply["id"]))
-        columns = (map(number, reply[name]) for name in VALUE_COLUMNS)
-        header = ("id", "state", *(name.replace("_", " ") for name in VALUE_COLUMNS))
+        columns = (map(number, reply[name]) for name in book.columns)
+        header = ("id", "state", *(name.replace("_", " ") for name in book.columns))
         print_table(zip(names, (state or "error" for state in reply["state"]), *columns, strict=True), header, left=2)
     warn(reply["warnings"], arguments)
     for error in unread:

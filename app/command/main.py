@@ -59,6 +59,8 @@ def build_parser() -> argparse.ArgumentParser:
     with_file("quote", "price a contract", "a JSON request for /v1/quotes or /v1/quotes/batch")
     book = with_file("book", "price a book of Turbos", "a CSV or xlsx product list, or a JSON request for /v1/books")
     book.add_argument("--csv", action="store_true", help="print CSV")
+    book.add_argument("--fields", metavar="NAMES", help="the columns wanted, separated by commas, such as price,vega")
+    book.add_argument("--tolerance", type=float, help="as a share of the spot, from 1e-8 to 1e-4")
     inputs = book.add_argument_group("market and model", "A product list needs these; they override a JSON request's.")
     inputs.add_argument("--model", metavar="FILE", help="JSON: a model, or what `forecast` or `calibrate` wrote")
     inputs.add_argument("--market", metavar="FILE", help="JSON: a market, or a request that holds one")

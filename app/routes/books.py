@@ -1,12 +1,18 @@
-"""POST /v1/books."""
+"""Books, one at a time or in a batch."""
+
+import json
 
 from fastapi import APIRouter, Request, Response
 
 from app.routes import examples
 from app.routes.common import documented, job_of, json_response
-from app.schemas.books import Book, BookRequest
-from app.services import books
+from app.schemas.books import Book, BookBatch, BookBatchRequest, BookRequest
+from app.services import book_batches, book_dispatch
+from app.services.book_output import ARROW, CSV, JSON
+from engines.errors import Notice
 
+WARNINGS_HEADER = "X-Warnings"
+LONGEST_HEADER = 3000
 router = APIRouter(tags=["books"])
 
 
@@ -18,19 +24,49 @@ def _quality(accept: str, media_type: str) -> float:
     return 0.0
 
 
+def _warnings_header(notices: list[Notice]) -> dict[str, str]:
+    """Where the messages would not fit in a proxy's buffer, each code stands once, without them."""
+    text = json.dumps([vars(notice) for notice in dict.fromkeys(notices)])
+    if len(text) > LONGEST_HEADER:
+        codes = dict.fromkeys(notice.code for notice in notices)
+        text = json.dumps([{"code": code, "message": "Ask for JSON to read this warning."} for code in codes])
+    return {WARNINGS_HEADER: text} if notices else {}
+
+
 @router.post(
     "/v1/books",
     summary="Price a book of Turbos",
     response_model=Book,
-    responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}},
+    responses={
+        200: {
+            "content": {CSV: {"schema": {"type": "string"}}, ARROW: {"schema": {"type": "string", "format": "binary"}}},
+            "headers": {
+                WARNINGS_HEADER: {
+                    "description": "With CSV, the answer's `warnings` as JSON, if it has any.",
+                    "schema": {"type": "string"},
+                }
+            },
+        }
+    },
     openapi_extra=documented(BookRequest, examples.BOOKS),
 )
 async def book(request: Request) -> Response:
-    """Prices, deltas, gammas and gap premiums. Send `Accept: text/csv` for CSV.
+    """Prices, Greeks and gap premiums, as JSON or, by `Accept`, as Arrow or CSV.
 
-    The first call solves each family of Turbos; later ones, at any spot and time that day, reuse the work.
+    The first call solves the book; later ones, at any spot and time until the next open, reuse the work.
     """
     accept = request.headers.get("accept", "")
-    wants_csv = _quality(accept, "text/csv") > _quality(accept, "application/json")
-    body = await books.book(job_of(request), await request.body(), wants_csv)
-    return Response(body, media_type="text/csv") if wants_csv else json_response(body)
+    media_type = max((JSON, ARROW, CSV), key=lambda media_type: _quality(accept, media_type))
+    written = await book_dispatch.book(job_of(request), await request.body(), media_type)
+    return Response(written.body, media_type=media_type, headers=_warnings_header(written.notices))
+
+
+@router.post(
+    "/v1/books/batch",
+    summary="Price many books",
+    response_model=BookBatch,
+    openapi_extra=documented(BookBatchRequest, examples.BOOK_BATCHES),
+)
+async def book_batch(request: Request) -> Response:
+    """One book for each underlying, spread over the workers. Each succeeds or fails alone."""
+    return json_response(await book_batches.batch(job_of(request), await request.body()))

@@ -66,3 +66,6 @@ BOOKS = {
         },
     }
 }
+BOOK_BATCHES = {
+    "Two books": {"books": [BOOKS["Dated and open-end"], {**BOOKS["Dated and open-end"], "fields": ["price", "vega"]}]}
+}

@@ -1,14 +1,14 @@
 """Books on the wire: columns, not rows, so that twenty thousand Turbos stay cheap to send."""
 
-from typing import Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field, SkipValidation, create_model
 
-from app.schemas.base import Schema
+from app.schemas.base import OMITTED, Schema
 from app.schemas.contracts import Turbo
 from app.schemas.market import MarketInputs
 from app.schemas.models import AnyModel
-from app.schemas.problems import ResultWarning
+from app.schemas.problems import ProblemDocument, ResultWarning
 from app.schemas.quotes import Identifier
 from engines.problem.standing import State
 
@@ -31,6 +31,23 @@ TurboColumns: type[BaseModel] = create_model(
     **_COLUMNS,
 )
 
+FieldName = Literal[
+    "id",
+    "price",
+    "delta",
+    "gamma",
+    "gap_premium",
+    "knock_probability",
+    "vega",
+    "overnight_vega",
+    "theta",
+    "intrinsic_value",
+    "leverage",
+    "knock_probability_held",
+    "state",
+]
+DEFAULT_FIELDS = ("price", "delta", "gamma", "gap_premium", "knock_probability")
+
 
 class BookRequest(Schema):
     market: MarketInputs
@@ -39,6 +56,10 @@ class BookRequest(Schema):
     """A `black_scholes` model, with any jumps and nights."""
     turbos: SkipValidation[TurboColumns]
     """The Turbos. Each row is checked on its own."""
+    fields: Annotated[list[FieldName], Field(max_length=64)] | None = None
+    """The columns wanted, beside `id` and `state`; by default those from `price` to `knock_probability`."""
+    tolerance: Annotated[float, Field(ge=1e-8, le=1e-4)] | None = None
+    """As a share of the spot, per unit. By default 1e-8, and 1e-7 for open-end rows or with jumps by day."""
 
 
 class BookError(Schema):
@@ -51,20 +72,32 @@ class BookError(Schema):
 
 
 class Book(Schema):
-    """A row that could not be priced is null in every column but `id`."""
+    """Holds the columns that were asked for. A row that could not be priced is null in each but `id`."""
 
     id: list[Identifier | None]
     """The request's; null where it gave none."""
-    price: list[float | None]
+    price: list[float | None] = OMITTED
     """In currency, per certificate."""
-    delta: list[float | None]
+    delta: list[float | None] = OMITTED
     """Change in the price per 1.00 of the spot."""
-    gamma: list[float | None]
+    gamma: list[float | None] = OMITTED
     """Change in delta per 1.00 of the spot."""
-    gap_premium: list[float | None]
+    gap_premium: list[float | None] = OMITTED
     """The price less its value with no nights or jumps, in currency per certificate."""
-    knock_probability: list[float | None]
+    knock_probability: list[float | None] = OMITTED
     """Risk-neutral probability of a knock-out before expiry or redemption, from 0 to 1."""
+    vega: list[float | None] = OMITTED
+    """Change in the price per 1.00 of the volatility."""
+    overnight_vega: list[float | None] = OMITTED
+    """Change in the price per 1.00 of the night's and the weekend's volatility."""
+    theta: list[float | None] = OMITTED
+    """Change in the price one day on, or one night on under the trading clock."""
+    intrinsic_value: list[float | None] = OMITTED
+    """The payoff at today's spot and strike, in currency per certificate."""
+    leverage: list[float | None] = OMITTED
+    """`spot * ratio * fx_rate / price`; null unless the row is alive and worth something."""
+    knock_probability_held: list[float | None] = OMITTED
+    """The knock probability if an open-end row is not redeemed before its horizon; for a dated row, the same."""
     state: list[State | None]
     """Where each Turbo stands now."""
     errors: list[BookError]
@@ -75,3 +108,18 @@ class Book(Schema):
     """Milliseconds from receiving the request to answering it."""
     version: str
     """The release that answered."""
+
+
+class BookBatchRequest(Schema):
+    books: list[SkipValidation[BookRequest]]
+    """Each is checked and priced on its own."""
+
+
+class FailedBook(Schema):
+    error: ProblemDocument
+    """What `POST /v1/books` would have answered."""
+
+
+class BookBatch(Schema):
+    results: list[Book | FailedBook]
+    """In the order of the requests."""

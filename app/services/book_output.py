@@ -11,38 +11,58 @@ import numpy as np
 import orjson
 
 from app.services.quotes import reply_fields
-from engines.arrays import Floats, Integers
-from engines.book.tick import DELTA, GAMMA, GAP_PREMIUM, KNOCK_PROBABILITY, PRICE
-from engines.errors import Fault, Notice
+from app.translate.book_dates import States
+from app.translate.books import RowFaults
+from engines.arrays import Floats
+from engines.errors import Notice
 
-ALIVE, KNOCKED_OUT, EXPIRED, FAILED = range(4)
+JSON, CSV, ARROW = "application/json", "text/csv", "application/vnd.apache.arrow.stream"
 STATES = np.array(["alive", "knocked_out", "expired", None], dtype=object)
-VALUE_COLUMNS = {
-    "price": PRICE,
-    "delta": DELTA,
-    "gamma": GAMMA,
-    "gap_premium": GAP_PREMIUM,
-    "knock_probability": KNOCK_PROBABILITY,
-}
 FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
+OTHER_DELIMITERS = re.compile(r"[;\t|]")
+"""A spreadsheet may split at these in place of the comma. Quotes keep an id whole, as it starts its line."""
+FORMULA_INSIDE = re.compile(r"(?<=[;\t|\r\n])(?=[\s\"]*[=+\-@])")
+ARROW_BYTES_A_ROW = 24
+"""An id's offset, and a state with its offset and its code."""
+
+
+class Labels:
+    """A book's ids and states, kept as they are written, since they seldom change from tick to tick."""
+
+    def __init__(self, ids: list[Any]) -> None:
+        # A copy, since orjson leaves its result in a buffer that may be fifty times as large.
+        self.ids_json = bytes(memoryview(orjson.dumps(ids)))
+        self.arrow_ids: Any = None
+        self.arrow_states: tuple[bytes, Any] | None = None
+        self.most_arrow_bytes = len(self.ids_json) + ARROW_BYTES_A_ROW * len(ids)
 
 
 @dataclass
 class PricedBook:
-    ids: list[Any]
-    values: Floats
-    """NaN in the rows that have faults, and nowhere else."""
-    states: Integers
-    faults: dict[int, list[Fault]]
+    labels: Labels
+    columns: dict[str, Floats]
+    """NaN where the answer is null."""
+    states: States
+    faults: RowFaults
     notices: list[Notice]
+
+    @property
+    def ids(self) -> list[Any]:
+        return orjson.loads(self.labels.ids_json)
+
+
+def errors_json(faults: RowFaults) -> bytes:
+    endings = {fault: orjson.dumps(vars(fault))[1:] for fault in faults.rows_of}
+    entries = (b'{"row":%d,%b' % (row, endings[fault]) for row, fault in faults.in_order()) if endings else ()
+    return b"[%b]" % b",".join(entries)
 
 
 def as_json(book: PricedBook, started: float) -> bytes:
     document = {
-        "id": book.ids,
-        **{name: book.values[row] for name, row in VALUE_COLUMNS.items()},
+        "id": orjson.Fragment(book.labels.ids_json),
+        **book.columns,
         "state": STATES[book.states].tolist(),
-        "errors": [{"row": row, **vars(fault)} for row in sorted(book.faults) for fault in book.faults[row]],
+        "errors": orjson.Fragment(errors_json(book.faults)),
         **reply_fields(book.notices, started),
     }
     return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
@@ -54,13 +74,20 @@ def as_text(cell: object) -> object:
 
 
 def as_csv(book: PricedBook) -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(["id", *VALUE_COLUMNS, "state", "error"])
-    rows = zip(book.ids, book.values[list(VALUE_COLUMNS.values())].T.tolist(), STATES[book.states], strict=True)
-    for row, (identifier, values, state) in enumerate(rows):
-        error = " ".join(f"{fault.field}: {fault.message}" for fault in book.faults.get(row, ()))
+    text, errors = io.StringIO(), [""] * len(book.states)
+    for row, fault in book.faults.in_order():
+        errors[row] = f"{errors[row]} {fault.field}: {fault.message}".lstrip()
+    plain, quoting = csv.writer(text), csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    plain.writerow(["id", *book.columns, "state", "error"])
+    columns = (column.tolist() for column in book.columns.values())
+    for identifier, state, error, *values in zip(book.ids, STATES[book.states], errors, *columns, strict=True):
+        writer = quoting if OTHER_DELIMITERS.search(str(identifier)) else plain
         writer.writerow(
-            [as_text(identifier), *(None if math.isnan(value) else value for value in values), state, as_text(error)]
+            [
+                as_text(identifier),
+                *(None if math.isnan(value) else value for value in values),
+                state,
+                as_text(FORMULA_INSIDE.sub("'", error)),
+            ]
         )
     return text.getvalue().encode()

@@ -1,147 +1,191 @@
-"""A book: read once, repriced on every tick."""
+"""A book on its worker: read once, solved once a day and a model, and repriced on every tick."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import hashlib
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import msgspec
 import numpy as np
 
-from app.metrics import CACHE_HITS, CACHE_MISSES
-from app.schemas.base import read_json, validate
-from app.schemas.books import BookRequest
-from app.services.book_output import ALIVE, EXPIRED, FAILED, KNOCKED_OUT, PricedBook, as_csv, as_json
-from app.services.job import Job
+from app.schemas.base import parse_with_warnings
+from app.schemas.books import DEFAULT_FIELDS, BookRequest
+from app.services.book_arrow import as_arrow
+from app.services.book_output import ARROW, CSV, JSON, Labels, PricedBook, as_csv, as_json
+from app.services.book_text import BookText
+from app.services.footprint import footprint
 from app.services.quotes import refusing_overflow
 from app.settings import limits
-from app.translate.books import Columns, Group, read_columns
-from app.translate.problems import Setting
-from engines.book.tails import Tail
-from engines.book.tick import KNOCK_PROBABILITY, PRICE, Tick, work_of
-from engines.errors import Fault, InputError, Notice
-from engines.methods.grid import Grid
-from engines.methods.options import Options
-from engines.pricing.quote import overflow_error
-from engines.problem.problem import Problem
+from app.translate.book_dates import ALIVE, FAILED, KNOCKED_OUT, Clock, DatedBook, clock_of, dated_book
+from app.translate.books import Columns, RowFaults, parse_columns, read_columns
+from app.translate.problems import allowance
+from app.workers.slices import pause
+from engines.arrays import Floats
+from engines.book.pricer import Moment
+from engines.errors import Fault, Notice
+from engines.pricing.book import BookQuoter, Measures
+from engines.pricing.book_hits import Extremes, fill_settled
+from engines.pricing.quote import LEAST_PRICE_SHARE, overflow_error
 from engines.remembered import Remembered
 
-REMEMBERED_BOOKS = 16
+TICK_FIELDS = {"spot", "valuation_time", "session_left", "low", "high", "fx_rate"}
+"""Of the market: those that change no solve."""
+PLAIN_NUMBERS = ("knock_probability", "knock_probability_held", "leverage")
+"""The other fields are money."""
+KEY_BYTES = 512
+"""A key and its place in the cache."""
+WRITERS: dict[str, Callable[[PricedBook, float], bytes]] = {
+    JSON: as_json,
+    ARROW: as_arrow,
+    CSV: lambda book, started: as_csv(book),
+}
+
+
+class TurbosNeededError(Exception):
+    """The request came without its `turbos`, and this worker no longer has them."""
 
 
 class Written(NamedTuple):
     body: bytes
+    notices: list[Notice]
     cache_hits: int
     cache_misses: int
 
 
 @dataclass(frozen=True)
-class _Known:
-    text: bytes
+class ParsedBook:
     columns: Columns
+    """Without its ids, which `labels` holds in far less room."""
+    labels: Labels
+
+    @classmethod
+    def of(cls, columns: Columns) -> "ParsedBook":
+        return cls(replace(columns, ids=[]), Labels(columns.ids))
 
 
-_books: list[_Known] = []
-"""From tick to tick the market changes and the `turbos` do not, so their exact bytes are the key."""
+@dataclass
+class SolvedBook:
+    quoter: BookQuoter
+    dated: DatedBook | None = None
+    is_busy: bool = False
+
+
+def _size(value: Any) -> int:
+    return footprint(value) + (value.labels.most_arrow_bytes if isinstance(value, ParsedBook) else 0)
 
 
 @cache
-def _tails() -> Remembered[Tail]:
-    return Remembered(limits().cache_bytes, lambda tail: tail.size)
+def book_cache() -> Remembered[Any]:
+    """Parsed books by their text; solved ones by their text and setting; and each setting's latest book."""
+    return Remembered(limits().cache_bytes, lambda value: _size(value) + KEY_BYTES)
 
 
-def _read(body: bytes) -> tuple[BookRequest, Columns]:
-    try:
-        parts = msgspec.json.decode(body, type=dict[str, msgspec.Raw])
-        text = bytes(parts["turbos"])
-    except (msgspec.MsgspecError, KeyError, RecursionError, UnicodeDecodeError):
-        request = validate(BookRequest, read_json(body))
-        return request, read_columns(request.turbos)
-    request = validate(BookRequest, read_json(msgspec.json.encode({**parts, "turbos": None})))
-    book = next((each for each in _books if each.text == text), None) or _Known(text, read_columns(read_json(text)))
-    _books[:] = [book, *(each for each in _books if each is not book)][:REMEMBERED_BOOKS]
-    # Columns take about four times the room of their text.
-    while len(_books) > 1 and 5 * sum(len(each.text) for each in _books) > limits().cache_bytes:
-        _books.pop()
-    return request, book.columns
+def _parsed(text: BookText, request: BookRequest) -> ParsedBook:
+    if text.key is None:
+        return ParsedBook.of(read_columns(request.turbos))
+    if parsed := book_cache().find(text.key):
+        return parsed
+    if text.turbos is None:
+        raise TurbosNeededError
+    book_cache().put(text.key, parsed := ParsedBook.of(parse_columns(text.turbos)))
+    return parsed
 
 
-def _problems(request: BookRequest, columns: Columns, book: PricedBook) -> list[tuple[Group, Problem]]:
-    if request.model.type != "black_scholes":
-        raise InputError(
-            "model.type", "A book is priced by `grid`, under `black_scholes`. For other models use /v1/quotes/batch."
+def _setting_key(request: BookRequest, clock: Clock) -> Hashable:
+    market = request.market.model_dump_json(exclude=TICK_FIELDS, exclude_unset=True)
+    digest = hashlib.sha256(f"{market}{request.model.model_dump_json()}{request.tolerance}".encode()).digest()
+    return digest, clock.day and clock.schedule.days.identity
+
+
+def price_book(request: BookRequest, parsed: ParsedBook, key: Hashable) -> tuple[PricedBook, int, int]:
+    """`key` names the rows, or is None to keep nothing. Also gives how many groups were reused, and solved."""
+    clock, columns, cache = clock_of(request), parsed.columns, book_cache()
+    setting = _setting_key(request, clock)
+    if not (solved := cache.find((setting, key))):
+        # After an edit of the rows, the book's last version has the solves.
+        previous = cache.find((setting, cache.find(("latest", setting))))
+        solved = SolvedBook(
+            BookQuoter(len(columns.scales), request.tolerance, allowance(), previous and previous.quoter)
         )
-    kinds = {False} | {bool(group.sample.financing_rate) for group in columns.groups}
-    settings = {is_financed: Setting(request.market, request.model, is_financed) for is_financed in kinds}
-    problems = []
-    for group in columns.groups:
-        try:
-            problem = settings[bool(group.sample.financing_rate)].problem(group.sample)
-        except InputError as error:
-            if not error.faults[0].field.startswith("contract."):
-                raise
-            _fail(book, group, error)
-            continue
-        if reason := Grid().obstacle(problem, Options("grid")):
-            raise InputError("model", f"A book is priced by `grid`, which cannot price {reason}. Use /v1/quotes/batch.")
-        problems.append((group, problem))
-    for setting in settings.values():
-        book.notices += [
-            Notice(each.code, each.message.replace("`contract.", "`turbos.")) for each in setting.schedule.notices
-        ]
-    work = sum(work_of(problem, group.family) for group, problem in problems if problem.contract.expiry > problem.now)
-    if work > limits().max_work:
-        raise InputError("turbos", "Too much work: this book has too many different expiries and terms. Split it.")
-    return problems
-
-
-def _fail(book: PricedBook, group: Group, error: InputError) -> None:
-    faults = [Fault(fault.field.removeprefix("contract."), fault.message) for fault in error.faults]
-    book.faults.update(dict.fromkeys(group.rows.tolist(), faults))
-
-
-def price_book(body: bytes, on_progress: Callable[[float], None] = lambda share: None) -> PricedBook:
-    request, columns = _read(body)
-    count = len(columns.scales)
-    book = PricedBook(columns.ids, np.zeros((5, count)), np.full(count, KNOCKED_OUT), dict(columns.faults), [])
-    tick = Tick(_tails(), limits().max_grid_nodes)
-    with refusing_overflow():
-        for index, (group, problem) in enumerate(_problems(request, columns, book)):
-            on_progress(index / len(columns.groups))
-            if problem.contract.expiry < problem.now:
-                book.values[:, group.rows], book.states[group.rows] = 0.0, EXPIRED
-                continue
-            if problem.contract.touched:
-                book.values[PRICE, group.rows], book.values[KNOCK_PROBABILITY, group.rows] = (
-                    columns.payouts[group.rows],
-                    1.0,
+        if key is not None:
+            cache.put((setting, key), solved)
+    while solved.is_busy:
+        pause()
+    fields = [
+        name
+        for name in dict.fromkeys(DEFAULT_FIELDS if request.fields is None else request.fields)
+        if name not in ("id", "state")
+    ]
+    pricer, spot, solved.is_busy = solved.quoter.pricer, request.market.spot, True
+    reused, solves, size = pricer.reused, pricer.solved, (pricer.solved, len(pricer.runs), solved.dated is None)
+    try:
+        with refusing_overflow():
+            market, dated, fx_rate = request.market, solved.dated, request.market.fx_rate or 1.0
+            if not (dated and isinstance(spot, float) and dated.holds(clock, fx_rate)):
+                solved.dated = dated_book(
+                    request, columns, clock, dated.fx_rate if dated and dated.serves(fx_rate) else fx_rate
                 )
-                continue
-            try:
-                book.values[:, group.rows], is_hit = tick.price(problem, group.family)
-            except InputError as error:
-                _fail(book, group, InputError("expiry", f"{error.faults[0].message} Price this row with /v1/quotes."))
-                continue
-            otherwise = EXPIRED if problem.contract.expiry == problem.now else ALIVE
-            book.states[group.rows] = np.where(is_hit & (not problem.paused), KNOCKED_OUT, otherwise)
-        book.values[np.arange(5) != KNOCK_PROBABILITY] *= columns.scales
-    for row in np.flatnonzero(~np.isfinite(book.values.sum(axis=0))).tolist():
-        book.faults.setdefault(row, list(overflow_error().faults))
-    failed = list(book.faults)
-    book.values[:, failed], book.states[failed] = np.nan, FAILED
-    return book
+                solved.quoter.take(solved.dated.groups, solved.dated.windows)
+            assert solved.dated is not None
+            spot = spot[0] if isinstance(spot, list) else spot
+            moment, extremes = (
+                clock.moment(spot, solved.dated.fx_rate / fx_rate),
+                Extremes(market.low or math.inf, market.high or 0.0),
+            )
+            measures = solved.quoter.measures(fields, moment, clock.tomorrow if "theta" in fields else None, extremes)
+            book = _priced(parsed, solved.dated, measures, fields, moment, fx_rate)
+    finally:
+        solved.is_busy = False
+        if key is not None and size != (pricer.solved, len(pricer.runs), solved.dated is None):
+            cache.put((setting, key), solved)
+            cache.put(("latest", setting), key)
+    return book, pricer.reused - reused, pricer.solved - solves
 
 
-def write_book(body: bytes, wants_csv: bool, started: float) -> Written:
-    tails = _tails()
-    hits, misses = tails.hits, tails.misses
-    book = price_book(body)
-    return Written(as_csv(book) if wants_csv else as_json(book, started), tails.hits - hits, tails.misses - misses)
+def _priced(
+    parsed: ParsedBook, dated: DatedBook, measures: Measures, fields: list[str], moment: Moment, fx_rate: float
+) -> PricedBook:
+    columns, found, settled = parsed.columns, measures.columns, dated.settled
+    states, scales = dated.states.copy(), columns.scales if fx_rate == 1 else fx_rate * columns.scales
+    states[measures.is_knocked] = KNOCKED_OUT
+    if len(settled):
+        rows = columns.rows.take(settled)
+        fill_settled(
+            found, settled, np.maximum(rows.sides * (columns.hit_spots[settled] - rows.strikes), rows.floors / fx_rate)
+        )
+    if "intrinsic_value" in fields:
+        found["intrinsic_value"] = np.maximum(columns.rows.sides * (moment.spot - dated.strikes), 0.0)
+    wanted: dict[str, Floats] = {
+        name: found[name] if name in PLAIN_NUMBERS else found[name] * scales for name in fields if name != "leverage"
+    }
+    faults = dated.faults
+    if measures.errors or not math.isfinite(sum(column.sum() for column in (found["price"], *wanted.values()))):
+        faults = RowFaults(faults.rows_of)
+        for place, error in measures.errors.items():
+            faults.add([Fault("expiry", f"{error.faults[0].message} Price this row with /v1/quotes.")], [place])
+        is_finite = np.isfinite(sum(wanted.values(), found["price"]))
+        is_finite[faults.rows()] = True
+        faults.add(overflow_error().faults if not is_finite.all() else (), np.flatnonzero(~is_finite))
+    if "leverage" in fields:
+        has_leverage = (states == ALIVE) & (found["price"] > LEAST_PRICE_SHARE * moment.spot)
+        wanted["leverage"] = np.where(has_leverage, moment.spot / found["price"], np.nan)
+    if faults.rows_of:
+        states[failed := faults.rows()] = FAILED
+        for column in wanted.values():
+            column[failed] = np.nan
+    notices = [*columns.notices, *dated.notices]
+    return PricedBook(parsed.labels, {name: wanted[name] for name in fields}, states, faults, notices)
 
 
-async def book(job: Job, body: bytes, wants_csv: bool) -> bytes:
-    job.method = "grid"
-    written = await job.pool.run(write_book, body, wants_csv, job.started)
-    CACHE_HITS.inc(written.cache_hits)
-    CACHE_MISSES.inc(written.cache_misses)
-    return written.body
+def read_and_price(text: BookText) -> tuple[PricedBook, int, int]:
+    request, notices = parse_with_warnings(BookRequest, text.rest)
+    book, reused, solved = price_book(request, _parsed(text, request), text.key)
+    book.notices[:0] = notices
+    return book, reused, solved
+
+
+def write_book(text: BookText, media_type: str, started: float, notices: Sequence[Notice] = ()) -> Written:
+    book, reused, solved = read_and_price(text)
+    book.notices[:0] = notices
+    return Written(WRITERS[media_type](book, started), book.notices if media_type == CSV else [], reused, solved)

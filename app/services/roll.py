@@ -14,7 +14,7 @@ from app.schemas.contracts import Turbo
 from app.schemas.roll import Action, RolledBook, RollRequest, Split
 from app.services.quotes import reply_fields
 from app.settings import limits
-from app.translate.books import _row_count
+from app.translate.books import row_count
 from app.translate.turbos import dividend_adjustment
 from engines.arrays import Floats
 from engines.errors import Fault, InputError, Notice
@@ -38,7 +38,7 @@ class _Row(NamedTuple):
 def roll_book(body: bytes, started: float) -> RolledBook:
     request, notices = parse_with_warnings(RollRequest, body)
     document: Any = request.turbos
-    count = _row_count(document)
+    count = row_count(document)
     columns = {name: list(cells) if isinstance(cells, list) else [cells] * count for name, cells in document.items()}
     schedule = schedule_of(request.market, has_nights=False, is_financed=False)
     days = schedule.days

@@ -1,41 +1,73 @@
-"""A book's columns: checked cell by cell, then sorted into families. None of it depends on the market."""
+"""A book's columns: checked cell by cell, then sorted into groups. None of it depends on the market."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
+from pydantic_core import ErrorDetails
 
 from app.schemas.base import Schema, fault_of, validate
 from app.schemas.books import CELL_TYPES, TurboColumns
-from app.schemas.contracts import Turbo
+from app.schemas.contracts import BarrierReset, Turbo
+from app.schemas.json_text import duplicate_keys, read_json, shape_of, split_object
 from app.settings import limits
 from engines.arrays import Flags, Floats, Integers
-from engines.book.family import Family
-from engines.errors import Fault, InputError
+from engines.book.rows import Rows
+from engines.errors import Fault, InputError, Notice
+from engines.interrupts import checkpoint
 
 NUMBERS = ("strike", "barrier", "ratio", "parity", "fx_rate", "financing_rate", "minimum_payout", "knock_out_spot")
-SHARED_BY_FAMILY = ("direction", "expiry", "horizon", "monitoring", "dividend_adjustment", "touched")
+SHARED_BY_GROUP = ("expiry", "horizon", "monitoring", "dividend_adjustment", "touched", "unwind", "terms_as_of")
+CELLS_AT_ONCE = 20_000
+"""Pydantic spends a kilobyte on each bad cell, so a long column is checked in slices."""
+MOST_FAULTS_A_ROW = 2
+"""On average over the largest book. Beyond that the answer would be hundreds of megabytes of errors."""
+
+
+class RowFaults:
+    """Many rows have the same fault, so each is kept once, with its rows."""
+
+    def __init__(self, rows_of: Mapping[Fault, Integers] | None = None) -> None:
+        self.rows_of = dict(rows_of or {})
+
+    def add(self, faults: Iterable[Fault], rows: Integers | list[int]) -> None:
+        for fault in faults:
+            self.rows_of[fault] = np.concatenate((self.rows_of.get(fault, np.empty(0, np.int32)), rows), dtype=np.int32)
+
+    def rows(self) -> Integers:
+        return np.concatenate([np.empty(0, np.int32), *self.rows_of.values()])
+
+    def in_order(self) -> Iterable[tuple[int, Fault]]:
+        rows, faults = self.rows(), list(self.rows_of)
+        kinds = np.repeat(np.arange(len(faults)), [len(own) for own in self.rows_of.values()])
+        order = np.argsort(rows, kind="stable")
+        return zip(rows[order].tolist(), map(faults.__getitem__, kinds[order].tolist()), strict=True)
 
 
 @dataclass(frozen=True)
-class Group:
+class SharedTerms:
+    key: str
     sample: Turbo
-    """Has the family's shared terms."""
-    rows: Integers
-    family: Family
+    """A long Turbo with the group's dates and rules, and a barrier above its strike."""
+    places: Integers
+    rows: Rows
 
 
 @dataclass(frozen=True)
 class Columns:
     ids: list[Any]
     scales: Floats
-    payouts: Floats
-    """Per unit, for rows that were knocked out earlier."""
-    groups: list[Group]
-    faults: dict[int, list[Fault]]
+    """Price per certificate over value per unit."""
+    rows: Rows
+    hit_spots: Floats
+    hit_times: dict[int, str]
+    """For rows that were knocked out earlier."""
+    groups: list[SharedTerms]
+    faults: RowFaults
+    notices: list[Notice]
 
 
 @cache
@@ -43,52 +75,104 @@ def _adapter(name: str) -> TypeAdapter[list[Any]]:
     return TypeAdapter(list[CELL_TYPES[name]], config=Schema.model_config)  # type: ignore[valid-type]
 
 
-def read_columns(document: Any) -> Columns:
-    count = _row_count(document)
-    faults: dict[int, list[Fault]] = {}
-    cells = {name: _cells(name, document.get(name), faults) for name in CELL_TYPES}
+def parse_columns(text: bytes) -> Columns:
+    """From the JSON text of `turbos`. Each column is counted before it is built."""
+    if (split := split_object(text, "turbos")) is None:
+        return read_columns(read_json(text))
+    (members, notices), document = split, {}
+    _check_names(members)
+    for name, member in members.items():
+        checkpoint()
+        column = bytes(member)
+        if column.count(b",") >= limits().max_rows and column.startswith(b"["):
+            _check_count(shape_of(column).entries)
+        document[name] = read_json(column)
+        notices += duplicate_keys(column, f"turbos.{name}")
+    return read_columns(document, notices)
+
+
+def read_columns(document: Any, notices: list[Notice] | None = None) -> Columns:
+    count, found = row_count(document), _Found()
+    cells = {name: _cells(name, document.get(name), found) for name in CELL_TYPES}
     numbers = {name: np.broadcast_to(np.array(cells[name], dtype=float), count) for name in NUMBERS}
     strikes, spots_at_hit = numbers["strike"], numbers["knock_out_spot"]
     barriers = np.where(np.isnan(numbers["barrier"]), strikes, numbers["barrier"])
-    sides = np.broadcast_to([1.0 if cell == "long" else -1.0 if cell else np.nan for cell in cells["direction"]], count)
+    signs = map({"long": 1.0, "short": -1.0, None: np.nan}.get, cells["direction"])
+    sides = np.broadcast_to(np.fromiter(signs, float), count)
     is_touched = np.broadcast_to(np.array(cells["touched"], dtype=bool), count)
     is_financed = ~np.isnan(numbers["financing_rate"])
-    is_open_end = np.array([cell is None for cell in cells["expiry"]], dtype=bool)
+    is_open_end = ~_is_given(cells["expiry"])
 
     # A quick screen. The Turbo schema has the last word, and the wording, on each row that fails it.
-    doubtful = (
-        ~(sides * (barriers - strikes) >= 0) | (is_open_end & ~is_financed) | (numbers["ratio"] * numbers["parity"] > 0)
+    screens = (
+        np.isnan(sides),
+        np.isnan(strikes),
+        sides * (barriers - strikes) < 0,
+        is_open_end & ~is_financed,
+        numbers["ratio"] * numbers["parity"] > 0,
+        (spots_at_hit > 0) & ~is_touched,
+        sides * (spots_at_hit - barriers) > 0,
+        _is_given(cells["knock_out_time"]) & ~is_touched,
+        _is_given(cells["unwind"])
+        & np.array([bool(cell) and cell.type != "continuous" for cell in cells["monitoring"]]),
     )
-    doubtful |= (spots_at_hit > 0) & (~is_touched | (sides * (spots_at_hit - barriers) > 0))
-    for row in set(np.flatnonzero(doubtful).tolist()) - faults.keys():
+    doubts = np.sum([np.broadcast_to(screen, count) << bit for bit, screen in enumerate(screens)], axis=0)
+    doubts[found.faults().rows()] = 0
+    faults, doubts = found.faults(), np.where(doubts, 2 * doubts + (sides > 0), 0)
+    # Rows of one direction that fail the same screens have the same faults.
+    for doubt in np.unique(doubts[doubts > 0]):
+        own = np.flatnonzero(doubts == doubt)
         try:
-            _turbo(cells, row)
+            _turbo(cells, int(own[0]))
         except InputError as error:
-            faults[row] = list(error.faults)
+            faults.add(error.faults, own)
 
     ratio, parity, fx_rate = (np.nan_to_num(numbers[name], nan=1.0) for name in ("ratio", "parity", "fx_rate"))
     scales = fx_rate * ratio / parity
     floors, rates = np.nan_to_num(numbers["minimum_payout"]) / scales, np.nan_to_num(numbers["financing_rate"])
-    payouts = np.maximum(sides * (np.where(spots_at_hit > 0, spots_at_hit, barriers) - strikes), floors)
+    buffers = np.broadcast_to([cell.buffer if cell else 0.0 for cell in cells["barrier_reset"]], count)
+    rows = Rows(sides.copy(), strikes.copy(), barriers, floors, rates, buffers.copy())
+    times = cells["knock_out_time"] * (count if len(cells["knock_out_time"]) == 1 else 1)
+    hit_times = {place: times[place] for place in np.flatnonzero(is_touched).tolist() if times[place]}
     is_sound = np.ones(count, dtype=bool)
-    is_sound[list(faults)] = False
+    is_sound[faults.rows()] = False
+    alike: dict[str, tuple[Turbo, list[Integers]]] = {}
+    for places in _group_places(cells, is_financed.astype(np.int64) + (rates != 0), np.flatnonzero(is_sound)):
+        checkpoint()
+        sample = _sample(cells, int(places[0]))
+        alike.setdefault(sample.model_dump_json(), (sample, []))[1].append(places)
     groups = [
-        Group(_sample(cells, rows, rates), rows, Family(strikes[rows], barriers[rows], floors[rows], rates[rows]))
-        for rows in _family_rows(cells, is_financed, np.flatnonzero(is_sound))
+        SharedTerms(key, sample, places := np.concatenate(each), rows.take(places))
+        for key, (sample, each) in alike.items()
     ]
     ids = cells["id"] if len(cells["id"]) == count else cells["id"] * count
-    return Columns(ids, scales, payouts, groups, faults)
+    return Columns(
+        ids, scales, rows, np.where(spots_at_hit > 0, spots_at_hit, barriers), hit_times, groups, faults, notices or []
+    )
 
 
-def _row_count(document: Any) -> int:
+def _is_given(cells: list[Any]) -> Flags:
+    return np.array([cell is not None for cell in cells], dtype=bool)
+
+
+def _check_names(names: Iterable[str]) -> None:
+    try:
+        validate(TurboColumns, dict.fromkeys(names))
+    except InputError as error:
+        raise InputError.of([Fault(f"turbos.{fault.field}", fault.message) for fault in error.faults]) from None
+
+
+def _check_count(count: int) -> None:
+    if count > limits().max_rows:
+        raise InputError("turbos", f"Send at most {limits().max_rows:,} rows: split the book.")
+
+
+def row_count(document: Any) -> int:
     if not isinstance(document, dict):
         raise InputError(
             "turbos", 'Give an object of columns, such as {"direction": "long", "strike": [23900, 23950]}.'
         )
-    try:
-        validate(TurboColumns, dict.fromkeys(document))
-    except InputError as error:
-        raise InputError.of([Fault(f"turbos.{fault.field}", fault.message) for fault in error.faults]) from None
+    _check_names(document)
     lengths = {name: len(column) for name, column in document.items() if isinstance(column, list)}
     count = lengths.get("strike", max(lengths.values(), default=1))
     for name, length in lengths.items():
@@ -97,26 +181,52 @@ def _row_count(document: Any) -> int:
                 f"This column has length {length}, and another has {count}. Give one entry a row, or one value for all."
             )
             raise InputError(f"turbos.{name}", message)
-    if count > limits().max_rows:
-        raise InputError("turbos", f"Send at most {limits().max_rows:,} rows: split the book.")
+    _check_count(count)
     return count
 
 
-def _cells(name: str, column: Any, faults: dict[int, list[Fault]]) -> list[Any]:
+class _Found:
+    """The faults in single cells."""
+
+    def __init__(self) -> None:
+        self.rows_of: dict[Fault, list[int]] = {}
+        self.worded: dict[Hashable, Fault] = {}
+        self.count = 0
+
+    def note(self, name: str, row: int, cell: Any, detail: ErrorDetails) -> Fault:
+        key = name, detail["type"], detail["loc"][1:], detail["msg"]
+        if key not in self.worded:
+            self.worded[key] = fault_of(Turbo, {name: cell}, {**detail, "loc": (name, *detail["loc"][1:])})
+        self.rows_of.setdefault(fault := self.worded[key], []).append(row)
+        self.count += 1
+        if self.count > MOST_FAULTS_A_ROW * max(limits().max_rows, CELLS_AT_ONCE) or len(self.worded) > CELLS_AT_ONCE:
+            raise InputError(f"turbos.{fault.field}", f"Too many cells are bad to list them all. {fault.message}")
+        return fault
+
+    def faults(self) -> RowFaults:
+        return RowFaults({fault: np.array(rows, dtype=np.int32) for fault, rows in self.rows_of.items()})
+
+
+def _cells(name: str, column: Any, found: _Found) -> list[Any]:
     """One cell a row, or a single cell for all. A bad one is reported and becomes null."""
-    cells = column if isinstance(column, list) else [column]
-    try:
-        return _adapter(name).validate_python(cells)
-    except ValidationError as error:
-        details = error.errors(include_url=False)
-    for detail in details:
-        row = int(detail["loc"][0])
-        fault = fault_of(Turbo, {name: cells[row]}, {**detail, "loc": (name, *detail["loc"][1:])})
-        if cells is not column:
-            raise InputError(f"turbos.{fault.field}", fault.message)
-        faults.setdefault(row, []).append(fault)
-    bad = {detail["loc"][0] for detail in details}
-    return _adapter(name).validate_python([None if row in bad else cell for row, cell in enumerate(cells)])
+    if column is None:
+        return [None]
+    given, cells = column if isinstance(column, list) else [column], []
+    for first in range(0, len(given), CELLS_AT_ONCE):
+        checkpoint()
+        own = given[first : first + CELLS_AT_ONCE]
+        try:
+            cells += _adapter(name).validate_python(own)
+            continue
+        except ValidationError as error:
+            details = error.errors(include_url=False, include_input=False)
+        for detail in details:
+            fault = found.note(name, first + int(detail["loc"][0]), given[first + int(detail["loc"][0])], detail)
+            if given is not column:
+                raise InputError(f"turbos.{fault.field}", fault.message)
+            own[int(detail["loc"][0])] = None
+        cells += _adapter(name).validate_python(own)
+    return cells
 
 
 def _turbo(cells: dict[str, list[Any]], row: int) -> Turbo:
@@ -124,24 +234,26 @@ def _turbo(cells: dict[str, list[Any]], row: int) -> Turbo:
     return validate(Turbo, {name: cell for name, cell in {**fields, "type": "turbo"}.items() if cell is not None})
 
 
-def _sample(cells: dict[str, list[Any]], rows: Integers, rates: Floats) -> Turbo:
-    """The same for every book with these shared terms, so that books share the cache."""
-    first = _turbo(cells, int(rows[0]))
-    shared = {name: getattr(first, name) for name in SHARED_BY_FAMILY}
+def _sample(cells: dict[str, list[Any]], row: int) -> Turbo:
+    first = _turbo(cells, row)
+    shared = {name: getattr(first, name) for name in SHARED_BY_GROUP}
     shared["horizon"] = first.horizon if first.expiry is None else None
-    rate = None if first.financing_rate is None else float(rates[rows].any())
+    reset = first.barrier_reset and BarrierReset(day=first.barrier_reset.day, buffer=0.5)
+    rate = first.financing_rate and 1.0
     return Turbo(
-        type="turbo", strike=1.0, barrier=2.0 if first.direction == "long" else 0.5, financing_rate=rate, **shared
+        type="turbo", direction="long", strike=1.0, barrier=2.0, financing_rate=rate, barrier_reset=reset, **shared
     )
 
 
-def _family_rows(cells: dict[str, list[Any]], is_financed: Flags, rows: Integers) -> list[Integers]:
-    keys = is_financed.astype(np.int64)
-    for name in SHARED_BY_FAMILY:
-        if len(cells[name]) > 1:
-            codes: dict[Hashable, int] = {}
-            hashable = [repr(cell) for cell in cells[name]] if name == "monitoring" else cells[name]
-            column = np.array([codes.setdefault(cell, len(codes)) for cell in hashable])
-            keys = np.unique(keys * len(codes) + column, return_inverse=True)[1]
-    rows = rows[np.argsort(keys[rows], kind="stable")]
-    return np.split(rows, np.flatnonzero(np.diff(keys[rows])) + 1) if len(rows) else []
+def _group_places(cells: dict[str, list[Any]], keys: Integers, places: Integers) -> list[Integers]:
+    """Splits rows that differ in their `keys`, or in any term that a group must share."""
+    shared = {name: cells[name] for name in SHARED_BY_GROUP}
+    shared["monitoring"] = [cell and repr(cell) for cell in cells["monitoring"]]
+    for hashable in (*shared.values(), [cell and cell.day for cell in cells["barrier_reset"]]):
+        if len(hashable) > 1:
+            codes = {cell: code for code, cell in enumerate(dict.fromkeys(hashable))}
+            keys = np.unique(keys * len(codes) + np.fromiter(map(codes.get, hashable), np.int64), return_inverse=True)[
+                1
+            ]
+    places = places[np.argsort(keys[places], kind="stable")]
+    return np.split(places, np.flatnonzero(np.diff(keys[places])) + 1) if len(places) else []

@@ -1,12 +1,12 @@
 """A Turbo's terms, as they stand now."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from app.dates.schedules import Schedule, TradingSchedule
 from app.dates.turbo_days import changes_until, date_of, day_of_terms, exchange_days, running_window_end
 from app.schemas import contracts as wire
-from app.schemas.market import DiscreteDividend, MarketInputs
+from app.schemas.market import DiscreteDividend
 from app.schemas.whens import Nights
 from engines.errors import InputError, Notice
 from engines.problem.contracts import BarrierReset, Contract, TurboTerms, Unwind
@@ -14,15 +14,6 @@ from engines.problem.levels import Levels, Rules, levels_after
 
 SHORTEST_WINDOW_SECONDS = 1e-3
 """The clock cannot tell a shorter window from none."""
-
-
-def refuse_in_books(cells: Mapping[str, Sequence[object]], market: MarketInputs | None = None) -> None:
-    """The terms that only a quote prices."""
-    columns = ("unwind", "knock_out_time", "barrier_reset", "terms_as_of")
-    fields = [f"turbos.{name}" for name in columns if any(cell is not None for cell in cells.get(name, ()))]
-    fields += [f"market.{name}" for name in ("fx_rate", "low", "high") if market and getattr(market, name)]
-    if fields:
-        raise InputError(fields[0], "A book does not take this field. Use /v1/quotes/batch.")
 
 
 def needs_nights(turbo: wire.Turbo) -> bool:
@@ -66,6 +57,10 @@ def unwind_of(turbo: wire.Turbo, schedule: Schedule) -> Unwind | None:
     return replace(unwind, ends=running_window_end(schedule, unwind, turbo.knock_out_time))
 
 
+def no_level_left_error() -> InputError:
+    return InputError("contract.terms_as_of", "The dividends since then leave no positive level: check them.")
+
+
 def brought_up_to_date(
     contract: Contract, terms_as_of: str | None, schedule: Schedule, dividends: Sequence[DiscreteDividend]
 ) -> Contract:
@@ -78,7 +73,7 @@ def brought_up_to_date(
     strikes, barriers = levels_after(Levels.of(contract), Rules.of(contract), changes)
     strike, barrier = float(strikes[0]), float(barriers[0])
     if not min(strike, barrier) > 0:
-        raise InputError("contract.terms_as_of", "The dividends since then leave no positive level: check them.")
+        raise no_level_left_error()
     message = (
         f"The levels are those of {terms_as_of}, and were rolled to {date_of(days, 0)}: "
         f"strike {strike:.10g}, barrier {barrier:.10g}. The issuer's own may be rounded."

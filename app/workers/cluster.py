@@ -1,17 +1,20 @@
-"""Sends a simulation's chunks to a Dask cluster. Everything else, and any chunk that it fails, stays local."""
+"""Sends simulations' chunks and batches of books to a Dask cluster. All else, and what it fails, stays local."""
 
 import asyncio
 import importlib
 import logging
 import time
+from collections.abc import Callable, Hashable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
+from threading import Lock
 from typing import Any
 
 from app.logs import log
 from app.metrics import CLUSTER_CHUNKS, CLUSTER_FAILURES
 from app.settings import default_limits
 from app.workers.local import LocalPool
+from app.workers.pool import Result
 from engines.compiled import source_digest
 from engines.simulation.moments import Moments
 from engines.simulation.plan import Plan, run_chunk
@@ -21,6 +24,13 @@ CHUNK_PATIENCE_SECONDS = 10.0
 CALL_PATIENCE_SECONDS = 5.0
 REST_SECONDS = 30.0
 """After a failure chunks stay local for this long, or each one would wait for a hung cluster in turn."""
+
+_one_at_a_time = Lock()
+"""The engines' caches are not made for threads, of which a Dask worker may have been given several."""
+
+
+class _NotRunError(Exception):
+    """The cluster has not done the task, so a local worker must."""
 
 
 @cache
@@ -40,11 +50,12 @@ def dask_setup(worker: object) -> None:
     _warm_once()
 
 
-def run_remote_chunk(digest: str, plan: Plan, first_path: int, size: int) -> Moments:
+def run_remote_task(digest: str, task: Callable[..., Any], *arguments: Any) -> Any:
     if digest != source_digest():
         raise RuntimeError("This Dask worker has another release of turboquote or Numba, and would give other digits.")
-    _warm_once()
-    return run_chunk(plan, first_path, size)
+    with _one_at_a_time:
+        _warm_once()
+        return task(*arguments)
 
 
 class ClusterPool(LocalPool):
@@ -71,7 +82,7 @@ class ClusterPool(LocalPool):
 
     async def _disconnect(self) -> None:
         client, self._client = self._client, None
-        self.cluster_workers, self.chunk_slots = 0, self.size
+        self.cluster_workers, self.chunk_slots, self.batch_homes = 0, self.size, self.homes
         if client:
             with suppress(Exception):
                 await asyncio.wait_for(client.close(), CALL_PATIENCE_SECONDS)
@@ -84,7 +95,8 @@ class ClusterPool(LocalPool):
                 self._client = self._client or await distributed.Client(
                     self.address, asynchronous=True, set_as_default=False, timeout=CALL_PATIENCE_SECONDS
                 )
-                self.cluster_workers = len(await asyncio.wait_for(self._client.nthreads(), CALL_PATIENCE_SECONDS))
+                addresses = sorted(await asyncio.wait_for(self._client.nthreads(), CALL_PATIENCE_SECONDS))
+                self.cluster_workers, self.batch_homes = len(addresses), addresses or self.homes
                 self.chunk_slots = self.cluster_workers or self.size
                 self._has_connected |= self.cluster_workers > 0
             except Exception as error:
@@ -93,22 +105,39 @@ class ClusterPool(LocalPool):
             await asyncio.sleep(POLL_SECONDS)
 
     async def run_chunk(self, plan: Plan, first_path: int, size: int, background: bool) -> Moments:
-        if self.cluster_workers and time.monotonic() >= self._rests_until:
-            try:
-                return await self._run_remotely(plan, first_path, size, background)
-            except Exception as error:
-                self._rests_until = time.monotonic() + REST_SECONDS
-                CLUSTER_FAILURES.inc()
-                log(logging.WARNING, "a chunk failed on Dask, and runs locally", error=repr(error))
+        with suppress(_NotRunError):
+            return await self._run_remotely(
+                run_chunk, (plan, first_path, size), CHUNK_PATIENCE_SECONDS, priority=int(not background)
+            )
         return await super().run_chunk(plan, first_path, size, background)
 
-    async def _run_remotely(self, plan: Plan, first_path: int, size: int, background: bool) -> Moments:
-        future = self._client.submit(
-            run_remote_chunk, source_digest(), plan, first_path, size, pure=False, priority=int(not background)
-        )
+    async def run_at(self, home: Hashable, task: Callable[..., Result], *arguments: Any) -> tuple[Hashable, Result]:
+        if home in self.homes:
+            return await super().run_at(home, task, *arguments)
+        with suppress(_NotRunError):
+            where = {"workers": [home], "allow_other_workers": home not in self.batch_homes}
+            return home, await self._run_remotely(task, arguments, 2 * CHUNK_PATIENCE_SECONDS, priority=1, **where)
+        # The same local worker each time, so that ticks stay quick while the cluster rests.
+        return home, (await super().run_at(self.homes[hash(home) % self.size], task, *arguments))[1]
+
+    async def _run_remotely(
+        self, task: Callable[..., Result], arguments: tuple[Any, ...], patience: float, **options: Any
+    ) -> Result:
+        if not self.cluster_workers or time.monotonic() < self._rests_until:
+            raise _NotRunError
         try:
-            moments: Moments = await asyncio.wait_for(future.result(), CHUNK_PATIENCE_SECONDS)
-            CLUSTER_CHUNKS.inc()
-            return moments
-        finally:
-            future.release()
+            # Bound beforehand, or Dask would search the arguments for tasks of its own.
+            future = self._client.submit(
+                partial(run_remote_task, source_digest(), task, *arguments), pure=False, **options
+            )
+            try:
+                result: Result = await asyncio.wait_for(future.result(), patience)
+            finally:
+                future.release()
+        except Exception as error:
+            self._rests_until = time.monotonic() + REST_SECONDS
+            CLUSTER_FAILURES.inc()
+            log(logging.WARNING, "a chunk failed on Dask, and runs locally", error=repr(error))
+            raise _NotRunError from None
+        CLUSTER_CHUNKS.inc()
+        return result

@@ -9,7 +9,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +19,6 @@ from app.workers.cores import ONE_THREAD
 from app.workers.frames import HEADER
 
 SOCKET_BUFFER = 4 << 20
-READ_BYTES = 1 << 16
 
 
 @dataclass(eq=False)
@@ -27,6 +26,10 @@ class Task:
     message: tuple[bytes, bytes]
     answer: asyncio.Future[Any]
     background: bool
+    home: Hashable = None
+    """The worker that it waits for; None for any."""
+    waits_until: float = 0.0
+    """From then on any worker may take it."""
     deaths: int = 0
     """Workers that have died under it."""
 
@@ -34,8 +37,10 @@ class Task:
 class Worker(asyncio.Protocol):
     """Its first message says that it is warm; each later one answers the task that it holds."""
 
-    def __init__(self, on_message: Callable[["Worker", int, Any], None], on_death: Callable[["Worker"], None]) -> None:
-        self.on_message, self.on_death = on_message, on_death
+    def __init__(
+        self, home: int, on_message: Callable[["Worker", int, Any], None], on_death: Callable[["Worker"], None]
+    ) -> None:
+        self.home, self.on_message, self.on_death = home, on_message, on_death
         self.is_warm = False
         self.has_left_task_unread = False
         self.task: Task | None = None
@@ -71,12 +76,6 @@ class Worker(asyncio.Protocol):
         ):
             received, self._received = self._received, bytearray()
             self.on_message(self, *pickle.loads(memoryview(received)[HEADER.size :]))
-
-    def collect(self) -> None:
-        """Read an answer now, ahead of the event loop. The end of the socket is left for the loop to find."""
-        if self.task and self._transport and not self._transport.is_closing():
-            with contextlib.suppress(OSError):
-                self.data_received(self._channel.recv(READ_BYTES, socket.MSG_DONTWAIT))
 
     def connection_lost(self, error: Exception | None) -> None:
         # A socket that closes with data unread is reset, where any other just ends.

@@ -6,15 +6,18 @@ priorities. Each also hands a task through threads, which costs more than a clos
 
 import asyncio
 import logging
+import math
+import secrets
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, cast
 
 from app.dates.store import CalendarNotBuiltError
 from app.errors import OverloadedError
 from app.logs import log
 from app.metrics import QUEUE_DEPTH, WORKER_RESTARTS, WORKERS
+from app.workers import slices
 from app.workers.calendars import CalendarBuilder, with_calendar
 from app.workers.frames import DONE, INTERRUPTED, REFUSED, frame
 from app.workers.handle import Task, Worker
@@ -27,7 +30,8 @@ MOST_DEATHS = 3
 PROMPT_TASKS_PER_BACKGROUND = 32
 """However busy the prompt queue, long jobs still advance."""
 RESTART_PAUSE = 1.0
-ATTEND_SECONDS = 0.0002
+PATIENCE_SECONDS = 0.05
+"""How long a book waits for the worker that has its solve, if another is idle. Solving again takes about as long."""
 ABANDONED_SECONDS = 10.0
 WARMING_PATIENCE = 6
 """Times `stall_seconds`: a warming worker may be all but idle while another compiles a kernel for it."""
@@ -40,11 +44,12 @@ class WorkerFailedError(Exception):
 class LocalPool:
     def __init__(self, size: int, stall_seconds: float = 5.0, longest_task_seconds: float = float("inf")) -> None:
         self.size = self.chunk_slots = size
+        self.homes: Sequence[Hashable] = range(size)
+        self.batch_homes: Sequence[Hashable] = self.homes
         self.stall_seconds, self.longest_task_seconds = stall_seconds, longest_task_seconds
         self.workers: list[Worker] = []
         self._prompt, self._background = deque[Task](), deque[Task]()
         self._prompt_streak = 0
-        self._attended = 0.0
         self._chores: set[asyncio.Task[None]] = set()
         self._has_been_whole = False
         self._calendars = CalendarBuilder()
@@ -61,8 +66,8 @@ class LocalPool:
     async def start(self) -> None:
         QUEUE_DEPTH.set_function(lambda: len(self._prompt) + len(self._background))
         WORKERS.set_function(lambda: self.warm_workers)
-        for _ in range(self.size):
-            await self._hire()
+        for home in range(self.size):
+            await self._hire(home)
         self._begin(self._watch())
 
     async def close(self) -> None:
@@ -78,24 +83,51 @@ class LocalPool:
         return await self.run(run_chunk, plan, first_path, size, background=background)
 
     async def run(self, task: Callable[..., Result], *arguments: Any, background: bool = False) -> Result:
-        entry = Task(frame((task, arguments)), asyncio.get_running_loop().create_future(), background)
+        return cast(Result, (await self._run(task, arguments, background))[1])
+
+    async def run_at(self, home: Hashable, task: Callable[..., Result], *arguments: Any) -> tuple[Hashable, Result]:
+        result: Any = slices.Lost()
+        while isinstance(result, slices.Lost):
+            token = secrets.token_bytes(8)
+            try:
+                home, result = await self._run(
+                    slices.begin, (token, task, *arguments), home=home, patience=PATIENCE_SECONDS
+                )
+                while isinstance(result, slices.Paused):
+                    result = (await self._run(slices.resume, (token,), home=home, patience=math.inf))[1]
+            except asyncio.CancelledError:
+                for each in self.homes:
+                    self._begin(self._run(slices.drop, (token,), home=each, patience=math.inf))
+                raise
+        return home, result
+
+    async def _run(
+        self,
+        task: Callable[..., Any],
+        arguments: tuple[Any, ...],
+        background: bool = False,
+        home: Hashable = None,
+        patience: float = 0.0,
+    ) -> tuple[Hashable, Any]:
+        loop = asyncio.get_running_loop()
+        entry = Task(frame((task, arguments)), loop.create_future(), background, home, time.monotonic() + patience)
         (self._background if background else self._prompt).append(entry)
         self._dispatch()
+        # The loop's timers can be a millisecond early.
+        timer = loop.call_later(patience + 0.002, self._dispatch) if 0 < patience < math.inf else None
         try:
-            return cast(Result, await entry.answer)
+            return await entry.answer
         except asyncio.CancelledError:
             self._abandon(entry)
             raise
         except CalendarNotBuiltError as missing:
             file = await self._calendars.file_of(missing.exchange)
-            return await self.run(with_calendar, missing.exchange, file, task, *arguments, background=background)
-
-    def attend(self) -> None:
-        """Keep the workers fed from inside a long turn of the event loop, which gives each one task a turn."""
-        if time.monotonic() - self._attended > ATTEND_SECONDS:
-            for worker in self.workers:
-                worker.collect()
-            self._attended = time.monotonic()
+            return await self._run(
+                with_calendar, (missing.exchange, file, task, *arguments), background, home, patience
+            )
+        finally:
+            if timer:
+                timer.cancel()
 
     def _abandon(self, task: Task) -> None:
         queue = self._background if task.background else self._prompt
@@ -107,15 +139,25 @@ class LocalPool:
                 worker.task_started = time.monotonic()
 
     def _dispatch(self) -> None:
-        # The first idle worker, not the next in turn: successive ticks then find a warm cache.
+        # The first idle worker, not the next in turn: successive quotes then find warm caches.
         for worker in self.workers:
             if not (self._prompt or self._background):
                 return
             if worker.is_warm and worker.task is None:
+                prompt = next((task for task in self._prompt if self._may_take(worker, task)), None)
                 is_overdue = self._prompt_streak >= PROMPT_TASKS_PER_BACKGROUND
-                queue = self._background if self._background and (is_overdue or not self._prompt) else self._prompt
-                self._prompt_streak = self._prompt_streak + 1 if queue is self._prompt and self._background else 0
-                worker.start(queue.popleft())
+                if self._background and (is_overdue or prompt is None):
+                    self._prompt_streak = 0
+                    worker.start(self._background.popleft())
+                elif prompt:
+                    self._prompt_streak = self._prompt_streak + 1 if self._background else 0
+                    self._prompt.remove(prompt)
+                    worker.start(prompt)
+
+    def _may_take(self, worker: Worker, task: Task) -> bool:
+        if task.home is None or task.home == worker.home or time.monotonic() >= task.waits_until:
+            return True
+        return not any(each.home == task.home and each.is_warm for each in self.workers)
 
     def _on_message(self, worker: Worker, outcome: int, value: Any) -> None:
         task, worker.task, worker.is_warm = worker.task, None, True
@@ -125,7 +167,7 @@ class LocalPool:
         elif task.answer.done():
             pass
         elif outcome == DONE:
-            task.answer.set_result(value)
+            task.answer.set_result((worker.home, value))
         elif outcome == INTERRUPTED:
             # The signal was meant for the task before.
             self._prompt.appendleft(task)
@@ -149,14 +191,14 @@ class LocalPool:
                 )
             else:
                 (self._background if task.background else self._prompt).appendleft(task)
-        self._begin(self._hire(pause=0.0 if worker.is_warm else RESTART_PAUSE))
+        self._begin(self._hire(worker.home, pause=0.0 if worker.is_warm else RESTART_PAUSE))
         self._dispatch()
 
-    async def _hire(self, pause: float = 0.0) -> None:
+    async def _hire(self, home: int, pause: float = 0.0) -> None:
         while True:
             await asyncio.sleep(pause)
             try:
-                worker = Worker(self._on_message, self._on_death)
+                worker = Worker(home, self._on_message, self._on_death)
             except OSError as error:
                 log(logging.ERROR, "cannot start a worker", error=str(error))
                 pause = RESTART_PAUSE

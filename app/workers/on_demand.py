@@ -1,6 +1,6 @@
 """For the command line: work in this process, and start workers only for a long simulation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 from app.workers.cores import available_cores
@@ -14,6 +14,7 @@ CHUNKS_BEFORE_HIRING = 40
 
 class OnDemandPool:
     size = 1
+    homes = batch_homes = (0,)
 
     def __init__(self, most_workers: int | None = None) -> None:
         self._local = LocalPool(most_workers or available_cores())
@@ -25,6 +26,9 @@ class OnDemandPool:
 
     async def run(self, task: Callable[..., Result], *arguments: Any, background: bool = False) -> Result:
         return task(*arguments)
+
+    async def run_at(self, home: Hashable, task: Callable[..., Result], *arguments: Any) -> tuple[Hashable, Result]:
+        return home, task(*arguments)
 
     async def run_chunk(self, plan: Plan, first_path: int, size: int, background: bool) -> Moments:
         self._chunks += 1

@@ -1,6 +1,6 @@
 """What the rest of the service needs of a back end."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, Protocol, TypeVar
 
 from engines.simulation.moments import Moments
@@ -17,6 +17,20 @@ class Pool(Protocol):
     @property
     def chunk_slots(self) -> int:
         """How many chunks of a simulation can run at once."""
+
+    @property
+    def homes(self) -> Sequence[Hashable]:
+        """A name for each worker, which its replacement takes over."""
+
+    @property
+    def batch_homes(self) -> Sequence[Hashable]:
+        """The workers that a batch of books spreads over."""
+
+    async def run_at(self, home: Hashable, task: Callable[..., Result], *arguments: Any) -> tuple[Hashable, Result]:
+        """Like `run`, on the worker whose caches will help, or on another if that one is held up. Says on which.
+
+        The task gives way to others at its checkpoints.
+        """
 
     async def run_chunk(self, plan: Plan, first_path: int, size: int, background: bool) -> Moments: ...
 

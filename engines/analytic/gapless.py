@@ -1,7 +1,7 @@
 """A dated Turbo in a market that never closes, in closed form.
 
-Nights and jumps become diffusion of the same variance; interest, dividends and financing are spread evenly over the
-life. That misplaces a discrete dividend, for which `engines.problem.gapless` has a timeline.
+Nights and jumps become diffusion of the same variance; interest, yield and financing are spread evenly over the
+life. That would misplace a discrete dividend, for which `engines.problem.gapless` has a timeline.
 """
 
 import numpy as np
@@ -13,47 +13,33 @@ from engines.compiled import kernel
 from engines.numerics.elementary import exp, log
 from engines.problem.ageing import adjusted
 from engines.problem.problem import Problem
-from engines.problem.returns import forwards
-from engines.problem.timeline import build_timeline
 
 
-def gapless_turbos(
-    problem: Problem, totals: Totals, spots: Floats, strikes: Floats, barriers: Floats, floors: Floats, rates: Floats
-) -> Floats:
-    """Value per unit of Turbos like the problem's own, but for their levels, floors and financing rates."""
-    growths, financings = np.full(len(spots), totals.growth), np.zeros(len(spots))
-    if problem.has_cash_dividends:
-        growths = np.log(forwards(build_timeline(problem), spots) / spots)
-    if problem.dividends or np.count_nonzero(rates):
-        financings = np.log(np.maximum(adjusted(problem, problem.contract.expiry, strikes, rates) / strikes, 1e-12))
-    side, variance = problem.contract.payoff.side, max(totals.variance, SMALLEST_VARIANCE)
-    return _turbo_values(side, variance, totals.interest, spots, strikes, barriers, floors, growths, financings)
+def financings_of(problem: Problem, strikes: Floats, rates: Floats) -> Floats:
+    """For Turbos like the problem's own, but for their strikes and financing rates."""
+    if not np.count_nonzero(rates):
+        return np.zeros(len(strikes))
+    return np.log(np.maximum(adjusted(problem, problem.contract.expiry, strikes, rates) / strikes, 1e-12))
 
 
 @kernel
-def _turbo_values(
-    side: float,
-    variance: float,
-    interest: float,
-    spots: Floats,
-    strikes: Floats,
-    barriers: Floats,
-    floors: Floats,
-    growths: Floats,
-    financings: Floats,
+def gapless_turbos(
+    totals: Totals, spots: Floats, sides: Floats, strikes: Floats, barriers: Floats, floors: Floats, financings: Floats
 ) -> Floats:
-    """A survivor is always in the money, so the value is the share less the loan, each weighted by its
+    """Value per unit. `financings` are the logs of the levels' growth to expiry.
+
+    A survivor is always in the money, so the value is the share less the loan, each weighted by its
     own measure's survival probability, plus what a touch pays: the larger of the buffer, which grows
     with the financing, and the floor, which does not.
     """
-    count = len(spots)
+    count, variance, interest = len(spots), max(totals.variance, SMALLEST_VARIANCE), totals.interest
     distances, approaches, share_approaches = np.empty(count), np.empty(count), np.empty(count)
     rates, touches, values = np.empty(count), np.empty(count), np.empty(count)
     for row in range(count):
-        distances[row] = max(side * log(spots[row] / barriers[row]), 0.0)
-        approaches[row] = side * (financings[row] + variance / 2 - growths[row])
-        share_approaches[row] = approaches[row] - side * variance
-        buffer = side * (barriers[row] - strikes[row])
+        distances[row] = max(sides[row] * log(spots[row] / barriers[row]), 0.0)
+        approaches[row] = sides[row] * (financings[row] + variance / 2 - totals.growth)
+        share_approaches[row] = approaches[row] - sides[row] * variance
+        buffer = sides[row] * (barriers[row] - strikes[row])
         ends_on_buffer = buffer * exp(financings[row]) > floors[row]
         touches[row], rates[row] = (buffer, interest - financings[row]) if ends_on_buffer else (floors[row], interest)
     share_hits = passages(distances, share_approaches, variance, np.zeros(count))
@@ -62,13 +48,13 @@ def _turbo_values(
         passages(distances, approaches, variance, rates),
     )
     for row in range(count):
-        share = spots[row] * exp(growths[row] - interest) * (1.0 - share_hits[row])
+        share = spots[row] * exp(totals.growth - interest) * (1.0 - share_hits[row])
         loan = strikes[row] * exp(financings[row] - interest) * (1.0 - hits[row])
-        values[row] = max(side * (share - loan) + touches[row] * paid[row], 0.0)
+        values[row] = max(sides[row] * (share - loan) + touches[row] * paid[row], 0.0)
     for row in range(count):
-        buffer, floor, financing = side * (barriers[row] - strikes[row]), floors[row], financings[row]
+        buffer, floor, financing = sides[row] * (barriers[row] - strikes[row]), floors[row], financings[row]
         if distances[row] == 0.0:
-            values[row] = max(side * (spots[row] - strikes[row]), floor)
+            values[row] = max(sides[row] * (spots[row] - strikes[row]), floor)
         elif financing != 0.0 and (buffer > floor) != (buffer * exp(financing) > floor):
             # Until the two cross, a touch pays the other one.
             time = min(max(log(floor / buffer) / financing, 1e-12), 1.0)

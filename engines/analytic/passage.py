@@ -14,12 +14,15 @@ NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
 @inlined
-def _passage(log_weight: float, distance: float, approach: float, variance: float, rate: float) -> float:
-    """With d the distance, m the approach, v the variance, r the rate and n = sqrt(m^2 + 2 r v):
+def _terms(
+    log_weight: float, distance: float, approach: float, variance: float, rate: float
+) -> tuple[float, float, float, float]:
+    """With d the distance, m the approach, v the variance, r the rate and n = sqrt(m^2 + 2 r v), the value is
 
         exp(d (m - n) / v) N((n - d) / sqrt v) + exp(d (m + n) / v) N(-(n + d) / sqrt v)
 
     Both terms share one Gaussian factor, taken out so that nothing overflows at a tiny volatility.
+    Gives the two terms, that factor, and (m - n) / v.
     """
     deviation = math.sqrt(variance)
     speed = math.sqrt(max(approach * approach + 2.0 * rate * variance, 0.0))
@@ -27,7 +30,13 @@ def _passage(log_weight: float, distance: float, approach: float, variance: floa
     slower = shared * scaled_tail((distance + speed) / deviation)
     faster = shared * scaled_tail(abs(distance - speed) / deviation)
     decay = -2.0 * rate / (approach + speed) if approach > 0.0 else (approach - speed) / variance
-    return slower + (faster if distance > speed else exp(log_weight + distance * decay) - faster)
+    return faster if distance > speed else exp(log_weight + distance * decay) - faster, slower, shared, decay
+
+
+@inlined
+def _passage(log_weight: float, distance: float, approach: float, variance: float, rate: float) -> float:
+    faster, slower, _, _ = _terms(log_weight, distance, approach, variance, rate)
+    return faster + slower
 
 
 @kernel
@@ -57,3 +66,25 @@ def passages(distances: Floats, approaches: Floats, variance: float, rates: Floa
         if approaches[row] ** 2 + 2.0 * rates[row] * variance < 0.0:
             values[row] = passage(0.0, distances[row], approaches[row], variance, rates[row])
     return values
+
+
+@kernel
+def _derivatives(distance: float, approach: float, variance: float, rate: float) -> tuple[float, float, float]:
+    faster, slower, shared, decay = _terms(0.0, distance, approach, variance, rate)
+    growth, density = 2.0 * approach / variance - decay, 2.0 * shared / math.sqrt(2.0 * math.pi * variance)
+    curvature = decay**2 * faster + growth**2 * slower + density * (distance - 2.0 * approach) / variance
+    return faster + slower, decay * faster + growth * slower - density, curvature
+
+
+@kernel
+def passage_derivatives(distance: float, approach: float, variance: float, rate: float) -> tuple[float, float, float]:
+    """`passage`, and its first two derivatives in the distance."""
+    lowest = -0.5 * approach * approach / variance
+    if rate >= lowest:
+        return _derivatives(distance, approach, variance, rate)
+    # All three are smooth in the rate, so the derivatives are extrapolated from where the formula is real.
+    near = _derivatives(distance, approach, variance, lowest)
+    middle = _derivatives(distance, approach, variance, 2.0 * lowest - rate)
+    far = _derivatives(distance, approach, variance, 3.0 * lowest - 2.0 * rate)
+    value = passage(0.0, distance, approach, variance, rate)
+    return value, 3.0 * (near[1] - middle[1]) + far[1], 3.0 * (near[2] - middle[2]) + far[2]

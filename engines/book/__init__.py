@@ -1,1 +1,24 @@
-"""Prices thousands of Turbos from a few cached grid solves."""
+"""Prices thousands of Turbos on one mesh.
+
+The unknown is the premium over intrinsic value, as a function of the log spot seen from the barrier:
+
+    u(x) = (V - side (S - K)) / L0,    x = ln(S / L)
+
+V is the value per unit, K the strike, L the level that is watched continuously (the barrier, or a Smart
+Turbo's strike) and L0 that level today. `side` is 1 for a long and -1 for a short. The probability of a
+knock-out is carried beside u.
+
+One step back in time is `u <- operator(settlement(u))`. The operator is a session's or a night's
+transition matrix, and is the same for every Turbo. The settlement is all that a Turbo's own terms do at
+the end of the leg. So each Turbo is a column under the same matrices.
+
+    stages        the timeline as such steps
+    mesh          the panels
+    operators     the matrices
+    settlement    barrier checks, redemption, financing and dividends
+    induction     takes columns back to today's close
+    boxes         lets a few columns stand for thousands of rows
+    solution      what is kept from tick to tick
+    tick          what is left of today, row by row; `day_jumps` adds to it
+    pricer        the output fields, and when to solve again
+"""

@@ -1,163 +1,250 @@
-"""One repricing of a book: today's leg on top of the cached tails."""
+"""What is left of the running leg, integrated row by row. With g the settled function at its end,
+
+    u(x) = D * integral of p(x, z) g(z) dz + terms in closed form
+
+In a session p is the normal density, times `1 - exp(-2 x z / v)` if the barrier is watched, and the closed
+form is what a touch pays and what the intrinsic value earns. In a gap p is a mixture of normals. Delta and
+gamma differentiate p. The quadrature follows the density's own width, so the last second costs what noon does.
+"""
 
 import math
-from collections.abc import Hashable
-from dataclasses import replace
-from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.polynomial import hermite_e
 
-from engines.analytic.barriers import Totals, totals_of
-from engines.analytic.gapless import gapless_turbos
-from engines.arrays import Flags, Floats
-from engines.book.family import Family
-from engines.book.interpolate import FIRST_ERROR_ROW, interpolate
-from engines.book.patches import refine
-from engines.book.tails import Tail, TailKey, member, scaled_touch, solve_tail
-from engines.grid.induction import HIT_TOLERANCE, power_of_two_above, reach_of
-from engines.grid.mesh import GridTooLargeError
-from engines.grid.panels import Piecewise
-from engines.grid.quote import in_spot_terms, work_of_solve
-from engines.grid.stepper import Stepper
-from engines.problem.problem import Problem
-from engines.problem.returns import day_jump_drifts, leg_variances
-from engines.problem.standing import watched_levels
-from engines.problem.timeline import Timeline, build_timeline
-from engines.remembered import Remembered
+from engines.analytic.passage import passage_derivatives
+from engines.arrays import Floats
+from engines.book.induction import HALF_WEIGHTS, SHARES
+from engines.book.mesh import BLOCK
+from engines.book.parts import (
+    RowScratch,
+    Series,
+    contract,
+    fill_weights,
+    levels_of,
+    new_row_scratch,
+    row_settlement,
+    spans_read_by,
+)
+from engines.book.settlement import MOST_BOUNDARIES, Panels, Settlement, Spans, carried, is_zero, piece_from, values_on
+from engines.book.stages import SMALLEST_DEVIATION, StageTable
+from engines.compiled import kernel, uncounted
+from engines.numerics.elementary import exp
+from engines.numerics.lanes import WIDTH, exponential, load, spread, total
 
-PRICE, DELTA, GAMMA, KNOCK_PROBABILITY, GAP_PREMIUM = range(5)
-TOLERANCE = 1e-8
-"""As a share of the spot; ten times that with jumps by day or early redemption."""
-
-_later_totals = lru_cache(maxsize=1024)(totals_of)
-
-
-class FamilyValues(NamedTuple):
-    rows: Floats
-    """PRICE to GAP_PREMIUM, per unit of the underlying."""
-    is_hit: Flags
-
-
-class _Today(NamedTuple):
-    timeline: Timeline
-    growth: float
-    variance: float
-    reach: float
-    stepper: Stepper
+PREMIUM, SLOPE, CURVATURE, HIT = range(4)
+"""The rows of a tick's results. Derivatives are in the log spot, and money is per unit of the underlying."""
+HERMITE_NODES, HERMITE_WEIGHTS = hermite_e.hermegauss(WIDTH)
+HERMITE_WEIGHTS /= HERMITE_WEIGHTS.sum()
+CURVATURE_ERROR = 0.01
+"""Gamma divides the quadrature's error by the variance, so near the close this sets the accuracy."""
+FINEST_ACCURACY = 1e-14
+LAYER_DECAYS = 24.0
+"""A strong drift makes the barrier's factor rise in a thin layer. It is a piece of its own, this many e-folds deep."""
 
 
-def work_of(problem: Problem, family: Family) -> float:
-    """Of pricing the family with nothing cached, in simulated path-steps."""
-    solves = sum(math.prod(patch.box.counts) for patch in family.layout(problem).patches)
-    return solves * work_of_solve(problem)
+class Remainder(NamedTuple):
+    """The running leg, from now on."""
+
+    is_watched: bool
+    interest: float
+    carry: float
+    """In a session, less the jumps' compensation."""
+    arrivals: float
+    """The expected number of jumps. Only the paths with none are integrated here."""
+    normals: Floats
+    """Components x weight, mean and deviation. A session's mean includes its carry."""
 
 
-class Tick:
-    """Families with the same first leg share its matrices."""
+class Rule(NamedTuple):
+    """In deviations."""
 
-    def __init__(self, cache: Remembered[Tail], most_nodes: int) -> None:
-        self.cache, self.most_nodes = cache, most_nodes
-        self._todays: dict[Hashable, _Today] = {}
+    window: float
+    """How far each way the density is integrated."""
+    piece: float
+    """The longest stretch for one Gauss-Legendre rule."""
 
-    def price(self, problem: Problem, family: Family) -> FamilyValues:
-        """`problem` holds any Turbo of the family whose barrier differs from its strike."""
-        contract, spot = problem.contract, problem.spot
-        intrinsic = contract.payoff.side * (spot - family.strikes)
-        is_hit = family.is_hit(problem, watched_levels(problem))
-        rows = np.zeros((5, len(intrinsic)))
-        if contract.expiry == problem.now:
-            rows[PRICE] = np.maximum(intrinsic, 0.0)
-        elif not is_hit.all():
-            rows[:GAP_PREMIUM] = self._alive(problem, family, ~is_hit)
-            spots = np.full(len(intrinsic), spot)
-            terms = family.strikes, family.barriers, family.floors, family.financing_rates
-            gapless = (
-                np.maximum(intrinsic, 0.0)
-                if contract.is_open_end
-                else gapless_turbos(problem, self._totals(problem), spots, *terms)
-            )
-            rows[GAP_PREMIUM] = rows[PRICE] - gapless
-        if is_hit.any():
-            rows[:, is_hit] = 0.0
-            rows[PRICE, is_hit], rows[KNOCK_PROBABILITY, is_hit] = np.maximum(intrinsic, family.floors)[is_hit], 1.0
-        return FamilyValues(rows, is_hit)
 
-    def _alive(self, problem: Problem, family: Family, is_alive: Flags) -> Floats:
-        layout, today = family.layout(problem), self._today(problem)
-        tolerance = TOLERANCE * (10 if problem.model.jumps or problem.contract.is_open_end else 1)
-        # Redemption puts kinks in the terms, and a series then converges more slowly than its last terms suggest.
-        allowed = tolerance / (20 if problem.contract.is_open_end else 1)
-        points = np.log(problem.spot / layout.units)
-        # Far from the barrier a dated Turbo is linear in the spot; redemption and cash dividends are not.
-        bends_far = problem.contract.is_open_end or problem.has_cash_dividends
-        moneyness = math.ceil(np.abs(points[is_alive]).max()) if bends_far else 0.0
-        close = today.timeline.legs[0].end
-        market = replace(problem.market, spots=(1.0,), dividends=problem.dividends)
-        later = replace(problem, market=market, now=max(close - 1e-7, problem.now), tomorrow=0.0, paused=False)
-        results, patches = np.zeros((FIRST_ERROR_ROW, len(points))), list(layout.patches)
-        while patches:
-            patch = patches.pop()
-            key = TailKey(later, patch.box, moneyness, tolerance / 8, self.most_nodes)
-            tail = self.cache.get(key, partial(solve_tail, key))
-            try:
-                function = self._step(today, tail, tolerance)
-            except GridTooLargeError:
-                # Each solve in a box brings its own kinks, so a smaller box may fit.
-                if max(patch.box.counts) == 1:
-                    raise
-                patches.extend(
-                    refine(layout.terms, patch.rows, patch.box, int(np.argmax(patch.box.counts)), layout.scales)
-                )
+@uncounted
+def _rule(tolerance: float, deviation: float) -> Rule:
+    accuracy = max(min(tolerance, CURVATURE_ERROR * deviation**2), FINEST_ACCURACY)
+    # Over a length of 2 a, the rule's error on the density is about (a^2 / 2)^16 / (16! 2^31).
+    return Rule(math.sqrt(-2.0 * math.log(accuracy)), 2.0 * math.sqrt(2.0 * (4e22 * accuracy / 10.0) ** (1 / 16)))
+
+
+class Row(NamedTuple):
+    """One row's view of a series."""
+
+    settlement: Settlement
+    spans: Spans
+    terms: tuple[int, int]
+
+
+@uncounted
+def _integrate(
+    scratch: RowScratch,
+    series: Series,
+    panels: Panels,
+    later: Floats,
+    row: Row,
+    boundaries: Floats,
+    position: float,
+    normal: tuple[float, float],
+    rule: Rule,
+    is_watched: bool,
+) -> tuple[float, float, float, float]:
+    (mean, deviation), settlement, spans = normal, row.settlement, row.spans
+    centre, precision = position + mean, 1.0 / deviation**2
+    low, high = centre - rule.window * deviation, centre + (rule.window + deviation) * deviation
+    has_image = is_watched and low < 0.0 < high
+    if is_watched:
+        low, high = (max(low, 0.0), high) if settlement.side > 0.0 else (low, min(high, 0.0))
+    layer = LAYER_DECAYS / (2.0 * position * precision) if has_image and abs(mean) > deviation else math.inf
+    premium, slope, curvature, hit = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
+    start = low
+    while start < high:
+        piece = piece_from(settlement, boundaries, panels, spans, start, min(high, layer) if start < layer else high)
+        if is_zero(piece):
+            start = piece.end
+            continue
+        if piece.smooth_block >= 0:
+            contract(scratch, 0, series.first, piece.smooth_block - spans.smooth_first, row.terms)
+        if piece.later_block >= 0:
+            contract(scratch, BLOCK, later, piece.later_block - spans.later_first, row.terms)
+        is_whole = start == low and piece.end == high and not has_image
+        count = 1 if is_whole else math.ceil((piece.end - start) / (rule.piece * deviation))
+        length = (piece.end - start) / count
+        for part in range(count):
+            if is_whole:
+                moves, weights = deviation * load(HERMITE_NODES, 0), load(HERMITE_WEIGHTS, 0)
+            else:
+                moves = (start - centre + part * length) + length * load(SHARES, 0)
+                weights = exponential(moves * moves * (-0.5 * precision)) * load(HALF_WEIGHTS, 0)
+                weights = weights * (length / (deviation * math.sqrt(2.0 * math.pi)))
+            ends = centre + moves
+            premiums, hits = values_on(settlement, piece, panels, scratch.numbers, 0, BLOCK, ends)
+            slopes = weights * moves
+            curvatures = slopes * moves
+            if has_image:
+                images, mirrored = weights * exponential(ends * (-2.0 * position * precision)), moves - 2.0 * ends
+                weights, slopes = weights - images, slopes - images * mirrored
+                curvatures = curvatures - images * mirrored * mirrored
+            premium, hit = premium + weights * premiums, hit + weights * hits
+            slope, curvature = slope + slopes * premiums, curvature + curvatures * premiums
+        start = piece.end
+    value = total(premium)
+    return value, total(slope) * precision, (total(curvature) * precision - value) * precision, total(hit)
+
+
+@uncounted
+def _touched(position: float, side: float, drift: float, variance: float, rate: float) -> tuple[float, float, float]:
+    """E[exp(-rate * time of the touch)] and its derivatives in the position."""
+    value, slope, curvature = passage_derivatives(side * position, -side * drift, variance, rate)
+    return value, side * slope, curvature
+
+
+@uncounted
+def _session_terms(
+    row: Any, side: float, position: float, leg: Remainder, rule: Rule
+) -> tuple[float, float, float, float]:
+    """What a touch pays and the survivors' intrinsic value, less the intrinsic value now; and the touch's chance."""
+    drift, deviation = leg.normals[0, 1], max(leg.normals[0, 2], SMALLEST_DEVIATION)
+    variance, rate = deviation**2, leg.interest + leg.arrivals
+    is_near = leg.is_watched and side * position < abs(drift) + (rule.window + deviation) * deviation
+    plain = share = paid = 0.0, 0.0, 0.0
+    if is_near:
+        plain = _touched(position, side, drift, variance, 0.0)
+    buffer = side * (1.0 - row.strike)
+    if not (rate or leg.carry):
+        extra = max(row.floor - buffer, 0.0)
+        return extra * plain[0], extra * plain[1], extra * plain[2], plain[0]
+    hit = plain[0]
+    if is_near:
+        share, paid = (
+            _touched(position, side, drift + variance, variance, 0.0),
+            _touched(position, side, drift, variance, rate),
+        )
+        hit = _touched(position, side, drift, variance, leg.arrivals)[0] if leg.arrivals else hit
+    spot, loan, touch = side * exp(position), side * row.strike * exp(-rate), max(row.floor, buffer)
+    held = spot * exp(leg.carry - rate)
+    gain = held * (1.0 - share[0]) - spot
+    return (
+        gain + side * row.strike - loan * (1.0 - plain[0]) + touch * paid[0],
+        gain - held * share[1] + loan * plain[1] + touch * paid[1],
+        gain - held * (2.0 * share[1] + share[2]) + loan * plain[2] + touch * paid[2],
+        hit,
+    )
+
+
+@uncounted
+def _tick(
+    results: Floats,
+    scratch: RowScratch,
+    rules: Floats,
+    series: Series,
+    panels: Panels,
+    rows: Any,
+    stages: StageTable,
+    index: int,
+    leg: Remainder,
+    log_spot: float,
+    margin: float,
+) -> None:
+    stage, side, spans = stages[index], series.side, spans_read_by(series, stages, index)
+    later = series.first if stage.is_gap and not index else series.second
+    survival = exp(-leg.arrivals)
+    discount = 1.0 if stage.is_gap else exp(-leg.interest) * survival
+    for row in rows:
+        position = log_spot - row.origin
+        if leg.is_watched and side * position < 0.0:
+            position = 0.0
+        premium, slope, curvature, hit = 0.0, 0.0, 0.0, 0.0
+        if stage.is_gap:
+            before, after = levels_of(row)
+            constant, growth = carried(stage, side, before, after, row.unit)
+            slope = curvature = growth * exp(position) if growth else 0.0
+            premium = constant + slope
+        else:
+            premium, slope, curvature, hit = _session_terms(row, side, position, leg, Rule(rules[0, 0], rules[0, 1]))
+        distance, terms = side * position - row.zero_beyond[index] - margin, (0, 0)
+        for component in range(len(rules)):
+            weight, mean = leg.normals[component, 0], leg.normals[component, 1]
+            deviation = max(leg.normals[component, 2], SMALLEST_DEVIATION)
+            rule = Rule(rules[component, 0], rules[component, 1])
+            if not weight or distance + side * mean > (rule.window + deviation) * deviation:
                 continue
-            counts = np.array(patch.box.counts)
-            found = interpolate(function.edges, function.coefficients, points[patch.rows], patch.coordinates, counts)
-            results[:, patch.rows] = found[:FIRST_ERROR_ROW]
-            errors = found[FIRST_ERROR_ROW:]
-            failed = (errors.sum(axis=0) > allowed * np.exp(points[patch.rows])) & is_alive[patch.rows]
-            if failed.any():
-                axis = int(errors[:, failed].max(axis=1).argmax())
-                patches.extend(refine(layout.terms, patch.rows[failed], patch.box, axis, layout.scales))
-        results[:-1] *= layout.units * math.exp(-today.timeline.legs[0].interest)
-        return in_spot_terms(problem, problem.spot, family.strikes, results)
-
-    def _totals(self, problem: Problem) -> Totals:
-        """Like the tails, those from the end of the first leg on stay the same all day."""
-        today = self._today(problem)
-        first = today.timeline.legs[0]
-        if problem.dividends or first.end == problem.contract.expiry:
-            return totals_of(problem)
-        later = _later_totals(replace(problem.with_spot(1.0), now=first.end, tomorrow=0.0, paused=False))
-        return Totals(later.variance + today.variance, later.interest + first.interest, later.growth + first.carry)
-
-    def _today(self, problem: Problem) -> _Today:
-        contract = problem.contract
-        until = contract.expiry if problem.clock.is_continuous else min(contract.expiry, math.floor(problem.now) + 1)
-        assert contract.turbo is not None
-        key = until, contract.payoff.side, contract.monitoring, contract.turbo.watches_strike, problem.clock.periods[:2]
-        if key not in self._todays:
-            timeline = build_timeline(
-                member(problem.with_contract(replace(contract, expiry=until)), (1.0, 0.0, 0.0, 0.0))
+            terms = terms if terms[1] else fill_weights(scratch, series, row)
+            own = Row(row_settlement(stage, side, row), spans, terms)
+            boundaries = row.boundaries[MOST_BOUNDARIES * index :]
+            sums = _integrate(
+                scratch, series, panels, later, own, boundaries, position, (mean, deviation), rule, leg.is_watched
             )
-            growth = float((timeline["carry"] - day_jump_drifts(problem.model, timeline))[0])
-            stepper = Stepper(problem.model, np.empty(0), np.empty(0), self.most_nodes)
-            self._todays[key] = _Today(
-                timeline,
-                growth,
-                float(leg_variances(problem.model, timeline)[0]),
-                reach_of(problem.model, timeline),
-                stepper,
-            )
-        return self._todays[key]
+            premium, slope = premium + weight * discount * sums[0], slope + weight * discount * sums[1]
+            curvature, hit = curvature + weight * discount * sums[2], hit + weight * survival * sums[3]
+        results[row.index, PREMIUM], results[row.index, SLOPE] = row.level * premium, row.level * slope
+        results[row.index, CURVATURE], results[row.index, HIT] = row.level * curvature, hit
 
-    def _step(self, today: _Today, tail: Tail, tolerance: float) -> Piecewise:
-        leg, stepper, function = today.timeline.legs[0], today.stepper, tail.function
-        half = function.coefficients.shape[1] // 2
-        stepper.tolerances, stepper.sizes = np.repeat([tolerance / 100, HIT_TOLERANCE], half), np.ones(2 * half)
-        touch = tail.touch if leg.is_watched else None
-        if touch and leg.interest:
-            touch = scaled_touch(touch, np.repeat([math.exp(leg.interest), 1.0], half))
-        extent = max(-function.edges[0], function.edges[-1])
-        # The tail's mesh ends where the function has long been linear, so a short leg needs no more.
-        far = power_of_two_above(extent + (today.reach if today.reach > extent / 4 else 0.0))
-        return stepper.back(function, leg, today.growth, (leg.lower_start, leg.upper_start), (-far, far), touch)
+
+@kernel
+def tick(
+    results: Floats,
+    series: Series,
+    panels: Panels,
+    rows: Any,
+    stages: StageTable,
+    index: int,
+    leg: Remainder,
+    spot: float,
+    tolerance: float,
+) -> None:
+    """Fills the rows' places in `results`. `leg` is what is left of stage `index`."""
+    rules, margin = np.empty((len(leg.normals), 2)), 0.0
+    for component in range(len(rules)):
+        rules[component] = _rule(tolerance, max(leg.normals[component, 2], SMALLEST_DEVIATION))
+    if stages[index].is_gap:
+        # `zero_beyond` was found for the carry of the whole gap.
+        stages, growth = stages.copy(), math.exp(leg.carry)
+        margin = abs(math.log(growth / stages[index].gap_growth))
+        stages[index].gap_growth, stages[index].gap_discount = growth, math.exp(-leg.interest)
+    _tick(results, new_row_scratch(1), rules, series, panels, rows, stages, index, leg, math.log(spot), margin)

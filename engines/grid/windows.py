@@ -142,19 +142,48 @@ def _between(gaps: tuple[Gap, ...], first: tuple[float, ...], last: tuple[float,
     return Windows(gaps, tuple(map(tuple, variances.tolist())))
 
 
+class HitRule(NamedTuple):
+    """Integrates over the hits that fall in a span, for a path that starts where the leg does."""
+
+    earliest: float
+    latest: float
+    """The variance traded by the first such moment, and by the last."""
+    traded: Floats
+    """The same at the nodes."""
+    weights: Floats
+    """Nodes x windows: times `x exp(-(x - s v / 2)^2 / (2 v))`, each window's share beyond `first_shares`."""
+    first_shares: Floats
+    """Those of the first moment, which is taken out and integrated exactly: the density has its spike there."""
+
+
+@lru_cache(maxsize=32)
+def hit_rule(span: tuple[float, float], count: int, start: float, end: float, variance: float) -> HitRule:
+    """For a span with `count` windows, and a leg from `start` to `end` with this variance."""
+    rate, length = variance / (end - start), span[1] - span[0]
+    first, last = max(span[0], start), min(span[1], end)
+    earliest, latest = (first - start) * rate, (last - start) * rate
+    if count == 1 or latest <= earliest:
+        return HitRule(earliest, latest, np.empty(0), np.empty((0, count)), np.ones(count))
+    low, high = (math.asin(math.sqrt((position - span[0]) / length)) for position in (first, last))
+    turns = (high - low) * _GRADED_NODES
+    traded = earliest + rate * length * np.sin(turns) * np.sin(2 * low + turns)
+    steps = rate * length * np.sin(2 * (low + turns)) * (high - low) * _GRADED_WEIGHTS
+    cardinals = legendre.legvander(4 / math.pi * (low + np.r_[0.0, turns]) - 1, count - 1) @ _interpolation(count)[1]
+    weights = (steps / np.sqrt(2 * math.pi * traded**3))[:, None] * (cardinals[1:] - cardinals[0])
+    return HitRule(earliest, latest, traded, weights, cardinals[0].copy())
+
+
 def hit_weights(span: Span, start: float, end: float, variance: float, side: float, distances: Floats) -> Floats:
     """Distances x the span's windows, for a leg from `start` to `end` with this variance.
 
     A row times what a hit pays in each window is the mean payout of the hits that fall in the span, for a path that
     starts the leg so far from the barrier, in log terms. A row's sum is the probability of such a hit.
     """
-    count, rate = len(span.windows.variances), variance / (end - start)
-    weights = np.zeros((len(distances), count))
-    first, last = max(span.start, start), min(span.end, end)
-    earliest, latest = (first - start) * rate, (last - start) * rate
-    is_near = distances < HIT_DEVIATIONS * math.sqrt(max(latest, 0.0)) + latest
+    rule = hit_rule((span.start, span.end), len(span.windows.variances), start, end, variance)
+    weights = np.zeros((len(distances), len(rule.first_shares)))
+    is_near = distances < HIT_DEVIATIONS * math.sqrt(max(rule.latest, 0.0)) + rule.latest
     near = distances[is_near]
-    if not (len(near) and latest > earliest):
+    if not (len(near) and rule.latest > rule.earliest):
         return weights
 
     def hit_by(traded: float) -> Floats:
@@ -162,18 +191,7 @@ def hit_weights(span: Span, start: float, end: float, variance: float, side: flo
             return np.zeros(len(near))
         return passages(near, np.full(len(near), side * traded / 2), traded, np.zeros(len(near)))
 
-    probabilities = (hit_by(latest) - hit_by(earliest))[:, None]
-    if count == 1:
-        weights[is_near] = probabilities
-        return weights
-    length = span.end - span.start
-    low, high = (math.asin(math.sqrt((position - span.start) / length)) for position in (first, last))
-    turns = (high - low) * _GRADED_NODES
-    traded = earliest + rate * length * np.sin(turns) * np.sin(2 * low + turns)
-    steps = rate * length * np.sin(2 * (low + turns)) * (high - low) * _GRADED_WEIGHTS
-    exponents = -np.square(near[:, None] - side * traded / 2) / (2 * traded)
-    densities = near[:, None] * np.exp(np.maximum(exponents, -100.0)) * (steps / np.sqrt(2 * math.pi * traded**3))
-    cardinals = legendre.legvander(4 / math.pi * (low + np.r_[0.0, turns]) - 1, count - 1) @ _interpolation(count)[1]
-    # The first moment's payout is taken out and integrated exactly: that is where the density has its spike.
-    weights[is_near] = densities @ (cardinals[1:] - cardinals[0]) + probabilities * cardinals[0]
+    exponents = -np.square(near[:, None] - side * rule.traded / 2) / (2 * rule.traded)
+    spread = (near[:, None] * np.exp(np.maximum(exponents, -100.0))) @ rule.weights
+    weights[is_near] = spread + np.outer(hit_by(rule.latest) - hit_by(rule.earliest), rule.first_shares)
     return weights

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from engines.analytic.barriers import barrier_value, totals_of
-from engines.analytic.gapless import gapless_turbos
+from engines.analytic.gapless import financings_of, gapless_turbos
 from engines.arrays import Floats
 from engines.grid.mesh import GridTooLargeError
 from engines.grid.quote import default_tolerance, grid_values, work_of_solve
@@ -29,7 +29,9 @@ def continuous_prices(problem: Problem, spots: list[float], allowance: Allowance
     if problem.dividends or (contract.turbo and contract.turbo.reset):
         return _on_the_grid(watched_throughout(problem), spots, allowance)
     if contract.turbo:
-        values = gapless_turbos(problem, totals_of(problem), np.array(spots), *_turbo_columns(problem, len(spots)))
+        sides, strikes, barriers, floors, rates = _turbo_columns(problem, len(spots))
+        financings = financings_of(problem, strikes, rates)
+        values = gapless_turbos(totals_of(problem), np.array(spots), sides, strikes, barriers, floors, financings)
         return list((contract.scale * values).tolist())
     lower, upper = contract.levels_after(now)
     problems = (problem.with_spot(spot) for spot in spots)
@@ -37,10 +39,16 @@ def continuous_prices(problem: Problem, spots: list[float], allowance: Allowance
 
 
 def _turbo_columns(problem: Problem, count: int) -> Floats:
-    """Rows of strikes, barriers, floors and financing rates."""
+    """Rows of sides, strikes, barriers, floors and financing rates."""
     contract, barrier = problem.contract, problem.contract.barriers[0]
     assert contract.turbo is not None
-    terms = contract.payoff.strike, barrier.level.values[0], barrier.rebate, contract.turbo.financing_rate
+    terms = (
+        contract.payoff.side,
+        contract.payoff.strike,
+        barrier.level.values[0],
+        barrier.rebate,
+        contract.turbo.financing_rate,
+    )
     return np.array([[term] * count for term in terms])
 
 

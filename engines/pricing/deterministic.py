@@ -40,7 +40,7 @@ def _greeks_in_a_break(problem: Problem, greeks: tuple[str, ...]) -> dict[GreekK
     return {(name, None): Sensitivity(value) for name, value in values.items() if name in greeks}
 
 
-def _held_to_horizon(problem: Problem) -> Problem:
+def held_to_horizon(problem: Problem) -> Problem:
     """An open-end Turbo that is never redeemed early. It is for its hits alone, so what they pay is left out."""
     contract = problem.contract
     assert contract.turbo is not None
@@ -61,7 +61,7 @@ def price_deterministic(
     if problem.contract.has_barrier:
         result.details["knock_probability"] = float(valuation.knock_probabilities[0])
     if problem.contract.is_open_end:
-        held = method.value(_held_to_horizon(problem), [problem.spot], options, allowance)
+        held = method.value(held_to_horizon(problem), [problem.spot], options, allowance)
         result.details["knock_probability_held"] = float(held.knock_probabilities[0])
     if not greeks:
         return result

@@ -15,6 +15,9 @@ from engines.problem.gapless import is_gapless
 from engines.problem.problem import Problem
 from engines.problem.standing import Standing, intrinsic_value, standing_of
 
+LEAST_PRICE_SHARE = 1e-12
+"""Of the exposure. A smaller price is rounding, and has no leverage."""
+
 
 def start_quote(problem: Problem, options: Options, greeks: tuple[str, ...], allowance: Allowance) -> Result | Pending:
     check_options(options)
@@ -67,7 +70,7 @@ def _add_details(result: Result, standing: Standing, allowance: Allowance) -> No
 def complete(result: Result) -> None:
     """Adds the details that follow from the price. Refuses a result that is not finite."""
     details = result.details
-    if result.price > 1e-12 * result.exposure > 0:
+    if result.price > LEAST_PRICE_SHARE * result.exposure > 0:
         details["leverage"] = result.exposure / result.price
     if result.is_gapless:
         details["continuous_price"] = result.price

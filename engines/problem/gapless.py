@@ -17,6 +17,7 @@ from engines.arrays import Floats
 from engines.problem.ageing import Strikes, adjusted
 from engines.problem.contracts import Monitoring
 from engines.problem.curve import Curve
+from engines.problem.levels import changes_between
 from engines.problem.problem import Problem
 from engines.problem.returns import forwards, leg_variances
 from engines.problem.timeline import COLUMNS, TINY_LEVEL, Timeline, build_timeline
@@ -74,8 +75,11 @@ def gapless_timeline(problem: Problem) -> Timeline:
     lowers = np.append(math.log(lower) if lower else -math.inf, np.fmax(timeline["lower_end"], timeline["lower_check"]))
     uppers = np.append(math.log(upper), np.fmin(timeline["upper_end"], timeline["upper_check"]))
     is_step = (timeline["dividend_keep"] < 1) | (timeline["dividend_amount"] > 0) | (np.diff(strikes) != 0)
-    if problem.contract.turbo and problem.contract.turbo.reset:
-        is_step |= (lowers[1:] != lowers[:-1]) | (uppers[1:] != uppers[:-1])
+    if (terms := problem.contract.turbo) and terms.reset:
+        # Even where it leaves the barrier as it was, so that Turbos with any levels have the same legs.
+        changes = changes_between(problem.clock, (), problem.now, problem.contract.expiry)
+        is_due = (changes.month_days.astype(np.int64) >> terms.reset.day) % 2 == 1
+        is_step |= np.isin(timeline["end"], changes.at[is_due & (changes.at > terms.as_of)]) & (timeline["is_gap"] > 0)
     lasts = np.union1d(np.flatnonzero(is_step), [len(timeline) - 1])
     firsts, ends_in_step = np.append(0, lasts[:-1] + 1), is_step[lasts]
     before_step = lasts + 1 - ends_in_step
@@ -97,24 +101,30 @@ def gapless_timeline(problem: Problem) -> Timeline:
 
 
 def gapless_open_ends(
-    problem: Problem, spots: Floats | float, strikes: Floats, barriers: Floats, floors: Floats, rates: Floats
+    problem: Problem,
+    spots: Floats | float,
+    sides: Floats,
+    strikes: Floats,
+    barriers: Floats,
+    floors: Floats,
+    rates: Floats,
 ) -> Floats:
-    """Value per unit of open-end Turbos like the problem's own, but for their levels, floors and financing rates.
+    """Value per unit of open-end Turbos like the problem's own, but for their sides, levels, floors and rates.
 
     It is that of redeeming at the next close: `discount * side * (forward - strike by then)`, and at least 0, or the
     floor if the forward is beyond the barrier. In a session of the trading clock that is the intrinsic value.
     """
     contract, now = problem.contract, problem.now
     assert contract.turbo is not None
-    side, close = contract.payoff.side, next(close for close in contract.turbo.redemptions if close >= now)
+    close = next(close for close in contract.turbo.redemptions if close >= now)
     is_today = close <= math.floor(now) + 1 and not problem.clock.periods[0].accrual
     if close == now or (is_today and not any(now < paid.at <= close for paid in problem.market.dividends)):
-        return np.maximum(side * (spots - strikes), 0.0)
+        return np.maximum(sides * (spots - strikes), 0.0)
     timeline = build_timeline(problem.with_contract(replace(contract, expiry=close)))
     forward = forwards(timeline, np.asarray(spots))
-    is_beyond = side * (forward - adjusted(problem, close, barriers, rates)) <= 0
+    is_beyond = sides * (forward - adjusted(problem, close, barriers, rates)) <= 0
     return timeline.discount * np.maximum(
-        side * (forward - adjusted(problem, close, strikes, rates)), np.where(is_beyond, floors, 0.0)
+        sides * (forward - adjusted(problem, close, strikes, rates)), np.where(is_beyond, floors, 0.0)
     )
 
 

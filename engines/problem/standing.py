@@ -85,10 +85,10 @@ def counts_extremes(problem: Problem) -> bool:
     """Whether `low` and `high` can show a hit: one barrier or two, continuous, and watched at the last price."""
     contract, monitoring = problem.contract, problem.contract.monitoring
     is_plain = bool(contract.barriers) and contract.is_continuous and not contract.parisian
-    return is_plain and monitoring.start <= _last_traded(problem) <= monitoring.end
+    return is_plain and monitoring.start <= last_traded(problem) <= monitoring.end
 
 
-def _last_traded(problem: Problem) -> float:
+def last_traded(problem: Problem) -> float:
     return float(math.floor(problem.now)) if problem.clock.is_shut(problem.now) else problem.now
 
 
@@ -104,12 +104,12 @@ def _with_extremes_seen(problem: Problem) -> Problem:
         return problem.with_contract(replace(contract, touched_at=worst))
     if contract.touched or contract.expiry < problem.now or not counts_extremes(problem):
         return problem
-    lower, upper = watched_levels(replace(problem, now=_last_traded(problem)))
+    lower, upper = watched_levels(replace(problem, now=last_traded(problem)))
     passed = [level for level, is_passed in ((lower, low <= lower), (upper, high >= upper)) if is_passed]
     if not passed:
         return problem
     if contract.turbo and contract.unwind:
-        ends = window_end(problem, _last_traded(problem), problem.resumes and not problem.paused)
+        ends = window_end(problem, last_traded(problem), problem.resumes and not problem.paused)
         return unwinding(problem, extreme, ends)
     if len(passed) > 1 and len(set(contract.hit_rebates)) > 1:
         message = "Both barriers were hit, they pay different rebates, and nothing says which came first."

@@ -21,7 +21,7 @@ MEDIUM = simulation(paths=6_000_000)
 """Long enough to be disturbed in mid-run, and short enough to wait for."""
 ENDLESS = simulation(paths=100_000_000, steps=900)
 ENDLESS_TARGET = simulation(target_std_error=1e-3, steps=200, control="none")
-ENDLESS_BOOK = book(range(2000, 2400))
+ENDLESS_BOOK = book(range(5000, 6500))
 
 
 def digits(quote):

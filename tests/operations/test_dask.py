@@ -9,7 +9,7 @@ import psutil
 import pytest
 from distributed import Client
 
-from tests.operations.bodies import NIGHTS, QUOTE, SMALL, answer, digits, refusal, simulation
+from tests.operations.bodies import NIGHTS, QUOTE, SMALL, answer, book, digits, refusal, simulation
 from tests.support.server import (
     COMMAND,
     PATIENCE_SECONDS,
@@ -111,6 +111,18 @@ def test_chunks_run_on_the_cluster_and_give_the_local_digits(cluster, server):
     aimed = simulation(target_std_error=0.003)
     assert digits(cluster.server.post("/v1/quotes", aimed)) == digits(server.post("/v1/quotes", aimed))
     assert cluster.server.metric("cluster_failures_total") == 0
+
+
+def test_a_batch_of_books_spreads_over_the_cluster_and_finds_its_solves_there(cluster, server):
+    books = [book([nights]) for nights in range(2, 8)]
+    names = ("cluster_chunks_total", "cache_misses_total", "cluster_failures_total")
+    before = [cluster.server.metric(name) for name in names]
+    for batch in ({"books": [*books, {}]}, {"books": books[::-1]}):
+        ours, local = (each.post("/v1/books/batch", batch)["results"] for each in (cluster.server, server))
+        assert [each.get("error") or each["price"] for each in ours] == [
+            each.get("error") or pytest.approx(each["price"], abs=1e-6) for each in local
+        ]
+    assert [cluster.server.metric(name) - old for name, old in zip(names, before, strict=True)] == [4, 6, 0]
 
 
 def test_a_worker_killed_with_chunks_in_hand_changes_no_digit(cluster, local_digits):

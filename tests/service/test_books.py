@@ -2,60 +2,94 @@ import csv
 import io
 import json
 
+import pyarrow
 import pytest
 
 from app.schemas.books import Book
-from app.services import books
+from app.services.book_output import ARROW
 from engines.errors import InputError
-from tests.support.pricing import book, changed, quote
-from tests.support.samples import DAX_TURBO, MERTON, NIGHT_JUMP, Draw
-
-BOOK = {
-    "market": {**DAX_TURBO["market"], "dividends": [{"at": "2026-12-22", "fraction": 0.01}]},
-    "model": {"type": "black_scholes", "volatility": 0.15, "overnight": {"volatility": 0.11, "jump": NIGHT_JUMP}},
-    "turbos": {
-        "direction": "long",
-        "strike": [23800, 23700],
-        "barrier": [23800, 23900],
-        "expiry": "2026-12-30",
-        "financing_rate": 0.03,
-    },
-}
+from tests.support.books import ALL_FIELDS, BOOK, assert_rows_match_quotes, book_on_real_terms, random_book
+from tests.support.pricing import book, changed, codes
+from tests.support.samples import KOU, MERTON, NIGHT_JUMP, Draw
 
 
-def row_of(request, row):
-    terms = {name: column[row] if isinstance(column, list) else column for name, column in request["turbos"].items()}
-    contract = {name: cell for name, cell in terms.items() if cell is not None and name != "id"}
-    return {"contract": {"type": "turbo", **contract}, "market": request["market"], "model": request["model"]}
-
-
-def assert_rows_match_quotes(request, rows):
-    reply = book(request)
-    Book.model_validate_json(json.dumps(reply))
-    assert reply["errors"] == []
-    for row in rows:
-        single = row_of(request, row)
-        contract, alone = single["contract"], quote(single, "grid", ["delta", "gamma"])
-        is_rough = "expiry" not in contract or "jumps" in request["model"]
-        ratio = contract.get("ratio", 1)
-        tolerance = (1e-7 if is_rough else 1e-8) * request["market"]["spot"] * ratio
-        assert reply["state"][row] == alone["state"]
-        assert reply["price"][row] == pytest.approx(alone["price"], abs=tolerance)
-        assert reply["gap_premium"][row] == pytest.approx(alone["details"].get("gap_premium", 0), abs=tolerance)
-        assert reply["delta"][row] == pytest.approx(alone["greeks"]["delta"]["value"], abs=1e-4 * ratio)
-        assert reply["gamma"][row] == pytest.approx(alone["greeks"]["gamma"]["value"], rel=1e-2, abs=1e-2 * ratio)
-        assert reply["knock_probability"][row] == pytest.approx(alone["details"]["knock_probability"], abs=1e-3)
+def some_rows(request, draw, count):
+    return draw.sample(range(len(request["turbos"]["strike"])), count)
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_rows_match_single_quotes(seed):
-    draw, rows = Draw(seed), []
-    setting = draw.turbo_setting(has_jumps=0.1)
-    for _ in range(2):
-        terms = draw.turbo_terms(open_end=0.3)
-        rows += [{**terms, **draw.turbo_levels(terms["direction"])} for _ in range(draw.choice([3, 120]))]
-    columns = {name: [row.get(name) for row in rows] for name in sorted({name for row in rows for name in row})}
-    assert_rows_match_quotes({**setting, "turbos": columns}, draw.sample(range(len(rows)), 6))
+    request, draw = random_book(seed)
+    request["tolerance"] = draw.choice([None, None, 1e-6, 1e-4])
+    assert_rows_match_quotes(request, some_rows(request, draw, 6))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_every_field_matches_single_quotes(seed):
+    request, draw = random_book(100 + seed, has_jumps=0)
+    reply = book(request := {**request, "fields": ALL_FIELDS})
+    Book.model_validate_json(json.dumps(reply))
+    assert_rows_match_quotes(request, some_rows(request, draw, 3), reply)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_rows_on_real_terms_match_single_quotes(seed):
+    request, draw = book_on_real_terms(seed)
+    request |= {"fields": ALL_FIELDS} if seed % 3 == 0 else {}
+    assert_rows_match_quotes(request, some_rows(request, draw, 4))
+
+
+@pytest.mark.parametrize(
+    ("time", "jumps"),
+    [
+        *(
+            (time, None)
+            for time in ("09:00:00", "12:00:00", "17:25:00", "17:29:59", "17:29:59.999", "17:30:00", "21:00:00")
+        ),
+        *((time, KOU) for time in ("09:00:00", "17:25:00", "17:29:50")),
+    ],
+    ids=str,
+)
+def test_rows_beside_their_kinks_at_any_time_of_day(time, jumps):
+    """Smart rows step at the barrier, and open-end ones bend where redeeming starts to pay."""
+    barriers = [24039.9, 24038, 24000, 23900, 23700, 23400]
+    turbos = {
+        "strike": [*barriers, *(barrier - 100 for barrier in barriers)],
+        "barrier": barriers * 2,
+        "monitoring": [None] * 6 + [{"type": "close"}] * 6,
+        "expiry": None,
+        "horizon": {"nights": 2},
+        "minimum_payout": 0.1,
+    }
+    request = changed(BOOK, turbos=turbos, market={"valuation_time": f"2026-12-18T{time}+01:00"})
+    assert_rows_match_quotes(
+        changed(request, model={"jumps": jumps}) if jumps else request, range(0, 12, 2 if jumps else 1)
+    )
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"model": {"volatility": 0}},
+        {"model": {"volatility": 0.002, "overnight": None}, "turbos": {"financing_rate": None}},
+        {"model": {"overnight": {"volatility": 1e-5}}},
+        {
+            "market": {"rate": -0.03, "dividend_yield": -0.04125},
+            "model": {"overnight": None},
+            "turbos": {"financing_rate": None},
+        },
+        {"market": {"spot": 2_400_000}},
+        {"market": {"dividends": [{"at": "2026-12-22", "amount": 20_000}]}},
+        {"market": {"dividends": [{"at": "2026-12-21T17:30:00+01:00", "amount": 200}]}, "turbos": {"expiry": None}},
+        {
+            "market": {"dividends": [{"at": "2026-12-22", "amount": 30_000}]},
+            "turbos": {"direction": "short", "strike": 25_000, "barrier": [25_000, 24_500], "dividend_adjustment": 0},
+        },
+    ],
+    ids=str,
+)
+def test_degenerate_inputs_match_single_quotes(change):
+    assert_rows_match_quotes(changed(BOOK, **change), range(2))
 
 
 def test_rows_that_each_have_their_own_financing_rate():
@@ -94,6 +128,12 @@ def test_rows_that_each_have_their_own_financing_rate():
             }
         },
         *({"model": {"overnight": {"volatility": 0.11, "jump": {**NIGHT_JUMP, name: 0.03}}}} for name in NIGHT_JUMP),
+        {"market": {"discount_rate": 0.05}},
+        {"market": {"fx_rate": 0.5}, "turbos": {"minimum_payout": 1}},
+        {"market": {"low": 23850}},
+        {"turbos": {"unwind": {"minutes": 30}}},
+        {"turbos": {"barrier_reset": {"day": 22, "buffer": 0.01}}},
+        {"turbos": {"terms_as_of": "2026-12-16"}},
         {"turbos": {"strike": [23799, 23700]}},
         {"turbos": {"barrier": [23801, 23900]}},
         {"turbos": {"expiry": "2026-12-29"}},
@@ -111,23 +151,6 @@ def test_no_change_is_answered_from_a_stale_cache(change):
     before, request = book(BOOK)["price"], changed(BOOK, **change)
     assert book(request)["price"] != before
     assert_rows_match_quotes(request, range(2))
-
-
-def test_a_tick_reuses_the_solves_and_gives_the_digits_of_a_fresh_one():
-    book(BOOK)
-    tick = changed(BOOK, market={"spot": 24011, "valuation_time": "2026-12-18T12:34:56+01:00"})
-    written = books.write_book(json.dumps(tick).encode(), False, 0.0)
-    assert written.cache_misses == 0 < written.cache_hits
-    books._tails.cache_clear()
-    assert book(tick)["price"] == json.loads(written.body)["price"]
-
-
-def test_the_cache_stays_within_its_bytes(monkeypatch):
-    cache = books._tails()
-    monkeypatch.setattr(cache, "most_bytes", 30_000)
-    for step in range(12):
-        book(changed(BOOK, model={"volatility": 0.2 + step / 100}))
-        assert 0 < cache.bytes <= 30_000
 
 
 def test_a_bad_row_gets_its_own_error():
@@ -182,3 +205,65 @@ def test_csv_keeps_ids_as_text_and_errors_in_their_rows(server):
 def test_a_touched_row_still_has_its_expiry_read():
     reply = book(changed(BOOK, turbos={"touched": True, "expiry": ["2026-12-01", "2027-13-45"]}))
     assert reply["state"] == ["expired", None] and reply["errors"][0]["field"] == "expiry"
+
+
+def test_an_id_cannot_start_a_formula_under_another_delimiter(server):
+    request = changed(BOOK, turbos={"id": ["x;=1+1;", "y"], "expiry": ["2026-12-30", "z;=1+1"]})
+    text = server.client.post("/v1/books", json=request, headers={"Accept": "text/csv"}).text
+    cells = [cell for line in csv.reader(io.StringIO(text), delimiter=";") for cell in line]
+    assert len(cells) > 3 and not any(cell.startswith("=") for cell in cells)
+
+
+def test_csv_carries_its_warnings_in_a_header(server):
+    request = changed(BOOK, turbos={"expiry": "2026-12-26"})
+    response = server.client.post("/v1/books", json=request, headers={"Accept": "text/csv"})
+    assert json.loads(response.headers["X-Warnings"]) == book(request)["warnings"] != []
+
+
+@pytest.mark.parametrize("ids", [["a", "ü€"], [7, None], None], ids=str)
+def test_arrow_holds_what_json_does(server, ids):
+    request = changed(BOOK, turbos={"id": ids, "strike": [23800, 24000], "expiry": "2026-12-26"})
+    request["fields"] = ["vega", "price"]
+    response, reply = (
+        server.client.post("/v1/books", json=request, headers={"Accept": ARROW}),
+        server.post("/v1/books", request),
+    )
+    table = pyarrow.ipc.open_stream(response.content).read_all()
+    table.validate(full=True)
+    metadata = {name.decode(): json.loads(value) for name, value in table.schema.metadata.items()}
+    assert response.headers["content-type"] == ARROW and table.column_names == ["id", "vega", "price", "state"]
+    assert {**table.to_pydict(), **metadata, "elapsed_ms": 0} == {**reply, "elapsed_ms": 0}
+    assert reply["errors"] and reply["warnings"]
+
+
+def test_a_repeated_key_is_warned_of_on_every_tick(server):
+    body = json.dumps(BOOK).replace('"direction"', '"strike": 1, "direction"').replace('"spot"', '"spot": 1, "spot"')
+    for _ in range(2):
+        reply = server.client.post("/v1/books", content=body).json()
+        assert codes(reply) == {"duplicate_key"} and len(reply["warnings"]) == 2
+        assert reply["price"] == pytest.approx(book(BOOK)["price"], abs=1e-4)
+
+
+def test_a_fault_in_a_real_term_is_its_rows_alone():
+    turbos = {
+        "strike": [23800] * 5,
+        "barrier": 23900,
+        "terms_as_of": [None, "2026-12-22", None, None, "2026-12-16"],
+        "unwind": {"minutes": 30},
+        "touched": [None, None, True, None, None],
+        "knock_out_time": [None, None, "2026-12-19T10:00:00Z", "2026-12-18T10:00:00Z", None],
+    }
+    reply = book(changed(BOOK, turbos=turbos))
+    assert [(error["row"], error["field"]) for error in reply["errors"]] == [
+        (1, "terms_as_of"),
+        (2, "knock_out_time"),
+        (3, "knock_out_time"),
+    ]
+    assert reply["state"] == ["alive", None, None, None, "alive"] and codes(reply) == {"terms_rolled"}
+
+
+@pytest.mark.parametrize(("fields", "field"), [({"fields": ["rho"]}, "fields.0"), ({"tolerance": 1e-9}, "tolerance")])
+def test_a_bad_option_is_named(fields, field):
+    with pytest.raises(InputError) as refusal:
+        book({**BOOK, **fields})
+    assert refusal.value.faults[0].field == field

@@ -3,16 +3,20 @@
 import asyncio
 import json
 
-from app.services import books, profiles, quotes
+from app.services import book_dispatch, profiles, quotes
 from app.services.job import Job
 from engines.simulation.plan import run_chunk
 
 
 class InlinePool:
     size = chunk_slots = 1
+    homes = batch_homes = (0,)
 
     async def run(self, task, *arguments, background=False):
         return task(*arguments)
+
+    async def run_at(self, home, task, *arguments):
+        return home, task(*arguments)
 
     async def run_chunk(self, plan, first_path, size, background):
         return run_chunk(plan, first_path, size)
@@ -33,7 +37,7 @@ def price(request, name=None, **options):
 
 
 def book(request):
-    return _call(books.book, request, False)
+    return json.loads(asyncio.run(book_dispatch.book(Job(InlinePool()), json.dumps(request).encode())).body)
 
 
 def profile(request):

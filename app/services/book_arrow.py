@@ -1,0 +1,72 @@
+"""A priced book as an Arrow IPC stream: one record batch, with the rest of the answer as JSON in its metadata."""
+
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import nanoarrow
+import numpy as np
+import orjson
+from nanoarrow.ipc import StreamWriter
+
+from app.services.book_output import STATES, PricedBook, errors_json
+from app.services.quotes import reply_fields
+from app.translate.book_dates import States
+from engines.arrays import Flags, Floats, Integers
+
+NUMBER, WHOLE_NUMBER, TEXT = (
+    nanoarrow.c_schema(kind()) for kind in (nanoarrow.float64, nanoarrow.int64, nanoarrow.string)
+)
+STATE_BYTES = np.array([(state or "").encode() for state in STATES])
+
+
+def _array(kind: Any, is_null: Flags, *buffers: Any) -> Any:
+    nulls = int(np.count_nonzero(is_null))
+    validity = np.packbits(~is_null, bitorder="little") if nulls else None
+    return nanoarrow.c_array_from_buffers(kind, len(is_null), [validity, *buffers], nulls, validation_level="none")
+
+
+def numbers_array(column: Floats) -> Any:
+    return _array(NUMBER, np.isnan(column), np.ascontiguousarray(column))
+
+
+def _texts_array(is_null: Flags, lengths: Integers, characters: Any) -> Any:
+    offsets = np.zeros(len(lengths) + 1, np.int32)
+    np.cumsum(lengths, out=offsets[1:])
+    return _array(TEXT, is_null, offsets, characters)
+
+
+def ids_array(ids: list[Any]) -> Any:
+    """Whole numbers if all are; otherwise text."""
+    kinds, is_null = set(map(type, ids)), np.array([each is None for each in ids], dtype=bool)
+    if int in kinds and str not in kinds:
+        return _array(WHOLE_NUMBER, is_null, np.array([each or 0 for each in ids], np.int64))
+    texts = [b"" if each is None else str(each).encode() for each in ids]
+    return _texts_array(is_null, np.fromiter(map(len, texts), np.int64, len(texts)), b"".join(texts))
+
+
+def states_array(states: States) -> Any:
+    lengths, padded = np.strings.str_len(STATE_BYTES)[states], STATE_BYTES[states].view(np.uint8)
+    return _texts_array(lengths == 0, lengths, padded[padded > 0])
+
+
+def arrow_stream(arrays: Mapping[str, Any], metadata: Mapping[str, bytes]) -> bytes:
+    columns = nanoarrow.struct({name: array.schema for name, array in arrays.items()}, nullable=False)
+    schema, children = nanoarrow.c_schema(columns).modify(metadata=metadata), list(arrays.values())
+    batch = nanoarrow.c_array_from_buffers(schema, len(children[0]), [None], children=children, validation_level="none")
+    stream = io.BytesIO()
+    with StreamWriter.from_writable(stream) as writer:
+        writer.write_array(batch)
+    return stream.getvalue()
+
+
+def as_arrow(book: PricedBook, started: float) -> bytes:
+    labels, states = book.labels, book.states.tobytes()
+    if labels.arrow_ids is None:
+        labels.arrow_ids = ids_array(book.ids)
+    if labels.arrow_states is None or labels.arrow_states[0] != states:
+        labels.arrow_states = states, states_array(book.states)
+    numbers = {name: numbers_array(column) for name, column in book.columns.items()}
+    metadata = {name: orjson.dumps(value) for name, value in reply_fields(book.notices, started).items()}
+    arrays = {"id": labels.arrow_ids, **numbers, "state": labels.arrow_states[1]}
+    return arrow_stream(arrays, {"errors": errors_json(book.faults), **metadata})

@@ -1,0 +1,113 @@
+"""Many books in one request. Each goes to the worker that holds its solve, and succeeds or fails alone."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
+
+from pydantic_core import to_json
+
+from app.errors import OverloadedError, problem_document
+from app.schemas.base import parse
+from app.schemas.books import BookBatchRequest, FailedBook
+from app.schemas.json_text import split_list, split_object
+from app.services.batches import in_turn
+from app.services.book_dispatch import SPLIT_HERE_BYTES, counted, directory, for_holder, weight_of
+from app.services.book_output import JSON
+from app.services.book_text import BookText, book_text
+from app.services.books import TurbosNeededError, Written, write_book
+from app.services.job import Job
+from app.settings import MEBIBYTE, limits
+from engines.errors import InputError, Notice, TurboquoteError
+from engines.interrupts import checkpoint
+
+WEIGHT_A_TASK = 12.0
+"""In small books: enough to hide the round trip to a worker, and few enough to tick within a slice or two."""
+MOST_ANSWER_BYTES = 160 * MEBIBYTE
+"""Over a million rows. Two bytes of a request can ask for a hundred of the answer, which waits in the server."""
+TASKS_A_WORKER = 2
+"""One waits while the other runs, so that a worker need not wait for the server."""
+
+
+class Split(NamedTuple):
+    texts: list[BookText]
+    notices: list[Notice]
+    """About the batch as a whole. Each book carries them."""
+
+
+def _split(body: bytes) -> Split:
+    most = limits().max_batch_quotes
+    too_many = f"Send at most {most:,} books a batch."
+    members, notices = split_object(body) or ({}, [])
+    books = split_list(bytes(members["books"]), "books", most, too_many) if members.keys() == {"books"} else None
+    if books is not None:
+        return Split([book_text(bytes(each)) for each in books], notices)
+    documents = parse(BookBatchRequest, body).books
+    if len(documents) > most:
+        raise InputError("books", too_many)
+    return Split([book_text(to_json(each, inf_nan_mode="constants")) for each in documents], notices)
+
+
+def _failed(error: TurboquoteError) -> Written:
+    return Written(FailedBook(error=problem_document(error)).model_dump_json().encode(), [], 0, 0)
+
+
+def write_books(texts: list[BookText], notices: list[Notice], started: float) -> list[Written | None]:
+    """None for a book whose `turbos` must be sent."""
+    written: list[Written | None] = []
+    for text in texts:
+        checkpoint()
+        try:
+            written.append(write_book(text, JSON, started, notices))
+        except InputError as error:
+            written.append(_failed(error))
+        except TurbosNeededError:
+            written.append(None)
+    return written
+
+
+def _tasks(texts: list[BookText], places: list[int]) -> Iterator[list[int]]:
+    task, weight = [], 0.0
+    for place in places:
+        task.append(place)
+        if (weight := weight + weight_of(texts[place])) >= WEIGHT_A_TASK:
+            yield task
+            task, weight = [], 0.0
+    if task:
+        yield task
+
+
+async def batch(job: Job, body: bytes) -> bytes:
+    job.method, pool = "grid", job.pool
+    texts, notices = _split(body) if len(body) <= SPLIT_HERE_BYTES else await pool.run(_split, body)
+    homes = pool.batch_homes
+    books, answers, answered = directory(homes != pool.homes), [b""] * len(texts), 0
+    places: dict[Hashable, list[int]] = {home: [] for home in homes}
+    loads, models = dict.fromkeys(homes, 0.0), Counter(text.model for text in texts)
+    known = [books.home_of(text, homes, by_model=models[text.model] == 1) for text in texts]
+    # Books that have no worker yet go last, the largest first, each to the worker with the least to do.
+    for place in sorted(range(len(texts)), key=lambda place: (known[place] is None, -weight_of(texts[place]))):
+        home = min(homes, key=lambda home: (loads[home], books.loads[home])) if known[place] is None else known[place]
+        places[home].append(place)
+        loads[home] += weight_of(texts[place])
+
+    async def run(home: Hashable, task: list[int], may_spare: bool = True) -> None:
+        nonlocal answered
+        own = [for_holder(texts[place], may_spare and books.holder(texts[place].key) == home) for place in task]
+        try:
+            home, written = await pool.run_at(home, write_books, own, notices, job.started)
+        except OverloadedError as error:
+            written = [_failed(error)] * len(task)
+        for place, each in zip(task, written, strict=True):
+            if each is None:
+                await run(home, [place], may_spare=False)
+            else:
+                answers[place], answered = counted(each).body, answered + len(each.body)
+                books.note(texts[place], home)
+        if answered > MOST_ANSWER_BYTES:
+            raise InputError("books", "Together these books have too many rows to answer at once. Split the batch.")
+
+    async def work_of(home: Hashable) -> None:
+        await in_turn(list(_tasks(texts, places[home])), lambda task: run(home, task), TASKS_A_WORKER)
+
+    await in_turn(homes, work_of, len(homes))
+    return b'{"results":[%b]}' % b",".join(answers)

@@ -1,0 +1,134 @@
+"""Turbos that share their dates and their rules: one timeline, and the levels of any of them along it."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from engines.arrays import Floats, Integers
+from engines.book.boxes import AXES, CASH_UNIT, FINANCING_RATE, FLOOR, OTHER_LEVEL, RESET_BUFFER
+from engines.book.induction import Columns
+from engines.book.rows import Rows
+from engines.book.stages import NO_CHECK, Session, Stages, stages_of
+from engines.grid.windows import WindowCalendar
+from engines.problem.contracts import TurboTerms
+from engines.problem.gapless import gapless_timeline
+from engines.problem.levels import Changes, Levels, Rules, changes_between, level_paths
+from engines.problem.models import Model
+from engines.problem.problem import Problem
+from engines.problem.timeline import Timeline, build_timeline
+
+LONGER_FIRST_LEG = 1.25
+"""With no sessions to count from, a solve allows for a valuation time this much further from the first leg's end."""
+
+
+def terms_of(problem: Problem) -> TurboTerms:
+    assert problem.contract.turbo is not None
+    return problem.contract.turbo
+
+
+def with_still_levels(problem: Problem) -> Problem:
+    """Its timeline says when the barrier or the strike counts, for any row."""
+    still = replace(terms_of(problem), financing_rate=0.0, dividend_adjustment=0.0, reset=None)
+    return problem.with_contract(replace(problem.contract, turbo=still))
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    problem: Problem
+    """A long Turbo with these dates and rules, whose barrier is above its strike."""
+    timeline: Timeline
+    model: Model
+    is_smart: bool
+    """Whether the level that is watched continuously is the strike."""
+    calendar: WindowCalendar | None = None
+    """Of its unwind windows."""
+
+    @classmethod
+    def of(cls, problem: Problem, calendar: WindowCalendar | None) -> "Cohort":
+        timeline = build_timeline(with_still_levels(problem))
+        return cls(problem, timeline, problem.model, terms_of(problem).watches_strike, calendar)
+
+    def without_gaps(self) -> "Cohort":
+        """The problem's barrier must be watched throughout. Its financing need only mark the nights that have any."""
+        terms = terms_of(self.problem)
+        marked = replace(terms, financing_rate=0.01 * bool(terms.financing_rate), dividend_adjustment=0.0)
+        timeline = gapless_timeline(self.problem.with_contract(replace(self.problem.contract, turbo=marked)))
+        return Cohort(self.problem, timeline, Model(self.model.diffusion), is_smart=False)
+
+    @cached_property
+    def stages(self) -> Stages:
+        return stages_of(self.timeline, self.model, self.problem.contract.payoff.strike)
+
+    @cached_property
+    def is_always_watched(self) -> bool:
+        table, moves = self.stages.table, self.stages.moves[:-1]
+        has_unchecked_gap = (table["gap_check"][table["is_gap"]] == NO_CHECK).any()
+        return all(move.is_watched for move in moves if isinstance(move, Session)) and not has_unchecked_gap
+
+    @property
+    def first_leg(self) -> Timeline:
+        return Timeline(self.timeline.table[:, :1])
+
+    @property
+    def first_session(self) -> Session | None:
+        """None in a gap."""
+        move = self.stages.moves[self.stages.table["move"][0]]
+        return move if isinstance(move, Session) else None
+
+    @cached_property
+    def longest_first_move(self) -> Session | None:
+        """The running session as it was at its start."""
+        move, now = self.first_session, self.problem.now
+        if move is None:
+            return None
+        end = float(self.timeline["end"][0])
+        is_continuous = self.problem.clock.is_continuous
+        return move.scaled(LONGER_FIRST_LEG if is_continuous else max((end - math.floor(now)) / (end - now), 1.0))
+
+    @cached_property
+    def cash(self) -> float:
+        """All the cash dividends that may bear on the value. An unwind window can run past expiry."""
+        problem = self.problem
+        last = len(problem.clock.periods) if problem.contract.unwind else problem.contract.expiry
+        return sum(dividend.amount for dividend in problem.market.dividends if problem.now < dividend.at <= last)
+
+    @cached_property
+    def changes(self) -> Changes:
+        problem = self.problem
+        changes = changes_between(problem.clock, problem.dividends, problem.now, problem.contract.expiry)
+        return Changes(*(column[changes.at > terms_of(problem).as_of] for column in changes))
+
+    @cached_property
+    def changes_by_node(self) -> Integers:
+        """How many have come by each node. Levels move in gaps alone."""
+        counts = np.searchsorted(self.changes.at, self.timeline["end"], "right") * (self.timeline["is_gap"] > 0)
+        return np.maximum.accumulate(np.append(0, counts))
+
+    def digest(self, stage: int) -> bytes:
+        """Equal for two cohorts of one book that agree on all but how much is left of the first stage."""
+        by_stage = self.changes_by_node[self.stages.table["node"][stage:]]
+        return self.stages.digest(stage, by_stage, *self.changes[1:])
+
+    def watched_levels(self, rows: Rows) -> Floats:
+        return rows.strikes if self.is_smart else rows.barriers
+
+    def terms(self, rows: Rows) -> Floats:
+        """Rows x the axes of a box. Where cash matters it has an axis, and the floor is counted in cash."""
+        levels, terms = self.watched_levels(rows), np.empty((len(rows.sides), AXES))
+        terms[:, OTHER_LEVEL] = (rows.barriers if self.is_smart else rows.strikes) / levels
+        terms[:, FLOOR] = rows.floors if self.cash else rows.floors / levels
+        terms[:, FINANCING_RATE], terms[:, CASH_UNIT] = rows.financing_rates, 1 / levels if self.cash else 1.0
+        terms[:, RESET_BUFFER] = rows.reset_buffers
+        return terms
+
+    def columns(self, side: float, terms: Floats, nodes: int | None = None) -> Columns:
+        """The levels of Turbos with these terms, at the timeline's first `nodes`, or at all."""
+        units, rates, buffers = (terms[:, axis].copy() for axis in (CASH_UNIT, FINANCING_RATE, RESET_BUFFER))
+        in_cash = 1 / units, terms[:, OTHER_LEVEL] / units
+        rules = Rules.of(self.problem.contract)._replace(sides=side, financing_rates=rates, reset_buffers=buffers)
+        today = Levels(*(in_cash if self.is_smart else in_cash[::-1]))
+        strikes, barriers = level_paths(today, rules, self.changes, self.changes_by_node[:nodes])
+        strikes, barriers = strikes / in_cash[0], barriers / in_cash[0]
+        return Columns(strikes, barriers, strikes if self.is_smart else barriers, terms[:, FLOOR] * units, units)

@@ -1,0 +1,144 @@
+"""What jumps add over the rest of a session.
+
+The paths with no jump keep every kink sharp, and `tick` integrates them row by row. The others add
+
+    J(t, x) = (P(t) - exp(-lambda t) P0(t)) g (x)
+
+where P is the session's operator over a time t, and P0 that of its diffusion alone. J is smooth in x and in
+ln t. It is solved at times that halve, by squaring the operators, and a tick interpolates between those.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from engines.arrays import Floats
+from engines.book.cohort import Cohort
+from engines.book.induction import Columns, Functions, new_scratch, on_finer_mesh, settle
+from engines.book.mesh import VALUES_TO_POWERS, Mesh
+from engines.book.operators import HIT_SLOT, TOUCH_SLOT, session_matrix
+from engines.book.parts import Series, contract, fill_weights, new_row_scratch
+from engines.book.settlement import ABSENT, Panels
+from engines.book.stages import Session, StageTable
+from engines.book.tick import CURVATURE, HIT, PREMIUM, SLOPE
+from engines.compiled import kernel
+from engines.grid.panels import ORDER, TO_VALUES
+from engines.interrupts import checkpoint
+
+TIMES_AN_OCTAVE, OCTAVES = 2, 15
+"""From twice the session down to two seconds of it. Below that J is a millionth of its size, and linear in t."""
+TIMES = TIMES_AN_OCTAVE * OCTAVES + 1
+STENCIL = 8
+"""Times in the interpolation, which is then good to about 1e-5 of J."""
+LAYER_SHARES = np.array([1 / 6, 1 / 36])
+"""Of the first panel. J falls to zero at the barrier over the deviation that is left, so it needs finer ones."""
+
+
+def with_layer(mesh: Mesh) -> Mesh:
+    first = mesh.edges[np.searchsorted(mesh.edges, 0.0) + int(mesh.side)]
+    return mesh.with_edges(np.union1d(mesh.edges, first * LAYER_SHARES))
+
+
+def _propagator(session: Session, mesh: Mesh, is_hit: bool) -> Floats:
+    """From values at the nodes to the same, leaving the dead side and the weights alone, so that it can be squared."""
+    matrix, blocks = session_matrix(session, mesh), mesh.alive if session.is_watched else range(mesh.blocks)
+    panels = matrix[ORDER:-ORDER].reshape(-1, ORDER, matrix.shape[1])
+    panels[:] = TO_VALUES @ panels
+    if is_hit:
+        matrix[:, ORDER * mesh.blocks + HIT_SLOT] = matrix[:, ORDER * mesh.blocks + TOUCH_SLOT]
+    square, rows = np.eye(matrix.shape[1]), slice(ORDER * blocks.start, ORDER * blocks.stop)
+    square[rows] = math.exp(-session.interest) * matrix[rows]
+    return square
+
+
+def _propagators(session: Session, mesh: Mesh) -> Floats:
+    """With jumps and without, by premium and knock probability. A jump ends a path of the second kind."""
+    assert session.jumps is not None
+    certain = session._replace(interest=0.0)
+    none = session._replace(
+        carry=session.carry - session.jump_drift, jump_drift=0.0, jumps=replace(session.jumps, intensity=0.0)
+    )
+    pairs = (
+        (session, certain),
+        (none._replace(interest=session.interest + session.arrivals), none._replace(interest=session.arrivals)),
+    )
+    return np.array([[_propagator(each, mesh, bool(is_hit)) for is_hit, each in enumerate(pair)] for pair in pairs])
+
+
+def jump_operators(longest: Session, mesh: Mesh) -> Floats:
+    """TIMES x premium and knock probability x the matrix of J, for the blocks in which the session may start."""
+    blocks = mesh.alive if longest.is_watched else range(mesh.blocks)
+    operators = np.empty((TIMES, 2, ORDER * len(blocks), ORDER * (mesh.blocks + 1)))
+    for first in range(TIMES_AN_OCTAVE):
+        propagators = _propagators(longest.scaled(2 ** (first / TIMES_AN_OCTAVE + 1 - OCTAVES)), mesh)
+        for time in range(first, TIMES, TIMES_AN_OCTAVE):
+            checkpoint()
+            operators[time] = (propagators[0] - propagators[1])[:, ORDER * blocks.start : ORDER * blocks.stop]
+            propagators = propagators @ propagators
+    return operators
+
+
+@kernel
+def _settled(
+    stages: StageTable, side: float, columns: Columns, functions: Functions, edges: Floats, noise: float
+) -> Floats:
+    blocks, panels = len(edges) - 1, Panels(edges, edges, np.zeros((0, 1, ORDER)))
+    settled = np.empty((len(columns.floors), blocks + 1, 2, ORDER))
+    for column in range(len(settled)):
+        scratch = new_scratch(blocks)
+        settle(scratch, stages, 0, (0, blocks), side, columns, column, functions, panels, ABSENT, noise)
+        settled[column] = scratch.settled.reshape(blocks + 1, 2, ORDER)
+    return settled
+
+
+def jump_values(
+    cohort: Cohort, operators: Floats, columns: Columns, functions: Functions, meshes: tuple[Mesh, Mesh], noise: float
+) -> Floats:
+    """Columns x TIMES x blocks x 2 x ORDER, on the second mesh. `functions` lie on the first."""
+    finer, count = meshes[1], len(columns.floors)
+    functions = on_finer_mesh(functions, *meshes)
+    settled = _settled(cohort.stages.table, finer.side, columns, functions, finer.block_edges, noise)
+    values = operators @ settled.transpose(2, 1, 3, 0).reshape(2, -1, count)
+    values = values.reshape(TIMES, 2, -1, ORDER, count).transpose(4, 0, 2, 1, 3)
+    whole = np.zeros((count, TIMES, finer.blocks, 2, ORDER))
+    first = finer.alive.start if values.shape[2] < finer.blocks else 0
+    whole[:, :, first : first + values.shape[2]] = values
+    whole[:, :, 1:-1] = whole[:, :, 1:-1] @ VALUES_TO_POWERS.T
+    return whole
+
+
+def at_share(day_jumps: Floats, share: float) -> Floats:
+    """Terms x blocks x 2 x ORDER, with this share of the longest session left."""
+    place = TIMES_AN_OCTAVE * (math.log2(max(share, 1e-300)) + OCTAVES - 1)
+    if place <= 0:
+        return day_jumps[0] * 2 ** (place / TIMES_AN_OCTAVE)
+    first = min(max(int(place) + 1 - STENCIL // 2, 0), TIMES - STENCIL)
+    times = range(first, first + STENCIL)
+    weights = [math.prod((place - other) / (time - other) for other in times if other != time) for time in times]
+    return np.tensordot(weights, day_jumps[first : first + STENCIL], 1)
+
+
+@kernel
+def add_jumps(results: Floats, series: Series, rows: Any, coefficients: Floats, is_watched: bool, spot: float) -> None:
+    scratch, edges = new_row_scratch(1), series.edges
+    for row in rows:
+        position = math.log(spot) - row.origin
+        if is_watched:
+            position = series.side * max(series.side * position, 1e-300)
+        block = np.searchsorted(edges, position, "right") - 1
+        contract(scratch, 0, coefficients, block, fill_weights(scratch, series, row))
+        numbers = scratch.numbers
+        slope = curvature = numbers[1] * math.exp(position)
+        premium, hit = numbers[0] + slope, numbers[ORDER]
+        if 0 < block < len(edges) - 2:
+            stretch = 2.0 / (edges[block + 1] - edges[block])
+            place, premium, slope, curvature, hit = (position - edges[block]) * stretch - 1.0, 0.0, 0.0, 0.0, 0.0
+            for power in range(ORDER - 1, -1, -1):
+                curvature, slope = curvature * place + 2.0 * slope * stretch, slope * place + premium * stretch
+                premium, hit = premium * place + numbers[power], hit * place + numbers[ORDER + power]
+        results[row.index, PREMIUM] += row.level * premium
+        results[row.index, SLOPE] += row.level * slope
+        results[row.index, CURVATURE] += row.level * curvature
+        results[row.index, HIT] += hit

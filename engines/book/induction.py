@@ -1,0 +1,381 @@
+"""Takes columns back through the stages: `u <- matrix @ projection(settlement(u))`.
+
+The projection is the least-squares polynomial on each panel, integrated piece by piece. What it drops is
+orthogonal to every such polynomial. So where the next move's kernel is smooth across the panel, a kink or a
+step inside it costs no accuracy, and one mesh can serve columns whose kinks all differ. Where the kernel
+is too narrow for that, the result's last terms show it, and the panel is split for all columns.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.arrays import Flags, Floats, Integers
+from engines.book.mesh import BLOCK, LEGENDRE_TO_POWERS, Mesh
+from engines.book.operators import HIT_SLOT, LEVEL_SLOT, STRIKE_SLOT, TOUCH_SLOT, Matrices, Operators
+from engines.book.settlement import (
+    ABSENT,
+    MOST_BOUNDARIES,
+    Levels,
+    Panels,
+    Settlement,
+    Spans,
+    carried,
+    find_boundaries,
+    is_zero,
+    line_of,
+    piece_from,
+    settlement_of,
+    values_on,
+)
+from engines.book.stages import Stages, StageTable
+from engines.compiled import kernel, uncounted
+from engines.grid.mesh import GridTooLargeError
+from engines.grid.panels import FALLING, NODES, ORDER, RISING, TO_VALUES, WEIGHTS
+from engines.interrupts import checkpoint
+from engines.numerics.lanes import entry, load, magnitude, spread, store, total
+
+KEPT = 3
+"""A stage reads the results of the two after it, and must leave them whole in case it has to run again."""
+TODAY_SHARE, EARLIER_SHARE = 0.25, 2.0
+"""Of the tolerance, for a panel's last two terms. Ticks read today's functions point by point. The others are
+smoothed first, and that removes nearly all of such an error."""
+NEGLIGIBLE_SHARE = 1e-4
+"""Of the tolerance: a block this small is taken as zero, and costs nothing further."""
+REDEMPTION_NOISE = 0.05
+"""Of the tolerance: a smaller loss is no reason to redeem."""
+COLUMN_STAGES_A_CALL = 3000
+"""A few milliseconds, after which other work gets its turn."""
+MOST_STAGES_A_CALL = 512
+"""Each may need a matrix of its own."""
+
+SHARES = (NODES + 1) / 2
+HALF_WEIGHTS = WEIGHTS / 2
+FROM_MOMENTS = np.ascontiguousarray((TO_VALUES * (2 * np.arange(ORDER) + 1)).T)
+LAST_TERMS = 1 / LEGENDRE_TO_POWERS[-1, -1], 1 / LEGENDRE_TO_POWERS[-2, -2]
+"""From the two highest powers to the two highest Legendre coefficients."""
+
+
+class Tolerances(NamedTuple):
+    premium: float
+    """As a share of the spot."""
+    hit: float
+
+
+class Columns(NamedTuple):
+    """In units of today's watched level."""
+
+    strikes: Floats
+    barriers: Floats
+    watched: Floats
+    """Nodes of the timeline x columns."""
+    floors: Floats
+    units: Floats
+    """What 1 of cash is worth."""
+
+
+class Functions(NamedTuple):
+    """The result of stage s is at s % KEPT."""
+
+    numbers: Floats
+    """KEPT x columns x blocks x 2 x ORDER."""
+    spans: Integers
+    """KEPT x columns x the first block that is not zero, and the one after the last."""
+
+
+class Unwound(NamedTuple):
+    """What unwind windows take off the payouts of some consecutive stages."""
+
+    by_stage: Integers
+    """Stages x the first column's table for a gap, the step to the next column's, and the place in `shortfalls`."""
+    window_edges: Floats
+    window_tables: Floats
+    shortfalls: Floats
+    """Places x columns x blocks x ORDER: what a session's touches lose."""
+
+    @classmethod
+    def nothing(cls, stages: int) -> "Unwound":
+        by_stage = np.zeros((stages, 3), np.int64) + (ABSENT, 0, ABSENT)  # noqa: RUF005 - arithmetic
+        return cls(by_stage, np.zeros(2), np.zeros((0, 1, ORDER)), np.zeros((0, 0, 0, ORDER)))
+
+
+class Scratch(NamedTuple):
+    settled: Floats
+    """The projection's values at the nodes, block by block, and then the block of weights."""
+    is_filled: Flags
+    moments: Floats
+    boundaries: Floats
+
+
+@kernel
+def new_scratch(blocks: int) -> Scratch:
+    boundaries = np.full(MOST_BOUNDARIES + 1, math.inf)
+    return Scratch(np.zeros(BLOCK * (blocks + 1)), np.ones(blocks + 1, np.bool_), np.zeros(BLOCK), boundaries)
+
+
+@uncounted
+def levels_at(columns: Columns, column: int, node: int) -> Levels:
+    node = min(node, len(columns.strikes) - 1)
+    return Levels(columns.strikes[node, column], columns.barriers[node, column], columns.watched[node, column])
+
+
+@uncounted
+def _project_panel(
+    scratch: Scratch,
+    block: int,
+    settlement: Settlement,
+    panels: Panels,
+    spans: Spans,
+    numbers: Floats,
+    smooth: int,
+    later: int,
+) -> bool:
+    """Whether the panel holds anything."""
+    low, high, moments = panels.edges[block], panels.edges[block + 1], scratch.moments
+    start, has_moments = low, False
+    while start < high:
+        piece = piece_from(settlement, scratch.boundaries, panels, spans, start, high)
+        if not is_zero(piece):
+            positions = start + (piece.end - start) * load(SHARES, 0)
+            at_smooth, at_later = smooth + BLOCK * piece.smooth_block, later + BLOCK * piece.later_block
+            premiums, hits = values_on(settlement, piece, panels, numbers, at_smooth, at_later, positions)
+            if start == low and piece.end == high:
+                store(scratch.settled, BLOCK * block, premiums)
+                store(scratch.settled, BLOCK * block + ORDER, hits)
+                return True
+            if not has_moments:
+                moments[:], has_moments = 0.0, True
+            places = (positions - 0.5 * (low + high)) * (2.0 / (high - low))
+            earlier, latest = spread(0.0), load(HALF_WEIGHTS, 0) * ((piece.end - start) / (high - low))
+            for degree in range(ORDER):
+                if degree:
+                    earlier, latest = latest, RISING[degree] * places * latest - FALLING[degree] * earlier
+                moments[degree] += total(latest * premiums)
+                moments[ORDER + degree] += total(latest * hits)
+        start = piece.end
+    if has_moments:
+        premiums, hits = spread(0.0), spread(0.0)
+        for degree in range(ORDER):
+            values = load(FROM_MOMENTS, ORDER * degree)
+            premiums, hits = premiums + values * moments[degree], hits + values * moments[ORDER + degree]
+        store(scratch.settled, BLOCK * block, premiums)
+        store(scratch.settled, BLOCK * block + ORDER, hits)
+    return has_moments
+
+
+@uncounted
+def settle(
+    scratch: Scratch,
+    stages: StageTable,
+    index: int,
+    sources: tuple[int, int],
+    side: float,
+    columns: Columns,
+    column: int,
+    functions: Functions,
+    panels: Panels,
+    table: int,
+    noise: float,
+) -> bool:
+    """Fills `scratch.settled` for one column, in the blocks from one of `sources` up to the other.
+
+    False if redemption has too many boundaries.
+    """
+    stage, edges, numbers = stages[index], panels.edges, functions.numbers
+    blocks = len(edges) - 1
+    before, floor = levels_at(columns, column, stage.node), columns.floors[column]
+    after = levels_at(columns, column, stage.node + 1)
+    settlement = settlement_of(stage, side, before, after, floor, columns.units[column], table)
+    of_smooth, of_later = (index + 1) % KEPT, (index + (1 if stage.is_gap else 2)) % KEPT
+    smooth, later = (
+        (of_smooth * len(columns.floors) + column) * blocks * BLOCK,
+        (of_later * len(columns.floors) + column) * blocks * BLOCK,
+    )
+    own = functions.spans
+    spans = Spans(
+        own[of_smooth, column, 0], own[of_smooth, column, 1], own[of_later, column, 0], own[of_later, column, 1]
+    )
+    scratch.boundaries[0] = math.inf
+    if stage.is_redeemable and not find_boundaries(
+        scratch.boundaries, settlement, panels, spans, numbers, smooth, later, noise, 1
+    ):
+        return False
+    for block in range(sources[0], sources[1]):
+        if 0 < block < blocks - 1:
+            scratch.is_filled[block] = _project_panel(scratch, block, settlement, panels, spans, numbers, smooth, later)
+            continue
+        # Far enough out that the gap cannot bring it back onto the panels.
+        start = edges[block] + 1.0 + abs(settlement.shift) if block else edges[1] - 2.0 - abs(settlement.shift)
+        piece = piece_from(settlement, scratch.boundaries, panels, spans, start, start + 1.0)
+        at_smooth, at_later = smooth + BLOCK * piece.smooth_block, later + BLOCK * piece.later_block
+        line, first = line_of(settlement, piece, blocks - 1, numbers, at_smooth, at_later), BLOCK * block
+        scratch.settled[first], scratch.settled[first + 1], scratch.settled[first + ORDER] = line
+        scratch.is_filled[block] = not is_zero(piece)
+    slots = scratch.settled[BLOCK * blocks :]
+    slots[TOUCH_SLOT] = max(floor - side * (before.watched - before.strike), 0.0)
+    slots[LEVEL_SLOT], slots[STRIKE_SLOT], slots[ORDER + HIT_SLOT] = side * before.watched, side * before.strike, 1.0
+    return True
+
+
+@uncounted
+def _move(
+    functions: Functions,
+    slot: int,
+    column: int,
+    scratch: Scratch,
+    matrices: Matrices,
+    matrix: int,
+    discount: float,
+    line: tuple[float, float],
+    shortfalls: Floats,
+    first_shortfall: int,
+    targets: tuple[int, int],
+    exponential: Floats,
+    tolerances: Tolerances,
+    allowed: Floats,
+    share: float,
+    unresolved: Flags,
+) -> None:
+    """One column's product. `line` is added to the premium, and `allowed` is blocks x the two tolerances."""
+    results, settled = functions.numbers[slot, column], scratch.settled
+    index, end = matrices.firsts[matrix], matrices.firsts[matrix + 1]
+    first, after_last, negligible = len(results), 0, NEGLIGIBLE_SHARE * tolerances.premium * tolerances.hit
+    while index < end and matrices.entries[index].target < targets[0]:
+        index += 1
+    for target in range(targets[0], targets[1]):
+        premiums, hits = spread(0.0), spread(0.0)
+        while index < end and matrices.entries[index].target == target:
+            part = matrices.entries[index]
+            if scratch.is_filled[part.source]:
+                for term in range(part.width):
+                    weights = load(matrices.numbers, part.start + ORDER * term)
+                    premiums = premiums + weights * entry(settled, BLOCK * part.source + term)
+                    hits = hits + weights * entry(settled, BLOCK * part.source + ORDER + term)
+            index += 1
+        premiums = discount * premiums + line[1] * load(exponential, ORDER * target)
+        if first_shortfall != ABSENT:
+            premiums = premiums + load(shortfalls, first_shortfall + ORDER * target)
+        store(results, BLOCK * target, premiums)
+        store(results, BLOCK * target + ORDER, hits)
+        results[target, 0, 0] += line[0]
+        if (
+            line[0]
+            or not total(magnitude(premiums) * tolerances.hit + magnitude(hits) * tolerances.premium) < negligible
+        ):
+            first, after_last = min(first, target), target + 1
+        for quantity in range(2):
+            highest, next_highest = results[target, quantity, ORDER - 1], results[target, quantity, ORDER - 2]
+            remainder = LAST_TERMS[0] * abs(highest) + LAST_TERMS[1] * abs(next_highest)
+            unresolved[target] |= not remainder <= share * allowed[target, quantity]
+    functions.spans[slot, column, 0], functions.spans[slot, column, 1] = first, after_last
+
+
+@kernel
+def _run(
+    stages: StageTable,
+    indices: tuple[int, int],
+    places: Integers,
+    matrices: Matrices,
+    columns: Columns,
+    functions: Functions,
+    side: float,
+    panels: Panels,
+    unwound: Unwound,
+    targets: tuple[int, int],
+    exponential: Floats,
+    tolerances: Tolerances,
+    allowed: Floats,
+    unresolved: Flags,
+) -> int:
+    """Runs the stages below one index, down to the other. Gives the last that was resolved, or -1 to give up."""
+    blocks = len(panels.edges) - 1
+    scratch, noise = new_scratch(blocks), REDEMPTION_NOISE * tolerances.premium
+    for index in range(indices[0] - 1, indices[1] - 1, -1):
+        stage, share = stages[index], TODAY_SHARE if index < KEPT else EARLIER_SHARE
+        matrix = places[stage.move]
+        sources = matrices.sources[matrix, 0], matrices.sources[matrix, 1]
+        first_table, table_step, shortfall = unwound.by_stage[index - indices[1]]
+        for column in range(len(columns.floors)):
+            table = first_table + column * table_step
+            if not settle(scratch, stages, index, sources, side, columns, column, functions, panels, table, noise):
+                return -1
+            line = 0.0, 0.0
+            if stage.is_gap:
+                before, after = levels_at(columns, column, stage.node), levels_at(columns, column, stage.node + 1)
+                line = carried(stage, side, before, after, columns.units[column])
+            slot, discount = index % KEPT, stage.discount
+            first = ABSENT if shortfall == ABSENT else ORDER * blocks * (shortfall * len(columns.floors) + column)
+            _move(
+                functions,
+                slot,
+                column,
+                scratch,
+                matrices,
+                matrix,
+                discount,
+                line,
+                unwound.shortfalls,
+                first,
+                targets,
+                exponential,
+                tolerances,
+                allowed,
+                share,
+                unresolved,
+            )
+        if unresolved.any():
+            return index + 1
+    return indices[1]
+
+
+def induct(
+    stages: Stages,
+    columns: Columns,
+    operators: Operators,
+    tolerances: Tolerances,
+    most_nodes: int,
+    unwound_over: Callable[[range, Mesh], Unwound] | None = None,
+) -> tuple[Functions, Operators]:
+    """The results of stages 1 and 2, which stage 0 reads, and the operators of the mesh that they lie on."""
+    count, done = len(columns.floors), len(stages.table)
+    functions = Functions(
+        np.zeros((KEPT, count, operators.mesh.blocks, 2, ORDER)), np.zeros((KEPT, count, 2), np.int64)
+    )
+    stride = min(max(COLUMN_STAGES_A_CALL // count, 1), MOST_STAGES_A_CALL)
+    places = np.zeros(len(stages.moves), np.int64)
+    while done > 1:
+        checkpoint()
+        mesh, goal = operators.mesh, max(done - stride, 1)
+        wanted = list(set(stages.table["move"][goal:done].tolist()))
+        places[wanted] = operators.places_of([stages.moves[move] for move in wanted])
+        unresolved = np.zeros(mesh.blocks, dtype=bool)
+        unwound = unwound_over(range(goal, done), mesh) if unwound_over else Unwound.nothing(done - goal)
+        done = _run(
+            stages.table,
+            (done, goal),
+            places,
+            operators.matrices,
+            columns,
+            functions,
+            mesh.side,
+            Panels(mesh.block_edges, unwound.window_edges, unwound.window_tables),
+            unwound,
+            (mesh.targets.start, mesh.targets.stop),
+            mesh.exponential,
+            tolerances,
+            mesh.allowances(*tolerances),
+            unresolved,
+        )
+        if done < 0:
+            raise GridTooLargeError("model", "Holding and redeeming alternate too often for one mesh.")
+        if done > goal:
+            operators = Operators(mesh.refined(unresolved, most_nodes), operators.tolerance)
+            functions = on_finer_mesh(functions, mesh, operators.mesh)
+    return functions, operators
+
+
+def on_finer_mesh(functions: Functions, mesh: Mesh, finer: Mesh) -> Functions:
+    places = np.append(np.searchsorted(finer.block_edges, mesh.block_edges[:-1]), finer.blocks)
+    return Functions(mesh.recut(functions.numbers, finer), places[functions.spans])

@@ -1,0 +1,130 @@
+"""The panels of a book: narrow at the barrier, and wider by a fixed factor away from it.
+
+A function is stored as blocks: the lower tail, the panels in order, then the upper tail. A block holds
+the premium's ORDER coefficients and then the knock probability's. On a panel they multiply powers of
+t, which runs from -1 to 1 across it; on a tail the first two are the a and b of `a + b exp(x)`.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from engines.arrays import Flags, Floats
+from engines.grid.induction import NEGLIGIBLE_LOG
+from engines.grid.mesh import split
+from engines.grid.panels import NODES, ORDER, TO_COEFFICIENTS, nodes_of
+from engines.grid.settlement import WIDEST_PANEL
+
+BLOCK = 2 * ORDER
+LEGENDRE_TO_POWERS = np.array([np.pad(legendre.leg2poly(row), (0, ORDER))[:ORDER] for row in np.eye(ORDER)]).T
+VALUES_TO_POWERS = LEGENDRE_TO_POWERS @ TO_COEFFICIENTS
+POWERS_TO_VALUES = np.vander(NODES, ORDER, increasing=True)
+
+FIRST_PANEL_DEVIATIONS = 5.5
+"""At a tolerance of 1e-6, in deviations of the narrowest move. Measured: wider ones end up being split."""
+GROWTH = 2.0
+"""The same for the width of a panel over its distance from the barrier."""
+DEAD_SIDE_GROWTH = 3.0
+"""Beyond the barrier a panel need only resolve the moves that are wide enough to reach it."""
+FINENESS_POWER = 1 / 12
+"""ORDER terms lose about a factor of ten in error for each 20% in width."""
+
+
+class Extent(NamedTuple):
+    """Distances from the barrier, in log terms."""
+
+    deviation: float
+    """Of the narrowest session or night."""
+    spots: float
+    """To the furthest spot that will be asked for."""
+    reach: float
+    """How much further a path can get in the contracts' lives."""
+    beyond: float
+    """How far past the barrier the function is needed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    edges: Floats
+    """Rising, with the barrier at 0 among them."""
+    side: float
+    extent: Extent
+    is_always_watched: bool
+    """Whether every leg starts on the living side of the barrier."""
+
+    @cached_property
+    def block_edges(self) -> Floats:
+        return np.concatenate(([-math.inf], self.edges, [math.inf]))
+
+    @property
+    def blocks(self) -> int:
+        return len(self.edges) + 1
+
+    @cached_property
+    def alive(self) -> range:
+        """The blocks on the living side of the barrier."""
+        first_above = int(np.searchsorted(self.edges, 0.0)) + 1
+        return range(first_above, self.blocks) if self.side > 0 else range(first_above)
+
+    @property
+    def targets(self) -> range:
+        """The blocks in which a leg may start."""
+        return self.alive if self.is_always_watched else range(self.blocks)
+
+    def edges_of(self, blocks: range) -> Floats:
+        return self.edges[max(blocks.start - 1, 0) : blocks.stop]
+
+    @cached_property
+    def exponential(self) -> Floats:
+        """exp(x), block by block."""
+        powers = np.zeros((self.blocks, ORDER))
+        powers[1:-1], powers[[0, -1], 1] = np.exp(nodes_of(self.edges)).reshape(-1, ORDER) @ VALUES_TO_POWERS.T, 1.0
+        return powers
+
+    @cached_property
+    def leeway(self) -> Floats:
+        """Blocks x what multiplies the two tolerances: their unit, over the chance that any path gets there."""
+        lows, highs = self.block_edges[:-1], self.block_edges[1:]
+        further = np.maximum(np.maximum(lows, -highs) - self.extent.spots, 0.0) / self.extent.reach
+        rarity = NEGLIGIBLE_LOG * np.minimum(further, 1.0) ** 2
+        return np.exp(np.column_stack((np.maximum(lows, -self.extent.spots) + rarity, rarity)))
+
+    def allowances(self, premium: float, hit: float) -> Floats:
+        """Blocks x the errors that these two tolerances allow."""
+        return self.leeway * (premium, hit)
+
+    def refined(self, unresolved: Flags, most_nodes: int) -> "Mesh":
+        return self.with_edges(split(self.edges, unresolved[1:-1], most_nodes))
+
+    def with_edges(self, edges: Floats) -> "Mesh":
+        return Mesh(edges, self.side, self.extent, self.is_always_watched)
+
+    def recut(self, functions: Floats, finer: "Mesh") -> Floats:
+        """The same functions on a mesh that keeps all of these edges. Their last axes are blocks x 2 x ORDER."""
+        parents = np.searchsorted(self.edges, finer.block_edges[:-1], "right")
+        lows, highs = (self.edges[parents[1:-1] + offset, None] for offset in (-1, 0))
+        places = (2 * nodes_of(finer.edges).reshape(-1, ORDER) - lows - highs) / (highs - lows)
+        changes = VALUES_TO_POWERS @ places[:, :, None] ** np.arange(ORDER)
+        recut = np.ascontiguousarray(functions[..., parents, :, :])
+        recut[..., 1:-1, :, :] = recut[..., 1:-1, :, :] @ changes.transpose(0, 2, 1)
+        return recut
+
+
+def seed_mesh(side: float, extent: Extent, is_always_watched: bool, tolerance: float) -> Mesh:
+    fineness = (tolerance / 1e-6) ** FINENESS_POWER
+    first = min(FIRST_PANEL_DEVIATIONS * fineness * extent.deviation, WIDEST_PANEL)
+
+    def outward(end: float, growth: float) -> list[float]:
+        edges = [first]
+        while edges[-1] < end:
+            edges.append(edges[-1] + min(max(growth * fineness * edges[-1], first), WIDEST_PANEL))
+        return edges
+
+    alive = outward(extent.spots + extent.reach, GROWTH)
+    dead = outward(extent.beyond, DEAD_SIDE_GROWTH if is_always_watched else GROWTH)
+    edges = side * np.array([*(-edge for edge in reversed(dead)), 0.0, *alive]) + 0.0
+    return Mesh(np.sort(edges), side, extent, is_always_watched)

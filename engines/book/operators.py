@@ -1,0 +1,187 @@
+"""The matrices of sessions and gaps, from a settled function's values at the nodes to the earlier one's powers.
+
+For a gap, with Z standard normal, the matrix gives the sum over its components of w E[u(x + m + s Z)].
+
+For a session let M be the expectation over the paths that survive, X over those that jump past the
+barrier, h the hit probability grown by the interest i from the hit on, and t = h - X 1 the touches alone.
+The intrinsic value is l exp(x) - k, with l = side L and k = side K, and a touch pays p more. Then
+
+    exp(i) u <- (M + X) u + p t + l ((M + X) exp(x) + t - exp(i + x)) - k ((M + X) 1 + t - exp(i))
+
+The last two terms vanish when the session bears no interest or carry. The weights p, l and k belong to the
+column, and ride in a block of their own behind the upper tail.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.arrays import Floats, Integers, Records
+from engines.book.mesh import LEGENDRE_TO_POWERS, Mesh
+from engines.book.stages import STANDSTILL, Move, Session
+from engines.compiled import kernel
+from engines.grid.jump_move import JumpMove, jump_rows
+from engines.grid.moves import FreeMove, KilledMove, Operator
+from engines.grid.panels import ORDER, TAILS, TO_COEFFICIENTS, nodes_of
+from engines.problem.jumps import Normal
+
+TOUCH_SLOT, LEVEL_SLOT, STRIKE_SLOT, HIT_SLOT = range(4)
+"""The entries of the block of weights. The last is the knock probability's own touch."""
+TAIL_TERMS, SLOTS = 2, 4
+NEGLIGIBLE_SHARE = 1e-5
+"""Of the tolerance: a smaller block is left out, though the loss recurs on every leg."""
+MOST_BYTES = 32 << 20
+"""Curves with many steps make a matrix for each, and those that have been passed are dropped."""
+
+ENTRY = np.dtype([("target", "i8"), ("source", "i8"), ("width", "i8"), ("start", "i8")])
+"""A block of a matrix that is not negligible: it takes `width` numbers of one block to ORDER of another."""
+
+
+class Matrices(NamedTuple):
+    numbers: Floats
+    entries: Records
+    """Of ENTRY, in order of matrix and then of target."""
+    firsts: Integers
+    """Where each matrix's entries begin, and where the last one's end."""
+    sources: Integers
+    """For each matrix, the first block of the function that it reads and the one after the last."""
+
+
+def _places(blocks: range, count: int) -> Integers:
+    """Where the grid's order of numbers, the panels and then both tails, lies in whole blocks; -1 if nowhere."""
+    panels = np.arange(ORDER * max(blocks.start, 1), ORDER * min(blocks.stop, count - 1))
+    lower = [0, 1] if blocks.start == 0 else [-1, -1]
+    upper = [ORDER * (count - 1), ORDER * (count - 1) + 1] if blocks.stop == count else [-1, -1]
+    return np.concatenate((panels, lower, upper))
+
+
+def _in_blocks(matrix: Floats, mesh: Mesh, targets: range, sources: range) -> Floats:
+    """A matrix of the grid's, with a row and a column for each number of each block. It then reads values."""
+    dense = np.zeros((ORDER * mesh.blocks + 1, ORDER * (mesh.blocks + 1) + 1))
+    rows, columns = _places(targets, mesh.blocks), _places(sources, mesh.blocks)
+    from_values = matrix[:, :-TAILS].reshape(-1, ORDER) @ TO_COEFFICIENTS
+    dense[rows, columns[0] : columns[-TAILS - 1] + 1] = from_values.reshape(len(rows), -1)
+    dense[rows[:, None], columns[-TAILS:]] = matrix[:, -TAILS:]
+    return dense[:-1, :-1]
+
+
+def _line(mesh: Mesh, power: int) -> Floats:
+    """exp(power * x) at the nodes, block by block."""
+    values = np.zeros((mesh.blocks + 1, ORDER))
+    values[1:-2], values[[0, -2], power] = np.exp(power * nodes_of(mesh.edges)).reshape(-1, ORDER), 1.0
+    return values.ravel()
+
+
+def _identity(mesh: Mesh, blocks: range) -> Floats:
+    return _in_blocks(np.eye(len(_places(blocks, mesh.blocks))), mesh, blocks, blocks)
+
+
+def _diffusion(session: Session, mesh: Mesh, edges: Floats) -> Operator:
+    watched = session.is_watched and mesh.side > 0, session.is_watched and mesh.side < 0
+    terms = session.drift, session.variance, session.interest
+    if session.jumps:
+        return JumpMove(session.jumps, session.duration, *terms, watched).operator(edges, edges)
+    if not session.is_watched:
+        return FreeMove((Normal(1.0, session.drift, math.sqrt(session.variance)),)).operator(edges, edges)
+    lower, upper = (0.0 if watched[0] else -math.inf, 0.0), (0.0 if watched[1] else math.inf, 0.0)
+    return KilledMove(lower, upper, *terms).operator(edges, edges)
+
+
+def session_matrix(session: Session, mesh: Mesh) -> Floats:
+    """To Legendre coefficients, undiscounted."""
+    blocks = mesh.alive if session.is_watched else range(mesh.blocks)
+    edges = mesh.edges_of(blocks)
+    operator = _diffusion(session, mesh, edges)
+    matrix, ones = _in_blocks(operator.matrix, mesh, blocks, blocks), _line(mesh, 0)
+    slots = matrix[:, ORDER * mesh.blocks :]
+    if operator.hits is not None:
+        growth, barrier = math.exp(session.interest), int(mesh.side < 0)
+        rows, hits = _places(blocks, mesh.blocks), np.zeros((len(matrix) + 1, 2))
+        hits[rows] = operator.hits[:, [barrier, 2 + barrier]] * [growth, 1.0]
+        if operator.excess is not None and session.jumps:
+            dead = range(blocks.start) if mesh.side > 0 else range(blocks.stop, mesh.blocks)
+            landings = jump_rows(session.jumps, mesh.edges_of(dead), nodes_of(edges))
+            past = _in_blocks(growth * operator.excess @ landings, mesh, blocks, dead)
+            matrix += past
+            hits[:-1] -= (past @ ones)[:, None]
+        slots[:, [TOUCH_SLOT, HIT_SLOT]] = hits[:-1]
+    if session.interest or session.carry:
+        unmoved = matrix - math.exp(session.interest) * _identity(mesh, blocks)
+        slots[:, LEVEL_SLOT] = unmoved @ _line(mesh, 1) + slots[:, TOUCH_SLOT]
+        slots[:, STRIKE_SLOT] = -(unmoved @ ones + slots[:, TOUCH_SLOT])
+    return matrix
+
+
+def _matrix(move: Move, mesh: Mesh) -> Floats:
+    if move == STANDSTILL:
+        return _identity(mesh, mesh.targets)
+    if isinstance(move, Session):
+        return session_matrix(move, mesh)
+    if not move:
+        return np.zeros((ORDER * mesh.blocks, ORDER * (mesh.blocks + 1)))
+    matrix = FreeMove(move).operator(mesh.edges, mesh.edges_of(mesh.targets)).matrix
+    return _in_blocks(matrix, mesh, mesh.targets, range(mesh.blocks))
+
+
+@kernel
+def _sparse(matrix: Floats, negligible: float, numbers: Floats, entries: Records) -> tuple[int, int]:
+    """Packs the blocks that matter, column by column and in powers. Gives how many numbers and entries."""
+    blocks, filled, count = len(matrix) // ORDER, 0, 0
+    for target in range(blocks):
+        for source in range(blocks + 1):
+            width = SLOTS if source == blocks else TAIL_TERMS if source in (0, blocks - 1) else ORDER
+            largest = 0.0
+            for row in range(ORDER * target, ORDER * (target + 1)):
+                for column in range(ORDER * source, ORDER * source + width):
+                    largest += abs(matrix[row, column])
+            if largest <= negligible:
+                continue
+            entry = entries[count]
+            entry.target, entry.source, entry.width, entry.start = target, source, width, filled
+            for column in range(ORDER * source, ORDER * source + width):
+                for power in range(ORDER):
+                    number = matrix[ORDER * target + power, column]
+                    if 0 < target < blocks - 1:
+                        number = 0.0
+                        for degree in range(power, ORDER, 2):
+                            number += LEGENDRE_TO_POWERS[power, degree] * matrix[ORDER * target + degree, column]
+                    numbers[filled] = number
+                    filled += 1
+            count += 1
+    return filled, count
+
+
+class Operators:
+    """One mesh's matrices, each built when it is first wanted."""
+
+    def __init__(self, mesh: Mesh, tolerance: float) -> None:
+        self.mesh, self.tolerance = mesh, tolerance
+        self._clear()
+
+    def _clear(self) -> None:
+        self._places: dict[Move, int] = {}
+        self.matrices = Matrices(np.empty(0), np.empty(0, ENTRY), np.zeros(1, np.int64), np.empty((0, 2), np.int64))
+
+    def places_of(self, moves: list[Move]) -> list[int]:
+        if self.matrices.numbers.nbytes > MOST_BYTES and not self._places.keys() >= set(moves):
+            self._clear()
+        for move in moves:
+            if move not in self._places:
+                self._add(_matrix(move, self.mesh))
+                self._places[move] = len(self._places)
+        return [self._places[move] for move in moves]
+
+    def _add(self, matrix: Floats) -> None:
+        blocks, known = self.mesh.blocks, self.matrices
+        numbers, entries = np.empty(matrix.size), np.empty(blocks * (blocks + 1), ENTRY)
+        filled, count = _sparse(np.ascontiguousarray(matrix), NEGLIGIBLE_SHARE * self.tolerance, numbers, entries)
+        entries = entries[:count]
+        entries["start"] += len(known.numbers)
+        read = [source for source in entries["source"].tolist() if source < blocks]
+        self.matrices = Matrices(
+            np.concatenate((known.numbers, numbers[:filled])),
+            np.concatenate((known.entries, entries)),
+            np.append(known.firsts, len(known.entries) + count),
+            np.concatenate((known.sources, [[min(read, default=0), max(read, default=-1) + 1]])),
+        )

@@ -1,0 +1,204 @@
+"""What a solve leaves for the ticks: the functions of today's stages, and where each row reads them."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from engines.arrays import Floats, Integers, Records
+from engines.book.boxes import AXES, MOST_AXIS_POINTS, MOST_POINTS
+from engines.book.induction import Columns, levels_at
+from engines.book.mesh import BLOCK
+from engines.book.settlement import (
+    MOST_BOUNDARIES,
+    Levels,
+    Panels,
+    Settlement,
+    Spans,
+    find_boundaries,
+    is_zero,
+    piece_from,
+    settlement_of,
+)
+from engines.book.stages import StageTable
+from engines.compiled import kernel, uncounted
+from engines.grid.panels import ORDER
+from engines.numerics.lanes import load, spread, store
+
+ROW_ZOOMS = 2
+"""In the last second a tick sees a row's boundary unsmoothed, so it is placed more finely than a column's."""
+
+ROW = np.dtype(
+    [
+        ("index", "i4"),  # among the cohort's rows
+        ("box", "i4"),
+        ("window_table", "i8"),  # for a knock-out in the coming gap
+        ("origin", "f8"),  # the log of the watched level
+        ("zero_beyond", "f8", 2),  # by stage, the distance from that level past which the settled function is zero
+        ("level", "f8"),
+        ("strike", "f8"),  # these and the rest are in units of `level`
+        ("barrier", "f8"),
+        ("next_strike", "f8"),  # after the coming gap
+        ("next_barrier", "f8"),
+        ("next_watched", "f8"),
+        ("floor", "f8"),
+        ("unit", "f8"),
+        ("coordinates", "f8", AXES),  # from -1 to 1 across the box
+        ("boundaries", "f8", MOST_BOUNDARIES + 1),  # of redemption in stage 0; stage 1 reads the last alone
+    ],
+    align=True,
+)
+
+
+class Series(NamedTuple):
+    """The results of stages 1 and 2, as Chebyshev coefficients over some boxes."""
+
+    side: float
+    edges: Floats
+    """Of the blocks, from minus to plus infinity."""
+    furthest: float
+    """From the barrier, the distance up to which the mesh was made to be accurate."""
+    first: Floats
+    second: Floats
+    """Terms x the blocks that are not zero x 2 x ORDER."""
+    spans: Spans
+    """Of `first` and of `second`."""
+    first_terms: Integers
+    """Where each box's terms begin, and where the last one's end."""
+    degrees: Integers
+    """Terms x axes."""
+    lows: Floats
+    highs: Floats
+    """Boxes x axes. A row that is its own column has a box of no size."""
+
+
+class Part(NamedTuple):
+    series: Series
+    rows: Records
+    """Of ROW."""
+    panels: Panels
+    touch_shortfalls: Floats | None
+    """Rows x today's unwind windows: what each takes off the payout of a touch."""
+    day_jumps: Floats | None
+    """Times x terms x blocks x 2 x ORDER: what jumps add over the rest of the session."""
+
+
+class RowScratch(NamedTuple):
+    weights: Floats
+    polynomials: Floats
+    numbers: Floats
+
+
+@kernel
+def new_row_scratch(blocks: int) -> RowScratch:
+    polynomials = np.ones((AXES, MOST_AXIS_POINTS + 1))
+    return RowScratch(np.empty(MOST_POINTS), polynomials, np.zeros(2 * blocks * BLOCK))
+
+
+@uncounted
+def fill_weights(scratch: RowScratch, series: Series, row: Any) -> tuple[int, int]:
+    """Each term's product of Chebyshev polynomials. Gives the box's first term, and how many it has."""
+    first, polynomials = series.first_terms[row.box], scratch.polynomials
+    count, highest = series.first_terms[row.box + 1] - first, 0
+    scratch.weights[0] = 1.0
+    for term in range(1, count):
+        weight = 1.0
+        for axis in range(AXES):
+            while highest < series.degrees[first + term, axis]:
+                highest += 1
+                for each in range(AXES):
+                    place = row.coordinates[each]
+                    later = 2.0 * place * polynomials[each, highest - 1] - polynomials[each, max(highest - 2, 0)]
+                    polynomials[each, highest] = later if highest > 1 else place
+            weight *= polynomials[axis, series.degrees[first + term, axis]]
+        scratch.weights[term] = weight
+    return first, count
+
+
+@uncounted
+def contract(scratch: RowScratch, place: int, coefficients: Floats, block: int, terms: tuple[int, int]) -> None:
+    """Puts one block of the row's own function at `place` in `scratch.numbers`."""
+    premiums, hits = spread(0.0), spread(0.0)
+    for term in range(terms[1]):
+        first = BLOCK * ((terms[0] + term) * coefficients.shape[1] + block)
+        premiums = premiums + scratch.weights[term] * load(coefficients, first)
+        hits = hits + scratch.weights[term] * load(coefficients, first + ORDER)
+    store(scratch.numbers, place, premiums)
+    store(scratch.numbers, place + ORDER, hits)
+
+
+@uncounted
+def levels_of(row: Any) -> tuple[Levels, Levels]:
+    return Levels(row.strike, row.barrier, 1.0), Levels(row.next_strike, row.next_barrier, row.next_watched)
+
+
+@uncounted
+def row_settlement(stage: Any, side: float, row: Any) -> Settlement:
+    before, after = levels_of(row)
+    return settlement_of(stage, side, before, after, row.floor, row.unit, row.window_table)
+
+
+@uncounted
+def spans_read_by(series: Series, stages: StageTable, index: int) -> Spans:
+    """A gap reads one function alone: that of the stage after it."""
+    spans = series.spans
+    if not stages[index].is_gap:
+        return spans
+    return (
+        Spans(0, 0, spans.later_first, spans.later_end) if index else Spans(0, 0, spans.smooth_first, spans.smooth_end)
+    )
+
+
+@uncounted
+def _zero_beyond(settlement: Settlement, boundaries: Floats, panels: Panels, spans: Spans) -> float:
+    start, lowest, highest = -1e3, math.inf, -math.inf
+    while start < 1e3:
+        piece = piece_from(settlement, boundaries, panels, spans, start, 1e3)
+        if not is_zero(piece):
+            lowest, highest = min(lowest, start), piece.end
+        start = piece.end
+    return highest if settlement.side > 0.0 else -lowest
+
+
+@kernel
+def fill_rows(
+    rows: Records, series: Series, panels: Panels, stages: StageTable, columns: Columns, terms: Floats, noise: float
+) -> bool:
+    """Completes rows that have their `index`, `box`, `window_table` and `level`.
+
+    `stages` are today's, and `columns` and `terms` the rows' own. False if redemption has too many boundaries.
+    """
+    blocks, spans = len(series.edges) - 1, series.spans
+    scratch = new_row_scratch(blocks)
+    for index in range(len(rows)):
+        row = rows[index]
+        before, after = levels_at(columns, index, stages[0].node), levels_at(columns, index, stages[0].node + 1)
+        row.strike, row.barrier, row.floor, row.unit = (
+            before.strike,
+            before.barrier,
+            columns.floors[index],
+            columns.units[index],
+        )
+        row.next_strike, row.next_barrier, row.next_watched = after
+        row.origin = math.log(row.level)
+        for axis in range(AXES):
+            low, high = series.lows[row.box, axis], series.highs[row.box, axis]
+            row.coordinates[axis] = (2.0 * terms[index, axis] - low - high) / (high - low) if high > low else 0.0
+        row.boundaries[:] = math.inf
+        for stage in range(len(stages)):
+            settlement = row_settlement(stages[stage], series.side, row)
+            if stages[stage].is_redeemable:
+                own = fill_weights(scratch, series, row)
+                for block in range(spans.smooth_first, spans.smooth_end):
+                    contract(scratch, BLOCK * block, series.first, block - spans.smooth_first, own)
+                for block in range(spans.later_first, spans.later_end if settlement.gap_weight else 0):
+                    contract(scratch, BLOCK * (blocks + block), series.second, block - spans.later_first, own)
+                numbers, later = scratch.numbers, BLOCK * blocks
+                if not find_boundaries(
+                    row.boundaries[:], settlement, panels, spans, numbers, 0, later, noise, ROW_ZOOMS
+                ):
+                    return False
+            boundaries = row.boundaries[MOST_BOUNDARIES * stage :]
+            own_spans = spans_read_by(series, stages, stage)
+            row.zero_beyond[stage] = _zero_beyond(settlement, boundaries, panels, own_spans)
+    return True

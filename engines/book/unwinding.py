@@ -1,0 +1,201 @@
+"""What an unwind window takes off a knock-out's payout. `engines.grid.worst_price` has its law.
+
+With K' = K + side f, a hit at a spot S that is still inside K' pays `f + side (S - K')` less a shortfall,
+
+    K' q(ln(S / K'))
+
+q depends on the window alone, unless the window holds a cash dividend: then each column has its own.
+In a gap the settlement reads q from a table. By day S is the barrier, and the shortfall of each moment's
+window is integrated against the density of the first passage.
+"""
+
+import math
+from collections.abc import Hashable
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from engines.analytic.passage import passage_derivatives
+from engines.arrays import Floats
+from engines.book.cohort import Cohort
+from engines.book.induction import Columns, Unwound
+from engines.book.mesh import LEGENDRE_TO_POWERS, VALUES_TO_POWERS, Mesh
+from engines.book.stages import Session
+from engines.book.tick import CURVATURE, PREMIUM, SLOPE
+from engines.compiled import kernel
+from engines.grid.mesh import split
+from engines.grid.panels import ORDER, TO_COEFFICIENTS, nodes_of
+from engines.grid.windows import HIT_DEVIATIONS, HitRule, Span, hit_weights
+from engines.grid.worst_price import Windows, expected_payouts
+from engines.numerics.lanes import WIDTH, exponential, load, spread, total
+from engines.remembered import Remembered
+
+FIRST_PANEL_DEVIATIONS, PANEL_GROWTH = 4.0, 3.0
+"""Of a table, in deviations of the window's first spell of trading, which smooths all that follows it."""
+SHORTEST_DEVIATION = 1e-6
+TABLE_SHARE = 0.1
+"""Of the tolerance, for a table's last two terms."""
+MOST_TABLE_NODES = 40 * ORDER
+DEEPEST_TABLE = 30.0
+"""In log terms: far beyond any buffer."""
+
+_WEIGHTS = Remembered[Floats](8 << 20, lambda weights: weights.nbytes + 512)
+"""A mesh's hit weights serve every cohort, and all days that are alike."""
+
+
+def spans_today(cohort: Cohort) -> list[Span]:
+    """Those of the running session, from its start."""
+    if not (cohort.calendar and cohort.first_session):
+        return []
+    return list(cohort.calendar.spans_between(math.floor(cohort.problem.now), cohort.timeline["end"][0]))
+
+
+class Unwinding:
+    def __init__(self, cohort: Cohort, side: float, columns: Columns, tolerance: float) -> None:
+        assert cohort.calendar is not None
+        self.cohort, self.calendar, self.side, self.columns = cohort, cohort.calendar, side, columns
+        self.tolerance, self.floored = tolerance, columns.strikes + side * columns.floors
+
+    def _shortfalls(self, windows: Windows, floored: Floats, spots: Floats) -> Floats:
+        """Spots x windows. All is in cash, or in any one unit if the windows hold no cash dividend."""
+        payouts = expected_payouts(windows, self.side, floored, 0.0, spots, spots).values
+        return payouts - np.maximum(self.side * (spots - floored), 0.0)[:, None]
+
+    def _at_barrier(self, spans: list[Span], nodes: list[int]) -> Floats:
+        """Nodes x columns x the spans' windows."""
+        units = self.columns.units
+        floored, barriers = ((levels[nodes] / units).ravel() for levels in (self.floored, self.columns.barriers))
+        shortfalls = np.hstack([self._shortfalls(span.windows, floored, barriers) for span in spans])
+        return shortfalls.reshape(len(nodes), len(units), -1) * units[:, None]
+
+    def touches_today(self) -> Floats | None:
+        """Columns x the windows of `spans_today`."""
+        spans = spans_today(self.cohort)
+        return self._at_barrier(spans, [0])[0] if spans else None
+
+    def over(self, stages: range, mesh: Mesh) -> Unwound:
+        cohort, unwound = self.cohort, self.in_gaps(stages)
+        ends, moves = cohort.timeline["end"].tolist(), cohort.stages.moves
+        # Nodes with the same levels stand for each other.
+        is_new = np.append(
+            True, (np.diff(self.floored, axis=0) != 0).any(axis=1) | np.diff(self.columns.barriers, axis=0).any(axis=1)
+        )
+        alike = np.maximum.accumulate(np.arange(len(is_new)) * is_new).tolist()
+        kinds: dict[Hashable, tuple[list[Span], tuple[float, float, float], dict[int, int]]] = {}
+        places, table = count(), cohort.stages.table[stages.start : stages.stop]
+        for index, (move, node) in enumerate(zip(table["move"].tolist(), table["node"].tolist(), strict=True)):
+            if isinstance(session := moves[move], Session) and session.is_watched and session.variance:
+                start, end = ends[node - 2], ends[node - 1]
+                spans = list(self.calendar.spans_between(start, end))
+                key = (
+                    move,
+                    *((round(span.start - start, 11), round(span.end - start, 11), span.windows) for span in spans),
+                )
+                nodes = kinds.setdefault(key, (spans, (start, end, session.variance), {}))[2]
+                if alike[node] not in nodes:
+                    nodes[alike[node]] = next(places)
+                unwound.by_stage[index, 2] = nodes[alike[node]]
+        shortfalls = np.zeros((next(places), len(self.columns.units), mesh.blocks, ORDER))
+        for spans, leg, nodes in kinds.values():
+            weights = _hit_weights(spans, leg, mesh)
+            shortfalls[list(nodes.values())] = (self._at_barrier(spans, list(nodes)) @ weights).reshape(
+                len(nodes), *shortfalls.shape[1:]
+            )
+        return unwound._replace(shortfalls=shortfalls)
+
+    def in_gaps(self, stages: range) -> Unwound:
+        """The tables for the gap in, or just after, each of these stages."""
+        timeline, nothing = self.cohort.timeline, Unwound.nothing(len(stages))
+        legs = self.cohort.stages.table["node"][stages.start : stages.stop]
+        has_gap = np.flatnonzero(np.append(timeline["is_gap"], 0.0)[legs])
+        gaps, owners = np.unique(legs[has_gap], return_inverse=True)
+        inside = (self.side * np.log(self.columns.barriers[gaps + 1] / np.maximum(self.floored[gaps + 1], 1e-300))).max(
+            initial=0.0
+        )
+        if not inside:
+            return nothing
+        tables: dict[Hashable, tuple[int, int]] = {}
+        wanted: list[tuple[Windows, Floats]] = []
+        places, filled = [], 0
+        for gap, windows in zip(gaps.tolist(), self.calendar.at(timeline["end"][gaps]), strict=True):
+            has_cash = any(each.cash for each in windows.gaps)
+            if (key := (windows, has_cash and gap)) not in tables:
+                wanted.append((windows, np.abs(self.floored[gap + 1]) / self.columns.units if has_cash else np.ones(1)))
+                tables[key], filled = (filled, int(has_cash)), filled + len(wanted[-1][1])
+            places.append(tables[key])
+        nothing.by_stage[has_gap, :2] = np.array(places)[owners]
+        edges, coefficients = self._tabulated(wanted, min(float(inside), DEEPEST_TABLE))
+        powers = np.pad(coefficients @ LEGENDRE_TO_POWERS.T, ((0, 0), (1, 1), (0, 0)))
+        return nothing._replace(window_edges=np.concatenate(([-math.inf], edges, [math.inf])), window_tables=powers)
+
+    def _tabulated(self, wanted: list[tuple[Windows, Floats]], depth: float) -> tuple[Floats, Floats]:
+        """Edges that reach the depth, and q on them for each of the windows and each of its K'."""
+        deviation = math.sqrt(min(windows.variances[0][0] for windows, _ in wanted))
+        depths = [0.0, min(FIRST_PANEL_DEVIATIONS * max(deviation, SHORTEST_DEVIATION), 1.01 * depth)]
+        while depths[-1] <= depth:
+            depths.append(min(PANEL_GROWTH * depths[-1], 1.01 * depth))
+        edges = np.sort(self.side * np.array(depths))
+        while True:
+            shares, values = np.exp(nodes_of(edges)), []
+            for windows, floored in wanted:
+                own = self._shortfalls(windows, np.repeat(floored, len(shares)), np.outer(floored, shares).ravel())
+                values.append(own.reshape(len(floored), -1, ORDER) / floored[:, None, None])
+            coefficients = np.concatenate(values) @ TO_COEFFICIENTS.T
+            remainders = np.abs(coefficients[:, :, -2:]).sum(axis=2).max(axis=0)
+            if not (unresolved := remainders > TABLE_SHARE * self.tolerance * np.exp(edges[:-1])).any():
+                return edges, coefficients
+            edges = split(edges, unresolved, MOST_TABLE_NODES)
+
+
+def _hit_weights(spans: list[Span], leg: tuple[float, float, float], mesh: Mesh) -> Floats:
+    """The spans' windows x the numbers of all blocks."""
+
+    def build() -> Floats:
+        edges, first = mesh.edges_of(mesh.alive), max(mesh.alive.start, 1)
+        weights = np.hstack([hit_weights(span, *leg, mesh.side, mesh.side * nodes_of(edges)) for span in spans]).T
+        powers = np.zeros((len(weights), mesh.blocks, ORDER))
+        powers[:, first : first + len(edges) - 1] = weights.reshape(len(weights), -1, ORDER) @ VALUES_TO_POWERS.T
+        return powers.reshape(len(weights), -1)
+
+    start, end, variance = leg
+    cuts = [(round(span.start - start, 11), round(span.end - start, 11), len(span.windows.variances)) for span in spans]
+    return _WEIGHTS.get((mesh.side, mesh.edges.tobytes(), round(end - start, 11), variance, *cuts), build)
+
+
+@kernel
+def _hit_by(distance: float, side: float, traded: float) -> tuple[float, float, float]:
+    return passage_derivatives(distance, side * traded / 2, traded, 0.0) if traded > 0.0 else (0.0, 0.0, 0.0)
+
+
+@kernel
+def add_touch_shortfalls(
+    results: Floats, rows: Any, side: float, shortfalls: Floats, first: int, rule: HitRule, spot: float
+) -> None:
+    """Adds to a tick what the touches in one span lose. The span's windows start at column `first`."""
+    nodes, windows = rule.weights.shape
+    weights, precisions = rule.weights.T.copy(), 1.0 / rule.traded
+    log_spot, reach = math.log(spot), HIT_DEVIATIONS * math.sqrt(rule.latest) + rule.latest
+    for index in range(len(rows)):
+        row = rows[index]
+        distance = max(side * (log_spot - row.origin), 0.0)
+        if distance > reach or side * (1.0 - row.strike) <= row.floor:
+            continue
+        at_first = 0.0
+        for window in range(windows):
+            at_first += rule.first_shares[window] * shortfalls[index, first + window]
+        early, late = _hit_by(distance, side, rule.earliest), _hit_by(distance, side, rule.latest)
+        premium, slope, curvature = spread(0.0), spread(0.0), spread(0.0)
+        for node in range(nodes - WIDTH, -1, -WIDTH):
+            if distance**2 * precisions[node + WIDTH - 1] > HIT_DEVIATIONS**2 + distance:
+                break
+            lost, precision = spread(0.0), load(precisions, node)
+            for window in range(windows):
+                lost = lost + shortfalls[index, first + window] * load(weights, window * nodes + node)
+            pull = 0.5 * side - distance * precision
+            lost = lost * exponential(pull * pull * load(rule.traded, node) * -0.5)
+            premium, slope = premium + lost * distance, slope + lost * (1.0 + distance * pull)
+            curvature = curvature + lost * (2.0 * pull + distance * (pull * pull - precision))
+        results[row.index, PREMIUM] += row.level * (total(premium) + at_first * (late[0] - early[0]))
+        results[row.index, SLOPE] += row.level * side * (total(slope) + at_first * (late[1] - early[1]))
+        results[row.index, CURVATURE] += row.level * (total(curvature) + at_first * (late[2] - early[2]))

@@ -1,0 +1,278 @@
+"""A book's output fields. Each is worked out only when it is asked for, from the scenarios that it needs."""
+
+import math
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.analytic.gapless import financings_of, gapless_turbos
+from engines.arrays import Flags, Floats
+from engines.book.cohort import terms_of
+from engines.book.knocked import Knocked
+from engines.book.pricer import DELTA, GAMMA, KNOCK_PROBABILITY, PRICE, Group, Moment, Pricer, Scenario, Values
+from engines.errors import InputError
+from engines.grid.quote import work_of_solve
+from engines.methods.options import Allowance, Options
+from engines.pricing.book_hits import (
+    Extremes,
+    fill_knocked,
+    fill_settled,
+    merged,
+    new_windows,
+    passed_levels,
+    with_extremes,
+    with_new_windows,
+)
+from engines.pricing.deterministic import held_to_horizon
+from engines.pricing.greeks import CENTRAL, ONE_SIDED
+from engines.pricing.quote import complete, start_quote
+from engines.pricing.result import Result
+from engines.problem.curve import Curve
+from engines.problem.gapless import gapless_open_ends, is_gapless, levels_matching_spot, watched_throughout
+from engines.problem.levels import changes_between
+from engines.problem.models import Model
+from engines.problem.problem import Problem
+
+BASE = "base"
+READY_FIELDS = {"price": PRICE, "delta": DELTA, "gamma": GAMMA, "knock_probability": KNOCK_PROBABILITY}
+"""Every tick integrates these together."""
+GREEKS = ("delta", "gamma", "vega", "overnight_vega", "theta")
+VOLATILITY_BUMP = 5e-3
+"""Of the volatility. The difference is then good to about 1e-4 of itself, and stands well clear of the tolerance."""
+HELD_TOLERANCE = 1e-6
+"""Only the knock probability of this scenario is read, and it comes out within 1e-4."""
+
+
+class Measures(NamedTuple):
+    columns: dict[str, Floats]
+    """Money is per unit of the underlying."""
+    is_knocked: Flags
+    """Whether the spot, `low` or `high` has knocked the row out."""
+    errors: dict[int, InputError]
+
+
+class BookQuoter:
+    def __init__(
+        self, count: int, tolerance: float | None, allowance: Allowance, previous: "BookQuoter | None" = None
+    ) -> None:
+        self.pricer: Pricer = Pricer(count, allowance.grid_nodes, previous.pricer if previous else None)
+        self.tolerance, self.allowance = tolerance, allowance
+        self.take([], [])
+
+    def take(self, groups: list[Group], windows: list[Knocked]) -> None:
+        """The groups that are neither expired nor touched, and the open windows of touched rows."""
+        self.base, self.windows = Scenario(BASE, groups, self.tolerance), windows
+        self._derived: dict[str, tuple[Hashable, Scenario]] = {}
+        self._financings: dict[Hashable, Floats] = {}
+
+    def measures(self, fields: Collection[str], moment: Moment, tomorrow: float | None, extremes: Extremes) -> Measures:
+        """`tomorrow` is the position that theta looks to, or None for each group's own."""
+        unsolved: dict[int, tuple[Group, int]] = {}
+
+        def values_of(scenario: Scenario, moment: Moment = moment) -> Values:
+            values = self.pricer.values(scenario, moment)
+            for group, rows in values.unsolved:
+                own = next(each for each in self.base.groups if each.key == group.key)
+                unsolved.update((place, (own, row)) for place, row in zip(own.places[rows].tolist(), rows, strict=True))
+            return values
+
+        base = values_of(self.base)
+        columns, prices = {name: base.numbers[row] for name, row in READY_FIELDS.items()}, base.numbers[PRICE]
+        if "gap_premium" in fields:
+            columns["gap_premium"] = self._gap_premiums(base, moment, values_of)
+        for name in ("vega", "overnight_vega"):
+            if name in fields:
+                columns[name] = self._vegas(name, prices, values_of)
+        if "theta" in fields:
+            scenario, then = self._tomorrow(tomorrow), moment._replace(now=tomorrow)
+            later = with_new_windows(values_of(scenario, then), scenario.groups, then)
+            columns["theta"] = np.where(base.is_hit & (not moment.is_paused), 0.0, later - prices)
+        if "knock_probability_held" in fields:
+            held = self._scenario("held", None, _held, tolerance=HELD_TOLERANCE)
+            chances, own = values_of(held).numbers[KNOCK_PROBABILITY], base.numbers[KNOCK_PROBABILITY].copy()
+            for group in held.groups:
+                own[group.places] = chances[group.places]
+            columns["knock_probability_held"] = own
+        errors = self._one_by_one(unsolved, columns, moment) if unsolved else {}
+        return Measures(columns, self._fill_hits(columns, base.is_hit, moment, tomorrow, extremes), errors)
+
+    def _fill_hits(
+        self, columns: dict[str, Floats], is_hit: Flags, moment: Moment, tomorrow: float | None, extremes: Extremes
+    ) -> Flags:
+        """Gives which rows are knocked out. In a lunch break those beyond their barriers are not, as yet."""
+        is_knocked = np.zeros_like(is_hit) if moment.is_paused else is_hit.copy()
+        windows = [with_extremes(each, moment, extremes) for each in self.windows]
+        for group in self.base.groups:
+            passed, rows = passed_levels(group, moment.of(group), extremes), group.rows
+            if group.problem.contract.unwind:
+                windows += new_windows(group, moment, is_hit[group.places], passed, extremes)
+            if passed is not None:
+                own = np.flatnonzero(~np.isnan(passed) & ~is_knocked[group.places])
+                payouts = np.maximum(rows.sides * (passed - rows.strikes), moment.floor_scale * rows.floors)
+                fill_settled(columns, group.places[own], payouts[own])
+                is_knocked[group.places[own]] = True
+        for knocked in merged(windows):
+            assert moment.now is not None
+            stencil_of = partial(_vega_stencil, knocked.problem.model)
+            fill_knocked(columns, knocked, moment.spot, moment.now, tomorrow, stencil_of)
+        return is_knocked
+
+    def _scenario(
+        self,
+        name: str,
+        version: Hashable,
+        changed: Callable[[Group], Group | None],
+        tolerance: float | None = None,
+        like: str = "",
+        is_gapless: bool = False,
+    ) -> Scenario:
+        """Made again when the groups or `version` change. `changed` gives None for a group that it leaves out."""
+        if name not in self._derived or self._derived[name][0] != version:
+            groups = [own for group in self.base.groups if (own := changed(group))]
+            self._derived[name] = version, Scenario(name, groups, tolerance or self.tolerance, like, is_gapless)
+        return self._derived[name][1]
+
+    def _gap_premiums(self, base: Values, moment: Moment, values_of: Callable[[Scenario], Values]) -> Floats:
+        """`engines.pricing.continuous` does the same for one Turbo."""
+        prices = base.numbers[PRICE]
+        gapless, on_a_timeline = prices.copy(), self._scenario("gapless", None, _without_gaps, is_gapless=True)
+        solved = values_of(on_a_timeline).numbers[PRICE] if on_a_timeline.groups else prices
+        with_dividends = {group.key for group in on_a_timeline.groups}
+        for group in self.base.groups:
+            run, rows = self.pricer.runs[BASE][group.key], group.rows
+            if run.solution is None or is_gapless(run.problem):
+                continue
+            if group.key in with_dividends:
+                gapless[group.places] = solved[group.places]
+            elif group.problem.contract.is_open_end:
+                problem = replace(group.problem, now=moment.of(group))
+                gapless[group.places] = gapless_open_ends(problem, moment.spot, *rows[:5])
+            else:
+                totals, spots = run.totals(moment.of(group)), np.full(len(group.places), moment.spot)
+                gapless[group.places] = gapless_turbos(totals, spots, *rows[:4], self._financing(group))
+        return np.where(base.is_hit, 0.0, prices - gapless)
+
+    def _financing(self, group: Group) -> Floats:
+        """The log of each strike's growth to expiry."""
+        if group.key not in self._financings:
+            self._financings[group.key] = financings_of(group.problem, group.rows.strikes, group.rows.financing_rates)
+        return self._financings[group.key]
+
+    def _vegas(self, name: str, prices: Floats, values_of: Callable[[Scenario], Values]) -> Floats:
+        vegas, groups = np.zeros(len(prices)), self.base.groups
+        for index, (weight, _) in enumerate(_vega_stencil(groups[0].problem.model, name) if groups else ()):
+
+            def bumped(group: Group, index: int = index) -> Group:
+                return replace(
+                    group, problem=replace(group.problem, model=_vega_stencil(group.problem.model, name)[index][1])
+                )
+
+            vegas += weight * (
+                values_of(self._scenario(f"{name} {index}", None, bumped, like=BASE)).numbers[PRICE] - prices
+            )
+        return vegas
+
+    def _tomorrow(self, tomorrow: float | None) -> Scenario:
+        def one_day_on(group: Group) -> Group:
+            problem, rows = group.problem, group.rows
+            then = min(problem.tomorrow if tomorrow is None else tomorrow, problem.contract.expiry)
+            changes = changes_between(problem.clock, problem.dividends, problem.now, then)
+            return replace(group, problem=replace(problem, now=then), rows=rows.after(problem.contract, changes))
+
+        dividends = self.base.groups[0].problem.market.dividends if self.base.groups else ()
+        version = tomorrow and (math.floor(tomorrow), sum(dividend.at <= tomorrow for dividend in dividends))
+        return self._scenario("tomorrow", version, one_day_on, like=BASE)
+
+    def _one_by_one(
+        self, rows: dict[int, tuple[Group, int]], columns: dict[str, Floats], moment: Moment
+    ) -> dict[int, InputError]:
+        """Rows that no mesh could hold go to the grid of single quotes, on every tick."""
+        greeks, errors = tuple(name for name in GREEKS if name in columns), {}
+        if (
+            sum(work_of_solve(group.problem) for group, _ in rows.values()) * (2 * len(greeks) - 3)
+            > self.allowance.work
+        ):
+            raise InputError("turbos", "Too much work: this model needs a grid for each row. Split the book.")
+        for place, (group, row) in rows.items():
+            problem = _member(group, row, moment)
+            options = Options("grid", tolerance=self.tolerance and self.tolerance * moment.spot)
+            try:
+                result = start_quote(problem, options, greeks, self.allowance)
+                assert isinstance(result, Result)
+                complete(result)
+            except InputError as error:
+                errors[place] = error
+                continue
+            found = {
+                "price": result.price,
+                **result.details,
+                **{key[0]: each.value for key, each in result.greeks.items()},
+            }
+            found.setdefault("knock_probability_held", found["knock_probability"])
+            for name, column in columns.items():
+                column[place] = found.get(name, 0.0 if result.state != "alive" or problem.paused else math.nan)
+        return errors
+
+
+def _vega_stencil(model: Model, name: str) -> list[tuple[float, Model]]:
+    """The weight of each bumped model's change in price."""
+    if (source := model.diffusion if name == "vega" else model.overnight) is None:
+        return []
+
+    def shifted(amount: float) -> Model:
+        if name == "vega":
+            return replace(model, diffusion=model.diffusion.shifted(amount, 0))
+        return replace(model, overnight=model.overnight and model.overnight.shifted(amount))
+
+    step = VOLATILITY_BUMP * max(source.lowest_volatility(), 0.01)
+    points = (CENTRAL if source.lowest_volatility() > 2 * step else ONE_SIDED)[1]
+    return [(weight / step, shifted(offset * step)) for offset, weight in points if offset]
+
+
+def _held(group: Group) -> Group | None:
+    return replace(group, problem=held_to_horizon(group.problem)) if group.problem.contract.is_open_end else None
+
+
+def _without_gaps(group: Group) -> Group | None:
+    """Only a discrete dividend or a reset puts a dated Turbo's continuous price beyond a closed form."""
+    problem, rows = group.problem, group.rows
+    if problem.contract.is_open_end or not (problem.dividends or terms_of(problem).reset) or is_gapless(problem):
+        return None
+    strikes, barriers = (levels_matching_spot(problem, each, rows.financing_rates) for each in rows[1:3])
+    smooth = watched_throughout(problem)
+    smooth = smooth.with_contract(
+        replace(problem.contract, monitoring=smooth.contract.monitoring, turbo=smooth.contract.turbo)
+    )
+    return replace(group, problem=smooth, rows=rows._replace(strikes=strikes, barriers=barriers))
+
+
+def _member(group: Group, row: int, moment: Moment) -> Problem:
+    """One row as a problem of its own, per unit."""
+    problem = group.problem
+    side, strike, level, floor, rate, buffer = (float(column[row]) for column in group.rows)
+    contract, reset = problem.contract, terms_of(problem).reset
+    barrier = replace(contract.barriers[0], level=Curve.flat(level), rebate=moment.floor_scale * floor)
+    contract = replace(
+        contract,
+        payoff=replace(contract.payoff, side=side, slope=side, strike=strike),
+        lower=barrier if side > 0 else None,
+        upper=barrier if side < 0 else None,
+        turbo=replace(
+            terms_of(problem),
+            financing_rate=rate,
+            reset=reset and reset._replace(buffer=buffer),
+        ),
+    )
+    now = moment.of(group)
+    tomorrow = problem.tomorrow + now - problem.now
+    return replace(
+        problem.with_spot(moment.spot),
+        contract=contract,
+        now=now,
+        tomorrow=tomorrow,
+        paused=moment.is_paused,
+        resumes=moment.resumes,
+    )

@@ -1,0 +1,63 @@
+"""Batches of books, and how books share the workers."""
+
+import json
+
+import pytest
+
+from tests.operations.bodies import ENDLESS_BOOK, book, refusal
+from tests.support.issuer import issuer, ticked
+from tests.support.server import Server, wait_for
+
+
+def solves_of(server, path, body):
+    before = server.metric("cache_misses_total")
+    return server.post(path, body), server.metric("cache_misses_total") - before
+
+
+def test_a_batch_answers_as_single_books_do_and_a_bad_book_fails_alone(server):
+    books = [{**each, "tolerance": 1e-5} for each in issuer(3, seed=1, index_rows=1500)]
+    bad = [{**books[1], "model": {"type": "cev", "volatility": 0.2, "exponent": 0.5}}, 7, {**books[1], "turbos": None}]
+    results = server.post("/v1/books/batch", {"books": [*bad, *books]})["results"]
+    assert [result["error"]["errors"][0]["field"] for result in results[:3]] == ["model.type", "body", "turbos"]
+    for request, result in zip(books, results[3:], strict=True):
+        alone, solves = solves_of(server, "/v1/books", request)
+        assert solves == 0 and {**alone, "elapsed_ms": 0} == {**result, "elapsed_ms": 0}
+
+
+def test_a_number_that_is_not_json_fails_its_own_row(server):
+    body = json.dumps(
+        {"books": [book([3]), {**book([3]), "turbos": {**book([3])["turbos"], "strike": [float("nan")]}}]}
+    )
+    first, second = server.client.post("/v1/books/batch", content=body).json()["results"]
+    assert first["state"] == ["alive"] and second["errors"][0]["field"] == "strike"
+
+
+@pytest.mark.parametrize(("body", "field"), [({"books": {}}, "books"), ({"book": []}, "books"), ([], "body")])
+def test_a_bad_batch_is_refused(server, body, field):
+    assert refusal(server.client.post("/v1/books/batch", json=body), 422)["field"] == field
+    assert server.post("/v1/books/batch", {"books": []}) == {"results": []}
+
+
+@pytest.fixture(scope="module")
+def pair():
+    with Server(workers=2) as running:
+        yield running
+
+
+def test_books_spread_over_the_workers_and_each_returns_to_its_own(pair):
+    books = [{**each, "tolerance": 1e-5} for each in issuer(16, seed=2, index_rows=1500)]
+    pair.post("/v1/books/batch", {"books": books})
+    survivor, victim = pair.workers()
+    victim.kill()
+    wait_for(lambda: pair.metric("worker_restarts_total") == 1 and pair.metric("workers_ready") == 2)
+    tick = {"books": [ticked(each, 1) for each in reversed(books)]}
+    reply, solves = solves_of(pair, "/v1/books/batch", tick)
+    assert survivor.is_running() and all(result["errors"] == [] for result in reply["results"])
+    assert 0 < solves < 4 * len(books) - 8
+
+
+def test_a_long_solve_does_not_hold_up_another_books_ticks():
+    with Server(workers=1) as alone, alone.begin("/v1/books", ENDLESS_BOOK) as long_solve:
+        wait_for(lambda: alone.metric("requests_in_progress") == 1)
+        prices = [alone.post("/v1/books", book([5], spot))["price"][0] for spot in range(100, 110)]
+        assert prices == sorted(prices) and not long_solve.is_answered()

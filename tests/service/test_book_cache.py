@@ -1,0 +1,143 @@
+"""What a book keeps between ticks, and when it solves again."""
+
+import gc
+import json
+import tracemalloc
+
+import pytest
+
+from app.services import books
+from app.services.book_output import JSON
+from app.services.book_text import KnownTexts, book_text
+from tests.support.books import BOOK, assert_rows_match_quotes, columns_of
+from tests.support.issuer import issuer_book
+from tests.support.pricing import changed
+from tests.support.samples import MERTON, Draw
+
+
+@pytest.fixture(autouse=True)
+def _empty_cache():
+    books.book_cache.cache_clear()
+    yield
+    books.book_cache.cache_clear()
+
+
+def priced(request):
+    """The answer, and how many solves it took."""
+    written = books.write_book(book_text(json.dumps(request).encode()), JSON, 0.0)
+    return json.loads(written.body), written.cache_misses
+
+
+def at(request, time, spot):
+    return changed(request, market={"spot": spot, "valuation_time": f"2026-12-{time}+01:00"})
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {},
+        {"turbos": {"expiry": None, "horizon": {"nights": 5}}},
+        {"turbos": {"monitoring": {"type": "close"}}, "model": {"jumps": MERTON}},
+        {"turbos": {"unwind": {"minutes": 30}, "barrier_reset": {"day": 21, "buffer": 0.01}}},
+        {"model": {"volatility": [{"until": "2026-12-18", "value": 0.3}, {"until": "2026-12-30", "value": 0.1}]}},
+    ],
+    ids=str,
+)
+def test_no_tick_solves_until_the_next_open(change):
+    request = changed(BOOK, **change)
+    assert priced(at(request, "18T12:00:00", 24040))[1] > 0
+    times = ["18T09:00:00", "18T16:00:00", "18T17:29:59", "18T17:30:00", "18T17:30:01", "20T12:00:00", "21T08:59:59"]
+    for time, spot in zip(times, [24100, 23950, 23905, 24000, 23850, 24400, 23910], strict=True):
+        reply, solves = priced(tick := at(request, time, spot))
+        assert solves == 0, time
+        assert_rows_match_quotes(tick, range(2), reply)
+
+
+def test_with_no_nights_a_tick_does_not_solve_either():
+    request = changed(BOOK, model={"overnight": None}, turbos={"financing_rate": [0.03, None]})
+    assert priced(at(request, "18T10:00:00", 24040))[1] > 0
+    reply, solves = priced(tick := at(request, "18T15:12:13", 24000))
+    assert solves == 0
+    assert_rows_match_quotes(tick, range(2), reply)
+
+
+def test_a_tick_gives_the_digits_of_a_fresh_solve():
+    priced(BOOK)
+    ticked = priced(tick := at(BOOK, "18T17:20:00", 24011))[0]
+    books.book_cache.cache_clear()
+    assert priced(tick)[0]["price"] == pytest.approx(ticked["price"], rel=1e-11)
+
+
+def test_a_field_is_solved_for_only_when_it_is_asked_for():
+    request = changed(BOOK, market={"dividends": []})
+    asked = (["price"], None, ["leverage", "intrinsic_value"], ["vega"], ["vega", "theta"], ["theta", "vega"])
+    assert [priced({**request, "fields": fields})[1] for fields in asked] == [1, 0, 0, 2, 1, 0]
+
+
+def test_a_small_move_in_the_exchange_rate_solves_nothing_and_pays_the_minimum_exactly():
+    request = changed(BOOK, turbos={"ratio": 0.01, "minimum_payout": 0.001, "barrier": None, "strike": [23800, 24100]})
+    priced(changed({**request, "tolerance": 1e-6}, market={"fx_rate": 0.9}))
+    reply, solves = priced(tick := changed({**request, "tolerance": 1e-6}, market={"fx_rate": 0.91}))
+    assert solves == 0 and reply["price"][1] == pytest.approx(0.001, rel=1e-14)
+    assert_rows_match_quotes(tick, range(2), reply)
+
+
+def test_an_edit_solves_its_own_rows_alone(monkeypatch):
+    from engines.book import solver
+
+    request = issuer_book(Draw(1), 600, 24000.0, is_index=True)
+    rows = [
+        dict(zip(request["turbos"], cells, strict=True))
+        for cells in zip(
+            *(column if isinstance(column, list) else [column] * 600 for column in request["turbos"].values()),
+            strict=True,
+        )
+    ]
+    columns, induct = [], solver.induct
+    monkeypatch.setattr(solver, "induct", lambda *given: columns.append(len(given[1].floors)) or induct(*given))
+    priced(request)
+    assert sum(columns) > 50
+    columns.clear()
+    priced({**request, "turbos": columns_of(rows[5:])})
+    assert columns == []
+    new = {**rows[0], "direction": "long", "strike": 21000, "barrier": 23900, "expiry": None, "financing_rate": 0.09}
+    reply = priced(edited := {**request, "turbos": columns_of([*rows[5:], new])})[0]
+    assert columns == [1]
+    assert_rows_match_quotes(edited, [0, 1, 2, 595], reply)
+
+
+@pytest.mark.parametrize("bad_rows", [0, 10_000])
+def test_the_cache_keeps_to_its_bytes_by_real_size(monkeypatch, bad_rows):
+    def request(seed):
+        own = issuer_book(Draw(seed), 100, 50.0, is_index=False) | {"tolerance": 1e-4}
+        return changed(BOOK, turbos={"strike": [-seed - 1] * bad_rows, "barrier": None}) if bad_rows else own
+
+    monkeypatch.setattr(cache := books.book_cache(), "most_bytes", 2 << 20 if bad_rows else 1 << 20)
+    priced(request(99))
+    tracemalloc.start()
+    for seed in range(6):
+        priced(request(seed))
+        assert 0 < cache.bytes <= cache.most_bytes
+    gc.collect()
+    held, charged = tracemalloc.get_traced_memory()[0], cache.bytes
+    books.book_cache.cache_clear()
+    cache._values.clear()
+    gc.collect()
+    freed = held - tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert 0.5 * charged < freed < 1.1 * charged
+
+
+def test_known_turbos_are_recognised_only_where_they_count():
+    request = issuer_book(Draw(2), 2000, 100.0, is_index=False)
+    body, known = json.dumps(request).encode(), KnownTexts(1 << 20)
+    known.learn(first := book_text(body))
+    assert known.recognised(body) == first
+    reordered = json.dumps({"market": request["market"], **request}).encode()
+    assert known.recognised(reordered) == book_text(reordered)
+    for other in (
+        b'{"model": %b, "turbos": 1}' % body,
+        body[:-1] + b', "turbos": {}}',
+        body.replace(b"T1999", b"T2000"),
+    ):
+        assert known.recognised(other) is None
