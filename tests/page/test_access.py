@@ -8,6 +8,18 @@ from tests.support.server import Server
 KEY = "key-for-the-page-test"
 
 
+def test_under_a_sub_path_the_page_asks_for_nothing_outside_it(blank_desk):
+    desk, page, asked = blank_desk, blank_desk.page, []
+    with Server(workers=1, root_path="/pricing") as behind:
+        page.route("**/*", lambda route: (asked.append(route.request.url), route.continue_()))
+        page.goto(f"{behind.url}/pricing")
+        desk.wait("quote", "diagram")
+        assert f"'{behind.url}/pricing/v1/quotes'" in page.locator("#curl").text_content()
+        page.get_by_role("link", name="API docs").click()
+        expect(page.get_by_text("Price one contract")).to_be_visible()
+    assert [url for url in asked if not url.startswith(f"{behind.url}/pricing")] == []
+
+
 def test_a_key_unlocks_the_page_and_stays_out_of_sight(blank_desk, example):
     desk, page = blank_desk, blank_desk.page
     with Server(workers=1, api_keys=KEY) as guarded:
