@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import chain, islice
 
 from app.schemas.base import LARGEST_AMOUNT, SMALLEST_LEVEL
 from app.schemas.product_lists import ProductListOptions
@@ -23,6 +24,8 @@ from engines.errors import Fault, InputError, Notice
 NUMERIC_ROLES = ("strike", "barrier", "financing_rate", "minimum_payout", "fx_rate", "dividend_adjustment")
 # A ratio and a parity side by side are each rounded.
 RATIO_AGREEMENT = 0.01
+MOST_FAULTS = 500_000
+"""Reporting one takes about a kilobyte."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,11 @@ def read_products(data: bytes, options: ProductListOptions) -> Products:
     fields, sources, date_notices = _read_fields(table, options)
     terms = Terms(table, options)
     outdated = _outdated_rows(table, options)
-    faults = [fault for fault in (*_faults(table, fields, sources), *terms.faults) if fault[0] not in outdated]
+    found = (fault for fault in chain(_faults(table, fields, sources), terms.faults) if fault[0] not in outdated)
+    faults = list(islice(found, MOST_FAULTS + 1))
+    if len(faults) > MOST_FAULTS:
+        first = faults[0][1]
+        raise InputError("body", f"Over {MOST_FAULTS:,} cells cannot be read. In `{first.field}`: {first.message}")
     faults.sort(key=lambda fault: fault[0])
     terms.override(fields := fields | terms.fields)
     left_out = outdated | {row for row, _ in faults}

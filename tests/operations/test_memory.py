@@ -8,9 +8,11 @@ from pathlib import Path
 
 import pytest
 
+from app.schemas.product_lists import ProductListOptions
 from app.services import batches, profiles
 from app.services.job import Job
 from app.settings import MEBIBYTE
+from app.tables import products
 from app.workers.on_demand import OnDemandPool
 from engines.errors import InputError
 from tests.operations.bodies import CONTRACT, QUOTE, refusal
@@ -44,6 +46,14 @@ def test_millions_of_small_values_are_refused_unbuilt(server, kind):
 def test_one_quote_of_a_batch_has_a_limit_too(server):
     with server.begin("/v1/quotes/batch", {"quotes": [QUOTE, {"id": "a" * 16 * MEBIBYTE}]}) as call:
         assert refusal(call.reply(), 413)["field"] == "quotes.1"
+
+
+def test_a_list_with_too_many_faults_is_refused_with_its_first(monkeypatch):
+    monkeypatch.setattr(products, "MOST_FAULTS", 2)
+    listed, wrong = b"direction,strike,ratio\n" + b"long,98,1\n" * 9, b"long,-98,1\n"
+    assert len(products.read_products(listed + wrong * 2, ProductListOptions()).errors) == 2
+    with pytest.raises(InputError, match=r"Over 2 cells cannot be read\. In `strike`"):
+        products.read_products(listed + wrong * 3, ProductListOptions())
 
 
 def test_plans_are_counted_as_they_are_made(monkeypatch):

@@ -37,7 +37,7 @@ def behind():
 
 @pytest.fixture(scope="module")
 def proxies(behind, tmp_path_factory):
-    if not (nginx := shutil.which("nginx") or shutil.which("/usr/sbin/nginx")):
+    if not (nginx := shutil.which("nginx") or shutil.which("nginx", path=f"/usr/sbin:{sys.prefix}/nginx/usr/sbin")):
         pytest.skip("nginx is not installed")
     folder, ports = tmp_path_factory.mktemp("nginx"), {"stripping": free_port(), "keeping": free_port()}
     (folder / "nginx.conf").write_text(NGINX.format(url=behind.url, **ports))
