@@ -12,7 +12,7 @@ import orjson
 from app.command.inputs import as_utf8, options_from, read_file
 from app.command.main import SOME_ROWS_FAILED
 from app.command.output import in_flags, number, print_json, print_table, progress_bar, warn
-from app.schemas.base import read_json
+from app.schemas.json_text import read_json
 from app.schemas.product_lists import ProductListOptions
 from app.services.book_output import as_csv, as_json
 from app.services.book_text import book_text

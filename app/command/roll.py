@@ -11,7 +11,7 @@ from app.command.book import _json_file
 from app.command.inputs import as_utf8, options_from, read_file
 from app.command.main import SOME_ROWS_FAILED, flag_of
 from app.command.output import in_flags, print_json, warn
-from app.schemas.base import read_json
+from app.schemas.json_text import read_json
 from app.schemas.product_lists import ProductListOptions
 from app.schemas.roll import RolledBook
 from app.services.product_lists import parse_product_list

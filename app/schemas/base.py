@@ -8,8 +8,7 @@ from typing import Annotated, Any, TypeVar, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler, ValidationError
 from pydantic_core import CoreSchema, ErrorDetails
 
-from app.schemas.json_text import duplicate_keys
-from app.schemas.json_text import read_json as read_json
+from app.schemas.json_text import duplicate_keys, read_json
 from engines.errors import Fault, InputError, Notice
 
 MOST_FAULTS = 20
