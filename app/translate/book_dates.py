@@ -20,7 +20,7 @@ from engines.arrays import Floats, Integers
 from engines.book.knocked import Knocked
 from engines.book.pricer import Group, Moment
 from engines.book.rows import Rows
-from engines.book.solver import DATED_TOLERANCE
+from engines.book.sizing import DATED_TOLERANCE
 from engines.errors import Fault, InputError, Notice
 from engines.grid.quote import work_of_solve
 from engines.interrupts import checkpoint

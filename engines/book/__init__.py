@@ -12,13 +12,17 @@ One step back in time is `u <- operator(settlement(u))`. The operator is a sessi
 transition matrix, and is the same for every Turbo. The settlement is all that a Turbo's own terms do at
 the end of the leg. So each Turbo is a column under the same matrices.
 
-    stages        the timeline as such steps
-    mesh          the panels
+    cohort        Turbos that share their dates and rules, and their `rows`
+    stages        a timeline as such steps
+    mesh          the panels, as `sizing` asks for them
     operators     the matrices
     settlement    barrier checks, redemption, financing and dividends
     induction     takes columns back to today's close
     boxes         lets a few columns stand for thousands of rows
-    solution      what is kept from tick to tick
-    tick          what is left of today, row by row; `day_jumps` adds to it
-    pricer        the output fields, and when to solve again
+    series        their Chebyshev coefficients, checked
+    solver        does all that for a book, and leaves `parts`
+    tick          what is left of the `running` leg, row by row
+    day_jumps     what jumps by day add
+    unwinding     what unwind windows take off, and `knocked` for those that are open
+    pricer        keeps the solves, and knows when to solve again
 """

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from engines.arrays import Flags, Floats, Integers
+from engines.arrays import Floats, Integers
 
 OTHER_LEVEL, FLOOR, FINANCING_RATE, RESET_BUFFER, CASH_UNIT = range(5)
 """The axes. The first is the strike, or a Smart Turbo's barrier. The last is what 1 of cash is worth."""
@@ -26,6 +26,7 @@ MOST_AXIS_POINTS, MOST_POINTS = 13, 200
 """Beyond these, two smaller boxes are cheaper to evaluate on every tick."""
 UNCHECKED_SHARE = 0.1
 """Of the tolerance. One or two points leave no term to check, so they need a bound this far inside it."""
+FEWEST_CHECKED = 3
 TWO_TERM_CHECK = 6
 """From this many points on, the last two terms are checked, since one alone may be small by symmetry."""
 
@@ -38,9 +39,6 @@ class Box(NamedTuple):
 
     def points(self) -> Floats:
         return self.lows + (self.highs - self.lows) * _unit_points(self.counts)
-
-    def holds(self, terms: Floats) -> Flags:
-        return np.asarray(((self.lows <= terms) & (terms <= self.highs)).all(axis=1))
 
 
 class Cover(NamedTuple):
@@ -72,7 +70,7 @@ def to_terms(counts: tuple[int, ...]) -> Floats:
 
 def errors_of(counts: tuple[int, ...], sizes: Floats) -> Floats:
     """For each axis, the sum of the `sizes` of the terms of highest degree."""
-    lowest = [count - 1 - (count >= TWO_TERM_CHECK) if count > 2 else count for count in counts]
+    lowest = [count - 1 - (count >= TWO_TERM_CHECK) if count >= FEWEST_CHECKED else count for count in counts]
     return sizes @ (degrees_of(counts) >= lowest)
 
 
@@ -88,14 +86,17 @@ def _count(width: float, accuracy: float) -> int:
     return degree + 1
 
 
-def cover(terms: Floats, rows: Integers, scales: Floats, accuracy: float) -> Cover:
-    """`scales` says over what change in each term the premium bends, and `accuracy` is relative to its size."""
-    return _gathered(_cover(terms, rows, scales, accuracy, (1,) * AXES))
+def cover(terms: Floats, rows: Integers, scales: Floats, accuracy: float, is_checked: bool) -> Cover:
+    """`scales` says over what change in each term the premium bends, and `accuracy` is relative to its size.
+
+    If `is_checked`, no axis is trusted to those scales alone.
+    """
+    return _gathered(_cover(terms, rows, scales, accuracy, (FEWEST_CHECKED if is_checked else 1,) * AXES))
 
 
 def refine(terms: Floats, rows: Integers, box: Box, axis: int, scales: Floats, accuracy: float) -> Cover:
     """Halves a box that failed its check along this axis."""
-    least = [count if count > 2 else 1 for count in box.counts]
+    least = [count if count >= FEWEST_CHECKED else 1 for count in box.counts]
     least[axis] = min(box.counts[axis] + 1, MOST_AXIS_POINTS)
     return _gathered(_halves(terms, rows, box, axis, scales, accuracy, tuple(least)))
 
@@ -133,6 +134,7 @@ def _cover(
     if len(rows) <= min(points, MOST_POINTS):
         yield None, rows
     elif max(counts) > MOST_AXIS_POINTS or points > MOST_POINTS:
-        yield from _halves(terms, rows, box, int(np.argmax(counts)), scales, accuracy, (1,) * AXES)
+        fewer = tuple(min(count, FEWEST_CHECKED) for count in least)
+        yield from _halves(terms, rows, box, int(np.argmax(counts)), scales, accuracy, fewer)
     else:
         yield box, rows

@@ -64,7 +64,7 @@ class Cohort:
     @cached_property
     def is_always_watched(self) -> bool:
         table, moves = self.stages.table, self.stages.moves[:-1]
-        has_unchecked_gap = (table["gap_check"][table["is_gap"]] == NO_CHECK).any()
+        has_unchecked_gap = (table["gap_check"][table["is_gap"] > 0] == NO_CHECK).any()
         return all(move.is_watched for move in moves if isinstance(move, Session)) and not has_unchecked_gap
 
     @property

@@ -15,11 +15,10 @@ from typing import Any
 import numpy as np
 
 from engines.arrays import Floats
-from engines.book.cohort import Cohort
-from engines.book.induction import Columns, Functions, new_scratch, on_finer_mesh, settle
+from engines.book.induction import Columns, Functions, new_scratch, settle
 from engines.book.mesh import VALUES_TO_POWERS, Mesh
 from engines.book.operators import HIT_SLOT, TOUCH_SLOT, session_matrix
-from engines.book.parts import Series, contract, fill_weights, new_row_scratch
+from engines.book.parts import DayJumps, Series, contract, fill_weights, new_row_scratch
 from engines.book.settlement import ABSENT, Panels
 from engines.book.stages import Session, StageTable
 from engines.book.tick import CURVATURE, HIT, PREMIUM, SLOPE
@@ -94,30 +93,28 @@ def _settled(
 
 
 def jump_values(
-    cohort: Cohort, operators: Floats, columns: Columns, functions: Functions, meshes: tuple[Mesh, Mesh], noise: float
+    stages: StageTable, operators: Floats, columns: Columns, functions: Functions, mesh: Mesh, noise: float
 ) -> Floats:
-    """Columns x TIMES x blocks x 2 x ORDER, on the second mesh. `functions` lie on the first."""
-    finer, count = meshes[1], len(columns.floors)
-    functions = on_finer_mesh(functions, *meshes)
-    settled = _settled(cohort.stages.table, finer.side, columns, functions, finer.block_edges, noise)
+    """Columns x TIMES x blocks x 2 x ORDER."""
+    count, settled = len(columns.floors), _settled(stages, mesh.side, columns, functions, mesh.block_edges, noise)
     values = operators @ settled.transpose(2, 1, 3, 0).reshape(2, -1, count)
     values = values.reshape(TIMES, 2, -1, ORDER, count).transpose(4, 0, 2, 1, 3)
-    whole = np.zeros((count, TIMES, finer.blocks, 2, ORDER))
-    first = finer.alive.start if values.shape[2] < finer.blocks else 0
+    whole = np.zeros((count, TIMES, mesh.blocks, 2, ORDER))
+    first = mesh.alive.start if values.shape[2] < mesh.blocks else 0
     whole[:, :, first : first + values.shape[2]] = values
     whole[:, :, 1:-1] = whole[:, :, 1:-1] @ VALUES_TO_POWERS.T
     return whole
 
 
-def at_share(day_jumps: Floats, share: float) -> Floats:
-    """Terms x blocks x 2 x ORDER, with this share of the longest session left."""
-    place = TIMES_AN_OCTAVE * (math.log2(max(share, 1e-300)) + OCTAVES - 1)
+def with_arrivals(day_jumps: DayJumps, arrivals: float) -> Floats:
+    """Terms x blocks x 2 x ORDER, at the moment when so many jumps are expected in the rest of the session."""
+    place = TIMES_AN_OCTAVE * (math.log2(arrivals) - math.log2(day_jumps.arrivals) + OCTAVES - 1)
     if place <= 0:
-        return day_jumps[0] * 2 ** (place / TIMES_AN_OCTAVE)
+        return day_jumps.coefficients[0] * 2 ** (place / TIMES_AN_OCTAVE)
     first = min(max(int(place) + 1 - STENCIL // 2, 0), TIMES - STENCIL)
     times = range(first, first + STENCIL)
     weights = [math.prod((place - other) / (time - other) for other in times if other != time) for time in times]
-    return np.tensordot(weights, day_jumps[first : first + STENCIL], 1)
+    return np.tensordot(weights, day_jumps.coefficients[first : first + STENCIL], 1)
 
 
 @kernel

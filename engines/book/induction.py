@@ -97,7 +97,7 @@ class Unwound(NamedTuple):
 
     @classmethod
     def nothing(cls, stages: int) -> "Unwound":
-        by_stage = np.zeros((stages, 3), np.int64) + (ABSENT, 0, ABSENT)  # noqa: RUF005 - arithmetic
+        by_stage = np.full((stages, 3), (ABSENT, 0, ABSENT))
         return cls(by_stage, np.zeros(2), np.zeros((0, 1, ORDER)), np.zeros((0, 0, 0, ORDER)))
 
 
@@ -330,6 +330,10 @@ def _run(
     return indices[1]
 
 
+def too_many_boundaries() -> GridTooLargeError:
+    return GridTooLargeError("model", "Holding and redeeming alternate too often for one mesh.")
+
+
 def induct(
     stages: Stages,
     columns: Columns,
@@ -369,7 +373,7 @@ def induct(
             unresolved,
         )
         if done < 0:
-            raise GridTooLargeError("model", "Holding and redeeming alternate too often for one mesh.")
+            raise too_many_boundaries()
         if done > goal:
             operators = Operators(mesh.refined(unresolved, most_nodes), operators.tolerance)
             functions = on_finer_mesh(functions, mesh, operators.mesh)

@@ -26,8 +26,10 @@ POWERS_TO_VALUES = np.vander(NODES, ORDER, increasing=True)
 
 FIRST_PANEL_DEVIATIONS = 5.5
 """At a tolerance of 1e-6, in deviations of the narrowest move. Measured: wider ones end up being split."""
+NEAR_EDGES = 1.0, 3.0, 6.0
+"""In first panels. The holder of an open-end Turbo starts to redeem among these."""
 GROWTH = 2.0
-"""The same for the width of a panel over its distance from the barrier."""
+"""Further out, the width of a panel over its distance from the barrier."""
 DEAD_SIDE_GROWTH = 3.0
 """Beyond the barrier a panel need only resolve the moves that are wide enough to reach it."""
 FINENESS_POWER = 1 / 12
@@ -70,7 +72,7 @@ class Mesh:
         first_above = int(np.searchsorted(self.edges, 0.0)) + 1
         return range(first_above, self.blocks) if self.side > 0 else range(first_above)
 
-    @property
+    @cached_property
     def targets(self) -> range:
         """The blocks in which a leg may start."""
         return self.alive if self.is_always_watched else range(self.blocks)
@@ -118,13 +120,13 @@ def seed_mesh(side: float, extent: Extent, is_always_watched: bool, tolerance: f
     fineness = (tolerance / 1e-6) ** FINENESS_POWER
     first = min(FIRST_PANEL_DEVIATIONS * fineness * extent.deviation, WIDEST_PANEL)
 
-    def outward(end: float, growth: float) -> list[float]:
-        edges = [first]
+    def outward(end: float, growth: float, near: tuple[float, ...] = (1.0,)) -> list[float]:
+        edges = [first * multiple for multiple in near if multiple == 1 or first * multiple < WIDEST_PANEL]
         while edges[-1] < end:
             edges.append(edges[-1] + min(max(growth * fineness * edges[-1], first), WIDEST_PANEL))
         return edges
 
-    alive = outward(extent.spots + extent.reach, GROWTH)
+    alive = outward(extent.spots + extent.reach, GROWTH, NEAR_EDGES)
     dead = outward(extent.beyond, DEAD_SIDE_GROWTH if is_always_watched else GROWTH)
     edges = side * np.array([*(-edge for edge in reversed(dead)), 0.0, *alive]) + 0.0
     return Mesh(np.sort(edges), side, extent, is_always_watched)

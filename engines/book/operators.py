@@ -24,6 +24,7 @@ from engines.compiled import kernel
 from engines.grid.jump_move import JumpMove, jump_rows
 from engines.grid.moves import FreeMove, KilledMove, Operator
 from engines.grid.panels import ORDER, TAILS, TO_COEFFICIENTS, nodes_of
+from engines.numerics.lanes import load, magnitude, spread, store, total
 from engines.problem.jumps import Normal
 
 TOUCH_SLOT, LEVEL_SLOT, STRIKE_SLOT, HIT_SLOT = range(4)
@@ -31,6 +32,7 @@ TOUCH_SLOT, LEVEL_SLOT, STRIKE_SLOT, HIT_SLOT = range(4)
 TAIL_TERMS, SLOTS = 2, 4
 NEGLIGIBLE_SHARE = 1e-5
 """Of the tolerance: a smaller block is left out, though the loss recurs on every leg."""
+POWERS_BY_DEGREE = np.ascontiguousarray(LEGENDRE_TO_POWERS.T)
 MOST_BYTES = 32 << 20
 """Curves with many steps make a matrix for each, and those that have been passed are dropped."""
 
@@ -48,22 +50,32 @@ class Matrices(NamedTuple):
     """For each matrix, the first block of the function that it reads and the one after the last."""
 
 
-def _places(blocks: range, count: int) -> Integers:
-    """Where the grid's order of numbers, the panels and then both tails, lies in whole blocks; -1 if nowhere."""
-    panels = np.arange(ORDER * max(blocks.start, 1), ORDER * min(blocks.stop, count - 1))
-    lower = [0, 1] if blocks.start == 0 else [-1, -1]
-    upper = [ORDER * (count - 1), ORDER * (count - 1) + 1] if blocks.stop == count else [-1, -1]
-    return np.concatenate((panels, lower, upper))
+def _panels(blocks: range, mesh: Mesh) -> slice:
+    return slice(ORDER * max(blocks.start, 1), ORDER * min(blocks.stop, mesh.blocks - 1))
+
+
+def _rows_in_blocks(matrix: Floats, mesh: Mesh, blocks: range) -> Floats:
+    """From the grid's order of rows, the panels and then both tails, to ORDER rows for each of the mesh's blocks."""
+    rows, upper = np.zeros((ORDER * mesh.blocks, matrix.shape[1])), ORDER * (mesh.blocks - 1)
+    rows[_panels(blocks, mesh)] = matrix[:-TAILS]
+    if blocks.start == 0:
+        rows[:TAIL_TERMS] = matrix[-TAILS:-TAIL_TERMS]
+    if blocks.stop == mesh.blocks:
+        rows[upper : upper + TAIL_TERMS] = matrix[-TAIL_TERMS:]
+    return rows
 
 
 def _in_blocks(matrix: Floats, mesh: Mesh, targets: range, sources: range) -> Floats:
-    """A matrix of the grid's, with a row and a column for each number of each block. It then reads values."""
-    dense = np.zeros((ORDER * mesh.blocks + 1, ORDER * (mesh.blocks + 1) + 1))
-    rows, columns = _places(targets, mesh.blocks), _places(sources, mesh.blocks)
-    from_values = matrix[:, :-TAILS].reshape(-1, ORDER) @ TO_COEFFICIENTS
-    dense[rows, columns[0] : columns[-TAILS - 1] + 1] = from_values.reshape(len(rows), -1)
-    dense[rows[:, None], columns[-TAILS:]] = matrix[:, -TAILS:]
-    return dense[:-1, :-1]
+    """A matrix of the grid's, laid out by blocks, with room for the weights. It then reads values, not coefficients."""
+    dense, upper = np.zeros((len(matrix), ORDER * (mesh.blocks + 1))), ORDER * (mesh.blocks - 1)
+    dense[:, _panels(sources, mesh)] = (matrix[:, :-TAILS].reshape(-1, ORDER) @ TO_COEFFICIENTS).reshape(
+        len(matrix), -1
+    )
+    if sources.start == 0:
+        dense[:, :TAIL_TERMS] = matrix[:, -TAILS:-TAIL_TERMS]
+    if sources.stop == mesh.blocks:
+        dense[:, upper : upper + TAIL_TERMS] = matrix[:, -TAIL_TERMS:]
+    return _rows_in_blocks(dense, mesh, targets)
 
 
 def _line(mesh: Mesh, power: int) -> Floats:
@@ -74,7 +86,7 @@ def _line(mesh: Mesh, power: int) -> Floats:
 
 
 def _identity(mesh: Mesh, blocks: range) -> Floats:
-    return _in_blocks(np.eye(len(_places(blocks, mesh.blocks))), mesh, blocks, blocks)
+    return _in_blocks(np.eye(ORDER * (len(mesh.edges_of(blocks)) - 1) + TAILS), mesh, blocks, blocks)
 
 
 def _diffusion(session: Session, mesh: Mesh, edges: Floats) -> Operator:
@@ -93,23 +105,22 @@ def session_matrix(session: Session, mesh: Mesh) -> Floats:
     blocks = mesh.alive if session.is_watched else range(mesh.blocks)
     edges = mesh.edges_of(blocks)
     operator = _diffusion(session, mesh, edges)
-    matrix, ones = _in_blocks(operator.matrix, mesh, blocks, blocks), _line(mesh, 0)
+    matrix = _in_blocks(operator.matrix, mesh, blocks, blocks)
     slots = matrix[:, ORDER * mesh.blocks :]
     if operator.hits is not None:
         growth, barrier = math.exp(session.interest), int(mesh.side < 0)
-        rows, hits = _places(blocks, mesh.blocks), np.zeros((len(matrix) + 1, 2))
-        hits[rows] = operator.hits[:, [barrier, 2 + barrier]] * [growth, 1.0]
+        hits = _rows_in_blocks(operator.hits[:, barrier::2] * (growth, 1.0), mesh, blocks)
         if operator.excess is not None and session.jumps:
             dead = range(blocks.start) if mesh.side > 0 else range(blocks.stop, mesh.blocks)
             landings = jump_rows(session.jumps, mesh.edges_of(dead), nodes_of(edges))
             past = _in_blocks(growth * operator.excess @ landings, mesh, blocks, dead)
             matrix += past
-            hits[:-1] -= (past @ ones)[:, None]
-        slots[:, [TOUCH_SLOT, HIT_SLOT]] = hits[:-1]
+            hits -= (past @ _line(mesh, 0))[:, None]
+        slots[:, [TOUCH_SLOT, HIT_SLOT]] = hits
     if session.interest or session.carry:
         unmoved = matrix - math.exp(session.interest) * _identity(mesh, blocks)
         slots[:, LEVEL_SLOT] = unmoved @ _line(mesh, 1) + slots[:, TOUCH_SLOT]
-        slots[:, STRIKE_SLOT] = -(unmoved @ ones + slots[:, TOUCH_SLOT])
+        slots[:, STRIKE_SLOT] = -(unmoved @ _line(mesh, 0) + slots[:, TOUCH_SLOT])
     return matrix
 
 
@@ -131,23 +142,21 @@ def _sparse(matrix: Floats, negligible: float, numbers: Floats, entries: Records
     for target in range(blocks):
         for source in range(blocks + 1):
             width = SLOTS if source == blocks else TAIL_TERMS if source in (0, blocks - 1) else ORDER
-            largest = 0.0
+            sizes = spread(0.0)
             for row in range(ORDER * target, ORDER * (target + 1)):
-                for column in range(ORDER * source, ORDER * source + width):
-                    largest += abs(matrix[row, column])
-            if largest <= negligible:
+                sizes = sizes + magnitude(load(matrix, row * matrix.shape[1] + ORDER * source))
+            if total(sizes) <= negligible:
                 continue
             entry = entries[count]
             entry.target, entry.source, entry.width, entry.start = target, source, width, filled
             for column in range(ORDER * source, ORDER * source + width):
-                for power in range(ORDER):
-                    number = matrix[ORDER * target + power, column]
-                    if 0 < target < blocks - 1:
-                        number = 0.0
-                        for degree in range(power, ORDER, 2):
-                            number += LEGENDRE_TO_POWERS[power, degree] * matrix[ORDER * target + degree, column]
-                    numbers[filled] = number
-                    filled += 1
+                powers = spread(0.0)
+                for degree in range(ORDER):
+                    numbers[filled + degree] = number = matrix[np.uint64(ORDER * target + degree), np.uint64(column)]
+                    powers = powers + number * load(POWERS_BY_DEGREE, ORDER * degree)
+                if 0 < target < blocks - 1:
+                    store(numbers, filled, powers)
+                filled += ORDER
             count += 1
     return filled, count
 
@@ -175,7 +184,7 @@ class Operators:
     def _add(self, matrix: Floats) -> None:
         blocks, known = self.mesh.blocks, self.matrices
         numbers, entries = np.empty(matrix.size), np.empty(blocks * (blocks + 1), ENTRY)
-        filled, count = _sparse(np.ascontiguousarray(matrix), NEGLIGIBLE_SHARE * self.tolerance, numbers, entries)
+        filled, count = _sparse(matrix, NEGLIGIBLE_SHARE * self.tolerance, numbers, entries)
         entries = entries[:count]
         entries["start"] += len(known.numbers)
         read = [source for source in entries["source"].tolist() if source < blocks]

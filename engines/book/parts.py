@@ -30,11 +30,11 @@ ROW_ZOOMS = 2
 
 ROW = np.dtype(
     [
+        ("origin", "f8"),  # the log of the watched level
+        ("zero_beyond", "f8", 2),  # by stage, the distance from that level past which the settled function is zero
         ("index", "i4"),  # among the cohort's rows
         ("box", "i4"),
         ("window_table", "i8"),  # for a knock-out in the coming gap
-        ("origin", "f8"),  # the log of the watched level
-        ("zero_beyond", "f8", 2),  # by stage, the distance from that level past which the settled function is zero
         ("level", "f8"),
         ("strike", "f8"),  # these and the rest are in units of `level`
         ("barrier", "f8"),
@@ -72,6 +72,15 @@ class Series(NamedTuple):
     """Boxes x axes. A row that is its own column has a box of no size."""
 
 
+class DayJumps(NamedTuple):
+    """What jumps add over the rest of the session."""
+
+    arrivals: float
+    """Those expected in the longest session that it serves."""
+    coefficients: Floats
+    """Times x terms x blocks x 2 x ORDER."""
+
+
 class Part(NamedTuple):
     series: Series
     rows: Records
@@ -79,8 +88,7 @@ class Part(NamedTuple):
     panels: Panels
     touch_shortfalls: Floats | None
     """Rows x today's unwind windows: what each takes off the payout of a touch."""
-    day_jumps: Floats | None
-    """Times x terms x blocks x 2 x ORDER: what jumps add over the rest of the session."""
+    day_jumps: DayJumps | None
 
 
 class RowScratch(NamedTuple):
@@ -91,7 +99,7 @@ class RowScratch(NamedTuple):
 
 @kernel
 def new_row_scratch(blocks: int) -> RowScratch:
-    polynomials = np.ones((AXES, MOST_AXIS_POINTS + 1))
+    polynomials = np.ones((MOST_AXIS_POINTS + 1, AXES))
     return RowScratch(np.empty(MOST_POINTS), polynomials, np.zeros(2 * blocks * BLOCK))
 
 
@@ -99,18 +107,20 @@ def new_row_scratch(blocks: int) -> RowScratch:
 def fill_weights(scratch: RowScratch, series: Series, row: Any) -> tuple[int, int]:
     """Each term's product of Chebyshev polynomials. Gives the box's first term, and how many it has."""
     first, polynomials = series.first_terms[row.box], scratch.polynomials
-    count, highest = series.first_terms[row.box + 1] - first, 0
+    count, highest = series.first_terms[row.box + 1] - first, 1
     scratch.weights[0] = 1.0
+    for axis in range(AXES if count > 1 else 0):
+        polynomials[1, axis] = row.coordinates[axis]
     for term in range(1, count):
         weight = 1.0
         for axis in range(AXES):
-            while highest < series.degrees[first + term, axis]:
+            degree = np.uint64(series.degrees[np.uint64(first + term), axis])
+            while highest < degree:
                 highest += 1
                 for each in range(AXES):
-                    place = row.coordinates[each]
-                    later = 2.0 * place * polynomials[each, highest - 1] - polynomials[each, max(highest - 2, 0)]
-                    polynomials[each, highest] = later if highest > 1 else place
-            weight *= polynomials[axis, series.degrees[first + term, axis]]
+                    latest = 2.0 * polynomials[1, each] * polynomials[highest - 1, each]
+                    polynomials[highest, each] = latest - polynomials[highest - 2, each]
+            weight *= polynomials[degree, axis]
         scratch.weights[term] = weight
     return first, count
 

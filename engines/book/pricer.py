@@ -192,8 +192,8 @@ def _integrate(run: Run, solution: Solution, now: float, spot: float, premiums: 
             if rule.latest > rule.earliest and shortfalls is not None:
                 add_touch_shortfalls(premiums, rows, series.side, shortfalls, first, rule, spot)
             first += count
-        if jumps is not None and leg.arrivals and solution.longest:
-            coefficients = day_jumps.at_share(jumps, leg.arrivals / solution.longest.arrivals)
+        if jumps and leg.arrivals:
+            coefficients = day_jumps.with_arrivals(jumps, leg.arrivals)
             day_jumps.add_jumps(premiums, series, rows, coefficients, leg.is_watched, spot)
 
 
@@ -229,11 +229,12 @@ def _finish(
     is_at_expiry: bool,
     floor_scale: float,
 ) -> None:
+    inverse = 1.0 / spot
     for row in range(len(places)):
         side, strike, floor = rows.sides[row], rows.strikes[row], floor_scale * rows.floors[row]
         intrinsic, premium, slope = side * (spot - strike), premiums[row, PREMIUM], premiums[row, SLOPE]
-        price, delta = max(intrinsic + premium, 0.0), side + slope / spot
-        gamma, chance = (premiums[row, CURVATURE] - slope) / spot**2, min(max(premiums[row, HIT], 0.0), 1.0)
+        price, delta = max(intrinsic + premium, 0.0), side + slope * inverse
+        gamma, chance = (premiums[row, CURVATURE] - slope) * inverse**2, min(max(premiums[row, HIT], 0.0), 1.0)
         if check != NO_CHECK and side * (spot - (strike if check == AT_STRIKE else rows.barriers[row])) <= 0.0:
             # In a lunch break it pays at the spot of the reopening, so its price still moves.
             price, delta, gamma, chance = max(intrinsic, floor), side * (is_paused and intrinsic > floor), 0.0, 1.0

@@ -149,7 +149,7 @@ def settlement_of(
     return Settlement(
         side,
         check,
-        not stage.is_gap,
+        stage.is_gap == 0,
         stage.gap_weight,
         stage.gap_weight * stage.gap_discount,
         _check(stage.gap_check, side, after, floor, grown, amount),

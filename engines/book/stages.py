@@ -34,12 +34,12 @@ STAGE = np.dtype(
     [
         ("move", "i8"),  # its place in `Stages.moves`
         ("node", "i8"),  # whose levels hold at the settlement; after the gap, the next node's do
-        ("is_gap", "?"),
-        ("check", "i1"),
-        ("is_redeemable", "?"),
+        ("is_gap", "i8"),
+        ("check", "i8"),
+        ("is_redeemable", "i8"),
         ("discount", "f8"),  # over a session
         ("gap_weight", "f8"),  # 1 in a gap; after a session, the weight of the next gap's part with no variance
-        ("gap_check", "i1"),
+        ("gap_check", "i8"),
         ("gap_discount", "f8"),
         ("gap_growth", "f8"),  # the gap takes S to S * growth - amount
         ("gap_amount", "f8"),
@@ -87,18 +87,17 @@ class Stages:
     @cached_property
     def today(self) -> int:
         """How many stages a tick can start in: the running leg, and the night that follows a session."""
-        return 2 if len(self.table) > 1 and self.table["is_gap"][:2].tolist() == [False, True] else 1
+        return 2 if len(self.table) > 1 and self.table["is_gap"][:2].tolist() == [0, 1] else 1
 
     def digest(self, first: int, *others: NDArray[Any]) -> bytes:
         """Of the stages from `first` on, less how much is left of that one, and of some other arrays."""
-        table = self.table[first:].copy()
+        table = self.table[first:].view(np.int64).copy().view(STAGE)
         table["node"] -= first
         table["move"] = np.array([hash(move) for move in self.moves])[table["move"]]
         table["move"][0], table["discount"][0] = 0, 1.0
         if table["is_gap"][0]:
             table["gap_discount"][0] = table["gap_growth"][0] = 1.0
-        columns = (*(table[name] for name in STAGE.names or ()), *others)
-        return hashlib.sha256(b"".join(column.tobytes() for column in columns)).digest()
+        return hashlib.sha256(b"".join(each.tobytes() for each in (table, *others))).digest()
 
 
 def rounded(values: Floats) -> Floats:

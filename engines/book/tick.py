@@ -195,8 +195,13 @@ def _tick(
     later = series.first if stage.is_gap and not index else series.second
     survival = exp(-leg.arrivals)
     discount = 1.0 if stage.is_gap else exp(-leg.interest) * survival
+    # With no interest or carry, a row far from all that is not zero keeps the zeros that it starts with.
+    is_plain, deviation = not (stage.is_gap or leg.interest or leg.carry or leg.arrivals), leg.normals[0, 2]
+    furthest = abs(leg.normals[0, 1]) + (rules[0, 0] + deviation) * max(deviation, SMALLEST_DEVIATION)
     for row in rows:
         position = log_spot - row.origin
+        if is_plain and side * position > max(row.zero_beyond[index], 0.0) + furthest:
+            continue
         if leg.is_watched and side * position < 0.0:
             position = 0.0
         premium, slope, curvature, hit = 0.0, 0.0, 0.0, 0.0
@@ -238,7 +243,7 @@ def tick(
     spot: float,
     tolerance: float,
 ) -> None:
-    """Fills the rows' places in `results`. `leg` is what is left of stage `index`."""
+    """Fills the rows' places in `results`, which are zero. `leg` is what is left of stage `index`."""
     rules, margin = np.empty((len(leg.normals), 2)), 0.0
     for component in range(len(rules)):
         rules[component] = _rule(tolerance, max(leg.normals[component, 2], SMALLEST_DEVIATION))
