@@ -39,10 +39,10 @@ class Limits(BaseSettings):
     max_expiry_years: float = Field(50.0, gt=0, description="Years to expiry.")
     max_grid_nodes: int = Field(3_200, gt=0, description="Nodes in the grid.")
     max_rows: int = Field(500_000, gt=0, description="Rows in a book or a file.")
-    max_batch_quotes: int = Field(10_000, gt=0, description="Quotes in a batch.")
+    max_batch_quotes: int = Field(10_000, gt=0, description="Quotes or books in a batch.")
     max_profile_points: int = Field(20_000, gt=0, description="Spots x times in a profile.")
     max_work: float = Field(1e11, gt=0, description="Paths x steps x assets x bumped runs in a request.")
-    cache_bytes: int = Field(256 * MEBIBYTE, gt=0, description="Bytes of solves, and of books, that a worker keeps.")
+    cache_bytes: int = Field(256 * MEBIBYTE, gt=0, description="Bytes of books and their solves that a worker keeps.")
 
 
 class Settings(BaseSettings):

@@ -1,103 +1,183 @@
-"""A book's tick over HTTP, with delta and gamma, against QuantLib's gap-blind prices in process."""
+"""A whole issuer over HTTP. The unit is QuantLib's gap-blind closed form for as many rows, in process."""
 
 import json
-from collections.abc import Callable
+import random
+from collections.abc import Callable, Iterable
 from itertools import count
 
-import numpy as np
-
+from app.services import books
+from app.services.book_arrow import as_arrow
+from app.services.book_output import ARROW, JSON, as_json
+from app.services.book_text import book_text
 from benchmarks import quantlib_peer
-from benchmarks.measure import Connection, Request, check, medians, print_table, timed, verdict
-from tests.support.samples import NIGHT_JUMP
+from benchmarks.measure import Connection, Request, medians, print_table, verdict
+from tests.support.books import assert_rows_match_quotes
+from tests.support.issuer import DAY, issuer, ticked
 from tests.support.server import Server
 
-SPOT, RATE, ROUNDS = 24_000.0, 0.02, 21
-EXPIRIES = [
-    "2027-01-15",
-    "2027-02-19",
-    "2027-03-19",
-    "2027-04-16",
-    "2027-05-21",
-    "2027-06-18",
-    "2027-09-17",
-    "2027-12-17",
-]
-MODEL = {"type": "black_scholes", "volatility": 0.14, "overnight": {"volatility": 0.08, "jump": NIGHT_JUMP}}
+TOLERANCE, SHARES, TICKS, MARKS = 1e-6, 200, 15, 5
+TIMES = "12:00:00", "09:00:01", "15:00:00", "16:30:00", "17:15:00", "17:29:00", "17:29:59", "17:30:00", "20:00:00"
+_marks = count(1)
 
 
-def turbos(rows: int, is_open_end: bool = False) -> Request:
-    """Barriers 0.2% to 25% away; a third have a stop-loss buffer of 1% to 4%."""
-    generator = np.random.default_rng(rows)
-    sides = generator.choice([1, -1], rows)
-    barriers = np.round(SPOT * np.exp(-sides * np.exp(generator.uniform(np.log(0.002), np.log(0.25), rows))), 2)
-    strikes = np.round(
-        barriers * (1 - sides * generator.uniform(0.01, 0.04, rows) * (generator.random(rows) < 1 / 3)), 2
-    )
-    life = (
-        {"financing_rate": (RATE + 0.03 * sides).tolist()}
-        if is_open_end
-        else {"expiry": generator.choice(EXPIRIES, rows).tolist()}
-    )
-    return {
-        "id": [f"XX{row:010}" for row in range(rows)],
+def poster(service: Connection, requests: Iterable[Request], accept: str = JSON) -> Callable[[], bytes]:
+    """Each call sends the next of these, as bytes made beforehand, and reads the answer."""
+    bodies = iter([("books" in request, json.dumps(request).encode()) for request in requests])
+
+    def post() -> bytes:
+        is_batch, body = next(bodies)
+        return service.post("/v1/books/batch" if is_batch else "/v1/books", body, accept)
+
+    return post
+
+
+def _request(own: list[Request], tick: int, mark: int, time: str | None = None) -> Request:
+    each = [ticked(book, tick, mark, time) for book in own]
+    return {"books": each} if len(own) > 1 else each[0]
+
+
+def ticks(service: Connection, own: list[Request], time: str | None = None, mark: int = 0) -> Callable[[], bytes]:
+    """Of books that are solved here and now. One book answers in Arrow, and a batch in JSON."""
+    requests = (_request(own, tick, mark, time) for tick in range(TICKS + 1))
+    post = poster(service, requests, ARROW if len(own) == 1 else JSON)
+    post()
+    return post
+
+
+def solves(service: Connection, own: list[Request]) -> Callable[[], bytes]:
+    """Each with volatilities that the service has not seen, of rows that it has."""
+    post = poster(service, (_request(own, 0, next(_marks)) for _ in range(MARKS + 1)), ARROW if len(own) == 1 else JSON)
+    post()
+    return post
+
+
+def _check(service: Connection, book: Request) -> None:
+    rows = len(book["turbos"]["strike"])
+    reply = json.loads(service.post("/v1/books", json.dumps(book).encode()))
+    assert_rows_match_quotes(book, range(0, rows, rows // 25), reply)
+
+
+def _in_units(service: Connection, everything: list[Request]) -> None:
+    quantlib, index, rows = quantlib_peer.gap_blind_book(), everything[:1], []
+    by_default = [{**index[0], "tolerance": None}]
+    for name, own, work, rounds, target in (
+        ("Index of 20,000 rows, new spot and time, as Arrow", index, ticks, TICKS, 0.1),
+        ("The same, new volatilities", index, solves, MARKS, 3),
+        ("The same, at the default tolerance", by_default, solves, MARKS, 15),
+        (f"The index and {SHARES} shares, new spots", everything, ticks, TICKS, 1),
+        ("The same, new volatilities", everything, solves, MARKS, 20),
+    ):
+        before, (ours,) = medians(quantlib, rounds=5), medians(work(service, own), rounds=rounds)
+        unit = (before[0] + medians(quantlib, rounds=5)[0]) / 2
+        unit *= sum(len(book["turbos"]["strike"]) for book in own) / quantlib_peer.UNIT_ROWS
+        rows.append((name, f"{1000 * ours:.1f}", f"{1000 * unit:.1f}", *verdict(ours / unit, target, is_ceiling=True)))
+    print_table(("Work", "Ours, ms", "Unit, ms", "Units", "Target", ""), rows)
+    for book in (*by_default, *everything[:4]):
+        _check(service, book)
+
+
+def _through_the_day(service: Connection, index: Request) -> None:
+    by_default = [{**index, "tolerance": None}]
+    seconds = [medians(ticks(service, by_default, time), rounds=TICKS)[0] for time in TIMES]
+    print_table(("Tick at", *TIMES), [("ms", *(f"{1000 * each:.1f}" for each in seconds))])
+    print("Slowest over noon:", *verdict(max(seconds) / seconds[0], 3, is_ceiling=True), "\n")
+
+
+def _compared(
+    service: Connection, name: str, own: list[Request], plain: list[Request], target: float
+) -> list[tuple[str, ...]]:
+    rows = []
+    for kind, work, rounds in (("tick", ticks, TICKS), ("solve", solves, MARKS)):
+        ours, theirs = (medians(work(service, each), rounds=rounds)[0] for each in (own, plain))
+        rows.append(
+            (
+                f"{name}: {kind}",
+                f"{1000 * ours:.1f}",
+                f"{1000 * theirs:.1f}",
+                *verdict(ours / theirs, target, is_ceiling=True),
+            )
+        )
+    return rows
+
+
+def _cached_bytes(own: list[Request]) -> int:
+    books.book_cache.cache_clear()
+    for book in own:
+        books.write_book(book_text(json.dumps(book).encode()), JSON, 0.0)
+    return books.book_cache().bytes
+
+
+def _tenfold(service: Connection, index: Request) -> None:
+    large, *shares = ({**book, "tolerance": TOLERANCE} for book in issuer(1000, seed=2, index_rows=200_000))
+    rows = []
+    for name, own, fewer in (("200,000 rows, 20,000", [large], [index]), ("1,000 shares, 100", shares, shares[:100])):
+        ours, theirs = _cached_bytes(own), _cached_bytes(fewer)
+        memory = (
+            f"{name}: MB kept",
+            f"{ours / 1e6:.0f}",
+            f"{theirs / 1e6:.1f}",
+            *verdict(ours / theirs, 12, is_ceiling=True),
+        )
+        rows += [*_compared(service, name, own, fewer, 12), memory]
+    print_table(("Ten times as many", "More, ms", "Fewer, ms", "Ratio", "Target", ""), rows)
+
+
+def _with_terms(index: Request) -> Request:
+    """Each row with a stop-loss resets monthly to its own buffer, and unwinds over half an hour or three."""
+    turbos, resets, unwinds = index["turbos"], [], []
+    for row, (strike, barrier) in enumerate(zip(turbos["strike"], turbos["barrier"], strict=True)):
+        buffer = round(abs(barrier / strike - 1), 4)
+        resets.append({"day": 1, "buffer": buffer} if buffer and not turbos["expiry"][row] else None)
+        unwinds.append({"minutes": 30 if row % 2 else 180} if buffer else None)
+    return {**index, "turbos": {**turbos, "barrier_reset": resets, "unwind": unwinds}}
+
+
+def _contracts(index: Request) -> Request:
+    """Callable bull and bear contracts on Hong Kong's calendar, expiring monthly."""
+    draw, rows, spot = random.Random(3), 2000, index["market"]["spot"]
+    sides = [draw.choice((1, -1)) for _ in range(rows)]
+    barriers = [round(spot * (1 - side * draw.uniform(0.003, 0.2))) for side in sides]
+    turbos = {
         "direction": ["long" if side > 0 else "short" for side in sides],
-        "strike": strikes.tolist(),
-        "barrier": barriers.tolist(),
-        "ratio": 0.01,
-        **life,
+        "barrier": barriers,
+        "strike": [
+            level - side * draw.choice((100, 150, 200, 300)) for side, level in zip(sides, barriers, strict=True)
+        ],
+        "expiry": [f"{2027 + row % 20 // 12}-{1 + row % 20 % 12:02}-26" for row in range(rows)],
+        "parity": 10_000,
+    }
+    return {
+        **index,
+        "turbos": turbos,
+        "market": {**index["market"], "calendar": "XHKG", "valuation_time": f"{DAY}T10:00:00+08:00"},
     }
 
 
-def market(tick: int) -> Request:
-    moment = f"2026-12-18T{10 + tick // 6 % 7}:{tick % 6}{tick % 10}:00+01:00"
-    return {"spot": SPOT + tick % 29 - 14, "rate": RATE, "calendar": "XETR", "valuation_time": moment}
+def _real_terms(service: Connection, index: Request) -> None:
+    plain = _contracts(index)
+    contracts = {**plain, "turbos": {**plain["turbos"], "unwind": {"until": "next_session"}}}
+    rows = _compared(service, "Index with resets and unwind windows", [_with_terms(index)], [index], 3)
+    rows += _compared(service, "2,000 CBBCs over 20 expiries", [contracts], [plain], 3)
+    print_table(("Real terms", "With, ms", "Without, ms", "Ratio", "Target", ""), rows)
+    for book in (_with_terms(index), contracts):
+        _check(service, book)
 
 
-def _ticker(service: Connection, book: Request) -> tuple[Callable[[], bytes], float]:
-    """Reprices at a new spot and time on each call. Also gives the seconds that the first call took."""
-    rest, ticks = json.dumps({"model": MODEL, "turbos": book}).encode()[1:], count()
-
-    def tick() -> bytes:
-        return service.post("/v1/books", b'{"market":' + json.dumps(market(next(ticks))).encode() + b"," + rest)
-
-    _, first_seconds = timed(tick)
-    reply = json.loads(tick())
-    for row in range(0, len(book["id"]), len(book["id"]) // 40):
-        terms = {
-            name: column[row] if isinstance(column, list) else column for name, column in book.items() if name != "id"
-        }
-        single = service.quote(
-            {"contract": {"type": "turbo", **terms}, "market": market(1), "model": MODEL}, name="grid"
-        )
-        check(reply["price"][row], single["price"], (1e-8 if "expiry" in book else 1e-7) * SPOT * book["ratio"])
-    return tick, first_seconds
+def _a_row(index: Request) -> None:
+    """In process: the floor is writing out numbers that are already known."""
+    text = book_text(json.dumps(index).encode())
+    book, rows = books.read_and_price(text)[0], len(index["turbos"]["strike"])
+    works = (lambda: books.read_and_price(text), lambda: as_arrow(book, 0.0), lambda: as_json(book, 0.0))
+    costs = [f"{1e9 * seconds / rows:.0f}" for seconds in medians(*works, rounds=TICKS)]
+    print_table(("A row's tick, ns", "Writing it as Arrow", "As JSON"), [costs])
 
 
 def run() -> None:
-    with Server() as server:
-        service, book = Connection(server.port), turbos(20_000)
-        quantlib, spots = quantlib_peer.gap_blind_book(book, RATE, 0.18), count()
-        tick, first = _ticker(service, book)
-        ours, theirs = medians(tick, lambda: quantlib(SPOT + next(spots) % 29 - 14), rounds=ROUNDS)
-        large_tick, large_first = _ticker(service, turbos(200_000))
-        small, large = medians(tick, large_tick, rounds=ROUNDS)
-        open_tick, open_first = _ticker(service, turbos(20_000, is_open_end=True))
-        open_end = medians(open_tick, rounds=ROUNDS)[0]
-    rows = [
-        (
-            "20,000 dated Turbos",
-            f"{first:.2f}",
-            f"{1000 * ours:.1f}",
-            f"QuantLib, {1000 * theirs:.1f} ms",
-            *verdict(theirs / ours, 2),
-        ),
-        (
-            "200,000 dated Turbos",
-            f"{large_first:.2f}",
-            f"{1000 * large:.1f}",
-            f"20,000 rows, {1000 * small:.1f} ms",
-            *verdict(large / small, 12, is_ceiling=True),
-        ),
-        ("20,000 open-end Turbos", f"{open_first:.2f}", f"{1000 * open_end:.1f}", "", "", "", ""),
-    ]
-    print_table(("Book", "First call, s", "Tick, ms", "Against", "Ratio", "Target", ""), rows)
+    everything = [{**book, "tolerance": TOLERANCE} for book in issuer(SHARES, seed=1)]
+    with Server(deadline_seconds=300) as server:
+        service = Connection(server.port)
+        _in_units(service, everything)
+        _through_the_day(service, everything[0])
+        _real_terms(service, everything[0])
+        _tenfold(service, everything[0])
+    _a_row(everything[0])

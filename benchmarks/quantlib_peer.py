@@ -54,22 +54,23 @@ def heston_call(request: Request, steps: int, paths: int) -> tuple[Callable[[int
     ), option.NPV()
 
 
-def gap_blind_book(turbos: Request, rate: float, volatility: float) -> Callable[[float], list[float]]:
-    """Builds every option once. The result reprices them all at a new spot: prices alone, no Greeks."""
-    spot = ql.SimpleQuote(1.0)
-    engine, options = ql.AnalyticBarrierEngine(_process(spot, rate, volatility)), []
-    for direction, strike, barrier, expiry in zip(
-        *(turbos[name] for name in ("direction", "strike", "barrier", "expiry")), strict=True
-    ):
-        kind, right = (ql.Barrier.DownOut, ql.Option.Call) if direction == "long" else (ql.Barrier.UpOut, ql.Option.Put)
-        exercise = ql.EuropeanExercise(ql.DateParser.parseISO(expiry))
-        options.append(
-            ql.BarrierOption(kind, barrier, abs(barrier - strike), ql.PlainVanillaPayoff(right, strike), exercise)
-        )
+UNIT_ROWS = 20_000
+
+
+def gap_blind_book() -> Callable[[], float]:
+    """The unit of the books' figures: repricing UNIT_ROWS ready-built options at a new spot, with no gaps or Greeks."""
+    spot, options = ql.SimpleQuote(100.0), []
+    engine = ql.AnalyticBarrierEngine(_process(spot, 0.02, 0.2))
+    for row in range(UNIT_ROWS):
+        kind, right = (ql.Barrier.UpOut, ql.Option.Put) if row % 2 else (ql.Barrier.DownOut, ql.Option.Call)
+        level = 100 + (1 if row % 2 else -1) * (0.5 + 30 * row / UNIT_ROWS)
+        options.append(ql.BarrierOption(kind, level, 0.0, ql.PlainVanillaPayoff(right, level), _exercise(0.25)))
         options[-1].setPricingEngine(engine)
 
-    def reprice(level: float) -> list[float]:
-        spot.setValue(level)
-        return [option.NPV() for option in options]
+    def reprice() -> float:
+        spot.setValue(200.01 - spot.value())
+        for option in options:
+            price = option.NPV()
+        return price
 
     return reprice

@@ -48,12 +48,13 @@ def issuer(shares, seed, index_rows=20_000):
 
 
 def ticked(request, tick, mark=0, time=None):
-    """With a new spot and time; each `mark` has volatilities of its own."""
+    """With a new spot, and a new time within the hour unless one is given. Each `mark` has volatilities of its own."""
     market, model, factor = request["market"], request["model"], 1 + 0.003 * mark
-    time = time or f"15:{tick // 60 % 60:02}:{tick % 60:02}"
+    moment = market["valuation_time"]
+    moment = f"{moment[:11]}{time or f'{moment[11:14]}{tick // 60 % 60:02}:{tick % 60:02}'}{moment[19:]}"
     overnight = {**model["overnight"], "volatility": factor * model["overnight"]["volatility"]}
     return {
         **request,
-        "market": {**market, "spot": market["spot"] * (1 + 1e-5 * tick), "valuation_time": f"{DAY}T{time}+01:00"},
+        "market": {**market, "spot": market["spot"] * (1 + 1e-5 * tick), "valuation_time": moment},
         "model": {**model, "volatility": factor * model["volatility"], "overnight": overnight},
     }
