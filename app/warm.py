@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import orjson
 from filelock import FileLock, Timeout
 
@@ -12,6 +13,9 @@ from app.services.book_text import book_text
 from app.services.books import write_book
 from app.services.quotes import Unfinished, begin_json
 from engines.compiled import CACHE_DIRECTORY
+from engines.grid.windows import Span, hit_weights
+from engines.grid.worst_price import Gap, Windows, expected_payouts
+from engines.problem.jumps import Normal
 from engines.simulation.plan import run_chunk
 
 JUMP = {"probability": 0.1, "mean": 0.0, "std": 0.01}
@@ -51,6 +55,10 @@ def _warm_grid() -> None:
     _quote({**TURBO, "expiry": None, "financing_rate": 0.05, "horizon": {"nights": 2}}, NIGHTS, DIVIDEND)
     _quote(TURBO, {**NIGHTS, "jumps": KOU})
     _quote({**TURBO, "expiry": {"nights": 6}}, NIGHTS)
+    # A quote with `unwind` would need a calendar, and this must not wait for one.
+    window = Windows(gaps=(Gap((Normal(1.0, 0.0, 0.01),), cash=1.0),), variances=((1e-4, 1e-4),))
+    expected_payouts(window, side=1.0, strikes=98.0, floors=0.0, spots=np.array([99.0]), worsts=99.0)
+    hit_weights(Span(0.0, 1.0, window), start=0.0, end=1.0, variance=1e-4, side=1.0, distances=np.array([0.01]))
 
 
 def _warm_books() -> None:
