@@ -10,6 +10,7 @@ from app.command.main import main
 
 HERE = Path(__file__).parent
 SAVED = json.loads((HERE / "requests.json").read_text())
+RELEASED = json.loads((HERE / "surface.json").read_text())
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 AGREEMENT = 1e-4
 """Relative. Far above any deterministic method's error, and far below what a field that went unread would change."""
@@ -24,7 +25,10 @@ def prices_and_errors(answer):
 @pytest.mark.parametrize("name", SAVED)
 def test_a_saved_request_prices_as_it_did(server, name):
     saved = SAVED[name]
-    prices, errors = prices_and_errors(server.post(saved["path"], saved["request"]))
+    answer = server.post(saved["path"], saved["request"])
+    schema = RELEASED["routes"][f"post {saved['path']}"]["answers"]["application/json"]["$ref"]
+    assert set(RELEASED["schemas"][schema]["required"]) <= set(answer)
+    prices, errors = prices_and_errors(answer)
     allowed = 4 * np.hypot(errors, saved["std_error"]) + AGREEMENT * np.abs(saved["price"])
     assert np.all(np.abs(np.subtract(prices, saved["price"])) <= allowed), (prices, saved["price"])
 

@@ -20,6 +20,15 @@ from engines.cache import cache_root
 RELEASED = json.loads(Path(__file__).with_name("surface.json").read_text())
 UPPER_BOUNDS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems")
 LOWER_BOUNDS = ("minimum", "exclusiveMinimum", "minLength", "minItems")
+CHOSEN_COLUMNS = {
+    "answer.price",
+    "answer.delta",
+    "answer.gamma",
+    "answer.gap_premium",
+    "answer.knock_probability",
+    "answer.state",
+}
+"""A book's `fields` can leave these out. A released request has none, and test_saved.py sees it get them all."""
 
 
 def forms(schema, schemas):
@@ -93,7 +102,8 @@ def document():
 
 @pytest.mark.parametrize("route", RELEASED["routes"])
 def test_a_route_takes_and_gives_all_that_it_did(document, route):
-    assert breaks_of_route(route, document) == []
+    excused = {f"{column}: no longer always there" for column in CHOSEN_COLUMNS if route == "post /v1/books"}
+    assert set(breaks_of_route(route, document)) <= excused
 
 
 def test_a_problem_document_holds_all_that_it_did(document):
