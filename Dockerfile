@@ -2,10 +2,13 @@ FROM python:3.11-slim AS build
 
 WORKDIR /source
 COPY . .
+# The libraries' own tests, and what only a compiler or a type checker reads, are of no use here.
 # Nothing can write bytecode at run time, and hash-based bytecode holds whatever a copy does to timestamps.
 RUN python -m venv /opt/turboquote \
     && /opt/turboquote/bin/pip install --no-cache-dir --no-compile --constraint constraints.txt ".[dask]" \
     && /opt/turboquote/bin/pip uninstall --yes pip setuptools \
+    && find /opt/turboquote/lib -type d -name tests -prune -exec rm -r {} + \
+    && find /opt/turboquote/lib -type f -regex '.*\.\(a\|c\|cpp\|h\|pxd\|pyi\|pyx\)' -delete \
     && /opt/turboquote/bin/python -m compileall -q -j 0 --invalidation-mode unchecked-hash /opt/turboquote/lib
 
 FROM python:3.11-slim

@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: serve test lint bench openapi lock browser
+.PHONY: serve test lint bench openapi lock image browser
 
 serve: $(VENV)/.service
 	$(BIN)/turboquote serve $(ARGS)
@@ -29,6 +29,10 @@ lock: $(VENV)/.service
 	$(INSTALL) uv
 	$(BIN)/uv pip compile --quiet --all-extras --no-header --no-annotate --python-version 3.11 \
 		--output-file constraints.txt $(ARGS) pyproject.toml
+
+# Builds the container image and checks it running. ENGINE picks docker, podman or buildah; ARGS go to its build.
+image:
+	$(PYTHON) deploy/image.py $(if $(ENGINE),--engine $(ENGINE)) $(ARGS)
 
 # The desk page's test drives Chromium.
 browser:

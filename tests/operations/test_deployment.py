@@ -1,6 +1,5 @@
 """The Dockerfile and the deploy files agree with each other, the settings and the probes."""
 
-import json
 import re
 import shutil
 import subprocess
@@ -12,6 +11,7 @@ import yaml
 
 from app import __version__
 from app.settings import Limits, Settings
+from deploy import image
 from tests.support.server import ROOT, environment, free_port
 
 DOCKERFILE = (ROOT / "Dockerfile").read_text()
@@ -48,7 +48,7 @@ def test_the_image_is_pinned_unprivileged_and_sized_by_its_quota():
 
 
 def test_the_health_check_tells_a_ready_server_from_none(server):
-    _, *arguments = json.loads(re.search(r"HEALTHCHECK .*\n +CMD (.*)", DOCKERFILE)[1])
+    _, *arguments = image.HEALTH_CHECK
     ready, absent = (
         subprocess.run([sys.executable, *arguments], env=environment(port=port), capture_output=True).returncode
         for port in (server.port, free_port())
@@ -85,3 +85,51 @@ def test_the_pod_suits_the_image_and_has_time_to_drain():
     assert CONTAINER["securityContext"]["readOnlyRootFilesystem"]
     assert [mount["mountPath"] for mount in CONTAINER["volumeMounts"]] == [CACHE]
     assert CONTAINER["image"] == f"turboquote:{__version__}" and "cpu" in CONTAINER["resources"]["limits"]
+
+
+# Writes down its arguments. It builds nothing, and what it runs ends at once.
+FAKE_ENGINE = '#!/bin/sh\necho "${0##*/} $*" >> "$CALLS"\n'
+
+
+def make_image(directory, engines, *arguments):
+    """With no program on the path but these."""
+    for engine in engines:
+        (directory / engine).write_text(FAKE_ENGINE)
+        (directory / engine).chmod(0o755)
+    (calls := directory / "calls").touch()
+    variables = {"PATH": str(directory), "CALLS": str(calls)}
+    done = subprocess.run(
+        [sys.executable, ROOT / "deploy/image.py", *arguments], env=variables, capture_output=True, text=True
+    )
+    return done, [line.split() for line in calls.read_text().splitlines()]
+
+
+@pytest.mark.parametrize(
+    ("engines", "arguments", "chosen"),
+    [
+        (["docker"], [], "docker"),
+        (["docker", "buildah"], [], "buildah"),
+        (["docker", "podman"], ["--engine", "docker"], "docker"),
+    ],
+)
+def test_an_image_that_does_not_serve_fails_its_check_and_its_container_is_removed(
+    tmp_path, engines, arguments, chosen
+):
+    done, calls = make_image(tmp_path, engines, *arguments, "--no-cache")
+    assert (done.returncode, done.stderr) == (1, "failed: the service is ready\n")
+    assert {call[0] for call in calls} == {chosen}
+    assert [call[1] for call in calls if call[1] != "from"] == ["build", "run", "rm"]
+    assert {CONTAINER["image"], "--no-cache"} <= set(calls[0])
+
+
+def test_with_no_engine_the_image_script_names_them(tmp_path):
+    done, _ = make_image(tmp_path, [])
+    assert done.returncode == 2 and "Docker, Podman or Buildah" in done.stderr
+
+
+def test_the_checks_of_the_image_pass_on_a_sound_service(server, capsys):
+    container = image.Container("docker")
+    container.port = server.port
+    assert container.is_ready()
+    image.check_prices(container)
+    assert capsys.readouterr().out.count("ok: ") == 3
