@@ -3,13 +3,13 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: serve test lint bench openapi lock image browser
+.PHONY: serve test lint bench openapi lock image browser http-tools
 
 serve: $(VENV)/.service
 	$(BIN)/turboquote serve $(ARGS)
 
 # Each test process runs servers with workers of their own, hence the cap. ARGS="-n 0" runs in one process.
-test: $(VENV)/.development browser
+test: $(VENV)/.development browser http-tools
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 lint: $(VENV)/.development
@@ -40,6 +40,16 @@ browser:
 		 test -n "$$CHROMIUM" || \
 		{ test "$$(id -u)" = 0 && apt-get update -qq && apt-get install -y -qq chromium >/dev/null; } || \
 		echo "No Chromium found, so the page's tests will be skipped. Install it, or set CHROMIUM to its path."
+
+# Other tests call the service with curl, and through nginx. nginx is only unpacked, since installing it starts it.
+http-tools: | $(BIN)/python
+	@command -v curl >/dev/null || \
+		{ test "$$(id -u)" = 0 && apt-get update -qq && apt-get install -y -qq curl >/dev/null; } || \
+		echo "No curl found, so its test will be skipped."
+	@command -v nginx >/dev/null || test -x /usr/sbin/nginx || test -x $(VENV)/nginx/usr/sbin/nginx || \
+		( { test "$$(id -u)" != 0 || apt-get update -qq; } && cd $(VENV) && apt-get download -qq nginx && \
+		dpkg --extract nginx_*.deb nginx && rm nginx_*.deb ) || \
+		echo "No nginx found, so the tests behind a proxy will be skipped."
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
