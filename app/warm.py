@@ -64,7 +64,7 @@ def _warm_grid() -> None:
 def _warm_books() -> None:
     turbos = {"direction": "long", "strike": 98, "expiry": {"nights": 1}}
     request = {"market": MARKET, "model": {**NIGHTS, "jumps": MERTON}, "turbos": turbos, "tolerance": 1e-4}
-    write_book(book_text(orjson.dumps(request)), ARROW, 0.0)
+    write_book(book_text(orjson.dumps(request | {"quoting": {"tick_size": 0.01}})), ARROW, 0.0)
 
 
 def _warm_simulation() -> None:

@@ -1,24 +1,32 @@
 """Books on the wire: columns, not rows, so that twenty thousand Turbos stay cheap to send."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, Field, SkipValidation, create_model
+from pydantic import BaseModel, Field, SkipValidation, create_model, model_validator
 
-from app.schemas.base import OMITTED, Schema
+from app.schemas.base import OMITTED, Amount, MismatchError, Schema
 from app.schemas.contracts import Turbo
 from app.schemas.market import MarketInputs
 from app.schemas.models import AnyModel
 from app.schemas.problems import ProblemDocument, ResultWarning
 from app.schemas.quotes import Identifier
+from app.schemas.quoting import Quoting, SignedAmount
 from engines.problem.standing import State
 
 CELL_TYPES: dict[str, Any] = {
     "id": Identifier | None,
     **{name: field.rebuild_annotation() | None for name, field in Turbo.model_fields.items()},
+    "position": SignedAmount | None,
+    "spread": Amount | None,
+    "markup": SignedAmount | None,
 }
 """What one cell of each column may hold. Null means not set."""
-_DESCRIPTIONS = {"id": "Any text or whole number; it is echoed."} | {
-    name: field.description for name, field in Turbo.model_fields.items()
+_DESCRIPTIONS = {
+    "id": "Any text or whole number; it is echoed.",
+    **{name: field.description for name, field in Turbo.model_fields.items()},
+    "position": "Certificates held; negative when issued and sold. It changes no price.",
+    "spread": "The row's own, in place of `quoting.spread`.",
+    "markup": "The row's own, in place of `quoting.markup`.",
 }
 _COLUMNS: dict[str, Any] = {
     name: (list[cell] | cell, Field(... if name in ("direction", "strike") else None, description=_DESCRIPTIONS[name]))  # type: ignore[valid-type]
@@ -44,9 +52,12 @@ FieldName = Literal[
     "intrinsic_value",
     "leverage",
     "knock_probability_held",
+    "bid",
+    "ask",
     "state",
 ]
 DEFAULT_FIELDS = ("price", "delta", "gamma", "gap_premium", "knock_probability")
+QUOTE_FIELDS = ("bid", "ask")
 
 
 class BookRequest(Schema):
@@ -57,9 +68,25 @@ class BookRequest(Schema):
     turbos: SkipValidation[TurboColumns]
     """The Turbos. Each row is checked on its own."""
     fields: Annotated[list[FieldName], Field(max_length=64)] | None = None
-    """The columns wanted, beside `id` and `state`; by default those from `price` to `knock_probability`."""
+    """The columns wanted, beside `id` and `state`; by default those from `price` to `knock_probability`,
+    and with `quoting` also `bid` and `ask`."""
     tolerance: Annotated[float, Field(ge=1e-8, le=1e-4)] | None = None
     """As a share of the spot, per unit. By default 1e-8, and 1e-7 for open-end rows or with jumps by day."""
+    quoting: Quoting | None = None
+    """Turns `bid` and `ask` on."""
+
+    @model_validator(mode="after")
+    def _quotes_have_ticks(self) -> Self:
+        if self.quoting is None and set(QUOTE_FIELDS) & set(self.fields or ()):
+            raise MismatchError("quoting", '`bid` and `ask` need it: add, say, {"tick_size": 0.01, "spread": 0.02}.')
+        return self
+
+    @property
+    def wanted(self) -> list[str]:
+        """The columns of numbers in the answer."""
+        usual = (*DEFAULT_FIELDS, *(QUOTE_FIELDS if self.quoting else ()))
+        names = dict.fromkeys(usual if self.fields is None else self.fields)
+        return [name for name in names if name not in ("id", "state")]
 
 
 class BookError(Schema):
@@ -98,6 +125,10 @@ class Book(Schema):
     """`spot * ratio * fx_rate / price`; null unless the row is alive and worth something."""
     knock_probability_held: list[float | None] = OMITTED
     """The knock probability if an open-end row is not redeemed before its horizon; for a dated row, the same."""
+    bid: list[float | None] = OMITTED
+    """On a tick, in currency per certificate."""
+    ask: list[float | None] = OMITTED
+    """On a tick, above the bid; null unless the row is alive and within `quoting.max_leverage`."""
     state: list[State | None]
     """Where each Turbo stands now."""
     errors: list[BookError]

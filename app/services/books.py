@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from app.schemas.base import parse_with_warnings
-from app.schemas.books import DEFAULT_FIELDS, BookRequest
+from app.schemas.books import QUOTE_FIELDS, BookRequest
+from app.schemas.quoting import Quoting
 from app.services.book_arrow import as_arrow
 from app.services.book_output import ARROW, CSV, JSON, Labels, PricedBook, as_csv, as_json
 from app.services.book_text import BookText
@@ -20,9 +21,11 @@ from app.settings import limits
 from app.translate.book_dates import ALIVE, FAILED, KNOCKED_OUT, Clock, DatedBook, clock_of, dated_book
 from app.translate.books import Columns, RowFaults, parse_columns, read_columns
 from app.translate.problems import allowance
+from app.translate.quoting import quoting_notices, table_of
 from app.workers.slices import pause
-from engines.arrays import Floats
+from engines.arrays import Flags, Floats
 from engines.book.pricer import Moment
+from engines.book.quoting import Margins, bids_and_asks
 from engines.errors import Fault, Notice
 from engines.pricing.book import BookQuoter, Measures
 from engines.pricing.book_hits import Extremes, fill_settled
@@ -31,8 +34,9 @@ from engines.remembered import Remembered
 
 TICK_FIELDS = {"spot", "valuation_time", "session_left", "low", "high", "fx_rate"}
 """Of the market: those that change no solve."""
-PLAIN_NUMBERS = ("knock_probability", "knock_probability_held", "leverage")
-"""The other fields are money."""
+PLAIN_NUMBERS = ("knock_probability", "knock_probability_held")
+MAY_BE_NULL = ("leverage", *QUOTE_FIELDS)
+"""The fields in neither of these are money per unit, until they are scaled."""
 KEY_BYTES = 512
 """A key and its place in the cache."""
 WRITERS: dict[str, Callable[[PricedBook, float], bytes]] = {
@@ -112,11 +116,7 @@ def price_book(request: BookRequest, parsed: ParsedBook, key: Hashable) -> tuple
             cache.put((setting, key), solved)
     while solved.is_busy:
         pause()
-    fields = [
-        name
-        for name in dict.fromkeys(DEFAULT_FIELDS if request.fields is None else request.fields)
-        if name not in ("id", "state")
-    ]
+    fields = request.wanted
     pricer, spot, solved.is_busy = solved.quoter.pricer, request.market.spot, True
     reused, solves, size = pricer.reused, pricer.solved, (pricer.solved, len(pricer.runs), solved.dated is None)
     try:
@@ -134,7 +134,7 @@ def price_book(request: BookRequest, parsed: ParsedBook, key: Hashable) -> tuple
                 Extremes(market.low or math.inf, market.high or 0.0),
             )
             measures = solved.quoter.measures(fields, moment, clock.tomorrow if "theta" in fields else None, extremes)
-            book = _priced(parsed, solved.dated, measures, fields, moment, fx_rate)
+            book = _priced(request, parsed, solved.dated, measures, moment)
     finally:
         solved.is_busy = False
         if key is not None and size != (pricer.solved, len(pricer.runs), solved.dated is None):
@@ -144,8 +144,9 @@ def price_book(request: BookRequest, parsed: ParsedBook, key: Hashable) -> tuple
 
 
 def _priced(
-    parsed: ParsedBook, dated: DatedBook, measures: Measures, fields: list[str], moment: Moment, fx_rate: float
+    request: BookRequest, parsed: ParsedBook, dated: DatedBook, measures: Measures, moment: Moment
 ) -> PricedBook:
+    fields, quoting, fx_rate = request.wanted, request.quoting, request.market.fx_rate or 1.0
     columns, found, settled = parsed.columns, measures.columns, dated.settled
     states, scales = dated.states.copy(), columns.scales if fx_rate == 1 else fx_rate * columns.scales
     states[measures.is_knocked] = KNOCKED_OUT
@@ -154,10 +155,12 @@ def _priced(
         fill_settled(
             found, settled, np.maximum(rows.sides * (columns.hit_spots[settled] - rows.strikes), rows.floors / fx_rate)
         )
-    if "intrinsic_value" in fields:
+    if "intrinsic_value" in fields or (quoting and quoting.at_least_intrinsic):
         found["intrinsic_value"] = np.maximum(columns.rows.sides * (moment.spot - dated.strikes), 0.0)
     wanted: dict[str, Floats] = {
-        name: found[name] if name in PLAIN_NUMBERS else found[name] * scales for name in fields if name != "leverage"
+        name: found[name] if name in PLAIN_NUMBERS else found[name] * scales
+        for name in fields
+        if name not in MAY_BE_NULL
     }
     faults = dated.faults
     if measures.errors or not math.isfinite(sum(column.sum() for column in (found["price"], *wanted.values()))):
@@ -170,12 +173,23 @@ def _priced(
     if "leverage" in fields:
         has_leverage = (states == ALIVE) & (found["price"] > LEAST_PRICE_SHARE * moment.spot)
         wanted["leverage"] = np.where(has_leverage, moment.spot / found["price"], np.nan)
+    if quoting and any(name in fields for name in QUOTE_FIELDS):
+        wanted["bid"], wanted["ask"] = _quotes(quoting, columns, found, scales, states == ALIVE, moment.spot)
     if faults.rows_of:
         states[failed := faults.rows()] = FAILED
         for column in wanted.values():
             column[failed] = np.nan
-    notices = [*columns.notices, *dated.notices]
+    notices = [*columns.notices, *dated.notices, *quoting_notices(request, columns)]
     return PricedBook(parsed.labels, {name: wanted[name] for name in fields}, states, faults, notices)
+
+
+def _quotes(
+    quoting: Quoting, columns: Columns, per_unit: dict[str, Floats], scales: Floats, is_alive: Flags, spot: float
+) -> tuple[Floats, Floats]:
+    margins = Margins(quoting.spread, quoting.markup, columns.spreads, columns.markups)
+    least_prices = per_unit["intrinsic_value"] if quoting.at_least_intrinsic else np.empty(0)
+    table, most_leverage = table_of(quoting), quoting.max_leverage or math.inf
+    return bids_and_asks(table, margins, per_unit["price"], least_prices, scales, is_alive, spot, most_leverage)
 
 
 def read_and_price(text: BookText) -> tuple[PricedBook, int, int]:

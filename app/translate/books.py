@@ -20,6 +20,7 @@ from engines.errors import Fault, InputError, Notice
 from engines.interrupts import checkpoint
 
 NUMBERS = ("strike", "barrier", "ratio", "parity", "fx_rate", "financing_rate", "minimum_payout", "knock_out_spot")
+MARGINS = ("spread", "markup")
 SHARED_BY_GROUP = ("expiry", "horizon", "monitoring", "dividend_adjustment", "touched", "unwind", "terms_as_of")
 CELLS_AT_ONCE = 20_000
 """Pydantic spends a kilobyte on each bad cell, so a long column is checked in slices."""
@@ -68,6 +69,11 @@ class Columns:
     groups: list[SharedTerms]
     faults: RowFaults
     notices: list[Notice]
+    positions: Floats
+    """NaN for a row that has none."""
+    spreads: Floats
+    markups: Floats
+    """NaN for a row that has none; empty if no row has."""
 
 
 @cache
@@ -94,7 +100,9 @@ def parse_columns(text: bytes) -> Columns:
 def read_columns(document: Any, notices: list[Notice] | None = None) -> Columns:
     count, found = row_count(document), _Found()
     cells = {name: _cells(name, document.get(name), found) for name in CELL_TYPES}
-    numbers = {name: np.broadcast_to(np.array(cells[name], dtype=float), count) for name in NUMBERS}
+    numbers = {
+        name: np.broadcast_to(np.array(cells[name], dtype=float), count) for name in (*NUMBERS, *MARGINS, "position")
+    }
     strikes, spots_at_hit = numbers["strike"], numbers["knock_out_spot"]
     barriers = np.where(np.isnan(numbers["barrier"]), strikes, numbers["barrier"])
     signs = map({"long": 1.0, "short": -1.0, None: np.nan}.get, cells["direction"])
@@ -146,9 +154,10 @@ def read_columns(document: Any, notices: list[Notice] | None = None) -> Columns:
         for key, (sample, each) in alike.items()
     ]
     ids = cells["id"] if len(cells["id"]) == count else cells["id"] * count
-    return Columns(
-        ids, scales, rows, np.where(spots_at_hit > 0, spots_at_hit, barriers), hit_times, groups, faults, notices or []
-    )
+    hit_spots = np.where(spots_at_hit > 0, spots_at_hit, barriers)
+    spreads, markups = (np.empty(0) if np.isnan(numbers[name]).all() else numbers[name].copy() for name in MARGINS)
+    positions = numbers["position"].copy()
+    return Columns(ids, scales, rows, hit_spots, hit_times, groups, faults, notices or [], positions, spreads, markups)
 
 
 def _is_given(cells: list[Any]) -> Flags:
@@ -230,7 +239,9 @@ def _cells(name: str, column: Any, found: _Found) -> list[Any]:
 
 
 def _turbo(cells: dict[str, list[Any]], row: int) -> Turbo:
-    fields = {name: column[row if len(column) > 1 else 0] for name, column in cells.items() if name != "id"}
+    fields = {
+        name: column[row if len(column) > 1 else 0] for name, column in cells.items() if name in Turbo.model_fields
+    }
     return validate(Turbo, {name: cell for name, cell in {**fields, "type": "turbo"}.items() if cell is not None})
 
 

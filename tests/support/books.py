@@ -8,6 +8,7 @@ from tests.support.samples import DAX_TURBO, NIGHT_JUMP, Draw
 GREEKS = ("delta", "gamma", "vega", "overnight_vega", "theta")
 DETAILS = ("gap_premium", "knock_probability", "knock_probability_held", "intrinsic_value", "leverage")
 ALL_FIELDS = ["price", *GREEKS, *DETAILS]
+DESK_COLUMNS = ("id", "position", "spread", "markup")
 SHAPE = [
     {"probability": 0.7, "mean": 0.1, "std": 0.5},
     {"probability": 0.25, "mean": -0.1, "std": 1.3},
@@ -32,7 +33,7 @@ def columns_of(rows):
 
 def row_of(request, row):
     terms = {name: column[row] if isinstance(column, list) else column for name, column in request["turbos"].items()}
-    contract = {name: cell for name, cell in terms.items() if cell is not None and name != "id"}
+    contract = {name: cell for name, cell in terms.items() if cell is not None and name not in DESK_COLUMNS}
     return {"contract": {"type": "turbo", **contract}, "market": request["market"], "model": request["model"]}
 
 

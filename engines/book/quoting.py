@@ -1,0 +1,103 @@
+"""Bids and asks on a table of ticks.
+
+    mid = price + markup,    bid = max(down(mid - spread / 2), 0),    ask = max(up(mid + spread / 2), bid + tick)
+
+`down` and `up` round to a multiple of the tick of the amount that they round. A tick is held as a ratio of whole
+numbers, so a multiple of it takes one correctly rounded division, and is the double that prints as its decimal.
+"""
+
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.arrays import Flags, Floats
+from engines.compiled import kernel, uncounted
+
+ON_TICK = 1e-9
+"""An amount this near a tick is on it, so that an error in its last digits does not widen a quote."""
+DOUBLE_ERROR = 1e-15
+"""As a share of the amount. Beyond a million, doubles are too coarse for ON_TICK alone."""
+START, NUMERATOR, DENOMINATOR, TICKS_A_UNIT = range(4)
+
+
+def tick_table(bounds: Sequence[float], ticks: Sequence[float]) -> Floats:
+    """Bands x START to TICKS_A_UNIT. `bounds` are the prices at which one tick gives way to the next."""
+    ratios = (Decimal(repr(tick)).as_integer_ratio() for tick in ticks)
+    bands = zip((-math.inf, *bounds), ratios, strict=True)
+    return np.array([(start, top, bottom, bottom / top) for start, (top, bottom) in bands], dtype=float)
+
+
+class Margins(NamedTuple):
+    """In currency per certificate."""
+
+    spread: float
+    markup: float
+    spreads: Floats
+    markups: Floats
+    """Each row's own, NaN where it has none; empty if no row has."""
+
+
+@uncounted
+def _band(table: Floats, amount: float) -> int:
+    band = 0
+    for later in range(1, len(table)):
+        band += amount >= table[later, START]
+    return band
+
+
+@uncounted
+def _slack(amount: float) -> float:
+    return ON_TICK + DOUBLE_ERROR * abs(amount)
+
+
+@uncounted
+def _tick_below(table: Floats, amount: float, ticks_up: float) -> float:
+    amount += _slack(amount)
+    band = _band(table, amount)
+    return (np.floor(amount * table[band, TICKS_A_UNIT]) + ticks_up) * table[band, NUMERATOR] / table[band, DENOMINATOR]
+
+
+@uncounted
+def _tick_above(table: Floats, amount: float) -> float:
+    band = _band(table, amount + _slack(amount))
+    ticks = np.ceil((amount - _slack(amount)) * table[band, TICKS_A_UNIT])
+    return ticks * table[band, NUMERATOR] / table[band, DENOMINATOR]
+
+
+@uncounted
+def _own_or(own: Floats, row: int, usual: float) -> float:
+    return own[row] if len(own) and not math.isnan(own[row]) else usual
+
+
+@kernel
+def bids_and_asks(
+    table: Floats,
+    margins: Margins,
+    prices: Floats,
+    least_prices: Floats,
+    scales: Floats,
+    is_alive: Flags,
+    spot: float,
+    most_leverage: float,
+) -> tuple[Floats, Floats]:
+    """Prices are per unit of the underlying, and `scales` turn them into a certificate's. No ask is NaN.
+
+    `least_prices` may be empty.
+    """
+    bids, asks = np.empty(len(prices)), np.empty(len(prices))
+    spreads, markups = margins.spreads, margins.markups
+    for row in range(len(prices)):
+        price = prices[row]
+        if not is_alive[row]:
+            bids[row], asks[row] = _tick_below(table, max(price * scales[row], 0.0), 0.0), math.nan
+            continue
+        mid = max(price, _own_or(least_prices, row, price)) * scales[row] + _own_or(markups, row, margins.markup)
+        half = 0.5 * _own_or(spreads, row, margins.spread)
+        bid, ask = _tick_below(table, max(mid - half, 0.0), 0.0), _tick_above(table, mid + half)
+        if ask <= bid:
+            ask = _tick_below(table, bid, 1.0)
+        bids[row], asks[row] = bid, math.nan if spot / price > most_leverage else ask
+    return bids, asks
