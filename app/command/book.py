@@ -29,7 +29,7 @@ def _request(arguments: argparse.Namespace) -> BookFile:
     if arguments.tolerance is not None:
         request["tolerance"] = arguments.tolerance
     if "model" not in request:
-        raise InputError("--model", "Give a model file; `turboquote calibrate HISTORY --json` writes one.")
+        raise InputError("--model", "Give a model file; `turboquote forecast HISTORY --kind index --json` writes one.")
     return BookFile(request, unread)
 
 

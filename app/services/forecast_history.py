@@ -7,10 +7,11 @@ from datetime import date
 
 import numpy as np
 
+from app.dates.schedules import LAST_YEAR
 from app.schemas.forecasts import ForecastOptions
 from app.tables.history import Session, read_history
-from app.tables.returns import LARGEST_MOVE, log_returns
-from engines.errors import Notice
+from app.tables.returns import FEWEST_NIGHTS, LARGEST_MOVE, log_returns
+from engines.errors import InputError, Notice
 from engines.forecast.signals import Days
 
 
@@ -41,6 +42,14 @@ def read_days(data: bytes, options: ForecastOptions) -> DatedDays:
     # Like an event, a report on a day with no trading shows at the next open.
     first_day = history.sessions[0].day
     earnings[[bisect_left(dates, day) for day in options.earnings if first_day < day <= dates[-1]]] = True
+    if dates[-1].year > LAST_YEAR:
+        raise InputError("body", f"The history ends on {dates[-1]}, too late to price from. Mend it, or set `end`.")
+    if np.count_nonzero(~np.isnan(nights) & ~earnings) < FEWEST_NIGHTS:
+        raise InputError(
+            "body",
+            f"Fewer than {FEWEST_NIGHTS} nights are left without a report or a dividend. Send a longer history, "
+            "and check `earnings` and the adjusted close.",
+        )
     days = Days(
         nights=nights,
         sessions=np.log([session.close / session.open for session in sessions]),

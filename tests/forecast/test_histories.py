@@ -80,6 +80,13 @@ def test_the_session_after_a_long_holiday_is_the_last_day_used():
     assert warned(answer) == {"missing_days"}
 
 
+def test_a_history_with_no_ordinary_night_or_no_future_is_refused():
+    with pytest.raises(InputError, match="without a report"):
+        forecast_of(BARS[:6], "share", earnings=[bar.date for bar in BARS[:6]])
+    with pytest.raises(InputError, match="9999-12-30"):
+        forecast_of(simulated(30, end="9999-12-30"))
+
+
 def test_prices_too_wild_for_a_model_are_refused():
     with pytest.raises(InputError, match="volatility of"):
         forecast_of(as_csv([bar._replace(close=bar.open * 1.9) for bar in simulated(50)], ("date", "open", "close")))

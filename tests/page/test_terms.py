@@ -81,13 +81,11 @@ def test_a_hit_by_the_low_or_by_hand_opens_the_unwind_window(desk, server, examp
 def test_the_books_terms_fill_its_rows(desk, server, example):
     unfold(desk, "Funding, currency, extremes", "Terms for rows that have none")
     desk.enter(MARKET_FIELDS | {"unwind_minutes": "60", "reset_day": "1", "reset_buffer": "2"})
-    with desk.page.expect_request("**/v1/books") as sending:
-        desk.choose("book", "direction,strike,barrier,ratio,expiry\nlong,23800,23900,0.01,2027-01-15\n")
+    desk.choose("book", "direction,strike,barrier,ratio,expiry\nlong,23800,23900,0.01,2027-01-15\n")
     desk.wait("book")
-    request = sending.value.post_data_json
-    assert request["market"] == example["market"] | MARKET
-    assert request["turbos"]["unwind"] == [{"minutes": 60}]
-    assert request["turbos"]["barrier_reset"] == [{"day": 1, "buffer": 0.02}]
+    example["market"] |= MARKET
+    example["contract"] |= {"strike": 23800, "barrier": 23900}
+    example["contract"] |= {"unwind": {"minutes": 60}, "barrier_reset": {"day": 1, "buffer": 0.02}}
     (saved,) = desk.download()
-    assert [float(saved["price"])] == pytest.approx(server.post("/v1/books", request)["price"], abs=SHOWN)
+    assert float(saved["price"]) == pytest.approx(server.post("/v1/quotes", example)["price"], abs=SHOWN)
     assert (saved["unwind_minutes"], saved["reset_buffer"]) == ("60", "0.02")
