@@ -1,15 +1,16 @@
 """Bias, cost and coverage, in this process and on one core."""
 
 import json
+import statistics
 from typing import Any
 
 from benchmarks.measure import CASES, Request, medians, print_table, reference
 from engines.catalog import METHODS
 from engines.errors import InputError
 from tests.support.pricing import changed, codes, price, quote
-from tests.support.samples import INDEX_TURBO, NIGHT_JUMP
+from tests.support.samples import BESIDE_BARRIER, BESIDE_BARRIER_PRICE, INDEX_TURBO, NIGHT_JUMP
 
-PATHS, SEEDS = 4_000_000, 1000
+PATHS, SEEDS, HESTON_SEEDS = 4_000_000, 1000, 200
 
 
 def _bias_and_cost(request: Request, truth: float, name: str) -> tuple[str, str]:
@@ -68,7 +69,8 @@ def _default_steps() -> None:
     rows = []
     for name in ("heston-41-brownian_bridge", "heston-steep", "cev-0.25-brownian_bridge", "local-volatility"):
         request, truth = reference(name)
-        usual, long_run = quote(request, "auto", seed=1), quote(request, "auto", seed=2, paths=PATHS)
+        usual = quote(request, "auto", seed=1)
+        long_run = quote(request, "auto", seed=2, paths=PATHS, steps=usual["method"]["steps"])
         miss = f"{long_run['price'] - truth:+.4f} ± {long_run['std_error']:.4f}"
         rows.append((f"`{name}`", f"{truth:.4f}", usual["method"]["steps"], miss, f"{usual['std_error']:.4f}"))
     print_table(("Case", "Reference", "Default steps", "Bias", "Standard error at default paths"), rows)
@@ -90,6 +92,24 @@ def _coverage() -> None:
     print_table(("Coverage at spot", *map(str, spots)), rows)
 
 
+def _coverage_under_heston() -> None:
+    replies = [quote(BESIDE_BARRIER, seed=seed) for seed in range(HESTON_SEEDS)]
+    intervals = (each["confidence_interval"] for each in replies)
+    covered = sum(low <= BESIDE_BARRIER_PRICE <= high for low, high in intervals) / HESTON_SEEDS
+    misses = [(each["price"] - BESIDE_BARRIER_PRICE) / each["std_error"] for each in replies]
+    row = (
+        f"{HESTON_SEEDS} seeds, all defaults",
+        f"{statistics.median(each['method']['steps'] for each in replies):.0f}",
+        f"{statistics.mean(misses):+.2f} ± {statistics.stdev(misses) / HESTON_SEEDS**0.5:.2f}",
+        f"{covered:.1%}",
+        "93%",
+        "met" if covered >= 0.93 else "missed",
+    )
+    print_table(
+        ("Heston, barrier 1% away", "Median steps", "Bias, in standard errors", "Coverage", "Target", ""), [row]
+    )
+
+
 def _grid() -> None:
     errors: dict[str, list[float]] = {"No jumps by day": [], "Jumps by day, or open-end": []}
     for case in json.loads((CASES / "desk.json").read_text()):
@@ -104,5 +124,5 @@ def _grid() -> None:
 
 
 def run() -> None:
-    for section in (_methods, _variance_reduction, _default_steps, _coverage, _grid):
+    for section in (_methods, _variance_reduction, _default_steps, _coverage, _coverage_under_heston, _grid):
         section()

@@ -26,7 +26,7 @@ class MethodChoice(Schema):
     seed: Annotated[int, Field(ge=0, lt=2**64), WHOLE] | None = OMITTED
     """Simulations: a whole number that fixes the digits; random by default."""
     steps: Count | None = OMITTED
-    """Simulations: number of equal steps of model time. Nights, fixings and dividends add their own."""
+    """Simulations: number of steps; nights, fixings and dividends add their own. By default, what the error needs."""
     antithetic: bool | None = OMITTED
     """Simulations: pair each path with its mirror image; false by default."""
     sampler: Literal["pseudo", "sobol"] | None = OMITTED

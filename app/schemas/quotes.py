@@ -62,6 +62,10 @@ class Details(Schema):
     """The bridge's lower bound for several barriers, in the price's unit."""
     upper_bound: float | None = OMITTED
     """The bridge's upper bound for several barriers, in the price's unit."""
+    discretisation_bias: float | None = OMITTED
+    """Under Heston, CEV and local volatility: a simulation's estimate of its price less the true one."""
+    discretisation_bias_std_error: float | None = OMITTED
+    """The standard error of that estimate, in the price's unit."""
 
 
 class _Reply(Schema):

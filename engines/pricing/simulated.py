@@ -2,7 +2,9 @@
 
 import math
 import secrets
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from engines.analytic.fourier import has_exact_vanilla
 from engines.errors import InputError, Notice
 from engines.methods.base import Simulation
 from engines.methods.options import Allowance, Options
+from engines.pricing.discretisation import STEPS_BESIDE_A_BARRIER, BiasEstimate, Discretisation, discretisation_of
 from engines.pricing.greeks import Bumps, greek_keys
 from engines.pricing.result import GreekKey, Result, Sensitivity
 from engines.problem.problem import Problem
@@ -39,10 +42,20 @@ class Pending:
     greeks: tuple[GreekKey, ...]
     draft: Result
     work_per_path: float
+    discretisation: Discretisation | None = None
+    """Where the steps leave a bias that can be measured."""
+    replan: "Callable[[Options], Pending] | None" = None
+    """Where the steps are ours to choose."""
 
-    def finish(self, moments: Moments) -> Result:
+    def with_steps(self, steps: int) -> "Pending":
+        """Planned anew, exactly as if the caller had asked for these steps."""
+        assert self.replan is not None
+        planned = self.replan(self.draft.options._replace(steps=steps))
+        return replace(planned, draft=replace(self.draft, options=planned.draft.options), replan=self.replan)
+
+    def finish(self, moments: Moments, bias: BiasEstimate | None = None) -> Result:
         plan, draft = self.plan, self.draft
-        price, unseen = plan.price(moments), plan.unseen.variance(moments.paths)
+        price, unseen = plan.price(moments), plan.unseen.variance(moments)
         result = replace(draft, details=dict(draft.details), notices=list(draft.notices), greeks={})
         result.options = draft.options._replace(paths=moments.paths, target_std_error=None, time_budget_ms=None)
         result.price, result.std_error, result.half_width = price.value, math.sqrt(price.variance), price.half_width()
@@ -55,14 +68,18 @@ class Pending:
             )
             result.notices.append(Notice("few_paying_paths", message))
         for measure, key in enumerate(self.greeks, start=1):
-            estimate = moments.estimate(measure)
+            estimate = plan.estimate(moments, measure)
             widening = unseen * float(np.abs(plan.weights[measure]).max()) ** 2 if is_rare else 0.0
             result.greeks[key] = Sensitivity(estimate.value, math.sqrt(estimate.variance + widening))
         if plan.scenarios[0].contract.has_barrier:
             result.details["knock_probability"] = min(max(moments.knocked / moments.paths, 0.0), 1.0)
         if plan.recipe.bound:
-            bounds = [moments.estimate(measure).value for measure in range(len(plan.weights), len(moments.means))]
+            bounds = [plan.estimate(moments, measure).value for measure in range(len(plan.weights), len(moments.means))]
             result.details["lower_bound"], result.details["upper_bound"] = bounds or (price.value, price.value)
+        if bias and self.discretisation:
+            result.details["discretisation_bias"], result.details["discretisation_bias_std_error"] = bias
+            if notice := self.discretisation.notice(bias, result.std_error, moments.paths):
+                result.notices.append(notice)
         return result
 
 
@@ -77,7 +94,16 @@ def plan_simulation(
     problem, notices = standing.problem, list[Notice]()
     options = _with_variance_reduction(problem, options, is_auto)
     recipe = method.recipe(problem, options)
-    steps = _steps(problem, method, options, allowance, notices)
+    least_steps, default_steps = _least_and_default_steps(problem, method, options)
+    is_measured = not problem.model.diffusion.is_lognormal and method.is_exact(problem, options) and problem.life > 0
+    is_measured &= method.bias(problem, options) == "discretisation"
+    if is_measured and problem.contract.is_continuous:
+        default_steps = max(default_steps, STEPS_BESIDE_A_BARRIER)
+        # The last of graded steps are up to twice as long as equal ones.
+        if least_steps == 1 or (options.steps or default_steps) >= 2 * least_steps:
+            recipe = replace(recipe, time_to_barrier=_time_to_barrier(problem))
+    chooses_steps = is_measured and options.steps is None
+    steps = _steps(problem, method, options, least_steps, default_steps, allowance, notices)
     options = options._replace(steps=steps, seed=secrets.randbits(48) if options.seed is None else options.seed)
     timeline = recipe.timeline(problem, steps)
     if len(timeline) > allowance.steps:
@@ -113,7 +139,24 @@ def plan_simulation(
     if problem.contract.payoff.slope > 0 and _has_heavy_tail(problem, timeline):
         message = "At this variance a few huge paths carry the price, and the standard error may be too small."
         notices.append(Notice("heavy_tails", message))
-    return Pending(plan, keys, Result(options, standing.state, bias, notices=notices), work_per_path)
+    return Pending(
+        plan,
+        keys,
+        Result(options, standing.state, bias, notices=notices),
+        work_per_path,
+        discretisation_of(plan, timeline, least_steps, default_steps, allowance) if is_measured else None,
+        partial(plan_simulation, standing, method, greeks=greeks, allowance=allowance, is_auto=is_auto)
+        if chooses_steps
+        else None,
+    )
+
+
+def _time_to_barrier(problem: Problem) -> float:
+    """The model time in which the spot's standard deviation grows to its distance from the nearer barrier."""
+    lower, upper = problem.contract.levels_after(problem.now)
+    distance = min(abs(math.log(level / problem.spot)) for level in (lower, upper) if level)
+    variance = problem.model.diffusion.typical_volatility(problem.spot).after(problem.now) ** 2
+    return distance**2 / variance if distance**2 < variance * problem.life else math.inf
 
 
 def _has_heavy_tail(problem: Problem, timeline: Timeline) -> bool:
@@ -152,17 +195,24 @@ def _with_variance_reduction(problem: Problem, options: Options, is_auto: bool) 
     )
 
 
-def _steps(problem: Problem, method: Simulation, options: Options, allowance: Allowance, notices: list[Notice]) -> int:
+def _least_and_default_steps(problem: Problem, method: Simulation, options: Options) -> tuple[int, int]:
     dynamics = DYNAMICS[problem.model.diffusion.name]
-    least = max(method.least_steps(problem, options), dynamics.least_steps(problem))
-    turns = (
-        TURNING_STEPS
-        if options.importance_sampling and problem.contract.knock_in and problem.contract.is_continuous
-        else 1
+    turns = options.importance_sampling and problem.contract.knock_in and problem.contract.is_continuous
+    return max(method.least_steps(problem, options), dynamics.least_steps(problem)), max(
+        method.default_steps(problem, options), dynamics.default_steps(problem), TURNING_STEPS if turns else 1
     )
-    steps = max(
-        options.steps or max(method.default_steps(problem, options), dynamics.default_steps(problem), turns), least
-    )
+
+
+def _steps(
+    problem: Problem,
+    method: Simulation,
+    options: Options,
+    least: int,
+    default: int,
+    allowance: Allowance,
+    notices: list[Notice],
+) -> int:
+    steps = max(options.steps or default, least)
     if steps > allowance.steps:
         if least > allowance.steps:
             field = "contract.parisian.window" if problem.contract.parisian else "method.name"

@@ -95,20 +95,23 @@ class Timeline:
         return math.exp(-self["interest"].sum())
 
 
-_latest: list[tuple[tuple[Problem, int, bool], Timeline]] = []
+_latest: list[tuple[tuple[Problem, int, bool, float], Timeline]] = []
 
 
-def build_timeline(problem: Problem, steps: int = 1, halved: bool = False) -> Timeline:
+def build_timeline(
+    problem: Problem, steps: int = 1, halved: bool = False, time_to_barrier: float = math.inf
+) -> Timeline:
     """Cut the contract's life wherever anything changes, and into `steps` equal spans of model time.
 
-    `halved` cuts each diffusion leg once more in the middle.
+    `halved` cuts each diffusion leg once more in the middle. A finite `time_to_barrier` grades the spans instead:
+    the one at time t lasts in proportion to `sqrt(time_to_barrier + t)`, since beside a barrier most hits come early.
     """
     # One quote asks several times: for its price, its details and its bumps.
     for (known, *terms), timeline in _latest:
-        if known is problem and terms == [steps, halved]:
+        if known is problem and terms == [steps, halved, time_to_barrier]:
             return timeline
-    timeline = _build(problem, _nodes(problem, steps, halved))
-    _latest[:] = [((problem, steps, halved), timeline)]
+    timeline = _build(problem, _nodes(problem, steps, halved, time_to_barrier))
+    _latest[:] = [((problem, steps, halved, time_to_barrier), timeline)]
     return timeline
 
 
@@ -135,7 +138,7 @@ def _build(problem: Problem, nodes: Floats) -> Timeline:
     return timeline
 
 
-def _nodes(problem: Problem, steps: int, halved: bool) -> Floats:
+def _nodes(problem: Problem, steps: int, halved: bool, time_to_barrier: float) -> Floats:
     """The positions between legs. A dividend outside a night repeats its position: a gap of no length."""
     contract, market, clock = problem.contract, problem.market, problem.clock
     now, expiry = problem.now, contract.expiry
@@ -152,10 +155,14 @@ def _nodes(problem: Problem, steps: int, halved: bool) -> Floats:
         inside.update(range(int(now) + 1, math.ceil(expiry)))
     nodes = np.array([now, *sorted(inside), expiry] if expiry > now else [now], dtype=float)
     if steps > 1 and problem.life > 0:
-        even = clock.even_positions(now, expiry, steps)[:-1]
-        after = np.clip(np.searchsorted(nodes, even), 1, len(nodes) - 1)
-        apart = np.minimum(nodes[after] - even, even - nodes[after - 1]) > 1e-9 * (expiry - now) / steps
-        nodes = np.union1d(nodes, even[apart])
+        if math.isfinite(time_to_barrier):
+            roots = np.linspace(math.sqrt(time_to_barrier), math.sqrt(time_to_barrier + problem.life), steps + 1)
+            spans = clock.positions_after(now, roots[1:-1] ** 2 - time_to_barrier)
+        else:
+            spans = clock.even_positions(now, expiry, steps)[:-1]
+        after = np.clip(np.searchsorted(nodes, spans), 1, len(nodes) - 1)
+        apart = np.minimum(nodes[after] - spans, spans - nodes[after - 1]) > 1e-9 * (expiry - now) / steps
+        nodes = np.union1d(nodes, spans[apart])
     if halved:
         nodes = np.union1d(nodes, [mid for mid in (nodes[:-1] + nodes[1:]) / 2 if not clock.is_shut(mid)])
     own_gaps = [at for at in set(dividends) if not (at % 1 == 0 and clock.is_shut(at - 0.5))]

@@ -22,6 +22,7 @@ STRIDE = CAPACITY + 72  # rows a power of two apart would fight for the same cac
     STOPPED,  # the loan parity control: deflated spot at the hit over today's, less 1
     PREVIOUS,  # log spot at the start of the step
     VARIANCE,  # what the path's variance would be over the whole leg
+    VARIANCE_SLOPE,  # how that changes with the log spot, under a model with skew
     START,  # the step's start and end, as shares of the leg
     END,
     NORMAL,
@@ -37,7 +38,7 @@ STRIDE = CAPACITY + 72  # rows a power of two apart would fight for the same cac
     MODEL_STATE,  # for the dynamics' own use
     MONITOR_STATE,  # for the monitor's own use
     FIRST_FREE_ROW,
-) = range(0, 23 * STRIDE, STRIDE)
+) = range(0, 24 * STRIDE, STRIDE)
 
 STREAM_WORDS = 4
 TINY_WEIGHT = 1e-300

@@ -13,6 +13,7 @@ from engines.problem.contracts import Monitoring
 from engines.problem.problem import Problem
 from engines.problem.timeline import Timeline, build_timeline
 from engines.simulation.block import END, KNOCKED, SCRATCH, START, WEIGHT, Block, Layout
+from engines.simulation.coupling import CoupledNoise
 from engines.simulation.dynamics import DYNAMICS
 from engines.simulation.dynamics.gaps import cross_gap
 from engines.simulation.dynamics.jumps import JumpProcess
@@ -41,11 +42,15 @@ class Recipe:
     """Whether the monitor stands in for the fixings by shifting a continuous barrier."""
     shares_payoffs: bool = False
     """Whether neighbouring paths swap payoffs, and so make one sample."""
+    is_coupled: bool = False
+    """Whether the draws are those that a run with `halves_legs` and one without have in common."""
+    time_to_barrier: float = math.inf
+    """Where it is finite, steps start short and lengthen: see `build_timeline`."""
 
     def timeline(self, problem: Problem, steps: int) -> Timeline:
         if self.ignores_fixings:
             problem = problem.with_contract(replace(problem.contract, monitoring=Monitoring()))
-        return build_timeline(problem, steps, self.halves_legs)
+        return build_timeline(problem, steps, self.halves_legs, self.time_to_barrier)
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,8 @@ class Run:
         self.dynamics = DYNAMICS[problem.model.diffusion.name](problem, layout, self.splits_legs)
         self.jumps = JumpProcess(jumps, layout) if jumps else None
         self.steps = steps_of(problem, timeline, self.dynamics.spot)
-        self.noise = Noise(scheme, layout, timeline, self.dynamics.factors)
+        sources = scheme, layout, timeline, self.dynamics.factors
+        self.noise = CoupledNoise(*sources, recipe.halves_legs) if recipe.is_coupled else Noise(*sources)
         ledger = Ledger(problem, self.discount, keeps_control=scheme.control != "none")
         self.monitor = make_monitor(Stages(problem, layout, self.steps, self.dynamics, self.noise, ledger))
         self.keeps_dead = contract.knock_in or scheme.control == "vanilla" or self.monitor.keeps_dead
@@ -87,6 +93,7 @@ class Run:
             self.jumps.start(block, self.noise)
         for step in self.steps:
             checkpoint()
+            self.noise.start_leg(step)
             if step.leg.is_gap:
                 self._cross_gap(block, step)
             elif self.splits_legs:

@@ -12,6 +12,8 @@ from engines.compiled import summing_kernel
 from engines.simulation.sobol import SCRAMBLES
 
 LEAST_SAMPLES_FOR_CONTROLS = 64
+RIDGE = 1e-13
+"""Keeps the regression solvable when two controls are the same."""
 
 
 class Estimate(NamedTuple):
@@ -87,24 +89,31 @@ class Moments:
             self.knocked + later.knocked,
         )
 
-    def estimate(self, measure: int) -> Estimate:
-        """The value, less its regression on the controls."""
+    def regression_weights(self, measure: int, rounding: Floats) -> Floats:
+        """1 for the value, and minus its regression coefficient for each control.
+
+        A control that varies by no more than its `rounding` has nothing to explain, and gets no weight.
+        """
         comoments = self.comoments[measure]
         weights = np.zeros(len(comoments))
         weights[0] = 1.0
         scales = np.sqrt(np.diagonal(comoments))
-        # A control that does not vary, but for rounding, has nothing to explain.
-        varying = scales > 1e-11 * math.sqrt(self.samples) * (1 + np.abs(self.means[measure]))
-        controls = 1 + np.flatnonzero(varying[1:] & (self.samples >= LEAST_SAMPLES_FOR_CONTROLS))
+        varying = scales[1:] > math.sqrt(self.samples) * rounding[: len(scales) - 1]
+        controls = 1 + np.flatnonzero(varying & (self.samples >= LEAST_SAMPLES_FOR_CONTROLS))
         if len(controls):
             units = scales[controls]
             correlations = comoments[np.ix_(controls, controls)] / np.outer(units, units)
-            ridge = 1e-13 * np.eye(len(controls))
+            ridge = RIDGE * np.eye(len(controls))
             weights[controls] = -np.linalg.solve(correlations + ridge, comoments[0, controls] / units) / units
+        return weights
+
+    def combined(self, measure: int, weights: Floats) -> Estimate:
+        """The mean of a weighted sum of the measure's columns."""
         value = float(weights @ self.means[measure])
         if self.scramble_sums is not None and self.samples >= SCRAMBLES:
             counts = (self.samples + SCRAMBLES - 1 - np.arange(SCRAMBLES)) // SCRAMBLES
             spread = np.var(weights @ self.scramble_sums[measure] / counts, ddof=1)
             return Estimate(value, float(spread) / SCRAMBLES, SCRAMBLES - 1)
-        freedom = max(self.samples - 1 - len(controls), 1)
-        return Estimate(value, max(float(weights @ comoments @ weights), 0.0) / (freedom * self.samples), freedom)
+        freedom = max(self.samples - int(np.count_nonzero(weights)), 1)
+        squares = max(float(weights @ self.comoments[measure] @ weights), 0.0)
+        return Estimate(value, squares / (freedom * self.samples), freedom)

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from engines.problem.timeline import Timeline
-from engines.simulation.block import NORMAL, SCRATCH, SIGN, SPARE_NORMAL, UNIFORM, Block, Layout
+from engines.simulation.block import NORMAL, SCRATCH, SECOND_NORMAL, SIGN, SPARE_NORMAL, UNIFORM, Block, Layout
 from engines.simulation.importance import tilt
-from engines.simulation.scheme import Scheme
+from engines.simulation.scheme import Scheme, Step
 from engines.simulation.sobol import ANCHORS_BY_FACTOR, SobolBridge
 from engines.simulation.streams import draw_normal_pairs, draw_uniforms, seed_streams, stream_keys
 
@@ -36,6 +36,9 @@ class Noise:
         if self.antithetic:
             block[SIGN][::2], block[SIGN][1::2] = 1.0, -1.0
 
+    def start_leg(self, step: Step) -> None:
+        """Independent draws need not know where they are."""
+
     def uniforms(self, block: Block, row: int = UNIFORM, used: int | None = None) -> None:
         """`used` is how many paths will read theirs, if not all do."""
         draw_uniforms(block.state, block.streams, block.active, row)
@@ -48,6 +51,11 @@ class Noise:
             np.multiply(block[drawn], block[SIGN], out=block[row])
         elif drawn != row:
             block[row][:] = block[drawn]
+
+    def normal_or_uniform(self, block: Block) -> None:
+        """SECOND_NORMAL and UNIFORM, for a step that reads one or the other and so counts as one draw."""
+        self.normals(block, SECOND_NORMAL)
+        self.uniforms(block, used=0)
 
     def shocks(self, block: Block, leg_index: int, row: int = NORMAL, factor: int = 0) -> int:
         """The normals that move the price. Returns the row that holds them, which spares a copy."""

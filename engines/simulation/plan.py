@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from threading import Lock
 
@@ -26,6 +26,10 @@ LEAST_CHUNK = 128
 FIRST_CHUNK = 8192
 CHUNKS_PER_DOUBLING = 2
 REMEMBERED_PLANS = 8
+SOBOL_ORDER = 0.65
+"""With a barrier, the error of Sobol points falls faster than the root of the paths, but well short of their number."""
+CONTROL_ROUNDING = 1e-11
+"""A double's precision, times the size of a log spot, times the root of the most steps that add to it."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Plan:
     scheme: Scheme
     recipe: Recipe
     scenarios: tuple[Problem, ...]
-    """The problem, then the bumped ones that Greeks need."""
+    """The problem, then the bumped ones that Greeks need. Under a coupled recipe it is the problem twice."""
     weights: Floats
     """Measures x scenarios; the price is the first measure."""
     path_cost: float
@@ -61,9 +65,29 @@ class Plan:
             yield first, size
             first, index = first + size, index + 1
 
+    def rounding(self, measure: int) -> Floats:
+        """How far rounding alone may move each control. A Greek's differences magnify it as they do the prices.
+
+        The vanilla is in money; the other controls have no unit.
+        """
+        problem = self.scenarios[0]
+        payoff = problem.contract.payoff
+        vanilla = [abs(payoff.slope) * problem.spot + abs(payoff.cash)] if self.scheme.control == "vanilla" else []
+        magnification = np.abs(self.weights[measure]).sum() if measure < len(self.weights) else 1.0
+        return CONTROL_ROUNDING * float(magnification) * np.array([1.0, *vanilla, 1.0])
+
+    def estimate(self, moments: Moments, measure: int) -> Estimate:
+        """The measure, less its regression on the controls."""
+        return moments.combined(measure, moments.regression_weights(measure, self.rounding(measure)))
+
     def price(self, moments: Moments) -> Estimate:
-        estimate = moments.estimate(0)
-        return estimate._replace(variance=estimate.variance + self.unseen.variance(moments.paths))
+        estimate = self.estimate(moments, 0)
+        return estimate._replace(variance=estimate.variance + self.unseen.variance(moments))
+
+    def std_error_at(self, moments: Moments, paths: float) -> float:
+        """What the price's standard error will be after that many paths."""
+        order = SOBOL_ORDER if self.scheme.sobol and not self.target_std_error else 0.5
+        return float(math.sqrt(self.price(moments).variance) * (moments.paths / paths) ** order)
 
     def has_met_target(self, moments: Moments) -> bool:
         return self.target_std_error is not None and self.price(moments).variance <= self.target_std_error**2
@@ -71,7 +95,7 @@ class Plan:
     def paths_needed(self, moments: Moments) -> float:
         """To reach the target, at the present variance."""
         assert self.target_std_error is not None
-        return moments.paths * moments.estimate(0).variance / self.target_std_error**2
+        return moments.paths * self.estimate(moments, 0).variance / self.target_std_error**2
 
 
 _prepared = Remembered[list[list[Run] | float]](REMEMBERED_PLANS)
@@ -88,11 +112,11 @@ def run_chunk(plan: Plan, first_path: int, size: int) -> Moments:
 
 
 def _prepare(plan: Plan) -> list[list[Run] | float]:
+    recipe = plan.recipe
+    recipes = (recipe, replace(recipe, halves_legs=True)) if recipe.is_coupled else (recipe,) * len(plan.scenarios)
     return [
-        [Run(each.problem, plan.scheme, plan.recipe, monitor) for monitor in plan.recipe.monitors]
-        if each.value is None
-        else each.value
-        for each in map(standing_of, plan.scenarios)
+        [Run(each.problem, plan.scheme, own, monitor) for monitor in own.monitors] if each.value is None else each.value
+        for each, own in zip(map(standing_of, plan.scenarios), recipes, strict=True)
     ]
 
 

@@ -13,7 +13,10 @@ from engines.problem.models import BlackScholes
 from engines.problem.problem import Problem
 from engines.problem.returns import cumulant, leg_variances
 from engines.problem.timeline import Timeline
+from engines.simulation.moments import Moments
 from engines.simulation.scheme import Scheme
+
+OUTCOMES_TO_FIT_CONTROL = 64
 
 
 class UnseenOutcome(NamedTuple):
@@ -21,9 +24,14 @@ class UnseenOutcome(NamedTuple):
     """By how much it would change one path's value."""
     chance: float = 1.0
     """An upper bound on its probability."""
+    controlled_size: float = math.inf
+    """A bound on what the control leaves of it, once enough paths have paid to fit the control."""
 
-    def variance(self, paths: int) -> float:
-        return self.size**2 / paths * min(1 / paths, self.chance)
+    def variance(self, moments: Moments) -> float:
+        paths = moments.paths
+        have_paid = moments.comoments[0, 0, 0] > OUTCOMES_TO_FIT_CONTROL * self.size**2
+        size = min(self.size, self.controlled_size) if have_paid else self.size
+        return size**2 / paths * min(1 / paths, self.chance)
 
 
 def unseen_outcome(problem: Problem, timeline: Timeline, scheme: Scheme) -> UnseenOutcome:
@@ -43,7 +51,20 @@ def unseen_outcome(problem: Problem, timeline: Timeline, scheme: Scheme) -> Unse
     size = (
         max(abs(payoff.slope) * level * min(deviation, 1.0), at_barriers, cash, *contract.rebates) if deviation else 0.0
     )
-    return UnseenOutcome(contract.scale * likelihood * size)
+    controlled = _left_by_loan_parity(problem, timeline) if scheme.control != "none" and not scheme.drift else math.inf
+    return UnseenOutcome(contract.scale * likelihood * size, controlled_size=contract.scale * controlled)
+
+
+def _left_by_loan_parity(problem: Problem, timeline: Timeline) -> float:
+    """A down-and-out call or an up-and-out put is a Turbo, but for the span from its strike to its barrier."""
+    contract, payoff = problem.contract, problem.contract.payoff
+    barrier = contract.lower if payoff.side > 0 else contract.upper
+    if contract.knock_in or not payoff.slope or contract.barriers != (barrier,) or not contract.is_continuous:
+        return math.inf
+    if not contract.has_steady_barriers(problem.now):
+        return math.inf
+    span = float(np.abs(np.exp(timeline.barrier_levels()) - payoff.strike).max(initial=0.0))
+    return span + _loan_surprise(problem, timeline)
 
 
 def _loan_surprise(problem: Problem, timeline: Timeline) -> float:

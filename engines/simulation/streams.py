@@ -26,16 +26,21 @@ def mix(word: np.uint64) -> np.uint64:
     return word ^ (word >> np.uint64(31))
 
 
+@inlined
+def seed_stream(streams: Words, path: int, index: int, first: np.uint64, second: np.uint64, third: np.uint64) -> None:
+    offset = np.uint64(index) * GOLDEN_RATIO
+    streams[FIRST + path] = mix(first + offset)
+    streams[SECOND + path] = mix(second + offset)
+    streams[THIRD + path] = mix(third + offset)
+    streams[COUNTER + path] = 1
+
+
 @kernel
 def seed_streams(streams: Words, size: int, keys: Words, first_path: int, pairing: int) -> None:
     """With `pairing` 1, paths 2k and 2k + 1 share a stream."""
     first_key, second_key, third_key = keys[0], keys[1], keys[2]
     for path in range(size):
-        offset = np.uint64((first_path + path) >> pairing) * GOLDEN_RATIO
-        streams[FIRST + path] = mix(first_key + offset)
-        streams[SECOND + path] = mix(second_key + offset)
-        streams[THIRD + path] = mix(third_key + offset)
-        streams[COUNTER + path] = 1
+        seed_stream(streams, path, (first_path + path) >> pairing, first_key, second_key, third_key)
 
 
 @inlined

@@ -35,7 +35,8 @@ def heston_terms(model):
 
 def assert_reprices(request, truth, name="naive"):
     """At default steps the bias must be under the default run's standard error; ten times the paths can see that."""
-    usual, long_run = (quote(request, name, seed=1, paths=paths) for paths in (100_000, 1_000_000))
+    usual = quote(request, name, seed=1)
+    long_run = quote(request, name, seed=1, paths=1_000_000, steps=usual["method"]["steps"])
     assert abs(long_run["price"] - truth) <= usual["std_error"] + 3 * long_run["std_error"]
 
 

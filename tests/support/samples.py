@@ -35,6 +35,20 @@ DOWN_AND_OUT = {
     "market": {"spot": 100, "rate": 0.1},
     "model": {"type": "black_scholes", "volatility": 0.3},
 }
+BESIDE_BARRIER = {
+    "contract": {"type": "barrier", "payoff": "call", "strike": 100, "expiry": 182 / 365, "lower": 99},
+    "market": {"spot": 100, "rate": 0.03, "dividend_yield": 0.01},
+    "model": {
+        "type": "heston",
+        "initial_variance": 0.03,
+        "mean_reversion": 2,
+        "long_run_variance": 0.045,
+        "vol_of_vol": 0.7,
+        "correlation": -0.7,
+    },
+}
+BESIDE_BARRIER_PRICE = 1.05473
+"""By finite differences on fine grids; QuantLib's agree."""
 TWO_ASSETS = {
     "contract": {
         "type": "multi_asset",

@@ -6,8 +6,8 @@ from engines.arrays import Floats
 from engines.compiled import kernel
 from engines.problem.models import BlackScholes
 from engines.problem.problem import Problem
-from engines.simulation.block import LOG_SPOT, PREVIOUS, VARIANCE, Block, Layout, unsigned
-from engines.simulation.dynamics.base import Dynamics, advance_lognormal
+from engines.simulation.block import END, LOG_SPOT, PREVIOUS, START, VARIANCE, Block, Layout, unsigned
+from engines.simulation.dynamics.base import Dynamics
 from engines.simulation.noise import Noise
 from engines.simulation.scheme import Step
 
@@ -19,6 +19,15 @@ def _advance_whole_leg(state: Floats, size: int, shocks: int, drift: float, devi
         shock = state[unsigned(shocks + path)]
         state[PREVIOUS + path] = previous
         state[LOG_SPOT + path] = previous + drift + deviation * shock
+
+
+@kernel
+def _advance_part_of_leg(state: Floats, size: int, shocks: int, growth: float) -> None:
+    for path in range(size):
+        share = state[END + path] - state[START + path]
+        variance = state[VARIANCE + path] * share
+        state[PREVIOUS + path] = state[LOG_SPOT + path]
+        state[LOG_SPOT + path] += growth * share - 0.5 * variance + math.sqrt(variance) * state[unsigned(shocks + path)]
 
 
 class BlackScholesDynamics(Dynamics[BlackScholes]):
@@ -42,6 +51,6 @@ class BlackScholesDynamics(Dynamics[BlackScholes]):
         variance = step.leg.variance
         shocks = noise.shocks(block, step.number)
         if self.splits_legs:
-            advance_lognormal(block.state, block.active, shocks, step.growth)
+            _advance_part_of_leg(block.state, block.active, shocks, step.growth)
         else:
             _advance_whole_leg(block.state, block.active, shocks, step.growth - variance / 2, math.sqrt(variance))

@@ -1,4 +1,4 @@
-"""Constant elasticity of variance, by Euler steps in the log spot."""
+"""Constant elasticity of variance."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,19 +10,25 @@ from engines.numerics.elementary import exp
 from engines.problem.curve import Curve
 from engines.problem.models import Diffusion
 from engines.problem.problem import Problem
-from engines.simulation.block import LOG_SPOT, VARIANCE, Block
-from engines.simulation.dynamics.base import Dynamics
+from engines.simulation.block import SCRATCH, Block, unsigned
+from engines.simulation.dynamics.level_dependent import LevelDependentDynamics
 from engines.simulation.scheme import Step
 
+STEPS_PER_SKEW = 300
+"""Default steps, if the volatility changes by all of itself over one standard deviation of the spot at expiry."""
 LARGEST_STEP_VARIANCE = 4.0
 """Near zero the local volatility has no bound. Held here, the log spot runs off to minus infinity: absorption."""
 
 
 @kernel
-def _set_variance(state: Floats, size: int, reference_variance: float, reference: float, power: float) -> None:
+def _find_variances(
+    state: Floats, size: int, log_spots: int, variances: int, reference_variance: float, reference: float, power: float
+) -> None:
+    largest = max(LARGEST_STEP_VARIANCE, reference_variance)
     for path in range(size):
-        variance = reference_variance * exp(min(power * (state[LOG_SPOT + path] - reference), 600.0))
-        state[VARIANCE + path] = min(variance, max(LARGEST_STEP_VARIANCE, reference_variance))
+        state[SCRATCH + path] = exp(power * (state[unsigned(log_spots + path)] - reference))
+    for path in range(size):
+        state[unsigned(variances + path)] = min(reference_variance * state[SCRATCH + path], largest)
 
 
 @dataclass(frozen=True)
@@ -48,20 +54,20 @@ class Cev(Diffusion):
         return replace(self, volatility=self.volatility + amount)
 
 
-class CevDynamics(Dynamics[Cev]):
+class CevDynamics(LevelDependentDynamics[Cev]):
     diffusion = Cev
 
     @classmethod
     def default_steps(cls, problem: Problem) -> int:
         model = cls.model_of(problem)
         deviation = model.typical_volatility(problem.spot).values[0] * math.sqrt(problem.life)
-        return min(max(math.ceil(1500 * abs(model.exponent - 1) * deviation), 32), 4000)
+        return min(max(math.ceil(STEPS_PER_SKEW * abs(model.exponent - 1) * deviation), 32), 4000)
 
     @classmethod
     def step_cost(cls, problem: Problem) -> float:
-        return 1.5
+        return 3.0
 
-    def prepare(self, block: Block, step: Step) -> None:
+    def find_variances(self, block: Block, step: Step, log_spots: int, variances: int) -> None:
         model = self.model
-        variance = model.volatility**2 * step.leg.duration
-        _set_variance(block.state, block.active, variance, math.log(model.reference_spot), 2 * (model.exponent - 1))
+        terms = model.volatility**2 * step.leg.duration, math.log(model.reference_spot), 2 * (model.exponent - 1)
+        _find_variances(block.state, block.active, log_spots, variances, *terms)

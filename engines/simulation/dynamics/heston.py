@@ -22,6 +22,7 @@ from engines.simulation.block import (
     START,
     UNIFORM,
     VARIANCE,
+    VARIANCE_SLOPE,
     Block,
     Layout,
     unsigned,
@@ -80,6 +81,7 @@ def _advance(
             growth * share + loading * following - log_moment - 0.5 * independent * variance + shock
         )
         state[VARIANCE + path] = 0.5 * (variance + following) * duration
+        state[VARIANCE_SLOPE + path] = correlation * vol_of_vol * duration
         state[MODEL_STATE + path] = following
 
 
@@ -108,7 +110,7 @@ class Heston(Diffusion):
 
 class HestonDynamics(Dynamics[Heston]):
     diffusion = Heston
-    bridges_exactly = False
+    has_skew = True
 
     def __init__(self, problem: Problem, layout: Layout, splits_legs: bool) -> None:
         super().__init__(problem, layout, splits_legs)
@@ -117,7 +119,6 @@ class HestonDynamics(Dynamics[Heston]):
         self.initial_volatility = math.sqrt(model.initial_variance)
         vol_of_vol = max(model.vol_of_vol, LEAST_VOL_OF_VOL)
         self.parameters = model.mean_reversion, model.long_run_variance, vol_of_vol, model.correlation
-        self.skew = model.correlation * model.vol_of_vol
         layout.carry(MODEL_STATE)
 
     @classmethod
@@ -146,8 +147,6 @@ class HestonDynamics(Dynamics[Heston]):
         block[VARIANCE][:] = block[MODEL_STATE] * step.leg.duration
 
     def advance(self, block: Block, step: Step, noise: Noise) -> None:
-        # Each path reads the normal or the uniform, never both.
-        noise.normals(block, SECOND_NORMAL)
-        noise.uniforms(block, used=0)
+        noise.normal_or_uniform(block)
         shocks = noise.shocks(block, step.number)
         _advance(block.state, block.active, shocks, step.growth, step.leg.duration, *self.parameters)

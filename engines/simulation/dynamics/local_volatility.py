@@ -1,4 +1,4 @@
-"""A local volatility surface, by Euler steps in the log spot."""
+"""A local volatility surface."""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,25 +11,32 @@ from engines.numerics.elementary import exp
 from engines.problem.curve import Curve
 from engines.problem.models import Diffusion
 from engines.problem.problem import Problem
-from engines.simulation.block import LOG_SPOT, SCRATCH, VARIANCE, Block, Layout
-from engines.simulation.dynamics.base import Dynamics
+from engines.simulation.block import SCRATCH, UNIFORM, Block, Layout, unsigned
+from engines.simulation.dynamics.level_dependent import LevelDependentDynamics
 from engines.simulation.scheme import Step
+
+STEPS_PER_SKEW = 800
+"""More than for CEV: at a knot the volatility has a kink, and there the scheme is of first order."""
+VOLATILITY = UNIFORM
+"""A row that is free while a step is taken."""
 
 
 @kernel
-def _set_variance(state: Floats, size: int, spots: Floats, smile: Floats, duration: float) -> None:
+def _find_variances(
+    state: Floats, size: int, log_spots: int, variances: int, spots: Floats, smile: Floats, duration: float
+) -> None:
     """The smile is summed as one ramp for each pair of knots; a search would not vectorise."""
     leftmost = smile[0]
     for path in range(size):
-        state[SCRATCH + path] = exp(state[LOG_SPOT + path])
-        state[VARIANCE + path] = leftmost
+        state[SCRATCH + path] = exp(state[unsigned(log_spots + path)])
+        state[VOLATILITY + path] = leftmost
     for knot in range(len(spots) - 1):
         left, width = spots[knot], spots[knot + 1] - spots[knot]
         slope = (smile[knot + 1] - smile[knot]) / width
         for path in range(size):
-            state[VARIANCE + path] += slope * min(max(state[SCRATCH + path] - left, 0.0), width)
+            state[VOLATILITY + path] += slope * min(max(state[SCRATCH + path] - left, 0.0), width)
     for path in range(size):
-        state[VARIANCE + path] *= state[VARIANCE + path] * duration
+        state[unsigned(variances + path)] = state[VOLATILITY + path] ** 2 * duration
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,7 @@ class LocalVolatility(Diffusion):
         return replace(self, times=tuple(time - years for time in self.times))
 
 
-class LocalVolatilityDynamics(Dynamics[LocalVolatility]):
+class LocalVolatilityDynamics(LevelDependentDynamics[LocalVolatility]):
     diffusion = LocalVolatility
 
     def __init__(self, problem: Problem, layout: Layout, splits_legs: bool) -> None:
@@ -80,17 +87,18 @@ class LocalVolatilityDynamics(Dynamics[LocalVolatility]):
         model = cls.model_of(problem)
         skews = np.abs(np.diff(model.volatilities, axis=1)) / np.diff(np.log(model.spots))
         skew = float(np.sqrt(np.mean(skews**2))) if skews.size else 0.0
-        return min(max(math.ceil(1500 * skew * math.sqrt(problem.life)), 64), 4000)
+        return min(max(math.ceil(STEPS_PER_SKEW * skew * math.sqrt(problem.life)), 64), 4000)
 
     @classmethod
     def step_cost(cls, problem: Problem) -> float:
-        return 1.5 + len(cls.model_of(problem).spots) / 12
+        return 3.0 + len(cls.model_of(problem).spots) / 4
 
-    def prepare(self, block: Block, step: Step) -> None:
+    def find_variances(self, block: Block, step: Step, log_spots: int, variances: int) -> None:
         leg = step.leg
         if step.number not in self.smiles:
             end = self.problem.clock.model_time(self.problem.now, leg.end)
             first, last = self.model.smile(end - leg.duration), self.model.smile(end)
             # The root mean square of a volatility that is linear over the leg.
             self.smiles[step.number] = np.sqrt((first * first + first * last + last * last) / 3)
-        _set_variance(block.state, block.active, self.spots, self.smiles[step.number], leg.duration)
+        smile = self.smiles[step.number]
+        _find_variances(block.state, block.active, log_spots, variances, self.spots, smile, leg.duration)

@@ -31,6 +31,7 @@ class Monitor:
 
     def __init__(self, stages: Stages) -> None:
         self.stages, self.noise, self.ledger = stages, stages.noise, stages.ledger
+        self.has_skew = stages.dynamics.has_skew
 
     def start(self, block: Block) -> None:
         """A new block."""

@@ -3,7 +3,7 @@
 from engines.simulation.block import SECOND_NORMAL, Block
 from engines.simulation.ledger import Booking, Line, lines_of
 from engines.simulation.monitors.base import Monitor, Stages
-from engines.simulation.monitors.crossing import cross, sample_shares, time_hits
+from engines.simulation.monitors.crossing import cross, expect_hit_times, sample_shares, time_hits
 from engines.simulation.scheme import Step
 
 
@@ -13,15 +13,17 @@ class BridgeMonitor(Monitor):
         self.samples = samples
         self._plans: dict[int, tuple[Line, Line, bool, Booking]] = {}
         contract = stages.problem.contract
-        self.is_exact = stages.dynamics.bridges_exactly and not contract.is_double
-        # A Turbo's noise is nearly all in where the control stops, which is worth two more draws.
-        self.times_for_control = self.is_exact and self.ledger.keeps_control and contract.turbo is not None
+        self.stops_at_barrier = not contract.is_double
+        # A Turbo's noise is nearly all in where the control stops, which is worth two more draws. Under skew, a control
+        # that stops at the barrier shares the price's error in the chance of a hit, and so takes most of it out.
+        is_worth_timing = contract.turbo is not None or self.has_skew
+        self.times_for_control = self.stops_at_barrier and self.ledger.keeps_control and is_worth_timing
 
     def lines(self, step: Step) -> tuple[Line, Line]:
         return lines_of(step)
 
     def find_shares(self, block: Block, step: Step, lower: Line, upper: Line) -> None:
-        cross(block, lower, upper, self.stages.dynamics.skew * step.leg.duration)
+        cross(block, lower, upper, self.has_skew)
         if self.samples:
             self.noise.uniforms(block)
             sample_shares(block.state, block.active)
@@ -29,7 +31,9 @@ class BridgeMonitor(Monitor):
     def watch(self, block: Block, step: Step) -> None:
         lower, upper, is_timed, booking = self._plans.get(step.number) or self._plan(step)
         self.find_shares(block, step, lower, upper)
-        if is_timed:
+        if is_timed and self.has_skew:
+            expect_hit_times(block.state, block.active, lower, upper)
+        elif is_timed:
             self.noise.normals(block, SECOND_NORMAL, used=0)
             self.noise.uniforms(block, used=0)
             block.draws += 2 * time_hits(block.state, block.active, lower, upper)
@@ -39,6 +43,6 @@ class BridgeMonitor(Monitor):
         lower, upper = self.lines(step)
         time_matters = step.leg.carry != lower[1] + upper[1]
         is_timed = self.ledger.needs_hit_times(step) or (time_matters and self.times_for_control)
-        stops_at = (lower, upper) if self.is_exact and (is_timed or not time_matters) else None
+        stops_at = (lower, upper) if self.stops_at_barrier and (is_timed or not time_matters) else None
         self._plans[step.number] = lower, upper, is_timed, self.ledger.booking(step, stops_at)
         return self._plans[step.number]

@@ -5,6 +5,7 @@ import math
 from engines.arrays import Floats
 from engines.compiled import inlined, kernel
 from engines.numerics.elementary import exp
+from engines.numerics.normal import scaled_tail
 from engines.simulation.block import (
     END,
     HIT_TIME,
@@ -16,6 +17,7 @@ from engines.simulation.block import (
     UNIFORM,
     UPPER_SHARE,
     VARIANCE,
+    VARIANCE_SLOPE,
     Block,
     unsigned,
 )
@@ -23,6 +25,8 @@ from engines.simulation.ledger import Line, level_at
 
 TINY = 1e-150
 MOST_IMAGES = 1000
+FARTHEST = 1e3
+"""Stands in for the infinite log distance to a barrier that is absent."""
 
 
 @inlined
@@ -34,10 +38,11 @@ def distances(state: Floats, path: int, line: Line, side: float) -> tuple[float,
 
 
 @inlined
-def step_variance(state: Floats, path: int, skew: float = 0.0, offset: float = 0.0) -> float:
+def step_variance(state: Floats, path: int, has_skew: bool = False, offset: float = 0.0) -> float:
     """A path that meets the barrier spends its time halfway there, `offset` from the step's middle."""
     variance = state[VARIANCE + path]
-    variance = max(variance + skew * offset, 0.25 * variance)
+    if has_skew:
+        variance = max(variance + state[VARIANCE_SLOPE + path] * offset, 0.25 * variance)
     return max(variance * (state[END + path] - state[START + path]), TINY)
 
 
@@ -62,10 +67,10 @@ def first_touch(before: float, after: float, variance: float, normal: float, uni
 
 
 @kernel
-def cross_one(state: Floats, size: int, shares: int, line: Line, side: float, skew: float) -> None:
+def cross_one(state: Floats, size: int, shares: int, line: Line, side: float, has_skew: bool) -> None:
     for path in range(size):
         before, after = distances(state, path, line, side)
-        variance = step_variance(state, path, skew, -0.25 * side * (before + after))
+        variance = step_variance(state, path, has_skew, -0.25 * side * (before + after))
         state[unsigned(shares + path)] = touch_probability(before, after, variance)
 
 
@@ -107,13 +112,13 @@ def _complete(state: Floats, size: int, lower: Line, upper: Line) -> None:
         state[UPPER_SHARE + path] = 1.0 - below if is_out else above
 
 
-def cross(block: Block, lower: Line, upper: Line, skew: float = 0.0) -> None:
+def cross(block: Block, lower: Line, upper: Line, has_skew: bool = False) -> None:
     """Sets the share of each barrier that exists to the probability that the step meets it first."""
     state, size = block.state, block.active
     if lower[0] > -math.inf:
-        cross_one(state, size, LOWER_SHARE, lower, 1.0, skew)
+        cross_one(state, size, LOWER_SHARE, lower, 1.0, has_skew)
     if upper[0] < math.inf:
-        cross_one(state, size, UPPER_SHARE, upper, -1.0, skew)
+        cross_one(state, size, UPPER_SHARE, upper, -1.0, has_skew)
     if math.isfinite(upper[0] - lower[0]):
         for image in range(1, MOST_IMAGES):
             if not _add_images(state, size, lower, upper, float(image)):
@@ -130,22 +135,34 @@ def sample_shares(state: Floats, size: int) -> None:
         state[UPPER_SHARE + path] = 1.0 if below <= uniform < below + state[UPPER_SHARE + path] else 0.0
 
 
+@inlined
+def _distances_to_likelier(state: Floats, path: int, lower: Line, upper: Line) -> tuple[float, float]:
+    is_lower = state[LOWER_SHARE + path] > state[UPPER_SHARE + path]
+    lower_before, lower_after = distances(state, path, lower, 1.0)
+    upper_before, upper_after = distances(state, path, upper, -1.0)
+    before, after = lower_before if is_lower else upper_before, lower_after if is_lower else upper_after
+    return min(max(before, 0.0), FARTHEST), min(abs(after), FARTHEST)
+
+
 @kernel
 def time_hits(state: Floats, size: int, lower: Line, upper: Line) -> int:
     """Sets HIT_TIME for the likelier barrier, and counts the paths that have a use for it."""
     used = 0
     for path in range(size):
-        below, above = state[LOWER_SHARE + path], state[UPPER_SHARE + path]
-        lower_before, lower_after = distances(state, path, lower, 1.0)
-        upper_before, upper_after = distances(state, path, upper, -1.0)
-        before, after = (
-            (lower_before if below > above else upper_before),
-            (lower_after if below > above else upper_after),
-        )
-        before, after = min(max(before, 0.0), 1e3), min(abs(after), 1e3)
+        before, after = _distances_to_likelier(state, path, lower, upper)
         share = first_touch(
             before, after, step_variance(state, path), state[SECOND_NORMAL + path], state[UNIFORM + path]
         )
         state[HIT_TIME + path] = state[START + path] + share * (state[END + path] - state[START + path])
-        used += below + above > 0.0
+        used += state[LOWER_SHARE + path] + state[UPPER_SHARE + path] > 0.0
     return used
+
+
+@kernel
+def expect_hit_times(state: Floats, size: int, lower: Line, upper: Line) -> None:
+    """Sets HIT_TIME to its mean, which needs no draw: a / sqrt(v) times Mills' ratio at (a + |b|) / sqrt(v)."""
+    for path in range(size):
+        before, after = _distances_to_likelier(state, path, lower, upper)
+        scale = 1.0 / math.sqrt(step_variance(state, path))
+        share = math.sqrt(2 * math.pi) * before * scale * scaled_tail((before + after) * scale)
+        state[HIT_TIME + path] = state[START + path] + share * (state[END + path] - state[START + path])

@@ -13,14 +13,14 @@ from engines.simulation.scheme import Step
 
 
 @kernel
-def _compare_extreme(state: Floats, size: int, shares: int, line: Line, side: float, skew: float) -> None:
+def _compare_extreme(state: Floats, size: int, shares: int, line: Line, side: float, has_skew: bool) -> None:
     """From a to b inside the barrier, the least distance is (a + b - sqrt((b - a)^2 - 2 v ln U)) / 2.
 
     Only its sign matters, and squaring shows that it is at most zero when 2 a b + v ln U is.
     """
     for path in range(size):
         before, after = distances(state, path, line, side)
-        variance = step_variance(state, path, skew, -0.25 * side * (before + after))
+        variance = step_variance(state, path, has_skew, -0.25 * side * (before + after))
         clearance = 2.0 * max(before, 0.0) * max(after, 0.0) + variance * log(state[UNIFORM + path])
         state[unsigned(shares + path)] = 1.0 if clearance <= 0.0 else 0.0
 
@@ -29,4 +29,4 @@ class ExtremeMonitor(BridgeMonitor):
     def find_shares(self, block: Block, step: Step, lower: Line, upper: Line) -> None:
         shares, line, side = (LOWER_SHARE, lower, 1.0) if lower[0] > -math.inf else (UPPER_SHARE, upper, -1.0)
         self.noise.uniforms(block)
-        _compare_extreme(block.state, block.active, shares, line, side, self.stages.dynamics.skew * step.leg.duration)
+        _compare_extreme(block.state, block.active, shares, line, side, self.has_skew)

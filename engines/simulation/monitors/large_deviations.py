@@ -25,10 +25,10 @@ class LargeDeviationsMonitor(Monitor):
     """A hit is dated at the start of its step."""
 
     def watch(self, block: Block, step: Step) -> None:
-        state, size, skew = block.state, block.active, self.stages.dynamics.skew * step.leg.duration
+        state, size = block.state, block.active
         for shares, line, side in zip((LOWER_SHARE, UPPER_SHARE), lines_of(step), (1.0, -1.0), strict=True):
             if math.isfinite(line[0]):
-                cross_one(state, size, shares, line, side, skew)
+                cross_one(state, size, shares, line, side, self.has_skew)
         _keep_likelier(state, size)
         self.noise.uniforms(block)
         sample_shares(state, size)

@@ -77,7 +77,7 @@ class ShiftedBridgeMonitor(_Shifting, BridgeMonitor):
 
     def __init__(self, stages: Stages, shift: Shift) -> None:
         super().__init__(stages)
-        self.is_exact = self.times_for_control = False
+        self.stops_at_barrier = self.times_for_control = False
         self.shift_lines(shift)
 
     def lines(self, step: Step) -> tuple[Line, Line]:
