@@ -9,6 +9,7 @@ from engines.simulation.driver import Recipe
 from engines.simulation.monitors.adaptive import AdaptiveMonitor
 
 TYPICAL_EXTRA_STEPS = 600.0
+"""Sizes chunks and the work limit alone: a path that lingers at the barrier takes about this many."""
 
 
 class AdaptiveStep(Simulation):

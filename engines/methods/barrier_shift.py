@@ -12,6 +12,7 @@ from engines.simulation.monitors.basket import BasketMonitor
 from engines.simulation.monitors.shifted import Shift, ShiftedBridgeMonitor, ShiftedStepMonitor
 
 COARSE_FIXINGS = 52
+"""The most steps that `d2d` takes by default: a year of daily fixings becomes weekly ones."""
 
 
 class BarrierShift(Simulation):

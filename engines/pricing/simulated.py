@@ -30,8 +30,13 @@ DEFAULT_PATHS = 100_000
 RARE_DRIFT = 2.5
 """`auto` turns importance sampling on if the paths that pay lie this many deviations out."""
 TURNING_STEPS = 32
+"""A knock-in's drift turns at the end of the step that has the hit, so it needs this many to turn in time."""
 STEPS_PER_JUMP = 4
+"""What a jump costs: its draws, and the extra piece of a step."""
 HEAVY_VARIANCE = 6.0
+"""Of the log spot. Beyond it the paths that carry a call's variance are too rare for a default run to meet."""
+RARE_SHARE = 0.1
+"""A run is warned of when the allowance for unseen outcomes is more than this share of its variance."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +65,7 @@ class Pending:
         result.options = draft.options._replace(paths=moments.paths, target_std_error=None, time_budget_ms=None)
         result.price, result.std_error, result.half_width = price.value, math.sqrt(price.variance), price.half_width()
         result.paths, result.random_variables = moments.paths, moments.draws
-        is_rare = unseen > 0.1 * price.variance and unseen > (1e-9 * price.value) ** 2
+        is_rare = unseen > RARE_SHARE * price.variance and unseen > (1e-9 * price.value) ** 2
         if is_rare:
             message = (
                 "Too few paths paid, or met the barrier, to measure the error; it has been widened to allow "

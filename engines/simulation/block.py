@@ -11,6 +11,7 @@ from engines.compiled import inlined, kernel
 from engines.numerics.masks import LANES, lowest_bit, outside_mask
 
 CAPACITY = 16_384
+"""Paths in a block: enough to hide the cost of calling a kernel, and few enough for a step's rows to stay in cache."""
 STRIDE = CAPACITY + 72  # rows a power of two apart would fight for the same cache sets
 
 (
@@ -19,7 +20,7 @@ STRIDE = CAPACITY + 72  # rows a power of two apart would fight for the same cac
     WEIGHT,  # probability of no hit so far, times any likelihood ratio
     KNOCKED,  # the same for a hit
     VALUE,  # discounted payouts so far
-    STOPPED,  # the loan parity control: deflated spot at the hit over today's, less 1
+    CONTROL,  # the loan parity control: deflated spot at the hit over today's, less 1
     PREVIOUS,  # log spot at the start of the step
     VARIANCE,  # what the path's variance would be over the whole leg
     VARIANCE_SLOPE,  # how that changes with the log spot, under a model with skew
@@ -42,6 +43,7 @@ STRIDE = CAPACITY + 72  # rows a power of two apart would fight for the same cac
 
 STREAM_WORDS = 4
 TINY_WEIGHT = 1e-300
+"""A path with less is dead. Smaller numbers are subnormal, and slow."""
 
 
 class Layout:
@@ -49,7 +51,7 @@ class Layout:
 
     def __init__(self) -> None:
         self.length = FIRST_FREE_ROW
-        self.carried = {PATH, LOG_SPOT, WEIGHT, KNOCKED, VALUE, STOPPED, SPARE_NORMAL}
+        self.carried = {PATH, LOG_SPOT, WEIGHT, KNOCKED, VALUE, CONTROL, SPARE_NORMAL}
 
     def carry(self, *rows: int) -> None:
         self.carried.update(rows)
@@ -89,7 +91,7 @@ class Block:
         self.size = self.active = size
         self.draws = 0
         self.results = np.empty((size, 3))
-        """VALUE, STOPPED and KNOCKED of each finished path, in the starting order."""
+        """VALUE, CONTROL and KNOCKED of each finished path, in the starting order."""
         _start(self.state, size)
 
     def __getitem__(self, row: int) -> Floats:
@@ -135,7 +137,7 @@ def list_outside(
 def _record(state: Floats, path: int, results: Floats) -> None:
     place = unsigned(int(state[unsigned(PATH + path)]))
     results[place, 0] = state[unsigned(VALUE + path)]
-    results[place, 1] = state[unsigned(STOPPED + path)]
+    results[place, 1] = state[unsigned(CONTROL + path)]
     results[place, 2] = state[unsigned(KNOCKED + path)]
 
 
@@ -150,7 +152,7 @@ def _start(state: Floats, size: int) -> None:
     for path in range(size):
         state[PATH + path] = path
         state[WEIGHT + path] = state[END + path] = 1.0
-        state[KNOCKED + path] = state[VALUE + path] = state[STOPPED + path] = state[START + path] = 0.0
+        state[KNOCKED + path] = state[VALUE + path] = state[CONTROL + path] = state[START + path] = 0.0
         state[LOWER_SHARE + path] = state[UPPER_SHARE + path] = 0.0
 
 

@@ -1,4 +1,8 @@
-"""The one driver: moves a block of paths along the timeline, a leg at a time."""
+"""The one driver: moves a block of paths along the timeline, a leg at a time.
+
+Each leg is a move (`dynamics`), a look at the barriers (`monitors`), and the payment of any hits (`hits`). A path's
+value is what its hits paid, plus its weight times the discounted payoff at expiry; the price is the mean of those.
+"""
 
 import math
 from collections.abc import Callable
@@ -19,7 +23,7 @@ from engines.simulation.dynamics.gaps import cross_gap
 from engines.simulation.dynamics.jumps import JumpProcess
 from engines.simulation.expiry import evaluate_payoff, pay, stop_at_expiry
 from engines.simulation.gap_loss import GapLoss
-from engines.simulation.ledger import Ledger
+from engines.simulation.hits import Hits
 from engines.simulation.monitors.base import Monitor, Stages
 from engines.simulation.noise import Noise
 from engines.simulation.scheme import Scheme, Step, steps_of
@@ -78,10 +82,10 @@ class Run:
         self.steps = steps_of(problem, timeline, self.dynamics.spot)
         sources = scheme, layout, timeline, self.dynamics.factors
         self.noise = CoupledNoise(*sources, recipe.halves_legs) if recipe.is_coupled else Noise(*sources)
-        ledger = Ledger(problem, self.discount, keeps_control=scheme.control != "none")
-        self.monitor = make_monitor(Stages(problem, layout, self.steps, self.dynamics, self.noise, ledger))
+        hits = Hits(problem, self.discount, keeps_control=scheme.control != "none")
+        self.monitor = make_monitor(Stages(problem, layout, self.steps, self.dynamics, self.noise, hits))
         self.keeps_dead = contract.knock_in or scheme.control == "vanilla" or self.monitor.keeps_dead
-        self.gap_loss = GapLoss(problem, self.steps if contract.turbo and ledger.keeps_control else [], self.discount)
+        self.gap_loss = GapLoss(problem, self.steps if contract.turbo and hits.keeps_control else [], self.discount)
         self.vanilla_mean = vanilla_value(problem) if scheme.control == "vanilla" else 0.0
 
     def simulate(self, first_path: int, size: int) -> Outcome:

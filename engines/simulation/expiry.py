@@ -1,16 +1,22 @@
-"""What happens to the paths that reach expiry. SCRATCH holds their underlying, and then their payoff."""
+"""The paths that reach expiry. With w a path's weight, k its chance of a hit, and f the discounted payoff:
+
+    VALUE += w f                 for a knock-out or a vanilla
+    VALUE += k f + w rebate      for a knock-in
+
+SCRATCH holds the underlying, and then f.
+"""
 
 from engines.arrays import Floats
 from engines.compiled import kernel
 from engines.numerics.elementary import exp
-from engines.simulation.block import KNOCKED, LOG_SPOT, SCRATCH, STOPPED, VALUE, WEIGHT
+from engines.simulation.block import CONTROL, KNOCKED, LOG_SPOT, SCRATCH, VALUE, WEIGHT
 
 
 @kernel
 def stop_at_expiry(state: Floats, size: int, deflator: float) -> None:
     for path in range(size):
         state[SCRATCH + path] = exp(state[LOG_SPOT + path])
-        state[STOPPED + path] += state[WEIGHT + path] * (state[SCRATCH + path] * deflator - 1.0)
+        state[CONTROL + path] += state[WEIGHT + path] * (state[SCRATCH + path] * deflator - 1.0)
 
 
 @kernel

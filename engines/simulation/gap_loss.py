@@ -5,11 +5,14 @@ That is rare, so its sample mean is noisy and its sample variance too small. Eac
 add the loss's expectation, given the close, and take off the loss that the path really has. The two
 cancel in the mean, whatever the diffusion. Merton jumps by day are treated the same way.
 
-Any loss would cancel, so we take one that is linear in the log spot: it is nearly the true one, at
-half the cost.
+Any loss would cancel, so we take one that is linear in the depth d of the log spot beyond a level: it is nearly the
+true one, at half the cost. For a normal move of deviation s that must go -z deviations to reach the level,
+
+    E[jump + slope d; d > 0] = jump N(z) + slope s (z N(z) + n(z))
 """
 
 import math
+from typing import NamedTuple
 
 from engines.arrays import Floats
 from engines.compiled import inlined, kernel
@@ -20,8 +23,17 @@ from engines.problem.problem import Problem
 from engines.simulation.block import HAZARD, LOG_SPOT, VALUE, WEIGHT, Block
 from engines.simulation.scheme import Step
 
-Loss = tuple[float, float, float, float]
-"""(side, level, jump, slope): worth `jump + slope * depth` today if the log spot ends that far beyond the level."""
+LEAST_DEVIATION = 1e-8
+"""A move narrower than this has no noise to integrate, and its score would overflow."""
+
+
+class Loss(NamedTuple):
+    """Worth `jump + slope * depth` today, if the log spot ends that far beyond the level."""
+
+    side: float
+    level: float
+    jump: float
+    slope: float
 
 
 @inlined
@@ -67,14 +79,14 @@ class GapLoss:
                 moves = (Normal(1.0, jumps.mean, jumps.std),) if isinstance(jumps, MertonJumps) else ()
                 barrier = leg.lower_end if side > 0 else -leg.upper_end
             floored = leg.strike + side * max(problem.contract.rebates)
-            is_smooth = moves and min(move.deviation for move in moves) > 1e-8
+            is_smooth = moves and min(move.deviation for move in moves) > LEAST_DEVIATION
             if is_smooth and barrier > -math.inf and floored > 0 and not leg.dividend_amount:
                 level = side * min(side * math.log(floored), barrier)
                 discount = step.discount * math.exp(-leg.interest)
                 # A loan repaid early also saves the interest to expiry.
                 early = steps[-1].leg.strike * final_discount - leg.strike * discount
                 jump = side * (discount * (floored - math.exp(level)) + early)
-                self.losses[step.number] = (side, level, jump, discount * math.exp(level)), moves, not leg.is_gap
+                self.losses[step.number] = Loss(side, level, jump, discount * math.exp(level)), moves, not leg.is_gap
 
     def add_expected(self, block: Block, step: Step) -> None:
         if step.number in self.losses:

@@ -1,4 +1,9 @@
-"""Importance sampling: a drift toward the paths that pay, and the likelihood ratio that undoes it."""
+"""Importance sampling: a drift toward the paths that pay, and the likelihood ratio that undoes it.
+
+A step's normal Z becomes Z + m, and the path's weight is multiplied by `exp(-m Z - m^2 / 2)`. Over the whole life the
+m's add in squares to the drift squared. The drift is the one that minimises E[payout^2 x likelihood ratio], found by
+quadrature for a mixture of normals that stands in for the model. A poor stand-in costs variance, never bias.
+"""
 
 import math
 from collections.abc import Iterator
@@ -17,7 +22,13 @@ from engines.problem.timeline import Timeline
 from engines.simulation.block import END, KNOCKED, START, WEIGHT, unsigned
 
 SCORES = np.linspace(-10.0, 10.0, 401)
-PULLS = np.linspace(-8.0, 8.0, 65)
+"""The quadrature's points, in standard deviations: two beyond the largest drift."""
+DRIFTS = np.linspace(-8.0, 8.0, 65)
+"""The drifts that are tried. The variance is flat near its least, so a quarter of a deviation is fine enough."""
+CALM_AND_WILD = (0.9, 1.0), (0.1, 1.7)
+"""(Probability, multiple of the volatility): gives the stand-in the fat tails of a volatility that is not constant."""
+LARGEST_EXPONENT = 300.0
+"""Its exponential can still be squared."""
 
 
 class Drift(NamedTuple):
@@ -65,10 +76,10 @@ def choose_drift(problem: Problem, timeline: Timeline, has_loan_parity: bool) ->
     # With loan parity a Turbo's payoff has no noise left; what remains comes from the hits.
     counts_hits = contract.turbo is not None and has_loan_parity
     turns = (1.0, -1.0) if contract.knock_in and levels else (1.0,)
-    second_moments = np.zeros((len(turns), len(PULLS)))
+    second_moments = np.zeros((len(turns), len(DRIFTS)))
     for regime in _regimes(problem, timeline, deviation):
         ends = regime.mean + regime.deviation * SCORES
-        squares = contract.payoff(spot * np.exp(np.minimum(ends, 300))) ** 2 * (not counts_hits)
+        squares = contract.payoff(spot * np.exp(np.minimum(ends, LARGEST_EXPONENT))) ** 2 * (not counts_hits)
         rebate_square = 1.0 if counts_hits else max(contract.rebates) ** 2
         hits = [np.exp(-2 * np.maximum(level * (level - ends), 0) / regime.deviation**2) for level in levels]
         survival = np.maximum(1 - sum(hits, np.zeros(len(ends))), 0.0)
@@ -83,15 +94,15 @@ def choose_drift(problem: Problem, timeline: Timeline, has_loan_parity: bool) ->
                 row += _second_moment(regime, at_hit + turn * (SCORES - at_hit), hit * after_hit)
     if not (np.isfinite(second_moments).all() and second_moments.any()):
         return Drift(0.0, 0.0, factors)
-    best_turn, best_pull = np.unravel_index(second_moments.argmin(), second_moments.shape)
-    return Drift(float(PULLS[best_pull]), turns[best_turn] * float(PULLS[best_pull]), factors)
+    best_turn, best_drift = np.unravel_index(second_moments.argmin(), second_moments.shape)
+    return Drift(float(DRIFTS[best_drift]), turns[best_turn] * float(DRIFTS[best_drift]), factors)
 
 
 def _second_moment(regime: _Regime, shocks: Floats, squares: Floats) -> Floats:
-    """E[payout^2 x likelihood ratio], for each of PULLS."""
-    pulls = PULLS[:, None]
-    exponents = pulls**2 * (1 - regime.steerable**2 / 2) - pulls * regime.steerable * shocks - SCORES**2 / 2
-    return np.asarray(regime.probability * np.exp(np.minimum(exponents, 300)) @ squares)
+    """E[payout^2 x likelihood ratio], for each of DRIFTS."""
+    drifts = DRIFTS[:, None]
+    exponents = drifts**2 * (1 - regime.steerable**2 / 2) - drifts * regime.steerable * shocks - SCORES**2 / 2
+    return np.asarray(regime.probability * np.exp(np.minimum(exponents, LARGEST_EXPONENT)) @ squares)
 
 
 def _regimes(problem: Problem, timeline: Timeline, deviation: float) -> Iterator[_Regime]:
@@ -106,7 +117,7 @@ def _regimes(problem: Problem, timeline: Timeline, deviation: float) -> Iterator
     counts = {max(round(arrivals + score * math.sqrt(arrivals + 1)), 0) for score in range(-2, 5)} if arrivals else {0}
     for count in counts:
         chance = math.exp(count * math.log(arrivals) - arrivals - math.lgamma(count + 1)) if arrivals else 1.0
-        for weight, scale in ((1.0, 1.0),) if model.diffusion.is_lognormal else ((0.9, 1.0), (0.1, 1.7)):
+        for weight, scale in ((1.0, 1.0),) if model.diffusion.is_lognormal else CALM_AND_WILD:
             total = math.sqrt((scale * deviation) ** 2 + count * jump_variance)
             mean = drift - (scale * deviation) ** 2 / 2 + count * jump_mean
             yield _Regime(weight * chance, mean, total, scale * deviation / total)

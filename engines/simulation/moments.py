@@ -1,4 +1,9 @@
-"""What a chunk returns, and how chunks become an estimate."""
+"""What a chunk returns, and how chunks become an estimate.
+
+With Y a path's value, and X its controls, whose true mean is zero, the estimate is `mean(Y) - b . mean(X)` for
+`b = Cov(X)^-1 Cov(X, Y)`. Its variance is that of `Y - b . X` over the number of samples; or, for Sobol points, the
+variance of the scrambles' means over their number. Chunks merge by the update of Chan, Golub and LeVeque (1979).
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,6 +17,7 @@ from engines.compiled import summing_kernel
 from engines.simulation.sobol import SCRAMBLES
 
 LEAST_SAMPLES_FOR_CONTROLS = 64
+"""Fitting b on the same sample leaves a bias of order one over the samples."""
 RIDGE = 1e-13
 """Keeps the regression solvable when two controls are the same."""
 
@@ -73,7 +79,7 @@ class Moments:
         return cls(samples, *_about_the_mean(np.ascontiguousarray(columns)), scramble_sums, paths, draws, knocked)
 
     def merged(self, later: "Moments") -> "Moments":
-        """Chan's update. Rounding depends on the order, so chunks are always merged by index."""
+        """Rounding depends on the order, so chunks are always merged by index."""
         samples = self.samples + later.samples
         shift = later.means - self.means
         between = shift[:, :, None] * shift[:, None, :] * (self.samples * later.samples / samples)

@@ -1,4 +1,8 @@
-"""A simulation as chunks that any process can run, and the rule that says when to stop."""
+"""A simulation as chunks that any process can run, and the rule that says when to stop.
+
+The price and each Greek is a measure: a weighted sum, path by path, of the values of the problem and its bumped
+copies on the same draws. A run with a target stops after the first chunk that brings the price's error under it.
+"""
 
 import math
 from collections.abc import Iterator
@@ -23,9 +27,13 @@ STEPS_PER_CHUNK = 24e6
 STEPS_PER_PATH_START = 8
 """Seeding and settling a path cost about as much as this many steps."""
 LEAST_CHUNK = 128
+"""With fewer paths, the calls to the kernels cost far more than the kernels."""
 FIRST_CHUNK = 8192
+"""No run stops at a target before this many paths, unless they are very long: fewer misjudge their own variance."""
 CHUNKS_PER_DOUBLING = 2
+"""So a run passes its target by at most half, and mostly far less."""
 REMEMBERED_PLANS = 8
+"""More than a worker usually takes turns on."""
 SOBOL_ORDER = 0.65
 """With a barrier, the error of Sobol points falls faster than the root of the paths, but well short of their number."""
 CONTROL_ROUNDING = 1e-11

@@ -1,7 +1,8 @@
 """What a sample cannot know: the outcome that it has not met.
 
 If no path paid, or none was hit, the sample's variance is near zero and the true one is not. So the
-error always allows for one more outcome of typical size. With plenty of them seen, that adds nothing.
+error always allows for one more outcome of typical size. Over n paths, that adds `size^2 / n * min(1 / n, chance)` to
+the variance of the price, `chance` being a bound on its probability. With plenty of them seen, it adds nothing.
 """
 
 import math
@@ -17,6 +18,9 @@ from engines.simulation.moments import Moments
 from engines.simulation.scheme import Scheme
 
 OUTCOMES_TO_FIT_CONTROL = 64
+"""With this many outcomes of typical size in the sample, the regression has found the payoff's slope."""
+MEAN_OVERSHOOT = 0.4
+"""In deviations: the mean of a normal's positive part."""
 
 
 class UnseenOutcome(NamedTuple):
@@ -75,7 +79,7 @@ def _loan_surprise(problem: Problem, timeline: Timeline) -> float:
     strike, floor = contract.payoff.strike, max(contract.rebates)
     early = abs(strike - timeline["strike"][-1] * timeline.discount)
     early += strike * abs((timeline["interest"] - timeline["carry"]).sum())
-    return float(strike * max(0.4 * math.sqrt(gaps.max(initial=0.0)), jump) + early / 2 + floor)
+    return float(strike * max(MEAN_OVERSHOOT * math.sqrt(gaps.max(initial=0.0)), jump) + early / 2 + floor)
 
 
 def _hit_bound(problem: Problem, timeline: Timeline) -> float:

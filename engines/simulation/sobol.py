@@ -19,9 +19,11 @@ from engines.simulation.block import PATH, Block, Layout, unsigned
 from engines.simulation.streams import GOLDEN_RATIO, mix
 
 SCRAMBLES = 32
+"""Enough for a standard error good to an eighth; more would leave each scramble too few points."""
 POINT_BITS = 14
 """A scramble takes this many bits of points, then carries on with fresh keys."""
 ANCHORS_BY_FACTOR = (16, 4, 4, 4)
+"""Sobol points lose their edge in many dimensions, so these go to the factors that carry most variance."""
 
 
 @cache

@@ -1,4 +1,8 @@
-"""One SFC64 stream a path, derived from the seed and the path's index alone."""
+"""One SFC64 stream a path, derived from the seed and the path's index alone.
+
+SFC64 is Doty-Humphrey's small fast chaotic generator. Two uniforms U and V give two normals by Box and Muller (1958):
+`sqrt(-2 ln U)` times the cosine and the sine of `2 pi V`.
+"""
 
 import math
 

@@ -14,6 +14,12 @@ from engines.simulation.noise import Noise
 from engines.simulation.scheme import Step
 
 Model = TypeVar("Model", bound=Diffusion)
+LEAST_DEFAULT_STEPS, MOST_DEFAULT_STEPS = 32, 4000
+"""For a model with no exact step. The most keeps a default quote to seconds, whatever the parameters."""
+
+
+def bounded_steps(steps: float) -> int:
+    return min(max(math.ceil(steps), LEAST_DEFAULT_STEPS), MOST_DEFAULT_STEPS)
 
 
 class Dynamics(ABC, Generic[Model]):

@@ -1,4 +1,7 @@
-"""Black-Scholes: exact for a step of any length."""
+"""Black-Scholes: `x' = x + g - v / 2 + sqrt(v) Z`, exact for a step of any length.
+
+x is the log spot, g the step's carry less the drift of any jumps, v its variance and Z a normal.
+"""
 
 import math
 

@@ -1,4 +1,7 @@
-"""Constant elasticity of variance."""
+"""Constant elasticity of variance (Cox 1975): the local volatility is a power of the spot.
+
+dS / S = carry dt + volatility (S / reference_spot)^(exponent - 1) dW
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,6 +14,7 @@ from engines.problem.curve import Curve
 from engines.problem.models import Diffusion
 from engines.problem.problem import Problem
 from engines.simulation.block import SCRATCH, Block, unsigned
+from engines.simulation.dynamics.base import bounded_steps
 from engines.simulation.dynamics.level_dependent import LevelDependentDynamics
 from engines.simulation.scheme import Step
 
@@ -61,7 +65,7 @@ class CevDynamics(LevelDependentDynamics[Cev]):
     def default_steps(cls, problem: Problem) -> int:
         model = cls.model_of(problem)
         deviation = model.typical_volatility(problem.spot).values[0] * math.sqrt(problem.life)
-        return min(max(math.ceil(STEPS_PER_SKEW * abs(model.exponent - 1) * deviation), 32), 4000)
+        return bounded_steps(STEPS_PER_SKEW * abs(model.exponent - 1) * deviation)
 
     @classmethod
     def step_cost(cls, problem: Problem) -> float:

@@ -1,4 +1,8 @@
-"""Correlated Black-Scholes: exact for a step of any length."""
+"""Correlated Black-Scholes: `x'_i = x_i + g - v_i h / 2 + sqrt(h) sum_k L_ik Z_k`, exact for a step of any length.
+
+x_i is asset i's log spot and v_i its annual variance, h the step's length, g its carry, and Z independent normals.
+The loadings L satisfy `L L' = covariance`.
+"""
 
 import math
 

@@ -1,4 +1,10 @@
-"""What happens while nobody watches: the night's move, then any dividend."""
+"""What happens while nobody watches: the night's move, then any dividend.
+
+    S' = max(S exp(m + s Z) - cash dividend, 0)
+
+Z is a normal, and (m, s) one component of the night's mixture, chosen by a uniform. m holds the carry and any
+proportional dividend.
+"""
 
 import math
 
@@ -6,7 +12,7 @@ from engines.arrays import Floats
 from engines.compiled import kernel
 from engines.numerics.elementary import exp, log
 from engines.problem.timeline import TINY_LEVEL
-from engines.simulation.block import LOG_SPOT, STOPPED, UNIFORM, WEIGHT, Block, unsigned
+from engines.simulation.block import CONTROL, LOG_SPOT, UNIFORM, WEIGHT, Block, unsigned
 from engines.simulation.noise import Noise
 from engines.simulation.scheme import Step
 
@@ -24,7 +30,7 @@ def _move(state: Floats, size: int, shocks: int, mean: float, deviation: float, 
 def _pay_dividend(state: Floats, size: int, amount: float, deflator: float) -> None:
     for path in range(size):
         spot = exp(state[LOG_SPOT + path])
-        state[STOPPED + path] += state[WEIGHT + path] * min(amount, spot) * deflator
+        state[CONTROL + path] += state[WEIGHT + path] * min(amount, spot) * deflator
         state[LOG_SPOT + path] = log(max(spot - amount, TINY_LEVEL))
 
 

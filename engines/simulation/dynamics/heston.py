@@ -1,7 +1,14 @@
 """Heston, by Andersen's quadratic-exponential scheme with its martingale correction (2008).
 
-The next variance matches the true mean and variance: as a scaled square of a normal where it is far
+    dS / S = carry dt + sqrt(v) dW,    dv = k (long_run - v) dt + e sqrt(v) dB,    dW dB = r dt
+
+The next variance v' matches the true mean and variance: as a scaled square of a normal where it is far
 from zero, as a mass at zero with an exponential tail where it is not. So the Feller condition may fail.
+Over a step of length h, with Z an independent normal and x the log spot,
+
+    x' = x + carry h + c + (r / e (1 + k h / 2) - h / 4) v' + sqrt((1 - r^2) h (v + v') / 2) Z
+
+and c, which depends on v alone, is whatever makes the forward exact.
 """
 
 import math
@@ -27,12 +34,18 @@ from engines.simulation.block import (
     Layout,
     unsigned,
 )
-from engines.simulation.dynamics.base import Dynamics
+from engines.simulation.dynamics.base import Dynamics, bounded_steps
 from engines.simulation.noise import Noise
 from engines.simulation.scheme import Step
 
 SWITCH = 1.5
+"""Of the variance of v' over its mean squared. The square serves up to 2 and the tail from 1: Andersen's choice."""
 LEAST_VOL_OF_VOL = 1e-7
+"""The step divides by it. Here the rounding of that and the difference from zero are both negligible."""
+LEAST_STEPS_A_YEAR, STEPS_PER_REVERSION, STEPS_PER_ROUGHNESS = 64.0, 8.0, 12.0
+"""Default steps keep k h under an eighth, and e^2 h under a twelfth of the typical variance."""
+LEAST_TYPICAL_VARIANCE = 0.01
+"""Keeps that rule from asking for endless steps where there is hardly any variance to get wrong."""
 
 
 @kernel
@@ -131,9 +144,13 @@ class HestonDynamics(Dynamics[Heston]):
     @classmethod
     def default_steps(cls, problem: Problem) -> int:
         model = cls.model_of(problem)
-        typical_variance = max((model.initial_variance + model.long_run_variance) / 2, 0.01)
-        a_year = max(64.0, 8 * model.mean_reversion, 12 * model.vol_of_vol**2 / typical_variance)
-        return min(max(math.ceil(problem.life * a_year), 32), 4000)
+        typical_variance = max((model.initial_variance + model.long_run_variance) / 2, LEAST_TYPICAL_VARIANCE)
+        a_year = max(
+            LEAST_STEPS_A_YEAR,
+            STEPS_PER_REVERSION * model.mean_reversion,
+            STEPS_PER_ROUGHNESS * model.vol_of_vol**2 / typical_variance,
+        )
+        return bounded_steps(problem.life * a_year)
 
     @classmethod
     def step_cost(cls, problem: Problem) -> float:

@@ -1,4 +1,8 @@
-"""Jumps by day, at their exact times: a path's step ends where its next jump falls."""
+"""Jumps by day, at their exact times: a path's step ends where its next jump falls.
+
+Each path holds a unit exponential, which runs down by `intensity * dt`; at zero the log spot jumps, and the path draws
+another. The jump is normal (Merton 1976), or exponential up or down (Kou 2002).
+"""
 
 from engines.arrays import Floats
 from engines.compiled import kernel

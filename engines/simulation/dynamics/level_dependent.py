@@ -37,6 +37,8 @@ ABOVE, BELOW = MODEL_STATE, SECOND_NORMAL
 """The rows of the two supporting points, and then of the variances there."""
 LARGEST_CURVATURE = 0.2
 """C is held under this share of s, and of 1. Beyond it the step would fold back on itself, or lose its variance."""
+LEAST_MIDDLE_SHARE = 0.25
+"""The variance in the middle of a step, which the bridge reads, keeps this share of that at its start."""
 LARGEST_SUPPORT_RATIO = 2.0
 """s+ and s- are held under this many times s: where a step is too long to expand in, it must still stay in bounds."""
 
@@ -67,7 +69,7 @@ def _advance(state: Floats, size: int, shocks: int, growth: float) -> None:
         slope = 4.0 * quadratic / share
         state[PREVIOUS + path] = state[LOG_SPOT + path]
         state[LOG_SPOT + path] += move
-        state[VARIANCE + path] = max(variance + 0.5 * slope * move, 0.25 * variance)
+        state[VARIANCE + path] = max(variance + 0.5 * slope * move, LEAST_MIDDLE_SHARE * variance)
         state[VARIANCE_SLOPE + path] = slope
 
 

@@ -1,4 +1,4 @@
-"""A local volatility surface."""
+"""A local volatility surface (Dupire 1994): `dS / S = carry dt + volatility(t, S) dW`."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,6 +12,7 @@ from engines.problem.curve import Curve
 from engines.problem.models import Diffusion
 from engines.problem.problem import Problem
 from engines.simulation.block import SCRATCH, UNIFORM, Block, Layout, unsigned
+from engines.simulation.dynamics.base import bounded_steps
 from engines.simulation.dynamics.level_dependent import LevelDependentDynamics
 from engines.simulation.scheme import Step
 
@@ -87,7 +88,7 @@ class LocalVolatilityDynamics(LevelDependentDynamics[LocalVolatility]):
         model = cls.model_of(problem)
         skews = np.abs(np.diff(model.volatilities, axis=1)) / np.diff(np.log(model.spots))
         skew = float(np.sqrt(np.mean(skews**2))) if skews.size else 0.0
-        return min(max(math.ceil(STEPS_PER_SKEW * skew * math.sqrt(problem.life)), 64), 4000)
+        return bounded_steps(STEPS_PER_SKEW * skew * math.sqrt(problem.life))
 
     @classmethod
     def step_cost(cls, problem: Problem) -> float:

@@ -8,7 +8,7 @@ from engines.arrays import Floats
 from engines.compiled import inlined, kernel
 from engines.numerics.elementary import exp, log
 from engines.simulation.block import END, LOG_SPOT, START, VARIANCE, Block
-from engines.simulation.ledger import Line, level_at, lines_of
+from engines.simulation.hits import Line, level_at, lines_of
 from engines.simulation.monitors.base import Monitor, Stages
 from engines.simulation.scheme import Step
 
@@ -43,4 +43,4 @@ class AdaptiveMonitor(Monitor):
             _choose_ends(block.state, block.active, *lines_of(step), self.shortest / step.leg.duration)
 
     def watch(self, block: Block, step: Step) -> None:
-        self.ledger.check_lines(block, step, *lines_of(step))
+        self.hits.check_lines(block, step, *lines_of(step))

@@ -6,7 +6,7 @@ from typing import Any
 from engines.problem.problem import Problem
 from engines.simulation.block import Block, Layout
 from engines.simulation.dynamics.base import Dynamics
-from engines.simulation.ledger import Ledger, lines_of
+from engines.simulation.hits import Hits, lines_of
 from engines.simulation.noise import Noise
 from engines.simulation.scheme import Step
 
@@ -20,7 +20,7 @@ class Stages:
     steps: list[Step]
     dynamics: Dynamics[Any]
     noise: Noise
-    ledger: Ledger
+    hits: Hits
 
 
 class Monitor:
@@ -30,7 +30,7 @@ class Monitor:
     """Whether paths must run on after a knock-out."""
 
     def __init__(self, stages: Stages) -> None:
-        self.stages, self.noise, self.ledger = stages, stages.noise, stages.ledger
+        self.stages, self.noise, self.hits = stages, stages.noise, stages.hits
         self.has_skew = stages.dynamics.has_skew
 
     def start(self, block: Block) -> None:
@@ -43,11 +43,11 @@ class Monitor:
         """The paths have just diffused from PREVIOUS to LOG_SPOT on a watched leg."""
 
     def after_jump(self, block: Block, step: Step) -> None:
-        self.ledger.check_lines(block, step, *lines_of(step))
+        self.hits.check_lines(block, step, *lines_of(step))
 
     def finish_leg(self, block: Block, step: Step) -> None:
         if step.is_checked:
-            self.ledger.check(block, step, step.leg.lower_check, step.leg.upper_check)
+            self.hits.check(block, step, step.leg.lower_check, step.leg.upper_check)
 
     def review_payoffs(self, block: Block) -> None:
         """A last say on each path's payoff, which is in SCRATCH."""

@@ -12,7 +12,7 @@ from engines.arrays import Floats
 from engines.problem.contracts import BasketBarrier
 from engines.simulation.block import HIT_TIME, LOG_SPOT, LOWER_SHARE, PREVIOUS, STRIDE, UPPER_SHARE, VARIANCE, Block
 from engines.simulation.dynamics.correlated import CorrelatedDynamics, log_basket
-from engines.simulation.ledger import Line
+from engines.simulation.hits import Line
 from engines.simulation.monitors.base import Monitor, Stages
 from engines.simulation.monitors.crossing import cross, sample_shares
 from engines.simulation.monitors.shifted import Shift
@@ -56,10 +56,10 @@ class _Watched:
 
     def lines(self, shift: Shift | None, duration: float) -> tuple[Line, Line]:
         if shift is None:
-            return (self.lower, 0.0, 0.0), (self.upper, 0.0, 0.0)
+            return Line(self.lower), Line(self.upper)
         terms = math.sqrt(self.initial_variance), duration
         below, above = (shift.inward(level - self.initial_level, *terms) for level in (self.lower, self.upper))
-        return (self.lower, 0.0, below), (self.upper, 0.0, -above)
+        return Line(self.lower, shift=below), Line(self.upper, shift=-above)
 
 
 class BasketMonitor(Monitor):
@@ -100,14 +100,16 @@ class BasketMonitor(Monitor):
 
     def _crossing(self, block: Block, lower: Line, upper: Line) -> Floats:
         cross(block, lower, upper)
-        if math.isfinite(upper[0] - lower[0]):
+        if math.isfinite(upper.start - lower.start):
             return np.minimum(block[LOWER_SHARE] + block[UPPER_SHARE], 1.0)
-        return block[LOWER_SHARE if math.isfinite(lower[0]) else UPPER_SHARE]
+        return block[LOWER_SHARE if math.isfinite(lower.start) else UPPER_SHARE]
 
     def _beyond(self, block: Block, lower: Line, upper: Line) -> Floats:
-        deviations = np.sqrt(block[VARIANCE]) if lower[2] or upper[2] else 0.0
+        deviations = np.sqrt(block[VARIANCE]) if lower.shift or upper.shift else 0.0
         levels = block[LOG_SPOT]
-        return 1.0 * ((levels <= lower[0] + lower[2] * deviations) | (levels >= upper[0] + upper[2] * deviations))
+        return 1.0 * (
+            (levels <= lower.start + lower.shift * deviations) | (levels >= upper.start + upper.shift * deviations)
+        )
 
     def _settle(self, block: Block, step: Step, bridged: bool) -> None:
         chances = block.rows(self.chances, len(self.barriers))
@@ -125,7 +127,7 @@ class BasketMonitor(Monitor):
         if bridged and self.samples:
             self.noise.uniforms(block)
             sample_shares(block.state, block.active)
-        self.ledger.settle_shares(block, step)
+        self.hits.settle_shares(block, step)
 
     def _too_many(self, chances: Floats) -> Floats:
         """Bounds on the chance of more than k hits, from each barrier's own chance so far (Rueger 1978)."""

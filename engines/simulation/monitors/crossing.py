@@ -1,4 +1,12 @@
-"""What a Brownian bridge does between its ends: whether it meets a barrier, which one first, and when."""
+"""What a Brownian bridge does between its ends: whether it meets a barrier, which one first, and when.
+
+A step of variance v that starts a inside a straight log barrier, and ends b inside it, has touched it with probability
+
+    exp(-2 a b / v)
+
+whatever its drift (Gobet 2009). Between two barriers that is the first term of a series of images. Under skew, v is
+taken halfway between the path and the barrier, which is right to first order in the step's deviation.
+"""
 
 import math
 
@@ -21,10 +29,16 @@ from engines.simulation.block import (
     Block,
     unsigned,
 )
-from engines.simulation.ledger import Line, level_at
+from engines.simulation.hits import Line, level_at
 
 TINY = 1e-150
+"""Stands in for a zero that is divided by. Its square is still a double."""
 MOST_IMAGES = 1000
+"""Enough for a corridor that is a 250th of a step's deviation wide, which no path survives."""
+NEGLIGIBLE_EXPONENT = -32.0
+"""An image with a smaller one changes a probability by under 1e-13."""
+LEAST_VARIANCE_SHARE = 0.25
+"""Skew is extrapolated in a straight line, which far from the path would take the variance below zero."""
 FARTHEST = 1e3
 """Stands in for the infinite log distance to a barrier that is absent."""
 
@@ -42,7 +56,7 @@ def step_variance(state: Floats, path: int, has_skew: bool = False, offset: floa
     """A path that meets the barrier spends its time halfway there, `offset` from the step's middle."""
     variance = state[VARIANCE + path]
     if has_skew:
-        variance = max(variance + state[VARIANCE_SLOPE + path] * offset, 0.25 * variance)
+        variance = max(variance + state[VARIANCE_SLOPE + path] * offset, LEAST_VARIANCE_SHARE * variance)
     return max(variance * (state[END + path] - state[START + path]), TINY)
 
 
@@ -92,7 +106,7 @@ def _add_images(state: Floats, size: int, lower: Line, upper: Line, image: float
         upper_return = exp(scale * abs(opening * closing + opening * upper_after - closing * upper_before))
         state[LOWER_SHARE + path] += exp(scale * abs(opening + lower_before) * (closing + lower_after)) - lower_return
         state[UPPER_SHARE + path] += exp(scale * abs(opening + upper_before) * (closing + upper_after)) - upper_return
-        unsettled += scale * opening * closing > -32.0
+        unsettled += scale * opening * closing > NEGLIGIBLE_EXPONENT
     return unsettled
 
 
@@ -115,11 +129,11 @@ def _complete(state: Floats, size: int, lower: Line, upper: Line) -> None:
 def cross(block: Block, lower: Line, upper: Line, has_skew: bool = False) -> None:
     """Sets the share of each barrier that exists to the probability that the step meets it first."""
     state, size = block.state, block.active
-    if lower[0] > -math.inf:
+    if lower.start > -math.inf:
         cross_one(state, size, LOWER_SHARE, lower, 1.0, has_skew)
-    if upper[0] < math.inf:
+    if upper.start < math.inf:
         cross_one(state, size, UPPER_SHARE, upper, -1.0, has_skew)
-    if math.isfinite(upper[0] - lower[0]):
+    if math.isfinite(upper.start - lower.start):
         for image in range(1, MOST_IMAGES):
             if not _add_images(state, size, lower, upper, float(image)):
                 break

@@ -6,7 +6,7 @@ from engines.arrays import Floats
 from engines.compiled import kernel
 from engines.numerics.elementary import log
 from engines.simulation.block import LOWER_SHARE, UNIFORM, UPPER_SHARE, Block, unsigned
-from engines.simulation.ledger import Line
+from engines.simulation.hits import Line
 from engines.simulation.monitors.bridge import BridgeMonitor
 from engines.simulation.monitors.crossing import distances, step_variance
 from engines.simulation.scheme import Step
@@ -27,6 +27,6 @@ def _compare_extreme(state: Floats, size: int, shares: int, line: Line, side: fl
 
 class ExtremeMonitor(BridgeMonitor):
     def find_shares(self, block: Block, step: Step, lower: Line, upper: Line) -> None:
-        shares, line, side = (LOWER_SHARE, lower, 1.0) if lower[0] > -math.inf else (UPPER_SHARE, upper, -1.0)
+        shares, line, side = (LOWER_SHARE, lower, 1.0) if lower.start > -math.inf else (UPPER_SHARE, upper, -1.0)
         self.noise.uniforms(block)
         _compare_extreme(block.state, block.active, shares, line, side, self.has_skew)

@@ -1,11 +1,14 @@
-"""Baldi, Caramellino and Iovino (2000): the nearer barrier's exit probability, sampled."""
+"""Baldi, Caramellino and Iovino (2000): the nearer barrier's exit probability, sampled.
+
+A step of variance v, from a to b inside a barrier, is a hit with the larger of the two barriers' `exp(-2 a b / v)`.
+"""
 
 import math
 
 from engines.arrays import Floats
 from engines.compiled import kernel
 from engines.simulation.block import HIT_TIME, LOWER_SHARE, START, UPPER_SHARE, Block
-from engines.simulation.ledger import lines_of
+from engines.simulation.hits import lines_of
 from engines.simulation.monitors.base import Monitor
 from engines.simulation.monitors.crossing import cross_one, sample_shares
 from engines.simulation.scheme import Step
@@ -27,9 +30,9 @@ class LargeDeviationsMonitor(Monitor):
     def watch(self, block: Block, step: Step) -> None:
         state, size = block.state, block.active
         for shares, line, side in zip((LOWER_SHARE, UPPER_SHARE), lines_of(step), (1.0, -1.0), strict=True):
-            if math.isfinite(line[0]):
+            if math.isfinite(line.start):
                 cross_one(state, size, shares, line, side, self.has_skew)
         _keep_likelier(state, size)
         self.noise.uniforms(block)
         sample_shares(state, size)
-        self.ledger.settle_shares(block, step)
+        self.hits.settle_shares(block, step)

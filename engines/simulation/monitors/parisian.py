@@ -21,7 +21,7 @@ from engines.simulation.block import (
     WEIGHT,
     Block,
 )
-from engines.simulation.ledger import Line, lines_of
+from engines.simulation.hits import Line, lines_of
 from engines.simulation.monitors.base import Monitor, Stages
 from engines.simulation.monitors.crossing import TINY, distances, first_touch, step_variance, touch_probability
 from engines.simulation.scheme import Step
@@ -135,7 +135,7 @@ class ParisianMonitor(Monitor):
 
     def _tick(self, block: Block, step: Step, lower: float, upper: float, tick: float) -> None:
         _count(block.state, block.active, lower, upper, tick, self.rule)
-        self.ledger.settle_shares(block, step)
+        self.hits.settle_shares(block, step)
 
 
 class BaldiParisianMonitor(ParisianMonitor):
@@ -145,7 +145,7 @@ class BaldiParisianMonitor(ParisianMonitor):
     def watch(self, block: Block, step: Step) -> None:
         self.noise.uniforms(block)
         _watch_as_baldi(block.state, block.active, *lines_of(step), step.leg.duration, self.rule)
-        self.ledger.settle_shares(block, step)
+        self.hits.settle_shares(block, step)
 
 
 class ExactParisianMonitor(BaldiParisianMonitor):
@@ -155,4 +155,4 @@ class ExactParisianMonitor(BaldiParisianMonitor):
         self.noise.uniforms(block, SCRATCH, used=0)
         self.noise.uniforms(block)
         block.draws += _watch_exactly(block.state, block.active, *lines_of(step), step.leg.duration, self.rule)
-        self.ledger.settle_shares(block, step)
+        self.hits.settle_shares(block, step)

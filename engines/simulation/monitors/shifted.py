@@ -1,11 +1,15 @@
-"""Prices one kind of monitoring as another, with each path's barrier moved by its own volatility."""
+"""Prices one kind of monitoring as another, with each path's barrier moved by its own volatility.
+
+A barrier that is checked at intervals of variance v acts as a continuous one that lies `0.5826 sqrt(v)` further out in
+the log spot (Broadie, Glasserman and Kou 1997). `engines.analytic.shifts` has the factor, and Gobet's refinement.
+"""
 
 import math
 from dataclasses import dataclass
 
 from engines.analytic.shifts import overshoot
 from engines.simulation.block import VARIANCE, Block
-from engines.simulation.ledger import Line, lines_of
+from engines.simulation.hits import Line, lines_of
 from engines.simulation.monitors.base import Monitor, Stages
 from engines.simulation.monitors.bridge import BridgeMonitor
 from engines.simulation.scheme import Step
@@ -51,12 +55,14 @@ class _Shifting(Monitor):
             self.outer[step.number] = outer
 
     def after_jump(self, block: Block, step: Step) -> None:
-        self.ledger.check_lines(block, step, *lines_of(step, *self.outer[step.number]))
+        self.hits.check_lines(block, step, *lines_of(step, *self.outer[step.number]))
 
     def finish_leg(self, block: Block, step: Step) -> None:
         if step.is_checked:
             lower, upper = self.outer[step.number]
-            self.ledger.check_lines(block, step, (step.leg.lower_check, 0.0, lower), (step.leg.upper_check, 0.0, upper))
+            self.hits.check_lines(
+                block, step, Line(step.leg.lower_check, shift=lower), Line(step.leg.upper_check, shift=upper)
+            )
 
 
 class ShiftedStepMonitor(_Shifting):
@@ -68,7 +74,7 @@ class ShiftedStepMonitor(_Shifting):
 
     def finish_leg(self, block: Block, step: Step) -> None:
         if step.is_watched:
-            self.ledger.check_lines(block, step, *self.net[step.number], as_touch=True)
+            self.hits.check_lines(block, step, *self.net[step.number], as_touch=True)
         super().finish_leg(block, step)
 
 

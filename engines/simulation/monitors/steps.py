@@ -14,7 +14,7 @@ class StepMonitor(Monitor):
     def finish_leg(self, block: Block, step: Step) -> None:
         if step.is_watched or step.is_checked:
             leg = step.leg
-            self.ledger.check(block, step, max(leg.lower_end, leg.lower_check), min(leg.upper_end, leg.upper_check))
+            self.hits.check(block, step, max(leg.lower_end, leg.lower_check), min(leg.upper_end, leg.upper_check))
 
 
 class RombergMonitor(StepMonitor):
@@ -33,4 +33,4 @@ class RombergMonitor(StepMonitor):
         if step.number not in self.midpoints:
             super().finish_leg(block, step)
         elif step.is_watched:
-            self.ledger.check(block, step, step.leg.lower_end, step.leg.upper_end, self.FINE_SHARE)
+            self.hits.check(block, step, step.leg.lower_end, step.leg.upper_end, self.FINE_SHARE)
