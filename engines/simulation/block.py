@@ -90,6 +90,8 @@ class Block:
         self.carried = np.array(sorted(layout.carried))
         self.size = self.active = size
         self.draws = 0
+        self.listed_dead: int | None = None
+        """How many paths `found` lists, if they are all that have died since the last were retired."""
         self.results = np.empty((size, 3))
         """VALUE, CONTROL and KNOCKED of each finished path, in the starting order."""
         _start(self.state, size)
@@ -107,7 +109,12 @@ class Block:
         return ordered
 
     def retire_dead(self) -> None:
-        self.size = self.active = _retire(self.state, self.streams, self.size, self.carried, self.found, self.results)
+        count, self.listed_dead = self.listed_dead, None
+        if count is None:
+            count = list_outside(self.state, self.size, self.found, WEIGHT, -TINY_WEIGHT, TINY_WEIGHT, True)
+        if count:
+            _retire(self.state, self.streams, self.size, self.carried, self.found[:count], self.results)
+            self.size = self.active = self.size - count
 
     def retire_all(self) -> None:
         _retire_all(self.state, self.size, self.results)
@@ -157,9 +164,8 @@ def _start(state: Floats, size: int) -> None:
 
 
 @kernel
-def _retire(state: Floats, streams: Words, size: int, carried: Integers, found: Integers, results: Floats) -> int:
-    count = list_outside(state, size, found, WEIGHT, -TINY_WEIGHT, TINY_WEIGHT, np.bool_(True))
-    for index in range(count - 1, -1, -1):
+def _retire(state: Floats, streams: Words, size: int, carried: Integers, found: Integers, results: Floats) -> None:
+    for index in range(len(found) - 1, -1, -1):
         path = found[unsigned(index)]
         size -= 1
         _record(state, path, results)
@@ -167,7 +173,6 @@ def _retire(state: Floats, streams: Words, size: int, carried: Integers, found: 
             state[unsigned(row + path)] = state[unsigned(row + size)]
         for word in range(STREAM_WORDS):
             streams[unsigned(word * STRIDE + path)] = streams[unsigned(word * STRIDE + size)]
-    return size
 
 
 @kernel

@@ -194,6 +194,8 @@ class Hits:
         """Paths on or beyond the levels lose `share` of their weight, and are paid at their own price."""
         count = list_outside(block.state, block.active, block.found, LOG_SPOT, lower, upper, False)
         self._settle(block, step, count, lower, upper, share)
+        if not step.is_watched:
+            block.listed_dead = count
 
     def check_lines(self, block: Block, step: Step, lower: Line, upper: Line, as_touch: bool = False) -> None:
         """`check`, against barriers that differ from path to path; `as_touch` pays as if at the barrier."""

@@ -16,7 +16,11 @@ from engines.simulation.scheme import Step
 
 
 @kernel
-def _advance_whole_leg(state: Floats, size: int, shocks: int, drift: float, deviation: float) -> None:
+def _advance_whole_leg(state: Floats, size: int, shocks: int, drift: float, deviation: float, is_bridged: bool) -> None:
+    if not is_bridged:
+        for path in range(size):
+            state[LOG_SPOT + path] += drift + deviation * state[unsigned(shocks + path)]
+        return
     for path in range(size):
         previous = state[LOG_SPOT + path]
         shock = state[unsigned(shocks + path)]
@@ -56,4 +60,5 @@ class BlackScholesDynamics(Dynamics[BlackScholes]):
         if self.splits_legs:
             _advance_part_of_leg(block.state, block.active, shocks, step.growth)
         else:
-            _advance_whole_leg(block.state, block.active, shocks, step.growth - variance / 2, math.sqrt(variance))
+            drift = step.growth - variance / 2
+            _advance_whole_leg(block.state, block.active, shocks, drift, math.sqrt(variance), step.is_watched)

@@ -7,6 +7,7 @@ from engines.compiled import kernel
 from engines.numerics.elementary import log
 from engines.simulation.block import LOWER_SHARE, UNIFORM, UPPER_SHARE, Block, unsigned
 from engines.simulation.hits import Line
+from engines.simulation.monitors.base import Stages
 from engines.simulation.monitors.bridge import BridgeMonitor
 from engines.simulation.monitors.crossing import distances, step_variance
 from engines.simulation.scheme import Step
@@ -26,6 +27,9 @@ def _compare_extreme(state: Floats, size: int, shares: int, line: Line, side: fl
 
 
 class ExtremeMonitor(BridgeMonitor):
+    def __init__(self, stages: Stages) -> None:
+        super().__init__(stages, samples=True)
+
     def find_shares(self, block: Block, step: Step, lower: Line, upper: Line) -> None:
         shares, line, side = (LOWER_SHARE, lower, 1.0) if lower.start > -math.inf else (UPPER_SHARE, upper, -1.0)
         self.noise.uniforms(block)
