@@ -89,9 +89,6 @@ def candidates(problem: Problem, options: Options) -> Iterator[tuple[Method, Opt
 
 def no_method_error(problem: Problem) -> InputError:
     reason = obstacle(METHODS["grid"], problem, Options("grid"))
-    if problem.contract.unwind and not problem.contract.is_open_end:
-        message = f"No method prices `unwind` with {reason}. Use `black_scholes` with no `jumps`."
-        return InputError("contract.unwind", message)
     return InputError(
         "contract.expiry",
         f"Only `grid` prices an open-end Turbo, and it cannot price {reason}. Give an expiry, or use `black_scholes`.",

@@ -7,6 +7,8 @@ from typing import ClassVar, NamedTuple
 
 from engines.methods.options import SIMULATION_OPTIONS, Allowance, Bias, Options
 from engines.problem.problem import Problem
+from engines.problem.timeline import build_timeline
+from engines.problem.unwind import through_last_window
 from engines.simulation.driver import Recipe
 from engines.simulation.dynamics import DYNAMICS
 
@@ -84,8 +86,8 @@ class Simulation(Method):
         return min(math.ceil(self.steps_a_year * max(problem.life, 0.25)), 4 * self.steps_a_year)
 
     def extra_steps(self, problem: Problem, options: Options) -> float:
-        """Those that a typical path takes beyond the timeline's."""
-        return 0.0
+        """Those that a typical path takes beyond the timeline's. Following a window doubles the work of each leg."""
+        return float(len(build_timeline(through_last_window(problem)))) if problem.contract.unwind else 0.0
 
     def is_exact(self, problem: Problem, options: Options) -> bool:
         """Whether it sees the barriers without bias, if the model's steps are exact."""

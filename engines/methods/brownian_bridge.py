@@ -26,6 +26,7 @@ class BrownianBridge(Simulation):
     name = "brownian_bridge"
     summary = "Exact crossing probabilities between steps; exact hitting times and Parisian clocks."
     contracts, models = ALL_CONTRACTS, ALL_MODELS
+    models_unwind = True
     own_options = ("trigger", "bound")
 
     def resolve(self, problem: Problem, options: Options) -> Options:

@@ -10,7 +10,7 @@ from engines.simulation.monitors.extreme import ExtremeMonitor
 class MinEnd(Simulation):
     name = "min_end"
     summary = "Draws each interval's extreme and end together: exact for one barrier, at three draws a day."
-    refuses_parisian = True
+    refuses_parisian = models_unwind = True
 
     def obstacle(self, problem: Problem, options: Options) -> str | None:
         contract = problem.contract

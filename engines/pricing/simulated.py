@@ -76,7 +76,7 @@ class Pending:
             estimate = plan.estimate(moments, measure)
             widening = unseen * float(np.abs(plan.weights[measure]).max()) ** 2 if is_rare else 0.0
             result.greeks[key] = Sensitivity(estimate.value, math.sqrt(estimate.variance + widening))
-        if plan.scenarios[0].contract.has_barrier:
+        if plan.scenarios[0].contract.has_barrier and not plan.scenarios[0].contract.is_unwinding:
             result.details["knock_probability"] = min(max(moments.knocked / moments.paths, 0.0), 1.0)
         if plan.recipe.bound:
             bounds = [plan.estimate(moments, measure).value for measure in range(len(plan.weights), len(moments.means))]

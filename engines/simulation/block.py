@@ -38,8 +38,9 @@ STRIDE = CAPACITY + 72  # rows a power of two apart would fight for the same cac
     HAZARD,  # what is left of the exponential wait for the next jump
     MODEL_STATE,  # for the dynamics' own use
     MONITOR_STATE,  # for the monitor's own use
-    FIRST_FREE_ROW,
+    UNWINDING_ROWS,  # the first of the eight that `unwinding` names
 ) = range(0, 24 * STRIDE, STRIDE)
+FIRST_FREE_ROW = UNWINDING_ROWS + 8 * STRIDE
 
 STREAM_WORDS = 4
 TINY_WEIGHT = 1e-300
@@ -108,10 +109,11 @@ class Block:
         ordered[self[PATH].astype(np.int64)] = values
         return ordered
 
-    def retire_dead(self) -> None:
+    def retire_dead(self, row: int = WEIGHT) -> None:
+        """Those whose entry in the row is zero."""
         count, self.listed_dead = self.listed_dead, None
-        if count is None:
-            count = list_outside(self.state, self.size, self.found, WEIGHT, -TINY_WEIGHT, TINY_WEIGHT, True)
+        if count is None or row != WEIGHT:
+            count = list_outside(self.state, self.size, self.found, row, -TINY_WEIGHT, TINY_WEIGHT, True)
         if count:
             _retire(self.state, self.streams, self.size, self.carried, self.found[:count], self.results)
             self.size = self.active = self.size - count

@@ -16,6 +16,7 @@ from engines.interrupts import checkpoint
 from engines.problem.contracts import Monitoring
 from engines.problem.problem import Problem
 from engines.problem.timeline import Timeline, build_timeline
+from engines.problem.unwind import through_last_window
 from engines.simulation.block import END, KNOCKED, SCRATCH, START, WEIGHT, Block, Layout
 from engines.simulation.coupling import CoupledNoise
 from engines.simulation.dynamics import DYNAMICS
@@ -27,6 +28,7 @@ from engines.simulation.hits import Hits
 from engines.simulation.monitors.base import Monitor, Stages
 from engines.simulation.noise import Noise
 from engines.simulation.scheme import Scheme, Step, steps_of
+from engines.simulation.unwinding import UNFINISHED, Unwinding, timeline_after_expiry
 
 MonitorFactory = Callable[[Stages], Monitor]
 
@@ -54,6 +56,8 @@ class Recipe:
     def timeline(self, problem: Problem, steps: int) -> Timeline:
         if self.ignores_fixings:
             problem = problem.with_contract(replace(problem.contract, monitoring=Monitoring()))
+        if problem.contract.is_unwinding:
+            problem = through_last_window(problem)
         return build_timeline(problem, steps, self.halves_legs, self.time_to_barrier)
 
 
@@ -72,18 +76,25 @@ class Run:
         self.problem, self.scheme = problem, scheme
         contract, jumps = problem.contract, problem.model.jumps
         timeline = recipe.timeline(problem, scheme.steps)
-        self.discount = timeline.discount
+        self.discount, legs_to_expiry = timeline.discount, len(timeline)
+        if contract.unwind:
+            later = timeline_after_expiry(problem, scheme.steps, recipe.halves_legs)
+            timeline = Timeline(np.hstack((timeline.table, later.table)))
         self.layout = layout = Layout()
         self.splits_legs = recipe.splits_legs or jumps is not None
         if self.splits_legs:
             layout.carry(START, END)
         self.dynamics = DYNAMICS[problem.model.diffusion.name](problem, layout, self.splits_legs)
         self.jumps = JumpProcess(jumps, layout) if jumps else None
-        self.steps = steps_of(problem, timeline, self.dynamics.spot)
+        steps = steps_of(problem, timeline, self.dynamics.spot)
+        self.steps, self.steps_after_expiry = steps[:legs_to_expiry], steps[legs_to_expiry:]
         sources = scheme, layout, timeline, self.dynamics.factors
         self.noise = CoupledNoise(*sources, recipe.halves_legs) if recipe.is_coupled else Noise(*sources)
         hits = Hits(problem, self.discount, keeps_control=scheme.control != "none")
         self.monitor = make_monitor(Stages(problem, layout, self.steps, self.dynamics, self.noise, hits))
+        self.unwinding = (
+            Unwinding(problem, layout, steps, self.noise, self.dynamics.has_skew) if contract.unwind else None
+        )
         self.keeps_dead = contract.knock_in or scheme.control == "vanilla" or self.monitor.keeps_dead
         self.gap_loss = GapLoss(problem, self.steps if contract.turbo and hits.keeps_control else [], self.discount)
         self.vanilla_mean = vanilla_value(problem) if scheme.control == "vanilla" else 0.0
@@ -95,7 +106,15 @@ class Run:
         self.monitor.start(block)
         if self.jumps:
             self.jumps.start(block, self.noise)
-        for step in self.steps:
+        if self.unwinding:
+            self.unwinding.start(block)
+        self._walk(block, self.steps)
+        return self._settle(block)
+
+    def _walk(self, block: Block, steps: list[Step]) -> None:
+        for step in steps:
+            if not block.size:
+                return
             checkpoint()
             self.noise.start_leg(step)
             if step.leg.is_gap:
@@ -104,12 +123,22 @@ class Run:
                 self._diffuse_in_pieces(block, step)
             else:
                 self._diffuse(block, step)
-            self.monitor.finish_leg(block, step)
-            if not self.keeps_dead and (step.is_watched or step.is_checked):
-                block.retire_dead()
-                if not block.size:
-                    break
-        return self._settle(block)
+            self._finish_leg(block, step)
+
+    def _finish_leg(self, block: Block, step: Step) -> None:
+        self._check(block, step, self.monitor.finish_leg, step.is_checked)
+        if self.unwinding:
+            self.unwinding.finish_leg(block, step)
+        if not self.keeps_dead and (step.is_watched or step.is_checked):
+            block.retire_dead(UNFINISHED if self.unwinding else WEIGHT)
+
+    def _check(self, block: Block, step: Step, look: Callable[[Block, Step], None], may_hit: bool = True) -> None:
+        """Has the monitor look at the spot itself, and opens a window for any hit that it finds."""
+        if self.unwinding and may_hit:
+            self.unwinding.before_monitor(block)
+        look(block, step)
+        if self.unwinding and may_hit:
+            self.unwinding.after_check(block, step)
 
     def _cross_gap(self, block: Block, step: Step) -> None:
         self.gap_loss.add_expected(block, step)
@@ -118,8 +147,12 @@ class Run:
 
     def _diffuse(self, block: Block, step: Step) -> None:
         self.dynamics.advance(block, step, self.noise)
+        if self.unwinding:
+            self.unwinding.before_monitor(block)
         if step.is_watched:
             self.monitor.watch(block, step)
+        if self.unwinding:
+            self.unwinding.after_diffusion(block, step)
 
     def _diffuse_in_pieces(self, block: Block, step: Step) -> None:
         """Each path goes as far as its next jump, or its monitor, allows; those left short go again."""
@@ -129,7 +162,7 @@ class Run:
                 self.jumps.shorten_step(block, step)
             self._diffuse(block, step)
             self.noise.in_step = False
-            block.focus_on_unfinished(self.keeps_dead)
+            block.focus_on_unfinished(self.keeps_dead or self.unwinding is not None)
             if self.jumps and block.active:
                 self._jump(block, step, self.jumps)
             block[START][:] = block[END]
@@ -144,8 +177,8 @@ class Run:
         self.gap_loss.remove_realised(block, step)
         jumps.renew(block, self.noise)
         if step.is_watched:
-            self.monitor.after_jump(block, step)
-            block.focus_on_unfinished(self.keeps_dead)
+            self._check(block, step, self.monitor.after_jump)
+            block.focus_on_unfinished(self.keeps_dead or self.unwinding is not None)
 
     def _settle(self, block: Block) -> Outcome:
         contract, scheme, last = self.problem.contract, self.scheme, self.steps[-1]
@@ -162,11 +195,16 @@ class Run:
                 block.in_starting_order((block[WEIGHT] + block[KNOCKED]) * block[SCRATCH]) - self.vanilla_mean
             )
         self.monitor.review_payoffs(block)
-        pay(state, live, contract.knock_in, self.discount * max(contract.rebates))
+        if not contract.is_unwinding:
+            pay(state, live, contract.knock_in, self.discount * max(contract.rebates))
+        survivals = block.in_starting_order(block[WEIGHT]) if scheme.control != "none" and scheme.drift else None
+        if self.steps_after_expiry:
+            block[WEIGHT][:] = 0.0
+            self._walk(block, self.steps_after_expiry)
         block.retire_all()
         results = block.results.T
-        if scheme.control != "none" and scheme.drift:
-            controls.append(results[2] + block.in_starting_order(block[WEIGHT]) - 1)
+        if survivals is not None:
+            controls.append(results[2] + survivals - 1)
         columns = np.array([results[0], results[1], *controls] if scheme.control != "none" else [results[0]])
         columns[0] *= contract.scale
         return Outcome(columns, float(results[2].sum()), block.draws)

@@ -16,6 +16,7 @@ from engines.problem.returns import cumulant, leg_variances
 from engines.problem.timeline import Timeline
 from engines.simulation.moments import Moments
 from engines.simulation.scheme import Scheme
+from engines.simulation.unwinding import timeline_after_expiry
 
 OUTCOMES_TO_FIT_CONTROL = 64
 """With this many outcomes of typical size in the sample, the regression has found the payoff's slope."""
@@ -42,8 +43,11 @@ def unseen_outcome(problem: Problem, timeline: Timeline, scheme: Scheme) -> Unse
     contract, model = problem.contract, problem.model
     deviation = math.sqrt(leg_variances(model, timeline).sum())
     likelihood = math.exp(-(scheme.drift.before_hit**2) / 2) if scheme.drift else 1.0
-    if contract.turbo and scheme.control != "none":
-        size, chance = _loan_surprise(problem, timeline), _hit_bound(problem, timeline)
+    if contract.turbo and scheme.control != "none" and not contract.is_unwinding:
+        size, chance = (
+            _loan_surprise(problem, timeline) + _lost_in_window(problem, timeline),
+            _hit_bound(problem, timeline),
+        )
         return UnseenOutcome(contract.scale * likelihood * size, 1.0 if scheme.drift else chance)
     payoff, spots = contract.payoff, np.array(problem.market.spots)
     weights = contract.basket.weights if contract.basket else (1.0,)
@@ -65,7 +69,7 @@ def _left_by_loan_parity(problem: Problem, timeline: Timeline) -> float:
     barrier = contract.lower if payoff.side > 0 else contract.upper
     if contract.knock_in or not payoff.slope or contract.barriers != (barrier,) or not contract.is_continuous:
         return math.inf
-    if not contract.has_steady_barriers(problem.now):
+    if contract.is_unwinding or not contract.has_steady_barriers(problem.now):
         return math.inf
     span = float(np.abs(np.exp(timeline.barrier_levels()) - payoff.strike).max(initial=0.0))
     return span + _loan_surprise(problem, timeline)
@@ -80,6 +84,16 @@ def _loan_surprise(problem: Problem, timeline: Timeline) -> float:
     early = abs(strike - timeline["strike"][-1] * timeline.discount)
     early += strike * abs((timeline["interest"] - timeline["carry"]).sum())
     return float(strike * max(MEAN_OVERSHOOT * math.sqrt(gaps.max(initial=0.0)), jump) + early / 2 + floor)
+
+
+def _lost_in_window(problem: Problem, timeline: Timeline) -> float:
+    """What an unwind window takes off a hit: a Brownian motion's mean extreme, up to the barrier's whole buffer."""
+    if not problem.contract.unwind:
+        return 0.0
+    deviation = math.sqrt(leg_variances(problem.model, timeline_after_expiry(problem, 1)).sum())
+    strike = problem.contract.payoff.strike
+    buffer = float(np.abs(np.exp(timeline.barrier_levels()) - strike).max(initial=0.0))
+    return min(2 * MEAN_OVERSHOOT * deviation * strike, buffer)
 
 
 def _hit_bound(problem: Problem, timeline: Timeline) -> float:

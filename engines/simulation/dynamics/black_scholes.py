@@ -42,7 +42,7 @@ class BlackScholesDynamics(Dynamics[BlackScholes]):
 
     def __init__(self, problem: Problem, layout: Layout, splits_legs: bool) -> None:
         super().__init__(problem, layout, splits_legs)
-        self.splits_legs = splits_legs
+        self.splits_legs, self.has_window = splits_legs, problem.contract.unwind is not None
         self.written_variance = -1.0
 
     def start(self, block: Block) -> None:
@@ -60,5 +60,5 @@ class BlackScholesDynamics(Dynamics[BlackScholes]):
         if self.splits_legs:
             _advance_part_of_leg(block.state, block.active, shocks, step.growth)
         else:
-            drift = step.growth - variance / 2
-            _advance_whole_leg(block.state, block.active, shocks, drift, math.sqrt(variance), step.is_watched)
+            drift, is_bridged = step.growth - variance / 2, step.is_watched or self.has_window
+            _advance_whole_leg(block.state, block.active, shocks, drift, math.sqrt(variance), is_bridged)

@@ -71,6 +71,7 @@ class BridgeMonitor(Monitor):
         self.samples = samples
         self._plans: dict[int, _LegPlan] = {}
         contract = stages.problem.contract
+        self.has_window = contract.unwind is not None
         self.stops_at_barrier = not contract.is_double
         # A Turbo's noise is nearly all in where the control stops, which is worth two more draws. Under skew, a control
         # that stops at the barrier shares the price's error in the chance of a hit, and so takes most of it out.
@@ -93,7 +94,7 @@ class BridgeMonitor(Monitor):
             _weigh_plain_touches(block.state, block.active, plain)
             return
         self.find_shares(block, step, lower, upper)
-        if is_timed and self.has_skew:
+        if is_timed and self.has_skew and not self.has_window:
             expect_hit_times(block.state, block.active, lower, upper)
         elif is_timed:
             self.noise.normals(block, SECOND_NORMAL, used=0)
@@ -104,7 +105,7 @@ class BridgeMonitor(Monitor):
     def _plan(self, step: Step) -> _LegPlan:
         lower, upper = self.lines(step)
         time_matters = step.leg.carry != lower.change + upper.change
-        is_timed = self.hits.needs_hit_times(step) or (time_matters and self.times_for_control)
+        is_timed = self.has_window or self.hits.needs_hit_times(step) or (time_matters and self.times_for_control)
         stops_at = (lower, upper) if self.stops_at_barrier and (is_timed or not time_matters) else None
         terms = self.hits.touch_terms(step, stops_at)
         is_plain = self.may_be_plain and not (is_timed or terms.timed or lower.shift or upper.shift)
