@@ -40,11 +40,6 @@ class _Runner:
     done: dict[tuple[str, int, int], asyncio.Future[Moments]] = field(default_factory=dict)
     """The chunks of trials and pilots, by plan, first path and size; a later run may have use for them."""
 
-    def time_after(self, share: float) -> float:
-        """When this share of the time that is left will have gone."""
-        now = time.monotonic()
-        return now + share * (min(self.budget_end, self.job.deadline) - now)
-
     async def gather(self, plan: Plan, end: float, is_price: bool = False) -> tuple[Moments, bool]:
         """The merged chunks, and whether they stopped by themselves rather than by the clock."""
         job, chunks = self.job, plan.chunks()
@@ -108,10 +103,11 @@ async def simulate(job: Job, pending: Pending, is_prompt: bool = True) -> Result
     if pending.replan:
         pending = await _choose_steps(runner, pending)
     plan, discretisation, bias = pending.plan, pending.discretisation, None
-    # The pilot that measures the run's bias comes after it, and out of the same time.
-    end = runner.time_after(1 / (1 + discretisation.pilot_share) if discretisation else 1.0)
+    # The pilot that measures the run's bias comes after it, and out of the same budget.
+    now, share = time.monotonic(), 1 / (1 + discretisation.pilot_share) if discretisation else 1.0
+    end = min(now + share * (budget_end - now), job.deadline)
     moments, is_whole = await runner.gather(plan, end, is_price=True)
-    if discretisation:
+    if discretisation and time.monotonic() < job.deadline:
         runner.is_brief = True
         with suppress(OverloadedError):
             pilot, _ = await runner.gather(discretisation.pilot_for(moments.paths), job.deadline)
@@ -132,7 +128,8 @@ async def simulate(job: Job, pending: Pending, is_prompt: bool = True) -> Result
 
 async def _choose_steps(runner: _Runner, pending: Pending) -> Pending:
     """The first chunk tells what error the run will have, and a pilot what bias; steps grow until that is small."""
-    options, end = pending.draft.options, runner.time_after(CHOOSING_SHARE)
+    options, now = pending.draft.options, time.monotonic()
+    end = now + CHOOSING_SHARE * (min(runner.budget_end, runner.job.deadline) - now)
     trial, _ = await runner.gather(replace(pending.plan, most_paths=next(pending.plan.chunks())[1]), end)
     while time.monotonic() < end:
         plan, discretisation = pending.plan, pending.discretisation

@@ -18,7 +18,9 @@ import numpy as np
 
 from engines.errors import Notice
 from engines.methods.options import Allowance
+from engines.pricing.steps import STEPS_BESIDE_A_BARRIER, Steps
 from engines.problem.timeline import Timeline
+from engines.simulation.driver import Recipe
 from engines.simulation.dynamics import DYNAMICS
 from engines.simulation.moments import Moments
 from engines.simulation.monitors.bridge import BridgeMonitor
@@ -30,16 +32,16 @@ INTENDED_BIAS = 0.25
 """What the steps are chosen for: it leaves 94.3%, and room for the pilot's own noise."""
 USUAL_PATHS = 100_000
 """A model's default steps suit this many paths. The bias falls as about steps^-1.5, so more take the cube root more."""
-STEPS_BESIDE_A_BARRIER = 128
-"""The least for a continuous barrier. At eight times the pilot's, the estimate's noise is under `INTENDED_BIAS`."""
 LEAST_PILOT_STEPS = 16
 """With fewer, the bias often changes sign from one halving to the next."""
 PILOT_COARSENING = 16
+"""Its halved steps are then eight times the run's, and so is their bias."""
 PILOT_SHARE, LARGEST_PILOT_SHARE = 0.25, 2.0
 """Of the run's own work. A run of few steps is cheap and the likeliest to be biased, so its pilot takes more."""
 PILOT_STEP_COST = 4.5
 """One whole step and two halves, each half as dear again for its coupled draws."""
 LEAST_PILOT_PATHS = 1024
+"""Fewer would take no less time."""
 SUSPECTED, CERTAIN = 1.5, 3.0
 """An estimate this many of its own standard errors from zero doubles the steps; or is taken at its word."""
 LARGEST_REFINEMENT = 4.0
@@ -108,17 +110,14 @@ class Discretisation:
         )
 
 
-def discretisation_of(
-    plan: Plan, timeline: Timeline, least_steps: int, default_steps: int, allowance: Allowance
-) -> Discretisation:
-    problem, recipe, steps = plan.scenarios[0], replace(plan.recipe, is_coupled=True), plan.scheme.steps
+def discretisation_of(plan: Plan, timeline: Timeline, steps: Steps, allowance: Allowance) -> Discretisation:
+    problem = plan.scenarios[0]
     problem = replace(problem, model=replace(problem.model, jumps=None))
-    if not problem.contract.parisian:
-        # The same mean as a monitor that draws its hits, with far less noise.
-        recipe = replace(recipe, monitors=(BridgeMonitor,))
-    if math.isfinite(recipe.time_to_barrier) and least_steps > 1:
-        least_steps *= 2
-    coarse_steps = max(steps // PILOT_COARSENING, min(math.ceil(steps / 2), LEAST_PILOT_STEPS), least_steps)
+    # Weights have the same mean as a monitor that draws its hits, with far less noise.
+    monitors = plan.recipe.monitors if problem.contract.parisian else (BridgeMonitor,)
+    recipe = Recipe(monitors, is_coupled=True, time_to_barrier=steps.time_to_barrier)
+    count = steps.number
+    coarse_steps = max(count // PILOT_COARSENING, min(math.ceil(count / 2), LEAST_PILOT_STEPS), steps.least)
     coarse = recipe.timeline(problem, coarse_steps)
     path_cost = PILOT_STEP_COST * len(coarse)
     pilot = replace(
@@ -140,7 +139,7 @@ def discretisation_of(
         steps=int(np.count_nonzero(timeline["duration"])),
         legs=len(timeline),
         fixed_legs=len(recipe.timeline(problem, 1)),
-        default_steps=default_steps,
+        default_steps=steps.default,
         allowance=allowance,
     )
 

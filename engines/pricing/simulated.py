@@ -12,9 +12,10 @@ from engines.analytic.fourier import has_exact_vanilla
 from engines.errors import InputError, Notice
 from engines.methods.base import Simulation
 from engines.methods.options import Allowance, Options
-from engines.pricing.discretisation import STEPS_BESIDE_A_BARRIER, BiasEstimate, Discretisation, discretisation_of
+from engines.pricing.discretisation import BiasEstimate, Discretisation, discretisation_of
 from engines.pricing.greeks import Bumps, greek_keys
 from engines.pricing.result import GreekKey, Result, Sensitivity
+from engines.pricing.steps import first_steps
 from engines.problem.problem import Problem
 from engines.problem.returns import cumulant
 from engines.problem.standing import Standing
@@ -29,8 +30,6 @@ from engines.simulation.scheme import Scheme
 DEFAULT_PATHS = 100_000
 RARE_DRIFT = 2.5
 """`auto` turns importance sampling on if the paths that pay lie this many deviations out."""
-TURNING_STEPS = 32
-"""A knock-in's drift turns at the end of the step that has the hit, so it needs this many to turn in time."""
 STEPS_PER_JUMP = 4
 """What a jump costs: its draws, and the extra piece of a step."""
 HEAVY_VARIANCE = 6.0
@@ -96,30 +95,25 @@ def plan_simulation(
     allowance: Allowance,
     is_auto: bool,
 ) -> Pending:
-    problem, notices = standing.problem, list[Notice]()
+    problem = standing.problem
     options = _with_variance_reduction(problem, options, is_auto)
-    recipe = method.recipe(problem, options)
-    least_steps, default_steps = _least_and_default_steps(problem, method, options)
-    is_measured = not problem.model.diffusion.is_lognormal and method.is_exact(problem, options) and problem.life > 0
-    is_measured &= method.bias(problem, options) == "discretisation"
-    if is_measured and problem.contract.is_continuous:
-        default_steps = max(default_steps, STEPS_BESIDE_A_BARRIER)
-        # The last of graded steps are up to twice as long as equal ones.
-        if least_steps == 1 or (options.steps or default_steps) >= 2 * least_steps:
-            recipe = replace(recipe, time_to_barrier=_time_to_barrier(problem))
-    chooses_steps = is_measured and options.steps is None
-    steps = _steps(problem, method, options, least_steps, default_steps, allowance, notices)
-    options = options._replace(steps=steps, seed=secrets.randbits(48) if options.seed is None else options.seed)
-    timeline = recipe.timeline(problem, steps)
+    keys = tuple(greek_keys(problem, greeks))
+    scenarios, weights = _scenarios(problem, keys)
+    affordable = allowance.work / ((options.paths or DEFAULT_PATHS) * len(scenarios))
+    steps = first_steps(problem, method, options, allowance.steps, affordable)
+    chooses_steps, notices = steps.is_measured and options.steps is None, list(steps.notices)
+    recipe = replace(method.recipe(problem, options), time_to_barrier=steps.time_to_barrier)
+    options = options._replace(steps=steps.number, seed=secrets.randbits(48) if options.seed is None else options.seed)
+    timeline = recipe.timeline(problem, steps.number)
     if len(timeline) > allowance.steps:
         message = f"With nights and fixings a path has {len(timeline):,} steps. The limit is {allowance.steps:,}."
         raise InputError("method.steps", f"{message} Use fewer steps, or an earlier expiry.")
     assert options.seed is not None and options.control is not None
     drift = choose_drift(problem, timeline, options.control != "none") if options.importance_sampling else None
-    scheme = Scheme(options.seed, steps, options.control, bool(options.antithetic), options.sampler == "sobol", drift)
+    scheme = Scheme(
+        options.seed, steps.number, options.control, bool(options.antithetic), options.sampler == "sobol", drift
+    )
 
-    keys = tuple(greek_keys(problem, greeks))
-    scenarios, weights = _scenarios(problem, keys)
     jumps = problem.model.jumps.intensity * problem.life if problem.model.jumps else 0.0
     path_steps = (len(timeline) + STEPS_PER_JUMP * jumps + method.extra_steps(problem, options)) * len(scenarios)
     path_steps *= len(recipe.monitors)
@@ -149,19 +143,11 @@ def plan_simulation(
         keys,
         Result(options, standing.state, bias, notices=notices),
         work_per_path,
-        discretisation_of(plan, timeline, least_steps, default_steps, allowance) if is_measured else None,
+        discretisation_of(plan, timeline, steps, allowance) if steps.is_measured else None,
         partial(plan_simulation, standing, method, greeks=greeks, allowance=allowance, is_auto=is_auto)
         if chooses_steps
         else None,
     )
-
-
-def _time_to_barrier(problem: Problem) -> float:
-    """The model time in which the spot's standard deviation grows to its distance from the nearer barrier."""
-    lower, upper = problem.contract.levels_after(problem.now)
-    distance = min(abs(math.log(level / problem.spot)) for level in (lower, upper) if level)
-    variance = problem.model.diffusion.typical_volatility(problem.spot).after(problem.now) ** 2
-    return distance**2 / variance if distance**2 < variance * problem.life else math.inf
 
 
 def _has_heavy_tail(problem: Problem, timeline: Timeline) -> bool:
@@ -198,37 +184,6 @@ def _with_variance_reduction(problem: Problem, options: Options, is_auto: bool) 
         antithetic=bool(options.antithetic),
         sampler=options.sampler or "pseudo",
     )
-
-
-def _least_and_default_steps(problem: Problem, method: Simulation, options: Options) -> tuple[int, int]:
-    dynamics = DYNAMICS[problem.model.diffusion.name]
-    turns = options.importance_sampling and problem.contract.knock_in and problem.contract.is_continuous
-    return max(method.least_steps(problem, options), dynamics.least_steps(problem)), max(
-        method.default_steps(problem, options), dynamics.default_steps(problem), TURNING_STEPS if turns else 1
-    )
-
-
-def _steps(
-    problem: Problem,
-    method: Simulation,
-    options: Options,
-    least: int,
-    default: int,
-    allowance: Allowance,
-    notices: list[Notice],
-) -> int:
-    steps = max(options.steps or default, least)
-    if steps > allowance.steps:
-        if least > allowance.steps:
-            field = "contract.parisian.window" if problem.contract.parisian else "method.name"
-            message = f"`{method.name}` needs {least:,} steps here, and the limit is {allowance.steps:,}."
-            raise InputError(field, f"{message} Widen the window or the corridor, or use `naive`.")
-        raise InputError("method.steps", f"Use at most {allowance.steps:,} steps.")
-    if options.steps and steps > options.steps:
-        notices.append(
-            Notice("steps_raised", f"`{method.name}` needs at least {steps} steps here, and took that many.")
-        )
-    return steps
 
 
 def _scenarios(problem: Problem, keys: tuple[GreekKey, ...]) -> tuple[tuple[Problem, ...], np.ndarray]:

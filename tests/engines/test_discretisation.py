@@ -6,6 +6,8 @@ import statistics
 import pytest
 from scipy import stats
 
+from app.services import quotes
+from engines.methods.options import Allowance
 from tests.support.pricing import changed, codes, price, quote
 from tests.support.samples import BESIDE_BARRIER, BESIDE_BARRIER_PRICE, CEV, INDEX_TURBO, MERTON, SURFACE
 
@@ -54,6 +56,13 @@ def test_the_chosen_steps_can_be_posted_back(request_, name, options):
     first = quote(request_, name, seed=1, **options)
     assert "discretisation_bias" in first["details"]
     assert {**quote({**request_, "method": first["method"]}), "elapsed_ms": 0} == {**first, "elapsed_ms": 0}
+
+
+def test_limits_that_leave_no_room_for_more_steps_bring_a_warning_and_no_refusal(monkeypatch):
+    monkeypatch.setattr(quotes, "allowance", lambda: Allowance(paths=10**6, steps=34, work=1e9, grid_nodes=100))
+    request = changed(NO_TOUCH, model={"vol_of_vol": 0.4})
+    reply = quote(request, seed=1, paths=400_000)
+    assert reply["method"]["steps"] <= 34 and "discretisation_bias" in codes(reply)
 
 
 def test_a_model_with_no_skew_is_found_to_have_no_bias():

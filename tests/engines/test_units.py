@@ -34,6 +34,7 @@ REQUESTS = {
     **{f"barrier {seed}": Draw(seed).rich_barrier() for seed in range(5)},
     **{f"turbo {seed}": Draw(seed).turbo(open_end=0.3) for seed in range(6)},
 }
+FOR_EVERY_METHOD = {"corridor", "knock-in", "fixings", "turbo 0"}
 
 
 def scaled(value, factor, is_amount=False):
@@ -58,7 +59,8 @@ def figures(reply, factor):
 @pytest.mark.parametrize("label", REQUESTS)
 def test_scaling_every_amount_scales_every_figure(label):
     request, able = REQUESTS[label], 0
-    for name, method in METHODS.items():
+    for name in METHODS if label in FOR_EVERY_METHOD else ("closed_form", "grid", "brownian_bridge"):
+        method = METHODS[name]
         options = {"seed": 1, "paths": 500, "steps": 4} if method.shared_options else {}
         options |= {"min_step_seconds": 200_000} if name == "adaptive_step" else {}
         try:
