@@ -1,6 +1,7 @@
 """What a worker does before it reports ready: run every kernel once, so that no request waits for one."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from app.services.quotes import Unfinished, begin_json
 from engines.compiled import CACHE_DIRECTORY
 from engines.grid.windows import Span, hit_weights
 from engines.grid.worst_price import Gap, Windows, expected_payouts
+from engines.problem.clock import Clock
+from engines.problem.contracts import TurboTerms, Unwind
 from engines.problem.jumps import Normal
 from engines.simulation.plan import run_chunk
 
@@ -48,6 +51,8 @@ def _quote(
     begun = begin_json(orjson.dumps(request), 0.0)
     if isinstance(begun, Unfinished):
         run_chunk(begun.pending.plan, 0, 64)
+        if begun.pending.discretisation:
+            run_chunk(begun.pending.discretisation.pilot, 0, 64)
 
 
 def _warm_grid() -> None:
@@ -67,6 +72,18 @@ def _warm_books() -> None:
     write_book(book_text(orjson.dumps(request | {"quoting": {"tick_size": 0.01}})), ARROW, 0.0)
 
 
+def _warm_simulated_window() -> None:
+    """A request with `unwind` would wait for a calendar, so this gives plain sessions a length in seconds."""
+    request = {"contract": TURBO, "market": MARKET, "model": NIGHTS, "method": {"name": "min_end"}}
+    begun = begin_json(orjson.dumps(request), 0.0)
+    assert isinstance(begun, Unfinished)
+    problem = begun.pending.plan.scenarios[0]
+    periods = tuple(period._replace(seconds=0.0 if period.is_night else 3600.0) for period in problem.clock.periods)
+    contract = replace(problem.contract, turbo=TurboTerms(unwind=Unwind(seconds=60.0)))
+    problem = replace(problem, contract=contract, clock=Clock(2 * periods))
+    run_chunk(replace(begun.pending.plan, scenarios=(problem,)), 0, 64)
+
+
 def _warm_simulation() -> None:
     # Windows keep these clear of the closed forms, which belong to the other group.
     turbo, double = ({**each, "monitoring": {"type": "continuous", "end": {"nights": 1}}} for each in (TURBO, DOUBLE))
@@ -76,6 +93,8 @@ def _warm_simulation() -> None:
     _quote(double, SURFACE, name="large_deviations", steps=2)
     _quote(double, {"type": "cev", "volatility": 0.2, "exponent": 0.5}, name="naive", steps=2)
     _quote(double, PLAIN, name="naive", steps=2, sampler="sobol")
+    _quote({**double, "upper": None, "rebate": 0}, PLAIN, name="brownian_bridge")
+    _warm_simulated_window()
     for name in ("naive", "brownian_bridge", "large_deviations"):
         _quote(PARISIAN, PLAIN, name=name, steps=2)
     _quote(
