@@ -123,12 +123,12 @@ def _tenfold(service: Connection, index: Request) -> None:
 
 
 def _with_terms(index: Request) -> Request:
-    """Each row with a stop-loss resets monthly to its own buffer, and unwinds over half an hour or three."""
+    """Each row with a stop-loss resets monthly to its own buffer, and unwinds over half an hour."""
     turbos, resets, unwinds = index["turbos"], [], []
-    for row, (strike, barrier) in enumerate(zip(turbos["strike"], turbos["barrier"], strict=True)):
+    for strike, barrier, expiry in zip(turbos["strike"], turbos["barrier"], turbos["expiry"], strict=True):
         buffer = round(abs(barrier / strike - 1), 4)
-        resets.append({"day": 1, "buffer": buffer} if buffer and not turbos["expiry"][row] else None)
-        unwinds.append({"minutes": 30 if row % 2 else 180} if buffer else None)
+        resets.append({"day": 1, "buffer": buffer} if buffer and not expiry else None)
+        unwinds.append({"minutes": 30} if buffer else None)
     return {**index, "turbos": {**turbos, "barrier_reset": resets, "unwind": unwinds}}
 
 

@@ -5,40 +5,92 @@ premium is smooth in each. Over a box of such terms it is a sum of products of C
 
     u(x; z) = sum over n of c_n(x) T_n1(z_1) T_n2(z_2) ...
 
-and the c_n follow from columns solved at Chebyshev points. Where a box would have more points than rows,
-the rows themselves are the columns.
+A c_n is about as small as the product of what each of its degrees would give alone, so most need not be solved
+for. The degrees that are kept are those expected to matter, and one more along each axis, whose sizes then check
+the series. The column for degrees n lies at the n_1-th, n_2-th, ... Leja point, which determines the c_n.
+Where a box would have more columns than rows, the rows themselves are the columns.
 """
 
 import math
 from collections.abc import Iterator
-from functools import cache, reduce
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from engines.arrays import Floats, Integers
+from engines.arrays import Flags, Floats, Integers
 
 OTHER_LEVEL, FLOOR, FINANCING_RATE, RESET_BUFFER, CASH_UNIT = range(5)
 """The axes. The first is the strike, or a Smart Turbo's barrier. The last is what 1 of cash is worth."""
 AXES = 5
-MOST_AXIS_POINTS, MOST_POINTS = 13, 200
+HIGHEST_DEGREE, MOST_TERMS = 12, 120
 """Beyond these, two smaller boxes are cheaper to evaluate on every tick."""
 UNCHECKED_SHARE = 0.1
-"""Of the tolerance. One or two points leave no term to check, so they need a bound this far inside it."""
-FEWEST_CHECKED = 3
-TWO_TERM_CHECK = 6
-"""From this many points on, the last two terms are checked, since one alone may be small by symmetry."""
+"""Of the accuracy. A degree of 0 or 1 leaves no term to check, so it needs a bound this far inside."""
+TWO_TERM_CHECK = 5
+"""From this degree on, the last two terms are checked, since one alone may be small by symmetry."""
+TIGHTENING = 0.2
+"""What a failed check does to the accuracy that the halves of the box aim for."""
+NARROWEST_CHECKED = 0.1
+"""In deviations: the width that an axis counts as having at least, where its scale is not to be trusted."""
+Degrees = tuple[tuple[int, ...], ...]
+
+
+def _leja_points() -> Floats:
+    """From -1 to 1, each as far as can be from those before. Rows often lie at the ends, which come first."""
+    candidates, points = np.cos(np.linspace(0.0, np.pi, 1025)), [1.0]
+    while len(points) <= HIGHEST_DEGREE + 1:
+        points.append(float(candidates[np.abs(candidates[:, None] - points).prod(axis=1).argmax()]))
+    return np.array(points)
+
+
+LEJA_POINTS = _leja_points()
+
+
+class Basis(NamedTuple):
+    degrees: Integers
+    """Terms x axes, the constant first."""
+    points: Floats
+    """Columns x axes, from 0 to 1."""
+    to_terms: Floats
+    """From the columns' values."""
+    is_last: Flags
+    """Terms x axes: whether the term's size stands for what is missing along that axis."""
+
+
+@lru_cache(maxsize=512)
+def _basis(listed: Degrees) -> Basis:
+    degrees, known = np.array(listed), set(listed)
+    highest = degrees.max(axis=0)
+    points = np.where(highest > 0, LEJA_POINTS[degrees], 0.0)
+    values = np.prod(
+        [chebyshev.chebvander(points[:, axis], highest[axis])[:, degrees[:, axis]] for axis in range(AXES)], axis=0
+    )
+    steps = np.eye(AXES, dtype=int) * np.where(highest >= TWO_TERM_CHECK, 2, 1)
+    is_last = np.array([[tuple(term + step) not in known for step in steps] for term in degrees]) & (degrees > 0)
+    is_last &= (highest > 1) | (np.count_nonzero(degrees, axis=1) > 1)[:, None]
+    return Basis(degrees, (points + 1) / 2, np.linalg.inv(values), is_last)
 
 
 class Box(NamedTuple):
     lows: Floats
     highs: Floats
-    counts: tuple[int, ...]
-    """Chebyshev points along each axis."""
+    degrees: Degrees
+    accuracy: float
+    """What the degrees were chosen for, relative to the premium's size."""
+    is_checked: bool = False
+    """Whether every axis has a term to check."""
+
+    @property
+    def basis(self) -> Basis:
+        return _basis(self.degrees)
 
     def points(self) -> Floats:
-        return self.lows + (self.highs - self.lows) * _unit_points(self.counts)
+        return self.lows + (self.highs - self.lows) * self.basis.points
+
+
+CONSTANT: Degrees = ((0,) * AXES,)
 
 
 class Cover(NamedTuple):
@@ -48,42 +100,35 @@ class Cover(NamedTuple):
     """Rows that are their own columns."""
 
 
-@cache
-def degrees_of(counts: tuple[int, ...]) -> Integers:
-    """Terms x axes, the last axis varying fastest."""
-    return np.indices(counts).reshape(len(counts), -1).T
+def _sizes(width: float, accuracy: float) -> tuple[list[float], bool]:
+    """Of the terms that matter along one axis, and whether a further one must check them.
 
-
-@cache
-def _unit_points(counts: tuple[int, ...]) -> Floats:
-    """With both ends, since rows often lie at them; a lone point is the middle."""
-    last = np.array(counts) - 1
-    return np.where(last, (1 + np.cos(np.pi * degrees_of(counts) / np.maximum(last, 1))) / 2, 0.5)
-
-
-@cache
-def to_terms(counts: tuple[int, ...]) -> Floats:
-    """From values at a box's points to Chebyshev coefficients."""
-    points = (np.cos(np.pi * np.arange(count) / max(count - 1, 1)) for count in counts)
-    return reduce(np.kron, (np.linalg.inv(chebyshev.chebvander(each, len(each) - 1)) for each in points))
-
-
-def errors_of(counts: tuple[int, ...], sizes: Floats) -> Floats:
-    """For each axis, the sum of the `sizes` of the terms of highest degree."""
-    lowest = [count - 1 - (count >= TWO_TERM_CHECK) if count >= FEWEST_CHECKED else count for count in counts]
-    return sizes @ (degrees_of(counts) >= lowest)
-
-
-def _count(width: float, accuracy: float) -> int:
-    """For a function like the normal density, over a width in deviations, to a share of its height."""
+    They are those of the normal density over a width in deviations, as shares of its height.
+    """
     if width < UNCHECKED_SHARE * accuracy:
-        return 1
+        return [1.0], False
     if width**2 / 8 < UNCHECKED_SHARE * accuracy:
-        return 2
-    degree = 2
-    while (width / 4) ** degree / math.sqrt(math.factorial(degree)) > accuracy and degree < MOST_AXIS_POINTS:
-        degree += 1
-    return degree + 1
+        return [1.0, max(width / 4 / UNCHECKED_SHARE, 1.01 * accuracy)], False
+    sizes = [1.0, max(min(width / 4, 1.0), 1.01 * accuracy)]
+    while len(sizes) <= HIGHEST_DEGREE:
+        if (size := (width / 4) ** len(sizes) / math.sqrt(math.factorial(len(sizes)))) <= accuracy:
+            break
+        sizes.append(min(size, sizes[-1]))
+    return sizes, True
+
+
+def _degrees(axes: list[tuple[list[float], bool]], accuracy: float) -> Degrees | None:
+    """None if there would be too many."""
+    core: dict[tuple[int, ...], float] = {(): 1.0}
+    for sizes, _ in axes:
+        pairs = (((*term, degree), size * own) for term, size in core.items() for degree, own in enumerate(sizes))
+        core = {term: size for term, size in pairs if size > accuracy}
+        if len(core) > MOST_TERMS or len(sizes) > HIGHEST_DEGREE:
+            return None
+    kept = set(core)
+    for axis in (axis for axis, (_, is_checked) in enumerate(axes) if is_checked):
+        kept.update((*term[:axis], term[axis] + 1, *term[axis + 1 :]) for term in core)
+    return tuple(sorted(kept)) if len(kept) <= MOST_TERMS else None
 
 
 def cover(terms: Floats, rows: Integers, scales: Floats, accuracy: float, is_checked: bool) -> Cover:
@@ -91,14 +136,12 @@ def cover(terms: Floats, rows: Integers, scales: Floats, accuracy: float, is_che
 
     If `is_checked`, no axis is trusted to those scales alone.
     """
-    return _gathered(_cover(terms, rows, scales, accuracy, (FEWEST_CHECKED if is_checked else 1,) * AXES))
+    return _gathered(_cover(terms, rows, scales, min(accuracy, 0.5), is_checked))
 
 
-def refine(terms: Floats, rows: Integers, box: Box, axis: int, scales: Floats, accuracy: float) -> Cover:
+def refine(terms: Floats, rows: Integers, box: Box, axis: int, scales: Floats) -> Cover:
     """Halves a box that failed its check along this axis."""
-    least = [count if count >= FEWEST_CHECKED else 1 for count in box.counts]
-    least[axis] = min(box.counts[axis] + 1, MOST_AXIS_POINTS)
-    return _gathered(_halves(terms, rows, box, axis, scales, accuracy, tuple(least)))
+    return _gathered(_halves(terms, rows, box._replace(accuracy=TIGHTENING * box.accuracy), axis, scales))
 
 
 def _gathered(parts: Iterator[tuple[Box | None, Integers]]) -> Cover:
@@ -107,15 +150,15 @@ def _gathered(parts: Iterator[tuple[Box | None, Integers]]) -> Cover:
 
 
 def _halves(
-    terms: Floats, rows: Integers, box: Box, axis: int, scales: Floats, accuracy: float, least: tuple[int, ...]
+    terms: Floats, rows: Integers, box: Box, axis: int, scales: Floats
 ) -> Iterator[tuple[Box | None, Integers]]:
     is_upper = terms[rows, axis] - box.lows[axis] > (box.highs[axis] - box.lows[axis]) / 2
     for half in (rows[~is_upper], rows[is_upper]):
-        yield from _cover(terms, half, scales, accuracy, least)
+        yield from _cover(terms, half, scales, box.accuracy, box.is_checked)
 
 
 def _cover(
-    terms: Floats, rows: Integers, scales: Floats, accuracy: float, least: tuple[int, ...]
+    terms: Floats, rows: Integers, scales: Floats, accuracy: float, is_checked: bool
 ) -> Iterator[tuple[Box | None, Integers]]:
     if len(rows) <= 2:
         yield None, rows
@@ -123,18 +166,18 @@ def _cover(
     ordered = np.sort(terms[rows].T)
     lows, highs = ordered[:, 0].copy(), ordered[:, -1].copy()
     widths, distinct = ((highs - lows) / scales).tolist(), (1 + np.count_nonzero(np.diff(ordered), axis=1)).tolist()
-    counts = tuple(max(_count(width, accuracy), own) if width else 1 for width, own in zip(widths, least, strict=True))
-    box, points = Box(lows, highs, counts), math.prod(counts)
-    for axis in range(AXES):
+    axes = [_sizes(max(width, NARROWEST_CHECKED) if width and is_checked else width, accuracy) for width in widths]
+    for axis, (sizes, has_check) in enumerate(axes):
         # A few values, such as an issuer's financing spreads, are cheaper taken one by one, and exact.
-        if 1 < distinct[axis] <= counts[axis] + 1 and len(rows) > 2 * distinct[axis]:
+        if 1 < distinct[axis] <= len(sizes) + has_check and len(rows) > 2 * distinct[axis]:
             for value in np.unique(ordered[axis]):
-                yield from _cover(terms, rows[terms[rows, axis] == value], scales, accuracy, least)
+                yield from _cover(terms, rows[terms[rows, axis] == value], scales, accuracy, is_checked)
             return
-    if len(rows) <= min(points, MOST_POINTS):
+    degrees = _degrees(axes, accuracy)
+    box = Box(lows, highs, degrees or CONSTANT, accuracy, is_checked)
+    if len(rows) <= (len(degrees) if degrees else MOST_TERMS):
         yield None, rows
-    elif max(counts) > MOST_AXIS_POINTS or points > MOST_POINTS:
-        fewer = tuple(min(count, FEWEST_CHECKED) for count in least)
-        yield from _halves(terms, rows, box, int(np.argmax(counts)), scales, accuracy, fewer)
+    elif degrees is None:
+        yield from _halves(terms, rows, box, int(np.argmax(widths)), scales)
     else:
         yield box, rows

@@ -11,7 +11,7 @@ from engines.book.boxes import AXES, CASH_UNIT, FINANCING_RATE, FLOOR, OTHER_LEV
 from engines.book.induction import Columns
 from engines.book.rows import Rows
 from engines.book.stages import NO_CHECK, Session, Stages, stages_of
-from engines.grid.windows import WindowCalendar
+from engines.book.windows import SharedCalendar
 from engines.problem.contracts import TurboTerms
 from engines.problem.gapless import gapless_timeline
 from engines.problem.levels import Changes, Levels, Rules, changes_between, level_paths
@@ -42,11 +42,13 @@ class Cohort:
     model: Model
     is_smart: bool
     """Whether the level that is watched continuously is the strike."""
-    calendar: WindowCalendar | None = None
+    calendar: SharedCalendar | None = None
     """Of its unwind windows."""
+    is_reset_relative: bool = False
+    """Whether a reset's buffer is counted from the row's present one. Where the two go together, that saves an axis."""
 
     @classmethod
-    def of(cls, problem: Problem, calendar: WindowCalendar | None) -> "Cohort":
+    def of(cls, problem: Problem, calendar: SharedCalendar | None) -> "Cohort":
         timeline = build_timeline(with_still_levels(problem))
         return cls(problem, timeline, problem.model, terms_of(problem).watches_strike, calendar)
 
@@ -111,6 +113,19 @@ class Cohort:
         by_stage = self.changes_by_node[self.stages.table["node"][stage:]]
         return self.stages.digest(stage, by_stage, *self.changes[1:])
 
+    def suits_relative_reset(self, rows: Rows) -> bool:
+        if not terms_of(self.problem).reset:
+            return False
+        return bool(np.ptp(rows.reset_buffers - np.abs(rows.barriers / rows.strikes - 1)) < np.ptp(rows.reset_buffers))
+
+    def with_relative_reset(self) -> "Cohort":
+        return replace(self, is_reset_relative=True)
+
+    def _counted_from(self, other_levels: Floats) -> Floats | float:
+        if not self.is_reset_relative:
+            return 0.0
+        return np.abs((other_levels if self.is_smart else 1 / other_levels) - 1)
+
     def watched_levels(self, rows: Rows) -> Floats:
         return rows.strikes if self.is_smart else rows.barriers
 
@@ -120,12 +135,13 @@ class Cohort:
         terms[:, OTHER_LEVEL] = (rows.barriers if self.is_smart else rows.strikes) / levels
         terms[:, FLOOR] = rows.floors if self.cash else rows.floors / levels
         terms[:, FINANCING_RATE], terms[:, CASH_UNIT] = rows.financing_rates, 1 / levels if self.cash else 1.0
-        terms[:, RESET_BUFFER] = rows.reset_buffers
+        terms[:, RESET_BUFFER] = rows.reset_buffers - self._counted_from(terms[:, OTHER_LEVEL])
         return terms
 
     def columns(self, side: float, terms: Floats, nodes: int | None = None) -> Columns:
         """The levels of Turbos with these terms, at the timeline's first `nodes`, or at all."""
         units, rates, buffers = (terms[:, axis].copy() for axis in (CASH_UNIT, FINANCING_RATE, RESET_BUFFER))
+        buffers += self._counted_from(terms[:, OTHER_LEVEL])
         in_cash = 1 / units, terms[:, OTHER_LEVEL] / units
         rules = Rules.of(self.problem.contract)._replace(sides=side, financing_rates=rates, reset_buffers=buffers)
         today = Levels(*(in_cash if self.is_smart else in_cash[::-1]))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engines.arrays import Floats, Integers, Records
-from engines.book.boxes import AXES, MOST_AXIS_POINTS, MOST_POINTS
+from engines.book.boxes import AXES, HIGHEST_DEGREE, MOST_TERMS
 from engines.book.induction import Columns, levels_at
 from engines.book.mesh import BLOCK
 from engines.book.settlement import (
@@ -99,8 +99,8 @@ class RowScratch(NamedTuple):
 
 @kernel
 def new_row_scratch(blocks: int) -> RowScratch:
-    polynomials = np.ones((MOST_AXIS_POINTS + 1, AXES))
-    return RowScratch(np.empty(MOST_POINTS), polynomials, np.zeros(2 * blocks * BLOCK))
+    polynomials = np.ones((HIGHEST_DEGREE + 2, AXES))
+    return RowScratch(np.empty(MOST_TERMS), polynomials, np.zeros(2 * blocks * BLOCK))
 
 
 @uncounted

@@ -21,8 +21,9 @@ from engines.book.solver import Order, Solution, solve
 from engines.book.stages import AT_BARRIER, AT_STRIKE, NO_CHECK, Session
 from engines.book.tick import CURVATURE, HIT, PREMIUM, SLOPE, Remainder, tick
 from engines.book.unwinding import add_touch_shortfalls
+from engines.book.windows import SharedCalendar
 from engines.compiled import kernel
-from engines.grid.windows import WindowCalendar, hit_rule
+from engines.grid.windows import hit_rule
 from engines.interrupts import checkpoint
 from engines.problem.problem import Problem
 from engines.problem.standing import watched_levels
@@ -142,7 +143,7 @@ class Pricer:
     def _checked(self, scenario: Scenario, known: dict[Hashable, Run], moment: Moment) -> dict[Hashable, Run]:
         runs, orders = {}, {}
         legs: dict[Hashable, RunningLeg] = {}
-        calendars: dict[Hashable, WindowCalendar] = {}
+        calendars: dict[Hashable, SharedCalendar] = {}
         for group in scenario.groups:
             checkpoint()
             now = moment.of(group)
@@ -154,7 +155,7 @@ class Pricer:
                 continue
             if (unwind := problem.contract.unwind) and unwind not in calendars:
                 alike = (each.problem for each in scenario.groups if each.problem.contract.unwind == unwind)
-                calendars[unwind] = WindowCalendar(replace(max(alike, key=lambda each: each.contract.expiry), now=now))
+                calendars[unwind] = SharedCalendar(replace(max(alike, key=lambda each: each.contract.expiry), now=now))
             cohort = Cohort.of(problem, calendars.get(unwind))
             leg = RunningLeg(cohort)
             leg = legs.setdefault((now, leg.end, leg.session), leg)

@@ -1,12 +1,11 @@
 """From solved columns to Chebyshev series over their boxes: checked, and with the terms that add nothing dropped."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from engines.arrays import Floats, Integers
-from engines.book.boxes import AXES, Box, degrees_of, errors_of, to_terms
+from engines.book.boxes import AXES, Box
 from engines.book.induction import Functions, Tolerances
 from engines.book.mesh import POWERS_TO_VALUES, Mesh
 from engines.book.parts import Series
@@ -51,18 +50,16 @@ def fitted(
         allowed = mesh.allowances(share * tolerances.premium, INTERPOLATION_SHARE * tolerances.hit)
         times = 0 if day_jumps is None else day_jumps.shape[1]
         allowed = np.concatenate([*(allowed[first:end] for first, end in spans), *[allowed] * times]).reshape(-1, 1)
-        own_values = np.split(
-            values[len(singles) :], np.cumsum([math.prod(box.counts) for box in boxes[:-1]], dtype=int)
-        )
+        own_values = np.split(values[len(singles) :], np.cumsum([len(box.degrees) for box in boxes[:-1]], dtype=int))
         for box, own in zip(boxes, own_values, strict=True):
-            terms = (to_terms(box.counts) @ own.reshape(len(own), -1)).reshape(len(own), len(allowed), ORDER)
+            terms = (box.basis.to_terms @ own.reshape(len(own), -1)).reshape(len(own), len(allowed), ORDER)
             sizes = (np.abs(terms @ POWERS_TO_VALUES.T) / allowed).max(axis=(1, 2), initial=0.0)
-            errors = errors_of(box.counts, sizes)
-            worst_axes.append(int(errors.argmax()) if errors.sum() > 1 else None)
+            errors = sizes @ box.basis.is_last
+            worst_axes.append(int(errors.argmax()) if sizes[box.basis.is_last.any(axis=1)].sum() > 1 else None)
             if worst_axes[-1] is None:
                 kept = _worth_keeping(sizes)
                 coefficients.append(terms[kept].reshape(len(kept), *values.shape[1:]))
-                degrees.append(degrees_of(box.counts)[kept])
+                degrees.append(box.basis.degrees[kept])
     passed = [box for box, axis in zip(boxes, worst_axes, strict=True) if axis is None]
     if not (passed or len(singles)):
         return Fit(None, None, worst_axes)

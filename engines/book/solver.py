@@ -9,7 +9,7 @@ import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
 from engines.book import day_jumps
-from engines.book.boxes import AXES, Box, Cover, cover, refine
+from engines.book.boxes import CONSTANT, Box, Cover, cover, refine
 from engines.book.cohort import Cohort, terms_of
 from engines.book.induction import REDEMPTION_NOISE, Unwound, induct, on_finer_mesh, too_many_boundaries
 from engines.book.mesh import Extent, Mesh, seed_mesh
@@ -54,6 +54,7 @@ class Solution:
     deviation: float
     """What the mesh and the boxes were sized by."""
     tolerance: float
+    is_reset_relative: bool
     window_spans: list[tuple[float, float, int]]
     """The parts of today's session, each with its number of unwind windows."""
 
@@ -108,9 +109,11 @@ class _Meshes:
 
 class _CohortSolver:
     def __init__(self, order: Order, meshes: _Meshes, spot: float) -> None:
-        self.cohort, self.rows, self.previous = order
+        cohort, self.rows, self.previous = order
+        is_relative = self.previous.is_reset_relative if self.previous else cohort.suits_relative_reset(order.rows)
+        self.cohort = cohort.with_relative_reset() if is_relative else cohort
         self.meshes, self.spot, self.tolerances = meshes, spot, tolerances_of(order.cohort, meshes.tolerance)
-        self.terms, self.levels = order.cohort.terms(order.rows), order.cohort.watched_levels(order.rows)
+        self.terms, self.levels = self.cohort.terms(order.rows), cohort.watched_levels(order.rows)
         self.today = order.cohort.stages.table[: order.cohort.stages.today].copy()
 
     def solution(self) -> Solution:
@@ -142,6 +145,7 @@ class _CohortSolver:
             longest,
             meshes.extent.deviation,
             meshes.tolerance,
+            cohort.is_reset_relative,
             [(span.start, span.end, len(span.windows.variances)) for span in spans_today(cohort)],
         )
 
@@ -163,34 +167,33 @@ class _CohortSolver:
         terms, rows = self.terms, self.rows
         if len(self.cohort.stages.table) == 1 and not self.cohort.model.jumps:
             # Nothing follows the running leg, so every row reads zero.
-            return Cover([(Box(terms[own].min(axis=0), terms[own].max(axis=0), (1,) * AXES), own)], [])
+            return Cover([(Box(terms[own].min(axis=0), terms[own].max(axis=0), CONSTANT, 1.0), own)], [])
         if len(own) < FEWEST_TO_INTERPOLATE:
             return Cover([], [own])
         # The premium has a kink where the floor overtakes the buffer. No box should straddle it, and since financing
         # moves it, one within a factor of two of it must be checked along every axis.
         buffers, floors = np.abs(rows.barriers[own] - rows.strikes[own]), rows.floors[own]
         kinds = (buffers > 0).astype(int) + (2 * buffers > floors) + (buffers > floors) + (buffers > 2 * floors)
-        whole = Cover([], [])
+        whole, accuracy = Cover([], []), self.meshes.tolerance / self.meshes.extent.deviation
         for kind in sorted(set(kinds.tolist())):
             members = own[kinds == kind]
-            boxes, singles = cover(terms, members, *self._sizing(members), is_checked=kind in (2, 3))
+            boxes, singles = cover(terms, members, self._scales(members), accuracy, is_checked=kind in (2, 3))
             whole = Cover(whole.boxes + boxes, whole.singles + singles)
         return whole
 
-    def _sizing(self, members: Integers) -> tuple[Floats, float]:
-        deviation = self.meshes.extent.deviation
-        return scales_of(self.cohort, self.terms[members], deviation), self.meshes.tolerance / deviation
+    def _scales(self, members: Integers) -> Floats:
+        return scales_of(self.cohort, self.terms[members], self.meshes.extent.deviation)
 
     def _parts(self, side: float, own: Integers) -> list[Part]:
         boxes, listed = self._cover(own)
         singles, parts = np.concatenate([own[:0], *listed]), list[Part]()
         while boxes or len(singles):
-            taken = sum(total < MOST_COLUMNS for total in accumulate(math.prod(box.counts) for box, _ in boxes))
+            taken = sum(total < MOST_COLUMNS for total in accumulate(len(box.degrees) for box, _ in boxes))
             part, worst_axes = self._part(side, singles[:MOST_COLUMNS], boxes[:taken])
             tried, boxes, singles = boxes[:taken], boxes[taken:], singles[MOST_COLUMNS:]
             for (box, members), axis in zip(tried, worst_axes, strict=True):
                 if axis is not None:
-                    halves = refine(self.terms, members, box, axis, *self._sizing(members))
+                    halves = refine(self.terms, members, box, axis, self._scales(members))
                     boxes, singles = boxes + halves.boxes, np.concatenate([singles, *halves.singles])
             parts += part
         return parts

@@ -10,7 +10,6 @@ window is integrated against the density of the first passage.
 """
 
 import math
-from collections.abc import Hashable
 from itertools import count
 from typing import Any
 
@@ -23,6 +22,7 @@ from engines.book.induction import Columns, Unwound
 from engines.book.mesh import LEGENDRE_TO_POWERS, VALUES_TO_POWERS, Mesh
 from engines.book.stages import Session
 from engines.book.tick import CURVATURE, PREMIUM, SLOPE
+from engines.book.windows import SessionKind
 from engines.compiled import kernel
 from engines.grid.mesh import split
 from engines.grid.panels import ORDER, TO_COEFFICIENTS, nodes_of
@@ -39,6 +39,8 @@ TABLE_SHARE = 0.1
 MOST_TABLE_NODES = 40 * ORDER
 DEEPEST_TABLE = 30.0
 """In log terms: far beyond any buffer."""
+MOST_BYTES = 8 << 20
+"""Of shortfalls worked out ahead."""
 
 _WEIGHTS = Remembered[Floats](8 << 20, lambda weights: weights.nbytes + 512)
 """A mesh's hit weights serve every cohort, and all days that are alike."""
@@ -56,6 +58,7 @@ class Unwinding:
         assert cohort.calendar is not None
         self.cohort, self.calendar, self.side, self.columns = cohort, cohort.calendar, side, columns
         self.tolerance, self.floored = tolerance, columns.strikes + side * columns.floors
+        self._known: tuple[int, Mesh | None, Unwound] = 0, None, Unwound.nothing(0)
 
     def _shortfalls(self, windows: Windows, floored: Floats, spots: Floats) -> Floats:
         """Spots x windows. All is in cash, or in any one unit if the windows hold no cash dividend."""
@@ -75,33 +78,35 @@ class Unwinding:
         return self._at_barrier(spans, [0])[0] if spans else None
 
     def over(self, stages: range, mesh: Mesh) -> Unwound:
+        """Works out many stages at once, since that costs little more than a few."""
+        first, own_mesh, unwound = self._known
+        if own_mesh is not mesh or not first <= stages.start < stages.stop <= first + len(unwound.by_stage):
+            most = MOST_BYTES // (len(self.columns.units) * mesh.blocks * ORDER * 8)
+            first = min(max(stages.stop - most, 1), stages.start)
+            unwound = self._in_sessions(range(first, stages.stop), mesh)
+            self._known = first, mesh, unwound
+        return unwound._replace(by_stage=unwound.by_stage[stages.start - first :])
+
+    def _in_sessions(self, stages: range, mesh: Mesh) -> Unwound:
+        """With the tables of their gaps."""
         cohort, unwound = self.cohort, self.in_gaps(stages)
         ends, moves = cohort.timeline["end"].tolist(), cohort.stages.moves
         # Nodes with the same levels stand for each other.
-        is_new = np.append(
-            True, (np.diff(self.floored, axis=0) != 0).any(axis=1) | np.diff(self.columns.barriers, axis=0).any(axis=1)
-        )
+        is_new = np.append(True, (np.diff([self.floored, self.columns.barriers], axis=1) != 0).any(axis=(0, 2)))
         alike = np.maximum.accumulate(np.arange(len(is_new)) * is_new).tolist()
-        kinds: dict[Hashable, tuple[list[Span], tuple[float, float, float], dict[int, int]]] = {}
-        places, table = count(), cohort.stages.table[stages.start : stages.stop]
+        kinds: dict[tuple[SessionKind, float], dict[int, int]] = {}
+        places, table, owners = count(), cohort.stages.table[stages.start : stages.stop], [-1] * len(stages)
         for index, (move, node) in enumerate(zip(table["move"].tolist(), table["node"].tolist(), strict=True)):
             if isinstance(session := moves[move], Session) and session.is_watched and session.variance:
-                start, end = ends[node - 2], ends[node - 1]
-                spans = list(self.calendar.spans_between(start, end))
-                key = (
-                    move,
-                    *((round(span.start - start, 11), round(span.end - start, 11), span.windows) for span in spans),
-                )
-                nodes = kinds.setdefault(key, (spans, (start, end, session.variance), {}))[2]
+                nodes = kinds.setdefault((self.calendar.kind_of(ends[node - 2], ends[node - 1]), session.variance), {})
                 if alike[node] not in nodes:
                     nodes[alike[node]] = next(places)
-                unwound.by_stage[index, 2] = nodes[alike[node]]
+                owners[index] = nodes[alike[node]]
+        unwound.by_stage[:, 2] = owners
         shortfalls = np.zeros((next(places), len(self.columns.units), mesh.blocks, ORDER))
-        for spans, leg, nodes in kinds.values():
-            weights = _hit_weights(spans, leg, mesh)
-            shortfalls[list(nodes.values())] = (self._at_barrier(spans, list(nodes)) @ weights).reshape(
-                len(nodes), *shortfalls.shape[1:]
-            )
+        for (kind, variance), nodes in kinds.items():
+            own = self._at_barrier(kind.spans, list(nodes)) @ _hit_weights(kind, variance, mesh)
+            shortfalls[list(nodes.values())] = own.reshape(len(nodes), *shortfalls.shape[1:])
         return unwound._replace(shortfalls=shortfalls)
 
     def in_gaps(self, stages: range) -> Unwound:
@@ -110,23 +115,22 @@ class Unwinding:
         legs = self.cohort.stages.table["node"][stages.start : stages.stop]
         has_gap = np.flatnonzero(np.append(timeline["is_gap"], 0.0)[legs])
         gaps, owners = np.unique(legs[has_gap], return_inverse=True)
-        inside = (self.side * np.log(self.columns.barriers[gaps + 1] / np.maximum(self.floored[gaps + 1], 1e-300))).max(
-            initial=0.0
-        )
-        if not inside:
+        depths = self.side * np.log(self.columns.barriers[gaps + 1] / np.maximum(self.floored[gaps + 1], 1e-300))
+        if not depths.max(initial=0.0):
             return nothing
-        tables: dict[Hashable, tuple[int, int]] = {}
+        tables: dict[tuple[int, int | None], tuple[int, int]] = {}
         wanted: list[tuple[Windows, Floats]] = []
         places, filled = [], 0
-        for gap, windows in zip(gaps.tolist(), self.calendar.at(timeline["end"][gaps]), strict=True):
-            has_cash = any(each.cash for each in windows.gaps)
-            if (key := (windows, has_cash and gap)) not in tables:
-                wanted.append((windows, np.abs(self.floored[gap + 1]) / self.columns.units if has_cash else np.ones(1)))
-                tables[key], filled = (filled, int(has_cash)), filled + len(wanted[-1][1])
+        for gap, opening in zip(gaps.tolist(), self.calendar.openings(timeline["end"][gaps].tolist()), strict=True):
+            if (key := (opening.kind, gap if opening.has_cash else None)) not in tables:
+                floored = np.abs(self.floored[gap + 1]) / self.columns.units if opening.has_cash else np.ones(1)
+                wanted.append((opening.windows, floored))
+                tables[key], filled = (filled, int(opening.has_cash)), filled + len(floored)
             places.append(tables[key])
         nothing.by_stage[has_gap, :2] = np.array(places)[owners]
-        edges, coefficients = self._tabulated(wanted, min(float(inside), DEEPEST_TABLE))
-        powers = np.pad(coefficients @ LEGENDRE_TO_POWERS.T, ((0, 0), (1, 1), (0, 0)))
+        edges, coefficients = self._tabulated(wanted, min(float(depths.max()), DEEPEST_TABLE))
+        powers = np.zeros((filled, len(edges) + 1, ORDER))
+        powers[:, 1:-1] = coefficients @ LEGENDRE_TO_POWERS.T
         return nothing._replace(window_edges=np.concatenate(([-math.inf], edges, [math.inf])), window_tables=powers)
 
     def _tabulated(self, wanted: list[tuple[Windows, Floats]], depth: float) -> tuple[Floats, Floats]:
@@ -148,19 +152,18 @@ class Unwinding:
             edges = split(edges, unresolved, MOST_TABLE_NODES)
 
 
-def _hit_weights(spans: list[Span], leg: tuple[float, float, float], mesh: Mesh) -> Floats:
-    """The spans' windows x the numbers of all blocks."""
+def _hit_weights(kind: SessionKind, variance: float, mesh: Mesh) -> Floats:
+    """The session's windows x the numbers of all blocks."""
 
     def build() -> Floats:
         edges, first = mesh.edges_of(mesh.alive), max(mesh.alive.start, 1)
-        weights = np.hstack([hit_weights(span, *leg, mesh.side, mesh.side * nodes_of(edges)) for span in spans]).T
+        leg = kind.start, kind.end, variance, mesh.side, mesh.side * nodes_of(edges)
+        weights = np.hstack([hit_weights(span, *leg) for span in kind.spans]).T
         powers = np.zeros((len(weights), mesh.blocks, ORDER))
         powers[:, first : first + len(edges) - 1] = weights.reshape(len(weights), -1, ORDER) @ VALUES_TO_POWERS.T
         return powers.reshape(len(weights), -1)
 
-    start, end, variance = leg
-    cuts = [(round(span.start - start, 11), round(span.end - start, 11), len(span.windows.variances)) for span in spans]
-    return _WEIGHTS.get((mesh.side, mesh.edges.tobytes(), round(end - start, 11), variance, *cuts), build)
+    return _WEIGHTS.get((mesh.side, mesh.edges.tobytes(), variance, kind.cuts), build)
 
 
 @kernel
