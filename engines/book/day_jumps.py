@@ -81,9 +81,9 @@ def jump_operators(longest: Session, mesh: Mesh) -> Floats:
 
 @kernel
 def _settled(
-    stages: StageTable, side: float, columns: Columns, functions: Functions, edges: Floats, noise: float
+    stages: StageTable, side: float, columns: Columns, functions: Functions, panels: Panels, noise: float
 ) -> Floats:
-    blocks, panels = len(edges) - 1, Panels(edges, edges, np.zeros((0, 1, ORDER)))
+    blocks = len(panels.edges) - 1
     settled = np.empty((len(columns.floors), blocks + 1, 2, ORDER))
     for column in range(len(settled)):
         scratch = new_scratch(blocks)
@@ -96,7 +96,8 @@ def jump_values(
     stages: StageTable, operators: Floats, columns: Columns, functions: Functions, mesh: Mesh, noise: float
 ) -> Floats:
     """Columns x TIMES x blocks x 2 x ORDER."""
-    count, settled = len(columns.floors), _settled(stages, mesh.side, columns, functions, mesh.block_edges, noise)
+    panels = Panels(mesh.block_edges, mesh.rarities, np.zeros(2), np.zeros((0, 1, ORDER)))
+    count, settled = len(columns.floors), _settled(stages, mesh.side, columns, functions, panels, noise)
     values = operators @ settled.transpose(2, 1, 3, 0).reshape(2, -1, count)
     values = values.reshape(TIMES, 2, -1, ORDER, count).transpose(4, 0, 2, 1, 3)
     whole = np.zeros((count, TIMES, mesh.blocks, 2, ORDER))

@@ -20,6 +20,7 @@ from engines.book.settlement import (
     MOST_BOUNDARIES,
     Levels,
     Panels,
+    Piece,
     Settlement,
     Spans,
     carried,
@@ -44,8 +45,10 @@ TODAY_SHARE, EARLIER_SHARE = 0.25, 2.0
 smoothed first, and that removes nearly all of such an error."""
 NEGLIGIBLE_SHARE = 1e-4
 """Of the tolerance: a block this small is taken as zero, and costs nothing further."""
-REDEMPTION_NOISE = 0.05
-"""Of the tolerance: a smaller loss is no reason to redeem."""
+NOISE_SHARE, LARGEST_NOISE = 0.05, 5e-8
+"""Of the tolerance, and of the spot: a smaller loss is no reason to redeem. More would move the knock probability."""
+TAIL_PROBE = 1e-9
+"""The length of the piece that says what applies in a tail."""
 COLUMN_STAGES_A_CALL = 3000
 """A few milliseconds, after which other work gets its turn."""
 MOST_STAGES_A_CALL = 512
@@ -62,6 +65,11 @@ class Tolerances(NamedTuple):
     premium: float
     """As a share of the spot."""
     hit: float
+    noise: float
+
+    @classmethod
+    def of(cls, premium: float, hit: float) -> "Tolerances":
+        return cls(premium, hit, min(NOISE_SHARE * premium, LARGEST_NOISE))
 
 
 class Columns(NamedTuple):
@@ -206,9 +214,13 @@ def settle(
         if 0 < block < blocks - 1:
             scratch.is_filled[block] = _project_panel(scratch, block, settlement, panels, spans, numbers, smooth, later)
             continue
-        # Far enough out that the gap cannot bring it back onto the panels.
-        start = edges[block] + 1.0 + abs(settlement.shift) if block else edges[1] - 2.0 - abs(settlement.shift)
-        piece = piece_from(settlement, scratch.boundaries, panels, spans, start, start + 1.0)
+        # A tail carries on as the function is at the mesh's end, so that the two meet.
+        start = edges[block] if block else edges[1] - TAIL_PROBE
+        end, constant, slope, hit, of_smooth, of_later, is_wiped_out, window = piece_from(
+            settlement, scratch.boundaries, panels, spans, start, start + TAIL_PROBE
+        )
+        of_smooth, of_later = ABSENT if of_smooth == ABSENT else block, ABSENT if of_later == ABSENT else block
+        piece = Piece(end, constant, slope, hit, of_smooth, 0 if is_wiped_out else of_later, is_wiped_out, window)
         at_smooth, at_later = smooth + BLOCK * piece.smooth_block, later + BLOCK * piece.later_block
         line, first = line_of(settlement, piece, blocks - 1, numbers, at_smooth, at_later), BLOCK * block
         scratch.settled[first], scratch.settled[first + 1], scratch.settled[first + ORDER] = line
@@ -291,7 +303,7 @@ def _run(
 ) -> int:
     """Runs the stages below one index, down to the other. Gives the last that was resolved, or -1 to give up."""
     blocks = len(panels.edges) - 1
-    scratch, noise = new_scratch(blocks), REDEMPTION_NOISE * tolerances.premium
+    scratch, noise = new_scratch(blocks), tolerances.noise
     for index in range(indices[0] - 1, indices[1] - 1, -1):
         stage, share = stages[index], TODAY_SHARE if index < KEPT else EARLIER_SHARE
         matrix = places[stage.move]
@@ -364,12 +376,12 @@ def induct(
             columns,
             functions,
             mesh.side,
-            Panels(mesh.block_edges, unwound.window_edges, unwound.window_tables),
+            Panels(mesh.block_edges, mesh.rarities, unwound.window_edges, unwound.window_tables),
             unwound,
             (mesh.targets.start, mesh.targets.stop),
             mesh.exponential,
             tolerances,
-            mesh.allowances(*tolerances),
+            mesh.allowances(tolerances.premium, tolerances.hit),
             unresolved,
         )
         if done < 0:

@@ -88,16 +88,21 @@ class Mesh:
         return powers
 
     @cached_property
-    def leeway(self) -> Floats:
-        """Blocks x what multiplies the two tolerances: their unit, over the chance that any path gets there."""
+    def _leeway(self) -> Floats:
+        """The premium's tolerance is a share of the spot, and the knock probability's is not."""
+        spots = np.exp(np.maximum(self.block_edges[:-1], -self.extent.spots))
+        return np.column_stack((spots * self.rarities, self.rarities))
+
+    @cached_property
+    def rarities(self) -> Floats:
+        """By block, one over the chance that any path gets there."""
         lows, highs = self.block_edges[:-1], self.block_edges[1:]
         further = np.maximum(np.maximum(lows, -highs) - self.extent.spots, 0.0) / self.extent.reach
-        rarity = NEGLIGIBLE_LOG * np.minimum(further, 1.0) ** 2
-        return np.exp(np.column_stack((np.maximum(lows, -self.extent.spots) + rarity, rarity)))
+        return np.exp(NEGLIGIBLE_LOG * np.minimum(further, 1.0) ** 2)
 
     def allowances(self, premium: float, hit: float) -> Floats:
         """Blocks x the errors that these two tolerances allow."""
-        return self.leeway * (premium, hit)
+        return self._leeway * (premium, hit)
 
     def refined(self, unresolved: Flags, most_nodes: int) -> "Mesh":
         return self.with_edges(split(self.edges, unresolved[1:-1], most_nodes))

@@ -56,6 +56,7 @@ class Series(NamedTuple):
     side: float
     edges: Floats
     """Of the blocks, from minus to plus infinity."""
+    rarities: Floats
     furthest: float
     """From the barrier, the distance up to which the mesh was made to be accurate."""
     first: Floats

@@ -68,6 +68,7 @@ def fitted(
     series = Series(
         mesh.side,
         mesh.block_edges,
+        mesh.rarities,
         mesh.extent.spots,
         together[:, :middle].copy(),
         together[:, middle:end].copy(),

@@ -40,6 +40,8 @@ OVERHANG = 0.03
 """A panel's polynomial may be read this share of its width past its edge, which saves cutting off slivers."""
 MOST_BOUNDARIES = 6
 """Between holding and redeeming. One is usual, and a dividend can add two."""
+WIGGLE_NOISES = 100.0
+"""For each unit of rarity: about twice the last terms that the mesh then allows."""
 SCAN = (1 - np.cos(np.linspace(0.0, np.pi, WIDTH))) / 2
 ZOOM = np.linspace(0.0, 1.0, WIDTH)
 ABSENT = -1
@@ -57,9 +59,11 @@ class Levels(NamedTuple):
 class Panels(NamedTuple):
     edges: Floats
     """Of the mesh's blocks, from minus to plus infinity."""
+    rarities: Floats
+    """By block, one over the chance that a path gets there from any spot that matters."""
     window_edges: Floats
     window_tables: Floats
-    """The same for what unwind windows take off a payout, and tables x blocks x ORDER."""
+    """Edges as above for what unwind windows take off a payout, and tables x blocks x ORDER."""
 
 
 class Window(NamedTuple):
@@ -333,6 +337,7 @@ def find_boundaries(
 
     `smooth` and `later` say where block 0 of each function would begin. The holder redeems only where
     holding loses more than `noise`, so the wiggles of a polynomial that is nearly zero make no boundaries.
+    Far out the mesh allows larger wiggles, and there a gain must exceed them for the holder to stop.
     """
     start, last, count = panels.edges[1], panels.edges[len(panels.edges) - 2], 0
     boundaries[:] = math.inf
@@ -347,14 +352,15 @@ def find_boundaries(
         at_smooth, at_later = smooth + BLOCK * piece.smooth_block, later + BLOCK * piece.later_block
         positions = start + (piece.end - start) * load(SCAN, 0)
         premiums = values_on(settlement, piece, panels, numbers, at_smooth, at_later, positions)[0]
-        gains, losses = positive_bits(premiums), positive_bits(-noise - premiums)
+        wiggle = WIGGLE_NOISES * noise * (panels.rarities[_block_from(panels.edges, start, piece.end)[0]] - 1.0)
+        gains, losses = positive_bits(premiums - wiggle), positive_bits(-noise - premiums)
         for index in range(WIDTH if (gains if count % 2 else losses) else 0):
             if not ((gains if count % 2 else losses) >> index) & 1:
                 continue
             if count == MOST_BOUNDARIES:
                 return False
             before = index - 1
-            while before >= 0 and not count % 2 and not (gains >> before) & 1:
+            while before >= 0 and not count % 2 and lane(premiums, before) <= 0.0:
                 before -= 1
             boundary = -math.inf if start == first else start
             if before >= 0:

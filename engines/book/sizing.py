@@ -37,7 +37,7 @@ def tolerance_of(cohort: Cohort, asked: float | None) -> float:
 
 def tolerances_of(cohort: Cohort, tolerance: float) -> Tolerances:
     least = REDEEMABLE_HIT_TOLERANCE if cohort.problem.contract.is_open_end else 0.0
-    return Tolerances(tolerance, max(HIT_TOLERANCES * tolerance, least))
+    return Tolerances.of(tolerance, max(HIT_TOLERANCES * tolerance, least))
 
 
 def narrowest_deviation(cohort: Cohort) -> float:

@@ -11,7 +11,7 @@ from engines.arrays import Flags, Floats, Integers
 from engines.book import day_jumps
 from engines.book.boxes import CONSTANT, Box, Cover, cover, refine
 from engines.book.cohort import Cohort, terms_of
-from engines.book.induction import REDEMPTION_NOISE, Unwound, induct, on_finer_mesh, too_many_boundaries
+from engines.book.induction import Unwound, induct, on_finer_mesh, too_many_boundaries
 from engines.book.mesh import Extent, Mesh, seed_mesh
 from engines.book.operators import Operators
 from engines.book.parts import ROW, DayJumps, Part, Series, fill_rows
@@ -212,7 +212,7 @@ class _CohortSolver:
         if longest and longest.jumps:
             finer = day_jumps.with_layer(mesh)
             functions, mesh = on_finer_mesh(functions, mesh, finer), finer
-            operators, noise = meshes.jump_operators(longest, mesh), REDEMPTION_NOISE * meshes.tolerance
+            operators, noise = meshes.jump_operators(longest, mesh), tolerances.noise
             jumps = day_jumps.jump_values(cohort.stages.table, operators, columns, functions, mesh, noise)
         is_redeemable, plain_boxes = cohort.problem.contract.is_open_end, [box for box, _ in boxes]
         series, jumps, worst_axes = fitted(
@@ -239,7 +239,7 @@ class _CohortSolver:
             unwound, shortfalls = unwinding.in_gaps(range(1)), unwinding.touches_today()
         first_table, table_step, _ = unwound.by_stage[0].tolist()
         placed["window_table"] = first_table + table_step * np.arange(len(own))
-        panels = Panels(series.edges, unwound.window_edges, unwound.window_tables)
-        if not fill_rows(placed, series, panels, self.today, columns, terms, REDEMPTION_NOISE * self.meshes.tolerance):
+        panels = Panels(series.edges, series.rarities, unwound.window_edges, unwound.window_tables)
+        if not fill_rows(placed, series, panels, self.today, columns, terms, self.tolerances.noise):
             raise too_many_boundaries()
         return Part(series, placed, panels, shortfalls, jumps)

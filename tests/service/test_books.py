@@ -8,7 +8,9 @@ import pytest
 from app.schemas.books import Book
 from app.services.book_output import ARROW
 from engines.errors import InputError
+from engines.pricing.book import BookQuoter
 from tests.support.books import ALL_FIELDS, BOOK, assert_rows_match_quotes, book_on_real_terms, random_book
+from tests.support.issuer import issuer_book
 from tests.support.pricing import book, changed, codes
 from tests.support.samples import KOU, MERTON, NIGHT_JUMP, Draw
 
@@ -90,6 +92,20 @@ def test_rows_beside_their_kinks_at_any_time_of_day(time, jumps):
 )
 def test_degenerate_inputs_match_single_quotes(change):
     assert_rows_match_quotes(changed(BOOK, **change), range(2))
+
+
+@pytest.mark.parametrize("seed", [30, 31, 32, 33])
+def test_an_issuers_share_is_held_on_one_mesh(seed, monkeypatch):
+    """A cash dividend puts a kink far below a short's barrier, where the mesh is coarse."""
+    draw = Draw(seed)
+    request = changed(
+        issuer_book(draw, 100, 9.0, is_index=False), market={"dividends": [{"at": "2027-01-12", "amount": 0.18}]}
+    )
+    request["turbos"]["financing_rate"] = [
+        rate and rate + draw.uniform(-0.03, 0.03) for rate in request["turbos"]["financing_rate"]
+    ]
+    monkeypatch.delattr(BookQuoter, "_one_by_one")
+    assert_rows_match_quotes({**request, "tolerance": draw.choice([None, 1e-6])}, range(0, 100, 25))
 
 
 def test_rows_that_each_have_their_own_financing_rate():
