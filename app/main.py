@@ -13,12 +13,14 @@ from app import __version__
 from app.middleware.access import RequireKey
 from app.middleware.gate import Gate
 from app.middleware.observe import Observe
+from app.middleware.origins import CheckOrigin
 from app.middleware.paths import NormalisePaths
 from app.middleware.problems import handle_errors
-from app.routes import books, calibrations, forecasts, health, methods, page, product_lists, quotes, roll
+from app.routes import books, calibrations, forecasts, health, methods, page, product_lists, quotes, roll, stream
 from app.routes.rules import Rules
 from app.settings import Settings
 from app.specification import specification
+from app.stream.capacity import Capacity
 from app.workers.cluster import ClusterPool
 from app.workers.cores import available_cores
 from app.workers.local import LocalPool
@@ -28,7 +30,8 @@ DESCRIPTION = (
     "intensities are annual decimals. Errors are RFC 9457 problem documents."
 )
 ROUTERS = [
-    module.router for module in (quotes, books, roll, product_lists, forecasts, calibrations, methods, health, page)
+    module.router
+    for module in (quotes, books, stream, roll, product_lists, forecasts, calibrations, methods, health, page)
 ]
 
 
@@ -55,7 +58,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    application.state.pool = pool
+    application.state.pool, application.state.capacity = pool, Capacity(pool, settings)
     application.openapi = cache(partial(specification, application))  # type: ignore[method-assign]
     for router in ROUTERS:
         application.include_router(router)
@@ -74,6 +77,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
             allow_headers=["*"],
             expose_headers=["*"],
         )
+    application.add_middleware(CheckOrigin, origins=settings.origins)
     application.add_middleware(NormalisePaths, rules=rules)
     application.add_middleware(Observe, rules=rules)
     return application

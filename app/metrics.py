@@ -22,3 +22,12 @@ CLUSTER_CHUNKS = Counter("turboquote_cluster_chunks", "Chunks of paths, or of bo
 CLUSTER_FAILURES = Counter("turboquote_cluster_failures", "Chunks that failed on Dask, and ran locally.")
 CACHE_HITS = Counter("turboquote_cache_hits", "Solves that a book found in the cache.")
 CACHE_MISSES = Counter("turboquote_cache_misses", "Solves that a book had to make.")
+STREAMS = Gauge("turboquote_streams", "Open streams.")
+STREAM_BOOKS = Gauge("turboquote_stream_books", "Books on all streams.")
+STREAM_ROWS = Gauge("turboquote_stream_rows", "Rows on all streams, as their limit counts them.")
+STREAM_TICKS = Counter("turboquote_ticks", "Ticks that were checked against the barriers.")
+STREAM_SKIPPED_TICKS = Counter("turboquote_skipped_ticks", "Ticks that a newer one replaced before they were priced.")
+STREAM_KNOCK_OUTS = Counter("turboquote_knock_outs", "Rows knocked out on streams.")
+TICK_TO_QUOTE = Histogram(
+    "turboquote_tick_to_quote_seconds", "From reading a tick to writing its quotes.", buckets=BUCKETS
+)

@@ -15,6 +15,7 @@ import uvicorn
 from app.logs import configure_logs, log
 from app.main import create_app
 from app.middleware.connections import Connection
+from app.middleware.websockets import WebSocketConnection
 from app.settings import Settings, limits, unknown_variables
 from app.workers.memory import reuse_large_buffers
 from engines.errors import InputError
@@ -64,6 +65,12 @@ def run(arguments: argparse.Namespace) -> int:
         access_log=False,
         proxy_headers=False,
         http=protocol,
+        ws=WebSocketConnection,
+        # A message somewhat over the limit gets an error, and leaves the stream open.
+        ws_max_size=2 * settings.max_message_bytes,
+        # Compressing a large book's quotes takes several times as long as pricing them.
+        ws_per_message_deflate=False,
+        ws_ping_timeout=settings.idle_seconds,
         timeout_keep_alive=math.ceil(settings.idle_seconds),
         timeout_graceful_shutdown=int(settings.deadline_seconds) + 5,
     )

@@ -1,7 +1,9 @@
 """API keys."""
 
+import base64
 import hashlib
 import hmac
+from contextlib import suppress
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
@@ -9,6 +11,17 @@ from app.errors import UnauthorisedError
 from app.middleware.problems import HTTP_FIXES, problem_response
 from app.routes.rules import Rules
 from engines.errors import TurboquoteError
+
+KEY_SUBPROTOCOL = "turboquote.key."
+"""Followed by the key in base64url. A page can set no other header on a WebSocket, and a URL ends up in logs."""
+
+
+def _subprotocol_key(scope: Scope) -> bytes:
+    for offer in scope.get("subprotocols", ()):
+        if offer.startswith(KEY_SUBPROTOCOL):
+            with suppress(ValueError):
+                return base64.urlsafe_b64decode(offer.removeprefix(KEY_SUBPROTOCOL) + "==")
+    return b""
 
 
 class RequireKey:
@@ -24,7 +37,7 @@ class RequireKey:
         )
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "lifespan" or self._has_key(dict(scope["headers"])):
+        if scope["type"] == "lifespan" or self._has_key(scope):
             await self.app(scope, receive, send)
         elif scope["type"] == "http":
             rule = self.rules.of(scope)
@@ -34,8 +47,9 @@ class RequireKey:
             # Before the handshake, the server turns this into a 403.
             await send({"type": "websocket.close"})
 
-    def _has_key(self, headers: dict[bytes, bytes]) -> bool:
+    def _has_key(self, scope: Scope) -> bool:
+        headers = dict(scope["headers"])
         scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
-        offers = headers.get(b"x-api-key", b""), token if scheme.lower() == b"bearer" else b""
+        offers = headers.get(b"x-api-key", b""), token if scheme.lower() == b"bearer" else b"", _subprotocol_key(scope)
         offered = [hashlib.sha256(offer.strip()).digest() for offer in offers]
         return sum(hmac.compare_digest(each, digest) for each in offered for digest in self.digests) > 0

@@ -45,6 +45,24 @@ def ids_array(ids: list[Any]) -> Any:
     return _texts_array(is_null, np.fromiter(map(len, texts), np.int64, len(texts)), b"".join(texts))
 
 
+class TakenIds:
+    """Writes any few of a book's ids, none of them null, with no step in Python for each."""
+
+    def __init__(self, ids: list[Any]) -> None:
+        self.numbers = np.array(ids, np.int64) if set(map(type, ids)) == {int} else None
+        texts = [str(each).encode() for each in ids] if self.numbers is None else []
+        self.lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+        self.ends, self.characters = np.cumsum(self.lengths), np.frombuffer(b"".join(texts), np.uint8)
+
+    def take(self, places: Integers) -> Any:
+        is_null = np.zeros(len(places), dtype=bool)
+        if self.numbers is not None:
+            return _array(WHOLE_NUMBER, is_null, self.numbers[places])
+        lengths = self.lengths[places]
+        shifts = np.repeat(self.ends[places] - np.cumsum(lengths), lengths)
+        return _texts_array(is_null, lengths, self.characters[shifts + np.arange(len(shifts))])
+
+
 def states_array(states: States) -> Any:
     lengths, padded = np.strings.str_len(STATE_BYTES)[states], STATE_BYTES[states].view(np.uint8)
     return _texts_array(lengths == 0, lengths, padded[padded > 0])

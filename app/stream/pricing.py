@@ -1,0 +1,86 @@
+"""A live book on a worker: its solve at the newest tick, with the stream's hits laid over it.
+
+The rows that were hit form a small book of their own, all `touched`. So a knock-out changes no solve, and its price is
+the one that `/v1/books` gives.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from app.schemas.books import BookRequest
+from app.services.book_output import PricedBook
+from app.services.books import ParsedBook, book_cache, price_book
+from app.stream.hits import HitRows
+from app.stream.inbox import Prices
+from app.translate.books import Columns, RowFaults, SharedTerms, parse_columns
+from engines.errors import TurboquoteError
+
+
+class NotHeldError(TurboquoteError):
+    """This worker lacks something of the book that the server left out."""
+
+    def __init__(self, field: str = "book", message: str = "Send it again in full.") -> None:
+        super().__init__(field, message)
+
+
+class RowsText(NamedTuple):
+    key: bytes
+    text: bytes | None
+    """JSON columns. Left out for a worker that is thought to have them."""
+
+
+def parsed_rows(rows: RowsText) -> ParsedBook:
+    if parsed := book_cache().find(rows.key):
+        return parsed
+    if rows.text is None:
+        raise NotHeldError
+    book_cache().put(rows.key, parsed := ParsedBook.of(parse_columns(rows.text)))
+    return parsed
+
+
+def at_tick(request: BookRequest, prices: Prices) -> BookRequest:
+    """With no `low` or `high`: the server has turned those into hits."""
+    tick = {"spot": prices.spot, "valuation_time": prices.time, "fx_rate": prices.fx_rate, "low": None, "high": None}
+    return request.model_copy(update={"market": request.market.model_copy(update=tick)})
+
+
+def touched_columns(columns: Columns, hits: HitRows) -> Columns:
+    places, indices = hits.places, np.full(len(columns.scales), -1)
+    indices[places] = np.arange(len(places))
+    rows, groups = columns.rows.take(places)._replace(strikes=hits.strikes, barriers=hits.barriers), []
+    for terms in columns.groups:
+        if len(own := (own := indices[terms.places])[own >= 0]):
+            groups.append(
+                SharedTerms(terms.key, terms.sample.model_copy(update={"touched": True}), own, rows.take(own))
+            )
+    return replace(
+        columns,
+        scales=columns.scales[places],
+        rows=rows,
+        hit_spots=hits.spots,
+        hit_times=hits.times,
+        groups=groups,
+        faults=RowFaults(),
+        notices=[],
+        positions=columns.positions[places],
+        spreads=np.empty(0),
+        markups=np.empty(0),
+    )
+
+
+class Overlay:
+    def __init__(self, parsed: ParsedBook, hits: HitRows) -> None:
+        self.places, self.parsed = hits.places, replace(parsed, columns=touched_columns(parsed.columns, hits))
+
+    def lay_over(self, book: PricedBook, request: BookRequest) -> None:
+        places, touched = self.places, price_book(request, self.parsed, None)[0]
+        for name, column in book.columns.items():
+            column[places] = touched.columns[name]
+        book.states[places] = touched.states
+        book.notices += touched.notices
+        if book.faults.rows_of or touched.faults.rows_of:
+            book.faults = RowFaults({fault: np.setdiff1d(rows, places) for fault, rows in book.faults.rows_of.items()})
+            for fault, rows in touched.faults.rows_of.items():
+                book.faults.add([fault], places[rows])

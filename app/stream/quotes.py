@@ -1,0 +1,201 @@
+"""Writes `quotes` on a worker: prices the newest tick, and keeps to the rows that changed.
+
+A worker keeps a copy of what the server knows of a book, so that a tick need bring nothing else. An order that does
+not follow on from the copy is sent back, and comes again with everything.
+"""
+
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+
+from app.schemas.books import BookRequest
+from app.services.book_arrow import TakenIds, arrow_stream, numbers_array, states_array
+from app.services.book_output import STATES, PricedBook, errors_json
+from app.services.books import ParsedBook, book_cache, price_book
+from app.services.quotes import reply_fields
+from app.stream.hits import HitRows
+from app.stream.inbox import Name, Prices
+from app.stream.pricing import NotHeldError, Overlay, RowsText, at_tick, parsed_rows
+from app.stream.terms import Terms, request_of, shown_fields
+from app.translate.book_dates import FAILED, States
+from app.translate.books import RowFaults
+from engines.arrays import Floats, Integers
+from engines.errors import InputError, Notice
+from engines.interrupts import checkpoint
+
+UNSENT = -1
+TOTALS = {"price": "value", **{name: name for name in ("delta", "gamma", "vega", "overnight_vega", "theta")}}
+
+
+class Shown(NamedTuple):
+    """What the client was last told of each row."""
+
+    bids: Floats
+    asks: Floats
+    states: States
+
+    @classmethod
+    def nothing(cls, count: int) -> "Shown":
+        return cls(np.full(count, np.nan), np.full(count, np.nan), np.full(count, UNSENT, np.int8))
+
+    def take(self, places: Integers) -> "Shown":
+        return Shown(self.bids[places], self.asks[places], self.states[places])
+
+    def put(self, places: Integers, new: "Shown") -> None:
+        self.bids[places], self.asks[places], self.states[places] = new
+
+
+class Facts(NamedTuple):
+    name: Name
+    terms: Terms
+    positions: Floats
+    shown: Shown
+    warned: list[Notice]
+
+
+class Order(NamedTuple):
+    key: bytes
+    """Names this book among those of all connections."""
+    number: int
+    """Counts the book's orders, whether or not their quotes were sent."""
+    rows: RowsText
+    sequence: int
+    update: int
+    ticks: int
+    prices: Prices
+    started: float
+    facts: Facts | None
+    hits: HitRows | None
+    """Each of these two is left out if it is as the last order left it."""
+
+
+class Answer(NamedTuple):
+    message: bytes
+    places: Integers
+    shown: Shown
+    warned: list[Notice] | None
+    """None if they are as before."""
+    cache_hits: int
+    cache_misses: int
+
+
+@dataclass
+class _Copy:
+    facts: Facts
+    request: BookRequest
+    fields: list[str]
+    rows_key: bytes
+    ids: Any
+    arrow_ids: TakenIds | None
+    held: Floats | None
+    """The positions, with 0 for none; None if no row has one."""
+    number: int = 0
+    """Of the last order that was answered."""
+    overlay: Overlay | None = None
+
+
+def _copy_for(order: Order, parsed: ParsedBook) -> _Copy:
+    known: _Copy | None = book_cache().find(order.key)
+    if (facts := order.facts) is None:
+        if known is None or known.number != order.number - 1:
+            raise NotHeldError
+        return known
+    if known and known.rows_key == order.rows.key:
+        ids, arrow_ids = known.ids, known.arrow_ids
+    else:
+        ids = np.array(listed := orjson.loads(parsed.labels.ids_json), dtype=object)
+        arrow_ids = TakenIds(listed) if facts.terms.encoding == "arrow" else None
+    request = request_of(facts.terms)
+    held = None if np.isnan(facts.positions).all() else np.nan_to_num(facts.positions)
+    facts = facts._replace(shown=deepcopy(facts.shown))
+    copy = _Copy(facts, request, shown_fields(request, facts.terms.fields), order.rows.key, ids, arrow_ids, held)
+    book_cache().put(order.key, copy)
+    return copy
+
+
+def _changed(book: PricedBook, shown: Shown) -> tuple[Integers, Shown]:
+    if "bid" not in book.columns:
+        nothing = np.full(len(book.states), np.nan)
+        return np.arange(len(book.states)), Shown(nothing, nothing, book.states)
+    now = Shown(book.columns["bid"], book.columns["ask"], book.states)
+    differs = now.states != shown.states
+    for new, old in ((now.bids, shown.bids), (now.asks, shown.asks)):
+        differs |= (new != old) & ((new == new) | (old == old))
+    places = differs.nonzero()[0]
+    return places, now.take(places)
+
+
+def _totals(book: PricedBook, held: Floats, fx_rate: float) -> dict[str, float | None]:
+    """All null while a row with a position has no price, since the sum of the others would mislead."""
+    columns = {total: book.columns[name] for name, total in TOTALS.items() if name in book.columns}
+    if book.faults.rows_of:
+        if held[book.states == FAILED].any():
+            return dict.fromkeys((*columns, "hedge"))
+        columns = {total: np.nan_to_num(column) for total, column in columns.items()}
+    totals = {total: float(held @ column) for total, column in columns.items()}
+    return {**totals, "hedge": 0.0 - totals["delta"] / fx_rate}
+
+
+def _errors(faults: RowFaults, places: Integers) -> bytes:
+    """Of the rows in the message, counted within it."""
+    among = {fault: np.flatnonzero(np.isin(places, rows)) for fault, rows in faults.rows_of.items()}
+    return errors_json(RowFaults(among)) if among else b"[]"
+
+
+def _message(order: Order, copy: _Copy, book: PricedBook, places: Integers, notices: list[Notice]) -> bytes:
+    prices = order.prices
+    head = {
+        "type": "quotes",
+        "book": copy.facts.name,
+        "sequence": order.sequence,
+        "update": order.update,
+        "ticks": order.ticks,
+        "spot": prices.spot,
+        "valuation_time": prices.time,
+        **({} if copy.held is None else {"totals": _totals(book, copy.held, prices.fx_rate or 1.0)}),
+        "errors": orjson.Fragment(_errors(book.faults, places)),
+        **reply_fields(notices, order.started),
+    }
+    columns, states = {name: book.columns[name][places] for name in copy.fields}, book.states[places]
+    if copy.arrow_ids is None:
+        document = {**head, "id": copy.ids[places].tolist(), **columns, "state": STATES[states].tolist()}
+        return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
+    numbers = {name: numbers_array(column) for name, column in columns.items()}
+    arrays = {"id": copy.arrow_ids.take(places), **numbers, "state": states_array(states)}
+    return arrow_stream(arrays, {name: orjson.dumps(value) for name, value in head.items()})
+
+
+def _answer(order: Order) -> Answer:
+    parsed = parsed_rows(order.rows)
+    copy = _copy_for(order, parsed)
+    if order.hits is not None:
+        copy.overlay = Overlay(parsed, order.hits) if len(order.hits.places) else None
+    request, facts = at_tick(copy.request, order.prices), copy.facts
+    book, reused, solved = price_book(request, parsed, order.rows.key)
+    if copy.overlay:
+        copy.overlay.lay_over(book, request)
+    places, shown = _changed(book, facts.shown)
+    notices = [*facts.terms.notices, *book.notices]
+    message = _message(order, copy, book, places, [each for each in notices if each not in facts.warned])
+    facts.shown.put(places, shown)
+    copy.number, warned = order.number, None
+    if notices != facts.warned:
+        copy.facts = facts._replace(warned=(warned := notices))
+    return Answer(message, places, shown, warned, reused, solved)
+
+
+def answer_orders(orders: list[Order]) -> list[Answer | InputError | None]:
+    """None for an order that must come again with everything."""
+    answers: list[Answer | InputError | None] = []
+    for order in orders:
+        checkpoint()
+        try:
+            answers.append(_answer(order))
+        except InputError as error:
+            answers.append(error)
+        except NotHeldError:
+            answers.append(None)
+    return answers

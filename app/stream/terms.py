@@ -1,0 +1,198 @@
+"""An `open` or an `update` on a worker. It is checked and solved in full before the server changes anything."""
+
+import hashlib
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic_core import to_json
+
+from app.dates.trading_days import ExchangeDays
+from app.dates.turbo_days import date_of
+from app.schemas.base import parse_with_warnings, validate
+from app.schemas.books import QUOTE_FIELDS, BookRequest
+from app.schemas.json_text import read_json
+from app.schemas.stream import Encoding, Open, Update
+from app.services.books import ParsedBook, book_cache, price_book
+from app.stream.hits import HitRows
+from app.stream.inbox import Prices, check_order, moment_of
+from app.stream.pricing import NotHeldError, RowsText, at_tick, parsed_rows, touched_columns
+from app.stream.rows import NEW, Table, edited, pinned, places_of, renamed, with_checked_ids
+from app.stream.watch import OpenWindows, Watch, watch_of, whens_of
+from app.translate.book_dates import clock_of
+from app.translate.books import Columns, RowFaults, read_columns
+from engines.arrays import Floats, Integers
+from engines.errors import Fault, InputError, Notice
+
+STREAM_TOLERANCE = 1e-6
+"""Of the spot. The tick of a listed Turbo is some forty times as large."""
+TOTALLED = ("price", "delta", "gamma")
+"""Every tick works these out in any case."""
+
+
+class Terms(NamedTuple):
+    """All of a book but its rows and its tick."""
+
+    request: bytes
+    """A book request with no rows, and with every field that the stream needs."""
+    fields: list[str] | None
+    """As the client gave them."""
+    encoding: Encoding
+    has_nights: bool
+    notices: list[Notice]
+
+
+class Version(NamedTuple):
+    terms: Terms
+    rows: RowsText
+    positions: Floats
+
+
+class Prepared(NamedTuple):
+    version: Version
+    prices: Prices
+    watch: Watch | None = None
+    """This and the rest are left out if the update moves no barrier."""
+    ids: list[Any] | None = None
+    origins: Integers | None = None
+    """Where each row stood before; None if no row has changed."""
+    windows: OpenWindows | None = None
+    """Of the stream's hits."""
+
+
+def request_of(terms: Terms) -> BookRequest:
+    return validate(BookRequest, read_json(terms.request))
+
+
+def shown_fields(request: BookRequest, fields: list[str] | None) -> list[str]:
+    asked = request.model_copy(update={"fields": fields}).wanted
+    return list(dict.fromkeys((*asked, *(QUOTE_FIELDS if request.quoting else ()))))
+
+
+def _terms(document: dict[str, Any], encoding: Encoding, notices: list[Notice]) -> tuple[Terms, BookRequest]:
+    given = validate(BookRequest, {**document, "turbos": None})
+    clock_of(given)
+    needed = [*shown_fields(given, document.get("fields")), *TOTALLED]
+    own = {"turbos": None, "fields": list(dict.fromkeys(needed)), "tolerance": given.tolerance or STREAM_TOLERANCE}
+    has_nights = document["model"].get("overnight") is not None
+    terms = Terms(to_json({**document, **own}), document.get("fields"), encoding, has_nights, notices)
+    return terms, request_of(terms)
+
+
+def _prices(request: BookRequest) -> Prices:
+    market = request.market
+    if len(spots := market.spot if isinstance(market.spot, list) else [market.spot]) > 1:
+        raise InputError("market.spot", "A book has one underlying: give one number.")
+    moment = moment_of(market.valuation_time, "market.valuation_time")
+    return Prices(spots[0], market.valuation_time, moment, market.fx_rate, market.low, market.high)
+
+
+def _trading_day(request: BookRequest) -> str | None:
+    days = clock_of(request).schedule.days
+    return date_of(days, 0).isoformat() if isinstance(days, ExchangeDays) else None
+
+
+def _kept(table: Table) -> tuple[RowsText, ParsedBook]:
+    text = to_json(table, inf_nan_mode="constants")
+    rows = RowsText(hashlib.sha256(text).digest(), text)
+    if not (parsed := book_cache().find(rows.key)):
+        book_cache().put(rows.key, parsed := ParsedBook.of(read_columns(table)))
+    return rows, parsed
+
+
+def _moving_dates(request: BookRequest, columns: Columns) -> list[Notice]:
+    samples = [terms.sample for terms in columns.groups]
+    whens = [*(each.at for each in request.market.dividends), *(when for each in samples for when in whens_of(each))]
+    notices = []
+    if not all(isinstance(when, str | None) for when in whens) or any(
+        getattr(each.monitoring, "count", None) for each in samples
+    ):
+        message = "Years, nights and a `count` of fixings are counted from each tick, so they never come nearer."
+        notices.append(Notice("counted_from_tick", f"{message} Give dates."))
+    if request.market.calendar is None:
+        message = "With no `market.calendar` every tick is in barrier hours, and levels are not rolled to a later day."
+        notices.append(Notice("no_calendar", message))
+    return notices
+
+
+def prepare_open(body: bytes) -> Prepared:
+    message, notices = parse_with_warnings(Open, body)
+    given = message.model_dump(mode="json", exclude_unset=True, exclude={"type", "book", "encoding", "turbos"})
+    terms, request = _terms(given, message.encoding, notices)
+    request = at_tick(request, prices := _prices(request))
+    table = pinned(with_checked_ids(message.turbos), _trading_day(request))
+    rows, parsed = _kept(table)
+    price_book(request, parsed, rows.key)
+    notices += _moving_dates(request, parsed.columns)
+    version = Version(terms, rows, parsed.columns.positions)
+    return Prepared(version, prices, watch_of(request, parsed.columns), table["id"])
+
+
+def _updated_terms(update: Update, old: Terms, last: Prices, notices: list[Notice]) -> tuple[Terms, BookRequest]:
+    document = {**read_json(old.request), "fields": old.fields}
+    tick = {"spot": last.spot, "valuation_time": last.time, "fx_rate": last.fx_rate, "low": None, "high": None}
+    market = {name: value for name, value in (document["market"] | tick).items() if value is not None}
+    changes = update.market or {}
+    if "calendar" in changes and (changes["calendar"] is None) != ("calendar" not in market):
+        raise InputError("market.calendar", "An update cannot add or remove the calendar: `open` the book again.")
+    document["market"] = {name: value for name, value in (market | changes).items() if value is not None}
+    document |= {name: getattr(update, name) for name in ("model", "quoting") if name in update.model_fields_set}
+    return _terms(document, old.encoding, notices)
+
+
+def _refuse_rows(faults: RowFaults, ids: list[Any], origins: Integers) -> None:
+    for row, fault in faults.in_order():
+        if origins[row] == NEW:
+            raise InputError.of([Fault(f"add.{fault.field}", f"Row {ids[row]!r}: {fault.message}")])
+
+
+def _edited_rows(update: Update, rows: RowsText, day: str | None) -> tuple[Table, Integers]:
+    if rows.text is None:
+        raise NotHeldError
+    added: Table = {"id": []}
+    if update.add is not None:
+        try:
+            added = pinned(with_checked_ids(update.add), day)
+            faults = read_columns(added).faults
+        except InputError as error:
+            raise renamed(error, "add") from None
+        _refuse_rows(faults, added["id"], np.full(len(added["id"]), NEW))
+    return edited(read_json(rows.text), update.remove or [], added)
+
+
+def _moved(hits: HitRows, origins: Integers) -> HitRows:
+    kept, indices = np.intersect1d(origins, hits.places, return_indices=True)[1:]
+    times = {new: hits.times[old] for new, old in enumerate(indices.tolist()) if old in hits.times}
+    return HitRows(kept, hits.strikes[indices], hits.barriers[indices], hits.spots[indices], times)
+
+
+def prepare_update(rows: RowsText, body: bytes, old: Version, last: Prices, hits: HitRows | None) -> Prepared:
+    """`hits` is None for an update that moves no barrier."""
+    update, notices = parse_with_warnings(Update, body)
+    terms, request = _updated_terms(update, old.terms, last, notices)
+    check_order(prices := _prices(request), last, "market.valuation_time")
+    request, positions, ids, origins = at_tick(request, prices), old.positions.copy(), None, None
+    if update.add is None and update.remove is None:
+        parsed, rows = parsed_rows(rows), old.rows
+    else:
+        table, origins = _edited_rows(update, rows, _trading_day(request))
+        (rows, parsed), ids = _kept(table), table["id"]
+        positions = parsed.columns.positions.copy()
+        positions[origins != NEW] = old.positions[origins[origins != NEW]]
+    if update.positions:
+        places = places_of(update.positions, ids or read_json(parsed.labels.ids_json), "positions")
+        positions[places] = np.array(list(update.positions.values()), dtype=float)
+    if update.model_fields_set - {"type", "book", "positions"}:
+        book = price_book(request, parsed, rows.key)[0]
+        if ids is not None and origins is not None:
+            _refuse_rows(book.faults, ids, origins)
+    if hits is None:
+        return Prepared(Version(terms, rows, positions), prices)
+    notices += _moving_dates(request, parsed.columns)
+    hits = hits if origins is None else _moved(hits, origins)
+    windows = watch_of(request, touched_columns(parsed.columns, hits)).open_windows
+    windows = windows._replace(places=hits.places[windows.places])
+    return Prepared(Version(terms, rows, positions), prices, watch_of(request, parsed.columns), ids, origins, windows)
+
+
+def prepare_watch(rows: RowsText, terms: Terms, prices: Prices) -> Watch:
+    return watch_of(at_tick(request_of(terms), prices), parsed_rows(rows).columns)
