@@ -1,9 +1,12 @@
 """Many books in one request. Each goes to the worker that holds its solve, and succeeds or fails alone."""
 
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
+import msgspec
 from pydantic_core import to_json
 
 from app.errors import OverloadedError, problem_document
@@ -20,6 +23,9 @@ from app.settings import MEBIBYTE, limits
 from engines.errors import InputError, Notice, TurboquoteError
 from engines.interrupts import checkpoint
 
+EDGE_BYTES = 32
+PLAIN_BATCH = re.compile(rb'\s*{\s*"books"\s*:\s*(\[.*\])\s*}\s*', re.DOTALL)
+"""Matched against the two ends of the body alone."""
 WEIGHT_A_TASK = 12.0
 """In small books: enough to hide the round trip to a worker, and few enough to tick within a slice or two."""
 MOST_ANSWER_BYTES = 160 * MEBIBYTE
@@ -34,9 +40,21 @@ class Split(NamedTuple):
     """About the batch as a whole. Each book carries them."""
 
 
+def _plain_books(body: bytes) -> list[msgspec.Raw] | None:
+    """The books of a batch that is just `{"books": [...]}`, in one pass. They are not counted first, so it is short."""
+    if not (found := PLAIN_BATCH.fullmatch(body[:EDGE_BYTES] + body[-EDGE_BYTES:])) or len(body) < 2 * EDGE_BYTES:
+        return None
+    with suppress(msgspec.MsgspecError, RecursionError, UnicodeDecodeError):
+        return msgspec.json.decode(memoryview(body)[found.start(1) : body.rindex(b"}")], type=list[msgspec.Raw])
+    return None
+
+
 def _split(body: bytes) -> Split:
     most = limits().max_batch_quotes
     too_many = f"Send at most {most:,} books a batch."
+    books = _plain_books(body) if len(body) <= SPLIT_HERE_BYTES else None
+    if books is not None and len(books) <= most:
+        return Split([book_text(bytes(each)) for each in books], [])
     members, notices = split_object(body) or ({}, [])
     books = split_list(bytes(members["books"]), "books", most, too_many) if members.keys() == {"books"} else None
     if books is not None:

@@ -13,7 +13,7 @@ from app.services.job import Job
 from app.settings import MEBIBYTE, limits
 from app.workers.pool import Result
 
-SPLIT_HERE_BYTES = 8 * MEBIBYTE
+SPLIT_HERE_BYTES = 4 * MEBIBYTE
 """The server cuts up a body itself while that takes no more than about ten milliseconds."""
 MOST_PLACEMENTS = 50_000
 BYTES_A_BOOK = 100_000

@@ -34,7 +34,7 @@ class Task:
     """Workers that have died under it."""
 
 
-class Worker(asyncio.Protocol):
+class Worker(asyncio.BufferedProtocol):
     """Its first message says that it is warm; each later one answers the task that it holds."""
 
     def __init__(
@@ -46,7 +46,8 @@ class Worker(asyncio.Protocol):
         self.task: Task | None = None
         self.task_started = self._last_progress = time.monotonic()
         self._cpu_seconds = 0.0
-        self._received = bytearray()
+        self._buffer = self._usual_buffer = memoryview(bytearray(SOCKET_BUFFER))
+        self._filled = 0
         self._transport: asyncio.WriteTransport | None = None
         self._channel, theirs = socket.socketpair()
         with theirs:
@@ -68,14 +69,21 @@ class Worker(asyncio.Protocol):
     def connection_made(self, transport: Any) -> None:
         self._transport = transport
 
-    def data_received(self, data: bytes) -> None:
-        self._received += data
-        if (
-            len(self._received) >= HEADER.size
-            and len(self._received) >= HEADER.size + HEADER.unpack_from(self._received)[0]
-        ):
-            received, self._received = self._received, bytearray()
-            self.on_message(self, *pickle.loads(memoryview(received)[HEADER.size :]))
+    def get_buffer(self, sizehint: int) -> memoryview:
+        """An answer is read straight into its place, since a book's is a megabyte on every tick."""
+        return self._buffer[self._filled :]
+
+    def buffer_updated(self, nbytes: int) -> None:
+        self._filled, buffer = self._filled + nbytes, self._buffer
+        if self._filled < HEADER.size:
+            return
+        end = HEADER.size + HEADER.unpack_from(buffer)[0]
+        if end > len(buffer):
+            self._buffer = memoryview(bytearray(end))
+            self._buffer[: self._filled] = buffer[: self._filled]
+        elif self._filled >= end:
+            self._buffer, self._filled = self._usual_buffer, 0
+            self.on_message(self, *pickle.loads(buffer[HEADER.size : end]))
 
     def connection_lost(self, error: Exception | None) -> None:
         # A socket that closes with data unread is reset, where any other just ends.
