@@ -26,12 +26,10 @@ from engines.interrupts import checkpoint
 EDGE_BYTES = 32
 PLAIN_BATCH = re.compile(rb'\s*{\s*"books"\s*:\s*(\[.*\])\s*}\s*', re.DOTALL)
 """Matched against the two ends of the body alone."""
-WEIGHT_A_TASK = 12.0
-"""In small books: enough to hide the round trip to a worker, and few enough to tick within a slice or two."""
+WEIGHT_A_TASK = 40.0
+"""In small books: enough to hide the round trip to a worker, and little to lose if it dies."""
 MOST_ANSWER_BYTES = 160 * MEBIBYTE
 """Over a million rows. Two bytes of a request can ask for a hundred of the answer, which waits in the server."""
-TASKS_A_WORKER = 2
-"""One waits while the other runs, so that a worker need not wait for the server."""
 
 
 class Split(NamedTuple):
@@ -125,7 +123,8 @@ async def batch(job: Job, body: bytes) -> bytes:
             raise InputError("books", "Together these books have too many rows to answer at once. Split the batch.")
 
     async def work_of(home: Hashable) -> None:
-        await in_turn(list(_tasks(texts, places[home])), lambda task: run(home, task), TASKS_A_WORKER)
+        for task in _tasks(texts, places[home]):
+            await run(home, task)
 
     await in_turn(homes, work_of, len(homes))
     return b'{"results":[%b]}' % b",".join(answers)

@@ -15,6 +15,7 @@ from typing import Any
 
 import psutil
 
+from app.workers.bell import Bell
 from app.workers.cores import ONE_THREAD
 from app.workers.frames import HEADER
 
@@ -50,16 +51,18 @@ class Worker(asyncio.BufferedProtocol):
         self._filled = 0
         self._transport: asyncio.WriteTransport | None = None
         self._channel, theirs = socket.socketpair()
+        self._bell = Bell()
         with theirs:
             for end in (self._channel, theirs):
                 end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SOCKET_BUFFER)
+            descriptors = theirs.fileno(), self._bell.listening.fileno()
             # -P keeps a folder named `app` in the user's directory from shadowing ours. A session of
             # its own keeps Ctrl-C from reaching the worker before the server has drained.
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "app.workers.process", str(theirs.fileno()), str(os.getpid())],
+                [sys.executable, "-P", "-m", "app.workers.process", *map(str, descriptors), str(os.getpid())],
                 env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(path or "." for path in sys.path)},
                 stdin=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
+                pass_fds=descriptors,
                 start_new_session=True,
             )
 
@@ -98,20 +101,25 @@ class Worker(asyncio.BufferedProtocol):
         if not self.has_left_task_unread:
             self._transport.writelines(task.message)
 
+    def say_others_wait(self, is_so: bool) -> None:
+        self._bell.set(is_so)
+
     def interrupt(self) -> None:
         self.process.send_signal(signal.SIGUSR1)
 
     def stalled_seconds(self) -> float:
-        """For how long it has not used the CPU, since its task began."""
+        """For how long it has neither used the CPU nor waited for one, since its task began."""
         with contextlib.suppress(psutil.Error):
-            used = sum(psutil.Process(self.process.pid).cpu_times()[:2])
-            if used != self._cpu_seconds:
+            process = psutil.Process(self.process.pid)
+            used = sum(process.cpu_times()[:2])
+            if used != self._cpu_seconds or process.status() == psutil.STATUS_RUNNING:
                 self._cpu_seconds, self._last_progress = used, time.monotonic()
         return time.monotonic() - self._last_progress
 
     def kill(self) -> None:
         self.process.kill()
         self.process.wait()
+        self._bell.close()
         if self._transport:
             self._transport.abort()
         else:

@@ -142,7 +142,7 @@ class LocalPool:
         # The first idle worker, not the next in turn: successive quotes then find warm caches.
         for worker in self.workers:
             if not (self._prompt or self._background):
-                return
+                break
             if worker.is_warm and worker.task is None:
                 prompt = next((task for task in self._prompt if self._may_take(worker, task)), None)
                 is_overdue = self._prompt_streak >= PROMPT_TASKS_PER_BACKGROUND
@@ -153,6 +153,11 @@ class LocalPool:
                     self._prompt_streak = self._prompt_streak + 1 if self._background else 0
                     self._prompt.remove(prompt)
                     worker.start(prompt)
+        for worker in self.workers:
+            # Only a task that came through `run_at` has a home, and can give way.
+            if worker.task and worker.task.home is not None:
+                is_wanted = any(task.home in (None, worker.home) for task in self._prompt)
+                worker.say_others_wait(is_wanted or bool(self._background))
 
     def _may_take(self, worker: Worker, task: Task) -> bool:
         if task.home is None or task.home == worker.home or time.monotonic() >= task.waits_until:

@@ -14,6 +14,7 @@ from io import BufferedIOBase
 from typing import Any
 
 from app.logs import configure_logs, log
+from app.workers import slices
 from app.workers.frames import DONE, FAILED, HEADER, INTERRUPTED, REFUSED, frame
 from app.workers.memory import reuse_large_buffers
 from engines import interrupts
@@ -68,7 +69,7 @@ def _warm_up() -> None:
     leave_building_to_the_server()
 
 
-def main(descriptor: int, server: int) -> None:
+def main(descriptor: int, bell: int, server: int) -> None:
     _settle_in(server)
     reuse_large_buffers()
     configure_logs("warning")
@@ -78,6 +79,7 @@ def main(descriptor: int, server: int) -> None:
         log(logging.ERROR, "a worker cannot warm up", traceback=traceback.format_exc())
         sys.exit(1)
     gc.freeze()
+    slices.listen_to(socket.socket(fileno=bell))
     # Only blocking calls: `select` fails on a descriptor above 1,023, which a busy server hands out.
     with suppress(ConnectionError), socket.socket(fileno=descriptor) as channel, channel.makefile("rwb") as stream:
         channel.setblocking(True)

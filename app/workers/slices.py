@@ -1,19 +1,21 @@
-"""Runs a long task a few milliseconds at a time, so that its worker can answer others in between.
+"""Runs a long task so that its worker can answer others in between.
 
-The task runs in a greenlet, which is put aside at a checkpoint of the engines once its slice is used up.
-The server then asks the same worker to go on, from the back of the queue.
+The task runs in a greenlet. Once it has had its slice of time and other work is waiting, it is put aside at
+the engines' next checkpoint. The server then asks the same worker to go on, from the back of the queue.
 """
 
+import socket
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from greenlet import getcurrent, greenlet
 
+from app.workers.bell import is_ringing
 from engines.interrupts import give_way
 
-SLICE_SECONDS = 0.005
-"""About one tick of a large book. Each pause costs a round trip to the server, some 3% of this."""
+SLICE_SECONDS = 0.003
+"""About one tick of a large book, which should not be cut in two. A pause costs a tenth of this."""
 ABANDONED_SECONDS = 30.0
 """A task that nobody has asked after for this long is dropped, in case the server's word to do so was lost."""
 
@@ -28,6 +30,12 @@ class Lost(NamedTuple):
 
 _paused: dict[bytes, tuple[greenlet, float]] = {}
 _slice_ends = 0.0
+_bell: socket.socket | None = None
+
+
+def listen_to(bell: socket.socket) -> None:
+    global _bell
+    _bell = bell
 
 
 def pause() -> None:
@@ -38,7 +46,7 @@ def pause() -> None:
 
 
 def _pause_when_due() -> None:
-    if time.monotonic() > _slice_ends:
+    if time.monotonic() > _slice_ends and _bell and is_ringing(_bell):
         pause()
 
 
