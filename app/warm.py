@@ -13,6 +13,7 @@ from app.services.book_output import ARROW
 from app.services.book_text import book_text
 from app.services.books import write_book
 from app.services.quotes import Unfinished, begin_json
+from app.services.risk import write_risk
 from engines.compiled import CACHE_DIRECTORY
 from engines.grid.windows import Span, hit_weights
 from engines.grid.worst_price import Gap, Windows, expected_payouts
@@ -70,6 +71,7 @@ def _warm_books() -> None:
     turbos = {"direction": "long", "strike": 98, "expiry": {"nights": 1}}
     request = {"market": MARKET, "model": {**NIGHTS, "jumps": MERTON}, "turbos": turbos, "tolerance": 1e-4}
     write_book(book_text(orjson.dumps(request | {"quoting": {"tick_size": 0.01}})), ARROW, 0.0)
+    write_risk(book_text(orjson.dumps(request | {"model": NIGHTS, "turbos": turbos | {"position": 1}})), 0.0)
 
 
 def _warm_simulated_window() -> None:

@@ -10,6 +10,7 @@ SECTIONS = (
     "simulation",
     "scaling",
     "books",
+    "risk",
     "forecast",
     "files",
     "round_trip",

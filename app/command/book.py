@@ -4,6 +4,7 @@ import argparse
 import json
 import sys
 import time
+from typing import Any
 
 import orjson
 
@@ -18,14 +19,13 @@ from engines.errors import InputError
 MARKET_FLAGS = ("spot", "rate", "dividend_yield", "calendar", "valuation_time")
 
 
-def _request(arguments: argparse.Namespace) -> BookFile:
+def priced_request(arguments: argparse.Namespace) -> BookFile:
+    """The file, with the market, the model and the tolerance that the flags give."""
     request, unread = read_book_file(arguments, MARKET_FLAGS)
     if arguments.model:
         request["model"] = part_of_file(arguments.model, "model")
     if isinstance(request["market"], dict) and "spot" not in request["market"]:
         raise InputError("--spot", "Give the market: --spot, --rate and --calendar, or --market FILE.")
-    if arguments.fields:
-        request["fields"] = [name.strip() for name in arguments.fields.split(",")]
     if arguments.tolerance is not None:
         request["tolerance"] = arguments.tolerance
     if "model" not in request:
@@ -37,7 +37,11 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json and arguments.csv:
         raise InputError("--csv", "Give --json or --csv, not both.")
     started = time.monotonic()
-    request, unread = _request(arguments)
+    request, unread = priced_request(arguments)
+    if arguments.fields:
+        request["fields"] = [name.strip() for name in arguments.fields.split(",")]
+    if arguments.quoting:
+        request["quoting"] = part_of_file(arguments.quoting, "quoting")
     with progress_bar("pricing"):
         book = read_and_price(book_text(json.dumps(request).encode()))[0]
     reply = orjson.loads(written := as_json(book, started))
@@ -50,10 +54,17 @@ def run(arguments: argparse.Namespace) -> int:
         columns = (map(number, reply[name]) for name in book.columns)
         header = ("id", "state", *(name.replace("_", " ") for name in book.columns))
         print_table(zip(names, (state or "error" for state in reply["state"]), *columns, strict=True), header, left=2)
+    return report_rows(reply, reply["id"], unread, arguments)
+
+
+def report_rows(
+    reply: dict[str, Any], ids: list[Any] | None, unread: list[dict[str, Any]], arguments: argparse.Namespace
+) -> int:
+    """Prints the warnings and the rows that failed, and gives the exit code."""
     warn(reply["warnings"], arguments)
     report_unread(unread, arguments)
     for error in reply["errors"]:
-        name = reply["id"][error["row"]]
+        name = ids[error["row"]] if ids else None
         print(
             f"error: row {error['row']}{'' if name is None else f' ({name!r})'}: {error['field']}: {error['message']}",
             file=sys.stderr,

@@ -1,4 +1,4 @@
-"""The file that `book` and `roll` take: a product list, or a saved request."""
+"""The file that `book`, `risk` and `roll` take: a product list, or a saved request."""
 
 import argparse
 import sys

@@ -36,6 +36,19 @@ def _add_options(parser: argparse.ArgumentParser, options: type[BaseModel]) -> N
             group.add_argument(flag_of(name), metavar="X", action="append" if is_list else "store", help=summary)
 
 
+def _add_book_inputs(book: argparse.ArgumentParser) -> None:
+    book.add_argument("--tolerance", type=float, help="as a share of the spot, from 1e-8 to 1e-4")
+    inputs = book.add_argument_group("market and model", "A product list needs these; they override a JSON request's.")
+    inputs.add_argument("--model", metavar="FILE", help="JSON: a model, or what `forecast` or `calibrate` wrote")
+    inputs.add_argument("--market", metavar="FILE", help="JSON: a market, or a request that holds one")
+    inputs.add_argument("--spot", type=float, help="the underlying's price")
+    inputs.add_argument("--rate", type=float, help="interest rate, as an annual decimal")
+    inputs.add_argument("--dividend-yield", type=float, help="as an annual decimal")
+    inputs.add_argument("--calendar", metavar="MIC", help="the exchange, such as XETR")
+    inputs.add_argument("--valuation-time", metavar="TIME", help="a zoned ISO timestamp (default for a list: now)")
+    _add_options(book, ProductListOptions)
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="turboquote", description="Prices barrier options and Turbos.", epilog=EXIT_CODES
@@ -60,16 +73,13 @@ def build_parser() -> argparse.ArgumentParser:
     book = with_file("book", "price a book of Turbos", "a CSV or xlsx product list, or a JSON request for /v1/books")
     book.add_argument("--csv", action="store_true", help="print CSV")
     book.add_argument("--fields", metavar="NAMES", help="the columns wanted, separated by commas, such as price,vega")
-    book.add_argument("--tolerance", type=float, help="as a share of the spot, from 1e-8 to 1e-4")
-    inputs = book.add_argument_group("market and model", "A product list needs these; they override a JSON request's.")
-    inputs.add_argument("--model", metavar="FILE", help="JSON: a model, or what `forecast` or `calibrate` wrote")
-    inputs.add_argument("--market", metavar="FILE", help="JSON: a market, or a request that holds one")
-    inputs.add_argument("--spot", type=float, help="the underlying's price")
-    inputs.add_argument("--rate", type=float, help="interest rate, as an annual decimal")
-    inputs.add_argument("--dividend-yield", type=float, help="as an annual decimal")
-    inputs.add_argument("--calendar", metavar="MIC", help="the exchange, such as XETR")
-    inputs.add_argument("--valuation-time", metavar="TIME", help="a zoned ISO timestamp (default for a list: now)")
-    _add_options(book, ProductListOptions)
+    book.add_argument("--quoting", metavar="FILE", help="JSON: a `quoting`, which adds bids and asks")
+    _add_book_inputs(book)
+    risk = with_file("risk", "report a book's risk", "a CSV or xlsx product list with positions, or a JSON book")
+    risk.add_argument("--hedge", type=float, metavar="UNITS", help="of the underlying (default: what zeroes the delta)")
+    risk.add_argument("--moves", type=float, nargs="+", metavar="SHARE", help="gaps, such as -0.05 0.02")
+    risk.add_argument("--ladder-step", type=float, metavar="STEP", help="a bucket's width, in the spot's unit")
+    _add_book_inputs(risk)
     roll = with_file("roll", "write a book's next levels as CSV", "a CSV or xlsx product list, or a JSON book")
     roll.add_argument("--to", metavar="DATE", help="the trading day to roll to (default: the next)")
     roll.add_argument("--market", metavar="FILE", help="JSON: a market with the dividends, or a request that holds one")

@@ -1,4 +1,4 @@
-"""Books, one at a time or in a batch."""
+"""Books: their prices, one at a time or in a batch, and their risk."""
 
 import json
 
@@ -7,8 +7,10 @@ from fastapi import APIRouter, Request, Response
 from app.routes import examples
 from app.routes.common import documented, job_of, json_response
 from app.schemas.books import Book, BookBatch, BookBatchRequest, BookRequest
+from app.schemas.risk import RiskReport, RiskRequest
 from app.services import book_batches, book_dispatch
 from app.services.book_output import ARROW, CSV, JSON
+from app.services.risk import write_risk
 from engines.errors import Notice
 
 WARNINGS_HEADER = "X-Warnings"
@@ -70,3 +72,21 @@ async def book(request: Request) -> Response:
 async def book_batch(request: Request) -> Response:
     """One book for each underlying, spread over the workers. Each succeeds or fails alone."""
     return json_response(await book_batches.batch(job_of(request), await request.body()))
+
+
+@router.post(
+    "/v1/books/risk",
+    summary="Report a book's risk",
+    response_model=RiskReport,
+    openapi_extra=documented(RiskRequest, examples.RISKS),
+)
+async def book_risk(request: Request) -> Response:
+    """Totals, the hedges that fall away at each barrier, gap scenarios, and the night's value at risk.
+
+    It shares its solves with `POST /v1/books`.
+    """
+    job = job_of(request)
+    job.method = "grid"
+    text = await book_dispatch.text_of(job, await request.body())
+    written = await book_dispatch.at_home(job, text, write_risk, job.started)
+    return json_response(book_dispatch.counted(written).body)

@@ -66,6 +66,13 @@ BOOKS = {
         },
     }
 }
+RISKS = {
+    "An issuer's positions": {
+        **BOOKS["Dated and open-end"],
+        "turbos": {**BOOKS["Dated and open-end"]["turbos"], "position": [-200_000, -120_000, -50_000]},
+        "moves": [-0.05, -0.01, 0.02],
+    }
+}
 BOOK_BATCHES = {
     "Two books": {"books": [BOOKS["Dated and open-end"], {**BOOKS["Dated and open-end"], "fields": ["price", "vega"]}]}
 }

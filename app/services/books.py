@@ -2,7 +2,8 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple
@@ -24,6 +25,7 @@ from app.translate.problems import allowance
 from app.translate.quoting import quoting_notices, table_of
 from app.workers.slices import pause
 from engines.arrays import Flags, Floats
+from engines.book.knocked import Knocked
 from engines.book.pricer import Moment
 from engines.book.quoting import Margins, bids_and_asks
 from engines.errors import Fault, Notice
@@ -75,6 +77,17 @@ class SolvedBook:
     is_busy: bool = False
 
 
+class Pricing(NamedTuple):
+    book: PricedBook
+    quoter: BookQuoter
+    moment: Moment
+    windows: list[Knocked]
+    """The unwind windows that are open."""
+    reused: int
+    solved: int
+    """Counts of groups."""
+
+
 def _size(value: Any) -> int:
     return footprint(value) + (value.labels.most_arrow_bytes if isinstance(value, ParsedBook) else 0)
 
@@ -85,7 +98,7 @@ def book_cache() -> Remembered[Any]:
     return Remembered(limits().cache_bytes, lambda value: _size(value) + KEY_BYTES)
 
 
-def _parsed(text: BookText, request: BookRequest) -> ParsedBook:
+def parsed_book(text: BookText, request: BookRequest) -> ParsedBook:
     if text.key is None:
         return ParsedBook.of(read_columns(request.turbos))
     if parsed := book_cache().find(text.key):
@@ -104,6 +117,13 @@ def _setting_key(request: BookRequest, clock: Clock) -> Hashable:
 
 def price_book(request: BookRequest, parsed: ParsedBook, key: Hashable) -> tuple[PricedBook, int, int]:
     """`key` names the rows, or is None to keep nothing. Also gives how many groups were reused, and solved."""
+    with pricing_of(request, parsed, key) as pricing:
+        return pricing.book, pricing.reused, pricing.solved
+
+
+@contextmanager
+def pricing_of(request: BookRequest, parsed: ParsedBook, key: Hashable) -> Iterator[Pricing]:
+    """Prices the book, and keeps other requests from its solves until the block ends."""
     clock, columns, cache = clock_of(request), parsed.columns, book_cache()
     setting = _setting_key(request, clock)
     if not (solved := cache.find((setting, key))):
@@ -135,12 +155,12 @@ def price_book(request: BookRequest, parsed: ParsedBook, key: Hashable) -> tuple
             )
             measures = solved.quoter.measures(fields, moment, clock.tomorrow if "theta" in fields else None, extremes)
             book = _priced(request, parsed, solved.dated, measures, moment)
+            yield Pricing(book, solved.quoter, moment, measures.windows, pricer.reused - reused, pricer.solved - solves)
     finally:
         solved.is_busy = False
         if key is not None and size != (pricer.solved, len(pricer.runs), solved.dated is None):
             cache.put((setting, key), solved)
             cache.put(("latest", setting), key)
-    return book, pricer.reused - reused, pricer.solved - solves
 
 
 def _priced(
@@ -194,7 +214,7 @@ def _quotes(
 
 def read_and_price(text: BookText) -> tuple[PricedBook, int, int]:
     request, notices = parse_with_warnings(BookRequest, text.rest)
-    book, reused, solved = price_book(request, _parsed(text, request), text.key)
+    book, reused, solved = price_book(request, parsed_book(text, request), text.key)
     book.notices[:0] = notices
     return book, reused, solved
 

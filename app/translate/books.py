@@ -69,6 +69,8 @@ class Columns:
     groups: list[SharedTerms]
     faults: RowFaults
     notices: list[Notice]
+    ratios: Floats
+    """Units of the underlying per certificate."""
     positions: Floats
     """NaN for a row that has none."""
     spreads: Floats
@@ -156,8 +158,8 @@ def read_columns(document: Any, notices: list[Notice] | None = None) -> Columns:
     ids = cells["id"] if len(cells["id"]) == count else cells["id"] * count
     hit_spots = np.where(spots_at_hit > 0, spots_at_hit, barriers)
     spreads, markups = (np.empty(0) if np.isnan(numbers[name]).all() else numbers[name].copy() for name in MARGINS)
-    positions = numbers["position"].copy()
-    return Columns(ids, scales, rows, hit_spots, hit_times, groups, faults, notices or [], positions, spreads, markups)
+    desk = ratio / parity, numbers["position"].copy(), spreads, markups
+    return Columns(ids, scales, rows, hit_spots, hit_times, groups, faults, notices or [], *desk)
 
 
 def _is_given(cells: list[Any]) -> Flags:

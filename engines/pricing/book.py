@@ -51,6 +51,8 @@ class Measures(NamedTuple):
     """Money is per unit of the underlying."""
     is_knocked: Flags
     """Whether the spot, `low` or `high` has knocked the row out."""
+    windows: list[Knocked]
+    """The unwind windows that are open."""
     errors: dict[int, InputError]
 
 
@@ -97,12 +99,12 @@ class BookQuoter:
                 own[group.places] = chances[group.places]
             columns["knock_probability_held"] = own
         errors = self._one_by_one(unsolved, columns, moment) if unsolved else {}
-        return Measures(columns, self._fill_hits(columns, base.is_hit, moment, tomorrow, extremes), errors)
+        return Measures(columns, *self._fill_hits(columns, base.is_hit, moment, tomorrow, extremes), errors)
 
     def _fill_hits(
         self, columns: dict[str, Floats], is_hit: Flags, moment: Moment, tomorrow: float | None, extremes: Extremes
-    ) -> Flags:
-        """Gives which rows are knocked out. In a lunch break those beyond their barriers are not, as yet."""
+    ) -> tuple[Flags, list[Knocked]]:
+        """Gives which rows are knocked out, and the open windows. In a lunch break the spot knocks out none, as yet."""
         is_knocked = np.zeros_like(is_hit) if moment.is_paused else is_hit.copy()
         windows = [with_extremes(each, moment, extremes) for each in self.windows]
         for group in self.base.groups:
@@ -114,11 +116,11 @@ class BookQuoter:
                 payouts = np.maximum(rows.sides * (passed - rows.strikes), moment.floor_scale * rows.floors)
                 fill_settled(columns, group.places[own], payouts[own])
                 is_knocked[group.places[own]] = True
-        for knocked in merged(windows):
+        for knocked in (windows := merged(windows)):
             assert moment.now is not None
             stencil_of = partial(_vega_stencil, knocked.problem.model)
             fill_knocked(columns, knocked, moment.spot, moment.now, tomorrow, stencil_of)
-        return is_knocked
+        return is_knocked, windows
 
     def _scenario(
         self,
@@ -197,7 +199,7 @@ class BookQuoter:
         ):
             raise InputError("turbos", "Too much work: this model needs a grid for each row. Split the book.")
         for place, (group, row) in rows.items():
-            problem = _member(group, row, moment)
+            problem = member_of(group, row, moment)
             options = Options("grid", tolerance=self.tolerance and self.tolerance * moment.spot)
             try:
                 result = start_quote(problem, options, greeks, self.allowance)
@@ -249,7 +251,7 @@ def _without_gaps(group: Group) -> Group | None:
     return replace(group, problem=smooth, rows=rows._replace(strikes=strikes, barriers=barriers))
 
 
-def _member(group: Group, row: int, moment: Moment) -> Problem:
+def member_of(group: Group, row: int, moment: Moment) -> Problem:
     """One row as a problem of its own, per unit."""
     problem = group.problem
     side, strike, level, floor, rate, buffer = (float(column[row]) for column in group.rows)

@@ -1,4 +1,4 @@
-"""`quote`, `book` and `calibrate`, with no server running."""
+"""`quote`, `book`, `risk` and `calibrate`, with no server running."""
 
 import contextlib
 import csv
@@ -11,7 +11,7 @@ import subprocess
 import pytest
 
 from app.command.main import main
-from tests.support.pricing import book, changed, price, profile
+from tests.support.pricing import book, changed, price, profile, risk
 from tests.support.samples import DAX_TURBO
 from tests.support.server import COMMAND, ROOT
 
@@ -97,3 +97,29 @@ def test_a_long_run_shows_progress_on_a_terminal_and_keeps_its_output_clean():
         output = process.stdout.read()
     os.close(terminal)
     assert b"pricing" in shown and json.loads(output)["paths"] > 0
+
+
+def test_a_book_takes_its_quoting_from_a_file(run):
+    request = json.loads((EXAMPLES / "book.json").read_text())
+    truth = book(request | {"quoting": json.loads((EXAMPLES / "quoting.json").read_text())})
+    code, table, _ = run("book", EXAMPLES / "book.json", "--quoting", EXAMPLES / "quoting.json", "--csv")
+    assert code == 0 and [float(row["bid"]) for row in csv.DictReader(io.StringIO(table))] == truth["bid"]
+
+
+def test_a_risk_report_prints_what_the_route_answers(run):
+    file, flags = EXAMPLES / "risk.json", ["--moves", "-0.05", "0.02", "--hedge", "1000", "--ladder-step", "500"]
+    truth = risk(json.loads(file.read_text()) | {"moves": [-0.05, 0.02], "hedge": 1000, "ladder_step": 500})
+    code, table, _ = run("risk", file, *flags)
+    amounts = truth["totals"]["value"], truth["gaps"][0]["profit"], truth["overnight"]["expected_shortfall"]
+    assert code == 0 and all(f"{amount:,.2f}" in table for amount in amounts)
+    assert json.loads(run("risk", file, "--json", *flags)[1]) | {"elapsed_ms": 0} == truth | {"elapsed_ms": 0}
+
+
+def test_a_risk_report_says_which_rows_of_a_list_it_leaves_out(run, tmp_path):
+    (file := tmp_path / "held.csv").write_text(
+        "id,direction,strike,ratio,expiry,position\nA,long,23950,0.01,2027-01-15,-500\nB,long,x,0.01,2027-01-15,-9\n"
+    )
+    code, output, errors = run("risk", file, "--json", *LIST_OPTIONS)
+    report = json.loads(output)
+    assert (code, len(report["unread_rows"]), [bucket["units"] for bucket in report["ladder"]]) == (1, 1, [5])
+    assert "The figures leave out" in errors

@@ -4,7 +4,9 @@ import asyncio
 import json
 
 from app.services import book_dispatch, profiles, quotes
+from app.services.book_text import book_text
 from app.services.job import Job
+from app.services.risk import write_risk
 from engines.simulation.plan import run_chunk
 
 
@@ -38,6 +40,10 @@ def price(request, name=None, **options):
 
 def book(request):
     return json.loads(asyncio.run(book_dispatch.book(Job(InlinePool()), json.dumps(request).encode())).body)
+
+
+def risk(request):
+    return json.loads(write_risk(book_text(json.dumps(request).encode()), 0.0).body)
 
 
 def profile(request):
