@@ -146,15 +146,15 @@ def _step_costs(service: Connection) -> None:
         0
     ]
     floor = 1e9 * pair / (2 * CAPACITY)
-    rows = [("One normal alone: the floor", f"{floor:.2f}", "1.0")]
-    for name, case, options in (
-        ("`naive`, 50 fixings", "discrete-50-95", {"name": "naive"}),
-        ("`brownian_bridge`, 50 steps", "bridge-sampled-trigger", {"name": "brownian_bridge", "steps": STEPS}),
+    rows = [("One normal alone: the floor", f"{floor:.2f}", "", "", "")]
+    for name, case, options, target in (
+        ("`naive`, 50 fixings", "discrete-50-95", {"name": "naive"}, 2.5),
+        ("`brownian_bridge`, 50 steps", "bridge-sampled-trigger", {"name": "brownian_bridge", "steps": STEPS}, 4),
     ):
         replies = [service.quote(reference(case)[0], control="none", paths=PATHS, **options) for _ in range(3)]
         step = min(1e6 * reply["elapsed_ms"] / reply["random_variables"] for reply in replies)
-        rows.append((name, f"{step:.2f}", f"{step / floor:.1f}"))
-    print_table(("A live path's step", "ns", "Over the floor"), rows)
+        rows.append((name, f"{step:.2f}", *verdict(step / floor, target, is_ceiling=True)))
+    print_table(("A live path's step", "ns", "Over the floor", "Target", ""), rows)
 
 
 def run() -> None:
