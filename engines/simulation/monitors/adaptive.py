@@ -7,7 +7,7 @@ Lambert's function. That holds the expected overshoot to what the shortest step 
 from engines.arrays import Floats
 from engines.compiled import inlined, kernel
 from engines.numerics.elementary import exp, log
-from engines.simulation.block import END, LOG_SPOT, START, VARIANCE, Block
+from engines.simulation.block import END, LOG_SPOT, START, VARIANCE, WEIGHT, Block
 from engines.simulation.hits import Line, level_at, lines_of
 from engines.simulation.monitors.base import Monitor, Stages
 from engines.simulation.scheme import Step
@@ -28,8 +28,9 @@ def _choose_ends(state: Floats, size: int, lower: Line, upper: Line, shortest: f
         log_spot, start = state[LOG_SPOT + path], state[START + path]
         distance = min(log_spot - level_at(lower, start, 0.0), level_at(upper, start, 0.0) - log_spot)
         argument = min(max(distance * distance / (state[VARIANCE + path] * shortest + 1e-200), 1e-9), 1e100)
-        # x / W(x) = exp(W(x)). A knock-in that has been hit may stand far beyond, and strides likewise.
-        state[END + path] = min(start + shortest * exp(lambert(argument)), 1.0)
+        end = min(start + shortest * exp(lambert(argument)), 1.0)  # x / W(x) = exp(W(x))
+        # A path that runs on after its hit, as a knock-in's does, has no barrier left to look for.
+        state[END + path] = end if state[WEIGHT + path] != 0.0 else 1.0
 
 
 class AdaptiveMonitor(Monitor):
