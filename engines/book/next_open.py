@@ -32,7 +32,7 @@ from engines.problem.problem import Problem
 from engines.problem.unwind import unwinding
 
 ROUNDING = 1e-13
-"""In log terms."""
+"""In log terms. A row that lives is read on the living side of its barrier, however the logarithms round."""
 PAIRS_AT_ONCE = 100_000
 """Of a row and a spot. It bounds the memory, and the time between two checkpoints."""
 
@@ -167,7 +167,6 @@ def _add_premiums(
         if not weight or first == last:
             continue
         origin, terms = math.log(watched), fill_weights(scratch, series, row)
-        # A row that lives is read on the living side of its barrier, however the logarithms round.
         for block in range(first_block, end_block):
             low, high = edges[block], edges[block + 1]
             start = first + np.searchsorted(logs[first:last], origin + low - series.side * ROUNDING)

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import ndtr
 
-from engines.arrays import Floats
+from engines.arrays import Floats, Integers
 from engines.book.stages import SMALLEST_DEVIATION
 from engines.problem.contracts import Contract
 from engines.problem.jumps import Normal
@@ -33,8 +33,8 @@ REACH_DEVIATIONS = 6.5
 FIRST_NODES, TAIL_NODES, CROSSING_NODES = 384, 384, 16
 """For the whole night; then for the tail, by probability; and for each stretch in which the tail begins."""
 MOST_CROSSINGS = 16
-HALVINGS = 60
-"""Of the range of the loss, which leaves the error of doubles."""
+HALVINGS = 48
+"""Of the range of the loss, which leave about the error of doubles."""
 LEAST_SPOT_SHARE = 1e-12
 """Of the spot before the dividend. It stands for zero, which has no logarithm."""
 NODES, WEIGHTS = legendre.leggauss(32)
@@ -113,32 +113,42 @@ class _Polygon:
 
     def __init__(self, night: Night, spots: Floats, losses: Floats) -> None:
         self.night, self.spots, self.losses = night, spots, losses
-        self.below = np.array(night.below(spots))
 
-    def _exceeding(self, level: float) -> tuple[float, float]:
-        """P(L > level) and E[max(L - level, 0)]."""
-        excesses, outside = self.losses - level, np.array([self.below[0, 0], 1 - self.below[0, -1]])
-        before = np.flatnonzero((excesses[:-1] > 0) != (excesses[1:] > 0))
-        shares = excesses[before] / (excesses[before] - excesses[before + 1])
-        crossings = self.spots[before] + shares * (self.spots[before + 1] - self.spots[before])
-        spots, excesses = np.insert(self.spots, before + 1, crossings), np.insert(excesses, before + 1, 0.0)
-        masses, moments = np.diff(np.insert(self.below, before + 1, np.array(self.night.below(crossings)), axis=1))
-        # Where in each stretch its mean lies. Rounding must not take it outside a short one.
-        shares = np.clip((moments - masses * spots[:-1]) / np.maximum(masses * np.diff(spots), 1e-300), 0.0, 1.0)
-        is_over, ends = np.maximum(excesses[:-1], excesses[1:]) > 0, np.maximum(excesses[[0, -1]], 0.0)
-        means = excesses[:-1] + shares * np.diff(excesses)
-        return float(masses @ is_over + outside @ (ends > 0)), float((masses * is_over) @ means + outside @ ends)
+    def _crossings(self, level: float) -> tuple[Integers, Floats]:
+        """The stretches in which the loss passes a level, and the spots at which it does."""
+        is_over = self.losses > level
+        before = np.flatnonzero(is_over[:-1] != is_over[1:])
+        shares = (level - self.losses[before]) / (self.losses[before + 1] - self.losses[before])
+        return before, self.spots[before] + shares * (self.spots[before + 1] - self.spots[before])
 
-    def tail(self) -> Tail:
+    def _chance_above(self, level: float) -> float:
+        before, crossings = self._crossings(level)
+        signs = np.sign(self.losses[before] - self.losses[before + 1])
+        return float(signs @ self.night.below(crossings)[0] + (self.losses[-1] > level))
+
+    def quantile(self) -> float:
         low, high = float(self.losses.min()), float(self.losses.max())
         for _ in range(HALVINGS):
             middle = (low + high) / 2
-            low, high = (middle, high) if self._exceeding(middle)[0] > TAIL else (low, middle)
-        return Tail(high, high + self._exceeding(high)[1] / TAIL)
+            low, high = (middle, high) if self._chance_above(middle) > TAIL else (low, middle)
+        return high
+
+    def mean_excess(self, level: float) -> float:
+        """E[max(L - level, 0)]."""
+        before, crossings = self._crossings(level)
+        spots = np.insert(self.spots, before + 1, crossings)
+        excesses = np.insert(np.maximum(self.losses - level, 0.0), before + 1, 0.0)
+        below, moments = self.night.below(spots)
+        masses = np.diff(below)
+        # Where in each stretch its mean lies. Rounding must not take it outside a short one.
+        offsets = np.diff(moments) - masses * spots[:-1]
+        shares = np.clip(offsets / np.maximum(masses * np.diff(spots), 1e-300), 0.0, 1.0)
+        outside = below[0] * excesses[0] + (1 - below[-1]) * excesses[-1]
+        return float(masses @ (excesses[:-1] + shares * np.diff(excesses)) + outside)
 
     def finer_spots(self, level: float) -> Floats:
         """More of them where the loss is above a level, or next to that, and most where it crosses it."""
-        is_over, masses = self.losses >= level, np.maximum(np.diff(self.below[0]), 0.0)
+        is_over, masses = self.losses >= level, np.maximum(np.diff(self.night.below(self.spots)[0]), 0.0)
         is_near = np.convolve(is_over, np.ones(4))[2:-2] > 0
         counts = np.floor(TAIL_NODES * masses * is_near / max(masses @ is_near, TAIL)).astype(np.int64) + is_near
         crossed = np.flatnonzero(is_over[:-1] != is_over[1:])
@@ -154,6 +164,8 @@ def tail_of(night: Night, losses_at: Callable[[Floats], Floats], corners: Floats
     rough = _Polygon(night, spots, losses_at(spots))
     if not np.isfinite(rough.losses).all():
         return Tail(math.nan, math.nan)
-    added = rough.finer_spots(rough.tail().value_at_risk)
+    added = rough.finer_spots(rough.quantile())
     spots, order = np.unique(np.append(spots, added), return_index=True)
-    return _Polygon(night, spots, np.append(rough.losses, losses_at(added))[order]).tail()
+    fine = _Polygon(night, spots, np.append(rough.losses, losses_at(added))[order])
+    quantile = fine.quantile()
+    return Tail(quantile, quantile + fine.mean_excess(quantile) / TAIL)

@@ -194,7 +194,7 @@ class NightRisk:
 
     def overnight(self, night: Night) -> Overnight:
         paid = sum(rows.mean_paid_beyond(night) for group in self.groups for _, rows in group.sides)
-        tail = tail_of(night, lambda spots: -self._outcomes(self.groups, spots).values, self._corners(night))
+        tail = tail_of(night, lambda spots: 0.0 - self._outcomes(self.groups, spots).values, self._corners(night))
         return Overnight(0.0 - paid, *tail)
 
     def _corners(self, night: Night) -> Floats:

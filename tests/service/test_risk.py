@@ -64,7 +64,8 @@ def scale_of(single):
 
 
 def at_the_open(request, row, spot, **terms):
-    single = changed(row_of(request, row), market={"spot": spot, "valuation_time": at("09:00", TOMORROW)})
+    time = f"{TOMORROW}T09:30:00+08:00" if request["market"]["calendar"] == "XHKG" else at("09:00", TOMORROW)
+    single = changed(row_of(request, row), market={"spot": spot, "valuation_time": time})
     single["market"] = {name: value for name, value in single["market"].items() if name not in ("low", "high")}
     single["contract"] = {"terms_as_of": TODAY, **single["contract"], **terms}
     return quote(single, "grid", tolerance=1e-7 * spot * scale_of(single))
@@ -136,6 +137,19 @@ def test_a_dividend_later_today_adjusts_the_levels():
         request, lambda row: {name: rows[row][name] - 1 for name in ("strike", "barrier")}
     )
     assert "dividend_tonight" in codes(report)
+
+
+def test_the_days_solve_serves_after_the_close():
+    rows = list(rows_of(random.Random(4), TERMS[4], 3))
+    for time in ("16:00", "22:00"):
+        assert_gaps_match_quotes(request_of(rows, time) | {"moves": [-0.03, 0.01]})
+
+
+def test_hong_kongs_contracts_match_single_quotes_in_the_lunch_break():
+    rows = list(rows_of(random.Random(5), TERMS[6], 3))
+    rows[0] |= {"direction": "long", "strike": 98, "barrier": 100.3}
+    calendar = {"calendar": "XHKG", "valuation_time": f"{TODAY}T12:30:00+08:00"}
+    assert_gaps_match_quotes(request_of(rows, **calendar) | {"moves": [-0.03, 0.001, 0.04]})
 
 
 def test_a_gap_may_be_far_beyond_the_days_mesh():
