@@ -42,6 +42,8 @@ READY_FIELDS = {"price": PRICE, "delta": DELTA, "gamma": GAMMA, "knock_probabili
 GREEKS = ("delta", "gamma", "vega", "overnight_vega", "theta")
 VOLATILITY_BUMP = 5e-3
 """Of the volatility. The difference is then good to about 1e-4 of itself, and stands well clear of the tolerance."""
+VEGA_TOLERANCE = 1e-6
+"""By default, for a central difference. Its two solves err alike: measured, a vega moves by 1e-6 of the spot."""
 HELD_TOLERANCE = 1e-6
 """Only the knock probability of this scenario is read, and it comes out within 1e-4."""
 
@@ -165,7 +167,10 @@ class BookQuoter:
 
     def _vegas(self, name: str, prices: Floats, values_of: Callable[[Scenario], Values]) -> Floats:
         vegas, groups = np.zeros(len(prices)), self.base.groups
-        for index, (weight, _) in enumerate(_vega_stencil(groups[0].problem.model, name) if groups else ()):
+        weights = [weight for weight, _ in _vega_stencil(groups[0].problem.model, name)] if groups else []
+        # A one-sided difference reads the prices themselves, so it must be solved as they were.
+        tolerance = self.tolerance or (None if sum(weights) else VEGA_TOLERANCE)
+        for index, weight in enumerate(weights):
 
             def bumped(group: Group, index: int = index) -> Group:
                 return replace(
@@ -173,7 +178,7 @@ class BookQuoter:
                 )
 
             vegas += weight * (
-                values_of(self._scenario(f"{name} {index}", None, bumped, like=BASE)).numbers[PRICE] - prices
+                values_of(self._scenario(f"{name} {index}", None, bumped, tolerance, like=BASE)).numbers[PRICE] - prices
             )
         return vegas
 
