@@ -1,14 +1,22 @@
-"""uvicorn's WebSocket protocol, changed in how it ends a connection."""
+"""uvicorn's WebSocket protocol, changed in what it logs and in how it ends a connection."""
 
+import logging
 from typing import Any
 
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
 from app.stream.connection import DRAIN_SECONDS, STOPPING
 
+QUIET = logging.getLogger("uvicorn.error.websockets")
+"""Below `warning` the libraries log query strings, headers and messages, any of which may hold a key."""
+QUIET.setLevel(logging.WARNING)
+
 
 class WebSocketConnection(WebSocketsSansIOProtocol):
-    is_stopping = False
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self.logger = self.conn.logger = QUIET
+        self.conn.debug = self.is_stopping = False
 
     def shutdown(self) -> None:
         """uvicorn would close at once, and so lose the knock-outs of ticks that it has already taken."""
