@@ -11,6 +11,7 @@ SECTIONS = (
     "scaling",
     "books",
     "risk",
+    "stream",
     "forecast",
     "files",
     "round_trip",

@@ -28,7 +28,7 @@ from engines.arrays import Flags, Floats
 from engines.book.knocked import Knocked
 from engines.book.pricer import Moment
 from engines.book.quoting import Margins, bids_and_asks
-from engines.errors import Fault, Notice
+from engines.errors import Fault, Notice, TurboquoteError
 from engines.pricing.book import BookQuoter, Measures
 from engines.pricing.book_hits import Extremes, fill_settled
 from engines.pricing.quote import LEAST_PRICE_SHARE, overflow_error
@@ -48,8 +48,14 @@ WRITERS: dict[str, Callable[[PricedBook, float], bytes]] = {
 }
 
 
-class TurbosNeededError(Exception):
-    """The request came without its `turbos`, and this worker no longer has them."""
+class TurbosNeededError(TurboquoteError):
+    """The request came without its `turbos`, and this worker no longer has them.
+
+    Only the project's own errors come back from a worker as themselves.
+    """
+
+    def __init__(self, field: str = "turbos", message: str = "Send them again.") -> None:
+        super().__init__(field, message)
 
 
 class Written(NamedTuple):
@@ -122,11 +128,16 @@ def price_book(request: BookRequest, parsed: ParsedBook, key: Hashable) -> tuple
 
 
 @contextmanager
-def pricing_of(request: BookRequest, parsed: ParsedBook, key: Hashable) -> Iterator[Pricing]:
-    """Prices the book, and keeps other requests from its solves until the block ends."""
+def pricing_of(
+    request: BookRequest, parsed: ParsedBook, key: Hashable, own: SolvedBook | None = None
+) -> Iterator[Pricing]:
+    """Prices the book, and keeps other requests from its solves until the block ends.
+
+    `own` takes the place of the cache, for a caller that keeps one for these rows and this setting.
+    """
     clock, columns, cache = clock_of(request), parsed.columns, book_cache()
-    setting = _setting_key(request, clock)
-    if not (solved := cache.find((setting, key))):
+    setting = None if own else _setting_key(request, clock)
+    if not (solved := own or cache.find((setting, key))):
         # After an edit of the rows, the book's last version has the solves.
         previous = cache.find((setting, cache.find(("latest", setting))))
         solved = SolvedBook(

@@ -69,6 +69,10 @@ class Book:
         capacity.loads[self._home] += self._weight
         capacity.books += 1
 
+    @property
+    def is_closing(self) -> bool:
+        return bool(self._waiting) and self._waiting[-1].message == Message("close", self.name)
+
     def forget(self) -> None:
         self._close()
         self.capacity.loads[self._home] -= self._weight
@@ -124,7 +128,7 @@ class Book:
             self._close()
         else:
             self._updates += 1
-            moves_barriers = message.moves_barriers or message.has_nights not in (None, feed.version.terms.has_nights)
+            moves_barriers = message.moves_barriers or message.model_form not in (None, feed.version.terms.model_form)
             if not moves_barriers and (message.needs_solve or (self._aside and not self._aside.done())):
                 self.backlog.size += received.size
                 self._aside = self.dispatcher.begin(self._update_aside(feed, received, self._updates, self._aside))

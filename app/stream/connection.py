@@ -66,7 +66,8 @@ class Stream:
         if (book := self.books.get(message.book)) is None:
             if message.type != "open":
                 raise not_open_error()
-            if len(self.books) >= (most := self.settings.max_stream_books):
+            most = self.settings.max_stream_books
+            if len(self.books) >= most and sum(not each.is_closing for each in self.books.values()) >= most:
                 advice = "Close one, use another stream, or raise TURBOQUOTE_MAX_STREAM_BOOKS."
                 raise InputError("book", f"A stream may hold {most:,} books. {advice}")
             book = Book(received, self.capacity, self.dispatcher, self.outbox, self.backlog, self.books.pop)

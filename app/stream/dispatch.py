@@ -1,23 +1,25 @@
 """Sends one connection's work to the workers that hold its solves."""
 
 import asyncio
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Coroutine, Hashable
 from typing import Any
 
 from app.errors import OverloadedError
+from app.services.books import TurbosNeededError
 from app.stream.capacity import Capacity
 from app.stream.feed import Feed
-from app.stream.pricing import NotHeldError, RowsText
+from app.stream.pricing import RowsText
 from app.stream.quotes import Answer, Order, answer_orders
 from app.workers.pool import Result
 
 ROWS_A_BOOK = 1000
 """So many rows cost about as much to tick as one more small book."""
 WEIGHT_A_TASK = 16.0
-"""In small books: enough to hide the round trip to a worker, and few enough to tick within a slice."""
-TASKS_A_WORKER = 2
-"""One waits while the other runs. Further books wait here, where a newer tick can still replace theirs."""
+"""In small books: enough to hide the round trip to a worker, and few enough to tick in some 10 ms."""
+OVERDUE_SECONDS = 0.025
+"""A worker gets one task at a time, so that ticks wait here, where a newer one can replace them. A task that takes
+longer than this is taken to be solving, and the next goes to share the worker with it."""
 SOLVES_A_WORKER = 2
 """They share the worker with ticks, a slice each in turn."""
 
@@ -32,7 +34,7 @@ class Dispatcher:
         self.tasks: set[asyncio.Task[None]] = set()
         self.solves = defaultdict[Hashable, asyncio.Semaphore](lambda: asyncio.Semaphore(SOLVES_A_WORKER))
         self._due = defaultdict[Hashable, dict[Feed, None]](dict)
-        self._running = Counter[Hashable]()
+        self._running: dict[Hashable, list[Feed]] = {}
         self._will_flush = False
 
     def begin(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
@@ -59,7 +61,7 @@ class Dispatcher:
         """The rows' text goes only if the worker asks for it."""
         try:
             return await self.run(home, task, rows._replace(text=None), *arguments)
-        except NotHeldError:
+        except TurbosNeededError:
             return await self.run(home, task, rows, *arguments)
 
     def offer(self, feed: Feed) -> None:
@@ -71,9 +73,9 @@ class Dispatcher:
     def flush(self) -> None:
         self._will_flush = False
         for home, due in self._due.items():
-            while due and self._running[home] < TASKS_A_WORKER:
+            while due and home not in self._running:
                 if feeds := self._next_group(due):
-                    self._running[home] += 1
+                    self._running[home] = feeds
                     self.begin(self._price_group(home, feeds, [feed.order() for feed in feeds]))
 
     def _next_group(self, due: dict[Feed, None]) -> list[Feed]:
@@ -98,14 +100,22 @@ class Dispatcher:
         return home, list(answers)
 
     async def _price_group(self, home: Hashable, feeds: list[Feed], orders: list[Order]) -> None:
-        answers = (await self._answers(home, orders))[1]
-        self._running[home] -= 1
+        def make_way() -> None:
+            if self._running.get(home) is feeds:
+                del self._running[home]
+                self.flush()
+
+        timer = asyncio.get_running_loop().call_later(OVERDUE_SECONDS, make_way)
+        try:
+            answers = (await self._answers(home, orders))[1]
+        finally:
+            timer.cancel()
+        make_way()
         for feed, order, answer in zip(feeds, orders, answers, strict=True):
             if answer is None:
                 self.begin(self._price_alone(feed, None))
             else:
                 feed.take_answer(order, answer)
-        self.flush()
 
     async def _price_alone(self, feed: Feed, order: Order | None) -> None:
         """For a book that may have to be solved, which must not hold up the ticks of others."""

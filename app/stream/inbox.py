@@ -38,6 +38,17 @@ class Prices(NamedTuple):
     high: float | None = None
 
 
+class ModelForm(NamedTuple):
+    """What of a model decides the hours in which a barrier is watched, and which rows can be priced at all."""
+
+    has_nights: bool
+    has_jumps: bool
+
+    @classmethod
+    def of(cls, model: dict[str, Any]) -> "ModelForm":
+        return cls(model.get("overnight") is not None, model.get("jumps") is not None)
+
+
 class Message(NamedTuple):
     type: str
     book: Name
@@ -45,7 +56,7 @@ class Message(NamedTuple):
     """Of a tick."""
     moves_barriers: bool = False
     needs_solve: bool = False
-    has_nights: bool | None = None
+    model_form: ModelForm | None = None
     """These three are of an update; the last is None if it has no model."""
     error: InputError | None = None
 
@@ -94,12 +105,8 @@ def _of_document(document: Any) -> Message:
         envelope.book,
         moves_barriers="add" in document or "remove" in document or not MOVE_BARRIERS.isdisjoint(market),
         needs_solve=bool(market or model),
-        has_nights=model.get("overnight") is not None if model else None,
+        model_form=ModelForm.of(model) if model else None,
     )
-
-
-def read_whole(body: bytes) -> Message:
-    return _of_document(read_json(body))
 
 
 def _outline(text: bytes | msgspec.Raw, depth: int = 2) -> Any:
@@ -115,10 +122,14 @@ def _outline(text: bytes | msgspec.Raw, depth: int = 2) -> Any:
 def read_small(body: bytes) -> Message:
     with suppress(ValidationError):
         return _of_tick(Tick.model_validate_json(body))
-    return read_whole(body)
+    return _of_document(read_json(body))
+
+
+def _read_on_worker(body: bytes) -> Message:
+    return _of_document(_outline(body) or read_json(body))
 
 
 async def read_large(body: bytes, pool: Pool) -> Message:
     if len(body) <= SPLIT_HERE_BYTES and (outline := _outline(body)) is not None:
         return _of_document(outline)
-    return await pool.run(read_whole, body)
+    return await pool.run(_read_on_worker, body)

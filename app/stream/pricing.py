@@ -11,18 +11,12 @@ import numpy as np
 
 from app.schemas.books import BookRequest
 from app.services.book_output import PricedBook
-from app.services.books import ParsedBook, book_cache, price_book
+from app.services.books import ParsedBook, SolvedBook, TurbosNeededError, book_cache, pricing_of
 from app.stream.hits import HitRows
 from app.stream.inbox import Prices
 from app.translate.books import Columns, RowFaults, SharedTerms, parse_columns
-from engines.errors import TurboquoteError
-
-
-class NotHeldError(TurboquoteError):
-    """This worker lacks something of the book that the server left out."""
-
-    def __init__(self, field: str = "book", message: str = "Send it again in full.") -> None:
-        super().__init__(field, message)
+from app.translate.problems import allowance
+from engines.pricing.book import BookQuoter
 
 
 class RowsText(NamedTuple):
@@ -35,7 +29,7 @@ def parsed_rows(rows: RowsText) -> ParsedBook:
     if parsed := book_cache().find(rows.key):
         return parsed
     if rows.text is None:
-        raise NotHeldError
+        raise TurbosNeededError
     book_cache().put(rows.key, parsed := ParsedBook.of(parse_columns(rows.text)))
     return parsed
 
@@ -73,9 +67,11 @@ def touched_columns(columns: Columns, hits: HitRows) -> Columns:
 class Overlay:
     def __init__(self, parsed: ParsedBook, hits: HitRows) -> None:
         self.places, self.parsed = hits.places, replace(parsed, columns=touched_columns(parsed.columns, hits))
+        self.solved = SolvedBook(BookQuoter(len(hits.places), None, allowance()))
 
     def lay_over(self, book: PricedBook, request: BookRequest) -> None:
-        places, touched = self.places, price_book(request, self.parsed, None)[0]
+        with pricing_of(request, self.parsed, None, self.solved) as pricing:
+            places, touched = self.places, pricing.book
         for name, column in book.columns.items():
             column[places] = touched.columns[name]
         book.states[places] = touched.states

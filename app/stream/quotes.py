@@ -14,11 +14,11 @@ import orjson
 from app.schemas.books import BookRequest
 from app.services.book_arrow import TakenIds, arrow_stream, numbers_array, states_array
 from app.services.book_output import STATES, PricedBook, errors_json
-from app.services.books import ParsedBook, book_cache, price_book
+from app.services.books import ParsedBook, TurbosNeededError, book_cache, price_book
 from app.services.quotes import reply_fields
 from app.stream.hits import HitRows
 from app.stream.inbox import Name, Prices
-from app.stream.pricing import NotHeldError, Overlay, RowsText, at_tick, parsed_rows
+from app.stream.pricing import Overlay, RowsText, at_tick, parsed_rows
 from app.stream.terms import Terms, request_of, shown_fields
 from app.translate.book_dates import FAILED, States
 from app.translate.books import RowFaults
@@ -101,7 +101,7 @@ def _copy_for(order: Order, parsed: ParsedBook) -> _Copy:
     known: _Copy | None = book_cache().find(order.key)
     if (facts := order.facts) is None:
         if known is None or known.number != order.number - 1:
-            raise NotHeldError
+            raise TurbosNeededError
         return known
     if known and known.rows_key == order.rows.key:
         ids, arrow_ids = known.ids, known.arrow_ids
@@ -196,6 +196,6 @@ def answer_orders(orders: list[Order]) -> list[Answer | InputError | None]:
             answers.append(_answer(order))
         except InputError as error:
             answers.append(error)
-        except NotHeldError:
+        except TurbosNeededError:
             answers.append(None)
     return answers

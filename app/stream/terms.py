@@ -12,13 +12,13 @@ from app.schemas.base import parse_with_warnings, validate
 from app.schemas.books import QUOTE_FIELDS, BookRequest
 from app.schemas.json_text import read_json
 from app.schemas.stream import Encoding, Open, Update
-from app.services.books import ParsedBook, book_cache, price_book
+from app.services.books import ParsedBook, TurbosNeededError, book_cache, price_book
 from app.stream.hits import HitRows
-from app.stream.inbox import Prices, check_order, moment_of
-from app.stream.pricing import NotHeldError, RowsText, at_tick, parsed_rows, touched_columns
+from app.stream.inbox import ModelForm, Prices, check_order, moment_of
+from app.stream.pricing import RowsText, at_tick, parsed_rows, touched_columns
 from app.stream.rows import NEW, Table, edited, pinned, places_of, renamed, with_checked_ids
 from app.stream.watch import OpenWindows, Watch, watch_of, whens_of
-from app.translate.book_dates import clock_of
+from app.translate.book_dates import clock_of, dated_book
 from app.translate.books import Columns, RowFaults, read_columns
 from engines.arrays import Floats, Integers
 from engines.errors import Fault, InputError, Notice
@@ -37,7 +37,7 @@ class Terms(NamedTuple):
     fields: list[str] | None
     """As the client gave them."""
     encoding: Encoding
-    has_nights: bool
+    model_form: ModelForm
     notices: list[Notice]
 
 
@@ -73,8 +73,8 @@ def _terms(document: dict[str, Any], encoding: Encoding, notices: list[Notice]) 
     clock_of(given)
     needed = [*shown_fields(given, document.get("fields")), *TOTALLED]
     own = {"turbos": None, "fields": list(dict.fromkeys(needed)), "tolerance": given.tolerance or STREAM_TOLERANCE}
-    has_nights = document["model"].get("overnight") is not None
-    terms = Terms(to_json({**document, **own}), document.get("fields"), encoding, has_nights, notices)
+    form = ModelForm.of(document["model"])
+    terms = Terms(to_json({**document, **own}), document.get("fields"), encoding, form, notices)
     return terms, request_of(terms)
 
 
@@ -145,9 +145,23 @@ def _refuse_rows(faults: RowFaults, ids: list[Any], origins: Integers) -> None:
             raise InputError.of([Fault(f"add.{fault.field}", f"Row {ids[row]!r}: {fault.message}")])
 
 
+def _refuse_new_faults(old: BookRequest, new: BookRequest, parsed: ParsedBook) -> None:
+    """A row that cannot be priced is not watched either, so no model or market may make it so."""
+    if len((faults := _faults_under(new, parsed.columns)).rows()) > len(parsed.columns.faults.rows()):
+        known = set(_faults_under(old, parsed.columns).rows().tolist())
+        for row, fault in faults.in_order():
+            if row not in known:
+                name = read_json(parsed.labels.ids_json)[row]
+                raise InputError(f"turbos.{fault.field}", f"Row {name!r} could no longer be priced. {fault.message}")
+
+
+def _faults_under(request: BookRequest, columns: Columns) -> RowFaults:
+    return dated_book(request, columns, clock_of(request), 1.0).faults
+
+
 def _edited_rows(update: Update, rows: RowsText, day: str | None) -> tuple[Table, Integers]:
     if rows.text is None:
-        raise NotHeldError
+        raise TurbosNeededError
     added: Table = {"id": []}
     if update.add is not None:
         try:
@@ -185,6 +199,8 @@ def prepare_update(rows: RowsText, body: bytes, old: Version, last: Prices, hits
         book = price_book(request, parsed, rows.key)[0]
         if ids is not None and origins is not None:
             _refuse_rows(book.faults, ids, origins)
+        if update.model or update.market:
+            _refuse_new_faults(at_tick(request_of(old.terms), prices), request, parsed)
     if hits is None:
         return Prepared(Version(terms, rows, positions), prices)
     notices += _moving_dates(request, parsed.columns)

@@ -63,6 +63,18 @@ def test_edits_keep_the_hits_of_other_rows(desk):
     assert desk.knock_outs() == [(["near"], at("10:01"), 96), (["hit"], at("10:02"), 100)]
 
 
+def test_a_model_that_would_leave_a_row_unwatched_is_refused(desk):
+    desk.open(book(unwind=[{"minutes": 30}, None]))
+    desk.send("update", model={**MODEL, "jumps": {"type": "merton", "intensity": 1, "mean": -0.01, "std": 0.02}})
+    assert desk.error()["errors"][0]["field"] == "turbos.unwind"
+    assert desk.step(96, at("10:01"))["state"] == ["knocked_out", "alive"]
+
+
+def test_a_message_of_megabytes_is_routed_by_a_worker(desk):
+    desk.socket.send(json.dumps({"type": "open", "book": "A", **book()}) + " " * 3_000_000)
+    assert desk.quotes()["id"] == ["near", "far"]
+
+
 def test_a_book_may_be_empty(desk):
     assert desk.open(ladder(0), encoding="arrow")["id"] == []
     desk.send("update", add=book()["turbos"])

@@ -171,7 +171,7 @@ async def test_books_and_rows_are_limited_and_given_back():
     rig.send("update", add=ladder(2)["turbos"])
     assert "TURBOQUOTE_MAX_STREAM_ROWS" in (await rig.message(status=503, update=1))["detail"]
     rig.send("close", "B")
-    await rig.until(lambda: rig.capacity.books == 1)
+    await rig.open(ladder(1), "C")
     rig.send("update", add=ladder(2)["turbos"])
     assert (await rig.message(type="quotes", update=2))["id"] == [0, 1]
     rig.incoming.put_nowait({"type": "websocket.disconnect"})

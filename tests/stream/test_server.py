@@ -103,11 +103,14 @@ def test_a_killed_worker_loses_no_hit_and_repeats_none(locked):
     with desk_at(locked, **WITH_KEY) as desk:
         desk.open(ladder(5))
         desk.step(99, at("10:01"))
+        # Large rows go to a worker only if it asks for them, which its replacement must.
+        locked.post("/v1/books", large := ladder(5000, ratio=0.01))
         for worker in locked.workers():
             worker.kill()
         for spot, time in ((98.99, at("10:02")), (90, at("12:30")), (98.98, at("09:30", 18)), (100, at("09:31", 18))):
             desk.tick(spot, time)
         desk.quotes(ticks=5)
+    assert locked.post("/v1/books", large)["errors"] == []
     assert [ids for ids, *_ in desk.knock_outs()] == [[0], [1], [2]]
     assert [row["state"] for row in desk.rows["A"].values()] == ["knocked_out"] * 3 + ["alive"] * 2
 
