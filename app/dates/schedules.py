@@ -13,8 +13,8 @@ from app.schemas.market import CustomHours, MarketInputs
 from app.schemas.whens import Nights, When
 from app.settings import limits
 from engines.errors import InputError, Notice
+from engines.lru import LruCache
 from engines.problem.clock import CONTINUOUS_CLOCK, DAYS_PER_YEAR, SESSIONS_PER_YEAR, Clock, Period
-from engines.remembered import Remembered
 
 FIRST_YEAR, LAST_YEAR = 1980, 2150
 SESSION_COUNT_TOLERANCE = 0.05
@@ -271,7 +271,7 @@ class TradingSchedule(Schedule):
         return trading_clock(self.days, 0, int(max(until, 0) // 2) + 1)
 
 
-_trading_clocks = Remembered[Clock](512)
+_trading_clocks = LruCache[Clock](512)
 
 
 def trading_clock(days: TradingDays, first: int, stop: int) -> Clock:

@@ -11,7 +11,7 @@ from app.schemas.models import AnyModel
 from app.schemas.problems import ProblemDocument, ResultWarning
 from app.schemas.quotes import Identifier
 from app.schemas.quoting import Quoting, SignedAmount
-from engines.problem.standing import State
+from engines.problem.status import State
 
 CELL_TYPES: dict[str, Any] = {
     "id": Identifier | None,

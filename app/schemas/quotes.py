@@ -12,7 +12,7 @@ from app.schemas.models import AnyModel
 from app.schemas.problems import ProblemDocument, ResultWarning
 from app.schemas.whens import NUMBER, TEXT, IsoText, by_shape
 from engines.methods.options import Bias
-from engines.problem.standing import State
+from engines.problem.status import State
 
 GreekName = Literal["delta", "gamma", "vega", "overnight_vega", "rho", "theta", "lower_barrier", "upper_barrier"]
 Identifier = Annotated[

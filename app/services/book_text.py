@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from app.schemas.json_text import split_object
-from engines.remembered import Remembered
+from engines.lru import LruCache
 
 LARGE_TEXT_BYTES = 1 << 16
 """From here on, comparing with a text that is kept is much quicker than finding its end and hashing it."""
@@ -46,7 +46,7 @@ class KnownTexts:
     """The large `turbos` that the server has seen lately, by their digests."""
 
     def __init__(self, most_bytes: int) -> None:
-        self._texts = Remembered[bytes](most_bytes, len)
+        self._texts = LruCache[bytes](most_bytes, len)
 
     def recognised(self, body: bytes) -> BookText | None:
         if len(body) < LARGE_TEXT_BYTES or not (found := TURBOS_KEY.search(body, 0, LARGE_TEXT_BYTES)):

@@ -29,10 +29,10 @@ from engines.book.knocked import Knocked
 from engines.book.pricer import Moment
 from engines.book.quoting import Margins, bids_and_asks
 from engines.errors import Fault, Notice, TurboquoteError
+from engines.lru import LruCache
 from engines.pricing.book import BookQuoter, Measures
 from engines.pricing.book_hits import Extremes, fill_settled
 from engines.pricing.quote import LEAST_PRICE_SHARE, overflow_error
-from engines.remembered import Remembered
 
 TICK_FIELDS = {"spot", "valuation_time", "session_left", "low", "high", "fx_rate"}
 """Of the market: those that change no solve."""
@@ -99,9 +99,9 @@ def _size(value: Any) -> int:
 
 
 @cache
-def book_cache() -> Remembered[Any]:
+def book_cache() -> LruCache[Any]:
     """Parsed books by their text; solved ones by their text and setting; and each setting's latest book."""
-    return Remembered(limits().cache_bytes, lambda value: _size(value) + KEY_BYTES)
+    return LruCache(limits().cache_bytes, lambda value: _size(value) + KEY_BYTES)
 
 
 def parsed_book(text: BookText, request: BookRequest) -> ParsedBook:

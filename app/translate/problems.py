@@ -16,7 +16,7 @@ from app.translate.turbos import needs_nights
 from engines.errors import InputError, Notice
 from engines.methods.options import Allowance, Options
 from engines.problem.problem import Problem
-from engines.problem.standing import counts_extremes, watched_levels
+from engines.problem.status import counts_extremes, watched_levels
 from engines.problem.timeline import build_timeline
 
 

@@ -17,7 +17,7 @@ from engines.arrays import Flags, Floats
 from engines.grid.induction import NEGLIGIBLE_LOG
 from engines.grid.mesh import split
 from engines.grid.panels import NODES, ORDER, TO_COEFFICIENTS, nodes_of
-from engines.grid.settlement import WIDEST_PANEL
+from engines.grid.step_conditions import WIDEST_PANEL
 
 BLOCK = 2 * ORDER
 LEGENDRE_TO_POWERS = np.array([np.pad(legendre.leg2poly(row), (0, ORDER))[:ORDER] for row in np.eye(ORDER)]).T

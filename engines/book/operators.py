@@ -23,7 +23,7 @@ from engines.book.stages import STANDSTILL, Move, Session
 from engines.compiled import kernel
 from engines.grid.jump_move import JumpMove, jump_rows
 from engines.grid.moves import FreeMove, KilledMove, Operator
-from engines.grid.panels import ORDER, TAILS, TO_COEFFICIENTS, nodes_of
+from engines.grid.panels import ASYMPTOTE_ROWS, ORDER, TO_COEFFICIENTS, nodes_of
 from engines.numerics.lanes import load, magnitude, spread, store, total
 from engines.problem.jumps import Normal
 
@@ -57,9 +57,9 @@ def _panels(blocks: range, mesh: Mesh) -> slice:
 def _rows_in_blocks(matrix: Floats, mesh: Mesh, blocks: range) -> Floats:
     """From the grid's order of rows, the panels and then both tails, to ORDER rows for each of the mesh's blocks."""
     rows, upper = np.zeros((ORDER * mesh.blocks, matrix.shape[1])), ORDER * (mesh.blocks - 1)
-    rows[_panels(blocks, mesh)] = matrix[:-TAILS]
+    rows[_panels(blocks, mesh)] = matrix[:-ASYMPTOTE_ROWS]
     if blocks.start == 0:
-        rows[:TAIL_TERMS] = matrix[-TAILS:-TAIL_TERMS]
+        rows[:TAIL_TERMS] = matrix[-ASYMPTOTE_ROWS:-TAIL_TERMS]
     if blocks.stop == mesh.blocks:
         rows[upper : upper + TAIL_TERMS] = matrix[-TAIL_TERMS:]
     return rows
@@ -68,11 +68,11 @@ def _rows_in_blocks(matrix: Floats, mesh: Mesh, blocks: range) -> Floats:
 def _in_blocks(matrix: Floats, mesh: Mesh, targets: range, sources: range) -> Floats:
     """A matrix of the grid's, laid out by blocks, with room for the weights. It then reads values, not coefficients."""
     dense, upper = np.zeros((len(matrix), ORDER * (mesh.blocks + 1))), ORDER * (mesh.blocks - 1)
-    dense[:, _panels(sources, mesh)] = (matrix[:, :-TAILS].reshape(-1, ORDER) @ TO_COEFFICIENTS).reshape(
+    dense[:, _panels(sources, mesh)] = (matrix[:, :-ASYMPTOTE_ROWS].reshape(-1, ORDER) @ TO_COEFFICIENTS).reshape(
         len(matrix), -1
     )
     if sources.start == 0:
-        dense[:, :TAIL_TERMS] = matrix[:, -TAILS:-TAIL_TERMS]
+        dense[:, :TAIL_TERMS] = matrix[:, -ASYMPTOTE_ROWS:-TAIL_TERMS]
     if sources.stop == mesh.blocks:
         dense[:, upper : upper + TAIL_TERMS] = matrix[:, -TAIL_TERMS:]
     return _rows_in_blocks(dense, mesh, targets)
@@ -86,7 +86,7 @@ def _line(mesh: Mesh, power: int) -> Floats:
 
 
 def _identity(mesh: Mesh, blocks: range) -> Floats:
-    return _in_blocks(np.eye(ORDER * (len(mesh.edges_of(blocks)) - 1) + TAILS), mesh, blocks, blocks)
+    return _in_blocks(np.eye(ORDER * (len(mesh.edges_of(blocks)) - 1) + ASYMPTOTE_ROWS), mesh, blocks, blocks)
 
 
 def _diffusion(session: Session, mesh: Mesh, edges: Floats) -> Operator:

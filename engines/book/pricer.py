@@ -26,7 +26,7 @@ from engines.compiled import kernel
 from engines.grid.windows import hit_rule
 from engines.interrupts import checkpoint
 from engines.problem.problem import Problem
-from engines.problem.standing import watched_levels
+from engines.problem.status import watched_levels
 
 PRICE, DELTA, GAMMA, KNOCK_PROBABILITY = range(4)
 NOTHING = Totals(0.0, 0.0, 0.0)

@@ -28,8 +28,8 @@ from engines.grid.mesh import split
 from engines.grid.panels import ORDER, TO_COEFFICIENTS, nodes_of
 from engines.grid.windows import HIT_DEVIATIONS, HitRule, Span, hit_weights
 from engines.grid.worst_price import Windows, expected_payouts
+from engines.lru import LruCache
 from engines.numerics.lanes import WIDTH, exponential, load, spread, total
-from engines.remembered import Remembered
 
 FIRST_PANEL_DEVIATIONS, PANEL_GROWTH = 4.0, 3.0
 """Of a table, in deviations of the window's first spell of trading, which smooths all that follows it."""
@@ -42,7 +42,7 @@ DEEPEST_TABLE = 30.0
 MOST_BYTES = 8 << 20
 """Of shortfalls worked out ahead."""
 
-_WEIGHTS = Remembered[Floats](8 << 20, lambda weights: weights.nbytes + 512)
+_WEIGHTS = LruCache[Floats](8 << 20, lambda weights: weights.nbytes + 512)
 """A mesh's hit weights serve every cohort, and all days that are alike."""
 
 

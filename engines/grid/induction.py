@@ -6,13 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from engines.grid.itinerary import Itinerary
 from engines.grid.mesh import GridTooLargeError
-from engines.grid.moves import DividendMove, Span
+from engines.grid.moves import DividendMove, Interval
 from engines.grid.panels import EDGE_DECIMALS, Piecewise
-from engines.grid.replay import Replays
-from engines.grid.settlement import CHECK_ROWS, VALUE, Check, at_expiry, excess_over_touch, knocked, redeemed, trimmed
-from engines.grid.stepper import Stepper, Touch, Unwound
+from engines.grid.repeated_legs import RepeatedLegs
+from engines.grid.step_conditions import (
+    CHECK_ROWS,
+    VALUE,
+    Check,
+    at_expiry,
+    excess_over_touch,
+    knocked,
+    redeemed,
+    trimmed,
+)
+from engines.grid.stepper import BarrierCondition, Stepper, UnwindSource
+from engines.grid.time_grid import TimeGrid
 from engines.grid.unwinding import Unwinding
 from engines.problem.models import Model
 from engines.problem.problem import Problem
@@ -52,7 +61,7 @@ class Induction:
     def __init__(
         self,
         problem: Problem,
-        spots: Span,
+        spots: Interval,
         size: float,
         tolerance: float,
         most_nodes: int,
@@ -60,19 +69,19 @@ class Induction:
         timeline_of: Callable[[Problem], Timeline] = build_timeline,
     ) -> None:
         self.contract, self.deduction = problem.contract, deduction
-        self.itinerary = itinerary = Itinerary(problem, timeline_of(problem))
-        self.first_leg, self.accruals = itinerary.leg(0), itinerary.accruals
-        tolerances = np.array([tolerance * min(self.accruals), max(HIT_TOLERANCE, tolerance / size)])
+        self.time_grid = time_grid = TimeGrid(problem, timeline_of(problem))
+        self.first_leg, self.compounding = time_grid.leg(0), time_grid.compounding
+        tolerances = np.array([tolerance * min(self.compounding), max(HIT_TOLERANCE, tolerance / size)])
         self.stepper = Stepper(problem.model, tolerances, np.array([size, 1.0]), most_nodes)
-        self.unwinding = Unwinding(problem, itinerary.timeline) if self.contract.unwind else None
-        self.replays = Replays(itinerary, self.stepper)
-        barriers = itinerary.timeline.barrier_levels().tolist() or [math.log(spots[0])]
+        self.unwinding = Unwinding(problem, time_grid.timeline) if self.contract.unwind else None
+        self.repeated_legs = RepeatedLegs(time_grid, self.stepper)
+        barriers = time_grid.timeline.barrier_levels().tolist() or [math.log(spots[0])]
         self.origins = min(barriers), max(barriers)
         self.far = self._far(problem, spots)
 
-    def _far(self, problem: Problem, spots: Span) -> Span:
+    def _far(self, problem: Problem, spots: Interval) -> Interval:
         """Relative to any origin that a leg may take, the span beyond which the function is linear in S."""
-        timeline = self.itinerary.timeline
+        timeline = self.time_grid.timeline
         strikes = [strike for strike in (self.first_leg.strike, timeline["strike"][-1]) if strike > 0]
         features = [*self.origins, *map(math.log, (*spots, *strikes))]
         reach = reach_of(problem.model, timeline)
@@ -88,18 +97,18 @@ class Induction:
 
     def at_first_node(self) -> Piecewise:
         """The function just after the first leg's move, with all that happens at its end applied."""
-        itinerary = self.itinerary
-        node = len(itinerary.timeline)
-        origin = self.origins[0] if math.isnan(itinerary.anchors[node]) else itinerary.anchors[node]
-        low, high = (round(level - origin, EDGE_DECIMALS) for level in itinerary.alive(node))
+        time_grid = self.time_grid
+        node = len(time_grid.timeline)
+        origin = self.origins[0] if math.isnan(time_grid.anchors[node]) else time_grid.anchors[node]
+        low, high = (round(level - origin, EDGE_DECIMALS) for level in time_grid.alive(node))
         domain = low if low > -math.inf else self.far[0], high if high < math.inf else self.far[1]
-        payoff = replace(self.contract.payoff, strike=float(itinerary.timeline["strike"][-1]))
-        deviation = math.sqrt(itinerary.timeline["variance"][-1])
+        payoff = replace(self.contract.payoff, strike=float(time_grid.timeline["strike"][-1]))
+        deviation = math.sqrt(time_grid.timeline["variance"][-1])
         sharp = [(level, deviation) for level in (low, high) if math.isfinite(level) and deviation > 1e-4]
         function = at_expiry(payoff, self.deduction, origin, domain, sharp)
         while node > 1:
-            function, node = self.replays.run(self._back(function, node - 1), node - 1)
-        return self._close_out(function, self.first_leg, 0)[0]
+            function, node = self.repeated_legs.run(self._back(function, node - 1), node - 1)
+        return self._apply_step_conditions(function, self.first_leg, 0)[0]
 
     def today(self) -> Piecewise:
         function, first = self.at_first_node(), self.first_leg
@@ -107,52 +116,67 @@ class Induction:
         self.stepper.tolerances[VALUE] = max(self.stepper.tolerances[VALUE] / 30, 2e-13 * self.stepper.sizes[VALUE])
         alive = first.lower_start, first.upper_start
         return self.stepper.back(
-            function, first, self.itinerary.growths[0], alive, self.far, self.touch(first, 0), self._unwound(first, 0)
+            function,
+            first,
+            self.time_grid.growths[0],
+            alive,
+            self.far,
+            self.barrier_condition(first, 0),
+            self._unwind_source(first, 0),
         )
 
     def _back(self, later: Piecewise, index: int) -> Piecewise:
-        itinerary = self.itinerary
-        leg = itinerary.leg(index)
-        function, check, is_plain = self._close_out(later, leg, index)
-        touch = self.touch(leg, index)
+        time_grid = self.time_grid
+        leg = time_grid.leg(index)
+        function, check, is_plain = self._apply_step_conditions(later, leg, index)
+        condition = self.barrier_condition(leg, index)
         earlier = self.stepper.back(
-            function, leg, itinerary.growths[index], itinerary.alive(index), self.far, touch, self._unwound(leg, index)
+            function,
+            leg,
+            time_grid.growths[index],
+            time_grid.alive(index),
+            self.far,
+            condition,
+            self._unwind_source(leg, index),
         )
         source, operator = self.stepper.latest
-        if is_plain and source is function and not (self.unwinding or (touch and touch.excess)):
-            self.replays.learn(index, later, check, operator, earlier)
+        if is_plain and source is function and not (self.unwinding or (condition and condition.excess)):
+            self.repeated_legs.learn(index, later, check, operator, earlier)
         return earlier
 
-    def _close_out(self, later: Piecewise, leg: Leg, index: int) -> tuple[Piecewise, Check | None, bool]:
+    def _apply_step_conditions(self, later: Piecewise, leg: Leg, index: int) -> tuple[Piecewise, Check | None, bool]:
         """Undoes the end of a leg. Also gives its check, and whether the check is all that happened."""
-        itinerary, function, check = self.itinerary, later, None
-        if leg.redeemable and index + 1 < len(itinerary.timeline):
-            slope = self.contract.residual_slope * self.accruals[index + 1]
+        time_grid, function, check = self.time_grid, later, None
+        if leg.redeemable and index + 1 < len(time_grid.timeline):
+            slope = self.contract.residual_slope * self.compounding[index + 1]
             intrinsic = -slope * leg.strike, slope * math.exp(function.origin)
             function = redeemed(function, intrinsic, self.stepper.tolerances[VALUE] / 20)
         if leg.is_checked:
-            function = trimmed(function.framed(itinerary.anchors[index + 1]), itinerary.alive(index + 1))
+            function = trimmed(function.with_origin(time_grid.anchors[index + 1]), time_grid.alive(index + 1))
         is_plain = function is later and not (leg.dividend_amount or leg.redeemable)
         if leg.is_checked:
             sides = leg.lower_check > -math.inf, leg.upper_check < math.inf
-            check = knocked(function, sides, itinerary.payouts[index, :CHECK_ROWS])
+            check = knocked(function, sides, time_grid.payouts[index, :CHECK_ROWS])
             function = check.function
             if self.unwinding:
-                function = self.unwinding.after_gap(function, leg, index, self.accruals[index + 1])
+                function = self.unwinding.after_gap(function, leg, index, self.compounding[index + 1])
         if leg.dividend_amount:
             move = DividendMove(leg.dividend_amount / math.exp(function.origin))
             function = self.stepper.apply(function, move, function.origin, self.far)
         return function, check, is_plain
 
-    def touch(self, leg: Leg, index: int) -> Touch | None:
+    def barrier_condition(self, leg: Leg, index: int) -> BarrierCondition | None:
         if not leg.is_watched:
             return None
         excess = None
         if self.stepper.model.jumps and self.contract.turbo:
-            accrual, level = self.accruals[index], math.exp(leg.lower_end if self.contract.lower else leg.upper_end)
-            slope = self.contract.residual_slope * accrual
-            excess = excess_over_touch((-slope * leg.strike, slope * level), max(self.contract.rebates) * accrual)
-        return Touch(self.itinerary.payouts[index, CHECK_ROWS:], excess)
+            compounded, level = (
+                self.compounding[index],
+                math.exp(leg.lower_end if self.contract.lower else leg.upper_end),
+            )
+            slope = self.contract.residual_slope * compounded
+            excess = excess_over_touch((-slope * leg.strike, slope * level), max(self.contract.rebates) * compounded)
+        return BarrierCondition(self.time_grid.payouts[index, CHECK_ROWS:], excess)
 
-    def _unwound(self, leg: Leg, index: int) -> Unwound | None:
-        return self.unwinding.by_day(leg, index, self.accruals[index]) if self.unwinding and leg.is_watched else None
+    def _unwind_source(self, leg: Leg, index: int) -> UnwindSource | None:
+        return self.unwinding.by_day(leg, index, self.compounding[index]) if self.unwinding and leg.is_watched else None

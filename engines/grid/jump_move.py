@@ -8,8 +8,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from engines.arrays import Floats
-from engines.grid.moves import HIT_ROWS, OPERATORS, Move, Operator, Outlook, Span
-from engines.grid.panels import ORDER, TAILS, TO_COEFFICIENTS, WEIGHTS, Piecewise, nodes_of, to_coefficients
+from engines.grid.moves import HIT_ROWS, OPERATORS, Interval, MeshHints, Move, Operator
+from engines.grid.panels import ASYMPTOTE_ROWS, ORDER, TO_COEFFICIENTS, WEIGHTS, Piecewise, nodes_of, to_coefficients
 from engines.grid.quadrature import add_exponential_rows, add_free_rows
 from engines.problem.jumps import Jumps, MertonJumps
 
@@ -19,7 +19,7 @@ NORMS = 1 / (np.arange(ORDER) + 0.5)
 
 def jump_rows(jumps: Jumps, source_edges: Floats, points: Floats) -> Floats:
     """The expectation of a function just after a jump from each point."""
-    rows = np.zeros((len(points), ORDER * (len(source_edges) - 1) + TAILS))
+    rows = np.zeros((len(points), ORDER * (len(source_edges) - 1) + ASYMPTOTE_ROWS))
     if isinstance(jumps, MertonJumps):
         add_free_rows(rows, source_edges, points + jumps.mean, jumps.std, 1.0)
     else:
@@ -45,10 +45,12 @@ def _projection(source_edges: Floats, edges: Floats) -> Floats:
     """The L2 projection of a function onto other panels; exact, since it integrates between both sets of edges."""
     pieces = np.union1d(edges, source_edges[(source_edges > edges[0]) & (source_edges < edges[-1])])
     nodes, weights = nodes_of(pieces), np.outer(np.diff(pieces) / 2, WEIGHTS).reshape(-1, 1)
-    source, target = (np.zeros((len(nodes), ORDER * (len(each) - 1) + TAILS)) for each in (source_edges, edges))
+    source, target = (
+        np.zeros((len(nodes), ORDER * (len(each) - 1) + ASYMPTOTE_ROWS)) for each in (source_edges, edges)
+    )
     add_free_rows(source, source_edges, nodes, 0.0, 1.0)
     add_free_rows(target, edges, nodes, 0.0, 1.0)
-    return np.asarray((weights * target[:, :-TAILS]).T @ source / _masses(edges))
+    return np.asarray((weights * target[:, :-ASYMPTOTE_ROWS]).T @ source / _masses(edges))
 
 
 def _masses(edges: Floats) -> Floats:
@@ -57,7 +59,7 @@ def _masses(edges: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class JumpMove(Move):
-    """The mesh spans the whole of the leg's domain. A watched end pays the barrier; the other follows the tail."""
+    """The mesh spans the whole of the leg's domain. A watched end pays the barrier; the other follows the asymptote."""
 
     jumps: Jumps
     duration: float
@@ -68,20 +70,20 @@ class JumpMove(Move):
 
     most_nodes, keeps_mesh = 1280, True
 
-    def outlook(self, source: Piecewise, domain: Span) -> Outlook:
+    def mesh_hints(self, source: Piecewise, domain: Interval) -> MeshHints:
         deviation = math.sqrt(self.variance)
         # A panel far narrower than the step would make the generator too stiff for doubles.
         inherited = [domain[0]]
-        for edge in source.skeleton.tolist():
+        for edge in source.base_edges.tolist():
             if inherited[-1] + deviation < edge < domain[1] - deviation:
                 inherited.append(edge)
-        breaks = [*(point - self.drift for point in source.breaks), *compress(domain, self.watched)]
-        return Outlook(np.array(inherited), (), (), [(point, deviation) for point in breaks])
+        breakpoints = [*(point - self.drift for point in source.breakpoints), *compress(domain, self.watched)]
+        return MeshHints(np.array(inherited), (), (), [(point, deviation) for point in breakpoints])
 
     def operator(self, source_edges: Floats, edges: Floats) -> Operator:
         own = OPERATORS.get((self, edges.tobytes()), lambda: self._on_own_mesh(edges))
-        matrix = own.matrix[:, :-TAILS] @ _projection(source_edges, edges)
-        matrix[:, -TAILS:] += own.matrix[:, -TAILS:]
+        matrix = own.matrix[:, :-ASYMPTOTE_ROWS] @ _projection(source_edges, edges)
+        matrix[:, -ASYMPTOTE_ROWS:] += own.matrix[:, -ASYMPTOTE_ROWS:]
         return own._replace(matrix=matrix)
 
     def _on_own_mesh(self, edges: Floats) -> Operator:
@@ -92,7 +94,7 @@ class JumpMove(Move):
         derivative = np.kron(np.diag(2 / np.diff(edges)), DERIVATIVE)
         jumping = arrivals * mass * to_coefficients(jump_rows(self.jumps, edges, nodes))
         form = (self.drift * np.eye(len(nodes)) - self.variance / 2 * derivative.T) @ (mass * derivative)
-        form += jumping[:, :-TAILS] - arrivals * np.diagflat(mass)
+        form += jumping[:, :-ASYMPTOTE_ROWS] - arrivals * np.diagflat(mass)
 
         basis = continuous_basis(panels)
         inner, ends = basis[:, :-2], basis[:, -2:]
@@ -109,19 +111,19 @@ class JumpMove(Move):
         def outside(side: int, power: int, rate: float) -> Floats:
             """What S^power beyond one end adds: through the value at that end, and through jumps."""
             lift = ends[:, side] * math.exp(power * edges[-side])
-            forcing = form @ lift - rate * mass[:, 0] * lift + jumping[:, 2 * side + power - TAILS]
+            forcing = form @ lift - rate * mass[:, 0] * lift + jumping[:, 2 * side + power - ASYMPTOTE_ROWS]
             return np.asarray(response(forcing, rate) + lift * math.exp(rate) - evolution @ lift)
 
-        matrix, hits = np.pad(evolution, (0, TAILS)), np.zeros((len(nodes) + TAILS, HIT_ROWS))
+        matrix, hits = np.pad(evolution, (0, ASYMPTOTE_ROWS)), np.zeros((len(nodes) + ASYMPTOTE_ROWS, HIT_ROWS))
         growth = self.drift + self.variance / 2 + arrivals * (float(self.jumps.moment(1.0)) - 1)
         for side, watched in enumerate(self.watched):
             if watched:
-                hits[:-TAILS, side] = outside(side, 0, self.interest) * math.exp(-self.interest)
-                hits[:-TAILS, 2 + side] = outside(side, 0, 0.0)
+                hits[:-ASYMPTOTE_ROWS, side] = outside(side, 0, self.interest) * math.exp(-self.interest)
+                hits[:-ASYMPTOTE_ROWS, 2 + side] = outside(side, 0, 0.0)
                 continue
             for power in (0, 1):
-                tail = 2 * side + power - TAILS
-                matrix[:-TAILS, tail], matrix[tail, tail] = (
+                term = 2 * side + power - ASYMPTOTE_ROWS
+                matrix[:-ASYMPTOTE_ROWS, term], matrix[term, term] = (
                     outside(side, power, power * growth),
                     math.exp(power * growth),
                 )
@@ -129,4 +131,4 @@ class JumpMove(Move):
             return Operator(edges, matrix)
         from_nodes = arrivals * mass * np.kron(np.eye(panels), TO_COEFFICIENTS)
         excess = response(from_nodes, self.interest) * math.exp(-self.interest)
-        return Operator(edges, matrix, hits, np.pad(excess, ((0, TAILS), (0, 0))))
+        return Operator(edges, matrix, hits, np.pad(excess, ((0, ASYMPTOTE_ROWS), (0, 0))))

@@ -8,9 +8,9 @@ import numpy as np
 from engines.arrays import Flags, Floats
 from engines.compiled import kernel
 from engines.errors import InputError
-from engines.grid.panels import EDGE_DECIMALS, ORDER, Piecewise, nodes_of, recut, values_at
+from engines.grid.panels import EDGE_DECIMALS, ORDER, Piecewise, nodes_of, remeshed, values_at
 
-WIDEST_AT_A_BREAK = 5.0
+WIDEST_AT_A_BREAKPOINT = 5.0
 """In standard deviations of the step that smooths it."""
 NARROWEST = 1e-11
 
@@ -19,15 +19,15 @@ class GridTooLargeError(InputError):
     """The function has more detail than the allowed nodes can hold."""
 
 
-def seed_edges(
+def initial_edges(
     inherited: Floats, domain: tuple[float, float], cuts: Sequence[float], sharp: Sequence[tuple[float, float]]
 ) -> Floats:
     """Edges across `domain`, through each of `cuts`, and fine enough at each (place, deviation) in `sharp`."""
-    return _seed(inherited, domain, np.array(cuts, dtype=float), np.array(sharp, dtype=float).reshape(-1, 2))
+    return _initial_edges(inherited, domain, np.array(cuts, dtype=float), np.array(sharp, dtype=float).reshape(-1, 2))
 
 
 @kernel
-def _seed(inherited: Floats, domain: tuple[float, float], cuts: Floats, sharp: Floats) -> Floats:
+def _initial_edges(inherited: Floats, domain: tuple[float, float], cuts: Floats, sharp: Floats) -> Floats:
     edges = [domain[0], domain[1]]
     for index in range(-len(cuts), len(inherited)):
         point, clearance = cuts[len(cuts) + index] if index < 0 else inherited[index], NARROWEST
@@ -46,7 +46,7 @@ def _seed(inherited: Floats, domain: tuple[float, float], cuts: Floats, sharp: F
         while panel < len(edges) - 1:
             left, right = edges[panel], edges[panel + 1]
             distance = max(left - sharp[index, 0], sharp[index, 0] - right, 0.0)
-            if right - left > max(WIDEST_AT_A_BREAK * sharp[index, 1], 2.5 * distance, NARROWEST):
+            if right - left > max(WIDEST_AT_A_BREAKPOINT * sharp[index, 1], 2.5 * distance, NARROWEST):
                 edges.insert(panel + 1, np.rint((left + right) / 2 * 10.0**EDGE_DECIMALS) / 10.0**EDGE_DECIMALS)
             else:
                 panel += 1
@@ -57,10 +57,10 @@ def split(edges: Floats, unresolved: Flags, most_nodes: int) -> Floats:
     middles = np.round((edges[:-1] + edges[1:])[unresolved & (np.diff(edges) > NARROWEST)] / 2, EDGE_DECIMALS)
     if not len(middles):
         raise GridTooLargeError("method.tolerance", "The grid cannot reach this tolerance. Raise it, or simulate.")
-    return checked(np.sort(np.concatenate((edges, middles))), most_nodes)
+    return within_limit(np.sort(np.concatenate((edges, middles))), most_nodes)
 
 
-def checked(edges: Floats, most_nodes: int) -> Floats:
+def within_limit(edges: Floats, most_nodes: int) -> Floats:
     if ORDER * (len(edges) - 1) > most_nodes:
         raise GridTooLargeError(
             "method.tolerance",
@@ -69,16 +69,16 @@ def checked(edges: Floats, most_nodes: int) -> Floats:
     return edges
 
 
-def thinned(function: Piecewise, tolerances: Floats, sizes: Floats) -> Floats:
-    """The skeleton, less the edges that the function has outgrown."""
+def coarsened(function: Piecewise, tolerances: Floats, sizes: Floats) -> Floats:
+    """The base edges, less the edges that the function has outgrown."""
     points = nodes_of(function.edges)
     values = values_at(function, points)
     allowed = 0.02 * tolerances * np.maximum(1.0, np.abs(values) / sizes)
-    edges = function.skeleton
+    edges = function.base_edges
     for first in (1, 2, 1, 2):
         doubtful = np.arange(first, len(edges) - 1, 2)
         coarse = np.delete(edges, doubtful)
-        missed = (np.abs(values_at(recut(function, coarse), points) - values) > allowed).any(axis=1)
+        missed = (np.abs(values_at(remeshed(function, coarse), points) - values) > allowed).any(axis=1)
         needed = np.isin(np.searchsorted(coarse, edges[doubtful]), np.searchsorted(coarse, points[missed]))
         edges = np.delete(edges, doubtful[~needed])
     return edges

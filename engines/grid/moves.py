@@ -10,11 +10,11 @@ import numpy as np
 from engines.analytic.passage import SMALLEST_VARIANCE
 from engines.arrays import Floats
 from engines.grid.panels import (
+    ASYMPTOTE_ROWS,
     EDGE_DECIMALS,
     LOWER_CONSTANT,
     LOWER_SLOPE,
     ORDER,
-    TAILS,
     TO_COEFFICIENTS,
     UPPER_CONSTANT,
     UPPER_SLOPE,
@@ -22,10 +22,10 @@ from engines.grid.panels import (
     nodes_of,
 )
 from engines.grid.quadrature import POINT_MASS, add_free_rows, add_killed_rows
+from engines.lru import LruCache
 from engines.problem.jumps import Normal
-from engines.remembered import Remembered
 
-Span = tuple[float, float]
+Interval = tuple[float, float]
 SMALL_SHIFT = 0.5
 """Of the narrowest panel. If a night's financing moved the panels, each night would leave one more behind."""
 HIT_ROWS = 4
@@ -41,20 +41,20 @@ class Operator(NamedTuple):
     """Multiplies the rate, at each node, at which jumps change the payout from a touch's."""
 
 
-OPERATORS = Remembered[Operator](64 << 20, lambda operator: 2 * operator.matrix.nbytes)
+OPERATORS = LruCache[Operator](64 << 20, lambda operator: 2 * operator.matrix.nbytes)
 """A desk requotes one model all day, and the matrices of its sessions and nights serve every strike."""
 
 
-class Outlook(NamedTuple):
+class MeshHints(NamedTuple):
     """What a move will do to a function's features."""
 
     inherited: Floats
     cuts: tuple[float, ...]
     """Must be edges."""
-    breaks: tuple[float, ...]
+    breakpoints: tuple[float, ...]
     """Those of the cuts that stay sharp."""
     sharp: list[tuple[float, float]]
-    """Places where a break is smoothed, and over what deviation."""
+    """Places where a breakpoint is smoothed, and over what deviation."""
 
 
 class Move(ABC):
@@ -65,31 +65,31 @@ class Move(ABC):
     """Whether a new mesh costs so much that the last one is worth starting from."""
 
     @abstractmethod
-    def outlook(self, source: Piecewise, domain: Span) -> Outlook: ...
+    def mesh_hints(self, source: Piecewise, domain: Interval) -> MeshHints: ...
 
     @abstractmethod
     def operator(self, source_edges: Floats, edges: Floats) -> Operator: ...
 
 
-def _with_tails(rows: Floats, growth: float, extra_columns: int = 0) -> Floats:
-    """From values at nodes to coefficients, and on to the tails, where S is expected to grow by `growth`."""
-    matrix = np.empty((len(rows) + TAILS, rows.shape[1]))
+def _with_asymptotes(rows: Floats, growth: float, extra_columns: int = 0) -> Floats:
+    """From values at nodes to coefficients, and on to the asymptotes, where S is expected to grow by `growth`."""
+    matrix = np.empty((len(rows) + ASYMPTOTE_ROWS, rows.shape[1]))
     panels = -1, ORDER, rows.shape[1]
-    np.matmul(TO_COEFFICIENTS, rows.reshape(panels), out=matrix[:-TAILS].reshape(panels))
-    matrix[-TAILS:] = 0.0
-    for tail in range(-TAILS, 0):
-        matrix[tail, tail - extra_columns] = growth if tail % 2 else 1.0
+    np.matmul(TO_COEFFICIENTS, rows.reshape(panels), out=matrix[:-ASYMPTOTE_ROWS].reshape(panels))
+    matrix[-ASYMPTOTE_ROWS:] = 0.0
+    for term in range(-ASYMPTOTE_ROWS, 0):
+        matrix[term, term - extra_columns] = growth if term % 2 else 1.0
     return matrix
 
 
-def _outlook(source: Piecewise, breaks: tuple[float, ...], normals: list[tuple[float, float]]) -> Outlook:
+def _mesh_hints(source: Piecewise, breakpoints: tuple[float, ...], normals: list[tuple[float, float]]) -> MeshHints:
     mean, deviation = normals[0]
     # Panels stay put, and so their matrices serve again, unless features would outrun them.
-    room = deviation if deviation >= POINT_MASS else SMALL_SHIFT * np.diff(source.skeleton).min()
-    inherited = np.round(source.skeleton - mean, EDGE_DECIMALS) if abs(mean) > room else source.skeleton
-    moved = [(round(point - mean, EDGE_DECIMALS), deviation) for point in breaks for mean, deviation in normals]
+    room = deviation if deviation >= POINT_MASS else SMALL_SHIFT * np.diff(source.base_edges).min()
+    inherited = np.round(source.base_edges - mean, EDGE_DECIMALS) if abs(mean) > room else source.base_edges
+    moved = [(round(point - mean, EDGE_DECIMALS), deviation) for point in breakpoints for mean, deviation in normals]
     cuts = tuple(point for point, deviation in moved if deviation < POINT_MASS)
-    return Outlook(inherited, cuts, cuts, [each for each in moved if each[1] >= POINT_MASS])
+    return MeshHints(inherited, cuts, cuts, [each for each in moved if each[1] >= POINT_MASS])
 
 
 @dataclass(frozen=True)
@@ -98,16 +98,16 @@ class FreeMove(Move):
 
     normals: tuple[Normal, ...]
 
-    def outlook(self, source: Piecewise, domain: Span) -> Outlook:
-        return _outlook(source, source.breaks, [normal[1:] for normal in self.normals])
+    def mesh_hints(self, source: Piecewise, domain: Interval) -> MeshHints:
+        return _mesh_hints(source, source.breakpoints, [normal[1:] for normal in self.normals])
 
     def operator(self, source_edges: Floats, edges: Floats) -> Operator:
         nodes = nodes_of(edges)
-        rows = np.zeros((len(nodes), ORDER * (len(source_edges) - 1) + TAILS))
+        rows = np.zeros((len(nodes), ORDER * (len(source_edges) - 1) + ASYMPTOTE_ROWS))
         for weight, mean, deviation in self.normals:
             add_free_rows(rows, source_edges, nodes + mean, deviation, weight)
         growth = sum(weight * math.exp(mean + deviation**2 / 2) for weight, mean, deviation in self.normals)
-        return Operator(edges, _with_tails(rows, growth))
+        return Operator(edges, _with_asymptotes(rows, growth))
 
 
 @dataclass(frozen=True)
@@ -120,24 +120,24 @@ class KilledMove(Move):
     variance: float
     interest: float
 
-    def outlook(self, source: Piecewise, domain: Span) -> Outlook:
+    def mesh_hints(self, source: Piecewise, domain: Interval) -> MeshHints:
         lines = [line for line in (self.lower, self.upper) if math.isfinite(line[0])]
         deviation = math.sqrt(self.variance)
-        outlook = _outlook(source, (*source.breaks, *map(sum, lines)), [(self.drift, deviation)])
+        hints = _mesh_hints(source, (*source.breakpoints, *map(sum, lines)), [(self.drift, deviation)])
         if deviation >= POINT_MASS:
             # A drift away from the barrier leaves a layer thinner than the step's deviation.
-            outlook.sharp.extend(
+            hints.sharp.extend(
                 (level, min(deviation, 2 * self.variance / (abs(self.drift - change) + 1e-300)))
                 for level, change in lines
             )
-        return outlook
+        return hints
 
     def operator(self, source_edges: Floats, edges: Floats) -> Operator:
         nodes = nodes_of(edges)
-        rows = np.zeros((len(nodes), ORDER * (len(source_edges) - 1) + TAILS + HIT_ROWS))
+        rows = np.zeros((len(nodes), ORDER * (len(source_edges) - 1) + ASYMPTOTE_ROWS + HIT_ROWS))
         variance = max(self.variance, SMALLEST_VARIANCE)
         add_killed_rows(rows, source_edges, nodes, self.lower, self.upper, self.drift, variance, self.interest)
-        matrix = _with_tails(rows, math.exp(self.drift + variance / 2), HIT_ROWS)
+        matrix = _with_asymptotes(rows, math.exp(self.drift + variance / 2), HIT_ROWS)
         return Operator(edges, matrix[:, :-HIT_ROWS].copy(), matrix[:, -HIT_ROWS:].copy())
 
 
@@ -147,18 +147,20 @@ class DividendMove(Move):
 
     amount: float
 
-    def outlook(self, source: Piecewise, domain: Span) -> Outlook:
+    def mesh_hints(self, source: Piecewise, domain: Interval) -> MeshHints:
         def before(points: Floats) -> Floats:
             return np.round(np.log(np.exp(points) + self.amount), EDGE_DECIMALS)
 
-        breaks = tuple(before(np.array([-math.inf, *source.breaks])).tolist())
-        return Outlook(before(source.skeleton), (*breaks, *before(source.edges[[0, -1]]).tolist()), breaks, [])
+        breakpoints = tuple(before(np.array([-math.inf, *source.breakpoints])).tolist())
+        return MeshHints(
+            before(source.base_edges), (*breakpoints, *before(source.edges[[0, -1]]).tolist()), breakpoints, []
+        )
 
     def operator(self, source_edges: Floats, edges: Floats) -> Operator:
         afterward = np.log(np.maximum(np.exp(nodes_of(edges)) - self.amount, 1e-300))
-        rows = np.zeros((len(afterward), ORDER * (len(source_edges) - 1) + TAILS))
+        rows = np.zeros((len(afterward), ORDER * (len(source_edges) - 1) + ASYMPTOTE_ROWS))
         add_free_rows(rows, source_edges, afterward, 0.0, 1.0)
-        matrix = _with_tails(rows, 1.0)
+        matrix = _with_asymptotes(rows, 1.0)
         matrix[UPPER_CONSTANT, UPPER_SLOPE] = -self.amount
         if edges[0] > math.log(self.amount):
             matrix[LOWER_CONSTANT, LOWER_SLOPE] = -self.amount

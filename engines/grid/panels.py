@@ -16,8 +16,8 @@ TO_VALUES = legendre.legvander(NODES, ORDER - 1)
 TO_COEFFICIENTS = np.ascontiguousarray((np.arange(ORDER) + 0.5)[:, None] * TO_VALUES.T * WEIGHTS)
 RISING, FALLING = 2 - 1 / np.maximum(np.arange(ORDER), 1), 1 - 1 / np.maximum(np.arange(ORDER), 1)
 """Bonnet's recurrence."""
-TAILS = 4
-LOWER_CONSTANT, LOWER_SLOPE, UPPER_CONSTANT, UPPER_SLOPE = range(-TAILS, 0)
+ASYMPTOTE_ROWS = 4
+LOWER_CONSTANT, LOWER_SLOPE, UPPER_CONSTANT, UPPER_SLOPE = range(-ASYMPTOTE_ROWS, 0)
 EDGE_DECIMALS = 13
 """Edges are rounded, so that two nights that differ by rounding alone share a matrix."""
 
@@ -27,22 +27,22 @@ class Piecewise(NamedTuple):
     """The log spot from which the other positions are measured. It follows the barrier."""
     edges: Floats
     coefficients: Floats
-    """ORDER rows a panel and then the four of the tails; a column for each quantity."""
-    breaks: tuple[float, ...]
+    """ORDER rows a panel and then the four of the asymptotes; a column for each quantity."""
+    breakpoints: tuple[float, ...]
     """Where the function has a kink or a step."""
-    skeleton: Floats
+    base_edges: Floats
     """The edges that the next function should start from."""
 
-    def framed(self, origin: float) -> "Piecewise":
+    def with_origin(self, origin: float) -> "Piecewise":
         """The same function, measured from another origin."""
         shift = self.origin - origin
         if abs(shift) < 1e-14:
             return self
         coefficients = self.coefficients.copy()
         coefficients[[LOWER_SLOPE, UPPER_SLOPE]] *= math.exp(-shift)
-        edges, skeleton = (np.round(points + shift, EDGE_DECIMALS) for points in (self.edges, self.skeleton))
-        breaks = tuple(round(point + shift, EDGE_DECIMALS) for point in self.breaks)
-        return Piecewise(origin, edges, coefficients, breaks, skeleton)
+        edges, base_edges = (np.round(points + shift, EDGE_DECIMALS) for points in (self.edges, self.base_edges))
+        breakpoints = tuple(round(point + shift, EDGE_DECIMALS) for point in self.breakpoints)
+        return Piecewise(origin, edges, coefficients, breakpoints, base_edges)
 
 
 @kernel
@@ -59,8 +59,8 @@ def to_coefficients(values: Floats) -> Floats:
     return (TO_COEFFICIENTS @ values.reshape(-1, ORDER, values.shape[1])).reshape(values.shape)
 
 
-def sampled(edges: Floats, values_at: Callable[[Floats], Floats], tails: Floats) -> Floats:
-    return np.concatenate((to_coefficients(values_at(nodes_of(edges))), tails))
+def sampled(edges: Floats, values_at: Callable[[Floats], Floats], asymptotes: Floats) -> Floats:
+    return np.concatenate((to_coefficients(values_at(nodes_of(edges))), asymptotes))
 
 
 @kernel
@@ -75,11 +75,11 @@ def truncation(coefficients: Floats, tolerances: Floats, sizes: Floats, unresolv
         first, last = ORDER * panel, ORDER * panel + ORDER - 1
         is_unresolved = False
         for column in range(coefficients.shape[1]):
-            tail = abs(coefficients[last, column]) + abs(coefficients[last - 1, column])
+            remainder = abs(coefficients[last, column]) + abs(coefficients[last - 1, column])
             least = abs(coefficients[first, column]) - abs(coefficients[first + 1, column])
-            tail /= max(1.0, least / sizes[column])
-            is_unresolved |= not tail <= tolerances[column]
-            worst = max(worst, tail) if column == 0 else worst
+            remainder /= max(1.0, least / sizes[column])
+            is_unresolved |= not remainder <= tolerances[column]
+            worst = max(worst, remainder) if column == 0 else worst
         unresolved[panel] = is_unresolved
         any_unresolved |= is_unresolved
     return any_unresolved, worst
@@ -138,7 +138,7 @@ def values_at(function: Piecewise, points: Floats) -> Floats:
     return values
 
 
-def recut(function: Piecewise, edges: Floats) -> Piecewise:
+def remeshed(function: Piecewise, edges: Floats) -> Piecewise:
     """On other panels: exact if each lies within one of the old."""
-    coefficients = sampled(edges, lambda points: values_at(function, points), function.coefficients[-TAILS:])
+    coefficients = sampled(edges, lambda points: values_at(function, points), function.coefficients[-ASYMPTOTE_ROWS:])
     return function._replace(edges=edges, coefficients=coefficients)

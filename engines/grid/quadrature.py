@@ -7,7 +7,7 @@ import numpy as np
 from engines.analytic.corridor import LEVEL, LOG_WEIGHT, POSITION, SIGN, SLOPE, Line, hitting, sources_of
 from engines.arrays import Floats
 from engines.compiled import inlined, kernel, summing_kernel
-from engines.grid.panels import FALLING, NODES, ORDER, RISING, TAILS, WEIGHTS, basis_at, locate
+from engines.grid.panels import ASYMPTOTE_ROWS, FALLING, NODES, ORDER, RISING, WEIGHTS, basis_at, locate
 from engines.numerics.elementary import exp
 from engines.numerics.normal import weighted_normal_between
 
@@ -95,13 +95,13 @@ def _add_gaussian(
     density = mean, log_weight - math.log(deviation * math.sqrt(2.0 * math.pi)), 0.0, 0.5 / (deviation * deviation)
     _add_density(row, edges, density, sign, (start, end), PIECE_DEVIATIONS * deviation / (1.0 + steepness), scratch)
     panels = len(edges) - 1
-    for tail in range(2):
-        left, right = (low, min(edges[0], high)) if tail == 0 else (max(edges[panels], low), high)
+    for beyond in range(2):
+        left, right = (low, min(edges[0], high)) if beyond == 0 else (max(edges[panels], low), high)
         if left < right and left < end and start < right:
             left, right = (left - mean) / deviation, (right - mean) / deviation
             growth = log_weight + mean + 0.5 * deviation * deviation
-            row[ORDER * panels + 2 * tail] += sign * weighted_normal_between(log_weight, left, right)
-            row[ORDER * panels + 2 * tail + 1] += sign * weighted_normal_between(
+            row[ORDER * panels + 2 * beyond] += sign * weighted_normal_between(log_weight, left, right)
+            row[ORDER * panels + 2 * beyond + 1] += sign * weighted_normal_between(
                 growth, left - deviation, right - deviation
             )
 
@@ -130,10 +130,10 @@ def add_killed_rows(
 ) -> None:
     """The expectation over the paths that stay between two lines.
 
-    The four columns after the tails get each line's hit probability: discounted at `rate`, then plain.
+    The four columns after the asymptotes get each line's hit probability: discounted at `rate`, then plain.
     """
     scratch, basis = np.empty(3 * SCRATCH_POINTS), np.empty((3, ORDER))
-    deviation, hits = math.sqrt(variance), ORDER * (len(edges) - 1) + TAILS
+    deviation, hits = math.sqrt(variance), ORDER * (len(edges) - 1) + ASYMPTOTE_ROWS
     low, high = lower[LEVEL] + lower[SLOPE], upper[LEVEL] + upper[SLOPE]
     reach = 8.0 * deviation + abs(drift) + abs(lower[SLOPE]) + abs(upper[SLOPE])
     for target in range(len(starts)):
@@ -166,11 +166,11 @@ def add_exponential_rows(rows: Floats, edges: Floats, starts: Floats, rate: floa
         _add_density(
             row, edges, (start, math.log(abs(rate)), -rate, 0.0), weight, (low, high), 8.0 / abs(rate), scratch
         )
-        for tail in range(2):
-            left, right = (low, min(edges[0], high)) if tail == 0 else (max(edges[panels], low), high)
+        for beyond in range(2):
+            left, right = (low, min(edges[0], high)) if beyond == 0 else (max(edges[panels], low), high)
             if left < right:
                 near, far = -rate * (left - start), -rate * (right - start)
-                row[ORDER * panels + 2 * tail] += weight * abs(exp(near) - exp(far))
-                row[ORDER * panels + 2 * tail + 1] += weight * abs(
+                row[ORDER * panels + 2 * beyond] += weight * abs(exp(near) - exp(far))
+                row[ORDER * panels + 2 * beyond + 1] += weight * abs(
                     (exp(near + left) - exp(far + right)) * rate / (rate - 1.0)
                 )

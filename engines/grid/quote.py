@@ -8,13 +8,13 @@ import numpy as np
 from engines.arrays import Floats
 from engines.grid.induction import Induction
 from engines.grid.panels import evaluate
-from engines.grid.settlement import HIT, VALUE
+from engines.grid.step_conditions import HIT, VALUE
 from engines.problem.problem import Problem
 from engines.problem.timeline import Timeline, build_timeline
 
 PATH_STEPS_PER_LEG = 2500
 UNREPEATED_LEG_COST = 20
-"""Under `unwind` or a reset each leg pays differently, so none can be replayed."""
+"""Under `unwind` or a reset each leg pays differently, so none repeats another."""
 FINEST_TOLERANCE = 1e-12
 """As a share of `typical_size`; rounding takes over below it."""
 
@@ -65,15 +65,15 @@ def grid_values(
         if induction.first_leg.is_watched:
             points = np.minimum(np.maximum(points, function.edges[0]), function.edges[-1])
         results = evaluate(function.edges, function.coefficients, points)
-        results[:, :, VALUE] /= induction.accruals[0]
+        results[:, :, VALUE] /= induction.compounding[0]
         rounding = (
             2e-14
             * max(size, *results[0, :, VALUE].tolist())
-            * (10 + len(induction.accruals))
+            * (10 + len(induction.compounding))
             * (50 if problem.model.jumps else 1)
         )
         tables = size * induction.unwinding.error if induction.unwinding else 0.0
-        return results, induction.stepper.worst / min(induction.accruals) + rounding + tables
+        return results, induction.stepper.worst / min(induction.compounding) + rounding + tables
 
     results, error = solve(problem, max(contract.rebates) if contract.knock_in else 0.0)
     if contract.knock_in:

@@ -8,9 +8,9 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.grid.moves import OPERATORS, Operator
-from engines.grid.panels import EDGE_DECIMALS, TAILS, Piecewise, nodes_of, to_coefficients
-from engines.grid.settlement import HIT, VALUE, residual_zone
-from engines.grid.stepper import Unwound
+from engines.grid.panels import ASYMPTOTE_ROWS, EDGE_DECIMALS, Piecewise, nodes_of, to_coefficients
+from engines.grid.step_conditions import HIT, VALUE, residual_zone
+from engines.grid.stepper import UnwindSource
 from engines.grid.windows import Span, WindowCalendar, hit_weights, interpolation_error
 from engines.grid.worst_price import BANDS_PER_LOG, Windows, expected_payouts, table_of
 from engines.problem.problem import Problem
@@ -36,7 +36,7 @@ class Unwinding:
         self.error = max(self.error, error)
         return values - self.floor
 
-    def after_gap(self, function: Piecewise, leg: Leg, index: int, accrual: float) -> Piecewise:
+    def after_gap(self, function: Piecewise, leg: Leg, index: int, compounded: float) -> Piecewise:
         """Extends a function that pays the floor beyond the barrier by panels out to where the floor is all."""
         side, origin, windows = self.side, function.origin, self.at_ends[index]
         barrier = float(function.edges[0 if side > 0 else -1])
@@ -51,15 +51,17 @@ class Unwinding:
         paid = np.zeros((len(nodes_of(zone)), 2))
         depths = np.clip(nodes_of(zone), -DEEPEST_GAP, DEEPEST_GAP) if has_cash else nodes_of(zone)
         excesses = self._excesses(windows, leg.strike, np.exp(origin + depths))[:, 0]
-        paid[:, VALUE], paid[:, HIT] = (self.floor + excesses) * accrual, 1.0
-        panels, tails = function.coefficients[:-TAILS], function.coefficients[-TAILS:]
+        paid[:, VALUE], paid[:, HIT] = (self.floor + excesses) * compounded, 1.0
+        panels, asymptotes = function.coefficients[:-ASYMPTOTE_ROWS], function.coefficients[-ASYMPTOTE_ROWS:]
         if side > 0:
-            edges, rows = np.concatenate((zone[:-1], function.edges)), (to_coefficients(paid), panels, tails)
+            edges, rows = np.concatenate((zone[:-1], function.edges)), (to_coefficients(paid), panels, asymptotes)
         else:
-            edges, rows = np.concatenate((function.edges, zone[1:])), (panels, to_coefficients(paid), tails)
-        return function._replace(edges=edges, coefficients=np.concatenate(rows), breaks=(*function.breaks, kink))
+            edges, rows = np.concatenate((function.edges, zone[1:])), (panels, to_coefficients(paid), asymptotes)
+        return function._replace(
+            edges=edges, coefficients=np.concatenate(rows), breakpoints=(*function.breakpoints, kink)
+        )
 
-    def by_day(self, leg: Leg, index: int, accrual: float) -> Unwound:
+    def by_day(self, leg: Leg, index: int, compounded: float) -> UnwindSource:
         """From a mesh that starts at the barrier, to what the leg's hits add to the value's coefficients there."""
         start, barrier = self.starts[index], np.exp([leg.lower_end if self.side > 0 else leg.upper_end])
         spans = list(self.calendar.spans_between(start, leg.end))
@@ -73,7 +75,7 @@ class Unwinding:
 
         def added(edges: Floats) -> Floats:
             build = partial(self._operator, spans, start, leg, edges)
-            return OPERATORS.get((key, edges.tobytes()), build).matrix @ (accrual * excesses)
+            return OPERATORS.get((key, edges.tobytes()), build).matrix @ (compounded * excesses)
 
         return added
 
@@ -81,7 +83,7 @@ class Unwinding:
         distances = self.side * nodes_of(edges)
         weights = [hit_weights(span, start, leg.end, leg.variance, self.side, distances) for span in spans]
         matrix = to_coefficients(np.hstack(weights)) if spans else np.zeros((len(distances), 0))
-        return Operator(edges, np.pad(matrix, ((0, TAILS), (0, 0))))
+        return Operator(edges, np.pad(matrix, ((0, ASYMPTOTE_ROWS), (0, 0))))
 
 
 def running_values(problem: Problem, spots: Floats) -> tuple[Floats, float]:

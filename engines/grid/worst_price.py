@@ -31,12 +31,12 @@ from engines.compiled import kernel
 from engines.grid.jump_move import DERIVATIVE, NORMS, continuous_basis
 from engines.grid.mesh import GridTooLargeError
 from engines.grid.panels import (
+    ASYMPTOTE_ROWS,
     FALLING,
     LOWER_CONSTANT,
     NODES,
     ORDER,
     RISING,
-    TAILS,
     TO_COEFFICIENTS,
     TO_VALUES,
     WEIGHTS,
@@ -46,8 +46,8 @@ from engines.grid.panels import (
 )
 from engines.grid.quadrature import add_free_rows
 from engines.interrupts import checkpoint
+from engines.lru import LruCache
 from engines.problem.jumps import Normal
-from engines.remembered import Remembered
 
 REACH_DEVIATIONS = 6.3
 """R is under 3e-10 beyond so many deviations of the wildest path."""
@@ -104,7 +104,7 @@ class Payouts(NamedTuple):
     """As a share of the spot."""
 
 
-TABLES = Remembered[Table](32 << 20, lambda table: table.coefficients.nbytes + 4096)
+TABLES = LruCache[Table](32 << 20, lambda table: table.coefficients.nbytes + 4096)
 
 
 def table_of(windows: Windows, side: float, band: int = 0) -> Table:
@@ -184,21 +184,23 @@ def _solve(windows: Windows, side: float, band: int) -> Table:
     shares = _first_mesh(variances, reach)
     while True:
         checkpoint()
-        solved = [_falls(windows, variances, side, shares, reach, math.exp(level)) for level in levels.tolist()]
+        solved = [_exceedances(windows, variances, side, shares, reach, math.exp(level)) for level in levels.tolist()]
         errors = np.max([errors for _, errors in solved], axis=0)
         halves = ((shares[:-1] + shares[1:]) / 2)[(errors > TOLERANCE) & (np.diff(shares) > NARROWEST_SHARE)]
         if not len(halves) or len(shares) + len(halves) > MOST_PANELS:
             break
         shares = np.union1d(shares, halves)
     edges, error = _edges(shares, reach, windows.starts_shut), float(errors.max())
-    falls = np.stack([falls for falls, _ in solved], axis=2)
+    exceedances = np.stack([exceedances for exceedances, _ in solved], axis=2)
     if cash:
-        falls, remainder = _by_spot(falls, -side * nodes_of(edges), span, spots, _level_count(windows, spots))
+        exceedances, remainder = _by_spot(
+            exceedances, -side * nodes_of(edges), span, spots, _level_count(windows, spots)
+        )
         error += float(remainder @ np.outer(np.diff(edges) / 2, WEIGHTS).ravel())
     if not error / ORDER <= LARGEST_ERROR:
         message = "The grid cannot resolve this window: a volatility is extreme, or near 0 beside a large gap."
         raise GridTooLargeError("contract.unwind", f"{message} Check the volatilities and dividends.")
-    return Table(edges, _integrated(edges, side, falls.reshape(len(falls), -1)), error / ORDER)
+    return Table(edges, _integrated(edges, side, exceedances.reshape(len(exceedances), -1)), error / ORDER)
 
 
 def _reach(windows: Windows, variances: Floats, cash_share: float) -> float:
@@ -227,37 +229,39 @@ def _edges(shares: Floats, reach: float, is_mirrored: bool) -> Floats:
     return reach * (np.concatenate((-shares[:0:-1], shares)) if is_mirrored else shares)
 
 
-def _falls(
+def _exceedances(
     windows: Windows, variances: Floats, side: float, shares: Floats, reach: float, level: float
 ) -> tuple[Floats, Floats]:
     """R at the nodes x windows; and the error on each panel, with that of its mirror image."""
     edges, panels = reach * shares, len(shares) - 1
-    falls = _trade(np.zeros((ORDER * panels, variances.shape[1])), variances[-1], side, shares, reach)
-    errors = _errors(edges, falls)
+    exceedances = _trade(np.zeros((ORDER * panels, variances.shape[1])), variances[-1], side, shares, reach)
+    errors = _errors(edges, exceedances)
     for index in reversed(range(len(windows.gaps))):
         is_start = windows.starts_shut and not index
         targets = _edges(shares, reach, is_start)
-        falls = _cross(falls, edges, nodes_of(targets), windows.gaps[index], side, level)
-        errors = np.maximum(errors, _errors(targets, falls)[-panels:])
+        exceedances = _cross(exceedances, edges, nodes_of(targets), windows.gaps[index], side, level)
+        errors = np.maximum(errors, _errors(targets, exceedances)[-panels:])
         if is_start:
-            return falls, np.maximum(errors, _errors(targets, falls)[panels - 1 :: -1])
-        falls = _trade(falls, variances[index], side, shares, reach)
-        errors = np.maximum(errors, _errors(edges, falls))
-    return falls, errors
+            return exceedances, np.maximum(errors, _errors(targets, exceedances)[panels - 1 :: -1])
+        exceedances = _trade(exceedances, variances[index], side, shares, reach)
+        errors = np.maximum(errors, _errors(edges, exceedances))
+    return exceedances, errors
 
 
-def _errors(edges: Floats, falls: Floats) -> Floats:
-    last_terms = TO_COEFFICIENTS[-2:] @ falls.reshape(-1, ORDER, falls.shape[1])
+def _errors(edges: Floats, exceedances: Floats) -> Floats:
+    last_terms = TO_COEFFICIENTS[-2:] @ exceedances.reshape(-1, ORDER, exceedances.shape[1])
     return np.abs(last_terms).sum(axis=1).max(axis=1) * np.diff(edges)
 
 
-def _trade(falls: Floats, variances: Floats, side: float, shares: Floats, reach: float) -> Floats:
+def _trade(exceedances: Floats, variances: Floats, side: float, shares: Floats, reach: float) -> Floats:
     """Back over a spell of trading, with its own variance for each window."""
     rates, modes, projection = _modes(tuple(shares.tolist()))
     depths = reach * nodes_of(shares)[:, None]
     steady, tilt = 1 - np.expm1(side * depths) / math.expm1(side * reach), np.exp(-side * depths / 2)
     decays = np.exp(-np.outer(rates / reach**2 + 0.25, variances / 2))
-    return np.where(variances > 0, steady + modes @ (decays * (projection @ ((falls - steady) * tilt))) / tilt, falls)
+    return np.where(
+        variances > 0, steady + modes @ (decays * (projection @ ((exceedances - steady) * tilt))) / tilt, exceedances
+    )
 
 
 @lru_cache(maxsize=32)
@@ -274,27 +278,27 @@ def _modes(shares: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
     return 1 / np.maximum(inverses, 1e-30), modes / roots, (modes * roots).T
 
 
-def _cross(falls: Floats, edges: Floats, depths: Floats, gap: Gap, side: float, level: float) -> Floats:
+def _cross(exceedances: Floats, edges: Floats, depths: Floats, gap: Gap, side: float, level: float) -> Floats:
     """Back over a gap, to the given depths. Beyond the level at its end, the fall has happened."""
     if gap.cash:
         share, after = gap.cash / level, edges
         edges = side * np.log(np.exp(side * after) + share)
-        rows = np.zeros((len(falls), len(falls) + TAILS))
+        rows = np.zeros((len(exceedances), len(exceedances) + ASYMPTOTE_ROWS))
         add_free_rows(rows, after, side * np.log(np.exp(side * nodes_of(edges)) - share), 0.0, 1.0)
-        falls = rows[:, :-TAILS] @ to_coefficients(falls)
-    rows = np.zeros((len(depths), len(falls) + TAILS))
+        exceedances = rows[:, :-ASYMPTOTE_ROWS] @ to_coefficients(exceedances)
+    rows = np.zeros((len(depths), len(exceedances) + ASYMPTOTE_ROWS))
     for weight, mean, deviation in gap.components:
         add_free_rows(rows, edges, depths + side * mean, deviation, weight)
-    return rows[:, :-TAILS] @ to_coefficients(falls) + rows[:, LOWER_CONSTANT, None]
+    return rows[:, :-ASYMPTOTE_ROWS] @ to_coefficients(exceedances) + rows[:, LOWER_CONSTANT, None]
 
 
-def _integrated(edges: Floats, side: float, falls: Floats) -> Floats:
+def _integrated(edges: Floats, side: float, exceedances: Floats) -> Floats:
     """From R at the nodes to the coefficients of T."""
-    integrands = (np.exp(-side * nodes_of(edges))[:, None] * falls).reshape(len(edges) - 1, ORDER, -1)
+    integrands = (np.exp(-side * nodes_of(edges))[:, None] * exceedances).reshape(len(edges) - 1, ORDER, -1)
     integrands *= np.diff(edges)[:, None, None] / 2
     wholes = WEIGHTS @ integrands
     beyond = np.cumsum(wholes[::-1], axis=0)[::-1] - wholes
-    return to_coefficients((TO_RIGHT_END @ integrands + beyond[:, None]).reshape(falls.shape))
+    return to_coefficients((TO_RIGHT_END @ integrands + beyond[:, None]).reshape(exceedances.shape))
 
 
 def _level_count(windows: Windows, span: tuple[float, float]) -> int:
@@ -310,7 +314,7 @@ def _chebyshev_points(span: tuple[float, float], count: int) -> Floats:
 
 
 def _by_spot(
-    falls: Floats, offsets: Floats, span: tuple[float, float], spots: tuple[float, float], count: int
+    exceedances: Floats, offsets: Floats, span: tuple[float, float], spots: tuple[float, float], count: int
 ) -> tuple[Floats, Floats]:
     """From R at each level of the span to its series in the log spot; a node's level is the spot plus its offset.
 
@@ -320,7 +324,7 @@ def _by_spot(
     def to_series(count: int) -> Floats:
         return np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(count), count - 1)).T
 
-    by_level = falls @ to_series(falls.shape[2])
+    by_level = exceedances @ to_series(exceedances.shape[2])
     places = 2 * (offsets[:, None] + _chebyshev_points(spots, count) - span[0]) / (span[1] - span[0]) - 1
-    by_spot = by_level @ chebyshev.chebvander(places, falls.shape[2] - 1).transpose(0, 2, 1) @ to_series(count)
+    by_spot = by_level @ chebyshev.chebvander(places, exceedances.shape[2] - 1).transpose(0, 2, 1) @ to_series(count)
     return by_spot, (np.abs(by_level[:, :, -1]) + np.abs(by_spot[:, :, -1])).max(axis=1)

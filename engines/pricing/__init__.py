@@ -1,1 +1,1 @@
-"""From a problem and a method to a result: standing, choice of method, Greeks and details."""
+"""From a problem and a method to a result: status, choice of method, Greeks and details."""

@@ -13,7 +13,7 @@ from engines.book.pricer import PRICE, Group, Moment, Values, check_now
 from engines.book.rows import Rows
 from engines.book.stages import AT_STRIKE
 from engines.problem.models import Model
-from engines.problem.standing import counts_extremes, last_traded
+from engines.problem.status import counts_extremes, last_traded
 from engines.problem.unwind import window_end
 
 

@@ -9,23 +9,23 @@ from engines.pricing.greeks import Bumps, greek_keys
 from engines.pricing.result import GreekKey, Result, Sensitivity
 from engines.problem.ageing import one_day_on
 from engines.problem.problem import Problem
-from engines.problem.standing import Standing, payout_of, standing_of
+from engines.problem.status import Status, payout_of, status_of
 from engines.problem.timeline import build_timeline
 
 
-def price_settled(standing: Standing, options: Options, greeks: tuple[str, ...]) -> Result:
+def price_settled(status: Status, options: Options, greeks: tuple[str, ...]) -> Result:
     """Nothing moves a payout that is fixed, but for interest on one that is due at expiry."""
-    assert standing.value is not None
-    problem = standing.problem
-    result = Result(options, standing.state, price=standing.value)
+    assert status.value is not None
+    problem = status.problem
+    result = Result(options, status.state, price=status.value)
     result.greeks = dict.fromkeys(greek_keys(problem, greeks), Sensitivity(0.0))
-    if standing.state == "alive" and problem.contract.turbo:
+    if status.state == "alive" and problem.contract.turbo:
         result.greeks |= _greeks_in_a_break(problem, greeks)
-    elif standing.state != "expired" and not problem.contract.rebate_at_hit:
+    elif status.state != "expired" and not problem.contract.rebate_at_hit:
         bumps, discount = Bumps(problem, is_noisy=False), build_timeline(problem).discount
         for key in result.greeks.keys() & {("rho", None), ("theta", None)}:
             change = sum(weight * build_timeline(bumped).discount for weight, bumped in bumps.stencil(key))
-            result.greeks[key] = Sensitivity(standing.value * change / discount)
+            result.greeks[key] = Sensitivity(status.value * change / discount)
     return result
 
 
@@ -48,13 +48,13 @@ def held_to_horizon(problem: Problem) -> Problem:
 
 
 def price_deterministic(
-    standing: Standing, method: Deterministic, options: Options, greeks: tuple[str, ...], allowance: Allowance
+    status: Status, method: Deterministic, options: Options, greeks: tuple[str, ...], allowance: Allowance
 ) -> Result:
-    problem = standing.problem
+    problem = status.problem
     if method.work(problem) * (1 + 2 * len(greeks)) > allowance.work:
         raise InputError("contract.expiry", "Too much work: ask for an earlier expiry, or fewer fixings or Greeks.")
     valuation = method.value(problem, [problem.spot], options, allowance)
-    result = Result(options, standing.state, method.bias(problem, options), float(valuation.prices[0]))
+    result = Result(options, status.state, method.bias(problem, options), float(valuation.prices[0]))
     result.numerical_error = valuation.error
     if valuation.error and options.tolerance and valuation.error > options.tolerance:
         result.notices.append(Notice("tolerance_not_reached", "`numerical_error` stays above the tolerance asked for."))
@@ -71,7 +71,7 @@ def price_deterministic(
 
     def price_of(bumped: Problem) -> float:
         if bumped not in prices:
-            each = standing_of(bumped)
+            each = status_of(bumped)
             prices[bumped] = float(
                 method.value(each.problem, [bumped.spot], finer, allowance).prices[0]
                 if each.value is None

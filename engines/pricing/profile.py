@@ -10,7 +10,7 @@ from engines.pricing.result import Result
 from engines.pricing.simulated import Pending
 from engines.problem.gapless import is_gapless
 from engines.problem.problem import Problem
-from engines.problem.standing import standing_of
+from engines.problem.status import status_of
 
 
 def start_profile(
@@ -18,15 +18,15 @@ def start_profile(
 ) -> list[Result | Pending]:
     """`seed` is for a simulation that was given none."""
     check_options(options)
-    standings = [standing_of(problem.with_spot(spot)) for spot in spots]
-    alive = [spot for spot, each in zip(spots, standings, strict=True) if each.value is None and not each.was_hit]
+    statuses = [status_of(problem.with_spot(spot)) for spot in spots]
+    alive = [spot for spot, each in zip(spots, statuses, strict=True) if each.value is None and not each.was_hit]
     solved = _solve_together(problem, alive, options, allowance) if alive else {}
     if options.seed is None and options.name not in ("closed_form", "grid"):
         options = options._replace(seed=seed)
     points: list[Result | Pending] = []
-    for spot, standing in zip(spots, standings, strict=True):
+    for spot, status in zip(spots, statuses, strict=True):
         point = solved.get(spot) or start_quote(problem.with_spot(spot), options, (), allowance)
-        if isinstance(point, Result) and standing.value is not None:
+        if isinstance(point, Result) and status.value is not None:
             point.details["continuous_price"] = point.price
         points.append(point)
     return points

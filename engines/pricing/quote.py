@@ -13,7 +13,7 @@ from engines.pricing.result import Result
 from engines.pricing.simulated import Pending, plan_simulation
 from engines.problem.gapless import is_gapless
 from engines.problem.problem import Problem
-from engines.problem.standing import Standing, intrinsic_value, standing_of
+from engines.problem.status import Status, intrinsic_value, status_of
 
 LEAST_PRICE_SHARE = 1e-12
 """Of the exposure. A smaller price is rounding, and has no leverage."""
@@ -23,46 +23,46 @@ def start_quote(problem: Problem, options: Options, greeks: tuple[str, ...], all
     check_options(options)
     if (options.paths or 0) > allowance.paths:
         raise InputError("method.paths", f"Ask for at most {allowance.paths:,} paths.")
-    standing = standing_of(problem)
-    if standing.value is None:
-        started = _by_best_method(standing, options, greeks, allowance)
+    status = status_of(problem)
+    if status.value is None:
+        started = _by_best_method(status, options, greeks, allowance)
     else:
-        started = price_settled(standing, Options("closed_form") if options.name == AUTO else options, greeks)
-    _add_details(started if isinstance(started, Result) else started.draft, standing, allowance)
+        started = price_settled(status, Options("closed_form") if options.name == AUTO else options, greeks)
+    _add_details(started if isinstance(started, Result) else started.draft, status, allowance)
     return started
 
 
 def _by_best_method(
-    standing: Standing, options: Options, greeks: tuple[str, ...], allowance: Allowance
+    status: Status, options: Options, greeks: tuple[str, ...], allowance: Allowance
 ) -> Result | Pending:
     refusal = None
-    for method, resolved in candidates(standing.problem, options):
+    for method, resolved in candidates(status.problem, options):
         if isinstance(method, Simulation):
-            return plan_simulation(standing, method, resolved, greeks, allowance, options.name == AUTO)
+            return plan_simulation(status, method, resolved, greeks, allowance, options.name == AUTO)
         assert isinstance(method, Deterministic)
         try:
-            return price_deterministic(standing, method, resolved, greeks, allowance)
+            return price_deterministic(status, method, resolved, greeks, allowance)
         except GridTooLargeError as error:
             refusal = error
-    raise refusal or no_method_error(standing.problem)
+    raise refusal or no_method_error(status.problem)
 
 
-def _add_details(result: Result, standing: Standing, allowance: Allowance) -> None:
-    problem, details = standing.problem, result.details
-    if standing.was_hit or (standing.value is not None and problem.contract.has_barrier):
-        details["knock_probability"] = float(standing.was_hit)
+def _add_details(result: Result, status: Status, allowance: Allowance) -> None:
+    problem, details = status.problem, result.details
+    if status.was_hit or (status.value is not None and problem.contract.has_barrier):
+        details["knock_probability"] = float(status.was_hit)
         if problem.contract.is_open_end:
-            details["knock_probability_held"] = float(standing.was_hit)
-    if problem.contract.is_unwinding and standing.value is None:
+            details["knock_probability_held"] = float(status.was_hit)
+    if problem.contract.is_unwinding and status.value is None:
         result.unwind_ends = problem.contract.expiry
-    if standing.state in ("knocked_out", "expired") or problem.contract.is_unwinding:
+    if status.state in ("knocked_out", "expired") or problem.contract.is_unwinding:
         return
     details["intrinsic_value"] = intrinsic_value(problem)
     if problem.contract.turbo:
         result.exposure = problem.contract.scale * problem.spot
-    if not (problem.contract.has_barrier or standing.was_hit):
+    if not (problem.contract.has_barrier or status.was_hit):
         return
-    result.is_gapless = standing.value is not None or is_gapless(problem)
+    result.is_gapless = status.value is not None or is_gapless(problem)
     if not result.is_gapless and (price := continuous_prices(problem, [problem.spot], allowance)[0]) is not None:
         details["continuous_price"] = price
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from engines.errors import Notice
 from engines.methods.options import Bias, Options
-from engines.problem.standing import State
+from engines.problem.status import State
 
 
 class Sensitivity(NamedTuple):

@@ -18,7 +18,7 @@ from engines.pricing.result import GreekKey, Result, Sensitivity
 from engines.pricing.steps import first_steps
 from engines.problem.problem import Problem
 from engines.problem.returns import cumulant
-from engines.problem.standing import Standing
+from engines.problem.status import Status
 from engines.problem.timeline import Timeline, build_timeline
 from engines.simulation.dynamics import DYNAMICS
 from engines.simulation.importance import choose_drift
@@ -88,14 +88,14 @@ class Pending:
 
 
 def plan_simulation(
-    standing: Standing,
+    status: Status,
     method: Simulation,
     options: Options,
     greeks: tuple[str, ...],
     allowance: Allowance,
     is_auto: bool,
 ) -> Pending:
-    problem = standing.problem
+    problem = status.problem
     options = _with_variance_reduction(problem, options, is_auto)
     keys = tuple(greek_keys(problem, greeks))
     scenarios, weights = _scenarios(problem, keys)
@@ -141,10 +141,10 @@ def plan_simulation(
     return Pending(
         plan,
         keys,
-        Result(options, standing.state, bias, notices=notices),
+        Result(options, status.state, bias, notices=notices),
         work_per_path,
         discretisation_of(plan, timeline, steps, allowance) if steps.is_measured else None,
-        partial(plan_simulation, standing, method, greeks=greeks, allowance=allowance, is_auto=is_auto)
+        partial(plan_simulation, status, method, greeks=greeks, allowance=allowance, is_auto=is_auto)
         if chooses_steps
         else None,
     )

@@ -13,9 +13,9 @@ from threading import Lock
 import numpy as np
 
 from engines.arrays import Floats
+from engines.lru import LruCache
 from engines.problem.problem import Problem
-from engines.problem.standing import standing_of
-from engines.remembered import Remembered
+from engines.problem.status import status_of
 from engines.simulation.block import CAPACITY
 from engines.simulation.driver import Outcome, Recipe, Run
 from engines.simulation.moments import Estimate, Moments
@@ -106,7 +106,7 @@ class Plan:
         return moments.paths * self.estimate(moments, 0).variance / self.target_std_error**2
 
 
-_prepared = Remembered[list[list[Run] | float]](REMEMBERED_PLANS)
+_prepared = LruCache[list[list[Run] | float]](REMEMBERED_PLANS)
 _one_at_a_time = Lock()
 """A process has one block's memory, and a Dask worker may have several threads."""
 
@@ -124,7 +124,7 @@ def _prepare(plan: Plan) -> list[list[Run] | float]:
     recipes = (recipe, replace(recipe, halves_legs=True)) if recipe.is_coupled else (recipe,) * len(plan.scenarios)
     return [
         [Run(each.problem, plan.scheme, own, monitor) for monitor in own.monitors] if each.value is None else each.value
-        for each, own in zip(map(standing_of, plan.scenarios), recipes, strict=True)
+        for each, own in zip(map(status_of, plan.scenarios), recipes, strict=True)
     ]
 
 

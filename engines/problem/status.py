@@ -1,4 +1,4 @@
-"""Where a contract stands before any pricing: alive, already hit, or expired."""
+"""A contract's status before any pricing: alive, already hit, or expired."""
 
 import math
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ State = Literal["alive", "knocked_out", "knocked_in", "expired"]
 
 
 @dataclass(frozen=True)
-class Standing:
+class Status:
     state: State
     problem: Problem
     """What is left to price: a knock-in that has been hit is its vanilla."""
@@ -45,14 +45,14 @@ def watched_levels(problem: Problem) -> tuple[float, float]:
     return levels[0], levels[1]
 
 
-def standing_of(problem: Problem) -> Standing:
+def status_of(problem: Problem) -> Status:
     """The problem that it gives has no `low` or `high`: they are about the past, and no bump should meet them."""
     problem = _with_extremes_seen(problem)
     contract = problem.contract
     if contract.unwind and contract.unwind.ends is not None and contract.touched:
         return _in_window(problem, "knocked_out", contract.unwind.ends)
     if contract.expiry < problem.now:
-        return Standing("expired", problem, 0.0)
+        return Status("expired", problem, 0.0)
     if contract.basket:
         problem, hit = _count_basket_hits(problem)
         contract = problem.contract
@@ -64,21 +64,21 @@ def standing_of(problem: Problem) -> Standing:
         ends = window_end(problem, problem.now, problem.resumes)
         return _in_window(problem, "knocked_out" if called else "alive", ends)
     if hit and not contract.knock_in:
-        return Standing("knocked_out" if called else "alive", problem, payout_of(problem), was_hit=True)
+        return Status("knocked_out" if called else "alive", problem, payout_of(problem), was_hit=True)
     if hit:
         problem = problem.with_contract(contract.without_barriers())
     if contract.expiry == problem.now:
-        return Standing("expired", problem, _value_at_expiry(problem), was_hit=hit)
-    return Standing("knocked_in" if hit and called else "alive", problem, was_hit=hit)
+        return Status("expired", problem, _value_at_expiry(problem), was_hit=hit)
+    return Status("knocked_in" if hit and called else "alive", problem, was_hit=hit)
 
 
-def _in_window(problem: Problem, state: State, ends: float) -> Standing:
+def _in_window(problem: Problem, state: State, ends: float) -> Status:
     contract = problem.contract
     worst = contract.touched_at or contract.barriers[0].level.at(problem.now)
     if ends > problem.now:
-        return Standing(state, unwinding(problem, worst, ends), was_hit=True)
+        return Status(state, unwinding(problem, worst, ends), was_hit=True)
     problem = unwinding(problem, (min if contract.lower else max)(worst, problem.spot), ends)
-    return Standing(state, problem, payout_of(problem), was_hit=True)
+    return Status(state, problem, payout_of(problem), was_hit=True)
 
 
 def counts_extremes(problem: Problem) -> bool:

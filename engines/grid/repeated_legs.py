@@ -7,11 +7,11 @@ import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
 from engines.compiled import kernel, summing_kernel
-from engines.grid.itinerary import Itinerary
 from engines.grid.moves import HIT_ROWS, Operator
-from engines.grid.panels import ORDER, TAILS, Piecewise, truncation
-from engines.grid.settlement import CHECK_ROWS, HIT, VALUE, Check
+from engines.grid.panels import ASYMPTOTE_ROWS, ORDER, Piecewise, truncation
+from engines.grid.step_conditions import CHECK_ROWS, HIT, VALUE, Check
 from engines.grid.stepper import Stepper
+from engines.grid.time_grid import TimeGrid
 from engines.interrupts import checkpoint
 
 MOST_ENTRIES = 4 << 20
@@ -20,7 +20,7 @@ PAYOUT_ROWS = CHECK_ROWS + HIT_ROWS
 Mesh = tuple[bytes, bytes, tuple[float, ...]]
 
 
-class _Replay(NamedTuple):
+class _LegMatrix(NamedTuple):
     place: tuple[int, int]
     """Where its matrix starts in the store, and its rows. It has a column for each coefficient and payout."""
     result: Piecewise
@@ -29,7 +29,7 @@ class _Replay(NamedTuple):
 
 
 @summing_kernel
-def _replay(
+def _multiply_through(
     store: Floats,
     places: Integers,
     coefficients: Floats,
@@ -61,65 +61,69 @@ def _replay(
 
 
 @kernel
-def _combine(combined: Floats, matrix: Floats, offset: int, kept_tails: Floats) -> None:
-    """Copies the columns of the panels and tails that a check leaves alive."""
-    panels = combined.shape[1] - PAYOUT_ROWS - TAILS
+def _combine(combined: Floats, matrix: Floats, offset: int, kept_asymptotes: Floats) -> None:
+    """Copies the columns of the panels and asymptotes that a check leaves alive."""
+    panels = combined.shape[1] - PAYOUT_ROWS - ASYMPTOTE_ROWS
     for row in range(len(matrix)):
         for column in range(panels):
             combined[row, column] = matrix[row, np.uint64(offset + column)]
-        for tail in range(TAILS):
-            combined[row, panels + tail] = matrix[row, tail - TAILS] * kept_tails[tail, 0]
+        for term in range(ASYMPTOTE_ROWS):
+            combined[row, panels + term] = matrix[row, term - ASYMPTOTE_ROWS] * kept_asymptotes[term, 0]
 
 
 def _mesh_of(function: Piecewise) -> Mesh:
-    return function.edges.tobytes(), function.skeleton.tobytes(), function.breaks
+    return function.edges.tobytes(), function.base_edges.tobytes(), function.breakpoints
 
 
-class Replays:
-    def __init__(self, itinerary: Itinerary, stepper: Stepper) -> None:
-        self.itinerary, self.stepper = itinerary, stepper
-        self.repeats = Counter(itinerary.shapes)
-        self.known: dict[tuple[bytes, Mesh], _Replay] = {}
+class RepeatedLegs:
+    def __init__(self, time_grid: TimeGrid, stepper: Stepper) -> None:
+        self.time_grid, self.stepper = time_grid, stepper
+        self.repeats = Counter(time_grid.signatures)
+        self.known: dict[tuple[bytes, Mesh], _LegMatrix] = {}
         self.store, self.filled = np.empty(1 << 15), 0
 
     def run(self, function: Piecewise, node: int) -> tuple[Piecewise, int]:
         """Goes back from a node for as long as the legs are known and stay resolved, but not over the first."""
-        itinerary, stepper = self.itinerary, self.stepper
-        while function.origin == itinerary.anchors[node] and (chain := self._chain(_mesh_of(function), node)):
+        time_grid, stepper = self.time_grid, self.stepper
+        while function.origin == time_grid.anchors[node] and (chain := self._chain(_mesh_of(function), node)):
             checkpoint()
-            places = np.array([replay.place for replay in chain])
+            places = np.array([known.place for known in chain])
             limits = stepper.tolerances, stepper.sizes, stepper.unresolved
-            coefficients, done, worst = _replay(
-                self.store, places, function.coefficients, itinerary.payouts, node, limits
+            coefficients, done, worst = _multiply_through(
+                self.store, places, function.coefficients, time_grid.payouts, node, limits
             )
             if done:
                 node, stepper.worst = node - done, max(stepper.worst, worst)
-                function = chain[done - 1].result._replace(origin=itinerary.anchors[node], coefficients=coefficients)
+                function = chain[done - 1].result._replace(origin=time_grid.anchors[node], coefficients=coefficients)
             if done < LEGS_PER_CALL:
                 break
         return function, node
 
-    def _chain(self, mesh: Mesh, node: int) -> list[_Replay]:
+    def _chain(self, mesh: Mesh, node: int) -> list[_LegMatrix]:
         chain = []
-        for shape in self.itinerary.shapes[node - 1 : max(node - 1 - LEGS_PER_CALL, 0) : -1]:
-            if (replay := self.known.get((shape, mesh))) is None:
+        for signature in self.time_grid.signatures[node - 1 : max(node - 1 - LEGS_PER_CALL, 0) : -1]:
+            if (known := self.known.get((signature, mesh))) is None:
                 break
-            chain.append(replay)
-            mesh = replay.mesh
+            chain.append(known)
+            mesh = known.mesh
         return chain
 
     def learn(self, index: int, later: Piecewise, check: Check | None, operator: Operator, earlier: Piecewise) -> None:
         """Leg `index` took `later` to `earlier` by this check and this operator, and nothing else."""
-        shape, anchors = self.itinerary.shapes[index], self.itinerary.anchors
-        if self.repeats[shape] < 3 or (later.origin, earlier.origin) != (anchors[index + 1], anchors[index]):
+        signature, anchors = self.time_grid.signatures[index], self.time_grid.anchors
+        if self.repeats[signature] < 3 or (later.origin, earlier.origin) != (anchors[index + 1], anchors[index]):
             return
         rows, width = len(earlier.coefficients), len(later.coefficients) + PAYOUT_ROWS
         start = self._reserve(rows * width)
         combined = self.store[start : self.filled].reshape(rows, width)
-        _combine(combined, operator.matrix, *((check.offset, check.kept_tails) if check else (0, np.ones((TAILS, 1)))))
+        _combine(
+            combined,
+            operator.matrix,
+            *((check.offset, check.kept_asymptotes) if check else (0, np.ones((ASYMPTOTE_ROWS, 1)))),
+        )
         combined[:, -PAYOUT_ROWS:-HIT_ROWS] = np.dot(operator.matrix, check.basis) if check else 0.0
         combined[:, -HIT_ROWS:] = 0.0 if operator.hits is None else operator.hits
-        self.known[shape, _mesh_of(later)] = _Replay((start, rows), earlier, _mesh_of(earlier))
+        self.known[signature, _mesh_of(later)] = _LegMatrix((start, rows), earlier, _mesh_of(earlier))
 
     def _reserve(self, entries: int) -> int:
         if self.filled + entries > MOST_ENTRIES:

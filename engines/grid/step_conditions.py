@@ -12,17 +12,17 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.compiled import kernel
-from engines.grid.mesh import seed_edges
+from engines.grid.mesh import initial_edges
 from engines.grid.panels import (
+    ASYMPTOTE_ROWS,
     EDGE_DECIMALS,
     LOWER_CONSTANT,
     ORDER,
-    TAILS,
     UPPER_CONSTANT,
     Piecewise,
     basis_at,
     nodes_of,
-    recut,
+    remeshed,
     sampled,
     to_coefficients,
 )
@@ -58,22 +58,22 @@ def at_expiry(
 ) -> Piecewise:
     """The payoff, less a constant. Panels that are already fine at `sharp` let the last leg share its matrix."""
     kink = round(math.log(payoff.strike) - origin, EDGE_DECIMALS) if payoff.strike > 0 and payoff.side else -math.inf
-    breaks = (kink,) if domain[0] < kink < domain[1] else ()
-    skeleton = seed_edges(np.array(_even_edges(*domain)), domain, (), sharp)
-    edges = seed_edges(skeleton, domain, breaks, ()) if breaks else skeleton
-    tails = np.zeros((TAILS, 2))
+    breakpoints = (kink,) if domain[0] < kink < domain[1] else ()
+    base_edges = initial_edges(np.array(_even_edges(*domain)), domain, (), sharp)
+    edges = initial_edges(base_edges, domain, breakpoints, ()) if breakpoints else base_edges
+    asymptotes = np.zeros((ASYMPTOTE_ROWS, 2))
     for first, is_above in ((0, kink == -math.inf), (2, True)):
         if not payoff.side or (payoff.side > 0) == is_above:
-            tails[first : first + 2, VALUE] = (
+            asymptotes[first : first + 2, VALUE] = (
                 payoff.cash - payoff.slope * payoff.strike,
                 payoff.slope * math.exp(origin),
             )
-        tails[first, VALUE] -= deduction
+        asymptotes[first, VALUE] -= deduction
 
     def values(points: Floats) -> Floats:
         return _value_column(payoff(np.exp(points + origin)) - deduction)
 
-    return Piecewise(origin, edges, sampled(edges, values, tails), breaks, skeleton)
+    return Piecewise(origin, edges, sampled(edges, values, asymptotes), breakpoints, base_edges)
 
 
 def residual_zone(level: float, residual: Linear, floor: float) -> Floats | None:
@@ -89,7 +89,7 @@ class Check(NamedTuple):
 
     function: Piecewise
     offset: int
-    kept_tails: Floats
+    kept_asymptotes: Floats
     basis: Floats
     """Multiplies the CHECK_ROWS."""
 
@@ -103,28 +103,33 @@ def trimmed(function: Piecewise, alive: tuple[float, float]) -> Piecewise:
     )
     if abs(edges[0] - low) + abs(edges[-1] - high) < 1e-12:
         return function
-    return recut(function, np.concatenate(([low], edges[(edges > low + 1e-12) & (edges < high - 1e-12)], [high])))
+    return remeshed(function, np.concatenate(([low], edges[(edges > low + 1e-12) & (edges < high - 1e-12)], [high])))
 
 
 def knocked(function: Piecewise, is_checked: tuple[bool, bool], payouts: Floats) -> Check:
     """Beyond each checked end of the mesh, pay the larger of that side's rebate and the residual."""
-    edges, breaks, offset = function.edges, function.breaks, 0
+    edges, breakpoints, offset = function.edges, function.breakpoints, 0
     *rebates, constant, slope = payouts[:, VALUE].tolist()
-    panels = len(function.coefficients) - TAILS
-    basis, kept_tails = np.zeros((panels + TAILS, CHECK_ROWS)), np.ones((TAILS, 1))
+    panels = len(function.coefficients) - ASYMPTOTE_ROWS
+    basis, kept_asymptotes = np.zeros((panels + ASYMPTOTE_ROWS, CHECK_ROWS)), np.ones((ASYMPTOTE_ROWS, 1))
     for side in compress(range(2), is_checked):
         place = float(edges[-side])
-        basis[2 * side - TAILS, side], kept_tails[2 * side : 2 * side + 2] = 1.0, 0.0
-        breaks = (*breaks, place)
+        basis[2 * side - ASYMPTOTE_ROWS, side], kept_asymptotes[2 * side : 2 * side + 2] = 1.0, 0.0
+        breakpoints = (*breakpoints, place)
         if (zone := residual_zone(place, (constant, slope), rebates[side])) is not None:
             paid = to_coefficients(np.exp(nodes_of(zone)[:, None] * [0.0, 0.0, 0.0, 1.0]) * [0.0, 0.0, 1.0, 1.0])
-            basis = np.concatenate((basis[:-TAILS], paid, basis[-TAILS:]) if side else (paid, basis))
+            basis = np.concatenate((basis[:-ASYMPTOTE_ROWS], paid, basis[-ASYMPTOTE_ROWS:]) if side else (paid, basis))
             edges = np.concatenate((edges, zone[1:]) if side else (zone[:-1], edges))
-            breaks, offset = (*breaks, float(zone[-side])), 0 if side else len(paid)
+            breakpoints, offset = (*breakpoints, float(zone[-side])), 0 if side else len(paid)
     coefficients = np.dot(basis, payouts)
-    coefficients[offset : offset + panels] = function.coefficients[:-TAILS]
-    coefficients[-TAILS:] += kept_tails * function.coefficients[-TAILS:]
-    return Check(Piecewise(function.origin, edges, coefficients, breaks, function.skeleton), offset, kept_tails, basis)
+    coefficients[offset : offset + panels] = function.coefficients[:-ASYMPTOTE_ROWS]
+    coefficients[-ASYMPTOTE_ROWS:] += kept_asymptotes * function.coefficients[-ASYMPTOTE_ROWS:]
+    return Check(
+        Piecewise(function.origin, edges, coefficients, breakpoints, function.base_edges),
+        offset,
+        kept_asymptotes,
+        basis,
+    )
 
 
 def excess_over_touch(residual: Linear, floor: float) -> Piecewise | None:
@@ -132,9 +137,9 @@ def excess_over_touch(residual: Linear, floor: float) -> Piecewise | None:
     zone = residual_zone(0.0, residual, floor)
     if zone is None:
         return None
-    tails = np.zeros((TAILS, 2))
-    tails[LOWER_CONSTANT if residual[1] > 0 else UPPER_CONSTANT, VALUE] = floor - sum(residual)
-    return Piecewise(0.0, zone, sampled(zone, _linear((-residual[1], residual[1])), tails), (), zone)
+    asymptotes = np.zeros((ASYMPTOTE_ROWS, 2))
+    asymptotes[LOWER_CONSTANT if residual[1] > 0 else UPPER_CONSTANT, VALUE] = floor - sum(residual)
+    return Piecewise(0.0, zone, sampled(zone, _linear((-residual[1], residual[1])), asymptotes), (), zone)
 
 
 @kernel
@@ -176,10 +181,10 @@ def redeemed(function: Piecewise, intrinsic: Linear, noise: float) -> Piecewise:
     boundaries, at_bottom = _boundaries(function.edges, function.coefficients, intrinsic, noise)
     if len(boundaries):
         boundaries = np.round(boundaries, EDGE_DECIMALS)
-        function = recut(function, np.union1d(function.edges, boundaries))
+        function = remeshed(function, np.union1d(function.edges, boundaries))
     edges, coefficients = function.edges, function.coefficients
     redeems = (np.searchsorted(boundaries, (edges[:-1] + edges[1:]) / 2) % 2 == 1) != at_bottom
-    tails = np.array([[intrinsic[0], 0.0], [intrinsic[1], 0.0]] * 2)
+    asymptotes = np.array([[intrinsic[0], 0.0], [intrinsic[1], 0.0]] * 2)
     rows = np.concatenate((np.repeat(redeems, ORDER), np.repeat(redeems[[0, -1]], 2)))
-    coefficients = np.where(rows[:, None], sampled(edges, _linear(intrinsic), tails), coefficients)
-    return function._replace(coefficients=coefficients, breaks=(*function.breaks, *boundaries.tolist()))
+    coefficients = np.where(rows[:, None], sampled(edges, _linear(intrinsic), asymptotes), coefficients)
+    return function._replace(coefficients=coefficients, breakpoints=(*function.breakpoints, *boundaries.tolist()))

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 Value = TypeVar("Value")
 
 
-class Remembered(Generic[Value]):
+class LruCache(Generic[Value]):
     """Drops what was used longest ago, to stay within a number of bytes; with no `bytes_of`, of values."""
 
     def __init__(self, most_bytes: int, bytes_of: Callable[[Value], int] = lambda value: 1) -> None:
