@@ -16,10 +16,10 @@ from app.middleware.observe import Observe
 from app.middleware.origins import CheckOrigin
 from app.middleware.paths import NormalisePaths
 from app.middleware.problems import handle_errors
+from app.openapi import specification
 from app.routes import books, calibrations, forecasts, health, methods, page, product_lists, quotes, roll, stream
 from app.routes.rules import Rules
 from app.settings import Settings
-from app.specification import specification
 from app.stream.capacity import Capacity
 from app.workers.cluster import ClusterPool
 from app.workers.cores import available_cores

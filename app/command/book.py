@@ -9,7 +9,7 @@ from typing import Any
 import orjson
 
 from app.command.book_file import BookFile, part_of_file, read_book_file, report_unread
-from app.command.main import SOME_ROWS_FAILED
+from app.command.conventions import SOME_ROWS_FAILED
 from app.command.output import number, print_json, print_table, progress_bar, warn
 from app.services.book_output import as_csv, as_json
 from app.services.book_text import book_text

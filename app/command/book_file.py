@@ -5,8 +5,8 @@ import sys
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from app.command.conventions import flag_of
 from app.command.inputs import as_utf8, options_from, read_file
-from app.command.main import flag_of
 from app.command.output import in_flags, warn
 from app.schemas.json_text import read_json
 from app.schemas.product_lists import ProductListOptions

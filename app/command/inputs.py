@@ -5,7 +5,7 @@ import codecs
 import sys
 from pathlib import Path
 
-from app.command.main import flag_of
+from app.command.conventions import flag_of
 from app.errors import TooLargeError
 from app.schemas.base import Model, validate
 from app.settings import limits

@@ -11,18 +11,12 @@ from typing import get_origin
 from pydantic import BaseModel, ValidationError
 
 from app import __version__
+from app.command.conventions import BAD_INPUT, EXIT_CODES, INTERRUPTED, flag_of
 from app.schemas.calibrations import CalibrationOptions
 from app.schemas.forecasts import ForecastOptions
 from app.schemas.product_lists import ProductListOptions
 from app.workers.cores import ONE_THREAD
 from engines.errors import TurboquoteError
-
-SOME_ROWS_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-EXIT_CODES = "exit codes: 0 done; 1 some rows or quotes could not be priced; 2 bad input or usage; 130 interrupted"
-
-
-def flag_of(field: str) -> str:
-    return "--" + field.replace("_", "-")
 
 
 def _add_options(parser: argparse.ArgumentParser, options: type[BaseModel]) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import Progress
 
-from app.command.main import flag_of
+from app.command.conventions import flag_of
 from app.errors import problem_document
 from engines.errors import TurboquoteError
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import orjson
 
+from app.command.conventions import SOME_ROWS_FAILED
 from app.command.inputs import as_utf8, read_file
-from app.command.main import SOME_ROWS_FAILED
 from app.command.output import number, print_json, print_table, progress_bar, warn
 from app.logs import configure_logs
 from app.schemas.json_text import read_json

@@ -7,7 +7,7 @@ import time
 from typing import Any
 
 from app.command.book_file import BookFile, read_book_file, report_unread
-from app.command.main import SOME_ROWS_FAILED
+from app.command.conventions import SOME_ROWS_FAILED
 from app.command.output import in_flags, print_json, warn
 from app.schemas.books import BookRequest
 from app.schemas.roll import RolledBook, RollRequest

@@ -15,7 +15,7 @@ from app.middleware.uploads import Upload, Uploads
 from app.routes.rules import Rule, Rules
 from app.services.job import Job
 from app.settings import Settings
-from app.workers.pool import Pool
+from app.tasks.pool import Pool
 from engines.errors import TurboquoteError
 
 REFUSALS_AT_ONCE, REFUSAL_SECONDS = 4, 0.003

@@ -10,7 +10,7 @@ from fastapi import Request, Response
 from pydantic import BaseModel
 
 from app.services.job import Job
-from app.workers.pool import Pool
+from app.tasks.pool import Pool
 
 REQUEST_SCHEMAS: list[type[BaseModel]] = []
 

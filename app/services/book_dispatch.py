@@ -11,7 +11,7 @@ from app.services.book_text import LARGE_TEXT_BYTES, BookText, KnownTexts, book_
 from app.services.books import TurbosNeededError, Written, write_book
 from app.services.job import Job
 from app.settings import MEBIBYTE, limits
-from app.workers.pool import Result
+from app.tasks.pool import Result
 
 SPLIT_HERE_BYTES = 4 * MEBIBYTE
 """The server cuts up a body itself while that takes no more than about ten milliseconds."""

@@ -19,11 +19,11 @@ from app.services.book_text import BookText
 from app.services.footprint import footprint
 from app.services.quotes import refusing_overflow
 from app.settings import limits
+from app.tasks.slices import pause
 from app.translate.book_dates import ALIVE, FAILED, KNOCKED_OUT, Clock, DatedBook, clock_of, dated_book
 from app.translate.books import Columns, RowFaults, parse_columns, read_columns
 from app.translate.problems import allowance
 from app.translate.quoting import quoting_notices, table_of
-from app.workers.slices import pause
 from engines.arrays import Flags, Floats
 from engines.book.knocked import Knocked
 from engines.book.pricer import Moment

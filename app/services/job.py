@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from threading import Semaphore
 
 from app.errors import OverloadedError
-from app.workers.pool import Pool
+from app.tasks.pool import Pool
 
 LONG_JOB_STEPS = 1e8
 """Under a second of one core."""

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from app.errors import OverloadedError
 from app.metrics import STREAM_BOOKS, STREAM_ROWS, STREAMS
 from app.settings import Settings
-from app.workers.pool import Pool
+from app.tasks.pool import Pool
 
 BYTES_A_ROW = 512
 """A row's text takes a fifth of this. Longer ones count as several, so that the limit on rows bounds memory."""

@@ -11,7 +11,7 @@ from app.stream.capacity import Capacity
 from app.stream.feed import Feed
 from app.stream.pricing import RowsText
 from app.stream.quotes import Answer, Order, answer_orders
-from app.workers.pool import Result
+from app.tasks.pool import Result
 
 ROWS_A_BOOK = 1000
 """So many rows cost about as much to tick as one more small book."""

@@ -14,7 +14,7 @@ from app.schemas.json_text import read_json, split_object
 from app.schemas.stream import Envelope, Tick
 from app.services.books import TICK_FIELDS
 from app.settings import MEBIBYTE
-from app.workers.pool import Pool
+from app.tasks.pool import Pool
 from engines.errors import InputError
 
 SMALL_BYTES = 4096

@@ -11,8 +11,8 @@ from typing import Any
 from app.dates import store
 from app.errors import OverloadedError
 from app.logs import log
+from app.tasks.pool import Result
 from app.workers.cores import ONE_THREAD
-from app.workers.pool import Result
 
 BUILDS_AT_ONCE = 2
 """Each holds pandas, and takes CPU from the workers; with two, one slow calendar delays no other."""

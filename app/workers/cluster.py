@@ -13,8 +13,8 @@ from typing import Any
 from app.logs import log
 from app.metrics import CLUSTER_CHUNKS, CLUSTER_FAILURES
 from app.settings import default_limits
+from app.tasks.pool import Result
 from app.workers.local import LocalPool
-from app.workers.pool import Result
 from engines.compiled import source_digest
 from engines.simulation.moments import Moments
 from engines.simulation.plan import Plan, run_chunk

@@ -15,7 +15,7 @@ from typing import Any
 
 import psutil
 
-from app.workers.bell import Bell
+from app.tasks.bell import Bell
 from app.workers.cores import ONE_THREAD
 from app.workers.frames import HEADER
 

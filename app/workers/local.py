@@ -17,11 +17,11 @@ from app.dates.store import CalendarNotBuiltError
 from app.errors import OverloadedError
 from app.logs import log
 from app.metrics import QUEUE_DEPTH, WORKER_RESTARTS, WORKERS
-from app.workers import slices
+from app.tasks import slices
+from app.tasks.pool import Result
 from app.workers.calendars import CalendarBuilder, with_calendar
 from app.workers.frames import DONE, INTERRUPTED, REFUSED, frame
 from app.workers.handle import Task, Worker
-from app.workers.pool import Result
 from engines.simulation.moments import Moments
 from engines.simulation.plan import Plan, run_chunk
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Hashable
 from typing import Any
 
+from app.tasks.pool import Result
 from app.workers.cores import available_cores
 from app.workers.local import LocalPool
-from app.workers.pool import Result
 from engines.simulation.moments import Moments
 from engines.simulation.plan import Plan, run_chunk
 

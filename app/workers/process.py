@@ -14,7 +14,7 @@ from io import BufferedIOBase
 from typing import Any
 
 from app.logs import configure_logs, log
-from app.workers import slices
+from app.tasks import slices
 from app.workers.frames import DONE, FAILED, HEADER, INTERRUPTED, REFUSED, frame
 from app.workers.memory import reuse_large_buffers
 from engines import interrupts

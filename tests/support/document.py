@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass
 
-from app.specification import ANSWERS
+from app.openapi import ANSWERS
 from tests.support.server import Server
 
 JSON, FILE = "application/json", "application/octet-stream"

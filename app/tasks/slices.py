@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from greenlet import getcurrent, greenlet
 
-from app.workers.bell import is_ringing
+from app.tasks.bell import is_ringing
 from engines.interrupts import give_way
 
 SLICE_SECONDS = 0.003

@@ -1,0 +1,1 @@
+"""How a service hands work to a pool, and how that work gives way. `app.workers` has the pools themselves."""
