@@ -35,6 +35,9 @@ def _known_zone(name: str) -> str:
     return name
 
 
+ZoneName = Annotated[Name, AfterValidator(_known_zone)]
+
+
 class FileOptions(Schema):
     """Needed only where a file is ambiguous; the error then names the one to set."""
 
@@ -45,7 +48,7 @@ class FileOptions(Schema):
     """The decimal mark, where values such as 1.234 do not show it."""
     date_order: Literal["day_first", "month_first", "year_first"] | None = None
     """The order of dates, where values such as 01/02/2027 do not show it."""
-    time_zone: Annotated[Name, AfterValidator(_known_zone)] | None = None
+    time_zone: ZoneName | None = None
     """The IANA zone whose days are meant, where dates are Unix times or other times in UTC."""
     encoding: Encoding | None = None
     """The encoding of a CSV file that is not in Unicode, where its header does not show it."""

@@ -7,8 +7,9 @@ from pydantic import Field
 from app.schemas.base import OMITTED, Level, Rate, Schema
 from app.schemas.files import FileOptions, IsoDate, Name
 from app.schemas.problems import ResultWarning
+from app.schemas.whens import Nights
 
-ListedWhen = str | float | dict[str, Any]
+ListedWhen = str | float | Nights
 
 
 class ProductListOptions(FileOptions):

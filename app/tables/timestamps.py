@@ -51,6 +51,11 @@ def moments_of(cells: Iterable[Cell]) -> dict[Cell, datetime]:
     return moments | _unix_times(numbers)
 
 
+def unix_unit(number: float) -> int:
+    """How many of a Unix time's units make a second."""
+    return next(int(1000**power) for power in range(4) if number / 1000**power < LARGEST_SECONDS)
+
+
 def _unix_times(numbers: Mapping[Cell, int]) -> dict[Cell, datetime]:
     """Around 1970 a Unix time looks like other numbers, so the column decides, and also gives the unit."""
     if all(_DATE_AND_TIME_DIGITS.fullmatch(str(number)) for number in numbers.values()):
@@ -61,7 +66,7 @@ def _unix_times(numbers: Mapping[Cell, int]) -> dict[Cell, datetime]:
     passes_1970 = whole_minutes and min(numbers.values()) < 0
     if not passes_1970:
         numbers = {cell: number for cell, number in numbers.items() if abs(number) >= smallest}
-    per_second = next(1000**power for power in range(4) if typical / 1000**power < LARGEST_SECONDS)
+    per_second = unix_unit(typical)
     return {
         cell: UNIX_ZERO + timedelta(seconds=number // per_second)
         for cell, number in numbers.items()

@@ -11,7 +11,7 @@ export class Problem extends Error {
   }
 }
 
-const problemOf = (field, message, status) => new Problem([{ field, message }], status);
+export const problemOf = (field, message, status) => new Problem([{ field, message }], status);
 
 let key = "";
 try {

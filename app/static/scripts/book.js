@@ -74,7 +74,7 @@ function render(list, book, spot) {
   byId("book-result").hidden = false;
 }
 
-async function productList(signal) {
+export async function productList(signal) {
   const options = readForms(bookForm);
   if (parsed?.options !== JSON.stringify(options)) {
     const list = await upload("/v1/books/parse", await bookForm.bytes(), options, signal);

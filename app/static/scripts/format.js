@@ -30,3 +30,8 @@ export function duration(milliseconds) {
 }
 
 export const words = (name) => name.replaceAll("_", " ");
+
+const wholeNumbers = new Intl.NumberFormat("en-US", { maximumFractionDigits: 0, signDisplay: "negative" });
+
+/** A sum of money or of units, whose small change matters only if it is small itself. */
+export const amount = orAbsent((value) => (Math.abs(value) < 100 ? fixed(value, 2).replace(/\.00$/, "") : wholeNumbers.format(value)));

@@ -8,6 +8,7 @@ import { diagramForm, diagramTask } from "./diagram.js";
 import { byId } from "./dom.js";
 import { forecastForm, forecastTask } from "./forecast.js";
 import { Form } from "./form.js";
+import "./live/panel.js";
 import { marketForm } from "./market.js";
 import { quoteTask } from "./quote.js";
 import { contractForm } from "./turbo.js";

@@ -7,11 +7,11 @@ const twoDigits = (value) => String(value).padStart(2, "0");
 
 export const zoneOf = (timestamp) => (timestamp.endsWith("Z") ? "+00:00" : timestamp.slice(-6));
 
-/** `{day, time}` on a wall clock in that zone. */
+/** `{day, time, seconds}` on a wall clock in that zone. */
 export function wallClock(moment, zone) {
   const minutes = Number(zone.slice(1, 3)) * 60 + Number(zone.slice(4));
   const text = new Date(moment + (zone.startsWith("-") ? -minutes : minutes) * MINUTE).toISOString();
-  return { day: text.slice(0, 10), time: text.slice(11, 16) };
+  return { day: text.slice(0, 10), time: text.slice(11, 16), seconds: text.slice(17, 19) };
 }
 
 export function localNow() {

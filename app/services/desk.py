@@ -1,0 +1,36 @@
+"""Barrier hours and tick files, for the desk page's live view."""
+
+from datetime import date
+
+from app.dates.schedules import schedule_of
+from app.dates.trading_days import ExchangeDays
+from app.schemas.base import parse
+from app.schemas.desk import Sessions, SessionsRequest, TickFileOptions, TradingDay
+from app.tables.ticks import read_ticks
+from engines.errors import InputError
+
+LISTED_DAYS = 260
+"""A year of trading: more than anyone watches."""
+
+
+def _trading_day(days: ExchangeDays, number: int) -> TradingDay:
+    sessions, index = days.sessions, days.today + number
+    opens, closes = sessions.opens[index], sessions.closes[index]
+    pauses, resumes = sessions.break_starts[index], sessions.break_ends[index]
+    return TradingDay(
+        day=date.fromordinal(sessions.days[index]).isoformat(),
+        hours=[(opens, pauses), (resumes, closes)] if pauses < resumes else [(opens, closes)],
+        offset=days.timestamp(closes)[-6:],
+    )
+
+
+def sessions_json(body: bytes) -> bytes:
+    days = schedule_of(parse(SessionsRequest, body).market, has_nights=True, is_financed=False).days
+    if not isinstance(days, ExchangeDays):
+        raise InputError("market.calendar", "The live view needs an exchange's hours. Name one, such as XETR.")
+    listed = [_trading_day(days, number) for number in range(LISTED_DAYS) if days.has_day(number)]
+    return Sessions(zone=str(days.sessions.zone), days=listed).model_dump_json().encode()
+
+
+def tick_file_json(data: bytes, options: TickFileOptions) -> bytes:
+    return read_ticks(data, options).model_dump_json().encode()

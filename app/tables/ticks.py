@@ -1,0 +1,84 @@
+"""Reads a file of times and spots. One bad row refuses it, since a tick that is left out may be a knock-out."""
+
+from itertools import pairwise
+
+from app.schemas.base import LARGEST_AMOUNT, SMALLEST_LEVEL
+from app.schemas.desk import TickFile, TickFileOptions
+from app.schemas.problems import ResultWarning
+from app.tables.cells import Column, Percentage, Unreadable, keys
+from app.tables.headers import Layout
+from app.tables.history_words import PRICE_HISTORY
+from app.tables.moments import read_moments
+from app.tables.numbers import Number, read_numbers
+from app.tables.table import read_table
+from engines.errors import InputError, Notice
+
+_DAILY = PRICE_HISTORY.names
+TICKS = Layout(
+    required=("time", "spot"),
+    numeric="spot",
+    index="time",
+    names={
+        "time": (
+            keys("time, valuation time, uhrzeit, zeit, heure, tijd, ora, hora, tid, czas, 时间, 時間, 時刻"),
+            keys("timestamp, datetime, date time, zeitstempel, zeitpunkt, ts"),
+            _DAILY["date"][-1],
+            # With no column of times, the dates must hold them.
+            *_DAILY["date"],
+        ),
+        "date": (_DAILY["date"][0], keys("day, tag, jour, dag"), _DAILY["date"][2]),
+        "spot": (keys("spot, spot price, underlying price"), *_DAILY["close"], keys("mid, level, value, preis")),
+        "low": _DAILY["low"],
+        "high": _DAILY["high"],
+        "underlying": _DAILY["underlying"],
+    },
+)
+
+
+def _price(column: Column, row: int, value: Number) -> float:
+    if isinstance(value, float) and not isinstance(value, Percentage) and SMALLEST_LEVEL <= value <= LARGEST_AMOUNT:
+        return value
+    reason = value.reason if isinstance(value, Unreadable) else "write a price above 0"
+    raise InputError("body", f"{column.locate(row)}: {reason}.")
+
+
+def _oldest_first(moments: list[float], times: Column, notices: list[Notice]) -> slice:
+    if moments[0] > moments[-1] and all(first >= second for first, second in pairwise(moments)):
+        notices.append(Notice("newest_first", "The file has the newest tick first, so it is played from its end."))
+        return slice(None, None, -1)
+    for row, (first, second) in enumerate(pairwise(moments), start=1):
+        if second < first:
+            message = f"{times.locate(row)}, which is before line {times.lines[row - 1]}. Sort the file by time."
+            raise InputError("body", message)
+    return slice(None)
+
+
+def read_ticks(data: bytes, options: TickFileOptions) -> TickFile:
+    table = read_table(data, TICKS, options)
+    if table.misshapen:
+        raise InputError("body", next(iter(table.misshapen.values())))
+    columns = table.columns
+    if "underlying" in columns and options.underlying is None:
+        names = columns["underlying"]
+        if other := next((row for row, name in enumerate(names.cells) if name != names.cells[0]), None):
+            raise InputError("underlying", f"{names.locate(other)}, a second underlying. Set `underlying` to one.")
+    moments, notices = read_moments(columns["time"], columns.get("date"), options)
+    priced = {role: columns[role] for role in ("spot", "low", "high") if role in columns}
+    numbers = read_numbers(priced, options.decimal_mark)
+    spots = [_price(columns["spot"], row, value) for row, value in enumerate(numbers["spot"])]
+    lows, highs = (
+        [
+            None if value is None else _price(columns[role], row, value)
+            for row, value in enumerate(numbers.get(role, [None] * len(spots)))
+        ]
+        for role in ("low", "high")
+    )
+    order = _oldest_first(moments, columns["time"], notices)
+    return TickFile(
+        line=list(table.lines)[order],
+        moment=moments[order],
+        spot=spots[order],
+        low=lows[order],
+        high=highs[order],
+        warnings=[ResultWarning(code=each.code, message=each.message) for each in (*table.notices, *notices)],
+    )
