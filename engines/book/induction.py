@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
-from engines.book.mesh import BLOCK, LEGENDRE_TO_POWERS, Mesh
+from engines.book.mesh import BLOCK, LEGENDRE_TO_POWERS, POWERS_TO_VALUES, Mesh
 from engines.book.operators import HIT_SLOT, LEVEL_SLOT, STRIKE_SLOT, TOUCH_SLOT, Matrices, Operators
 from engines.book.settlement import (
     ABSENT,
@@ -34,9 +34,9 @@ from engines.book.settlement import (
 from engines.book.stages import Stages, StageTable
 from engines.compiled import kernel, uncounted
 from engines.grid.mesh import GridTooLargeError
-from engines.grid.panels import FALLING, NODES, ORDER, RISING, TO_VALUES, WEIGHTS
+from engines.grid.panels import NODES, ORDER, TO_VALUES, WEIGHTS
 from engines.interrupts import checkpoint
-from engines.numerics.lanes import entry, load, magnitude, spread, store, total
+from engines.numerics.lanes import entry, legendre_sums, load, magnitude, spread, store, total
 
 KEPT = 3
 """A stage reads the results of the two after it, and must leave them whole in case it has to run again."""
@@ -57,6 +57,7 @@ MOST_STAGES_A_CALL = 512
 SHARES = (NODES + 1) / 2
 HALF_WEIGHTS = WEIGHTS / 2
 FROM_MOMENTS = np.ascontiguousarray((TO_VALUES * (2 * np.arange(ORDER) + 1)).T)
+NODES_BY_POWER = np.ascontiguousarray(POWERS_TO_VALUES.T)
 LAST_TERMS = 1 / LEGENDRE_TO_POWERS[-1, -1], 1 / LEGENDRE_TO_POWERS[-2, -2]
 """From the two highest powers to the two highest Legendre coefficients."""
 
@@ -142,7 +143,7 @@ def _project_panel(
 ) -> bool:
     """Whether the panel holds anything."""
     low, high, moments = panels.edges[block], panels.edges[block + 1], scratch.moments
-    start, has_moments = low, False
+    start, has_moments, premium_moments, hit_moments = low, False, spread(0.0), spread(0.0)
     while start < high:
         piece = piece_from(settlement, scratch.boundaries, panels, spans, start, high)
         if not is_zero(piece):
@@ -153,24 +154,35 @@ def _project_panel(
                 store(scratch.settled, BLOCK * block, premiums)
                 store(scratch.settled, BLOCK * block + ORDER, hits)
                 return True
-            if not has_moments:
-                moments[:], has_moments = 0.0, True
             places = (positions - 0.5 * (low + high)) * (2.0 / (high - low))
-            earlier, latest = spread(0.0), load(HALF_WEIGHTS, 0) * ((piece.end - start) / (high - low))
-            for degree in range(ORDER):
-                if degree:
-                    earlier, latest = latest, RISING[degree] * places * latest - FALLING[degree] * earlier
-                moments[degree] += total(latest * premiums)
-                moments[ORDER + degree] += total(latest * hits)
+            weights = load(HALF_WEIGHTS, 0) * ((piece.end - start) / (high - low))
+            premium_moments = premium_moments + legendre_sums(places, weights * premiums)
+            hit_moments, has_moments = hit_moments + legendre_sums(places, weights * hits), True
         start = piece.end
     if has_moments:
+        store(moments, 0, premium_moments)
+        store(moments, ORDER, hit_moments)
         premiums, hits = spread(0.0), spread(0.0)
         for degree in range(ORDER):
             values = load(FROM_MOMENTS, ORDER * degree)
-            premiums, hits = premiums + values * moments[degree], hits + values * moments[ORDER + degree]
+            premiums, hits = premiums + values * entry(moments, degree), hits + values * entry(moments, ORDER + degree)
         store(scratch.settled, BLOCK * block, premiums)
         store(scratch.settled, BLOCK * block + ORDER, hits)
     return has_moments
+
+
+@uncounted
+def _copy_panel(scratch: Scratch, block: int, numbers: Floats, smooth: int) -> None:
+    """For a panel on which the settlement changes nothing."""
+    premiums, hits, first = spread(0.0), spread(0.0), smooth + BLOCK * block
+    for power in range(ORDER):
+        values = load(NODES_BY_POWER, ORDER * power)
+        premiums, hits = (
+            premiums + values * entry(numbers, first + power),
+            hits + values * entry(numbers, first + ORDER + power),
+        )
+    store(scratch.settled, BLOCK * block, premiums)
+    store(scratch.settled, BLOCK * block + ORDER, hits)
 
 
 @uncounted
@@ -210,8 +222,14 @@ def settle(
         scratch.boundaries, settlement, panels, spans, numbers, smooth, later, noise, 1
     ):
         return False
+    only_checks, level = not (stage.gap_weight or stage.is_redeemable), settlement.check.level
     for block in range(sources[0], sources[1]):
-        if 0 < block < blocks - 1:
+        is_panel, is_alive = 0 < block < blocks - 1, edges[block] >= level if side > 0.0 else edges[block + 1] <= level
+        if is_panel and is_alive and only_checks and spans.smooth_first <= block < spans.smooth_end:
+            _copy_panel(scratch, block, numbers, smooth)
+            scratch.is_filled[block] = True
+            continue
+        if is_panel:
             scratch.is_filled[block] = _project_panel(scratch, block, settlement, panels, spans, numbers, smooth, later)
             continue
         # A tail carries on as the function is at the mesh's end, so that the two meet.

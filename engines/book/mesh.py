@@ -17,7 +17,6 @@ from engines.arrays import Flags, Floats
 from engines.grid.induction import NEGLIGIBLE_LOG
 from engines.grid.mesh import split
 from engines.grid.panels import NODES, ORDER, TO_COEFFICIENTS, nodes_of
-from engines.grid.step_conditions import WIDEST_PANEL
 
 BLOCK = 2 * ORDER
 LEGENDRE_TO_POWERS = np.array([np.pad(legendre.leg2poly(row), (0, ORDER))[:ORDER] for row in np.eye(ORDER)]).T
@@ -28,10 +27,10 @@ FIRST_PANEL_DEVIATIONS = 5.5
 """At a tolerance of 1e-6, in deviations of the narrowest move. Measured: wider ones end up being split."""
 NEAR_EDGES = 1.0, 3.0, 6.0
 """In first panels. The holder of an open-end Turbo starts to redeem among these."""
-GROWTH = 2.0
-"""Further out, the width of a panel over its distance from the barrier."""
-DEAD_SIDE_GROWTH = 3.0
-"""Beyond the barrier a panel need only resolve the moves that are wide enough to reach it."""
+GROWTH = 3.0
+"""Further out, the width of a panel over its distance from the barrier. Measured: at 4 most end up being split."""
+WIDEST_PANEL = 4.0
+"""In log terms, at a tolerance of 1e-6. ORDER terms then hold exp(x) to 1e-11 of itself."""
 FINENESS_POWER = 1 / 12
 """ORDER terms lose about a factor of ten in error for each 20% in width."""
 
@@ -123,15 +122,15 @@ class Mesh:
 
 def seed_mesh(side: float, extent: Extent, is_always_watched: bool, tolerance: float) -> Mesh:
     fineness = (tolerance / 1e-6) ** FINENESS_POWER
-    first = min(FIRST_PANEL_DEVIATIONS * fineness * extent.deviation, WIDEST_PANEL)
+    widest = WIDEST_PANEL * min(fineness, 1.0)
+    first = min(FIRST_PANEL_DEVIATIONS * fineness * extent.deviation, widest)
 
-    def outward(end: float, growth: float, near: tuple[float, ...] = (1.0,)) -> list[float]:
-        edges = [first * multiple for multiple in near if multiple == 1 or first * multiple < WIDEST_PANEL]
+    def outward(end: float, near: tuple[float, ...] = (1.0,)) -> list[float]:
+        edges = [first * multiple for multiple in near if multiple == 1 or first * multiple < widest]
         while edges[-1] < end:
-            edges.append(edges[-1] + min(max(growth * fineness * edges[-1], first), WIDEST_PANEL))
+            edges.append(edges[-1] + min(max(GROWTH * fineness * edges[-1], first), widest))
         return edges
 
-    alive = outward(extent.spots + extent.reach, GROWTH, NEAR_EDGES)
-    dead = outward(extent.beyond, DEAD_SIDE_GROWTH if is_always_watched else GROWTH)
+    alive, dead = outward(extent.spots + extent.reach, NEAR_EDGES), outward(extent.beyond)
     edges = side * np.array([*(-edge for edge in reversed(dead)), 0.0, *alive]) + 0.0
     return Mesh(np.sort(edges), side, extent, is_always_watched)

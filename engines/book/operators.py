@@ -24,7 +24,7 @@ from engines.compiled import kernel
 from engines.grid.jump_move import JumpMove, jump_rows
 from engines.grid.moves import FreeMove, KilledMove, Operator
 from engines.grid.panels import ASYMPTOTE_ROWS, ORDER, TO_COEFFICIENTS, nodes_of
-from engines.numerics.lanes import load, magnitude, spread, store, total
+from engines.numerics.lanes import aligned_empty, load, magnitude, spread, store, total
 from engines.problem.jumps import Normal
 
 TOUCH_SLOT, LEVEL_SLOT, STRIKE_SLOT, HIT_SLOT = range(4)
@@ -33,7 +33,7 @@ TAIL_TERMS, SLOTS = 2, 4
 NEGLIGIBLE_SHARE = 1e-5
 """Of the tolerance: a smaller block is left out, though the loss recurs on every leg."""
 POWERS_BY_DEGREE = np.ascontiguousarray(LEGENDRE_TO_POWERS.T)
-MOST_BYTES = 32 << 20
+MOST_NUMBERS = 4 << 20
 """Curves with many steps make a matrix for each, and those that have been passed are dropped."""
 
 ENTRY = np.dtype([("target", "i8"), ("source", "i8"), ("width", "i8"), ("start", "i8")])
@@ -136,9 +136,12 @@ def _matrix(move: Move, mesh: Mesh) -> Floats:
 
 
 @kernel
-def _sparse(matrix: Floats, negligible: float, numbers: Floats, entries: Records) -> tuple[int, int]:
-    """Packs the blocks that matter, column by column and in powers. Gives how many numbers and entries."""
-    blocks, filled, count = len(matrix) // ORDER, 0, 0
+def _sparse(matrix: Floats, negligible: float, numbers: Floats, filled: int, entries: Records) -> tuple[int, int]:
+    """Packs the blocks that matter, column by column and in powers, after the numbers that are `filled`.
+
+    Gives how many numbers are filled then, and how many entries.
+    """
+    blocks, count = len(matrix) // ORDER, 0
     for target in range(blocks):
         for source in range(blocks + 1):
             width = SLOTS if source == blocks else TAIL_TERMS if source in (0, blocks - 1) else ORDER
@@ -170,10 +173,12 @@ class Operators:
 
     def _clear(self) -> None:
         self._places: dict[Move, int] = {}
+        self._filled = 0
+        """Of `matrices.numbers`, which has room to spare."""
         self.matrices = Matrices(np.empty(0), np.empty(0, ENTRY), np.zeros(1, np.int64), np.empty((0, 2), np.int64))
 
     def places_of(self, moves: list[Move]) -> list[int]:
-        if self.matrices.numbers.nbytes > MOST_BYTES and not self._places.keys() >= set(moves):
+        if self._filled > MOST_NUMBERS and not self._places.keys() >= set(moves):
             self._clear()
         for move in moves:
             if move not in self._places:
@@ -182,15 +187,17 @@ class Operators:
         return [self._places[move] for move in moves]
 
     def _add(self, matrix: Floats) -> None:
-        blocks, known = self.mesh.blocks, self.matrices
-        numbers, entries = np.empty(matrix.size), np.empty(blocks * (blocks + 1), ENTRY)
-        filled, count = _sparse(matrix, NEGLIGIBLE_SHARE * self.tolerance, numbers, entries)
-        entries = entries[:count]
-        entries["start"] += len(known.numbers)
-        read = [source for source in entries["source"].tolist() if source < blocks]
+        blocks, known, first = self.mesh.blocks, self.matrices, self._filled
+        numbers, entries = known.numbers, np.empty(blocks * (blocks + 1), ENTRY)
+        if first + matrix.size > len(numbers):
+            numbers = aligned_empty(2 * (first + matrix.size))
+            numbers[:first] = known.numbers[:first]
+        self._filled, count = _sparse(matrix, NEGLIGIBLE_SHARE * self.tolerance, numbers, first, entries)
+        read = [source for source in entries["source"][:count].tolist() if source < blocks]
         self.matrices = Matrices(
-            np.concatenate((known.numbers, numbers[:filled])),
-            np.concatenate((known.entries, entries)),
+            numbers,
+            # `concatenate` spends longer on comparing two record types than on all the rest.
+            np.frombuffer(bytearray(known.entries.tobytes() + entries[:count].tobytes()), ENTRY),
             np.append(known.firsts, len(known.entries) + count),
             np.concatenate((known.sources, [[min(read, default=0), max(read, default=-1) + 1]])),
         )

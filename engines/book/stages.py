@@ -16,9 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engines.arrays import Floats, Records
+from engines.arrays import Floats, Integers, Records
+from engines.compiled import inlined, kernel
 from engines.problem.jumps import Jumps, Normal
-from engines.problem.mixtures import leg_mixtures
+from engines.problem.mixtures import Mixtures, leg_mixtures
 from engines.problem.models import Model
 from engines.problem.returns import day_jump_drifts
 from engines.problem.timeline import Timeline
@@ -29,6 +30,10 @@ SMALLEST_DEVIATION = 1e-7
 """A narrower move counts as none. It would change a value by less than this, and at a kink alone."""
 SHARED_BITS = 36
 """Legs that are alike differ in their last bits; rounding to this many lets them share a matrix."""
+SAME_LEVEL = 1e-9
+"""In log terms: a level this near the strike is the strike, but for rounding."""
+LAW_FIELDS = 7
+"""The numbers that describe a move: whether it is a gap, and a session's six. Three for each normal follow them."""
 
 STAGE = np.dtype(
     [
@@ -100,64 +105,118 @@ class Stages:
         return hashlib.sha256(b"".join(each.tobytes() for each in (table, *others))).digest()
 
 
-def rounded(values: Floats) -> Floats:
-    mantissas, exponents = np.frexp(values)
-    return np.ldexp(np.rint(mantissas * 2.0**SHARED_BITS), exponents - SHARED_BITS) + 0.0
+class _Legs(NamedTuple):
+    """Fields of the timeline."""
+
+    is_gap: Floats
+    duration: Floats
+    variance: Floats
+    interest: Floats
+    carry: Floats
+    dividend_keep: Floats
+    dividend_amount: Floats
+    lower_start: Floats
+    lower_end: Floats
+    lower_check: Floats
+    redeemable: Floats
 
 
 def stages_of(timeline: Timeline, model: Model, strike: float) -> Stages:
     """The timeline is that of a long Turbo whose levels stand still, with this strike below its barrier."""
-    is_gap, mixtures = timeline["is_gap"] > 0, leg_mixtures(model, timeline)
-    levels = np.maximum(timeline["lower_check"], timeline["lower_end"])
-    checks = np.where(levels > math.log(strike) + 1e-9, AT_BARRIER, np.where(levels > -math.inf, AT_STRIKE, NO_CHECK))
-    checks[-1] = checks[-1] or AT_EXPIRY
-    legs = np.arange(len(timeline))
-    is_still = is_gap[:, None] & (mixtures.deviations < SMALLEST_DEVIATION) & (mixtures.weights > 0)
-    still = is_still.argmax(axis=1)
-    still_weights, still_means = (is_still[legs, still] * each[legs, still] for each in mixtures[:2])
-    moving_weights = mixtures.weights.copy()
-    moving_weights[legs, still] -= still_weights
-
-    # A gap's own settlement comes first, so whatever else follows it needs a stage that moves nothing.
-    is_redeemable = (timeline["redeemable"] > 0) & (legs < len(legs) - 1)
-    next_still_weights = np.append(still_weights[1:], 0.0)
-    owners = np.repeat(legs, 1 + (is_gap & (is_redeemable | (next_still_weights > 0))))
-    is_added = np.append(False, np.diff(owners) == 0)
-    in_gap = is_gap[owners] & ~is_added
-    gaps = np.where(in_gap, owners, np.minimum(owners + 1, len(legs) - 1))
-
-    table = np.zeros(len(owners), STAGE)
-    table["is_gap"], table["node"] = in_gap, owners + ~in_gap
-    table["check"], table["is_redeemable"] = checks[owners] * ~in_gap, is_redeemable[owners] & ~in_gap
-    discounts = rounded(np.exp(-timeline["interest"]) - 1) + 1
-    table["discount"] = np.where(is_gap[owners], 1.0, discounts[owners])
-    table["gap_weight"] = np.where(in_gap, 1.0, next_still_weights[owners])
-    table["gap_check"], table["gap_discount"] = checks[gaps], discounts[gaps]
-    growths = np.expm1(timeline["carry"][gaps] + still_means[gaps] * ~in_gap)
-    table["gap_growth"] = (rounded(growths) + 1) * timeline["dividend_keep"][gaps]
-    table["gap_amount"] = timeline["dividend_amount"][gaps]
-
-    sessions = np.array(
-        [
-            timeline["lower_start"] > -math.inf,
-            timeline["duration"] * bool(model.jumps),
-            *(timeline[name] for name in ("variance", "interest", "carry")),
-            day_jump_drifts(model, timeline),
-        ]
-    )
-    nights = np.hstack((moving_weights, mixtures.means, mixtures.deviations))
-    laws = rounded(np.hstack((is_gap[:, None], sessions.T * ~is_gap[:, None], nights * is_gap[:, None])))
-    numbering: dict[bytes, int] = {}
-    kinds = [numbering.setdefault(law, len(numbering)) for law in laws.view(f"V{laws.strides[0]}").ravel().tolist()]
-    moves = [_move(np.frombuffer(law).tolist(), len(sessions), model.jumps) for law in numbering]
-    table["move"] = np.where(is_added, len(moves), np.array(kinds)[owners])
-    return Stages(table, [*moves, STANDSTILL])
+    legs, mixtures = _Legs(*(timeline[name] for name in _Legs._fields)), leg_mixtures(model, timeline)
+    still_weights, still_means = np.zeros(len(timeline)), np.zeros(len(timeline))
+    laws, kinds = _laws(legs, mixtures, day_jump_drifts(model, timeline), bool(model.jumps), still_weights, still_means)
+    table = np.zeros(2 * len(timeline), STAGE)
+    count = _fill(table, legs, kinds, len(laws), still_weights, still_means, math.log(strike) + SAME_LEVEL)
+    return Stages(table[:count], [*(_move(law, model.jumps) for law in laws.tolist()), STANDSTILL])
 
 
-def _move(law: list[float], session_fields: int, jumps: Jumps | None) -> Move:
-    (is_gap, is_watched, *session), night = law[: 1 + session_fields], law[1 + session_fields :]
+def _move(law: list[float], jumps: Jumps | None) -> Move:
+    (is_gap, is_watched, duration, variance, interest, carry, jump_drift), night = law[:LAW_FIELDS], law[LAW_FIELDS:]
     if not is_gap:
-        duration, variance, interest, carry, jump_drift = session
         return Session(bool(is_watched), duration, variance, interest, carry, jump_drift, jumps)
-    count = len(night) // 3
-    return tuple(Normal(*night[component::count]) for component in range(count) if night[component])
+    return tuple(Normal(*night[first : first + 3]) for first in range(0, len(night), 3) if night[first])
+
+
+@inlined
+def _rounded(value: float) -> float:
+    dropped = 53 - SHARED_BITS
+    bits = (np.float64(value).view(np.int64) + (1 << (dropped - 1))) >> dropped << dropped
+    return np.int64(bits).view(np.float64) + 0.0  # type: ignore[return-value]
+
+
+@kernel
+def _laws(
+    legs: _Legs, mixtures: Mixtures, jump_drifts: Floats, has_jumps: bool, still_weights: Floats, still_means: Floats
+) -> tuple[Floats, Integers]:
+    """The distinct moves, as `_move` reads them, and which one each leg makes. Fills in the parts with no variance."""
+    count, components = mixtures.weights.shape
+    laws, kinds, known = np.empty((count, LAW_FIELDS + 3 * components)), np.empty(count, np.int64), 0
+    for leg in range(count):
+        law = laws[known]
+        law[:] = 0.0
+        if legs.is_gap[leg]:
+            law[0] = 1.0
+            for component in range(components):
+                weight, mean = mixtures.weights[leg, component], mixtures.means[leg, component]
+                deviation, first = mixtures.deviations[leg, component], LAW_FIELDS + 3 * component
+                if deviation < SMALLEST_DEVIATION and weight and not still_weights[leg]:
+                    still_weights[leg], still_means[leg] = weight, mean
+                else:
+                    law[first], law[first + 1], law[first + 2] = weight, mean, deviation
+        else:
+            law[1], law[2], law[3] = (
+                legs.lower_start[leg] > -math.inf,
+                legs.duration[leg] * has_jumps,
+                legs.variance[leg],
+            )
+            law[4], law[5], law[6] = legs.interest[leg], legs.carry[leg], jump_drifts[leg]
+        for field in range(len(law)):
+            law[field] = _rounded(law[field])
+        kind, field = known - 1, 0
+        while kind >= 0 and field < len(law):
+            kind, field = (kind, field + 1) if laws[kind, field] == law[field] else (kind - 1, 0)
+        kinds[leg], known = (kind, known) if kind >= 0 else (known, known + 1)
+    return laws[:known], kinds
+
+
+@inlined
+def _check_after(legs: _Legs, leg: int, log_strike: float) -> int:
+    level = max(legs.lower_check[leg], legs.lower_end[leg])
+    if level > -math.inf:
+        return AT_BARRIER if level > log_strike else AT_STRIKE
+    return AT_EXPIRY if leg == len(legs.is_gap) - 1 else NO_CHECK
+
+
+@kernel
+def _fill(
+    table: StageTable,
+    legs: _Legs,
+    kinds: Integers,
+    standstill: int,
+    still_weights: Floats,
+    still_means: Floats,
+    log_strike: float,
+) -> int:
+    """Gives the number of stages."""
+    count, last = 0, len(kinds) - 1
+    for leg in range(last + 1):
+        is_gap, is_redeemable = legs.is_gap[leg] > 0, legs.redeemable[leg] > 0 and leg < last
+        next_still_weight = still_weights[leg + 1] if leg < last else 0.0
+        # A gap's own settlement comes first, so whatever else follows it needs a stage that moves nothing.
+        for added in range(2 if is_gap and (is_redeemable or next_still_weight) else 1):
+            stage, in_gap = table[count], is_gap and not added
+            count += 1
+            stage.move, stage.is_gap, stage.node = standstill if added else kinds[leg], in_gap, leg + (not in_gap)
+            stage.discount = 1.0 if is_gap else 1.0 + _rounded(math.expm1(-legs.interest[leg]))
+            gap, mean = leg, 0.0
+            if in_gap:
+                stage.gap_weight = 1.0
+            else:
+                gap = min(leg + 1, last)
+                stage.check, stage.is_redeemable = _check_after(legs, leg, log_strike), is_redeemable
+                stage.gap_weight, mean = next_still_weight, still_means[gap]
+            stage.gap_check, stage.gap_amount = _check_after(legs, gap, log_strike), legs.dividend_amount[gap]
+            stage.gap_discount = 1.0 + _rounded(math.expm1(-legs.interest[gap]))
+            stage.gap_growth = (1.0 + _rounded(math.expm1(legs.carry[gap] + mean))) * legs.dividend_keep[gap]
+    return count

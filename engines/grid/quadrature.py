@@ -6,9 +6,10 @@ import numpy as np
 
 from engines.analytic.corridor import LEVEL, LOG_WEIGHT, POSITION, SIGN, SLOPE, Line, hitting, sources_of
 from engines.arrays import Floats
-from engines.compiled import inlined, kernel, summing_kernel
-from engines.grid.panels import ASYMPTOTE_ROWS, FALLING, NODES, ORDER, RISING, WEIGHTS, basis_at, locate
+from engines.compiled import inlined, kernel
+from engines.grid.panels import ASYMPTOTE_ROWS, NODES, ORDER, WEIGHTS, basis_at, locate
 from engines.numerics.elementary import exp
+from engines.numerics.lanes import exponential, legendre_sums, load, store
 from engines.numerics.normal import weighted_normal_between
 
 POINT_MASS = 1e-9
@@ -16,21 +17,14 @@ POINT_MASS = 1e-9
 NEGLIGIBLE_LOG = 29.0
 PIECE_DEVIATIONS = 4.5
 MOST_PIECES = 8
-SCRATCH_POINTS = MOST_PIECES * ORDER
 
 Density = tuple[float, float, float, float]
 """exp(c + l * d - q * d^2) at a distance d from a centre: (centre, c, l, q)."""
 
 
-@summing_kernel
+@kernel
 def _add_density(
-    row: Floats,
-    edges: Floats,
-    density: Density,
-    sign: float,
-    window: tuple[float, float],
-    piece: float,
-    scratch: Floats,
+    row: Floats, edges: Floats, density: Density, sign: float, window: tuple[float, float], piece: float
 ) -> None:
     """Gauss-Legendre on pieces no longer than `piece`, so a kernel may be far narrower than a panel."""
     centre, constant, linear, quadratic = density
@@ -41,35 +35,15 @@ def _add_density(
         left, right = max(edges[panel], low), min(edges[panel + 1], high)
         pieces = min(int((right - left) / piece) + 1, MOST_PIECES)
         half, stretch = 0.5 * (right - left) / pieces, 2.0 / (edges[panel + 1] - edges[panel])
-        count = pieces * ORDER
-        offset = (left - edges[panel]) * stretch - 1.0
+        sums, offset = load(row, ORDER * panel), (left - edges[panel]) * stretch - 1.0
         for part in range(pieces):
-            for node in range(ORDER):
-                along = half * (2.0 * part + 1.0 + NODES[node])
-                scratch[part * ORDER + node] = along
-                scratch[SCRATCH_POINTS + part * ORDER + node] = WEIGHTS[node]
-        zeroth = first = 0.0
-        for point in range(count):
-            distance = left - centre + scratch[point]
-            mass = half * scratch[SCRATCH_POINTS + point] * exp(constant + distance * (linear - quadratic * distance))
-            place = offset + stretch * scratch[point]
-            scratch[point], scratch[SCRATCH_POINTS + point], scratch[2 * SCRATCH_POINTS + point] = (
-                place,
-                mass,
-                mass * place,
+            along = half * (2.0 * part + 1.0 + load(NODES, 0))
+            distances = left - centre + along
+            masses = (
+                sign * half * load(WEIGHTS, 0) * exponential(constant + distances * (linear - quadratic * distances))
             )
-            zeroth += mass
-            first += mass * place
-        row[ORDER * panel] += sign * zeroth
-        row[ORDER * panel + 1] += sign * first
-        for degree in range(2, ORDER):
-            rising, falling, total = RISING[degree], FALLING[degree], 0.0
-            for point in range(count):
-                latest = scratch[2 * SCRATCH_POINTS + point]
-                term = rising * scratch[point] * latest - falling * scratch[SCRATCH_POINTS + point]
-                scratch[SCRATCH_POINTS + point], scratch[2 * SCRATCH_POINTS + point] = latest, term
-                total += term
-            row[ORDER * panel + degree] += sign * total
+            sums = sums + legendre_sums(offset + stretch * along, masses)
+        store(row, ORDER * panel, sums)
 
 
 @kernel
@@ -80,7 +54,6 @@ def _add_gaussian(
     deviation: float,
     low: float,
     high: float,
-    scratch: Floats,
 ) -> None:
     """A source is (mean, log weight, sign). It is integrated between `low` and `high`."""
     mean, log_weight, sign = source
@@ -93,7 +66,7 @@ def _add_gaussian(
     # A heavy image is seen far out in its tail, where it falls faster than its deviation suggests.
     steepness = max(start - mean, mean - end, 0.0) / (4.0 * deviation)
     density = mean, log_weight - math.log(deviation * math.sqrt(2.0 * math.pi)), 0.0, 0.5 / (deviation * deviation)
-    _add_density(row, edges, density, sign, (start, end), PIECE_DEVIATIONS * deviation / (1.0 + steepness), scratch)
+    _add_density(row, edges, density, sign, (start, end), PIECE_DEVIATIONS * deviation / (1.0 + steepness))
     panels = len(edges) - 1
     for beyond in range(2):
         left, right = (low, min(edges[0], high)) if beyond == 0 else (max(edges[panels], low), high)
@@ -116,12 +89,12 @@ def _add_point(row: Floats, edges: Floats, point: float, weight: float, basis: F
 @kernel
 def add_free_rows(rows: Floats, edges: Floats, means: Floats, deviation: float, weight: float) -> None:
     """`weight` times the expectation under a normal law about each mean."""
-    scratch, basis = np.empty(3 * SCRATCH_POINTS), np.empty((3, ORDER))
+    basis = np.empty((3, ORDER))
     for target in range(len(means)):
         if deviation < POINT_MASS:
             _add_point(rows[target], edges, means[target], weight, basis)
         else:
-            _add_gaussian(rows[target], edges, (means[target], 0.0, weight), deviation, -math.inf, math.inf, scratch)
+            _add_gaussian(rows[target], edges, (means[target], 0.0, weight), deviation, -math.inf, math.inf)
 
 
 @kernel
@@ -132,7 +105,7 @@ def add_killed_rows(
 
     The four columns after the asymptotes get each line's hit probability: discounted at `rate`, then plain.
     """
-    scratch, basis = np.empty(3 * SCRATCH_POINTS), np.empty((3, ORDER))
+    basis = np.empty((3, ORDER))
     deviation, hits = math.sqrt(variance), ORDER * (len(edges) - 1) + ASYMPTOTE_ROWS
     low, high = lower[LEVEL] + lower[SLOPE], upper[LEVEL] + upper[SLOPE]
     reach = 8.0 * deviation + abs(drift) + abs(lower[SLOPE]) + abs(upper[SLOPE])
@@ -148,24 +121,22 @@ def add_killed_rows(
         if deviation < POINT_MASS:
             _add_point(row, edges, start + drift, 1.0 if low < start + drift < high else 0.0, basis)
         elif not is_near:
-            _add_gaussian(row, edges, (start + drift, 0.0, 1.0), deviation, low, high, scratch)
+            _add_gaussian(row, edges, (start + drift, 0.0, 1.0), deviation, low, high)
         elif row[hits + 2] + row[hits + 3] < 1.0 - 1e-14:
             for source in sources_of(below, above, drift, variance):
                 image = start + drift + source[POSITION], source[LOG_WEIGHT], source[SIGN]
-                _add_gaussian(row, edges, image, deviation, low, high, scratch)
+                _add_gaussian(row, edges, image, deviation, low, high)
 
 
 @kernel
 def add_exponential_rows(rows: Floats, edges: Floats, starts: Floats, rate: float, weight: float) -> None:
     """`weight` times the expectation after an exponential move: up for a positive rate, else down."""
-    scratch, panels = np.empty(3 * SCRATCH_POINTS), len(edges) - 1
+    panels = len(edges) - 1
     reach = NEGLIGIBLE_LOG / min(abs(rate), abs(rate - 1.0))
     for target in range(len(starts)):
         start, row = starts[target], rows[target]
         low, high = (start, start + reach) if rate > 0.0 else (start - reach, start)
-        _add_density(
-            row, edges, (start, math.log(abs(rate)), -rate, 0.0), weight, (low, high), 8.0 / abs(rate), scratch
-        )
+        _add_density(row, edges, (start, math.log(abs(rate)), -rate, 0.0), weight, (low, high), 8.0 / abs(rate))
         for beyond in range(2):
             left, right = (low, min(edges[0], high)) if beyond == 0 else (max(edges[panels], low), high)
             if left < right:

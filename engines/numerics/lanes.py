@@ -10,6 +10,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import float64, int64, types
 from numba.extending import intrinsic, models, overload, register_model
@@ -29,8 +30,17 @@ WIDTH = 16
 Lanes = Any
 """Known to the compiler alone."""
 
+CACHE_LINE_BYTES = 64
+
 _DOUBLES, _WORDS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(64), WIDTH)
 _INDEX = ir.IntType(32)
+
+
+def aligned_empty(count: int) -> Floats:
+    """Starts on a cache line. A load that straddles two takes longer, and NumPy promises a quarter of one."""
+    spare = np.empty(count + WIDTH)
+    first = -spare.__array_interface__["data"][0] % CACHE_LINE_BYTES // spare.itemsize
+    return spare[first : first + count]
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -193,6 +203,23 @@ def _logarithm(builder: Any, argument: Any) -> Any:
     return _multiply_add(builder, exponent, _constant(math.log(2)), series)
 
 
+def _legendre_sums(builder: Any, places: Any, weights: Any) -> Any:
+    """The monic polynomials take two operations a degree: `Q[n + 1] = t Q[n] - n^2 / (4 n^2 - 1) Q[n - 1]`."""
+    terms = [weights, builder.fmul(weights, places)]
+    for degree in range(1, WIDTH - 1):
+        earlier = builder.fmul(terms[-2], _constant(degree**2 / (1 - 4 * degree**2)))
+        terms.append(_multiply_add(builder, terms[-1], places, earlier))
+    # Each round packs two values' partial sums into one, which takes a third of the work of sixteen `total`s.
+    while (half := len(terms) // 2) > 0:
+        masks = [
+            ir.VectorType(_INDEX, WIDTH)([index for index in range(2 * WIDTH) if index // half % 2 == parity])
+            for parity in (0, 1)
+        ]
+        pairs = zip(terms[::2], terms[1::2], strict=True)
+        terms = [builder.fadd(*(builder.shuffle_vector(*pair, mask) for mask in masks)) for pair in pairs]
+    return builder.fmul(terms[0], _DOUBLES([math.comb(2 * degree, degree) / 2**degree for degree in range(WIDTH)]))
+
+
 def _magnitude(builder: Any, argument: Any) -> Any:
     return builder.bitcast(builder.and_(builder.bitcast(argument, _WORDS), _words(2**63 - 1)), _DOUBLES)
 
@@ -222,3 +249,5 @@ exponential = _unary(_exponential)
 logarithm = _unary(_logarithm)
 """For positive, normal doubles."""
 larger, smaller = _binary(_larger), _binary(_smaller)
+legendre_sums = _binary(_legendre_sums)
+"""Of places t and weights w: lane n gets the sum of `w P[n](t)` over all lanes."""
