@@ -17,7 +17,19 @@ from app.middleware.origins import CheckOrigin
 from app.middleware.paths import NormalisePaths
 from app.middleware.problems import handle_errors
 from app.openapi import specification
-from app.routes import books, calibrations, forecasts, health, methods, page, product_lists, quotes, roll, stream
+from app.routes import (
+    books,
+    calibrations,
+    forecasts,
+    health,
+    implied,
+    methods,
+    page,
+    product_lists,
+    quotes,
+    roll,
+    stream,
+)
 from app.routes.rules import Rules
 from app.settings import Settings
 from app.stream.capacity import Capacity
@@ -31,7 +43,7 @@ DESCRIPTION = (
 )
 ROUTERS = [
     module.router
-    for module in (quotes, books, stream, roll, product_lists, forecasts, calibrations, methods, health, page)
+    for module in (quotes, books, stream, roll, product_lists, forecasts, calibrations, implied, methods, health, page)
 ]
 
 

@@ -14,14 +14,17 @@ from app import __version__
 from app.command.conventions import BAD_INPUT, EXIT_CODES, INTERRUPTED, flag_of
 from app.schemas.calibrations import CalibrationOptions
 from app.schemas.forecasts import ForecastOptions
+from app.schemas.implied import ImpliedOptions
 from app.schemas.product_lists import ProductListOptions
 from app.workers.cores import ONE_THREAD
 from engines.errors import TurboquoteError
 
 
-def _add_options(parser: argparse.ArgumentParser, options: type[BaseModel]) -> None:
+def _add_options(parser: argparse.ArgumentParser, options: type[BaseModel], but: str = "") -> None:
     group = parser.add_argument_group("reading the file")
     for name, field in options.model_fields.items():
+        if name == but:
+            continue
         summary = (field.description or "").replace("%", "%%")
         if field.annotation is bool:
             group.add_argument(flag_of(name), action="store_const", const=True, help=summary)
@@ -90,6 +93,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_options(
         with_file("calibrate", "fit a model to daily prices", "daily opens and closes, CSV or xlsx"), CalibrationOptions
     )
+    implied = with_file("calibrate-implied", "fit a model to an option chain", "implied volatilities, CSV or xlsx")
+    implied.add_argument("--overnight", metavar="FILE", help="JSON: what `forecast` wrote; the fit keeps its nights")
+    _add_options(implied, ImpliedOptions, but="overnight")
     return parser
 
 
@@ -100,7 +106,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        return int(importlib.import_module(f"app.command.{arguments.command}").run(arguments))
+        return int(importlib.import_module(f"app.command.{arguments.command.replace('-', '_')}").run(arguments))
     except TurboquoteError as error:
         from app.command.output import report_error
 

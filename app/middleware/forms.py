@@ -15,7 +15,8 @@ from app.middleware.uploads import STEP_BYTES
 from engines.errors import InputError
 
 MOST_PARTS = 50
-MOST_OPTION_BYTES = 1000
+MOST_OPTION_BYTES = 32_768
+"""Room for a forecast, which a fit to options takes its nights from."""
 ONE_FILE = "Send a form with one file, as `curl -F file=@NAME` does."
 
 

@@ -72,6 +72,7 @@ BYTES = {
     "/v1/quotes/batch": "max_body_bytes",
     "/v1/books/parse": "max_file_bytes",
     "/v1/calibrations": "max_file_bytes",
+    "/v1/calibrations/implied": "max_file_bytes",
     "/v1/forecasts": "max_file_bytes",
 }
 

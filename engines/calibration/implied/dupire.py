@@ -70,7 +70,8 @@ class Mesh:
 
         They only steer a search, so the nights are spread over the steps as a diffusion, `night_variance` a year.
         """
-        tangents, nodes = np.zeros((len(prices), len(spots)), order="F"), np.arange(len(prices))
+        tangents: Floats = np.zeros((len(prices), len(spots)), order="F")
+        nodes = np.arange(len(prices))
         for step in steps:
             places = np.interp(step.forward * self.nodes, spots, np.arange(len(spots)))
             left = np.minimum(places.astype(np.int64), len(spots) - 2)

@@ -1,43 +1,46 @@
 """Finds the quotes that their neighbours contradict, with no model, so that every fit sees the same chain.
 
-Each pair among a quote's nearest strikes gives a line, in log volatility against log strike. On a smile, however bent,
-some of those lines pass near the quote. Few pass near a misprint, even beside another one.
-"""
+With s a quote's standard deviation and k its log strike, two quotes can lie on one smile if
 
-from itertools import combinations
+    |s2 - s1| <= STEEPEST |k2 - k1| + NOISE min(s1, s2) + half of each spread
+
+The longest run of quotes, by rising strike, in which each can follow the last is the smile. The rest are outliers, even
+where several lie side by side.
+"""
 
 import numpy as np
 
 from engines.arrays import Flags, Floats
 
-NEIGHBOURS = 6
-LEAST_NEIGHBOURS = 4
+STEEPEST = 0.5
+"""An index's shortest smiles reach 0.3. At 0.5, two deviations out, a spread of two options would be worth under 0."""
+NOISE = 0.1
+SKIPPING_COST = 2.0
+"""In quotes, for each unit of log s crossed while skipping. Else good quotes would be dropped to make room for junk."""
+LONGEST_SKIP = 200
+LEAST_QUOTES = 4
 """With fewer, a misprint cannot be told from the quotes beside it."""
-NEAR = 0.15
-"""In log volatility: 3 points at 20%."""
-NEAR_AT_AN_END = 0.3
-"""The last quote of a wing has neighbours on one side alone, and may be the only one past the smile's lowest point."""
-BEND = 0.5
-"""A line may miss by this share of how far it has climbed from the nearest quote, since smiles are not straight."""
-LEAST_SUPPORT = 0.2
-"""The share of lines that must be near. At the bottom of a V, those along its two arms make up 0.4."""
 
 
-def outliers(moneyness: Floats, volatilities: Floats, spreads: Floats) -> Flags:
-    """For one expiry's quotes. A spread is 0 where there is none."""
-    places, place_of = np.unique(moneyness, return_inverse=True)
-    count = min(NEIGHBOURS, len(places) - 1)
-    if count < LEAST_NEIGHBOURS:
-        return np.zeros(len(moneyness), dtype=bool)
-    logs = np.log(volatilities)
-    levels = np.bincount(place_of, logs) / np.bincount(place_of)
-    around = np.clip(place_of - count // 2, 0, len(places) - 1 - count)[:, None] + np.arange(count)
-    around += around >= place_of[:, None]
-    left, right = (around[:, list(side)] for side in zip(*combinations(range(count), 2), strict=True))
-    slopes = (levels[right] - levels[left]) / (places[right] - places[left])
-    beyond = moneyness[:, None] - np.clip(moneyness[:, None], places[left], places[right])
-    misses = np.abs(levels[left] + slopes * (moneyness[:, None] - places[left]) - logs[:, None])
-    is_end = (place_of == 0) | (place_of == len(places) - 1)
-    near = np.where(is_end, NEAR_AT_AN_END, NEAR) + spreads / volatilities
-    allowed = near[:, None] + np.minimum(BEND * np.abs(slopes * beyond), NEAR_AT_AN_END)
-    return (misses <= allowed).mean(axis=1) < LEAST_SUPPORT
+def outliers(moneyness: Floats, deviations: Floats, spreads: Floats) -> Flags:
+    """For one expiry's quotes, by rising strike. Spreads are in deviations, and 0 where there is none."""
+    count = len(moneyness)
+    if count < LEAST_QUOTES:
+        return np.zeros(count, dtype=bool)
+    logs = np.log(deviations)
+    # Of two runs that are equally long, the one nearer the median wins.
+    worths = 1 - np.abs(logs - np.median(logs)) / (100 * count)
+    scores, previous = worths.copy(), np.full(count, -1)
+    for quote in range(1, count):
+        before = slice(max(quote - LONGEST_SKIP, 0), quote)
+        allowed = STEEPEST * (moneyness[quote] - moneyness[before]) + (spreads[quote] + spreads[before]) / 2
+        allowed += NOISE * np.minimum(deviations[quote], deviations[before])
+        costs = SKIPPING_COST * np.abs(logs[quote] - logs[before])
+        costs[-1] = 0.0
+        gains = np.where(np.abs(deviations[quote] - deviations[before]) <= allowed, scores[before] - costs, 0.0)
+        if gains[best := int(gains.argmax())] > 0:
+            scores[quote], previous[quote] = worths[quote] + gains[best], before.start + best
+    is_outlier, quote = np.ones(count, dtype=bool), int(scores.argmax())
+    while quote >= 0:
+        is_outlier[quote], quote = False, previous[quote]
+    return is_outlier

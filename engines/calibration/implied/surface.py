@@ -144,7 +144,14 @@ def _knots(spots: Floats, smile: Smile) -> Floats:
 
 class _SpanFit:
     def __init__(self, mesh: Mesh, coarse: Mesh, prices: Floats, span: _Span, smile: Smile, knots: Floats) -> None:
-        self.mesh, self.coarse, self.prices, self.span, self.smile, self.knots = mesh, coarse, prices, span, smile, knots
+        self.mesh, self.coarse, self.prices, self.span, self.smile, self.knots = (
+            mesh,
+            coarse,
+            prices,
+            span,
+            smile,
+            knots,
+        )
         self.ratios, self.scales = smile.strikes / smile.forward, smile.uncertainties * math.sqrt(smile.years)
 
     def price(self, spots: Floats, volatilities: Floats) -> Floats:
@@ -163,7 +170,9 @@ class _SpanFit:
         """At the point last priced. The coarse mesh's prices are poor in the wings, but their relative changes hold."""
         nodes, span = self.coarse.nodes, self.span
         start = np.interp(nodes, self.mesh.nodes, self.prices)
-        prices, tangents = self.coarse.sensitivities(start, span.steering, self.knots, np.exp(logs), span.night_variance)
+        prices, tangents = self.coarse.sensitivities(
+            start, span.steering, self.knots, np.exp(logs), span.night_variance
+        )
         relative = tangents / np.maximum(prices, LEAST_PRICE**2)[:, None]
         at_quotes = np.column_stack([np.interp(self.ratios, nodes, column) for column in relative.T])
         vegas = black_vegas(self.smile.moneyness, self.deviations)
@@ -204,7 +213,8 @@ def fit_surface(spot: float, smiles: Sequence[Smile]) -> SurfaceFit:
     reach = min(reach, MOST_LOG_REACH)
     nodes = NODES_WITH_NIGHTS if smiles[0].nights else NODES
     mesh, coarse = (Mesh(_sinh_points(-reach, reach, scale, count)) for count in (nodes, STEERING_NODES))
-    prices, row = np.zeros(len(mesh.nodes)), np.interp(spots, smiles[0].strikes, smiles[0].volatilities)
+    prices: Floats = np.zeros(len(mesh.nodes))
+    row = np.interp(spots, smiles[0].strikes, smiles[0].volatilities)
     times, surface, fitted, at_bounds = [], [], [], []
     for index, smile in enumerate(smiles):
         span, knots = _Span(spot, smiles[index - 1] if index else None, smile), _knots(spots, smile)

@@ -1,0 +1,111 @@
+"""Settles what the numbers of an option chain count: percent or decimals, and days or years."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from app.schemas.implied import ImpliedOptions
+from app.tables.cells import NULLS, Cell, Column, Percentage, Unreadable, shown, text_of, words_of
+from app.tables.chain_words import UNIT_WORDS
+from app.tables.dates import SERIAL_RANGE, read_dates
+from app.tables.numbers import Number, percent, read_numbers
+from engines.errors import InputError, Notice
+from engines.problem.clock import DAYS_PER_YEAR
+
+Expiry = date | float | Unreadable
+"""A number is years."""
+
+NOT_AN_EXPIRY = Unreadable("write a date, a tenor such as 3M, or a number")
+PER_YEAR = {"days": DAYS_PER_YEAR, "weeks": DAYS_PER_YEAR / 7, "months": 12, "years": 1}
+_TENOR = re.compile(r"(\d{1,4}(?:\.\d+)?) ?(d|days?|w|wk|weeks?|m|mo|months?|y|yrs?|years?)", re.IGNORECASE)
+# A longer expiry with no unit is not in years.
+MOST_YEARS = 15
+
+
+class Scale(NamedTuple):
+    """How a kind of column shows its unit by its median size."""
+
+    option: str
+    surely_decimal: float
+    surely_percent: float
+
+
+# A coin's volatility may be 150%, and a currency pair's 4%. Rates of 20% are rarer than rates of 0.2%.
+VOLATILITIES, RATES = Scale("volatility_unit", 1.5, 3.5), Scale("rate_unit", 0.15, 0.6)
+
+
+def says_percent(column: Column) -> bool:
+    return "%" in column.header + column.unit or not {"pct", "percent", "prozent"}.isdisjoint(words_of(column.header))
+
+
+def unit_of(column: Column, numbers: Sequence[Number], scale: Scale, given: str | None) -> str:
+    """That of the cells with no percent sign of their own."""
+    sizes = [abs(each) for each in numbers if isinstance(each, float) and not isinstance(each, Percentage) and each]
+    if given or not sizes:
+        return given or "decimal"
+    size, is_marked = float(np.median(sizes)), says_percent(column)
+    if size >= scale.surely_percent or (is_marked and (scale is RATES or size > scale.surely_decimal)):
+        return "percent"
+    if size <= scale.surely_decimal and not is_marked:
+        return "decimal"
+    raise InputError(
+        scale.option,
+        f"A typical value in column {shown(column.header)} is {size:g}, which may be {size:g}% or {100 * size:g}%. "
+        f"Set `{scale.option}` to `percent` or `decimal`." + " Prices cannot be fitted." * (scale is VOLATILITIES),
+    )
+
+
+def as_decimals(numbers: Sequence[Number], unit: str) -> list[Number]:
+    if unit == "decimal":
+        return list(numbers)
+    return [percent(each) if isinstance(each, float) and not isinstance(each, Percentage) else each for each in numbers]
+
+
+def in_years(numbers: Sequence[Number], unit: str) -> list[Expiry]:
+    return [each / PER_YEAR[unit] if isinstance(each, float) else NOT_AN_EXPIRY for each in numbers]
+
+
+def read_expiries(column: Column, options: ImpliedOptions, notices: list[Notice]) -> list[Expiry]:
+    """A column whose header may not say what it holds."""
+    cells = [cell for cell in dict.fromkeys(column.cells) if cell not in NULLS]
+    tenors = {cell: years for cell in cells if (years := _tenor(cell)) is not None}
+    if 2 * len(tenors) > len(cells):
+        return [tenors.get(cell, NOT_AN_EXPIRY) for cell in column.cells]
+    unit = options.expiry_unit
+    if unit == "date" or (unit is None and 2 * sum(map(_is_count, cells)) <= len(cells)):
+        days, date_notices = read_dates(column, options.date_order, options.time_zone)
+        notices += date_notices
+        return [day or NOT_AN_EXPIRY for day in days]
+    numbers = read_numbers({"expiry": column}, options.decimal_mark)["expiry"]
+    words = words_of(f"{column.header} {column.unit}")
+    named = next((name for name, known in UNIT_WORDS.items() if known.intersection(words)), None)
+    return in_years(numbers, unit or named or _likely_unit(column, numbers, notices))
+
+
+def _tenor(cell: Cell) -> float | None:
+    match = _TENOR.fullmatch(text_of(cell))
+    return match and float(match[1]) / next(PER_YEAR[unit] for unit in PER_YEAR if unit[0] == match[2][0].lower())
+
+
+def _is_count(cell: Cell) -> bool:
+    """Whether it is a number too small to be a date."""
+    try:
+        return abs(float(text_of(cell).replace(",", "."))) < SERIAL_RANGE.start
+    except ValueError:
+        return False
+
+
+def _likely_unit(column: Column, numbers: Sequence[Number], notices: list[Notice]) -> str:
+    values = [each for each in numbers if isinstance(each, float)] or [0.0]
+    longest, has_fractions = max(values), any(each != math.floor(each) for each in values)
+    where = f"Column {shown(column.header)} runs from {min(values):g} to {longest:g}, and does not say of what"
+    # 120 months is the longest tenor that is usually listed.
+    unit = "years" if has_fractions and longest <= MOST_YEARS else "days" if longest > 120 else None
+    if unit is None:
+        raise InputError("expiry_unit", f"{where}. Set `expiry_unit` to `days`, `months` or `years`.")
+    notices.append(Notice("unit_assumed", f"{where}: it was read as {unit}. Set `expiry_unit` to be sure."))
+    return unit

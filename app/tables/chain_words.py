@@ -1,0 +1,96 @@
+"""What vendors, exchanges and desks call the columns of an option chain."""
+
+from app.tables.cells import keys
+from app.tables.headers import Layout
+from app.tables.product_words import UNDERLYING
+
+_IMPLIED = (
+    "iv, ivol, ivm, implied vol, implied vols, implied volatility, implied volatilities, impl vol, imp vol, "
+    "impl volatility, implied, black vol, bs vol, market vol, implizite volatilität, impl vola, implizite vola, "
+    "volatilité implicite, vol implicite, volatilidad implícita, volatilità implicita, 隐含波动率, 引伸波幅"
+)
+# A bare "Vol" is often the volume, so it yields to any other.
+_BARE = "volatility, sigma, vola, volatilität, volatilité, volatiliteit"
+
+
+def _volatilities(qualifiers: str) -> frozenset[str]:
+    """Each name of a volatility with one of these words before or after it."""
+    names = keys(f"{_IMPLIED}, {_BARE}, vol")
+    return frozenset(both for word in keys(qualifiers) for name in names for both in (word + name, name + word))
+
+
+PLAIN_QUOTES = keys("bid, ask, offer, geld, brief")
+"""Headers that may stand over prices or over volatilities."""
+CALLS, PUTS = keys("c, call, calls, ce, kauf, kaufoption"), keys("p, put, puts, pe, verkauf, verkaufsoption")
+UNIT_WORDS = {
+    "days": keys("d, day, days, tage, tagen, jours, dagen"),
+    "months": keys("m, month, months, monate, monaten, mois, maanden"),
+    "years": keys("y, yr, yrs, year, years, jahre, jahren, ans, années, jaren"),
+}
+
+
+def _times(unit: str) -> frozenset[str]:
+    """Such as "days to expiry" and "maturity in years". A header's "in" is not part of its key."""
+    nouns = keys("expiry, expiration, exp, maturity, tenor, term, time, t, ttm, tte, time to expiry, time to maturity")
+    nouns |= keys("time to expiration, laufzeit, restlaufzeit")
+    words = [word for word in UNIT_WORDS[unit] if len(word) > 1]
+    return frozenset(name for word in words for noun in nouns for name in (noun + word, f"{word}to{noun}"))
+
+
+OPTION_CHAIN = Layout(
+    required=("strike",),
+    numeric="strike",
+    percentages=("volatility", "call_volatility", "put_volatility", "bid", "ask", "rate", "yield"),
+    optional=("type", "date", "call_volatility", "put_volatility"),
+    names={
+        "strike": (
+            keys("strike, strikes, strike price, exercise price, basispreis, ausübungspreis, prix d'exercice"),
+            keys("k, strike px, uitoefenprijs, precio de ejercicio, prezzo di esercizio, 行权价, 行使價, 権利行使価格"),
+        ),
+        "expiry": (
+            keys(
+                "expiry, expiry date, expiration, expiration date, expire date, exp date, exdate, expir date, "
+                "maturity date, verfall, verfallstag, verfallsdatum, verfalltag, fälligkeit, échéance, "
+                "date d'échéance, expiratie, expiratiedatum, vencimiento, scadenza, 到期日, 満期日"
+            ),
+            keys("maturity, exp, expires, tenor, term, laufzeit, restlaufzeit, maturité"),
+            keys("t, ttm, tte, time to expiry, time to expiration, time to maturity"),
+            _times("months") | keys("months, monate"),
+        ),
+        "days": (keys("days, dte, dtm, calendar days, days left, tage, resttage, jours") | _times("days"),),
+        "years": (keys("years, texp, tau, year fraction, yearfrac, jahre") | _times("years"),),
+        "volatility": (
+            _volatilities("mid, mitte"),
+            keys(_IMPLIED),
+            _volatilities("mark, settlement, settle"),
+            keys(_BARE),
+            keys("vol"),
+        ),
+        "call_volatility": (_volatilities("call, calls, c") - keys("call vol, calls vol, c vol"), keys("call vol")),
+        "put_volatility": (_volatilities("put, puts, p") - keys("put vol, puts vol, p vol"), keys("put vol")),
+        "bid": (_volatilities("bid, geld") | keys("ivb"), keys("bid, geld")),
+        "ask": (_volatilities("ask, offer, brief") | keys("iva"), keys("ask, offer, brief")),
+        "type": (
+            keys("option type, call put, put call, cp, pc, cp flag, call or put, right, opt type, optionstyp"),
+            keys("type, typ, kind, side, art, payoff"),
+        ),
+        "forward": (
+            keys("forward, fwd, forward price, fwd price, implied forward, terminkurs, terminpreis"),
+            keys("f, future, futures, future price, futures price"),
+        ),
+        "rate": (
+            keys("zero rate, zero rates, zero rate at days, zero, zero coupon rate, nullkuponzins"),
+            keys("rate, interest rate, risk free rate, risk free, riskless rate, r, rf, zins, zinssatz, taux, rente"),
+        ),
+        "yield": (keys("dividend yield, div yield, dividend rate, dividendenrendite"), keys("q")),
+        "spot": (
+            keys("spot, spot price, underlying price, underlying last, underlying spot, kassakurs, basiswertkurs"),
+            keys("s, s0, stock price, index level, index price, underlying close, active underlying price"),
+        ),
+        "date": (
+            keys("quote date, valuation date, trade date, as of, as of date, pricing date, data date, bewertungstag"),
+            keys("date, datum, handelstag, quote datetime, quote time"),
+        ),
+        "underlying": (*UNDERLYING, keys("underlying symbol, ticker")),
+    },
+)
