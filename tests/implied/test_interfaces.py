@@ -35,7 +35,7 @@ def test_a_bad_option_is_refused_by_name(server, query, field):
     assert (response.status_code, response.json()["errors"][0]["field"]) == (422, field)
 
 
-@pytest.mark.parametrize("body", [b"", b"%PDF-1.7\x00\x01"])
+@pytest.mark.parametrize("body", [b"", b"PK\x03\x04 cut short"])
 def test_a_bad_file_gets_the_answer_of_a_calibration(server, body):
     ours, theirs = (server.client.post(path, content=body) for path in (PATH, "/v1/calibrations"))
     assert ours.status_code == 422 and ours.json()["errors"] == theirs.json()["errors"]
