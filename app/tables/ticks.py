@@ -73,6 +73,9 @@ def read_ticks(data: bytes, options: TickFileOptions) -> TickFile:
         ]
         for role in ("low", "high")
     )
+    for row, (low, high) in enumerate(zip(lows, highs, strict=True)):
+        if low and high and low > high:
+            raise InputError("body", f"{columns['low'].locate(row)}, which is above the high: swap them.")
     order = _oldest_first(moments, columns["time"], notices)
     return TickFile(
         line=list(table.lines)[order],

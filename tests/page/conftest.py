@@ -113,7 +113,7 @@ def blank_desk(page):
         page.remove_listener(event, listener)
     page.unroute_all(behavior="ignoreErrors")
     # The browser logs every refusal by the server, and tests ask for those.
-    assert [text for text in complaints if not text.startswith("Failed to load resource")] == []
+    assert [text for text in complaints if not text.startswith(("Failed to load resource", "WebSocket conn"))] == []
 
 
 @pytest.fixture

@@ -15,6 +15,10 @@ def test_under_a_sub_path_the_page_asks_for_nothing_outside_it(blank_desk):
         page.goto(f"{behind.url}/pricing")
         desk.wait("quote", "diagram")
         assert f"'{behind.url}/pricing/v1/quotes'" in page.locator("#curl").text_content()
+        with page.expect_websocket() as opening:
+            page.get_by_role("button", name="Run the example").click()
+        assert opening.value.url == f"ws://127.0.0.1:{behind.port}/pricing/v1/stream"
+        desk.wait("live")
         page.get_by_role("link", name="API docs").click()
         expect(page.get_by_text("Price one contract")).to_be_visible()
     assert [url for url in asked if not url.startswith(f"{behind.url}/pricing")] == []
@@ -38,6 +42,19 @@ def test_a_key_unlocks_the_page_and_stays_out_of_sight(blank_desk, example):
         assert "Bearer $API_KEY" in page.locator("#curl").text_content()
         assert KEY not in page.content()
         assert page.evaluate("[Object.values(sessionStorage), localStorage.length, document.cookie]") == [[KEY], 0, ""]
+
+        page.evaluate(
+            "() => { WebSocket = class extends WebSocket { send(text) { window.stream = this; super.send(text); } } }"
+        )
+        page.get_by_role("button", name="Run the example").click()
+        expect(page.locator("#live-count")).to_have_text("240 rows")
+        assert KEY not in page.evaluate("stream.url")
+        page.get_by_label("API key").fill("wrong")
+        page.evaluate("stream.close()")
+        expect(page.locator("#live-trouble")).to_contain_text("refused this API key")
+        page.get_by_label("API key").fill(KEY)
+        expect(page.locator("#live .status")).to_contain_text("Streaming")
+        page.get_by_role("button", name="Stop").click()
 
 
 def test_the_page_and_the_api_docs_ask_no_other_host(blank_desk, server):

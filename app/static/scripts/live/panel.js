@@ -23,7 +23,8 @@ let shownStanding = [];
 let levelsDay = "";
 let startedFrom = "";
 
-const startOf = ({ market }) => JSON.stringify([market.spot, market.low, market.high, market.valuation_time, market.calendar]);
+const startOf = ({ market }) =>
+  JSON.stringify([feedForm.text("source"), market.spot, market.low, market.high, market.valuation_time, market.calendar]);
 
 function statusOf({ state, isPaused, hasEnded, isSettled, isWaiting }) {
   if (state === "connecting") return ["busy", `Opening ${listName}…`];
@@ -104,7 +105,7 @@ function passOnEdits() {
     editProblem = null;
     // After the start, the ticks have the spot and the time.
     if (startOf(terms) === startedFrom) run.warnings.delete("start");
-    else run.warnings.set("start", { message: "A new spot, low, high, time or calendar takes effect when you run again." });
+    else run.warnings.set("start", { message: "A new spot, time, calendar or source of ticks takes effect when you run again." });
     view.repaint();
     run.change({ ...terms, market: { ...terms.market, calendar: run.terms.market.calendar, session_left: undefined } });
     if (run.state === "failed") run.connect();
@@ -120,9 +121,14 @@ function retry() {
   else if (!run && task.state === "failed") task.run();
 }
 
-for (const form of [marketForm, quotingForm, feedForm]) form.watch(() => {}, passOnEdits);
-for (const form of [marketForm, quotingForm, ticksForm]) form.watch(() => {}, () => run || retry());
-ticksForm.node.addEventListener("filechange", () => (run || task.state || bookForm.file) && start(task.state ? isExample : false));
+/** A new tick file, or a new way to read it, plays at once if there are rows to play it on. */
+function replay() {
+  if (ticksForm.file && (isExample || bookForm.file)) start(isExample);
+}
+
+for (const form of [marketForm, quotingForm, feedForm]) form.watch(() => {}, () => (run ? passOnEdits() : retry()));
+ticksForm.watch(() => {}, replay);
+ticksForm.node.addEventListener("filechange", replay);
 new Form(byId("access-form")).watch(() => {}, retry);
 speedForm.node.addEventListener("input", () => run && (run.speed = speed()));
 
