@@ -23,6 +23,8 @@ SPLIT_HERE_BYTES = 2 * MEBIBYTE
 """Finding the members of this much takes about as long as a tick of a large book."""
 MOVE_BARRIERS = frozenset({"calendar", "dividends", *TICK_FIELDS})
 """The fields of the market on which a hit depends."""
+LONGEST_LEAP_SECONDS = 366 * 86_400
+"""A longer one is a mistyped year. Taken, it would leave the rows unwatched and make every true tick too old."""
 Name = str | int
 
 
@@ -77,6 +79,8 @@ def check_order(prices: Prices, last: Prices, field: str) -> None:
         raise InputError(field, "Add this field: it is required.")
     if prices.moment < last.moment:
         raise InputError(field, f"This is older than the book's last tick, at {last.time}. Send ticks in order.")
+    if last.time is not None and prices.moment - last.moment > LONGEST_LEAP_SECONDS:
+        raise InputError(field, f"This is over a year after the book's last tick, at {last.time}. Check the year.")
 
 
 def _of_tick(tick: Tick) -> Message:

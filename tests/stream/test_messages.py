@@ -91,6 +91,7 @@ ROW = {"id": "near", "direction": "long", "strike": 90, "expiry": "2026-12-30"}
     [
         ("tick", {"spot": 50, "valuation_time": at("09:59")}, "valuation_time"),
         ("tick", {"spot": 50}, "valuation_time"),
+        ("tick", {"spot": 50, "valuation_time": "2062-12-18T11:00:00+08:00"}, "valuation_time"),
         ("tick", {"spot": 50, "valuation_time": "2026-12-17T11:00:00"}, "valuation_time"),
         ("tick", {"spot": float("nan"), "valuation_time": at("11:00")}, "spot"),
         ("tick", {"spot": "50", "valuation_time": at("11:00")}, "spot"),
@@ -99,6 +100,7 @@ ROW = {"id": "near", "direction": "long", "strike": 90, "expiry": "2026-12-30"}
         ("update", {"model": {**MODEL, "volatility": 25}}, "model.volatility"),
         ("update", {"model": None}, "model"),
         ("update", {"market": {"spot": 50, "valuation_time": at("09:59")}}, "market.valuation_time"),
+        ("update", {"market": {"valuation_time": "2062-12-18T11:00:00+08:00"}}, "market.valuation_time"),
         ("update", {"market": {"calendar": None}}, "market.calendar"),
         ("update", {"market": {"spot": 50}, "remove": ["other"]}, "remove"),
         ("update", {"remove": ["near"], "positions": {"near": 1}}, "positions"),

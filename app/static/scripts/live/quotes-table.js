@@ -9,6 +9,7 @@ const SPARE_ROWS = 3;
 const FLASH_MILLISECONDS = 450;
 const FLASH_COLOURS = { up: "#c4edd3", down: "#fbd5d2" };
 const HEADINGS = { id: "Id", direction: "Side", strike: "Strike", barrier: "Barrier", distance: "Distance", bid: "Bid", ask: "Ask", position: "Position" };
+const DEAD = ["knocked_out", "expired"];
 const NAMES = Object.keys(HEADINGS);
 
 const prefersCalm = matchMedia("(prefers-reduced-motion: reduce)");
@@ -66,7 +67,7 @@ export class QuotesTable {
     const { names, barriers, states } = record;
     this.#order.sort((first, second) => barriers[second] - barriers[first]);
     this.#shown = this.#order.filter(
-      (place) => (!aliveOnly || states[place] === "alive") && (!wanted || names[place].toLowerCase().includes(wanted)),
+      (place) => (!aliveOnly || !DEAD.includes(states[place])) && (!wanted || names[place].toLowerCase().includes(wanted)),
     );
     this.#body.style.height = `${this.#shown.length * ROW_HEIGHT}px`;
     this.#node.setAttribute("aria-rowcount", this.#shown.length + 1);

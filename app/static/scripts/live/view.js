@@ -9,6 +9,8 @@ import { RiskView } from "./risk.js";
 
 const LISTED_KNOCK_OUTS = 50;
 const NAMED_ROWS = 2;
+/** In a larger book, the rows around the spot are soon all dead. */
+const CROWDED_ROWS = 1000;
 /** Every row rolls here, since the page gives each its day. */
 const UNSAID_WARNINGS = ["terms_rolled"];
 
@@ -99,6 +101,7 @@ export class LiveView {
     [this.#run, this.#notices, this.#listed] = [run, notices, 0];
     this.#knockOuts.replaceChildren();
     byId("live-follow").checked = true;
+    byId("live-alive-only").checked = run.record.count > CROWDED_ROWS;
     byId("live-result").hidden = true;
   }
 
