@@ -63,7 +63,7 @@ def read_ticks(data: bytes, options: TickFileOptions) -> TickFile:
         if other := next((row for row, name in enumerate(names.cells) if name != names.cells[0]), None):
             raise InputError("underlying", f"{names.locate(other)}, a second underlying. Set `underlying` to one.")
     moments, notices = read_moments(columns["time"], columns.get("date"), options)
-    priced = {role: columns[role] for role in ("spot", "low", "high") if role in columns}
+    priced: dict[str, Column] = {role: columns[role] for role in ("spot", "low", "high") if role in columns}
     numbers = read_numbers(priced, options.decimal_mark)
     spots = [_price(columns["spot"], row, value) for row, value in enumerate(numbers["spot"])]
     lows, highs = (

@@ -143,7 +143,10 @@ def test_a_full_page_never_scrolls_sideways(desk):
     desk.wait("forecast", "book", "quote", "diagram")
     desk.enter({"method.paths": "1000"}, "#comparison")
     desk.wait("comparison")
-    for summary in desk.page.locator("summary").all():
+    desk.page.get_by_role("button", name="Run the example").click()
+    desk.page.wait_for_selector("#live-ladder table")
+    desk.page.get_by_role("button", name="Pause").click()
+    for summary in desk.page.locator("summary:visible").all():
         summary.click()
     for width in (1440, 900, 390):
         desk.page.set_viewport_size({"width": width, "height": 844})
