@@ -46,6 +46,19 @@ def summing_kernel(function: Function) -> Function:
     return _cached(function, fastmath={"contract", "reassoc"})
 
 
+def undispatched(function: Function) -> Function:
+    """A kernel's compiled code itself, for arguments of exactly the types that it has already been called with.
+
+    Numba works out each argument's type on every call, which for records and named tuples outlasts a small call.
+    """
+    return cast(Function, _only_version(function)) if len(function.overloads) == 1 else function  # type: ignore[attr-defined]
+
+
+@cache
+def _only_version(dispatcher: Any) -> Any:
+    return next(iter(dispatcher.overloads.values())).entry_point
+
+
 def inlined(function: Function) -> Function:
     """Compile a helper into its callers, so that their loops still vectorise."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))

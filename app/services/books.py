@@ -20,7 +20,7 @@ from app.services.footprint import footprint
 from app.services.quotes import refusing_overflow
 from app.settings import limits
 from app.tasks.slices import pause
-from app.translate.book_dates import ALIVE, FAILED, KNOCKED_OUT, Clock, DatedBook, clock_of, dated_book
+from app.translate.book_dates import ALIVE, FAILED, KNOCKED_OUT, DatedBook, clock_of, dated_book
 from app.translate.books import Columns, RowFaults, parse_columns, read_columns
 from app.translate.problems import allowance
 from app.translate.quoting import quoting_notices, table_of
@@ -115,28 +115,31 @@ def parsed_book(text: BookText, request: BookRequest) -> ParsedBook:
     return parsed
 
 
-def _setting_key(request: BookRequest, clock: Clock) -> Hashable:
+def setting_digest(request: BookRequest) -> bytes:
+    """Of all that a solve depends on, but for the rows and the day."""
     market = request.market.model_dump_json(exclude=TICK_FIELDS, exclude_unset=True)
-    digest = hashlib.sha256(f"{market}{request.model.model_dump_json()}{request.tolerance}".encode()).digest()
-    return digest, clock.day and clock.schedule.days.identity
+    return hashlib.sha256(f"{market}{request.model.model_dump_json()}{request.tolerance}".encode()).digest()
 
 
-def price_book(request: BookRequest, parsed: ParsedBook, key: Hashable) -> tuple[PricedBook, int, int]:
+def price_book(
+    request: BookRequest, parsed: ParsedBook, key: Hashable, digest: bytes | None = None
+) -> tuple[PricedBook, int, int]:
     """`key` names the rows, or is None to keep nothing. Also gives how many groups were reused, and solved."""
-    with pricing_of(request, parsed, key) as pricing:
+    with pricing_of(request, parsed, key, digest=digest) as pricing:
         return pricing.book, pricing.reused, pricing.solved
 
 
 @contextmanager
 def pricing_of(
-    request: BookRequest, parsed: ParsedBook, key: Hashable, own: SolvedBook | None = None
+    request: BookRequest, parsed: ParsedBook, key: Hashable, own: SolvedBook | None = None, digest: bytes | None = None
 ) -> Iterator[Pricing]:
     """Prices the book, and keeps other requests from its solves until the block ends.
 
     `own` takes the place of the cache, for a caller that keeps one for these rows and this setting.
+    `digest` is the `setting_digest`, for a caller that keeps that.
     """
     clock, columns, cache = clock_of(request), parsed.columns, book_cache()
-    setting = None if own else _setting_key(request, clock)
+    setting = None if own else (digest or setting_digest(request), clock.day and clock.schedule.days.identity)
     if not (solved := own or cache.find((setting, key))):
         # After an edit of the rows, the book's last version has the solves.
         previous = cache.find((setting, cache.find(("latest", setting))))

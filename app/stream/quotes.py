@@ -14,7 +14,7 @@ import orjson
 from app.schemas.books import BookRequest
 from app.services.book_arrow import TakenIds, arrow_stream, numbers_array, states_array
 from app.services.book_output import STATES, PricedBook, errors_json
-from app.services.books import ParsedBook, TurbosNeededError, book_cache, price_book
+from app.services.books import ParsedBook, TurbosNeededError, book_cache, price_book, setting_digest
 from app.services.quotes import reply_fields
 from app.stream.hits import HitRows
 from app.stream.inbox import Name, Prices
@@ -86,6 +86,7 @@ class Answer(NamedTuple):
 class _Copy:
     facts: Facts
     request: BookRequest
+    digest: bytes
     fields: list[str]
     rows_key: bytes
     ids: Any
@@ -111,7 +112,8 @@ def _copy_for(order: Order, parsed: ParsedBook) -> _Copy:
     request = request_of(facts.terms)
     held = None if np.isnan(facts.positions).all() else np.nan_to_num(facts.positions)
     facts = facts._replace(shown=deepcopy(facts.shown))
-    copy = _Copy(facts, request, shown_fields(request, facts.terms.fields), order.rows.key, ids, arrow_ids, held)
+    fields = shown_fields(request, facts.terms.fields)
+    copy = _Copy(facts, request, setting_digest(request), fields, order.rows.key, ids, arrow_ids, held)
     book_cache().put(order.key, copy)
     return copy
 
@@ -174,7 +176,7 @@ def _answer(order: Order) -> Answer:
     if order.hits is not None:
         copy.overlay = Overlay(parsed, order.hits) if len(order.hits.places) else None
     request, facts = at_tick(copy.request, order.prices), copy.facts
-    book, reused, solved = price_book(request, parsed, order.rows.key)
+    book, reused, solved = price_book(request, parsed, order.rows.key, copy.digest)
     if copy.overlay:
         copy.overlay.lay_over(book, request)
     places, shown = _changed(book, facts.shown)

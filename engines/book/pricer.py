@@ -5,8 +5,9 @@ against the timeline when the leg changes, or the caller brings new groups. Othe
 """
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +20,13 @@ from engines.book.rows import Rows
 from engines.book.running import RunningLeg, remainder_of, totals_of_timeline
 from engines.book.solver import Order, Solution, solve
 from engines.book.stages import AT_BARRIER, AT_STRIKE, NO_CHECK, Session
-from engines.book.tick import CURVATURE, HIT, PREMIUM, SLOPE, Remainder, tick
+from engines.book.tick import CURVATURE, HIT, PREMIUM, SLOPE, tick
 from engines.book.unwinding import add_touch_shortfalls
 from engines.book.windows import SharedCalendar
-from engines.compiled import kernel
+from engines.compiled import kernel, undispatched
 from engines.grid.windows import hit_rule
 from engines.interrupts import checkpoint
+from engines.problem.gapless import is_gapless
 from engines.problem.problem import Problem
 from engines.problem.status import watched_levels
 
@@ -105,6 +107,10 @@ class Run:
         then, now = self.problem.now, moment.of(group)
         return now == then or (self.leg is not None and then < now < self.leg.end and not self.is_on_a_date)
 
+    @cached_property
+    def is_gapless(self) -> bool:
+        return is_gapless(self.problem)
+
     def totals(self, now: float) -> Totals:
         assert self.leg is not None
         running = self.leg.at(now)[1]
@@ -116,19 +122,24 @@ class Pricer:
         """`previous` priced other rows under the same market and model."""
         self.count, self.most_nodes = count, most_nodes
         self.runs: dict[str, dict[Hashable, Run]] = dict(previous.runs) if previous else {}
+        self._has_ticked: set[str] = set()
+        """Scenarios whose present runs have been through the kernels."""
         self.reused = self.solved = 0
         """Counts of groups."""
 
     def values(self, scenario: Scenario, moment: Moment) -> Values:
         values = Values(np.zeros((4, self.count)), np.zeros(self.count, dtype=bool), [])
-        for run in self.runs_of(scenario, moment):
+        runs, spot = self.runs_of(scenario, moment), float(moment.spot)
+        integrate, finish = map(undispatched, (tick, _finish)) if scenario.name in self._has_ticked else (tick, _finish)
+        for run in runs:
             group, premiums = run.group, np.zeros((len(run.group.places), 4))
             if run.solution:
-                _integrate(run, run.solution, moment.of(group), moment.spot, premiums, scenario.is_gapless)
+                _integrate(integrate, run, moment.of(group), spot, premiums, scenario.is_gapless)
                 if len(run.solution.unsolved):
                     values.unsolved.append((group, run.solution.unsolved))
             state = run.check, run.can_redeem, moment.is_paused, run.solution is None, moment.floor_scale
-            _finish(values.numbers, values.is_hit, group.places, premiums, group.rows, moment.spot, *state)
+            finish(values.numbers, values.is_hit, group.places, premiums, group.rows, spot, *state)
+        self._has_ticked.add(scenario.name)
         return values
 
     def runs_of(self, scenario: Scenario, moment: Moment) -> list[Run]:
@@ -136,6 +147,7 @@ class Pricer:
         stale = [group for group in groups if group.key not in known or not known[group.key].holds(group, moment)]
         self.reused += len(groups)
         if stale or len(known) > len(groups):
+            self._has_ticked.discard(scenario.name)
             known = known | self._checked(scenario._replace(groups=stale), known, moment)
             self.runs[scenario.name] = known = {group.key: known[group.key] for group in groups}
         return [known[group.key] for group in groups]
@@ -179,9 +191,11 @@ class Pricer:
         return runs
 
 
-def _integrate(run: Run, solution: Solution, now: float, spot: float, premiums: Floats, is_gapless: bool) -> None:
-    assert run.leg is not None
-    leg: Remainder = run.leg.at(now)[0]
+def _integrate(
+    tick: Callable[..., None], run: Run, now: float, spot: float, premiums: Floats, is_gapless: bool
+) -> None:
+    assert run.leg is not None and run.solution is not None
+    leg, solution = run.leg.at(now)[0], run.solution
     if is_gapless:
         variance, interest, carry = run.totals(now)
         leg = remainder_of(Session(True, 0.0, variance, interest, carry, 0.0, None))

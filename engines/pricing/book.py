@@ -147,13 +147,12 @@ class BookQuoter:
         with_dividends = {group.key for group in on_a_timeline.groups}
         for group in self.base.groups:
             run, rows = self.pricer.runs[BASE][group.key], group.rows
-            if run.solution is None or is_gapless(run.problem):
+            if run.solution is None or run.is_gapless:
                 continue
             if group.key in with_dividends:
                 gapless[group.places] = solved[group.places]
             elif group.problem.contract.is_open_end:
-                problem = replace(group.problem, now=moment.of(group))
-                gapless[group.places] = gapless_open_ends(problem, moment.spot, *rows[:5])
+                gapless[group.places] = gapless_open_ends(group.problem, moment.of(group), moment.spot, *rows[:5])
             else:
                 totals, spots = run.totals(moment.of(group)), np.full(len(group.places), moment.spot)
                 gapless[group.places] = gapless_turbos(totals, spots, *rows[:4], self._financing(group))

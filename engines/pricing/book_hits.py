@@ -29,9 +29,9 @@ class Extremes(NamedTuple):
 
 def passed_levels(group: Group, now: float, extremes: Extremes) -> Floats | None:
     """For each row the level that the extremes have passed, or NaN; None if they have passed none."""
-    problem, rows = replace(group.problem, now=now), group.rows
-    if extremes == Extremes() or not counts_extremes(problem):
+    if extremes == Extremes() or not counts_extremes(problem := replace(group.problem, now=now)):
         return None
+    rows = group.rows
     levels = rows.strikes if check_now(replace(problem, now=last_traded(problem))) == AT_STRIKE else rows.barriers
     is_passed = rows.sides * extremes.worst(rows.sides) <= rows.sides * levels
     return np.where(is_passed, levels, np.nan) if is_passed.any() else None

@@ -21,7 +21,7 @@ def continuous_prices(problem: Problem, spots: list[float], allowance: Allowance
     """For spots at which the contract is alive; None where it is not defined, or the grid cannot reach it."""
     contract, now = problem.contract, problem.now
     if contract.is_open_end:
-        values = gapless_open_ends(problem, np.array(spots), *_turbo_columns(problem, len(spots)))
+        values = gapless_open_ends(problem, now, np.array(spots), *_turbo_columns(problem, len(spots)))
         return list((contract.scale * values).tolist())
     is_plain = not (contract.parisian or contract.is_discrete) and contract.has_steady_barriers(now)
     if not (isinstance(problem.model.diffusion, BlackScholes) and (is_plain or contract.turbo)):

@@ -102,6 +102,7 @@ def gapless_timeline(problem: Problem) -> Timeline:
 
 def gapless_open_ends(
     problem: Problem,
+    now: float,
     spots: Floats | float,
     sides: Floats,
     strikes: Floats,
@@ -114,12 +115,13 @@ def gapless_open_ends(
     It is that of redeeming at the next close: `discount * side * (forward - strike by then)`, and at least 0, or the
     floor if the forward is beyond the barrier. In a session of the trading clock that is the intrinsic value.
     """
-    contract, now = problem.contract, problem.now
+    contract = problem.contract
     assert contract.turbo is not None
     close = next(close for close in contract.turbo.redemptions if close >= now)
     is_today = close <= math.floor(now) + 1 and not problem.clock.periods[0].accrual
     if close == now or (is_today and not any(now < paid.at <= close for paid in problem.market.dividends)):
         return np.maximum(sides * (spots - strikes), 0.0)
+    problem = replace(problem, now=now)
     timeline = build_timeline(problem.with_contract(replace(contract, expiry=close)))
     forward = forwards(timeline, np.asarray(spots))
     is_beyond = sides * (forward - adjusted(problem, close, barriers, rates)) <= 0
