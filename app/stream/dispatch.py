@@ -20,6 +20,8 @@ WEIGHT_A_TASK = 16.0
 OVERDUE_SECONDS = 0.025
 """A worker gets one task at a time, so that ticks wait here, where a newer one can replace them. A task that takes
 longer than this is taken to be solving, and the next goes to share the worker with it."""
+PATIENCE_SECONDS = 0.5
+"""Before a book moves to another worker, and is solved again. A burst of ticks alone can hold one up for 0.1 s."""
 SOLVES_A_WORKER = 2
 """They share the worker with ticks, a slice each in turn."""
 
@@ -50,7 +52,7 @@ class Dispatcher:
     async def run(self, home: Hashable, task: Callable[..., Result], *arguments: Any) -> tuple[Hashable, Result]:
         try:
             async with asyncio.timeout(self.seconds):
-                return await self.pool.run_at(home, task, *arguments)
+                return await self.pool.run_at(home, task, *arguments, patience=PATIENCE_SECONDS)
         except TimeoutError:
             message = f"No answer within the deadline of {self.seconds:g} s. Try again, or ask for less."
             raise OverloadedError("request", message) from None

@@ -7,6 +7,8 @@ from engines.simulation.moments import Moments
 from engines.simulation.plan import Plan
 
 Result = TypeVar("Result")
+PATIENCE_SECONDS = 0.05
+"""How long a book waits for the worker that has its solve, if another is idle. Solving again takes about as long."""
 
 
 class Pool(Protocol):
@@ -26,10 +28,12 @@ class Pool(Protocol):
     def batch_homes(self) -> Sequence[Hashable]:
         """The workers that a batch of books spreads over."""
 
-    async def run_at(self, home: Hashable, task: Callable[..., Result], *arguments: Any) -> tuple[Hashable, Result]:
-        """Like `run`, on the worker whose caches will help, or on another if that one is held up. Says on which.
+    async def run_at(
+        self, home: Hashable, task: Callable[..., Result], *arguments: Any, patience: float = PATIENCE_SECONDS
+    ) -> tuple[Hashable, Result]:
+        """Like `run`, on the worker whose caches will help, or on another after `patience` seconds of waiting.
 
-        The task gives way to others at its checkpoints.
+        Says on which. The task gives way to others at its checkpoints.
         """
 
     async def run_chunk(self, plan: Plan, first_path: int, size: int, background: bool) -> Moments: ...

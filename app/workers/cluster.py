@@ -13,7 +13,7 @@ from typing import Any
 from app.logs import log
 from app.metrics import CLUSTER_CHUNKS, CLUSTER_FAILURES
 from app.settings import default_limits
-from app.tasks.pool import Result
+from app.tasks.pool import PATIENCE_SECONDS, Result
 from app.workers.local import LocalPool
 from engines.compiled import source_digest
 from engines.simulation.moments import Moments
@@ -111,14 +111,16 @@ class ClusterPool(LocalPool):
             )
         return await super().run_chunk(plan, first_path, size, background)
 
-    async def run_at(self, home: Hashable, task: Callable[..., Result], *arguments: Any) -> tuple[Hashable, Result]:
+    async def run_at(
+        self, home: Hashable, task: Callable[..., Result], *arguments: Any, patience: float = PATIENCE_SECONDS
+    ) -> tuple[Hashable, Result]:
         if home in self.homes:
-            return await super().run_at(home, task, *arguments)
+            return await super().run_at(home, task, *arguments, patience=patience)
         with suppress(_NotRunError):
             where = {"workers": [home], "allow_other_workers": home not in self.batch_homes}
             return home, await self._run_remotely(task, arguments, 2 * CHUNK_PATIENCE_SECONDS, priority=1, **where)
         # The same local worker each time, so that ticks stay quick while the cluster rests.
-        return home, (await super().run_at(self.homes[hash(home) % self.size], task, *arguments))[1]
+        return home, (await super().run_at(self.homes[hash(home) % self.size], task, *arguments, patience=patience))[1]
 
     async def _run_remotely(
         self, task: Callable[..., Result], arguments: tuple[Any, ...], patience: float, **options: Any

@@ -18,7 +18,7 @@ from app.errors import OverloadedError
 from app.logs import log
 from app.metrics import QUEUE_DEPTH, WORKER_RESTARTS, WORKERS
 from app.tasks import slices
-from app.tasks.pool import Result
+from app.tasks.pool import PATIENCE_SECONDS, Result
 from app.workers.calendars import CalendarBuilder, with_calendar
 from app.workers.frames import DONE, INTERRUPTED, REFUSED, frame
 from app.workers.handle import Task, Worker
@@ -30,8 +30,6 @@ MOST_DEATHS = 3
 PROMPT_TASKS_PER_BACKGROUND = 32
 """However busy the prompt queue, long jobs still advance."""
 RESTART_PAUSE = 1.0
-PATIENCE_SECONDS = 0.05
-"""How long a book waits for the worker that has its solve, if another is idle. Solving again takes about as long."""
 ABANDONED_SECONDS = 10.0
 WARMING_PATIENCE = 6
 """Times `stall_seconds`: a warming worker may be all but idle while another compiles a kernel for it."""
@@ -85,14 +83,14 @@ class LocalPool:
     async def run(self, task: Callable[..., Result], *arguments: Any, background: bool = False) -> Result:
         return cast(Result, (await self._run(task, arguments, background))[1])
 
-    async def run_at(self, home: Hashable, task: Callable[..., Result], *arguments: Any) -> tuple[Hashable, Result]:
+    async def run_at(
+        self, home: Hashable, task: Callable[..., Result], *arguments: Any, patience: float = PATIENCE_SECONDS
+    ) -> tuple[Hashable, Result]:
         result: Any = slices.Lost()
         while isinstance(result, slices.Lost):
             token = secrets.token_bytes(8)
             try:
-                home, result = await self._run(
-                    slices.begin, (token, task, *arguments), home=home, patience=PATIENCE_SECONDS
-                )
+                home, result = await self._run(slices.begin, (token, task, *arguments), home=home, patience=patience)
                 while isinstance(result, slices.Paused):
                     result = (await self._run(slices.resume, (token,), home=home, patience=math.inf))[1]
             except asyncio.CancelledError:
@@ -160,9 +158,11 @@ class LocalPool:
                 worker.say_others_wait(is_wanted or bool(self._background))
 
     def _may_take(self, worker: Worker, task: Task) -> bool:
-        if task.home is None or task.home == worker.home or time.monotonic() >= task.waits_until:
+        if task.home is None or task.home == worker.home:
             return True
-        return not any(each.home == task.home and each.is_warm for each in self.workers)
+        own = next((each for each in self.workers if each.home == task.home and each.is_warm), None)
+        # A busy event loop makes tasks overdue too, and then their own worker is as free as this one.
+        return own is None or (own.task is not None and time.monotonic() >= task.waits_until)
 
     def _on_message(self, worker: Worker, outcome: int, value: Any) -> None:
         task, worker.task, worker.is_warm = worker.task, None, True

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from typing import Any
 
-from app.tasks.pool import Result
+from app.tasks.pool import PATIENCE_SECONDS, Result
 from app.workers.cores import available_cores
 from app.workers.local import LocalPool
 from engines.simulation.moments import Moments
@@ -27,7 +27,9 @@ class OnDemandPool:
     async def run(self, task: Callable[..., Result], *arguments: Any, background: bool = False) -> Result:
         return task(*arguments)
 
-    async def run_at(self, home: Hashable, task: Callable[..., Result], *arguments: Any) -> tuple[Hashable, Result]:
+    async def run_at(
+        self, home: Hashable, task: Callable[..., Result], *arguments: Any, patience: float = PATIENCE_SECONDS
+    ) -> tuple[Hashable, Result]:
         return home, task(*arguments)
 
     async def run_chunk(self, plan: Plan, first_path: int, size: int, background: bool) -> Moments:

@@ -130,7 +130,8 @@ class Pricer:
     def values(self, scenario: Scenario, moment: Moment) -> Values:
         values = Values(np.zeros((4, self.count)), np.zeros(self.count, dtype=bool), [])
         runs, spot = self.runs_of(scenario, moment), float(moment.spot)
-        integrate, finish = map(undispatched, (tick, _finish)) if scenario.name in self._has_ticked else (tick, _finish)
+        is_again = scenario.name in self._has_ticked
+        integrate, finish = (undispatched(tick), undispatched(_finish)) if is_again else (tick, _finish)
         for run in runs:
             group, premiums = run.group, np.zeros((len(run.group.places), 4))
             if run.solution:

@@ -142,7 +142,7 @@ def _move(law: list[float], jumps: Jumps | None) -> Move:
 def _rounded(value: float) -> float:
     dropped = 53 - SHARED_BITS
     bits = (np.float64(value).view(np.int64) + (1 << (dropped - 1))) >> dropped << dropped
-    return np.int64(bits).view(np.float64) + 0.0  # type: ignore[return-value]
+    return np.int64(bits).view(np.float64) + 0.0
 
 
 @kernel

@@ -34,7 +34,7 @@ class Rig(InlinePool):
         if name in self.held:
             await self.gates[name].wait()
 
-    async def run_at(self, home, task, *arguments):
+    async def run_at(self, home, task, *arguments, patience=0):
         await self.pass_gate(task.__name__)
         return home, task(*arguments)
 

@@ -17,7 +17,7 @@ class InlinePool:
     async def run(self, task, *arguments, background=False):
         return task(*arguments)
 
-    async def run_at(self, home, task, *arguments):
+    async def run_at(self, home, task, *arguments, patience=0):
         return home, task(*arguments)
 
     async def run_chunk(self, plan, first_path, size, background):
