@@ -2,14 +2,20 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, GetPydanticSchema, TypeAdapter
 
 from app.schemas.base import OMITTED, Level, Rate, Schema
+from app.schemas.contracts import AnyMonitoring, BarrierReset, UnwindWindow
 from app.schemas.files import FileOptions, IsoDate, Name
 from app.schemas.problems import ResultWarning
 from app.schemas.whens import Nights
 
 ListedWhen = str | float | Nights
+
+
+def _described_as(term: Any) -> GetPydanticSchema:
+    """The object stays as it was read, and a typed client can post it to /v1/books with no cast."""
+    return GetPydanticSchema(get_pydantic_json_schema=lambda _, handler: handler(TypeAdapter(term).core_schema))
 
 
 class ProductListOptions(FileOptions):
@@ -82,21 +88,21 @@ class ListedTurbos(Schema):
     """Share of a dividend taken off strike and barrier, from 0 to 1. Absent unless the file gives it."""
     touched: list[bool | None] | None = OMITTED
     """Whether it has been knocked out. This and the rest are absent unless the file or the options give them."""
-    knock_out_time: list[ListedWhen | None] | None = OMITTED
+    knock_out_time: list[str | None] | None = OMITTED
     """When it was knocked out, as a zoned timestamp."""
     knock_out_spot: list[float | None] | None = OMITTED
     """The spot at the knock-out, or the worst price since."""
-    unwind: list[dict[str, float | str] | None] | None = OMITTED
+    unwind: list[Annotated[dict[str, float | str], _described_as(UnwindWindow)] | None] | None = OMITTED
     """The window after a knock-out: `minutes` or `until`."""
-    barrier_reset: list[dict[str, int | float] | None] | None = OMITTED
+    barrier_reset: list[Annotated[dict[str, int | float], _described_as(BarrierReset)] | None] | None = OMITTED
     """The monthly reset of the barrier: `day`, `buffer` and perhaps `round_to`."""
-    terms_as_of: list[ListedWhen | None] | None = OMITTED
+    terms_as_of: list[str | None] | None = OMITTED
     """The trading day for which strike and barrier are given."""
     strike_round_to: list[float | None] | None = OMITTED
     """The multiple to which a rolled strike is rounded."""
     horizon: list[ListedWhen | None] | None = OMITTED
     """The last close at which an open-end holder is taken to redeem."""
-    monitoring: list[dict[str, Any] | None] | None = OMITTED
+    monitoring: list[Annotated[dict[str, Any], _described_as(AnyMonitoring)] | None] | None = OMITTED
     """When the barrier counts."""
     position: list[float | None] | None = OMITTED
     """Certificates held; negative when issued and sold."""

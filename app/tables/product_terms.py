@@ -17,7 +17,7 @@ from app.schemas.base import LARGEST_AMOUNT, SMALLEST_LEVEL
 from app.schemas.contracts import AnyMonitoring
 from app.schemas.product_lists import ProductListOptions
 from app.schemas.quotes import Identifier
-from app.schemas.whens import When
+from app.schemas.whens import IsoText, When
 from app.tables import product_values as values
 from app.tables import product_words as words
 from app.tables.cells import NULLS, Cell, Column, Unreadable, key_of, listed, on_lines, text_of
@@ -50,8 +50,8 @@ IN_JSON: dict[str, TypeAdapter[Any]] = {
     "id": TypeAdapter(Identifier),
     "expiry": TypeAdapter(When),
     "horizon": TypeAdapter(When),
-    "knock_out_time": TypeAdapter(When),
-    "terms_as_of": TypeAdapter(When),
+    "knock_out_time": TypeAdapter(IsoText),
+    "terms_as_of": TypeAdapter(IsoText),
     "monitoring": TypeAdapter(AnyMonitoring),
 }
 """The columns that may hold values with no flat form, which go in `terms_json`."""
