@@ -8,7 +8,7 @@ const MARGIN = { top: 36, right: 34, bottom: 42, left: 54 };
 const LEAST_PADDING = 1e-4;
 const MONTH_STEPS = [1, 2, 3, 6, 12, 24, 60, 120];
 
-function ticks(low, high, wanted) {
+export function ticks(low, high, wanted) {
   const rough = (high - low) / wanted;
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((multiple) => multiple * power >= rough);
@@ -77,7 +77,7 @@ export class Chart {
 
   /**
    * `data` has ascending `positions`, `series` of `{style, values, form}`, `marks`, `rest`, the two axis titles
-   * and, unless the positions are plain numbers, `ticksAcross`.
+   * and, unless the positions are plain numbers, `ticksAcross`. With `omitsZero` the vertical axis need not reach 0.
    */
   show(data) {
     this.#data = data;
@@ -97,17 +97,18 @@ export class Chart {
 
   #draw() {
     if (!this.#data) return;
-    const { positions, series, marks, horizontalTitle, verticalTitle, ticksAcross = ticks } = this.#data;
+    const { positions, series, marks, horizontalTitle, verticalTitle, ticksAcross = ticks, omitsZero } = this.#data;
     const { clientWidth: width, clientHeight: height } = this.node;
     const [left, right, top, bottom] = [MARGIN.left, width - MARGIN.right, MARGIN.top, height - MARGIN.bottom];
     if (right <= left) return;
     const values = series
       .flatMap((each) => (each.form === "band" ? each.values.flatMap((value) => [value, -value]) : each.values))
       .filter(Number.isFinite);
-    const [least, most] = [Math.min(0, ...values), Math.max(0, ...values)];
+    if (!omitsZero) values.push(0);
+    const [least, most] = [Math.min(...values), Math.max(...values)];
     // The floor keeps rounding noise on a flat line from filling the chart.
     const padding = Math.max(0.08 * (most - least), LEAST_PADDING);
-    const [low, high] = [least < 0 ? least - padding : 0, most + padding];
+    const [low, high] = [least === 0 ? 0 : least - padding, most + padding];
     const inset = 0.015 * (positions.at(-1) - positions[0]);
     const [first, last] = [positions[0] - inset, positions.at(-1) + inset];
     const across = (value) => left + ((value - first) / (last - first)) * (right - left);

@@ -8,6 +8,7 @@ import { diagramForm, diagramTask } from "./diagram.js";
 import { byId } from "./dom.js";
 import { forecastForm, forecastTask } from "./forecast.js";
 import { Form } from "./form.js";
+import { impliedForm, impliedTask } from "./implied/panel.js";
 import "./live/panel.js";
 import { marketForm } from "./market.js";
 import { quoteTask } from "./quote.js";
@@ -17,6 +18,7 @@ const uploads = new Map([
   [forecastTask, forecastForm],
   [bookTask, bookForm],
   [calibrationTask, calibrationForm],
+  [impliedTask, impliedForm],
 ]);
 
 function run(tasks) {
@@ -39,7 +41,7 @@ function outdateComparison() {
 }
 
 function retry() {
-  const tasks = [quoteTask, diagramTask, forecastTask, bookTask, calibrationTask, comparisonTask];
+  const tasks = [quoteTask, diagramTask, forecastTask, bookTask, calibrationTask, impliedTask, comparisonTask];
   run(tasks.filter((task) => task.state === "failed" || task.state === "busy"));
 }
 
@@ -49,6 +51,7 @@ connect(diagramForm, [diagramTask]);
 connect(forecastForm, [forecastTask]);
 connect(bookForm, [bookTask]);
 connect(calibrationForm, [calibrationTask]);
+connect(impliedForm, [impliedTask]);
 
 marketForm.watch(outdateComparison, () => {});
 for (const id of ["contract-fields", "further-terms"]) byId(id).addEventListener("input", outdateComparison);
