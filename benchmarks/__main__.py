@@ -13,6 +13,7 @@ SECTIONS = (
     "risk",
     "stream",
     "forecast",
+    "implied",
     "files",
     "round_trip",
     "startup",

@@ -56,7 +56,7 @@ def market_of_chain(
         if interest is None:
             interest = growth if income is None else growth + income
             if income is None:
-                message = "There is no `rate`, so the forwards' whole growth is taken as interest. Set it to discount."
+                message = "There is no `rate`, so the forwards' whole growth is taken as interest, and discounts."
                 notices.append(Notice("rate_assumed", message))
         elif income is not None:
             notices.append(Notice("unused_input", "The forwards and the rate give the yield, so yours plays no part."))
