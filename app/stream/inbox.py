@@ -1,7 +1,7 @@
 """Reads as much of a message as the server needs to route it. A worker parses the rest."""
 
 import math
-from contextlib import suppress
+import re
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -25,6 +25,7 @@ MOVE_BARRIERS = frozenset({"calendar", "dividends", *TICK_FIELDS})
 """The fields of the market on which a hit depends."""
 LONGEST_LEAP_SECONDS = 366 * 86_400
 """A longer one is a mistyped year. Taken, it would leave the rows unwatched and make every true tick too old."""
+KEY = re.compile(rb'"(\w+)"\s*:')
 Name = str | int
 
 
@@ -124,9 +125,15 @@ def _outline(text: bytes | msgspec.Raw, depth: int = 2) -> Any:
 
 
 def read_small(body: bytes) -> Message:
-    with suppress(ValidationError):
-        return _of_tick(Tick.model_validate_json(body))
-    return _of_document(read_json(body))
+    try:
+        tick = Tick.model_validate_json(body)
+    except ValidationError:
+        return _of_document(read_json(body))
+    if len(keys := KEY.findall(body)) > len(set(keys)):
+        # The value that is dropped could have knocked a row out, and a tick has no answer of its own to warn in.
+        error = InputError(max(keys, key=keys.count).decode(), "This is given more than once. Send one tick a message.")
+        return Message("tick", tick.book, error=error)
+    return _of_tick(tick)
 
 
 def _read_on_worker(body: bytes) -> Message:

@@ -75,6 +75,12 @@ def test_a_message_of_megabytes_is_routed_by_a_worker(desk):
     assert desk.quotes()["id"] == ["near", "far"]
 
 
+def test_a_tick_with_two_spots_is_refused(desk):
+    desk.open(book())
+    desk.socket.send(f'{{"type": "tick", "book": "A", "spot": 50, "spot" : 100, "valuation_time": "{at("10:01")}"}}')
+    assert desk.error()["errors"][0]["field"] == "spot"
+
+
 def test_a_book_may_be_empty(desk):
     assert desk.open(ladder(0), encoding="arrow")["id"] == []
     desk.send("update", add=book()["turbos"])
