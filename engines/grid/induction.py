@@ -8,7 +8,7 @@ import numpy as np
 
 from engines.grid.mesh import GridTooLargeError
 from engines.grid.moves import DividendMove, Interval
-from engines.grid.panels import EDGE_DECIMALS, Piecewise
+from engines.grid.panels import ASYMPTOTE_ROWS, EDGE_DECIMALS, Piecewise
 from engines.grid.repeated_legs import RepeatedLegs
 from engines.grid.step_conditions import (
     CHECK_ROWS,
@@ -128,7 +128,7 @@ class Induction:
     def _back(self, later: Piecewise, index: int) -> Piecewise:
         time_grid = self.time_grid
         leg = time_grid.leg(index)
-        function, check, is_plain = self._apply_step_conditions(later, leg, index)
+        function, check, kept_rows = self._apply_step_conditions(later, leg, index)
         condition = self.barrier_condition(leg, index)
         earlier = self.stepper.back(
             function,
@@ -140,21 +140,24 @@ class Induction:
             self._unwind_source(leg, index),
         )
         source, operator = self.stepper.latest
-        if is_plain and source is function and not (self.unwinding or (condition and condition.excess)):
-            self.repeated_legs.learn(index, later, check, operator, earlier)
+        if kept_rows and source is function and not (self.unwinding or (condition and condition.excess)):
+            self.repeated_legs.learn(index, later, kept_rows, check, operator, earlier)
         return earlier
 
-    def _apply_step_conditions(self, later: Piecewise, leg: Leg, index: int) -> tuple[Piecewise, Check | None, bool]:
+    def _apply_step_conditions(
+        self, later: Piecewise, leg: Leg, index: int
+    ) -> tuple[Piecewise, Check | None, slice | None]:
         """Undoes the end of a leg. Also gives its check, and whether the check is all that happened."""
         time_grid, function, check = self.time_grid, later, None
         if leg.redeemable and index + 1 < len(time_grid.timeline):
             slope = self.contract.residual_slope * self.compounding[index + 1]
             intrinsic = -slope * leg.strike, slope * math.exp(function.origin)
             function = redeemed(function, intrinsic, self.stepper.tolerances[VALUE] / 20)
+        kept_rows: slice | None = slice(0, len(later.coefficients) - ASYMPTOTE_ROWS)
         if leg.is_checked:
-            function = trimmed(function.with_origin(time_grid.anchors[index + 1]), time_grid.alive(index + 1))
-        is_plain = function is later and not (leg.dividend_amount or leg.redeemable)
-        if leg.is_checked:
+            function, kept_rows = trimmed(
+                function.with_origin(time_grid.anchors[index + 1]), time_grid.alive(index + 1)
+            )
             sides = leg.lower_check > -math.inf, leg.upper_check < math.inf
             check = knocked(function, sides, time_grid.payouts[index, :CHECK_ROWS])
             function = check.function
@@ -163,7 +166,8 @@ class Induction:
         if leg.dividend_amount:
             move = DividendMove(leg.dividend_amount / math.exp(function.origin))
             function = self.stepper.apply(function, move, function.origin, self.far)
-        return function, check, is_plain
+        is_plain = function.origin == later.origin and not (leg.dividend_amount or leg.redeemable)
+        return function, check, kept_rows if is_plain else None
 
     def barrier_condition(self, leg: Leg, index: int) -> BarrierCondition | None:
         if not leg.is_watched:

@@ -32,6 +32,19 @@ HIT_ROWS = 4
 """What a touch pays, by column: the lower and the upper barrier's if paid at the hit, then if paid later."""
 
 
+class PowerSeries(NamedTuple):
+    """The sum over k of `weights[k]` times the matrix to the power k."""
+
+    matrix: Floats
+    weights: tuple[float, ...]
+
+    def times(self, columns: Floats) -> Floats:
+        total = self.weights[-1] * columns
+        for weight in self.weights[-2::-1]:
+            total = np.dot(self.matrix, total) + weight * columns
+        return total
+
+
 class Operator(NamedTuple):
     edges: Floats
     matrix: Floats
@@ -39,6 +52,15 @@ class Operator(NamedTuple):
     """Multiplies the HIT_ROWS."""
     excess: Floats | None = None
     """Multiplies the rate, at each node, at which jumps change the payout from a touch's."""
+    jump_series: PowerSeries | None = None
+    """Applied after `matrix`."""
+
+    def times(self, columns: Floats) -> Floats:
+        moved = np.dot(self.matrix, columns)
+        return self.jump_series.times(moved) if self.jump_series else moved
+
+    def as_one_matrix(self) -> Floats:
+        return self.jump_series.times(self.matrix) if self.jump_series else self.matrix
 
 
 OPERATORS = LruCache[Operator](64 << 20, lambda operator: 2 * operator.matrix.nbytes)
@@ -71,7 +93,7 @@ class Move(ABC):
     def operator(self, source_edges: Floats, edges: Floats) -> Operator: ...
 
 
-def _with_asymptotes(rows: Floats, growth: float, extra_columns: int = 0) -> Floats:
+def with_asymptotes(rows: Floats, growth: float, extra_columns: int = 0) -> Floats:
     """From values at nodes to coefficients, and on to the asymptotes, where S is expected to grow by `growth`."""
     matrix = np.empty((len(rows) + ASYMPTOTE_ROWS, rows.shape[1]))
     panels = -1, ORDER, rows.shape[1]
@@ -107,7 +129,7 @@ class FreeMove(Move):
         for weight, mean, deviation in self.normals:
             add_free_rows(rows, source_edges, nodes + mean, deviation, weight)
         growth = sum(weight * math.exp(mean + deviation**2 / 2) for weight, mean, deviation in self.normals)
-        return Operator(edges, _with_asymptotes(rows, growth))
+        return Operator(edges, with_asymptotes(rows, growth))
 
 
 @dataclass(frozen=True)
@@ -137,7 +159,7 @@ class KilledMove(Move):
         rows = np.zeros((len(nodes), ORDER * (len(source_edges) - 1) + ASYMPTOTE_ROWS + HIT_ROWS))
         variance = max(self.variance, SMALLEST_VARIANCE)
         add_killed_rows(rows, source_edges, nodes, self.lower, self.upper, self.drift, variance, self.interest)
-        matrix = _with_asymptotes(rows, math.exp(self.drift + variance / 2), HIT_ROWS)
+        matrix = with_asymptotes(rows, math.exp(self.drift + variance / 2), HIT_ROWS)
         return Operator(edges, matrix[:, :-HIT_ROWS].copy(), matrix[:, -HIT_ROWS:].copy())
 
 
@@ -160,7 +182,7 @@ class DividendMove(Move):
         afterward = np.log(np.maximum(np.exp(nodes_of(edges)) - self.amount, 1e-300))
         rows = np.zeros((len(afterward), ORDER * (len(source_edges) - 1) + ASYMPTOTE_ROWS))
         add_free_rows(rows, source_edges, afterward, 0.0, 1.0)
-        matrix = _with_asymptotes(rows, 1.0)
+        matrix = with_asymptotes(rows, 1.0)
         matrix[UPPER_CONSTANT, UPPER_SLOPE] = -self.amount
         if edges[0] > math.log(self.amount):
             matrix[LOWER_CONSTANT, LOWER_SLOPE] = -self.amount

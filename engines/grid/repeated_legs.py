@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
-from engines.compiled import kernel, summing_kernel
+from engines.compiled import summing_kernel
 from engines.grid.moves import HIT_ROWS, Operator
 from engines.grid.panels import ASYMPTOTE_ROWS, ORDER, Piecewise, truncation
 from engines.grid.step_conditions import CHECK_ROWS, HIT, VALUE, Check
@@ -60,17 +60,6 @@ def _multiply_through(
     return coefficients, len(places), worst
 
 
-@kernel
-def _combine(combined: Floats, matrix: Floats, offset: int, kept_asymptotes: Floats) -> None:
-    """Copies the columns of the panels and asymptotes that a check leaves alive."""
-    panels = combined.shape[1] - PAYOUT_ROWS - ASYMPTOTE_ROWS
-    for row in range(len(matrix)):
-        for column in range(panels):
-            combined[row, column] = matrix[row, np.uint64(offset + column)]
-        for term in range(ASYMPTOTE_ROWS):
-            combined[row, panels + term] = matrix[row, term - ASYMPTOTE_ROWS] * kept_asymptotes[term, 0]
-
-
 def _mesh_of(function: Piecewise) -> Mesh:
     return function.edges.tobytes(), function.base_edges.tobytes(), function.breakpoints
 
@@ -108,7 +97,15 @@ class RepeatedLegs:
             mesh = known.mesh
         return chain
 
-    def learn(self, index: int, later: Piecewise, check: Check | None, operator: Operator, earlier: Piecewise) -> None:
+    def learn(
+        self,
+        index: int,
+        later: Piecewise,
+        kept_rows: slice,
+        check: Check | None,
+        operator: Operator,
+        earlier: Piecewise,
+    ) -> None:
         """Leg `index` took `later` to `earlier` by this check and this operator, and nothing else."""
         signature, anchors = self.time_grid.signatures[index], self.time_grid.anchors
         if self.repeats[signature] < 3 or (later.origin, earlier.origin) != (anchors[index + 1], anchors[index]):
@@ -116,12 +113,12 @@ class RepeatedLegs:
         rows, width = len(earlier.coefficients), len(later.coefficients) + PAYOUT_ROWS
         start = self._reserve(rows * width)
         combined = self.store[start : self.filled].reshape(rows, width)
-        _combine(
-            combined,
-            operator.matrix,
-            *((check.offset, check.kept_asymptotes) if check else (0, np.ones((ASYMPTOTE_ROWS, 1)))),
-        )
-        combined[:, -PAYOUT_ROWS:-HIT_ROWS] = np.dot(operator.matrix, check.basis) if check else 0.0
+        matrix, offset = operator.as_one_matrix(), check.offset if check else 0
+        combined[:] = 0.0
+        combined[:, kept_rows] = matrix[:, offset : offset + kept_rows.stop - kept_rows.start]
+        asymptotes = matrix[:, -ASYMPTOTE_ROWS:] * check.kept_asymptotes.T if check else matrix[:, -ASYMPTOTE_ROWS:]
+        combined[:, -PAYOUT_ROWS - ASYMPTOTE_ROWS : -PAYOUT_ROWS] = asymptotes
+        combined[:, -PAYOUT_ROWS:-HIT_ROWS] = np.dot(matrix, check.basis) if check else 0.0
         combined[:, -HIT_ROWS:] = 0.0 if operator.hits is None else operator.hits
         self.known[signature, _mesh_of(later)] = _LegMatrix((start, rows), earlier, _mesh_of(earlier))
 

@@ -33,6 +33,8 @@ CHECK_ROWS = 4
 """What a check pays, by column: the lower and the upper rebate, and the two terms of a `Linear` residual."""
 WIDEST_PANEL = 2.0
 """Over this, ORDER terms hold exp to rounding."""
+SAME_EDGE = 1e-12
+"""Ten times the rounding of an edge."""
 Linear = tuple[float, float]
 """`a + b * exp(position)`."""
 
@@ -94,16 +96,28 @@ class Check(NamedTuple):
     """Multiplies the CHECK_ROWS."""
 
 
-def trimmed(function: Piecewise, alive: tuple[float, float]) -> Piecewise:
-    """Cut back to the finite ends of `alive` (log spots); the same object if it ends there already."""
+class Trimmed(NamedTuple):
+    function: Piecewise
+    kept_rows: slice | None
+    """The rows of the original's panels that it consists of; None if a panel had to be cut."""
+
+
+def trimmed(function: Piecewise, alive: tuple[float, float]) -> Trimmed:
+    """Cut back to the finite ends of `alive` (log spots)."""
     edges = function.edges
     low, high = (
         round(level - function.origin, EDGE_DECIMALS) if math.isfinite(level) else float(edges[-side])
         for side, level in enumerate(alive)
     )
-    if abs(edges[0] - low) + abs(edges[-1] - high) < 1e-12:
-        return function
-    return remeshed(function, np.concatenate(([low], edges[(edges > low + 1e-12) & (edges < high - 1e-12)], [high])))
+    if abs(edges[0] - low) + abs(edges[-1] - high) < SAME_EDGE:
+        return Trimmed(function, slice(0, ORDER * (len(edges) - 1)))
+    first, last = np.searchsorted(edges, (low - SAME_EDGE, high - SAME_EDGE)).tolist()
+    if first < last < len(edges) and abs(edges[first] - low) + abs(edges[last] - high) < SAME_EDGE:
+        rows = slice(ORDER * first, ORDER * last)
+        coefficients = np.concatenate((function.coefficients[rows], function.coefficients[-ASYMPTOTE_ROWS:]))
+        return Trimmed(function._replace(edges=edges[first : last + 1], coefficients=coefficients), rows)
+    inner = edges[(edges > low + SAME_EDGE) & (edges < high - SAME_EDGE)]
+    return Trimmed(remeshed(function, np.concatenate(([low], inner, [high]))), None)
 
 
 def knocked(function: Piecewise, is_checked: tuple[bool, bool], payouts: Floats) -> Check:

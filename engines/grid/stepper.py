@@ -9,10 +9,12 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.grid.jump_move import JumpMove, jump_rows
+from engines.grid.jump_series import JumpSeriesMove, has_few_jumps
 from engines.grid.mesh import coarsened, initial_edges, split, within_limit
 from engines.grid.moves import OPERATORS, FreeMove, Interval, KilledMove, Move, Operator
 from engines.grid.panels import EDGE_DECIMALS, Piecewise, nodes_of, truncation
 from engines.interrupts import checkpoint
+from engines.problem.jumps import Normal
 from engines.problem.mixtures import leg_mixtures
 from engines.problem.models import Model
 from engines.problem.timeline import Leg, Timeline
@@ -91,16 +93,19 @@ class Stepper:
             leg.jump_probability,
             _significant(leg.shaped_variance),
         )
-        key = terms, corridor, ending, leg.dividend_keep, has_jumps and _significant(leg.duration)
+        key = terms, corridor, ending, leg.dividend_keep, has_jumps and (_significant(leg.duration), levels)
         if key not in self._moves:
-            self._moves[key] = self._move(leg, growth + shift, corridor, ending)
+            self._moves[key] = self._move(leg, growth + shift, corridor, ending, levels)
         low, high = corridor if has_jumps else levels
         domain = low if low > -math.inf else far[0], high if high < math.inf else far[1]
         return self.apply(function, self._moves[key], origin, domain, condition, unwind_source)
 
-    def _move(self, leg: Leg, growth: float, corridor: Interval, ending: Interval) -> Move:
+    def _move(self, leg: Leg, growth: float, corridor: Interval, ending: Interval, levels: Interval) -> Move:
         drift = float(growth) - leg.variance / 2 + math.log(leg.dividend_keep)
         if self.model.jumps and not leg.is_gap:
+            if not leg.is_watched and has_few_jumps(self.model.jumps, leg.duration):
+                diffusion = FreeMove((Normal(1.0, drift, math.sqrt(leg.variance)),))
+                return JumpSeriesMove(diffusion, self.model.jumps, leg.duration, tuple(filter(math.isfinite, levels)))
             watched = corridor[0] > -math.inf, corridor[1] < math.inf
             return JumpMove(self.model.jumps, leg.duration, drift, leg.variance, leg.interest, watched)
         if leg.is_watched:
@@ -162,7 +167,7 @@ class Stepper:
         )
 
     def _coefficients(self, operator: Operator, source: Piecewise, condition: BarrierCondition | None) -> Floats:
-        coefficients = np.dot(operator.matrix, source.coefficients)
+        coefficients = operator.times(source.coefficients)
         if condition and operator.hits is not None:
             coefficients += np.dot(operator.hits, condition.payouts)
             if condition.excess and operator.excess is not None and self.model.jumps:
