@@ -1,4 +1,12 @@
-"""Vanillas, barriers and Turbos under Black-Scholes with constant inputs."""
+"""Vanillas, barriers and Turbos under Black-Scholes with constant inputs.
+
+With X the log return to expiry, D the discount factor, and A the event that no barrier is hit and the payoff is due:
+
+    knock-out = D (slope (S E[exp(X); A] - K P(A)) + cash P(A)) + sum over the barriers of payout E[D(tau); it is first]
+    knock-in = vanilla - the knock-out's first term + D rebate P(no hit)
+
+tau is the time of the hit. `corridor` gives each expectation.
+"""
 
 import math
 from typing import NamedTuple
@@ -13,7 +21,7 @@ from engines.problem.problem import Problem
 from engines.problem.returns import forwards, leg_variances, log_growth
 from engines.problem.timeline import build_timeline
 
-NO_LOWER, NO_UPPER = (-math.inf, 0.0), (math.inf, 0.0)
+NO_LOWER, NO_UPPER = Line(-math.inf, 0.0), Line(math.inf, 0.0)
 
 
 class Totals(NamedTuple):
@@ -75,7 +83,7 @@ def _line(problem: Problem, barrier: Barrier, outward: int, variance: float, shi
     if spacing := problem.contract.monitoring.spacing:
         step_deviation = math.sqrt(variance * spacing / problem.life)
         level += outward * overshoot(level, step_deviation, shift) * step_deviation
-    return level, barrier.growth * problem.life
+    return Line(level, barrier.growth * problem.life)
 
 
 def _expected_payoff(payoff: Payoff, spot: float, lower: Line, upper: Line, drift: float, variance: float) -> float:

@@ -1,4 +1,10 @@
-"""The exact value of a vanilla under Black-Scholes with jumps and nights: the vanilla control's mean."""
+"""The exact value of a vanilla under Black-Scholes with jumps and nights: the vanilla control's mean.
+
+With X = ln(S / forward) at expiry, M(z) = E[exp(z X)] and k the strike's X, Fourier inversion along z = 1/2 + i u gives
+
+    P(X > k)            =     integral over u > 0 of Re[M(z) exp(-z k) / z] du / pi
+    E[exp(X); X > k]    = 1 + integral over u > 0 of Re[M(z) exp((1 - z) k) / (z - 1)] du / pi
+"""
 
 import math
 
@@ -11,7 +17,12 @@ from engines.problem.problem import Problem
 from engines.problem.returns import cumulant, leg_variances, log_growth
 from engines.problem.timeline import Timeline, build_timeline
 
-LEAST_DIFFUSION_SHARE = 1e-4
+STEP = 0.08
+"""In u. The poles at z = 0 and z = 1 lie half a unit off the path, so the trapezoid rule errs by exp(-pi / STEP)."""
+CUTOFF_DEVIATIONS = 9.0
+"""M falls at least as exp(-u^2 v / 2), v being the least variance. At this many over its root, that is 3e-18."""
+LEAST_VARIANCE, LEAST_DIFFUSION_SHARE = 1e-6, 1e-4
+"""With less, by itself or as a share of the whole, the integral would take over 100,000 points or lose its digits."""
 
 
 def has_exact_vanilla(problem: Problem) -> bool:
@@ -21,7 +32,7 @@ def has_exact_vanilla(problem: Problem) -> bool:
         return True
     timeline = build_timeline(problem)
     diffusion = _least_variance(problem, timeline)
-    return bool(diffusion > max(1e-6, LEAST_DIFFUSION_SHARE * leg_variances(problem.model, timeline).sum()))
+    return bool(diffusion > max(LEAST_VARIANCE, LEAST_DIFFUSION_SHARE * leg_variances(problem.model, timeline).sum()))
 
 
 def _least_variance(problem: Problem, timeline: Timeline) -> float:
@@ -45,13 +56,8 @@ def vanilla_value(problem: Problem) -> float:
 
 
 def _exceedance(problem: Problem, timeline: Timeline, level: float) -> tuple[float, float]:
-    """P(X > level) and E[exp(X); X > level] for X = log(S / forward), by inversion along Re z = 1/2.
-
-    The poles at z = 0 and z = 1 lie half a unit off the path, so the trapezoid rule at a step of
-    0.08 errs by exp(-pi / 0.08).
-    """
-    step = 0.08
-    powers = 0.5 + 1j * np.arange(0.0, 9.0 / math.sqrt(_least_variance(problem, timeline)) + 1, step)
-    terms = np.exp(cumulant(problem.model, timeline, powers) - powers * level) * step / math.pi
+    """P(X > level) and E[exp(X); X > level]."""
+    powers = 0.5 + 1j * np.arange(0.0, CUTOFF_DEVIATIONS / math.sqrt(_least_variance(problem, timeline)) + 1, STEP)
+    terms = np.exp(cumulant(problem.model, timeline, powers) - powers * level) * STEP / math.pi
     terms[0] /= 2
     return float((terms / powers).sum().real), 1 + math.exp(level) * float((terms / (powers - 1)).sum().real)

@@ -1,5 +1,13 @@
 """A dated Turbo in a market that never closes, in closed form.
 
+A survivor is always in the money. So with s = 1 for a long and -1 for a short, F the forward, D the discount factor
+and K the strike at expiry, the value is the share less the loan, plus what a touch at time tau pays:
+
+    s D (F Q(no hit) - K P(no hit)) + E[D(tau) max(floor, buffer at tau); hit]
+
+Q is the share's own measure, under which the log spot drifts by its variance more. The buffer, from barrier to strike,
+grows with the financing, and the floor does not.
+
 Nights and jumps become diffusion of the same variance; interest, yield and financing are spread evenly over the
 life. That would misplace a discrete dividend, for which `engines.problem.gapless` has a timeline.
 """
@@ -14,24 +22,22 @@ from engines.numerics.elementary import exp, log
 from engines.problem.ageing import adjusted
 from engines.problem.problem import Problem
 
+TINY_SHARE = 1e-12
+"""Stands in for a strike or a time of zero, which has no logarithm or variance."""
+
 
 def financings_of(problem: Problem, strikes: Floats, rates: Floats) -> Floats:
     """For Turbos like the problem's own, but for their strikes and financing rates."""
     if not np.count_nonzero(rates):
         return np.zeros(len(strikes))
-    return np.log(np.maximum(adjusted(problem, problem.contract.expiry, strikes, rates) / strikes, 1e-12))
+    return np.log(np.maximum(adjusted(problem, problem.contract.expiry, strikes, rates) / strikes, TINY_SHARE))
 
 
 @kernel
 def gapless_turbos(
     totals: Totals, spots: Floats, sides: Floats, strikes: Floats, barriers: Floats, floors: Floats, financings: Floats
 ) -> Floats:
-    """Value per unit. `financings` are the logs of the levels' growth to expiry.
-
-    A survivor is always in the money, so the value is the share less the loan, each weighted by its
-    own measure's survival probability, plus what a touch pays: the larger of the buffer, which grows
-    with the financing, and the floor, which does not.
-    """
+    """Value per unit. `financings` are the logs of the levels' growth to expiry."""
     count, variance, interest = len(spots), max(totals.variance, SMALLEST_VARIANCE), totals.interest
     distances, approaches, share_approaches = np.empty(count), np.empty(count), np.empty(count)
     rates, touches, values = np.empty(count), np.empty(count), np.empty(count)
@@ -57,7 +63,7 @@ def gapless_turbos(
             values[row] = max(sides[row] * (spots[row] - strikes[row]), floor)
         elif financing != 0.0 and (buffer > floor) != (buffer * exp(financing) > floor):
             # Until the two cross, a touch pays the other one.
-            time = min(max(log(floor / buffer) / financing, 1e-12), 1.0)
+            time = min(max(log(floor / buffer) / financing, TINY_SHARE), 1.0)
             terms = 0.0, distances[row], approaches[row] * time, variance * time
             on_buffer = buffer * passage(*terms, (interest - financing) * time)
             values[row] += abs(on_buffer - floor * passage(*terms, interest * time))

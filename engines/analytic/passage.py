@@ -1,4 +1,11 @@
-"""When Brownian motion first meets a straight line. Time runs from 0 to 1."""
+"""When Brownian motion first meets a straight line. Time runs from 0 to 1, and tau is the time of the touch.
+
+With d the distance, m the drift toward the line, v the variance, r a rate, n = sqrt(m^2 + 2 r v), and N the normal law:
+
+    E[exp(-r tau); tau <= 1] = exp(d (m - n) / v) N((n - d) / sqrt v) + exp(d (m + n) / v) N(-(n + d) / sqrt v)
+
+At r = 0 it is the probability of a touch.
+"""
 
 import math
 
@@ -10,19 +17,19 @@ from engines.numerics.elementary import exp
 from engines.numerics.normal import scaled_tail
 
 SMALLEST_VARIANCE = 1e-20
+"""Stands in for none, so that a volatility of zero needs no formula of its own."""
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
+HALVINGS = 40
+"""Panels of the integral over time, each half the last. What they leave out is 1e-12 of it."""
 
 
 @inlined
 def _terms(
     log_weight: float, distance: float, approach: float, variance: float, rate: float
 ) -> tuple[float, float, float, float]:
-    """With d the distance, m the approach, v the variance, r the rate and n = sqrt(m^2 + 2 r v), the value is
+    """The formula's two terms, the Gaussian factor that they share, and (m - n) / v.
 
-        exp(d (m - n) / v) N((n - d) / sqrt v) + exp(d (m + n) / v) N(-(n + d) / sqrt v)
-
-    Both terms share one Gaussian factor, taken out so that nothing overflows at a tiny volatility.
-    Gives the two terms, that factor, and (m - n) / v.
+    With that factor taken out, nothing overflows at a tiny volatility.
     """
     deviation = math.sqrt(variance)
     speed = math.sqrt(max(approach * approach + 2.0 * rate * variance, 0.0))
@@ -47,7 +54,7 @@ def passage(log_weight: float, distance: float, approach: float, variance: float
     # A negative rate can make the formula complex. By parts it is an integral of the hit probability,
     # taken on panels that shrink toward time zero, where that probability turns on.
     total = math.exp(-rate) * _passage(log_weight, distance, approach, variance, 0.0)
-    for panel in range(40):
+    for panel in range(HALVINGS):
         half = 0.25 * 0.5**panel
         for node in range(len(NODES)):
             time = half * (3.0 + NODES[node])

@@ -1,13 +1,24 @@
-"""How far to move a barrier so that one kind of monitoring prices another (Gobet 2009, section 2)."""
+"""How far to move a barrier so that one kind of monitoring prices another (Gobet 2009, section 2).
+
+With s the deviation of the log spot between fixings, a discrete barrier acts as a continuous one that is y s further
+away. For a barrier u such deviations from the spot:
+
+    bast      y = MEAN_OVERSHOOT
+    abast     y = MEAN_OVERSHOOT + NEAR_EXCESS exp(-NEAR_DECAY u^NEAR_POWER)
+"""
 
 import math
 
 MEAN_OVERSHOOT = 0.5826
 """-zeta(1/2) / sqrt(2 pi): by how many step deviations a Gaussian walk overshoots a distant level."""
+NEAR_EXCESS, NEAR_DECAY, NEAR_POWER = 0.1245, 2.7, 1.2
+"""Gobet's fit, his equation 33."""
+FAR_DEVIATIONS = 20
+"""From here on the fit adds nothing to a double."""
 
 
 def overshoot(distance: float, step_deviation: float, shift: str) -> float:
-    """In step deviations. `abast` allows for a barrier a few steps away (Gobet's equation 33)."""
-    if shift == "bast" or abs(distance) >= 20 * step_deviation:
+    """In step deviations. `abast` allows for a barrier a few steps away."""
+    if shift == "bast" or abs(distance) >= FAR_DEVIATIONS * step_deviation:
         return MEAN_OVERSHOOT
-    return MEAN_OVERSHOOT + 0.1245 * math.exp(-2.7 * math.pow(abs(distance) / step_deviation, 1.2))
+    return MEAN_OVERSHOOT + NEAR_EXCESS * math.exp(-NEAR_DECAY * math.pow(abs(distance) / step_deviation, NEAR_POWER))

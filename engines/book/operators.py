@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engines.analytic.corridor import Line
 from engines.arrays import Floats, Integers, Records
 from engines.book.mesh import LEGENDRE_TO_POWERS, Mesh
 from engines.book.stages import STANDSTILL, Move, Session
@@ -96,7 +97,7 @@ def _diffusion(session: Session, mesh: Mesh, edges: Floats) -> Operator:
         return JumpMove(session.jumps, session.duration, *terms, watched).operator(edges, edges)
     if not session.is_watched:
         return FreeMove((Normal(1.0, session.drift, math.sqrt(session.variance)),)).operator(edges, edges)
-    lower, upper = (0.0 if watched[0] else -math.inf, 0.0), (0.0 if watched[1] else math.inf, 0.0)
+    lower, upper = Line(0.0 if watched[0] else -math.inf, 0.0), Line(0.0 if watched[1] else math.inf, 0.0)
     return KilledMove(lower, upper, *terms).operator(edges, edges)
 
 

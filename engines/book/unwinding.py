@@ -26,7 +26,8 @@ from engines.book.windows import SessionKind
 from engines.compiled import kernel
 from engines.grid.mesh import split
 from engines.grid.panels import ORDER, TO_COEFFICIENTS, nodes_of
-from engines.grid.windows import HIT_DEVIATIONS, HitRule, Span, hit_weights
+from engines.grid.quadrature import HIT_DEVIATIONS
+from engines.grid.windows import HitRule, Span, hit_weights
 from engines.grid.worst_price import Windows, expected_payouts
 from engines.lru import LruCache
 from engines.numerics.lanes import WIDTH, exponential, load, spread, total

@@ -9,6 +9,7 @@ The drift is estimated and then dropped, because prices use the martingale drift
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,9 @@ from engines.arrays import Flags, Floats
 from engines.errors import InputError
 
 SESSIONS_A_YEAR = 252
+# With fewer, a volatility of their own would be off by a quarter or more.
 FEWEST_NIGHTS_OF_A_KIND = 8
+# A shorter history holds too few jumps to tell their size from their probability.
 FEWEST_NIGHTS_FOR_A_JUMP = 60
 # Half the 99% point of chi-square with three degrees: the log likelihood that a jump has to earn.
 JUMP_EVIDENCE = 5.67
@@ -24,8 +27,20 @@ JUMP_EVIDENCE = 5.67
 SMALLEST_RELATIVE_STD = 0.05
 # Above one half, the jump would be the ordinary night.
 HIGHEST_PROBABILITY = 0.5
+# In log terms, for the jump's mean and its deviation. A larger move is a fault in the prices, such as a split.
 LARGEST_JUMP = 1.0
+# The likelihood has several peaks, so the climb starts from a rare jump, an occasional one and a frequent one.
 STARTING_PROBABILITIES = (0.01, 0.08, 0.3)
+# At each start the jump has half of the variance, and so the ordinary night about this deviation.
+STARTING_STD, STARTING_JUMP_SHARE = 0.7, 0.5
+# A jump that the whole history would show a tenth of a time is none.
+FEWEST_JUMPS = 0.1
+# In deviations of the returns. They only keep the optimiser from wandering off.
+LARGEST_DRIFT, LARGEST_STD = 5.0, 1e3
+# Returns that differ by less are all the same but for rounding.
+LEAST_STD = 1e-12
+# The likelihood is flat along a rare jump's size, where the optimiser's defaults would stop early.
+STOPPING_RULE = {"ftol": 1e-14, "gtol": 1e-9, "maxiter": 1000}
 
 
 @dataclass(frozen=True)
@@ -39,6 +54,17 @@ class NightModel:
     jump_std: float = 0.0
 
 
+class _Parameters(NamedTuple):
+    """In the optimiser's order, and in deviations of the returns."""
+
+    drift: float
+    weekday_std: float
+    weekend_std: float
+    probability: float
+    jump_mean: float
+    jump_std: float
+
+
 def annual_volatility(returns: Floats) -> float:
     """The maximum-likelihood volatility of normal log returns, one a session."""
     return float(np.std(returns) * np.sqrt(SESSIONS_A_YEAR))
@@ -49,7 +75,7 @@ def fit_nights(returns: Floats, weekend: Flags) -> NightModel:
     if returns.size < 2 or not np.isfinite(returns).all():
         raise InputError("returns", "Give at least two returns, all finite.")
     scale = float(np.std(returns))
-    if scale < 1e-12:
+    if scale < LEAST_STD:
         return NightModel(0.0, 0.0)
     # Unit variance keeps the optimiser's steps of one size, whatever the asset.
     scaled = (returns - returns.mean()) / scale
@@ -63,32 +89,31 @@ def fit_nights(returns: Floats, weekend: Flags) -> NightModel:
         if (cost - jump_cost) * returns.size > JUMP_EVIDENCE:
             best = with_jump
 
-    _, weekday_std, weekend_std, probability, jump_mean, jump_std = best.tolist()
     annual = scale * SESSIONS_A_YEAR**0.5
     return NightModel(
-        volatility=weekday_std * annual,
-        weekend_volatility=(weekend_std if has_both_kinds else weekday_std) * annual,
-        jump_probability=probability,
+        volatility=best.weekday_std * annual,
+        weekend_volatility=(best.weekend_std if has_both_kinds else best.weekday_std) * annual,
+        jump_probability=best.probability,
         # Scaling back can round a value at its bound to just beyond it.
-        jump_mean=max(-LARGEST_JUMP, min(jump_mean * scale, LARGEST_JUMP)),
-        jump_std=min(jump_std * scale, LARGEST_JUMP),
+        jump_mean=max(-LARGEST_JUMP, min(best.jump_mean * scale, LARGEST_JUMP)),
+        jump_std=min(best.jump_std * scale, LARGEST_JUMP),
     )
 
 
-def _maximise(scaled: Floats, weekend: Flags, probability: float, largest: float) -> tuple[float, Floats]:
+def _maximise(scaled: Floats, weekend: Flags, probability: float, largest: float) -> tuple[float, _Parameters]:
     """Climb from a start with this jump probability; at 0 the jump stays switched off."""
     from scipy.optimize import minimize  # Slow to import, and nothing else at start-up needs it.
 
-    bounds = [(-5.0, 5.0), (SMALLEST_RELATIVE_STD, 1e3), (SMALLEST_RELATIVE_STD, 1e3)]
+    bounds = [(-LARGEST_DRIFT, LARGEST_DRIFT), *[(SMALLEST_RELATIVE_STD, LARGEST_STD)] * 2]
     if probability:
-        bounds += [(0.1 / scaled.size, HIGHEST_PROBABILITY), (-largest, largest), (0.0, largest)]
-        start = [0.0, 0.7, 0.7, probability, 0.0, min((0.5 / probability) ** 0.5, largest)]
+        bounds += [(FEWEST_JUMPS / scaled.size, HIGHEST_PROBABILITY), (-largest, largest), (0.0, largest)]
+        jump_std = min((STARTING_JUMP_SHARE / probability) ** 0.5, largest)
+        start = _Parameters(0.0, STARTING_STD, STARTING_STD, probability, 0.0, jump_std)
     else:
         bounds += [(0.0, 0.0)] * 3
-        start = [0.0, 1.0, 1.0, 0.0, 0.0, 0.0]
-    options = {"ftol": 1e-14, "gtol": 1e-9, "maxiter": 1000}
-    result = minimize(_cost, start, (scaled, weekend), "L-BFGS-B", jac=True, bounds=bounds, options=options)
-    return float(result.fun), result.x
+        start = _Parameters(0.0, 1.0, 1.0, 0.0, 0.0, 0.0)
+    result = minimize(_cost, start, (scaled, weekend), "L-BFGS-B", jac=True, bounds=bounds, options=STOPPING_RULE)
+    return float(result.fun), _Parameters(*result.x.tolist())
 
 
 def _cost(parameters: Floats, scaled: Floats, weekend: Flags) -> tuple[float, Floats]:

@@ -1,60 +1,41 @@
-"""Diffusion with jumps by day: Galerkin's method on the panels, and the generator's exponential in time."""
+"""Diffusion with jumps by day under a watched barrier: Galerkin's method on the panels, and an exponential in time.
+
+With s the share of the leg that is left, m its drift, v its variance, n its mean number of jumps and J a jump:
+
+    dV/ds = m V' + v V'' / 2 + n (E[V(x + J)] - V)
+
+On the continuous basis that vanishes at the mesh's ends this is du/ds = A u + f(s), so u(1) = exp(A) u(0) and a term
+for the forcing f. That comes from what lies beyond the ends: a barrier's payout, or an asymptote. Each part of it grows
+as exp(r s), and so adds (exp(r) - exp(A)) (r - A)^-1 f(0). The result is exact in time.
+"""
 
 import math
 from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from engines.arrays import Floats
-from engines.grid.moves import HIT_ROWS, OPERATORS, Interval, MeshHints, Move, Operator
-from engines.grid.panels import ASYMPTOTE_ROWS, ORDER, TO_COEFFICIENTS, WEIGHTS, Piecewise, nodes_of, to_coefficients
+from engines.grid.galerkin import DERIVATIVE, continuous_basis, masses, projection
+from engines.grid.mesh import SharpFeature
+from engines.grid.moves import AT_EXPIRY, AT_HIT, HIT_ROWS, OPERATORS, Interval, MeshHints, Move, Operator
+from engines.grid.panels import ASYMPTOTE_ROWS, TO_COEFFICIENTS, Piecewise, nodes_of, to_coefficients, zero_rows
 from engines.grid.quadrature import add_exponential_rows, add_free_rows
 from engines.problem.jumps import Jumps, MertonJumps
 
-DERIVATIVE = np.vstack((legendre.legder(np.eye(ORDER)), np.zeros(ORDER)))
-NORMS = 1 / (np.arange(ORDER) + 0.5)
+MOST_NODES = 1280
+"""The exponential's cost grows as the cube of the nodes, and here reaches seconds."""
 
 
 def jump_rows(jumps: Jumps, source_edges: Floats, points: Floats) -> Floats:
     """The expectation of a function just after a jump from each point."""
-    rows = np.zeros((len(points), ORDER * (len(source_edges) - 1) + ASYMPTOTE_ROWS))
+    rows = zero_rows(len(points), source_edges)
     if isinstance(jumps, MertonJumps):
         add_free_rows(rows, source_edges, points + jumps.mean, jumps.std, 1.0)
     else:
         add_exponential_rows(rows, source_edges, points, jumps.up_rate, jumps.up_probability)
         add_exponential_rows(rows, source_edges, points, -jumps.down_rate, 1 - jumps.up_probability)
     return rows
-
-
-def continuous_basis(panels: int) -> Floats:
-    """Legendre coefficients of a hat at each edge, the two ends last, and of each panel's bubbles."""
-    count = panels * (ORDER - 1) + 1
-    basis = np.zeros((panels, ORDER, count))
-    hats = [count - 2, *range(panels - 1), count - 1]
-    degrees = np.arange(2, ORDER)
-    for panel in range(panels):
-        basis[panel, :2, hats[panel]], basis[panel, :2, hats[panel + 1]] = (0.5, -0.5), (0.5, 0.5)
-        bubbles = panels - 1 + panel * (ORDER - 2) + degrees - 2
-        basis[panel, degrees, bubbles], basis[panel, degrees - 2, bubbles] = 1.0, -1.0
-    return basis.reshape(panels * ORDER, count)
-
-
-def _projection(source_edges: Floats, edges: Floats) -> Floats:
-    """The L2 projection of a function onto other panels; exact, since it integrates between both sets of edges."""
-    pieces = np.union1d(edges, source_edges[(source_edges > edges[0]) & (source_edges < edges[-1])])
-    nodes, weights = nodes_of(pieces), np.outer(np.diff(pieces) / 2, WEIGHTS).reshape(-1, 1)
-    source, target = (
-        np.zeros((len(nodes), ORDER * (len(each) - 1) + ASYMPTOTE_ROWS)) for each in (source_edges, edges)
-    )
-    add_free_rows(source, source_edges, nodes, 0.0, 1.0)
-    add_free_rows(target, edges, nodes, 0.0, 1.0)
-    return np.asarray((weights * target[:, :-ASYMPTOTE_ROWS]).T @ source / _masses(edges))
-
-
-def _masses(edges: Floats) -> Floats:
-    return np.outer(np.diff(edges) / 2, NORMS).reshape(-1, 1)
 
 
 @dataclass(frozen=True)
@@ -67,8 +48,9 @@ class JumpMove(Move):
     variance: float
     interest: float
     watched: tuple[bool, bool]
+    """The lower end, and the upper."""
 
-    most_nodes, keeps_mesh = 1280, True
+    most_nodes, keeps_mesh = MOST_NODES, True
 
     def mesh_hints(self, source: Piecewise, domain: Interval) -> MeshHints:
         deviation = math.sqrt(self.variance)
@@ -78,26 +60,28 @@ class JumpMove(Move):
             if inherited[-1] + deviation < edge < domain[1] - deviation:
                 inherited.append(edge)
         breakpoints = [*(point - self.drift for point in source.breakpoints), *compress(domain, self.watched)]
-        return MeshHints(np.array(inherited), (), (), [(point, deviation) for point in breakpoints])
+        return MeshHints(np.array(inherited), (), (), [SharpFeature(point, deviation) for point in breakpoints])
 
     def operator(self, source_edges: Floats, edges: Floats) -> Operator:
         own = OPERATORS.get((self, edges.tobytes()), lambda: self._on_own_mesh(edges))
-        matrix = own.matrix[:, :-ASYMPTOTE_ROWS] @ _projection(source_edges, edges)
+        matrix = own.matrix[:, :-ASYMPTOTE_ROWS] @ projection(source_edges, edges)
         matrix[:, -ASYMPTOTE_ROWS:] += own.matrix[:, -ASYMPTOTE_ROWS:]
         return own._replace(matrix=matrix)
 
     def _on_own_mesh(self, edges: Floats) -> Operator:
         from scipy.linalg import expm  # slow to import, and only jumps need it
 
-        nodes, mass, panels = nodes_of(edges), _masses(edges), len(edges) - 1
+        nodes, mass, panels = nodes_of(edges), masses(edges), len(edges) - 1
         arrivals = self.jumps.intensity * self.duration
         derivative = np.kron(np.diag(2 / np.diff(edges)), DERIVATIVE)
         jumping = arrivals * mass * to_coefficients(jump_rows(self.jumps, edges, nodes))
+        # The weak form of the right-hand side, on Legendre coefficients. V'' is integrated by parts.
         form = (self.drift * np.eye(len(nodes)) - self.variance / 2 * derivative.T) @ (mass * derivative)
         form += jumping[:, :-ASYMPTOTE_ROWS] - arrivals * np.diagflat(mass)
 
         basis = continuous_basis(panels)
         inner, ends = basis[:, :-2], basis[:, -2:]
+        # From integrals against the Legendre polynomials to the function in the inner basis that has them.
         solver = np.linalg.solve(inner.T @ (mass * inner), inner.T)
         generator = solver @ form @ inner
         propagator = expm(generator)
@@ -110,6 +94,7 @@ class JumpMove(Move):
 
         def outside(side: int, power: int, rate: float) -> Floats:
             """What S^power beyond one end adds: through the value at that end, and through jumps."""
+            # A hat takes the value at the end, which leaves a remainder that vanishes there.
             lift = ends[:, side] * math.exp(power * edges[-side])
             forcing = form @ lift - rate * mass[:, 0] * lift + jumping[:, 2 * side + power - ASYMPTOTE_ROWS]
             return np.asarray(response(forcing, rate) + lift * math.exp(rate) - evolution @ lift)
@@ -118,8 +103,8 @@ class JumpMove(Move):
         growth = self.drift + self.variance / 2 + arrivals * (float(self.jumps.moment(1.0)) - 1)
         for side, watched in enumerate(self.watched):
             if watched:
-                hits[:-ASYMPTOTE_ROWS, side] = outside(side, 0, self.interest) * math.exp(-self.interest)
-                hits[:-ASYMPTOTE_ROWS, 2 + side] = outside(side, 0, 0.0)
+                hits[:-ASYMPTOTE_ROWS, AT_HIT + side] = outside(side, 0, self.interest) * math.exp(-self.interest)
+                hits[:-ASYMPTOTE_ROWS, AT_EXPIRY + side] = outside(side, 0, 0.0)
                 continue
             for power in (0, 1):
                 term = 2 * side + power - ASYMPTOTE_ROWS

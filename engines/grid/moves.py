@@ -1,4 +1,15 @@
-"""One step back in time, as a linear map from the later function's coefficients to the earlier one's."""
+"""One step back in time, as a linear map from the later function's coefficients to the earlier one's.
+
+Row i of the map is E[V(X) | X starts at node i], for each of the later function's basis polynomials V. With m the
+drift, v the variance and n the normal density:
+
+    FreeMove        X has the density  sum over k of w[k] n(y; x + m[k], v[k])
+    KilledMove      n(y; x + m, v), less its images in the barriers; the paths that touch one go to `hits`
+    DividendMove    X = ln(exp(x) - amount), for certain
+
+The rows give values at the new mesh's nodes, which become its coefficients. An asymptote a + b exp(x) keeps its a, and
+its b grows by E[exp(X - x)].
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -7,8 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engines.analytic.corridor import Line
 from engines.analytic.passage import SMALLEST_VARIANCE
 from engines.arrays import Floats
+from engines.grid.mesh import SharpFeature
 from engines.grid.panels import (
     ASYMPTOTE_ROWS,
     EDGE_DECIMALS,
@@ -20,6 +33,7 @@ from engines.grid.panels import (
     UPPER_SLOPE,
     Piecewise,
     nodes_of,
+    zero_rows,
 )
 from engines.grid.quadrature import POINT_MASS, add_free_rows, add_killed_rows
 from engines.lru import LruCache
@@ -29,7 +43,14 @@ Interval = tuple[float, float]
 SMALL_SHIFT = 0.5
 """Of the narrowest panel. If a night's financing moved the panels, each night would leave one more behind."""
 HIT_ROWS = 4
-"""What a touch pays, by column: the lower and the upper barrier's if paid at the hit, then if paid later."""
+AT_HIT, AT_EXPIRY = 0, 2
+"""What a touch pays: from each of these rows on, for the lower and then the upper barrier, by when it is paid."""
+LAYER_THICKNESS = 2.0
+"""Under a drift m away from the barrier, survival nears 1 as exp(-2 m x / v): a layer as thin as a few times v / m."""
+TINY = 1e-300
+"""Keeps a logarithm or a quotient finite."""
+OPERATOR_BYTES = 64 << 20
+"""Several hundred ordinary matrices."""
 
 
 class PowerSeries(NamedTuple):
@@ -47,6 +68,7 @@ class PowerSeries(NamedTuple):
 
 class Operator(NamedTuple):
     edges: Floats
+    """Of the earlier function."""
     matrix: Floats
     hits: Floats | None = None
     """Multiplies the HIT_ROWS."""
@@ -63,20 +85,21 @@ class Operator(NamedTuple):
         return self.jump_series.times(self.matrix) if self.jump_series else self.matrix
 
 
-OPERATORS = LruCache[Operator](64 << 20, lambda operator: 2 * operator.matrix.nbytes)
-"""A desk requotes one model all day, and the matrices of its sessions and nights serve every strike."""
+OPERATORS = LruCache[Operator](OPERATOR_BYTES, lambda operator: 2 * operator.matrix.nbytes)
+"""Kept for the life of the process, by move and meshes: a desk requotes one model all day, and the matrices of its
+sessions and nights serve every strike. Each counts double, since `excess` may be as large as `matrix`."""
 
 
 class MeshHints(NamedTuple):
     """What a move will do to a function's features."""
 
     inherited: Floats
+    """The edges to start from."""
     cuts: tuple[float, ...]
     """Must be edges."""
     breakpoints: tuple[float, ...]
     """Those of the cuts that stay sharp."""
-    sharp: list[tuple[float, float]]
-    """Places where a breakpoint is smoothed, and over what deviation."""
+    sharp: list[SharpFeature]
 
 
 class Move(ABC):
@@ -100,18 +123,22 @@ def with_asymptotes(rows: Floats, growth: float, extra_columns: int = 0) -> Floa
     np.matmul(TO_COEFFICIENTS, rows.reshape(panels), out=matrix[:-ASYMPTOTE_ROWS].reshape(panels))
     matrix[-ASYMPTOTE_ROWS:] = 0.0
     for term in range(-ASYMPTOTE_ROWS, 0):
-        matrix[term, term - extra_columns] = growth if term % 2 else 1.0
+        matrix[term, term - extra_columns] = growth if term in (LOWER_SLOPE, UPPER_SLOPE) else 1.0
     return matrix
 
 
-def _mesh_hints(source: Piecewise, breakpoints: tuple[float, ...], normals: list[tuple[float, float]]) -> MeshHints:
-    mean, deviation = normals[0]
+def _mesh_hints(source: Piecewise, breakpoints: tuple[float, ...], normals: tuple[Normal, ...]) -> MeshHints:
+    _, mean, deviation = normals[0]
     # Panels stay put, and so their matrices serve again, unless features would outrun them.
     room = deviation if deviation >= POINT_MASS else SMALL_SHIFT * np.diff(source.base_edges).min()
     inherited = np.round(source.base_edges - mean, EDGE_DECIMALS) if abs(mean) > room else source.base_edges
-    moved = [(round(point - mean, EDGE_DECIMALS), deviation) for point in breakpoints for mean, deviation in normals]
-    cuts = tuple(point for point, deviation in moved if deviation < POINT_MASS)
-    return MeshHints(inherited, cuts, cuts, [each for each in moved if each[1] >= POINT_MASS])
+    moved = [
+        SharpFeature(round(point - normal.mean, EDGE_DECIMALS), normal.deviation)
+        for point in breakpoints
+        for normal in normals
+    ]
+    cuts = tuple(each.place for each in moved if each.deviation < POINT_MASS)
+    return MeshHints(inherited, cuts, cuts, [each for each in moved if each.deviation >= POINT_MASS])
 
 
 @dataclass(frozen=True)
@@ -121,11 +148,11 @@ class FreeMove(Move):
     normals: tuple[Normal, ...]
 
     def mesh_hints(self, source: Piecewise, domain: Interval) -> MeshHints:
-        return _mesh_hints(source, source.breakpoints, [normal[1:] for normal in self.normals])
+        return _mesh_hints(source, source.breakpoints, self.normals)
 
     def operator(self, source_edges: Floats, edges: Floats) -> Operator:
         nodes = nodes_of(edges)
-        rows = np.zeros((len(nodes), ORDER * (len(source_edges) - 1) + ASYMPTOTE_ROWS))
+        rows = zero_rows(len(nodes), source_edges)
         for weight, mean, deviation in self.normals:
             add_free_rows(rows, source_edges, nodes + mean, deviation, weight)
         growth = sum(weight * math.exp(mean + deviation**2 / 2) for weight, mean, deviation in self.normals)
@@ -134,29 +161,28 @@ class FreeMove(Move):
 
 @dataclass(frozen=True)
 class KilledMove(Move):
-    """Diffusion between continuous barriers, each (level at the start, change over the leg)."""
+    """Diffusion between continuous barriers."""
 
-    lower: tuple[float, float]
-    upper: tuple[float, float]
+    lower: Line
+    upper: Line
     drift: float
     variance: float
     interest: float
 
     def mesh_hints(self, source: Piecewise, domain: Interval) -> MeshHints:
-        lines = [line for line in (self.lower, self.upper) if math.isfinite(line[0])]
+        lines = [line for line in (self.lower, self.upper) if math.isfinite(line.level)]
         deviation = math.sqrt(self.variance)
-        hints = _mesh_hints(source, (*source.breakpoints, *map(sum, lines)), [(self.drift, deviation)])
+        breakpoints = *source.breakpoints, *(line.level + line.slope for line in lines)
+        hints = _mesh_hints(source, breakpoints, (Normal(1.0, self.drift, deviation),))
         if deviation >= POINT_MASS:
-            # A drift away from the barrier leaves a layer thinner than the step's deviation.
-            hints.sharp.extend(
-                (level, min(deviation, 2 * self.variance / (abs(self.drift - change) + 1e-300)))
-                for level, change in lines
-            )
+            for line in lines:
+                layer = LAYER_THICKNESS * self.variance / (abs(self.drift - line.slope) + TINY)
+                hints.sharp.append(SharpFeature(line.level, min(deviation, layer)))
         return hints
 
     def operator(self, source_edges: Floats, edges: Floats) -> Operator:
         nodes = nodes_of(edges)
-        rows = np.zeros((len(nodes), ORDER * (len(source_edges) - 1) + ASYMPTOTE_ROWS + HIT_ROWS))
+        rows = zero_rows(len(nodes), source_edges, HIT_ROWS)
         variance = max(self.variance, SMALLEST_VARIANCE)
         add_killed_rows(rows, source_edges, nodes, self.lower, self.upper, self.drift, variance, self.interest)
         matrix = with_asymptotes(rows, math.exp(self.drift + variance / 2), HIT_ROWS)
@@ -179,11 +205,12 @@ class DividendMove(Move):
         )
 
     def operator(self, source_edges: Floats, edges: Floats) -> Operator:
-        afterward = np.log(np.maximum(np.exp(nodes_of(edges)) - self.amount, 1e-300))
-        rows = np.zeros((len(afterward), ORDER * (len(source_edges) - 1) + ASYMPTOTE_ROWS))
+        afterward = np.log(np.maximum(np.exp(nodes_of(edges)) - self.amount, TINY))
+        rows = zero_rows(len(afterward), source_edges)
         add_free_rows(rows, source_edges, afterward, 0.0, 1.0)
         matrix = with_asymptotes(rows, 1.0)
         matrix[UPPER_CONSTANT, UPPER_SLOPE] = -self.amount
+        # Below the amount the spot drops to zero, wherever it was.
         if edges[0] > math.log(self.amount):
             matrix[LOWER_CONSTANT, LOWER_SLOPE] = -self.amount
         else:

@@ -1,4 +1,11 @@
-"""A function of the log spot: a Legendre series on each panel, and `a + b * S` beyond the ends."""
+"""A function of the log spot x: a Legendre series on each panel, and an asymptote beyond each end of the mesh.
+
+    V(x) = sum over k < ORDER of c[k] P[k](t)      on a panel, across which t runs from -1 to 1
+    V(x) = a + b exp(x)                            beyond the mesh, where a payoff is linear in the spot
+
+Values at a panel's Gauss-Legendre nodes and its coefficients c determine each other. For a smooth function c falls
+geometrically, so the last two terms measure what was cut off; one alone may vanish by symmetry.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,15 +18,30 @@ from engines.arrays import Flags, Floats
 from engines.compiled import inlined, kernel
 
 ORDER = 16
+"""Terms a panel. Many keep the panels few where the function is smooth, and sixteen fill whole vector registers."""
 NODES, WEIGHTS = legendre.leggauss(ORDER)
 TO_VALUES = legendre.legvander(NODES, ORDER - 1)
 TO_COEFFICIENTS = np.ascontiguousarray((np.arange(ORDER) + 0.5)[:, None] * TO_VALUES.T * WEIGHTS)
 RISING, FALLING = 2 - 1 / np.maximum(np.arange(ORDER), 1), 1 - 1 / np.maximum(np.arange(ORDER), 1)
-"""Bonnet's recurrence."""
+"""Bonnet's recurrence: P[k] = RISING[k] t P[k - 1] - FALLING[k] P[k - 2]."""
 ASYMPTOTE_ROWS = 4
 LOWER_CONSTANT, LOWER_SLOPE, UPPER_CONSTANT, UPPER_SLOPE = range(-ASYMPTOTE_ROWS, 0)
+"""The a and b of each asymptote, counted from the end of the coefficients."""
+VALUE, HIT = 0, 1
+"""A function's columns: the value, in money at expiry, and the probability of a hit."""
 EDGE_DECIMALS = 13
 """Edges are rounded, so that two nights that differ by rounding alone share a matrix."""
+SAME_ORIGIN = 1e-14
+"""A smaller shift is lost when the edges are rounded."""
+LARGEST_EXPONENT = 700.0
+"""exp overflows a little beyond this."""
+
+
+class Linear(NamedTuple):
+    """`constant + slope * exp(x)`: linear in the spot."""
+
+    constant: float
+    slope: float
 
 
 class Piecewise(NamedTuple):
@@ -36,7 +58,7 @@ class Piecewise(NamedTuple):
     def with_origin(self, origin: float) -> "Piecewise":
         """The same function, measured from another origin."""
         shift = self.origin - origin
-        if abs(shift) < 1e-14:
+        if abs(shift) < SAME_ORIGIN:
             return self
         coefficients = self.coefficients.copy()
         coefficients[[LOWER_SLOPE, UPPER_SLOPE]] *= math.exp(-shift)
@@ -54,6 +76,16 @@ def nodes_of(edges: Floats) -> Floats:
     return nodes
 
 
+def weights_of(edges: Floats) -> Floats:
+    """Those that integrate over the mesh, from values at its nodes."""
+    return np.outer(np.diff(edges) / 2, WEIGHTS).ravel()
+
+
+def zero_rows(count: int, edges: Floats, extra_columns: int = 0) -> Floats:
+    """A matrix with a column for each coefficient of a function on these edges."""
+    return np.zeros((count, ORDER * (len(edges) - 1) + ASYMPTOTE_ROWS + extra_columns))
+
+
 def to_coefficients(values: Floats) -> Floats:
     """From rows that hold values at `nodes_of` some edges."""
     return (TO_COEFFICIENTS @ values.reshape(-1, ORDER, values.shape[1])).reshape(values.shape)
@@ -65,7 +97,7 @@ def sampled(edges: Floats, values_at: Callable[[Floats], Floats], asymptotes: Fl
 
 @kernel
 def truncation(coefficients: Floats, tolerances: Floats, sizes: Floats, unresolved: Flags) -> tuple[bool, float]:
-    """Marks the panels whose last two terms exceed the tolerance, and gives the first column's worst.
+    """Marks the panels whose last two terms exceed the tolerance, and gives the worst in VALUE.
 
     Where a function is far above its typical size, as a call is at the top of the mesh, the
     tolerance grows with it.
@@ -79,7 +111,7 @@ def truncation(coefficients: Floats, tolerances: Floats, sizes: Floats, unresolv
             least = abs(coefficients[first, column]) - abs(coefficients[first + 1, column])
             remainder /= max(1.0, least / sizes[column])
             is_unresolved |= not remainder <= tolerances[column]
-            worst = max(worst, remainder) if column == 0 else worst
+            worst = max(worst, remainder) if column == VALUE else worst
         unresolved[panel] = is_unresolved
         any_unresolved |= is_unresolved
     return any_unresolved, worst
@@ -104,7 +136,7 @@ def basis_at(edges: Floats, point: float, basis: Floats) -> tuple[int, int]:
     panels = len(edges) - 1
     if not edges[0] <= point <= edges[panels]:
         basis[0, 0], basis[1, 0], basis[2, 0] = 1.0, 0.0, 0.0
-        basis[0, 1] = basis[1, 1] = basis[2, 1] = math.exp(min(point, 700.0))
+        basis[0, 1] = basis[1, 1] = basis[2, 1] = math.exp(min(point, LARGEST_EXPONENT))
         return ORDER * panels + (0 if point < edges[0] else 2), 2
     panel = locate(edges, point)
     stretch = 2.0 / (edges[panel + 1] - edges[panel])

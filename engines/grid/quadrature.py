@@ -1,10 +1,18 @@
-"""Rows of a transition matrix: the expectation of each panel's basis, seen from each target point."""
+"""Rows of a transition matrix: the expectation of each panel's basis, seen from each target point x.
+
+    row[k] = integral over the panel of p(x, y) P[k](t(y)) dy
+
+P[k] is a Legendre polynomial and t the place in the panel. The density p is a sum of Gaussians or an exponential, so
+each term is the exponential of a quadratic. It is integrated by Gauss-Legendre on pieces of its own width, however wide
+the panel is. Beyond the mesh the basis is 1 and exp(y), whose integrals are closed forms.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from engines.analytic.corridor import LEVEL, LOG_WEIGHT, POSITION, SIGN, SLOPE, Line, hitting, sources_of
+from engines.analytic.corridor import LOG_WEIGHT, POSITION, SIGN, Line, hitting, images_of
 from engines.arrays import Floats
 from engines.compiled import inlined, kernel
 from engines.grid.panels import ASYMPTOTE_ROWS, NODES, ORDER, WEIGHTS, basis_at, locate
@@ -14,17 +22,37 @@ from engines.numerics.normal import weighted_normal_between
 
 POINT_MASS = 1e-9
 """A standard deviation under this counts as none."""
-NEGLIGIBLE_LOG = 29.0
-PIECE_DEVIATIONS = 4.5
+CUTOFF_LOG = 29.0
+"""A density ends where it falls under exp(-29), or 3e-13, which is below the finest tolerance."""
+PIECE_DEVIATIONS, PIECE_MEANS = 4.5, 8.0
+"""The longest piece of a Gaussian, and of an exponential, on which ORDER nodes integrate it times a polynomial."""
+STEEP_DEVIATIONS = 4.0
+"""Far from its mean a Gaussian falls faster. At so many deviations its pieces are half as long, and so on."""
 MOST_PIECES = 8
+"""In one panel. Up to its cutoff a density is about four pieces long."""
+HIT_DEVIATIONS = 8.0
+"""From further off, the chance of reaching a barrier in the leg is 1e-15."""
+SURELY_HIT = 1.0 - 1e-14
+"""With a higher chance of a hit, what survives is rounding."""
 
-Density = tuple[float, float, float, float]
-"""exp(c + l * d - q * d^2) at a distance d from a centre: (centre, c, l, q)."""
+
+class Density(NamedTuple):
+    """exp(constant + linear * d - quadratic * d^2) at a distance d from the centre."""
+
+    centre: float
+    constant: float
+    linear: float
+    quadratic: float
 
 
 @kernel
 def _add_density(
-    row: Floats, edges: Floats, density: Density, sign: float, window: tuple[float, float], piece: float
+    row: Floats,
+    edges: Floats,
+    density: Density,
+    factor: float,
+    window: tuple[float, float],
+    piece: float,
 ) -> None:
     """Gauss-Legendre on pieces no longer than `piece`, so a kernel may be far narrower than a panel."""
     centre, constant, linear, quadratic = density
@@ -40,7 +68,7 @@ def _add_density(
             along = half * (2.0 * part + 1.0 + load(NODES, 0))
             distances = left - centre + along
             masses = (
-                sign * half * load(WEIGHTS, 0) * exponential(constant + distances * (linear - quadratic * distances))
+                factor * half * load(WEIGHTS, 0) * exponential(constant + distances * (linear - quadratic * distances))
             )
             sums = sums + legendre_sums(offset + stretch * along, masses)
         store(row, ORDER * panel, sums)
@@ -50,31 +78,34 @@ def _add_density(
 def _add_gaussian(
     row: Floats,
     edges: Floats,
-    source: tuple[float, float, float],
+    mean: float,
+    log_weight: float,
+    factor: float,
     deviation: float,
     low: float,
     high: float,
 ) -> None:
-    """A source is (mean, log weight, sign). It is integrated between `low` and `high`."""
-    mean, log_weight, sign = source
-    if log_weight < -NEGLIGIBLE_LOG:
+    """`factor * exp(log_weight)` times a normal density, between `low` and `high`."""
+    if log_weight < -CUTOFF_LOG:
         return
-    reach = deviation * math.sqrt(2.0 * (NEGLIGIBLE_LOG + log_weight))
+    reach = deviation * math.sqrt(2.0 * (CUTOFF_LOG + log_weight))
     start, end = max(mean - reach, low), min(mean + reach + deviation * deviation, high)
     if start >= end:
         return
-    # A heavy image is seen far out in its tail, where it falls faster than its deviation suggests.
-    steepness = max(start - mean, mean - end, 0.0) / (4.0 * deviation)
-    density = mean, log_weight - math.log(deviation * math.sqrt(2.0 * math.pi)), 0.0, 0.5 / (deviation * deviation)
-    _add_density(row, edges, density, sign, (start, end), PIECE_DEVIATIONS * deviation / (1.0 + steepness))
+    # A heavy image is seen far out in its tail.
+    steepness = max(start - mean, mean - end, 0.0) / (STEEP_DEVIATIONS * deviation)
+    density = Density(
+        mean, log_weight - math.log(deviation * math.sqrt(2.0 * math.pi)), 0.0, 0.5 / (deviation * deviation)
+    )
+    _add_density(row, edges, density, factor, (start, end), PIECE_DEVIATIONS * deviation / (1.0 + steepness))
     panels = len(edges) - 1
-    for beyond in range(2):
-        left, right = (low, min(edges[0], high)) if beyond == 0 else (max(edges[panels], low), high)
+    for side in range(2):
+        left, right = (low, min(edges[0], high)) if side == 0 else (max(edges[panels], low), high)
         if left < right and left < end and start < right:
             left, right = (left - mean) / deviation, (right - mean) / deviation
             growth = log_weight + mean + 0.5 * deviation * deviation
-            row[ORDER * panels + 2 * beyond] += sign * weighted_normal_between(log_weight, left, right)
-            row[ORDER * panels + 2 * beyond + 1] += sign * weighted_normal_between(
+            row[ORDER * panels + 2 * side] += factor * weighted_normal_between(log_weight, left, right)
+            row[ORDER * panels + 2 * side + 1] += factor * weighted_normal_between(
                 growth, left - deviation, right - deviation
             )
 
@@ -94,7 +125,7 @@ def add_free_rows(rows: Floats, edges: Floats, means: Floats, deviation: float, 
         if deviation < POINT_MASS:
             _add_point(rows[target], edges, means[target], weight, basis)
         else:
-            _add_gaussian(rows[target], edges, (means[target], 0.0, weight), deviation, -math.inf, math.inf)
+            _add_gaussian(rows[target], edges, means[target], 0.0, weight, deviation, -math.inf, math.inf)
 
 
 @kernel
@@ -106,42 +137,51 @@ def add_killed_rows(
     The four columns after the asymptotes get each line's hit probability: discounted at `rate`, then plain.
     """
     basis = np.empty((3, ORDER))
-    deviation, hits = math.sqrt(variance), ORDER * (len(edges) - 1) + ASYMPTOTE_ROWS
-    low, high = lower[LEVEL] + lower[SLOPE], upper[LEVEL] + upper[SLOPE]
-    reach = 8.0 * deviation + abs(drift) + abs(lower[SLOPE]) + abs(upper[SLOPE])
+    deviation, discounted = math.sqrt(variance), ORDER * (len(edges) - 1) + ASYMPTOTE_ROWS
+    plain = discounted + 2
+    low, high = lower.level + lower.slope, upper.level + upper.slope
+    reach = HIT_DEVIATIONS * deviation + abs(drift) + abs(lower.slope) + abs(upper.slope)
     for target in range(len(starts)):
         start, row = starts[target], rows[target]
-        below, above = (lower[LEVEL] - start, lower[SLOPE]), (upper[LEVEL] - start, upper[SLOPE])
-        is_near = min(-below[LEVEL], above[LEVEL]) < reach
+        below, above = Line(lower.level - start, lower.slope), Line(upper.level - start, upper.slope)
+        is_near = min(-below.level, above.level) < reach
         if is_near:
-            row[hits + 2], row[hits + 3] = hitting(below, above, drift, variance, 0.0)
-            row[hits], row[hits + 1] = (
-                hitting(below, above, drift, variance, rate) if rate else (row[hits + 2], row[hits + 3])
+            row[plain], row[plain + 1] = hitting(below, above, drift, variance, 0.0)
+            row[discounted], row[discounted + 1] = (
+                hitting(below, above, drift, variance, rate) if rate else (row[plain], row[plain + 1])
             )
         if deviation < POINT_MASS:
             _add_point(row, edges, start + drift, 1.0 if low < start + drift < high else 0.0, basis)
         elif not is_near:
-            _add_gaussian(row, edges, (start + drift, 0.0, 1.0), deviation, low, high)
-        elif row[hits + 2] + row[hits + 3] < 1.0 - 1e-14:
-            for source in sources_of(below, above, drift, variance):
-                image = start + drift + source[POSITION], source[LOG_WEIGHT], source[SIGN]
-                _add_gaussian(row, edges, image, deviation, low, high)
+            _add_gaussian(row, edges, start + drift, 0.0, 1.0, deviation, low, high)
+        elif row[plain] + row[plain + 1] < SURELY_HIT:
+            for image in images_of(below, above, drift, variance):
+                mean = start + drift + image[POSITION]
+                _add_gaussian(row, edges, mean, image[LOG_WEIGHT], image[SIGN], deviation, low, high)
 
 
 @kernel
 def add_exponential_rows(rows: Floats, edges: Floats, starts: Floats, rate: float, weight: float) -> None:
     """`weight` times the expectation after an exponential move: up for a positive rate, else down."""
     panels = len(edges) - 1
-    reach = NEGLIGIBLE_LOG / min(abs(rate), abs(rate - 1.0))
+    # Weighted by the spot, the density falls at `rate - 1`.
+    reach = CUTOFF_LOG / min(abs(rate), abs(rate - 1.0))
     for target in range(len(starts)):
         start, row = starts[target], rows[target]
         low, high = (start, start + reach) if rate > 0.0 else (start - reach, start)
-        _add_density(row, edges, (start, math.log(abs(rate)), -rate, 0.0), weight, (low, high), 8.0 / abs(rate))
-        for beyond in range(2):
-            left, right = (low, min(edges[0], high)) if beyond == 0 else (max(edges[panels], low), high)
+        _add_density(
+            row,
+            edges,
+            Density(start, math.log(abs(rate)), -rate, 0.0),
+            weight,
+            (low, high),
+            PIECE_MEANS / abs(rate),
+        )
+        for side in range(2):
+            left, right = (low, min(edges[0], high)) if side == 0 else (max(edges[panels], low), high)
             if left < right:
                 near, far = -rate * (left - start), -rate * (right - start)
-                row[ORDER * panels + 2 * beyond] += weight * abs(exp(near) - exp(far))
-                row[ORDER * panels + 2 * beyond + 1] += weight * abs(
+                row[ORDER * panels + 2 * side] += weight * abs(exp(near) - exp(far))
+                row[ORDER * panels + 2 * side + 1] += weight * abs(
                     (exp(near + left) - exp(far + right)) * rate / (rate - 1.0)
                 )

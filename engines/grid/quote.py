@@ -1,4 +1,11 @@
-"""Prices one contract on the grid, at one spot or many."""
+"""Prices one contract on the grid, at one spot or many. With V the function of x = ln S that the induction gives:
+
+    price = V,    delta = V' / S,    gamma = (V'' - V') / S^2
+    knock-in = vanilla - knock-out of (payoff - rebate)
+
+The error that it reports is the largest truncation of any panel on any leg, with an allowance for rounding. It is an
+estimate: a later leg smooths away most of what an earlier one cut off, so truncations are not summed.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,16 +14,24 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.grid.induction import Induction
-from engines.grid.panels import evaluate
-from engines.grid.step_conditions import HIT, VALUE
+from engines.grid.panels import HIT, VALUE, evaluate
 from engines.problem.problem import Problem
 from engines.problem.timeline import Timeline, build_timeline
 
-PATH_STEPS_PER_LEG = 2500
+PATH_STEPS_PER_LEG, SETUP_LEGS = 2500, 20
+"""What a repeated leg costs in simulated path-steps, and the first matrices in such legs."""
 UNREPEATED_LEG_COST = 20
 """Under `unwind` or a reset each leg pays differently, so none repeats another."""
 FINEST_TOLERANCE = 1e-12
 """As a share of `typical_size`; rounding takes over below it."""
+DEFAULT_TOLERANCE, LEAST_DEFAULT_TOLERANCE = 1e-8, 100 * FINEST_TOLERANCE
+"""As shares of the spot and of `typical_size`: far under a listed Turbo's tick, and clear of rounding."""
+PANEL_MARGIN = 4
+"""Panels are held this much tighter than asked. That leaves room for a knock-in's two solves, and for rounding."""
+ROUNDING_A_LEG, ROUNDING_LEGS = 2e-14, 10
+"""As a share of the size, about a hundred units in the last place; and the legs' worth that every solve has."""
+JUMP_ROUNDING = 50
+"""How many times more a matrix exponential loses, by its repeated squaring."""
 
 
 class GridValues(NamedTuple):
@@ -38,12 +53,12 @@ def work_of_solve(problem: Problem) -> float:
     """Roughly, in simulated path-steps."""
     terms = problem.contract.turbo
     periods = len(problem.clock.periods) * (UNREPEATED_LEG_COST if terms and (terms.unwind or terms.reset) else 1)
-    return PATH_STEPS_PER_LEG * (periods + len(problem.contract.monitoring.fixings or ()) + 20)
+    return PATH_STEPS_PER_LEG * (periods + len(problem.contract.monitoring.fixings or ()) + SETUP_LEGS)
 
 
 def default_tolerance(problem: Problem) -> float:
     size = typical_size(problem)
-    return problem.contract.scale * max(1e-8 * min(problem.spot, size), 100 * FINEST_TOLERANCE * size)
+    return problem.contract.scale * max(DEFAULT_TOLERANCE * min(problem.spot, size), LEAST_DEFAULT_TOLERANCE * size)
 
 
 def grid_values(
@@ -53,10 +68,10 @@ def grid_values(
     most_nodes: int,
     timeline_of: Callable[[Problem], Timeline] = build_timeline,
 ) -> GridValues:
-    """The spots must be alive. A knock-in is its vanilla less the knock-out of the payoff less the rebate."""
+    """The spots must be alive."""
     contract = problem.contract
     size, span = typical_size(problem), (min(spots.tolist()), max(spots.tolist()))
-    panel_tolerance = max(tolerance / contract.scale, FINEST_TOLERANCE * size) / 4
+    panel_tolerance = max(tolerance / contract.scale, FINEST_TOLERANCE * size) / PANEL_MARGIN
 
     def solve(problem: Problem, deduction: float) -> tuple[Floats, float]:
         induction = Induction(problem, span, size, panel_tolerance, most_nodes, deduction, timeline_of)
@@ -67,10 +82,10 @@ def grid_values(
         results = evaluate(function.edges, function.coefficients, points)
         results[:, :, VALUE] /= induction.compounding[0]
         rounding = (
-            2e-14
+            ROUNDING_A_LEG
             * max(size, *results[0, :, VALUE].tolist())
-            * (10 + len(induction.compounding))
-            * (50 if problem.model.jumps else 1)
+            * (ROUNDING_LEGS + len(induction.compounding))
+            * (JUMP_ROUNDING if problem.model.jumps else 1)
         )
         tables = size * induction.unwinding.error if induction.unwinding else 0.0
         return results, induction.stepper.worst / min(induction.compounding) + rounding + tables
@@ -79,28 +94,14 @@ def grid_values(
     if contract.knock_in:
         vanilla, vanilla_error = solve(problem.with_contract(contract.without_barriers()), 0.0)
         results[:, :, VALUE], error = vanilla[:, :, VALUE] - results[:, :, VALUE], error + vanilla_error
-    values = in_spot_terms(
-        problem, spots, contract.payoff.strike, np.concatenate((results[:, :, VALUE], results[:1, :, HIT]))
-    )
-    prices, deltas, gammas = contract.scale * values[:3]
-    return GridValues(prices, deltas, gammas, values[3], contract.scale * error)
-
-
-def in_spot_terms(problem: Problem, spots: Floats | float, strikes: Floats | float, in_logs: Floats) -> Floats:
-    """Rows of value, delta, gamma and knock probability, from the same with derivatives in the log spot."""
-    values, slopes, curvatures, hits = in_logs
-    rows = np.array(
-        [
-            np.maximum(values, 0.0),
-            slopes / spots,
-            (curvatures - slopes) / spots**2,
-            np.minimum(np.maximum(hits, 0.0), 1.0),
-        ]
-    )
-    terms, side = problem.contract.turbo, problem.contract.payoff.side
-    if terms and problem.now in terms.redemptions:
+    values, slopes, curvatures = results[:, :, VALUE]
+    prices, deltas, gammas = np.maximum(values, 0.0), slopes / spots, (curvatures - slopes) / spots**2
+    hits = np.minimum(np.maximum(results[0, :, HIT], 0.0), 1.0)
+    if contract.turbo and problem.now in contract.turbo.redemptions:
         # At the closing bell itself, the holder can still redeem.
-        intrinsic = side * (spots - strikes) + 0 * values
-        redeemed = np.array([intrinsic, side + 0 * values, 0 * values, 0 * values])
-        rows = np.where(intrinsic > values, redeemed, rows)
-    return rows
+        intrinsic = contract.payoff.side * (spots - contract.payoff.strike)
+        redeems = intrinsic > values
+        prices[redeems], deltas[redeems] = intrinsic[redeems], contract.payoff.side
+        gammas[redeems] = hits[redeems] = 0.0
+    scale = contract.scale
+    return GridValues(scale * prices, scale * deltas, scale * gammas, hits, scale * error)

@@ -1,4 +1,11 @@
-"""Most legs repeat an earlier one on the same mesh. Such a leg, with its check, is one product with a known matrix."""
+"""Most legs repeat an earlier one on the same mesh. Such a leg, with its check, is one product with a known matrix:
+
+    V[i] = L (V[i + 1], c[i], h[i]),    L = (M on the panels that survive the check, M P, H)
+
+M is the move's matrix and H its probabilities of a hit. P holds the functions that the check pays, c[i] their amounts
+and h[i] what a touch pays. A kernel runs a chain of such products, and stops at the first result that needs a finer
+mesh. So a year of sessions and nights passes through Python only a few times.
+"""
 
 from collections import Counter
 from typing import NamedTuple
@@ -8,47 +15,64 @@ import numpy as np
 from engines.arrays import Flags, Floats, Integers
 from engines.compiled import summing_kernel
 from engines.grid.moves import HIT_ROWS, Operator
-from engines.grid.panels import ASYMPTOTE_ROWS, ORDER, Piecewise, truncation
-from engines.grid.step_conditions import CHECK_ROWS, HIT, VALUE, Check
+from engines.grid.panels import ASYMPTOTE_ROWS, HIT, ORDER, VALUE, Piecewise, truncation
+from engines.grid.step_conditions import Check
 from engines.grid.stepper import Stepper
-from engines.grid.time_grid import TimeGrid
+from engines.grid.time_grid import PAYOUT_ROWS, TimeGrid
 from engines.interrupts import checkpoint
 
-MOST_ENTRIES = 4 << 20
+FIRST_ENTRIES, MOST_ENTRIES = 1 << 15, 4 << 20
+"""Doubles in the store of matrices: at first enough for a Turbo's few kinds of leg, and at most 32 MB."""
+FEWEST_REPEATS = 3
+"""Putting L together costs about one leg, so a leg that comes only twice gains nothing."""
 LEGS_PER_CALL = 256
-PAYOUT_ROWS = CHECK_ROWS + HIT_ROWS
-Mesh = tuple[bytes, bytes, tuple[float, ...]]
+"""Between calls, the solve can be interrupted."""
+
+
+class _Mesh(NamedTuple):
+    """All of a function that decides the next one's mesh."""
+
+    edges: bytes
+    base_edges: bytes
+    breakpoints: tuple[float, ...]
+
+    @classmethod
+    def of(cls, function: Piecewise) -> "_Mesh":
+        return cls(function.edges.tobytes(), function.base_edges.tobytes(), function.breakpoints)
 
 
 class _LegMatrix(NamedTuple):
-    place: tuple[int, int]
-    """Where its matrix starts in the store, and its rows. It has a column for each coefficient and payout."""
+    start: int
+    """In the store."""
+    rows: int
     result: Piecewise
     """Only its mesh matters."""
-    mesh: Mesh
+    mesh: _Mesh
 
 
 @summing_kernel
 def _multiply_through(
     store: Floats,
-    places: Integers,
+    starts: Integers,
+    row_counts: Integers,
     coefficients: Floats,
     payouts: Floats,
-    node: int,
-    limits: tuple[Floats, Floats, Flags],
+    index: int,
+    tolerances: Floats,
+    sizes: Floats,
+    unresolved: Flags,
 ) -> tuple[Floats, int, float]:
     """Gives the last function that was resolved, how many legs led to it, and their worst truncation."""
-    tolerances, sizes, unresolved = limits
     worst = 0.0
-    for done in range(len(places)):
-        width, count = len(coefficients) + PAYOUT_ROWS, places[done, 1]
+    for done in range(len(starts)):
+        width, count, leg = len(coefficients) + PAYOUT_ROWS, row_counts[done], index - 1 - done
         values, hits, earlier = np.empty(width), np.empty(width), np.empty((count, 2))
         for row in range(len(coefficients)):
             values[row], hits[row] = coefficients[row, VALUE], coefficients[row, HIT]
         for row in range(-PAYOUT_ROWS, 0):
-            values[row], hits[row] = payouts[node - 1 - done, row, VALUE], payouts[node - 1 - done, row, HIT]
+            values[row], hits[row] = payouts[leg, row, VALUE], payouts[leg, row, HIT]
         for row in range(count):
-            first, value, hit = np.uint64(places[done, 0] + row * width), 0.0, 0.0
+            first, value, hit = np.uint64(starts[done] + row * width), 0.0, 0.0
             for column in range(width):
                 value += store[first + np.uint64(column)] * values[column]
                 hit += store[first + np.uint64(column)] * hits[column]
@@ -57,40 +81,37 @@ def _multiply_through(
         if is_unresolved:
             return coefficients, done, worst
         coefficients, worst = earlier, max(worst, remainder)
-    return coefficients, len(places), worst
-
-
-def _mesh_of(function: Piecewise) -> Mesh:
-    return function.edges.tobytes(), function.base_edges.tobytes(), function.breakpoints
+    return coefficients, len(starts), worst
 
 
 class RepeatedLegs:
     def __init__(self, time_grid: TimeGrid, stepper: Stepper) -> None:
         self.time_grid, self.stepper = time_grid, stepper
         self.repeats = Counter(time_grid.signatures)
-        self.known: dict[tuple[bytes, Mesh], _LegMatrix] = {}
-        self.store, self.filled = np.empty(1 << 15), 0
+        self.known: dict[tuple[bytes, _Mesh], _LegMatrix] = {}
+        """By the leg's signature and the later function's mesh."""
+        self.store, self.filled = np.empty(FIRST_ENTRIES), 0
 
-    def run(self, function: Piecewise, node: int) -> tuple[Piecewise, int]:
-        """Goes back from a node for as long as the legs are known and stay resolved, but not over the first."""
+    def run(self, function: Piecewise, index: int) -> tuple[Piecewise, int]:
+        """Goes back from a leg's start while the legs are known and stay resolved, but not over the first."""
         time_grid, stepper = self.time_grid, self.stepper
-        while function.origin == time_grid.anchors[node] and (chain := self._chain(_mesh_of(function), node)):
+        while function.origin == time_grid.origins[index] and (chain := self._chain(_Mesh.of(function), index)):
             checkpoint()
-            places = np.array([known.place for known in chain])
+            starts, row_counts = np.array([each.start for each in chain]), np.array([each.rows for each in chain])
             limits = stepper.tolerances, stepper.sizes, stepper.unresolved
             coefficients, done, worst = _multiply_through(
-                self.store, places, function.coefficients, time_grid.payouts, node, limits
+                self.store, starts, row_counts, function.coefficients, time_grid.payouts, index, *limits
             )
             if done:
-                node, stepper.worst = node - done, max(stepper.worst, worst)
-                function = chain[done - 1].result._replace(origin=time_grid.anchors[node], coefficients=coefficients)
+                index, stepper.worst = index - done, max(stepper.worst, worst)
+                function = chain[done - 1].result._replace(origin=time_grid.origins[index], coefficients=coefficients)
             if done < LEGS_PER_CALL:
                 break
-        return function, node
+        return function, index
 
-    def _chain(self, mesh: Mesh, node: int) -> list[_LegMatrix]:
+    def _chain(self, mesh: _Mesh, index: int) -> list[_LegMatrix]:
         chain = []
-        for signature in self.time_grid.signatures[node - 1 : max(node - 1 - LEGS_PER_CALL, 0) : -1]:
+        for signature in self.time_grid.signatures[index - 1 : max(index - 1 - LEGS_PER_CALL, 0) : -1]:
             if (known := self.known.get((signature, mesh))) is None:
                 break
             chain.append(known)
@@ -106,9 +127,10 @@ class RepeatedLegs:
         operator: Operator,
         earlier: Piecewise,
     ) -> None:
-        """Leg `index` took `later` to `earlier` by this check and this operator, and nothing else."""
-        signature, anchors = self.time_grid.signatures[index], self.time_grid.anchors
-        if self.repeats[signature] < 3 or (later.origin, earlier.origin) != (anchors[index + 1], anchors[index]):
+        """Leg `index` took `later` to `earlier` by this check, which kept these rows, and this operator alone."""
+        signature, origins = self.time_grid.signatures[index], self.time_grid.origins
+        is_seen_from_barrier = (later.origin, earlier.origin) == (origins[index + 1], origins[index])
+        if self.repeats[signature] < FEWEST_REPEATS or not is_seen_from_barrier:
             return
         rows, width = len(earlier.coefficients), len(later.coefficients) + PAYOUT_ROWS
         start = self._reserve(rows * width)
@@ -118,9 +140,11 @@ class RepeatedLegs:
         combined[:, kept_rows] = matrix[:, offset : offset + kept_rows.stop - kept_rows.start]
         asymptotes = matrix[:, -ASYMPTOTE_ROWS:] * check.kept_asymptotes.T if check else matrix[:, -ASYMPTOTE_ROWS:]
         combined[:, -PAYOUT_ROWS - ASYMPTOTE_ROWS : -PAYOUT_ROWS] = asymptotes
-        combined[:, -PAYOUT_ROWS:-HIT_ROWS] = np.dot(matrix, check.basis) if check else 0.0
-        combined[:, -HIT_ROWS:] = 0.0 if operator.hits is None else operator.hits
-        self.known[signature, _mesh_of(later)] = _LegMatrix((start, rows), earlier, _mesh_of(earlier))
+        if check:
+            combined[:, -PAYOUT_ROWS:-HIT_ROWS] = np.dot(matrix, check.basis)
+        if operator.hits is not None:
+            combined[:, -HIT_ROWS:] = operator.hits
+        self.known[signature, _Mesh.of(later)] = _LegMatrix(start, rows, earlier, _Mesh.of(earlier))
 
     def _reserve(self, entries: int) -> int:
         if self.filled + entries > MOST_ENTRIES:

@@ -1,6 +1,10 @@
-"""What the contract's terms do to the function at a moment: expiry, a barrier check, a redemption.
+"""What the contract's terms do to the function V at a moment. With I the intrinsic value and R a rebate:
 
-A function has two columns: the value, in money at expiry, and the probability of a hit.
+    expiry              V = payoff
+    a barrier check     V = max(R, I) beyond the barrier, where I counts for a Turbo alone
+    a redemption        V = max(V, I)
+
+Each kink or step that these make becomes an edge of the mesh, so that V stays smooth on every panel.
 """
 
 import math
@@ -12,13 +16,15 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.compiled import kernel
-from engines.grid.mesh import initial_edges
+from engines.grid.mesh import SharpFeature, initial_edges
 from engines.grid.panels import (
     ASYMPTOTE_ROWS,
     EDGE_DECIMALS,
     LOWER_CONSTANT,
     ORDER,
     UPPER_CONSTANT,
+    VALUE,
+    Linear,
     Piecewise,
     basis_at,
     nodes_of,
@@ -28,15 +34,19 @@ from engines.grid.panels import (
 )
 from engines.problem.contracts import Payoff
 
-VALUE, HIT = 0, 1
 CHECK_ROWS = 4
-"""What a check pays, by column: the lower and the upper rebate, and the two terms of a `Linear` residual."""
+REBATE, RESIDUAL_CONSTANT, RESIDUAL_SLOPE = 0, 2, 3
+"""What a check pays, by row: the lower and then the upper rebate, and the two terms of a `Linear` residual."""
 WIDEST_PANEL = 2.0
 """Over this, ORDER terms hold exp to rounding."""
 SAME_EDGE = 1e-12
 """Ten times the rounding of an edge."""
-Linear = tuple[float, float]
-"""`a + b * exp(position)`."""
+LEAST_BUFFER_SHARE = 1e-11
+"""Of the strike. A residual that is above the floor by less is rounding, as when the barrier is the strike."""
+LOWEST_KINK_SHARE = 1e-12
+"""Of the barrier. A strike that dividends have taken to zero has no logarithm, so the residual ends here."""
+BISECTIONS = 44
+"""They narrow the space between two nodes to less than the rounding of an edge."""
 
 
 def _even_edges(low: float, high: float) -> list[float]:
@@ -52,11 +62,11 @@ def _value_column(values: Floats) -> Floats:
 
 
 def _linear(line: Linear) -> Callable[[Floats], Floats]:
-    return lambda points: _value_column(line[0] + line[1] * np.exp(points))
+    return lambda points: _value_column(line.constant + line.slope * np.exp(points))
 
 
 def at_expiry(
-    payoff: Payoff, deduction: float, origin: float, domain: tuple[float, float], sharp: list[tuple[float, float]]
+    payoff: Payoff, deduction: float, origin: float, domain: tuple[float, float], sharp: list[SharpFeature]
 ) -> Piecewise:
     """The payoff, less a constant. Panels that are already fine at `sharp` let the last leg share its matrix."""
     kink = round(math.log(payoff.strike) - origin, EDGE_DECIMALS) if payoff.strike > 0 and payoff.side else -math.inf
@@ -64,9 +74,9 @@ def at_expiry(
     base_edges = initial_edges(np.array(_even_edges(*domain)), domain, (), sharp)
     edges = initial_edges(base_edges, domain, breakpoints, ()) if breakpoints else base_edges
     asymptotes = np.zeros((ASYMPTOTE_ROWS, 2))
-    for first, is_above in ((0, kink == -math.inf), (2, True)):
+    for first, is_above in ((LOWER_CONSTANT, kink == -math.inf), (UPPER_CONSTANT, True)):
         if not payoff.side or (payoff.side > 0) == is_above:
-            asymptotes[first : first + 2, VALUE] = (
+            asymptotes[first, VALUE], asymptotes[first + 1, VALUE] = (
                 payoff.cash - payoff.slope * payoff.strike,
                 payoff.slope * math.exp(origin),
             )
@@ -80,9 +90,13 @@ def at_expiry(
 
 def residual_zone(level: float, residual: Linear, floor: float) -> Floats | None:
     """Panels from a Turbo's barrier out to where its intrinsic value falls to the floor, if it is above it."""
-    if not residual[1] or residual[0] + residual[1] * math.exp(level) <= floor + 1e-11 * abs(residual[0]):
+    if not residual.slope or residual.constant + residual.slope * math.exp(level) <= floor + LEAST_BUFFER_SHARE * abs(
+        residual.constant
+    ):
         return None
-    kink = round(math.log(max((floor - residual[0]) / residual[1], 1e-12 * math.exp(level))), EDGE_DECIMALS)
+    kink = round(
+        math.log(max((floor - residual.constant) / residual.slope, LOWEST_KINK_SHARE * math.exp(level))), EDGE_DECIMALS
+    )
     return np.array(_even_edges(min(kink, level), max(kink, level)))
 
 
@@ -92,6 +106,7 @@ class Check(NamedTuple):
     function: Piecewise
     offset: int
     kept_asymptotes: Floats
+    """A column of 1 for each row of the asymptotes that stays, and 0 for those beyond a barrier."""
     basis: Floats
     """Multiplies the CHECK_ROWS."""
 
@@ -123,15 +138,21 @@ def trimmed(function: Piecewise, alive: tuple[float, float]) -> Trimmed:
 def knocked(function: Piecewise, is_checked: tuple[bool, bool], payouts: Floats) -> Check:
     """Beyond each checked end of the mesh, pay the larger of that side's rebate and the residual."""
     edges, breakpoints, offset = function.edges, function.breakpoints, 0
-    *rebates, constant, slope = payouts[:, VALUE].tolist()
+    amounts = payouts[:, VALUE].tolist()
+    residual = Linear(amounts[RESIDUAL_CONSTANT], amounts[RESIDUAL_SLOPE])
     panels = len(function.coefficients) - ASYMPTOTE_ROWS
     basis, kept_asymptotes = np.zeros((panels + ASYMPTOTE_ROWS, CHECK_ROWS)), np.ones((ASYMPTOTE_ROWS, 1))
     for side in compress(range(2), is_checked):
         place = float(edges[-side])
-        basis[2 * side - ASYMPTOTE_ROWS, side], kept_asymptotes[2 * side : 2 * side + 2] = 1.0, 0.0
+        basis[UPPER_CONSTANT if side else LOWER_CONSTANT, REBATE + side], kept_asymptotes[2 * side : 2 * side + 2] = (
+            1.0,
+            0.0,
+        )
         breakpoints = (*breakpoints, place)
-        if (zone := residual_zone(place, (constant, slope), rebates[side])) is not None:
-            paid = to_coefficients(np.exp(nodes_of(zone)[:, None] * [0.0, 0.0, 0.0, 1.0]) * [0.0, 0.0, 1.0, 1.0])
+        if (zone := residual_zone(place, residual, amounts[REBATE + side])) is not None:
+            terms = np.zeros((ORDER * (len(zone) - 1), CHECK_ROWS))
+            terms[:, RESIDUAL_CONSTANT], terms[:, RESIDUAL_SLOPE] = 1.0, np.exp(nodes_of(zone))
+            paid = to_coefficients(terms)
             basis = np.concatenate((basis[:-ASYMPTOTE_ROWS], paid, basis[-ASYMPTOTE_ROWS:]) if side else (paid, basis))
             edges = np.concatenate((edges, zone[1:]) if side else (zone[:-1], edges))
             breakpoints, offset = (*breakpoints, float(zone[-side])), 0 if side else len(paid)
@@ -152,22 +173,22 @@ def excess_over_touch(residual: Linear, floor: float) -> Piecewise | None:
     if zone is None:
         return None
     asymptotes = np.zeros((ASYMPTOTE_ROWS, 2))
-    asymptotes[LOWER_CONSTANT if residual[1] > 0 else UPPER_CONSTANT, VALUE] = floor - sum(residual)
-    return Piecewise(0.0, zone, sampled(zone, _linear((-residual[1], residual[1])), asymptotes), (), zone)
+    asymptotes[LOWER_CONSTANT if residual.slope > 0 else UPPER_CONSTANT, VALUE] = floor - sum(residual)
+    return Piecewise(0.0, zone, sampled(zone, _linear(Linear(-residual.slope, residual.slope)), asymptotes), (), zone)
 
 
 @kernel
 def _advantage(edges: Floats, coefficients: Floats, intrinsic: Linear, point: float, basis: Floats) -> float:
     """What holding on is worth over redeeming."""
     first, count = basis_at(edges, point, basis)
-    advantage = -intrinsic[0] - intrinsic[1] * math.exp(point)
+    advantage = -intrinsic.constant - intrinsic.slope * math.exp(point)
     for term in range(count):
         advantage += basis[0, term] * coefficients[first + term, VALUE]
     return float(advantage)
 
 
 @kernel
-def _boundaries(edges: Floats, coefficients: Floats, intrinsic: Linear, noise: float) -> tuple[Floats, bool]:
+def _exercise_boundaries(edges: Floats, coefficients: Floats, intrinsic: Linear, noise: float) -> tuple[Floats, bool]:
     """Where the choice flips, and whether the holder redeems at the bottom of the mesh."""
     nodes, basis = nodes_of(edges), np.empty((3, ORDER))
     found, count = np.empty(len(nodes) + 2), 0
@@ -179,7 +200,7 @@ def _boundaries(edges: Floats, coefficients: Floats, intrinsic: Linear, noise: f
             continue
         if advantage * last_sign < 0.0:
             low, high = last, point
-            for _ in range(44):
+            for _ in range(BISECTIONS):
                 middle = 0.5 * (low + high)
                 keeps_sign = _advantage(edges, coefficients, intrinsic, middle, basis) * last_sign > 0.0
                 low, high = (middle, high) if keeps_sign else (low, middle)
@@ -192,13 +213,13 @@ def _boundaries(edges: Floats, coefficients: Floats, intrinsic: Linear, noise: f
 
 def redeemed(function: Piecewise, intrinsic: Linear, noise: float) -> Piecewise:
     """The holder of an open-end Turbo takes the better of holding on and the intrinsic value."""
-    boundaries, at_bottom = _boundaries(function.edges, function.coefficients, intrinsic, noise)
+    boundaries, at_bottom = _exercise_boundaries(function.edges, function.coefficients, intrinsic, noise)
     if len(boundaries):
         boundaries = np.round(boundaries, EDGE_DECIMALS)
         function = remeshed(function, np.union1d(function.edges, boundaries))
     edges, coefficients = function.edges, function.coefficients
     redeems = (np.searchsorted(boundaries, (edges[:-1] + edges[1:]) / 2) % 2 == 1) != at_bottom
-    asymptotes = np.array([[intrinsic[0], 0.0], [intrinsic[1], 0.0]] * 2)
+    asymptotes = np.array([[intrinsic.constant, 0.0], [intrinsic.slope, 0.0]] * 2)
     rows = np.concatenate((np.repeat(redeems, ORDER), np.repeat(redeems[[0, -1]], 2)))
     coefficients = np.where(rows[:, None], sampled(edges, _linear(intrinsic), asymptotes), coefficients)
     return function._replace(coefficients=coefficients, breakpoints=(*function.breakpoints, *boundaries.tolist()))

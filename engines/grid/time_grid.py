@@ -1,4 +1,12 @@
-"""The timeline as the grid needs it: where each leg's function is anchored, what hits pay, which legs are alike."""
+"""The timeline as the grid needs it: each leg's origin, what its hits pay, and which legs are alike.
+
+With R a rebate, K the strike, B the barrier, s the contract's `residual_slope`, and A the compounding to expiry:
+
+    a touch during the leg pays     A max(R, s (B - K))
+    a check at its end pays         A max(R, s (B exp(x) - K)),    x being the log spot seen from B
+
+A is 1 for a rebate that is paid at expiry. The probability's column gets 1 from either.
+"""
 
 import math
 
@@ -6,90 +14,104 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.compiled import kernel
-from engines.grid.moves import HIT_ROWS
-from engines.grid.panels import EDGE_DECIMALS
-from engines.grid.step_conditions import CHECK_ROWS, HIT, VALUE
+from engines.grid.moves import AT_EXPIRY, AT_HIT, HIT_ROWS
+from engines.grid.panels import EDGE_DECIMALS, HIT, VALUE
+from engines.grid.step_conditions import CHECK_ROWS, REBATE, RESIDUAL_CONSTANT, RESIDUAL_SLOPE
 from engines.problem.problem import Problem
 from engines.problem.returns import day_jump_drifts
 from engines.problem.timeline import COLUMNS, Leg, Timeline
 
-DURATION, VARIANCE, INTEREST, STRIKE = (COLUMNS[name] for name in ("duration", "variance", "interest", "strike"))
-LOWER_END, UPPER_END, LOWER_CHECK, UPPER_CHECK = (
-    COLUMNS[name] for name in ("lower_end", "upper_end", "lower_check", "upper_check")
+# A kernel cannot look a name up, so these are the rows of the timeline's table that it reads.
+END, DURATION, VARIANCE, SHAPED_VARIANCE, INTEREST, CARRY, STRIKE = (
+    COLUMNS[name] for name in ("end", "duration", "variance", "shaped_variance", "interest", "carry", "strike")
 )
-SHAPED_VARIANCE = COLUMNS["shaped_variance"]
-END, CARRY, FIRST_LEVEL = COLUMNS["end"], COLUMNS["carry"], COLUMNS["lower_start"]
+LOWER_START, LOWER_END, UPPER_END, LOWER_CHECK, UPPER_CHECK = (
+    COLUMNS[name] for name in ("lower_start", "lower_end", "upper_end", "lower_check", "upper_check")
+)
 FIELDS = len(COLUMNS)
-LOWEST, HIGHEST, ANCHOR, COMPOUNDING = range(4)
+LOWEST, HIGHEST, ORIGIN, COMPOUNDING = range(4)
+"""What holds at the start of each leg, and at expiry."""
+PAYOUT_ROWS = CHECK_ROWS + HIT_ROWS
+LOG_SCALE = 1e-3
+"""Variances are compared by their logs times this, so to ten digits: equal steps differ in the digits after that."""
 
 
 @kernel
 def _describe(
     table: Floats, growths: Floats, slope: float, rebates: tuple[float, float], at_hit: bool
 ) -> tuple[Floats, Floats, Floats]:
+    """The `starts`, `payouts` and `signatures` of `TimeGrid`."""
     count = table.shape[1]
-    nodes, payouts = np.ones((count + 1, 4)), np.zeros((count, CHECK_ROWS + HIT_ROWS, 2))
+    starts, payouts = np.ones((count + 1, 4)), np.zeros((count, PAYOUT_ROWS, 2))
     signatures = np.empty((count, FIELDS + 2))
-    nodes[0, LOWEST], nodes[0, HIGHEST] = -math.inf, math.inf
+    starts[0, LOWEST], starts[0, HIGHEST] = -math.inf, math.inf
     for leg in range(count - 1, -1, -1):
         lowest = max(table[LOWER_CHECK, leg], table[LOWER_END, leg])
         highest = min(table[UPPER_CHECK, leg], table[UPPER_END, leg])
-        nodes[leg + 1, LOWEST], nodes[leg + 1, HIGHEST] = lowest, highest
-        nodes[leg + 1, ANCHOR] = lowest if lowest > -math.inf else highest if highest < math.inf else math.nan
-        nodes[leg, COMPOUNDING] = nodes[leg + 1, COMPOUNDING] * math.exp(table[INTEREST, leg])
+        starts[leg + 1, LOWEST], starts[leg + 1, HIGHEST] = lowest, highest
+        starts[leg + 1, ORIGIN] = lowest if lowest > -math.inf else highest if highest < math.inf else math.nan
+        starts[leg, COMPOUNDING] = starts[leg + 1, COMPOUNDING] * math.exp(table[INTEREST, leg])
     for leg in range(count):
-        anchor, strike, at_end = nodes[leg + 1, ANCHOR], table[STRIKE, leg], nodes[leg + 1, COMPOUNDING]
-        level = 1.0 if math.isnan(anchor) else math.exp(anchor)
-        touched = table[LOWER_END, leg] if slope > 0.0 else table[UPPER_END, leg]
-        residual = slope * (math.exp(touched) - strike) if math.isfinite(touched) else 0.0
+        origin, strike, at_end = starts[leg + 1, ORIGIN], table[STRIKE, leg], starts[leg + 1, COMPOUNDING]
+        level = 1.0 if math.isnan(origin) else math.exp(origin)
+        barrier = table[LOWER_END, leg] if slope > 0.0 else table[UPPER_END, leg]
+        residual = slope * (math.exp(barrier) - strike) if math.isfinite(barrier) else 0.0
         for side in range(2):
-            payouts[leg, side, VALUE] = rebates[side] * (at_end if at_hit else 1.0)
-            condition = max(rebates[side], residual) * (nodes[leg, COMPOUNDING] if at_hit else 1.0)
-            payouts[leg, CHECK_ROWS + side + (0 if at_hit else 2), VALUE] = condition
-            payouts[leg, side, HIT] = payouts[leg, CHECK_ROWS + 2 + side, HIT] = 1.0
-        payouts[leg, 2, VALUE], payouts[leg, 3, VALUE], payouts[leg, 2, HIT] = (
-            -slope * strike * at_end,
-            slope * level * at_end,
-            1.0,
-        )
+            payouts[leg, REBATE + side, VALUE] = rebates[side] * (at_end if at_hit else 1.0)
+            by_touch = max(rebates[side], residual) * (starts[leg, COMPOUNDING] if at_hit else 1.0)
+            payouts[leg, CHECK_ROWS + (AT_HIT if at_hit else AT_EXPIRY) + side, VALUE] = by_touch
+            payouts[leg, REBATE + side, HIT] = payouts[leg, CHECK_ROWS + AT_EXPIRY + side, HIT] = 1.0
+        payouts[leg, RESIDUAL_CONSTANT, VALUE], payouts[leg, RESIDUAL_CONSTANT, HIT] = -slope * strike * at_end, 1.0
+        payouts[leg, RESIDUAL_SLOPE, VALUE] = slope * level * at_end
 
         for field in range(FIELDS):
-            signatures[leg, field] = table[field, leg] - (anchor if FIRST_LEVEL <= field <= UPPER_CHECK else 0.0)
+            signatures[leg, field] = table[field, leg] - (origin if LOWER_START <= field <= UPPER_CHECK else 0.0)
         signatures[leg, CARRY] = growths[leg]
-        signatures[leg, VARIANCE] = 1e-3 * math.log(table[VARIANCE, leg])
-        signatures[leg, SHAPED_VARIANCE] = 1e-3 * math.log(table[SHAPED_VARIANCE, leg])
-        signatures[leg, DURATION] = 1e-3 * math.log(table[DURATION, leg])
-        signatures[leg, STRIKE], signatures[leg, END] = (
-            slope * strike / level,
-            slope * max(rebates[0], rebates[1]) / level,
-        )
-        signatures[leg, FIELDS], signatures[leg, FIELDS + 1] = nodes[leg, LOWEST] - anchor, nodes[leg, HIGHEST] - anchor
+        for field in (VARIANCE, SHAPED_VARIANCE, DURATION):
+            signatures[leg, field] = LOG_SCALE * math.log(table[field, leg])
+        # The strike and the rebate place a check's kink. When a leg ends does not matter, so that field is free.
+        signatures[leg, STRIKE] = slope * strike / level
+        signatures[leg, END] = slope * max(rebates[0], rebates[1]) / level
+        signatures[leg, FIELDS] = starts[leg, LOWEST] - origin
+        signatures[leg, FIELDS + 1] = starts[leg, HIGHEST] - origin
         for field in range(FIELDS + 2):
+            # Adding zero turns -0.0 into 0.0, whose bytes differ.
             signatures[leg, field] = np.rint(signatures[leg, field] * 10.0**EDGE_DECIMALS) + 0.0
-    return nodes, payouts, signatures
+    return starts, payouts, signatures
 
 
 class TimeGrid:
-    """Leg `index` runs from node `index` to node `index + 1`. Amounts are money at expiry."""
+    """An index stands for a leg and for the moment at which it starts; one more stands for expiry."""
 
     def __init__(self, problem: Problem, timeline: Timeline) -> None:
         contract = problem.contract
         self.timeline = timeline
         self.growths = timeline["carry"] - day_jump_drifts(problem.model, timeline)
-        rebates = contract.hit_rebates
+        """Each leg's log drift, but for the diffusion's own convexity."""
         # What an unwind window pays above the floor is not linear, and `Unwinding` adds it.
         slope = 0.0 if contract.unwind else contract.residual_slope
-        nodes, self.payouts, signatures = _describe(
-            timeline.table, self.growths, slope, rebates, contract.rebate_at_hit
+        starts, payouts, signatures = _describe(
+            timeline.table, self.growths, slope, contract.hit_rebates, contract.rebate_at_hit
         )
-        """For each leg, the CHECK_ROWS at its end and the HIT_ROWS during it."""
-        self.lowest, self.highest, self.anchors, self.compounding = nodes.T.tolist()
-        """At each node: the span of log spots that are alive, the barrier (NaN if none), and the growth to expiry."""
+        self.payouts = payouts
+        """Legs x PAYOUT_ROWS x columns, in money at expiry: the rows of the leg's check, then those of its touches."""
+        self._lowest, self._highest = starts[:, LOWEST].tolist(), starts[:, HIGHEST].tolist()
+        self.origins: list[float] = starts[:, ORIGIN].tolist()
+        """The log barrier that positions are measured from; NaN where none counts."""
+        self.compounding: list[float] = starts[:, COMPOUNDING].tolist()
+        """What a unit of money grows to by expiry."""
         self.signatures: list[bytes] = signatures.view(f"V{signatures.strides[0]}").ravel().tolist()
         """Equal for two legs that are the same as seen from their barriers, whatever their hits pay."""
 
     def leg(self, index: int) -> Leg:
         return Leg._make(self.timeline.table[:, index].tolist())
 
-    def alive(self, node: int) -> tuple[float, float]:
-        return self.lowest[node], self.highest[node]
+    def alive(self, index: int) -> tuple[float, float]:
+        """The log spots between which a path has not been hit, as the leg starts."""
+        return self._lowest[index], self._highest[index]
+
+    def check_payouts(self, index: int) -> Floats:
+        return self.payouts[index, :CHECK_ROWS]
+
+    def hit_payouts(self, index: int) -> Floats:
+        return self.payouts[index, CHECK_ROWS:]

@@ -1,4 +1,12 @@
-"""What hits pay above the floor when a Turbo unwinds over a window: the boundary values of its induction."""
+"""What hits pay above the floor F when a Turbo unwinds over a window: the boundary values of its induction.
+
+With U(S, t) the mean payout of a window that opens at time t and spot S (`worst_price`), and B the barrier:
+
+    a gap to S beyond the barrier     V = U(S, t)
+    a session, from x                 V += integral of f(t; x) (U(B, t) - F) dt
+
+f is the density of the first passage to the barrier (`windows`). The induction itself pays F. A window adds no state.
+"""
 
 import math
 from collections.abc import Hashable
@@ -8,8 +16,8 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.grid.moves import OPERATORS, Operator
-from engines.grid.panels import ASYMPTOTE_ROWS, EDGE_DECIMALS, Piecewise, nodes_of, to_coefficients
-from engines.grid.step_conditions import HIT, VALUE, residual_zone
+from engines.grid.panels import ASYMPTOTE_ROWS, EDGE_DECIMALS, HIT, VALUE, Linear, Piecewise, nodes_of, to_coefficients
+from engines.grid.step_conditions import residual_zone
 from engines.grid.stepper import UnwindSource
 from engines.grid.windows import Span, WindowCalendar, hit_weights, interpolation_error
 from engines.grid.worst_price import BANDS_PER_LOG, Windows, expected_payouts, table_of
@@ -20,6 +28,12 @@ HIT_TIMES = 64
 """More than a book takes: one contract can afford to be right at the barrier itself."""
 DEEPEST_GAP = 3.0
 """In log terms. Under a cash dividend each band of spots has its own table, and further gaps share the last."""
+CLEARANCE = 1e-9
+"""An edge of the table that is nearer than this to an end of the zone would leave a sliver."""
+TIME_DECIMALS = 11
+"""Sessions whose times and variances agree to so many digits share a matrix."""
+ROUNDING = 1e-14
+"""As a share of the spot: the error of a payout that needs no table."""
 
 
 class Unwinding:
@@ -40,14 +54,14 @@ class Unwinding:
         """Extends a function that pays the floor beyond the barrier by panels out to where the floor is all."""
         side, origin, windows = self.side, function.origin, self.at_ends[index]
         barrier = float(function.edges[0 if side > 0 else -1])
-        zone = residual_zone(barrier, (-side * leg.strike, side * math.exp(origin)), self.floor)
+        zone = residual_zone(barrier, Linear(-side * leg.strike, side * math.exp(origin)), self.floor)
         if zone is None:
             return function
         kink = float(zone[0 if side > 0 else -1])
         has_cash = any(gap.cash for gap in windows.gaps)
         table = table_of(windows, side, math.floor(BANDS_PER_LOG * origin) if has_cash else 0)
         bends = np.round(kink + side * table.edges, EDGE_DECIMALS)
-        zone = np.union1d(zone, bends[(bends > zone[0] + 1e-9) & (bends < zone[-1] - 1e-9)])
+        zone = np.union1d(zone, bends[(bends > zone[0] + CLEARANCE) & (bends < zone[-1] - CLEARANCE)])
         paid = np.zeros((len(nodes_of(zone)), 2))
         depths = np.clip(nodes_of(zone), -DEEPEST_GAP, DEEPEST_GAP) if has_cash else nodes_of(zone)
         excesses = self._excesses(windows, leg.strike, np.exp(origin + depths))[:, 0]
@@ -69,9 +83,19 @@ class Unwinding:
         excesses = np.concatenate([[], *by_span])
         self.error = max(self.error, max(map(interpolation_error, by_span), default=0.0) / barrier[0])
         cuts = [
-            (round(span.start - start, 11), round(span.end - start, 11), len(span.windows.variances)) for span in spans
+            (
+                round(span.start - start, TIME_DECIMALS),
+                round(span.end - start, TIME_DECIMALS),
+                len(span.windows.variances),
+            )
+            for span in spans
         ]
-        key: Hashable = self.side, round(leg.end - start, 11), float(f"{leg.variance:.10e}"), tuple(cuts)
+        key: Hashable = (
+            self.side,
+            round(leg.end - start, TIME_DECIMALS),
+            float(f"{leg.variance:.{TIME_DECIMALS - 1}e}"),
+            tuple(cuts),
+        )
 
         def added(edges: Floats) -> Floats:
             build = partial(self._operator, spans, start, leg, edges)
@@ -93,4 +117,4 @@ def running_values(problem: Problem, spots: Floats) -> tuple[Floats, float]:
     windows = WindowCalendar(problem).running(contract.expiry)
     terms = contract.payoff.side, contract.payoff.strike, max(contract.rebates)
     values, error = expected_payouts(windows, *terms, spots, contract.touched_at)
-    return contract.scale * values[:, 0], contract.scale * (error + 1e-14) * float(spots.max())
+    return contract.scale * values[:, 0], contract.scale * (error + ROUNDING) * float(spots.max())

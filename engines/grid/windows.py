@@ -23,7 +23,8 @@ from numpy.polynomial import legendre
 
 from engines.analytic.passage import passages
 from engines.arrays import Floats
-from engines.grid.panels import WEIGHTS, nodes_of
+from engines.grid.panels import nodes_of, weights_of
+from engines.grid.quadrature import HIT_DEVIATIONS
 from engines.grid.worst_price import Gap, Windows
 from engines.problem.mixtures import Mixtures, leg_mixtures
 from engines.problem.problem import Problem
@@ -34,12 +35,15 @@ HIT_TIMES = 24
 """In a span. They hold a price to about 1e-8 of the spot, and to 3e-7 at the barrier itself."""
 VARIANCE_DECIMALS, MOVE_DECIMALS = 15, 13
 """Days that differ by rounding alone share a table."""
-HIT_DEVIATIONS = 8.0
-"""From further off, no path reaches the barrier in the leg."""
+LOWEST_EXPONENT = -100.0
+"""Anything less adds nothing, and NumPy's exp is slow where it underflows."""
+CACHED_WINDOWS, CACHED_RULES = 1024, 32
+"""For the life of the process: the spans of a year with curves, and the few kinds of session that a book has."""
 
-# Beside the barrier the density crowds toward the start of the leg, and so do the panels that integrate it.
+# Beside the barrier the density crowds toward the start of the leg, and so do the panels that integrate it:
+# each is a third of the next, down to 6e-8 of the whole.
 _GRADED = np.array([0.0, *(0.3 / 3.0 ** np.arange(14, -1, -1)), 0.65, 1.0])
-_GRADED_NODES, _GRADED_WEIGHTS = nodes_of(_GRADED), np.outer(np.diff(_GRADED) / 2, WEIGHTS).ravel()
+_GRADED_NODES, _GRADED_WEIGHTS = nodes_of(_GRADED), weights_of(_GRADED)
 
 
 class Span(NamedTuple):
@@ -61,7 +65,7 @@ class WindowCalendar:
         self.start = problem.now if self.clock.is_shut(problem.now) else float(math.floor(problem.now))
         timeline = build_timeline(replace(through_last_window(problem), now=self.start))
         is_gap = timeline["is_gap"] > 0
-        self.nodes = np.concatenate(([self.start], timeline["end"]))
+        self.positions = np.concatenate(([self.start], timeline["end"]))
         self.traded = np.concatenate(([0.0], np.cumsum(np.where(is_gap, 0.0, timeline["variance"]))))
         self.gap_ends, self.traded_by_gap = timeline["end"][is_gap].tolist(), self.traded[1:][is_gap].tolist()
         weights, means, deviations = leg_mixtures(problem.model, timeline)
@@ -89,8 +93,8 @@ class WindowCalendar:
     @cached_property
     def _spans(self) -> tuple[list[Span], list[float]]:
         seconds = self.unwind.seconds
-        cuts = session_ends(self.clock) if seconds is None else positions_later(self.clock, self.nodes, -seconds)
-        cuts = np.union1d(self.nodes, cuts[(self.start < cuts) & (cuts < self.nodes[-1])])
+        cuts = session_ends(self.clock) if seconds is None else positions_later(self.clock, self.positions, -seconds)
+        cuts = np.union1d(self.positions, cuts[(self.start < cuts) & (cuts < self.positions[-1])])
         starts, ends = cuts[:-1], cuts[1:]
         is_span = (ends - starts > SLACK) & (self.clock.column("seconds")[starts.astype(np.int64)] > 0)
         starts, ends = starts[is_span], ends[is_span]
@@ -110,7 +114,7 @@ class WindowCalendar:
 
     def _traded(self, positions: Floats) -> list[float]:
         """The variance of trading from the start to each position."""
-        return np.interp(positions, self.nodes, self.traded).tolist()
+        return np.interp(positions, self.positions, self.traded).tolist()
 
     def _window(
         self, start: float, end: float, by_start: float, by_end: float
@@ -133,7 +137,7 @@ def interpolation_error(payouts: Floats) -> float:
     return float(np.abs(_interpolation(len(payouts))[1][-2:] @ payouts).sum()) if len(payouts) > 1 else 0.0
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=CACHED_WINDOWS)
 def _between(gaps: tuple[Gap, ...], first: tuple[float, ...], last: tuple[float, ...], count: int) -> Windows:
     if first == last:
         return Windows(gaps, (first,))
@@ -156,7 +160,7 @@ class HitRule(NamedTuple):
     """Those of the first moment, which is taken out and integrated exactly: the density has its spike there."""
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=CACHED_RULES)
 def hit_rule(span: tuple[float, float], count: int, start: float, end: float, variance: float) -> HitRule:
     """For a span with `count` windows, and a leg from `start` to `end` with this variance."""
     rate, length = variance / (end - start), span[1] - span[0]
@@ -192,6 +196,6 @@ def hit_weights(span: Span, start: float, end: float, variance: float, side: flo
         return passages(near, np.full(len(near), side * traded / 2), traded, np.zeros(len(near)))
 
     exponents = -np.square(near[:, None] - side * rule.traded / 2) / (2 * rule.traded)
-    spread = (near[:, None] * np.exp(np.maximum(exponents, -100.0))) @ rule.weights
+    spread = (near[:, None] * np.exp(np.maximum(exponents, LOWEST_EXPONENT))) @ rule.weights
     weights[is_near] = spread + np.outer(hit_by(rule.latest) - hit_by(rule.earliest), rule.first_shares)
     return weights

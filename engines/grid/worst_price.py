@@ -28,7 +28,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from engines.arrays import Floats
 from engines.compiled import kernel
-from engines.grid.jump_move import DERIVATIVE, NORMS, continuous_basis
+from engines.grid.galerkin import DERIVATIVE, NORMS, continuous_basis
 from engines.grid.mesh import GridTooLargeError
 from engines.grid.panels import (
     ASYMPTOTE_ROWS,
@@ -43,6 +43,8 @@ from engines.grid.panels import (
     locate,
     nodes_of,
     to_coefficients,
+    weights_of,
+    zero_rows,
 )
 from engines.grid.quadrature import add_free_rows
 from engines.interrupts import checkpoint
@@ -61,8 +63,19 @@ MOST_PANELS, NARROWEST_SHARE = 32, 2.0**-20
 """A window with no diffusion has steps in R, which no mesh resolves."""
 BANDS_PER_LOG = 8
 """Under a cash dividend, one table serves the spots in a band this narrow."""
-MOST_LEVELS = 20
+FEWEST_LEVELS, LEVELS_A_DEVIATION, MOST_LEVELS = 5, 4, 20
+"""Chebyshev points in ln L: more for each deviation by which the dividend's drop varies. Each costs a whole solve."""
+CALMEST_DEVIATION = 1e-9
+"""Stands in for a gap that does not move, which then takes the most levels."""
 SMALLEST_LEVEL = 1e-100
+"""Stands in for a strike that dividends have taken to zero."""
+DEEPEST_DROP = 3.0
+"""In log terms, how far a cash dividend may extend the reach. One that could take the whole spot has no limit."""
+MOST_HALVINGS = 12
+"""Of the first mesh, toward zero. Refinement adds any more."""
+TABLE_BYTES, KEY_BYTES = 32 << 20, 4096
+CACHED_MESHES = 32
+"""First meshes are sets of powers of two, so a few serve all windows."""
 
 TO_RIGHT_END = legendre.legvander(NODES, ORDER) @ -legendre.legint(np.eye(ORDER), lbnd=1) @ TO_COEFFICIENTS
 """From values at the nodes to integrals from each node to 1."""
@@ -104,7 +117,8 @@ class Payouts(NamedTuple):
     """As a share of the spot."""
 
 
-TABLES = LruCache[Table](32 << 20, lambda table: table.coefficients.nbytes + 4096)
+TABLES = LruCache[Table](TABLE_BYTES, lambda table: table.coefficients.nbytes + KEY_BYTES)
+"""Kept for the life of the process, since a table serves every Turbo of its side and window."""
 
 
 def table_of(windows: Windows, side: float, band: int = 0) -> Table:
@@ -196,7 +210,8 @@ def _solve(windows: Windows, side: float, band: int) -> Table:
         exceedances, remainder = _by_spot(
             exceedances, -side * nodes_of(edges), span, spots, _level_count(windows, spots)
         )
-        error += float(remainder @ np.outer(np.diff(edges) / 2, WEIGHTS).ravel())
+        error += float(remainder @ weights_of(edges))
+    # T is an integral of R, and integrating a term of high degree divides it by about that degree.
     if not error / ORDER <= LARGEST_ERROR:
         message = "The grid cannot resolve this window: a volatility is extreme, or near 0 beside a large gap."
         raise GridTooLargeError("contract.unwind", f"{message} Check the volatilities and dividends.")
@@ -209,7 +224,11 @@ def _reach(windows: Windows, variances: Floats, cash_share: float) -> float:
     reach = REACH_DEVIATIONS * math.sqrt(variance) + variance
     reach += sum(max(abs(each.mean) for each in gap.components) for gap in windows.gaps)
     # Once the cash could take the whole spot, every level is within reach.
-    reach = -math.log(max(math.exp(-reach) - cash_share, math.exp(-reach - 3))) if reach < LONGEST_REACH else reach
+    reach = (
+        -math.log(max(math.exp(-reach) - cash_share, math.exp(-reach - DEEPEST_DROP)))
+        if reach < LONGEST_REACH
+        else reach
+    )
     if not reach < LONGEST_REACH:
         raise GridTooLargeError("contract.unwind", "The spot can go too far in this window. Lower the volatility.")
     return max(reach, SHORTEST_REACH)
@@ -219,7 +238,7 @@ def _first_mesh(variances: Floats, reach: float) -> Floats:
     """As shares of the reach: halving toward zero, and then quartering for the shortest spells of trading."""
     longest, shortest = variances.max(axis=1), variances[variances > 0].min(initial=reach**2)
     halvings = math.ceil(math.log2(reach / math.sqrt(longest[longest > 0].min(initial=reach**2))) - 1)
-    shares = [2.0**-power for power in range(min(max(halvings, 1), 12) + 1)]
+    shares = [2.0**-power for power in range(min(max(halvings, 1), MOST_HALVINGS) + 1)]
     while shares[-1] * reach > ORDER * math.sqrt(shortest) and shares[-1] > 4 * NARROWEST_SHARE:
         shares.append(shares[-1] / 4)
     return np.array([0.0, *reversed(shares)])
@@ -258,13 +277,14 @@ def _trade(exceedances: Floats, variances: Floats, side: float, shares: Floats, 
     rates, modes, projection = _modes(tuple(shares.tolist()))
     depths = reach * nodes_of(shares)[:, None]
     steady, tilt = 1 - np.expm1(side * depths) / math.expm1(side * reach), np.exp(-side * depths / 2)
+    # The tilt adds (s / 2)^2 to every rate.
     decays = np.exp(-np.outer(rates / reach**2 + 0.25, variances / 2))
     return np.where(
         variances > 0, steady + modes @ (decays * (projection @ ((exceedances - steady) * tilt))) / tilt, exceedances
     )
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=CACHED_MESHES)
 def _modes(shares: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
     """Of -u'' with u = 0 at both ends: eigenvalues, eigenvectors at the nodes, and the projection onto them."""
     halves = np.diff(shares) / 2
@@ -283,10 +303,10 @@ def _cross(exceedances: Floats, edges: Floats, depths: Floats, gap: Gap, side: f
     if gap.cash:
         share, after = gap.cash / level, edges
         edges = side * np.log(np.exp(side * after) + share)
-        rows = np.zeros((len(exceedances), len(exceedances) + ASYMPTOTE_ROWS))
+        rows = zero_rows(len(exceedances), after)
         add_free_rows(rows, after, side * np.log(np.exp(side * nodes_of(edges)) - share), 0.0, 1.0)
         exceedances = rows[:, :-ASYMPTOTE_ROWS] @ to_coefficients(exceedances)
-    rows = np.zeros((len(depths), len(exceedances) + ASYMPTOTE_ROWS))
+    rows = zero_rows(len(depths), edges)
     for weight, mean, deviation in gap.components:
         add_free_rows(rows, edges, depths + side * mean, deviation, weight)
     return rows[:, :-ASYMPTOTE_ROWS] @ to_coefficients(exceedances) + rows[:, LOWER_CONSTANT, None]
@@ -302,11 +322,14 @@ def _integrated(edges: Floats, side: float, exceedances: Floats) -> Floats:
 
 
 def _level_count(windows: Windows, span: tuple[float, float]) -> int:
-    """Enough Chebyshev points: four for each deviation by which the dividend's drop varies over these log levels."""
+    """Enough Chebyshev points for these log levels."""
     cash = sum(gap.cash for gap in windows.gaps)
     drops = [math.log1p(cash * math.exp(-level)) for level in span]
     calmest = min(each.deviation for gap in windows.gaps if gap.cash for each in gap.components)
-    return min(5 + math.ceil(4 * (drops[0] - drops[1]) / max(calmest, 1e-9)), MOST_LEVELS)
+    return min(
+        FEWEST_LEVELS + math.ceil(LEVELS_A_DEVIATION * (drops[0] - drops[1]) / max(calmest, CALMEST_DEVIATION)),
+        MOST_LEVELS,
+    )
 
 
 def _chebyshev_points(span: tuple[float, float], count: int) -> Floats:

@@ -1,7 +1,12 @@
 """exp, log, sine and cosine as branch-free polynomials.
 
-Numba does not vectorise calls to libm, so one `math.exp` would make a whole loop scalar.
-Each of these is good to a few units in the last place.
+Numba does not vectorise calls to libm, so one `math.exp` would make a whole loop scalar. Each function takes a power
+of two out of its argument, through the bits of the double, and sums a Taylor series for what is left:
+
+    exp(k ln 2 + r) = 2^k exp(r),                            |r| <= ln(2) / 2
+    log(2^k m) = k ln 2 + 2 artanh((m - 1) / (m + 1)),       sqrt(1/2) <= m < sqrt(2)
+
+Each series stops where its next term is lost in rounding, so all are good to a few units in the last place.
 """
 
 import math
@@ -15,6 +20,8 @@ from numba.extending import intrinsic
 
 from engines.compiled import inlined
 
+MANTISSA_BITS, EXPONENT_BIAS = 52, 1023  # of an IEEE 754 double
+LOWEST_EXPONENT, HIGHEST_EXPONENT = -708.0, 709.0  # between these, exp is a normal double
 LOG_TWO_HIGH = float(np.float32(math.log(2)))
 LOG_TWO_LOW = -1.904654299957768e-09  # log(2) less its leading 24 bits
 ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest integer in a double's low bits
@@ -52,21 +59,21 @@ polynomial: Callable[[tuple[float, ...], float], float] = intrinsic(_type_polyno
 
 @inlined
 def exp(argument: float) -> float:
-    """Zero below -708, and finite above 709."""
-    clipped = min(max(argument, -708.0), 709.0)
+    """Zero below the range of normal doubles, and finite above it."""
+    clipped = min(max(argument, LOWEST_EXPONENT), HIGHEST_EXPONENT)
     rounded = clipped * (1 / math.log(2)) + ROUNDER
     twos = rounded - ROUNDER
     series = polynomial(EXP_SERIES, clipped - twos * LOG_TWO_HIGH - twos * LOG_TWO_LOW)
-    power_of_two = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
-    return float(series * power_of_two) if argument > -708.0 else 0.0
+    power_of_two = np.int64((np.float64(rounded).view(np.int64) + EXPONENT_BIAS) << MANTISSA_BITS).view(np.float64)
+    return float(series * power_of_two) if argument > LOWEST_EXPONENT else 0.0
 
 
 @inlined
 def log(argument: float) -> float:
     """For positive, normal doubles."""
     bits = np.float64(argument).view(np.int64)
-    twos = (bits - ROOT_HALF_BITS) >> 52
-    mantissa = float(np.int64(bits - (twos << 52)).view(np.float64))
+    twos = (bits - ROOT_HALF_BITS) >> MANTISSA_BITS
+    mantissa = float(np.int64(bits - (twos << MANTISSA_BITS)).view(np.float64))
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     exponent = float(np.int64(twos + ROUNDER_BITS).view(np.float64)) - ROUNDER
     return exponent * math.log(2) + ratio * polynomial(ARTANH_SERIES, ratio * ratio)

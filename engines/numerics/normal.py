@@ -1,4 +1,10 @@
-"""The normal distribution, with full relative precision in its tails."""
+"""The normal distribution, with full relative precision in its tails.
+
+    P(Z > z) = exp(-z^2 / 2) t p(t),    t = SCALE / (SCALE + z),    z >= 0
+
+The tail over its Gaussian factor falls as 1 / z, so p is smooth on all of 0 <= t <= 1. It is one polynomial, fitted to
+SciPy's `erfcx` at import, and needs no branch.
+"""
 
 import math
 from typing import Any
@@ -10,15 +16,16 @@ from scipy.special import erfcx
 from engines.compiled import inlined
 from engines.numerics.elementary import exp, log, polynomial
 
+SCALE, DEGREE = 4.0, 20
+"""The score that falls in the middle of t's range, and the degree that then holds p to about fourteen digits."""
+
 
 def _tail_series() -> tuple[float, ...]:
-    """In t = 4 / (4 + z), the scaled tail over t is smooth on all of [0, 1]."""
-
     def scaled(points: Any) -> Any:
         share = (points + 1) / 2
-        return np.asarray(erfcx((4 / share - 4) / math.sqrt(2)) / (2 * share))
+        return np.asarray(erfcx((SCALE / share - SCALE) / math.sqrt(2)) / (2 * share))
 
-    return tuple(map(float, chebyshev.cheb2poly(chebyshev.chebinterpolate(scaled, 20))))
+    return tuple(map(float, chebyshev.cheb2poly(chebyshev.chebinterpolate(scaled, DEGREE))))
 
 
 TAIL_SERIES = _tail_series()
@@ -27,7 +34,7 @@ TAIL_SERIES = _tail_series()
 @inlined
 def scaled_tail(score: float) -> float:
     """P(Z > score) * exp(score^2 / 2), for a score of zero or more."""
-    share = 4.0 / (4.0 + score)
+    share = SCALE / (SCALE + score)
     return share * polynomial(TAIL_SERIES, 2.0 * share - 1.0)
 
 

@@ -17,6 +17,8 @@ from engines.arrays import Floats
 SESSIONS_PER_YEAR = 252
 DAYS_PER_YEAR = 365
 SECONDS_PER_DAY = 86_400
+CLOSING_SLACK = 1e-12
+"""As a share of the clock's length. It keeps a time that lands on a close from slipping past the night by rounding."""
 
 
 class Period(NamedTuple):
@@ -60,7 +62,7 @@ class Clock:
 
     @cached_property
     def _starts(self) -> Floats:
-        return np.concatenate(([0.0], np.cumsum(self.table[0])))
+        return np.concatenate(([0.0], np.cumsum(self.column("duration"))))
 
     @cached_property
     def _hash(self) -> int:
@@ -97,11 +99,10 @@ class Clock:
         if self.is_continuous:
             return start + times
         targets = self.model_times(np.array([start]))[0] + times
-        # The slack keeps a time that lands on a close from slipping past the night by rounding.
-        slack = 1e-12 * (1 + self._starts[-1])
+        slack = CLOSING_SLACK * (1 + self._starts[-1])
         period = np.clip(np.searchsorted(self._starts, targets - slack) - 1, 0, len(self.periods) - 1)
         left = self._starts[period + 1] - targets
-        share = np.where(left <= slack, 1.0, 1 - left / np.maximum(self.table[0][period], 1e-300))
+        share = np.where(left <= slack, 1.0, 1 - left / np.maximum(self.column("duration")[period], 1e-300))
         return np.maximum(period + share, start)
 
     def even_positions(self, start: float, end: float, count: int) -> Floats:

@@ -1,4 +1,10 @@
-"""Discontinuities in the price: jumps by day, and the move over a night."""
+"""Discontinuities in the price: jumps by day, and the move over a night.
+
+A jump multiplies the spot by exp(J). By day jumps arrive at a Poisson `intensity`, a year of model time, and J is
+
+    Merton     normal, with `mean` and `std`
+    Kou        exponential at `up_rate` with `up_probability`, and else minus an exponential at `down_rate`
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engines.problem.curve import Curve
+
+LEAST_SPREAD = 1e-9
+"""Of a mixture, over its largest term. Anything smaller is what rounding left of equal means."""
 
 
 @dataclass(frozen=True)
@@ -79,8 +88,7 @@ def standardised(components: Sequence[Normal]) -> tuple[Normal, ...]:
     largest = max(np.abs(means).max(), deviations.max()) or 1.0
     means, deviations = (means - weights @ means) / largest, deviations / largest
     spread = math.sqrt(weights @ (means**2 + deviations**2))
-    # Anything smaller is what rounding left of equal means.
-    if spread < 1e-9:
+    if spread < LEAST_SPREAD:
         return ()
     return tuple(map(Normal, weights.tolist(), (means / spread).tolist(), (deviations / spread).tolist()))
 

@@ -24,6 +24,8 @@ from engines.problem.problem import Dividend
 FINANCING_DAYS_PER_YEAR = 360
 ROUNDING_SLACK = 1e-14
 """A level within this share of itself of a step, or of half a step, is there but for the error of doubles."""
+UNIT_FRACTION_SLACK = 1e-12
+"""A step this near to one over a whole number, as 0.01 is, is meant to be that fraction."""
 
 
 class Levels(NamedTuple):
@@ -74,12 +76,13 @@ def changes_between(clock: Clock, dividends: Iterable[Dividend], start: float, e
     """Those after `start`, up to and including `end`."""
     days, month_days = (clock.column(name)[int(start) : int(end)] for name in ("days", "month_days"))
     nights = np.flatnonzero(days)
-    table = np.zeros((len(Changes._fields), len(nights)))
-    table[:3] = nights + int(start) + 1, days[nights], month_days[nights]
+    nothing = np.zeros(len(nights))
+    changes = Changes(nights + (int(start) + 1.0), days[nights], month_days[nights], fractions=nothing, amounts=nothing)
     if paid := [(each.at, 0.0, 0.0, each.fraction, each.amount) for each in dividends if start < each.at <= end]:
-        table = np.hstack((table, np.array(paid).T))
-        table = np.ascontiguousarray(table[:, np.argsort(table[0], kind="stable")])
-    return Changes(*table)
+        changes = Changes(*np.hstack((changes, np.array(paid).T)))
+        order = np.argsort(changes.at, kind="stable")
+        changes = Changes(*(field[order] for field in changes))
+    return changes
 
 
 def levels_after(levels: Levels, rules: Rules, changes: Changes) -> Levels:
@@ -99,7 +102,7 @@ def level_paths(levels: Levels, rules: Rules, changes: Changes, counts: Integers
 def _multiple(count: float, step: float) -> float:
     """Dividing by 100 gives the double that prints as 4500.44, and multiplying by 0.01 may not."""
     inverse = np.rint(1.0 / step)
-    return count / inverse if abs(inverse * step - 1.0) < 1e-12 else count * step
+    return count / inverse if abs(inverse * step - 1.0) < UNIT_FRACTION_SLACK else count * step
 
 
 @kernel

@@ -1,4 +1,11 @@
-"""The law of the log return over a timeline."""
+"""The law of the log return over a timeline. Its legs are independent, so their cumulants add up.
+
+With X = ln(S at expiry / forward), V the legs' normal variance, n the mean number of jumps J by day, and p a power:
+
+    ln E[exp(p X)] = V p (p - 1) / 2 + n (E[exp(p J)] - 1 - p (E[exp(J)] - 1)) + what mixed nights add to a normal's
+
+It is 0 at p = 1, which makes the forward the mean.
+"""
 
 import math
 from typing import Any
@@ -10,6 +17,9 @@ from engines.problem.jumps import Normal, Overnight
 from engines.problem.mixtures import leg_mixtures
 from engines.problem.models import Model
 from engines.problem.timeline import Timeline
+
+LEAST_FORWARD_SHARE = 1e-12
+"""Of the spot. It keeps a logarithm for a forward that cash dividends would take to zero."""
 
 
 def day_jump_drifts(model: Model, timeline: Timeline) -> Floats:
@@ -35,7 +45,9 @@ def log_growth(timeline: Timeline) -> float:
 def forwards(timeline: Timeline, spots: Floats) -> Floats:
     """With cash dividends too, as long as they cannot take the whole spot."""
     growths = np.exp(np.cumsum(timeline["carry"] + np.log(timeline["dividend_keep"])))
-    return np.maximum((spots - (timeline["dividend_amount"] / growths).sum()) * growths[-1], 1e-12 * spots)
+    return np.maximum(
+        (spots - (timeline["dividend_amount"] / growths).sum()) * growths[-1], LEAST_FORWARD_SHARE * spots
+    )
 
 
 def cumulant(model: Model, timeline: Timeline, powers: Any) -> Any:

@@ -13,6 +13,8 @@ from engines.problem.timeline import build_timeline
 from engines.problem.unwind import unwinding, window_end
 
 State = Literal["alive", "knocked_out", "knocked_in", "expired"]
+AN_INSTANT = 1e-9
+"""As a position: enough to tell a close from the night that follows it."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ def watched_levels(problem: Problem) -> tuple[float, float]:
         elif barrier and watching and monitoring.fixings is not None:
             levels[index] = contract.payoff.strike
         elif barrier and watching:
-            runs_on = now < min(monitoring.end, contract.expiry) and not problem.clock.is_shut(now + 1e-9)
+            runs_on = now < min(monitoring.end, contract.expiry) and not problem.clock.is_shut(now + AN_INSTANT)
             levels[index] = tighter(barrier.level.at(now), barrier.level.after(now) if runs_on else levels[index])
     return levels[0], levels[1]
 

@@ -1,7 +1,11 @@
-"""A problem resolved into legs, which simulation and grid both read.
+"""A problem resolved into legs, which every engine reads.
 
-A leg is a stretch of diffusion or a gap. A gap is a night or a dividend, or both: the price moves,
-then the dividend comes off. Every leg ends with a check against the barriers that count there.
+A leg is a stretch of diffusion or a gap. A gap is a night or a dividend, or both. Over a leg the spot goes from S to
+
+    max(S exp(carry + X) dividend_keep - dividend_amount, 0),    E[exp(X)] = 1
+
+and money is discounted by exp(-interest). `mixtures` has the law of X. Every leg ends with a check against the barriers
+that count there.
 """
 
 import math
@@ -13,12 +17,18 @@ import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
 from engines.compiled import kernel
+from engines.lru import LruCache
 from engines.problem.contracts import Barrier
 from engines.problem.curve import Curve
 from engines.problem.levels import Levels, Rules, changes_between, level_paths
 from engines.problem.problem import Problem
 
 TINY_LEVEL = 1e-200
+"""Stands in for a barrier that dividends have taken to zero, which has no logarithm."""
+SAME_TIME = 1e-12
+"""In years. A bend of the model this near to now or to expiry needs no leg of its own."""
+SHORTEST_STEP_SHARE = 1e-9
+"""Of a step. One that ends this near to another cut ends there but for rounding."""
 
 
 class Leg(NamedTuple):
@@ -95,7 +105,9 @@ class Timeline:
         return math.exp(-self["interest"].sum())
 
 
-_latest: list[tuple[tuple[Problem, int, bool, float], Timeline]] = []
+_LAST_BUILT = LruCache[tuple[Problem, Timeline]](1)
+"""One quote asks for its timeline several times: for its price, its details and its bumps. The key is the problem's
+identity, since hashing it is slow; holding the problem keeps that identity from being used again."""
 
 
 def build_timeline(
@@ -106,20 +118,20 @@ def build_timeline(
     `halved` cuts each diffusion leg once more in the middle. A finite `time_to_barrier` grades the spans instead:
     the one at time t lasts in proportion to `sqrt(time_to_barrier + t)`, since beside a barrier most hits come early.
     """
-    # One quote asks several times: for its price, its details and its bumps.
-    for (known, *terms), timeline in _latest:
-        if known is problem and terms == [steps, halved, time_to_barrier]:
-            return timeline
-    timeline = _build(problem, _nodes(problem, steps, halved, time_to_barrier))
-    _latest[:] = [((problem, steps, halved, time_to_barrier), timeline)]
-    return timeline
+
+    def build() -> tuple[Problem, Timeline]:
+        return problem, _build(problem, _positions(problem, steps, halved, time_to_barrier))
+
+    return _LAST_BUILT.get((id(problem), steps, halved, time_to_barrier), build)[1]
 
 
-def _build(problem: Problem, nodes: Floats) -> Timeline:
-    starts, ends = nodes[:-1], nodes[1:]
+def _build(problem: Problem, positions: Floats) -> Timeline:
+    starts, ends = positions[:-1], positions[1:]
     clock = problem.clock
     periods = np.minimum(starts.astype(np.int64), len(clock.periods) - 1)
-    duration, accrual, is_night, is_weekend = clock.table[:4, periods]
+    duration, accrual, is_night, is_weekend = (
+        clock.column(name)[periods] for name in ("duration", "accrual", "is_night", "is_weekend")
+    )
     share = ends - starts
     timeline = Timeline(np.zeros((len(COLUMNS), len(share))))
     timeline["end"][:] = ends
@@ -130,15 +142,15 @@ def _build(problem: Problem, nodes: Floats) -> Timeline:
     _add_rates(timeline, problem, starts, accrual * share, volatility)
     _add_nights(timeline, problem, is_night * share, is_weekend > 0)
     _add_dividends(timeline, problem)
-    levels = _turbo_levels(problem, nodes)
+    levels = _turbo_levels(problem, positions)
     timeline["strike"][:] = levels.strikes[1:] if levels else problem.contract.payoff.strike
-    _add_barriers(timeline, problem, nodes, levels)
+    _add_barriers(timeline, problem, positions, levels)
     if problem.contract.turbo and problem.contract.turbo.redemptions:
         timeline["redeemable"][_legs_ending_at(ends, problem.contract.turbo.redemptions, problem.now)] = 1
     return timeline
 
 
-def _nodes(problem: Problem, steps: int, halved: bool, time_to_barrier: float) -> Floats:
+def _positions(problem: Problem, steps: int, halved: bool, time_to_barrier: float) -> Floats:
     """The positions between legs. A dividend outside a night repeats its position: a gap of no length."""
     contract, market, clock = problem.contract, problem.market, problem.clock
     now, expiry = problem.now, contract.expiry
@@ -148,25 +160,30 @@ def _nodes(problem: Problem, steps: int, halved: bool, time_to_barrier: float) -
     cuts = [end for curve in curves for end in curve.ends] + dividends
     cuts += [contract.monitoring.start, contract.monitoring.end, *(contract.monitoring.fixings or ())]
     cuts += contract.turbo.redemptions if contract.turbo else ()
-    if bends := [time for time in problem.model.diffusion.bends() if 1e-12 < time < problem.life - 1e-12]:
+    if bends := [time for time in problem.model.diffusion.bends() if SAME_TIME < time < problem.life - SAME_TIME]:
         cuts += clock.positions_after(now, np.array(bends)).tolist()
     inside = {cut for cut in cuts if now < cut < expiry and not clock.is_shut(cut)}
     if not clock.is_continuous:
         inside.update(range(int(now) + 1, math.ceil(expiry)))
-    nodes = np.array([now, *sorted(inside), expiry] if expiry > now else [now], dtype=float)
+    positions = np.array([now, *sorted(inside), expiry] if expiry > now else [now], dtype=float)
     if steps > 1 and problem.life > 0:
         if math.isfinite(time_to_barrier):
             roots = np.linspace(math.sqrt(time_to_barrier), math.sqrt(time_to_barrier + problem.life), steps + 1)
             spans = clock.positions_after(now, roots[1:-1] ** 2 - time_to_barrier)
         else:
             spans = clock.even_positions(now, expiry, steps)[:-1]
-        after = np.clip(np.searchsorted(nodes, spans), 1, len(nodes) - 1)
-        apart = np.minimum(nodes[after] - spans, spans - nodes[after - 1]) > 1e-9 * (expiry - now) / steps
-        nodes = np.union1d(nodes, spans[apart])
+        after = np.clip(np.searchsorted(positions, spans), 1, len(positions) - 1)
+        apart = (
+            np.minimum(positions[after] - spans, spans - positions[after - 1])
+            > SHORTEST_STEP_SHARE * (expiry - now) / steps
+        )
+        positions = np.union1d(positions, spans[apart])
     if halved:
-        nodes = np.union1d(nodes, [mid for mid in (nodes[:-1] + nodes[1:]) / 2 if not clock.is_shut(mid)])
+        positions = np.union1d(
+            positions, [mid for mid in (positions[:-1] + positions[1:]) / 2 if not clock.is_shut(mid)]
+        )
     own_gaps = [at for at in set(dividends) if not (at % 1 == 0 and clock.is_shut(at - 0.5))]
-    return np.sort(np.concatenate((nodes, own_gaps))) if own_gaps else nodes
+    return np.sort(np.concatenate((positions, own_gaps))) if own_gaps else positions
 
 
 def _legs_ending_at(ends: Floats, positions: tuple[float, ...], now: float) -> Integers:
@@ -211,25 +228,25 @@ def _add_dividends(timeline: Timeline, problem: Problem) -> None:
             amount[leg] = amount[leg] * (1 - dividend.fraction) + dividend.amount
 
 
-def _turbo_levels(problem: Problem, nodes: Floats) -> Levels | None:
-    """A Turbo's strike and barrier at each node, if they ever move."""
+def _turbo_levels(problem: Problem, positions: Floats) -> Levels | None:
+    """A Turbo's strike and barrier at each position, if they ever move."""
     contract, terms = problem.contract, problem.contract.turbo
     if not (terms and (terms.financing_rate or terms.reset or problem.dividends)):
         return None
-    changes = changes_between(problem.clock, problem.dividends, problem.now, nodes[-1])
-    counts = np.searchsorted(changes.at, nodes, "right")
+    changes = changes_between(problem.clock, problem.dividends, problem.now, positions[-1])
+    counts = np.searchsorted(changes.at, positions, "right")
     # A gap of no length starts before the dividend that it pays.
-    own_gaps = np.flatnonzero(nodes[:-1] == nodes[1:])
-    counts[own_gaps] = np.searchsorted(changes.at, nodes[own_gaps])
+    own_gaps = np.flatnonzero(positions[:-1] == positions[1:])
+    counts[own_gaps] = np.searchsorted(changes.at, positions[own_gaps])
     strikes, barriers = level_paths(Levels.of(contract), Rules.of(contract), changes, counts)
     return Levels(strikes[:, 0], barriers[:, 0])
 
 
-def _add_barriers(timeline: Timeline, problem: Problem, nodes: Floats, moving: Levels | None) -> None:
+def _add_barriers(timeline: Timeline, problem: Problem, positions: Floats, moving: Levels | None) -> None:
     contract = problem.contract
-    monitoring, ends = contract.monitoring, nodes[1:]
+    monitoring, ends = contract.monitoring, positions[1:]
     smart = bool(contract.turbo and contract.turbo.watches_strike)
-    in_window = (monitoring.start <= nodes) & (nodes <= monitoring.end) & contract.is_continuous
+    in_window = (monitoring.start <= positions) & (positions <= monitoring.end) & contract.is_continuous
     is_fixing = np.zeros(len(ends), dtype=bool)
     if monitoring.fixings:
         is_fixing[_legs_ending_at(ends, monitoring.fixings, problem.now)] = True
@@ -248,7 +265,7 @@ def _add_barriers(timeline: Timeline, problem: Problem, nodes: Floats, moving: L
         level = barrier.level.sample(ends) if barrier.level.ends else barrier.level.values[0]
         opening, closing = map(logarithm, (moving.barriers[:-1], moving.barriers[1:]) if moving else (level, level))
         if barrier.growth:
-            times = problem.clock.model_times(nodes)
+            times = problem.clock.model_times(positions)
             opening += barrier.growth * (times[:-1] - times[0])
             closing += barrier.growth * (times[1:] - times[0])
         at_fixings = closing
