@@ -34,14 +34,21 @@ def continuous_basis(panels: int) -> Floats:
     return basis.reshape(panels * ORDER, count)
 
 
+def inner_products(edges: Floats, pieces: Floats, rows: Floats) -> Floats:
+    """The integrals of each panel's polynomials times some functions, given at the nodes of `pieces` of the panels."""
+    nodes = nodes_of(pieces)
+    polynomials = zero_rows(len(nodes), edges)
+    add_free_rows(polynomials, edges, nodes, 0.0, 1.0)
+    return (weights_of(pieces)[:, None] * polynomials[:, :-ASYMPTOTE_ROWS]).T @ rows
+
+
 def projection(source_edges: Floats, edges: Floats) -> Floats:
     """The L2 projection of a function onto other panels; exact, since it integrates between both sets of edges."""
     pieces = np.union1d(edges, source_edges[(source_edges > edges[0]) & (source_edges < edges[-1])])
-    nodes, weights = nodes_of(pieces), weights_of(pieces)[:, None]
-    source, target = (zero_rows(len(nodes), each) for each in (source_edges, edges))
+    nodes = nodes_of(pieces)
+    source = zero_rows(len(nodes), source_edges)
     add_free_rows(source, source_edges, nodes, 0.0, 1.0)
-    add_free_rows(target, edges, nodes, 0.0, 1.0)
-    return np.asarray((weights * target[:, :-ASYMPTOTE_ROWS]).T @ source / masses(edges))
+    return inner_products(edges, pieces, source) / masses(edges)
 
 
 def masses(edges: Floats) -> Floats:
