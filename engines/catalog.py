@@ -8,6 +8,7 @@ from engines.methods.barrier_shift import BarrierShift
 from engines.methods.base import Method
 from engines.methods.brownian_bridge import BrownianBridge
 from engines.methods.closed_form import ClosedForm
+from engines.methods.finite_difference import FiniteDifference
 from engines.methods.grid import Grid
 from engines.methods.large_deviations import LargeDeviations
 from engines.methods.min_end import MinEnd
@@ -23,6 +24,7 @@ METHODS: dict[str, Method] = {
     for method in (
         ClosedForm(),
         Grid(),
+        FiniteDifference(),
         BrownianBridge(),
         MinEnd(),
         Naive(),
@@ -65,6 +67,8 @@ def obstacle(method: Method, problem: Problem, options: Options) -> str | None:
         return "a Parisian clock"
     if problem.contract.unwind and not method.models_unwind:
         return "an `unwind` window"
+    if problem.contract.is_american and not method.models_exercise:
+        return "American exercise"
     return method.obstacle(problem, options)
 
 
@@ -80,18 +84,35 @@ def candidates(problem: Problem, options: Options) -> Iterator[tuple[Method, Opt
             raise InputError("method.name", f"`{method.name}` cannot price {reason}. {_alternatives(problem)}")
         yield method, method.resolve(problem, options)
         return
+    if any(option in SIMULATION_OPTIONS for option in options.given()):
+        # A method that yields comes last: the caller's options are then used if any simulation can use them.
+        yield from _best_first(problem, options, [each for each in METHODS.values() if not each.yields_to_simulation])
+        yield from _best_first(problem, options, [each for each in METHODS.values() if each.yields_to_simulation])
+    else:
+        yield from _best_first(problem, options, list(METHODS.values()))
+
+
+def _best_first(problem: Problem, options: Options, methods: list[Method]) -> Iterator[tuple[Method, Options]]:
     for wanted in ("none", "discretisation"):
-        for name, method in METHODS.items():
-            own = options._replace(name=name) if method.shared_options else Options(name)
+        for method in methods:
+            own = options._replace(name=method.name) if method.shared_options else Options(method.name)
             if obstacle(method, problem, own) is None and method.bias(problem, own) == wanted:
                 yield method, method.resolve(problem, own)
 
 
 def no_method_error(problem: Problem) -> InputError:
-    reason = obstacle(METHODS["grid"], problem, Options("grid"))
+    """No simulation can choose when to exercise or redeem, so these two are all that can be left without a method."""
+    by_grid, by_differences = (obstacle(METHODS[name], problem, Options(name)) for name in ("grid", "finite_difference"))
+    if problem.contract.is_american:
+        return InputError(
+            "contract.exercise",
+            f"Only `finite_difference` prices American exercise, and it cannot price {by_differences}. "
+            "Leave that out, or use `european`.",
+        )
     return InputError(
         "contract.expiry",
-        f"Only `grid` prices an open-end Turbo, and it cannot price {reason}. Give an expiry, or use `black_scholes`.",
+        f"An open-end Turbo needs `grid`, which cannot price {by_grid}, or `finite_difference`, which cannot price "
+        f"{by_differences}. Give an expiry, or leave one of those out.",
     )
 
 

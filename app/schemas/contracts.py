@@ -93,9 +93,22 @@ class _Option(Schema):
         return self
 
 
-class Vanilla(_Option):
+class _OneAssetOption(_Option):
+    exercise: Literal["european", "american"] = "european"
+    """`american`, for a call or a put: the holder may take the intrinsic value at any time before a hit, an instant
+    before it included. A knock-in becomes the American vanilla. `finite_difference` prices it."""
+
+    @model_validator(mode="after")
+    def _can_be_exercised(self) -> Self:
+        if self.exercise == "american" and self.payoff not in ("call", "put"):
+            message = "`american` is for a `call` or a `put`. For a one-touch, use a `barrier` with a `rebate`."
+            raise MismatchError("exercise", message)
+        return self
+
+
+class Vanilla(_OneAssetOption):
     type: Literal["vanilla"]
-    """A European option."""
+    """An option with no barrier."""
 
 
 class _KnockingOption(_Option):
@@ -107,7 +120,7 @@ class _KnockingOption(_Option):
     """When the barriers count; continuously, for the whole life, by default."""
 
 
-class BarrierOption(_KnockingOption):
+class BarrierOption(_KnockingOption, _OneAssetOption):
     type: Literal["barrier"]
     """A single or double barrier option."""
     lower: AnyBarrier | None = None

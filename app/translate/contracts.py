@@ -37,7 +37,7 @@ def contract_of(contract: wire.AnyContract, schedule: Schedule, market: MarketIn
     assets = len(market.spot) if isinstance(market.spot, list) else 1
     plain = Contract(_payoff(contract, schedule), schedule.expiry(contract.expiry, "contract.expiry"))
     if isinstance(contract, wire.Vanilla):
-        return plain
+        return replace(plain, is_american=contract.exercise == "american")
     monitoring, knock_in = _monitoring(contract.monitoring, schedule, plain.expiry), contract.knock == "in"
     if isinstance(contract, wire.MultiAsset):
         return replace(plain, knock_in=knock_in, monitoring=monitoring, basket=_basket(contract, assets))
@@ -60,6 +60,7 @@ def contract_of(contract: wire.AnyContract, schedule: Schedule, market: MarketIn
         monitoring,
         parisian,
         touched=contract.touched,
+        is_american=contract.exercise == "american",
     )
 
 

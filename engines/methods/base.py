@@ -2,9 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
 
+from engines.errors import InputError
+from engines.grid.quote import typical_size
 from engines.methods.options import SIMULATION_OPTIONS, Allowance, Bias, Options
 from engines.problem.problem import Problem
 from engines.problem.timeline import build_timeline
@@ -27,6 +29,9 @@ class Method(ABC):
     own_options: ClassVar[tuple[str, ...]] = ()
     refuses_parisian: ClassVar[bool] = False
     models_unwind: ClassVar[bool] = False
+    models_exercise: ClassVar[bool] = False
+    yields_to_simulation: ClassVar[bool] = False
+    """Whether `auto` simulates instead when it is given a simulation's options."""
     usual_bias: ClassVar[Bias] = "none"
     """For a continuous barrier under Black-Scholes."""
 
@@ -51,10 +56,19 @@ class Valuation(NamedTuple):
     deltas: Sequence[float] | None = None
     gammas: Sequence[float] | None = None
     """Given by a method that has them without bumping."""
+    price_of: Callable[[Problem], float] | None = None
+    """Prices a bumped problem so that its error cancels in a difference, where a finer tolerance would cost too much."""
+
+
+def checked_tolerance(problem: Problem, options: Options, finest_share: float) -> float | None:
+    finest = finest_share * typical_size(problem) * problem.contract.scale
+    if options.tolerance is not None and options.tolerance < finest * (1 - 1e-9):
+        raise InputError("method.tolerance", f"Rounding allows no less than {finest:.3g} here. Raise the tolerance.")
+    return options.tolerance
 
 
 class Deterministic(Method):
-    models = ("black_scholes",)
+    models: ClassVar[tuple[str, ...]] = ("black_scholes",)
 
     def work(self, problem: Problem) -> float:
         """Of one valuation, in simulated path-steps."""

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from engines.errors import InputError
-from engines.grid.quote import FINEST_TOLERANCE, default_tolerance, grid_values, typical_size, work_of_solve
+from engines.grid.quote import FINEST_TOLERANCE, default_tolerance, grid_values, work_of_solve
 from engines.grid.unwinding import running_values
-from engines.methods.base import Deterministic, Valuation
+from engines.methods.base import Deterministic, Valuation, checked_tolerance
 from engines.methods.options import Allowance, Options
 from engines.problem.problem import Problem
 
@@ -28,12 +27,8 @@ class Grid(Deterministic):
         return None
 
     def resolve(self, problem: Problem, options: Options) -> Options:
-        finest = FINEST_TOLERANCE * typical_size(problem) * problem.contract.scale
-        if options.tolerance is not None and options.tolerance < finest * (1 - 1e-9):
-            raise InputError(
-                "method.tolerance", f"Rounding allows no less than {finest:.3g} here. Raise the tolerance."
-            )
-        return options._replace(tolerance=options.tolerance or default_tolerance(problem))
+        tolerance = checked_tolerance(problem, options, FINEST_TOLERANCE)
+        return options._replace(tolerance=tolerance or default_tolerance(problem))
 
     def work(self, problem: Problem) -> float:
         return work_of_solve(problem)

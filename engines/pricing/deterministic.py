@@ -65,18 +65,19 @@ def price_deterministic(
         result.details["knock_probability_held"] = float(held.knock_probabilities[0])
     if not greeks:
         return result
-    bumps, prices = Bumps(problem, is_noisy=False), {problem: result.price}
+    bumps, prices = Bumps(problem, is_noisy=False), {} if valuation.price_of else {problem: result.price}
     # A difference of two prices magnifies their error.
     finer = options._replace(tolerance=options.tolerance and options.tolerance / 20)
 
     def price_of(bumped: Problem) -> float:
         if bumped not in prices:
             each = status_of(bumped)
-            prices[bumped] = float(
-                method.value(each.problem, [bumped.spot], finer, allowance).prices[0]
-                if each.value is None
-                else each.value
-            )
+            if each.value is not None:
+                prices[bumped] = each.value
+            elif valuation.price_of:
+                prices[bumped] = valuation.price_of(each.problem)
+            else:
+                prices[bumped] = float(method.value(each.problem, [bumped.spot], finer, allowance).prices[0])
         return prices[bumped]
 
     ready = {"delta": valuation.deltas, "gamma": valuation.gammas}

@@ -136,6 +136,8 @@ class Contract:
     touched: bool = False
     touched_at: float | None = None
     """The spot at an earlier hit, if it is known; in an unwind window, the worst price so far."""
+    is_american: bool = False
+    """Whether the holder may take the payoff at any time before a hit. A knock-in gives that right at the hit."""
 
     @property
     def kind(self) -> ContractKind:
@@ -207,7 +209,7 @@ class Contract:
 
     def without_barriers(self) -> "Contract":
         basket = self.basket and BasketTerms(self.basket.weights)
-        return Contract(self.payoff, self.expiry, basket=basket, scale=self.scale)
+        return Contract(self.payoff, self.expiry, basket=basket, scale=self.scale, is_american=self.is_american)
 
     def with_turbo_levels(self, strike: float, barrier: float) -> "Contract":
         level = Curve.flat(barrier)

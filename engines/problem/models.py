@@ -1,4 +1,4 @@
-"""How the price diffuses while the market is open. A model that only simulation prices lives with its dynamics."""
+"""How the price diffuses while the market is open. Any model but Black-Scholes lives with its dynamics."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -11,10 +11,28 @@ from engines.problem.curve import Curve
 from engines.problem.jumps import Jumps, Overnight
 
 
+class VarianceFactor(ABC):
+    """A second state v, from zero up, that multiplies the spot's local variance."""
+
+    @property
+    @abstractmethod
+    def initial(self) -> float: ...
+
+    @abstractmethod
+    def coefficients(self, variances: Floats) -> tuple[Floats, Floats, Floats]:
+        """Over a year, at each v: its drift, its variance, and its covariance with `sqrt(v) dW`, the spot's shock."""
+
+    @abstractmethod
+    def range(self, years: float) -> tuple[float, float]:
+        """A usual v over that time, and one that it is all but sure to stay under. Both are positive."""
+
+
 class Diffusion(ABC):
     name: ClassVar[str]
     is_lognormal: ClassVar[bool] = False
     """Whether a step of any length can be drawn exactly."""
+    has_equation: ClassVar[bool] = False
+    """Whether it gives `local_volatilities`, and so can be priced by finite differences."""
 
     @classmethod
     def of(cls, spot: float, **parameters: Any) -> Self:
@@ -41,11 +59,25 @@ class Diffusion(ABC):
         """The same model, seen after some model time."""
         return self
 
+    def local_volatilities(self, spots: Floats, years: float, position: float) -> Floats | float:
+        """On a rising mesh of spots, after some model time, in the leg that ends at a clock position.
+
+        Between `bends` it must be linear in time, and with none it must be constant over a leg.
+        """
+        raise NotImplementedError
+
+    def variance_factor(self) -> VarianceFactor | None:
+        return None
+
+    def extreme_volatility(self, spot: float, years: float) -> float:
+        """About the highest that a path averages over that time, if above the typical. It sizes a mesh."""
+        return 0.0
+
 
 @dataclass(frozen=True)
 class BlackScholes(Diffusion):
     name = "black_scholes"
-    is_lognormal = True
+    is_lognormal = has_equation = True
     volatility: Curve
 
     def typical_volatility(self, spot: float) -> Curve:
@@ -56,6 +88,9 @@ class BlackScholes(Diffusion):
 
     def shifted(self, amount: float, asset: int) -> Diffusion:
         return BlackScholes(self.volatility.shifted(amount))
+
+    def local_volatilities(self, spots: Floats, years: float, position: float) -> float:
+        return self.volatility.at(position)
 
 
 @dataclass(frozen=True)

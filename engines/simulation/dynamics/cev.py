@@ -22,6 +22,8 @@ STEPS_PER_SKEW = 300
 """Default steps, if the volatility changes by all of itself over one standard deviation of the spot at expiry."""
 LARGEST_STEP_VARIANCE = 4.0
 """Near zero the local volatility has no bound. Held here, the log spot runs off to minus infinity: absorption."""
+EXTREME_DEVIATIONS = 5.0
+"""A path goes further with a chance under 1e-6."""
 
 
 @kernel
@@ -40,6 +42,7 @@ class Cev(Diffusion):
     """Local volatility `volatility * (S / reference_spot)^(exponent - 1)`, absorbed at zero."""
 
     name = "cev"
+    has_equation = True
     volatility: float
     exponent: float
     reference_spot: float
@@ -56,6 +59,15 @@ class Cev(Diffusion):
 
     def shifted(self, amount: float, asset: int) -> Diffusion:
         return replace(self, volatility=self.volatility + amount)
+
+    def local_volatilities(self, spots: Floats, years: float, position: float) -> Floats:
+        return self.volatility * (spots / self.reference_spot) ** (self.exponent - 1)
+
+    def extreme_volatility(self, spot: float, years: float) -> float:
+        """One over the volatility moves as a Brownian motion, so on its steep side it soon has no bound."""
+        volatility = self.typical_volatility(spot).values[0]
+        left = 1 - EXTREME_DEVIATIONS * abs(self.exponent - 1) * volatility * math.sqrt(years)
+        return volatility / left if left > 0 else math.inf
 
 
 class CevDynamics(LevelDependentDynamics[Cev]):

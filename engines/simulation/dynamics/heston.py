@@ -18,7 +18,7 @@ from engines.arrays import Floats
 from engines.compiled import kernel
 from engines.numerics.elementary import exp, log
 from engines.problem.curve import Curve
-from engines.problem.models import Diffusion
+from engines.problem.models import Diffusion, VarianceFactor
 from engines.problem.problem import Problem
 from engines.simulation.block import (
     END,
@@ -46,6 +46,10 @@ LEAST_STEPS_A_YEAR, STEPS_PER_REVERSION, STEPS_PER_ROUGHNESS = 64.0, 8.0, 12.0
 """Default steps keep k h under an eighth, and e^2 h under a twelfth of the typical variance."""
 LEAST_TYPICAL_VARIANCE = 0.01
 """Keeps that rule from asking for endless steps where there is hardly any variance to get wrong."""
+HIGHEST_DEVIATIONS, EXTREME_DEVIATIONS = 5.5, 2.5
+"""Of the volatility: where a mesh of variances ends, and what a path that goes far averages."""
+LEAST_MESH_VARIANCE = 1e-8
+"""Gives that mesh some width where the variance stays at zero."""
 
 
 @kernel
@@ -99,8 +103,9 @@ def _advance(
 
 
 @dataclass(frozen=True)
-class Heston(Diffusion):
+class Heston(Diffusion, VarianceFactor):
     name = "heston"
+    has_equation = True
     initial_variance: float
     mean_reversion: float
     long_run_variance: float
@@ -119,6 +124,34 @@ class Heston(Diffusion):
             initial_variance=(math.sqrt(self.initial_variance) + amount) ** 2,
             long_run_variance=(math.sqrt(self.long_run_variance) + amount) ** 2,
         )
+
+    def local_volatilities(self, spots: Floats, years: float, position: float) -> float:
+        return 1.0
+
+    def variance_factor(self) -> VarianceFactor:
+        return self
+
+    def extreme_volatility(self, spot: float, years: float) -> float:
+        return self._volatility_after(years, EXTREME_DEVIATIONS)
+
+    @property
+    def initial(self) -> float:
+        return self.initial_variance
+
+    def coefficients(self, variances: Floats) -> tuple[Floats, Floats, Floats]:
+        drifts = self.mean_reversion * (self.long_run_variance - variances)
+        return drifts, self.vol_of_vol**2 * variances, self.correlation * self.vol_of_vol * variances
+
+    def range(self, years: float) -> tuple[float, float]:
+        usual = max(self._volatility_after(years, 0.0) ** 2, LEAST_MESH_VARIANCE)
+        return usual, max(self._volatility_after(years, HIGHEST_DEVIATIONS) ** 2, 2 * usual)
+
+    def _volatility_after(self, years: float, deviations: float) -> float:
+        """The root of the variance is near normal in its upper tail, with a volatility of half `vol_of_vol`."""
+        pull = self.mean_reversion * years
+        reverted = -math.expm1(-pull)
+        mean = self.initial_variance + max(self.long_run_variance - self.initial_variance, 0.0) * reverted
+        return math.sqrt(mean) + deviations * self.vol_of_vol / 2 * math.sqrt(years * (reverted / pull if pull else 1))
 
 
 class HestonDynamics(Dynamics[Heston]):

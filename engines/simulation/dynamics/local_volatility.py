@@ -7,6 +7,7 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.compiled import kernel
+from engines.numerics.breaks import break_shares, cell_of
 from engines.numerics.elementary import exp
 from engines.problem.curve import Curve
 from engines.problem.models import Diffusion
@@ -40,11 +41,38 @@ def _find_variances(
         state[unsigned(variances + path)] = state[VOLATILITY + path] ** 2 * duration
 
 
+@kernel
+def _smile_on_mesh(knots: Floats, smile: Floats, nodes: Floats) -> Floats:
+    """The nodes beside a knot share its kink, so that the price does not depend on where in a cell it falls."""
+    volatilities = np.empty(len(nodes))
+    lowest = highest = smile[0]
+    node, slope = 0, 0.0
+    for knot in range(len(knots) + 1):
+        left = max(knot - 1, 0)
+        slope = (smile[knot] - smile[left]) / (knots[knot] - knots[left]) if 0 < knot < len(knots) else 0.0
+        lowest, highest = min(lowest, smile[left]), max(highest, smile[left])
+        while node < len(nodes) and (knot == len(knots) or nodes[node] < knots[knot]):
+            volatilities[node] = smile[left] + slope * (nodes[node] - knots[left])
+            node += 1
+    for knot in range(len(knots)):
+        following = (smile[knot + 1] - smile[knot]) / (knots[knot + 1] - knots[knot]) if knot + 1 < len(knots) else 0.0
+        if nodes[0] < knots[knot] < nodes[len(nodes) - 1]:
+            cell = cell_of(nodes, knots[knot])
+            below, above = break_shares(nodes, cell, knots[knot], 0.0, following - slope)
+            volatilities[cell] += below
+            volatilities[cell + 1] += above
+        slope = following
+    for node in range(len(nodes)):
+        volatilities[node] = min(max(volatilities[node], lowest), highest)
+    return volatilities
+
+
 @dataclass(frozen=True)
 class LocalVolatility(Diffusion):
     """Bilinear in model time and spot, flat outside."""
 
     name = "local_volatility"
+    has_equation = True
     times: tuple[float, ...]
     spots: tuple[float, ...]
     volatilities: tuple[tuple[float, ...], ...]
@@ -71,6 +99,12 @@ class LocalVolatility(Diffusion):
 
     def aged(self, years: float) -> Diffusion:
         return replace(self, times=tuple(time - years for time in self.times))
+
+    def local_volatilities(self, spots: Floats, years: float, position: float) -> Floats:
+        return _smile_on_mesh(np.array(self.spots), self.smile(years), spots)
+
+    def extreme_volatility(self, spot: float, years: float) -> float:
+        return max(map(max, self.volatilities))
 
 
 class LocalVolatilityDynamics(LevelDependentDynamics[LocalVolatility]):

@@ -1,0 +1,71 @@
+"""The value at a moment between legs, as a sum of smooth pieces:
+
+    V(S) = sum over the pieces of p(S) if low <= S < high
+
+A payoff's kink and a barrier's jump are then where pieces meet, and nothing is ever interpolated across them.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.arrays import Floats
+from engines.compiled import kernel
+from engines.finite_difference.interpolation import CUBIC, interpolate
+from engines.numerics.breaks import break_shares, cell_of
+
+AT_THE_END = 1e-9
+"""A limit within this share of a mesh's end is that end: meshes are rounded, so that legs can share them."""
+
+
+class Piece(NamedTuple):
+    """Interpolates `values` at the spots `nodes`, and is linear beyond them."""
+
+    nodes: Floats
+    values: Floats
+    low: float = 0.0
+    high: float = math.inf
+
+
+def line(constant: float, slope: float, scale: float, rows: int) -> Piece:
+    """`constant + slope * S` at each of `rows` variances. `scale` is any spot of the usual size."""
+    values = np.empty((rows, 2))
+    values[:] = constant + slope * scale, constant + 2 * slope * scale
+    return Piece(np.array([scale, 2 * scale]), values)
+
+
+def between(pieces: list[Piece], low: float, high: float) -> list[Piece]:
+    """The same function from `low` up to `high`, and zero elsewhere."""
+    cut = (Piece(piece.nodes, piece.values, max(piece.low, low), min(piece.high, high)) for piece in pieces)
+    return [piece for piece in cut if piece.low < piece.high]
+
+
+def sampled(pieces: list[Piece], nodes: Floats, rows: int) -> Floats:
+    """The function on a mesh, with its breaks shared out as `engines.numerics.breaks` describes."""
+    values = np.zeros((rows, len(nodes)))
+    for piece in pieces:
+        _add_piece(values, nodes, *piece)
+    return values
+
+
+@kernel
+def _add_piece(values: Floats, nodes: Floats, own_nodes: Floats, own_values: Floats, low: float, high: float) -> None:
+    bottom, top = nodes[0] * (1.0 + AT_THE_END), nodes[len(nodes) - 1] * (1.0 - AT_THE_END)
+    if low >= top or high <= bottom:
+        return
+    first = cell_of(nodes, low) + 1 if low > bottom else 0
+    stop = cell_of(nodes, high) + 1 if high < top else len(nodes)
+    inside = interpolate(own_nodes, own_values, nodes[first:stop], CUBIC, 1)
+    for row in range(len(values)):
+        for node in range(first, stop):
+            values[row, node] += inside[0, row, node - first]
+    limit = np.empty(1)
+    for place, sign in ((low, 1.0), (high, -1.0)):
+        if bottom < place < top:
+            limit[0], cell = place, cell_of(nodes, place)
+            edge = interpolate(own_nodes, own_values, limit, CUBIC, 2)
+            for row in range(len(values)):
+                left, right = break_shares(nodes, cell, place, edge[0, row, 0], edge[1, row, 0])
+                values[row, cell] += sign * left
+                values[row, cell + 1] += sign * right

@@ -1,0 +1,206 @@
+"""One pass from expiry to today, on the mesh of one fineness. Each leg is undone in the reverse of its own order:
+
+    1. the holder of an open-end Turbo redeems, or holds on
+    2. the barriers are checked
+    3. a gap is integrated over, or a stretch of diffusion is stepped through
+
+Values are in today's money, so the equation has no discounting term, and what is paid is discounted instead.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import accumulate
+
+import numpy as np
+
+from engines.arrays import Floats
+from engines.finite_difference import one_factor, two_factor
+from engines.finite_difference.boundary import NO_PROBES, Probes, Touch, boundary_values
+from engines.finite_difference.claims import HIT, Claim, claim_of, vanilla_of
+from engines.finite_difference.gaps import Gaps
+from engines.finite_difference.interpolation import QUINTIC, interpolate
+from engines.finite_difference.layout import Layout
+from engines.finite_difference.mesher import Mesher
+from engines.finite_difference.operators import Stretch, variance_operator
+from engines.finite_difference.pieces import Piece, between, sampled
+from engines.finite_difference.step_conditions import at_expiry, exercise, hit_payout
+from engines.interrupts import checkpoint
+from engines.problem.jumps import Normal
+from engines.problem.mixtures import leg_mixtures
+
+LARGEST_VOLATILITY = 1e3
+"""CEV's has no bound near zero. At this the spot moves on within a minute, and doubles still hold the weights."""
+LEAST_STRETCH = 1e-10
+"""A mesh's end that moves less against its frame does so by rounding."""
+
+
+@dataclass
+class Value:
+    """A claim, and its function at the moment that the rollback has reached."""
+
+    claim: Claim
+    pieces: list[Piece]
+
+
+class Rollback:
+    def __init__(self, layout: Layout, fineness: int, wants_hits: bool) -> None:
+        self.layout, self.fineness, self.problem = layout, fineness, layout.problem
+        self.rows = fineness * layout.variance_cells + 1
+        if layout.factor and (mesher := layout.sizing.variance_mesher):
+            self.variance = variance_operator(layout.factor, mesher.nodes(self.rows - 1))
+        self.meshes: dict[Mesher, Floats] = {}
+        self.gaps = Gaps()
+        self.discounts = [math.exp(-each) for each in accumulate((leg.interest for leg in layout.legs), initial=0.0)]
+        self.years = list(accumulate((leg.duration for leg in layout.legs), initial=0.0))
+        if any(leg.is_gap for leg in layout.legs):
+            self.mixtures = leg_mixtures(self.problem.model, layout.timeline)
+        contract = self.problem.contract
+        self.value = self._at_expiry(claim_of(contract))
+        self.vanilla = self._at_expiry(vanilla_of(contract)) if contract.knock_in else None
+        self.hit = self._at_expiry(HIT) if wants_hits else None
+
+    def today(self, spots: Floats) -> Floats:
+        """Rows of value, delta, gamma and the chance of a hit, or 0 if that is not wanted."""
+        for index in range(len(self.layout.legs) - 1, -1, -1):
+            checkpoint()
+            self._undo(index)
+        results = np.zeros((4, len(spots)))
+        results[:3] = self._read(self.value, spots)
+        if self.hit:
+            results[3] = self._read(self.hit, spots)[0]
+        return results
+
+    def _read(self, value: Value, spots: Floats) -> Floats:
+        ((nodes, values, *_),) = value.pieces
+        if factor := self.layout.factor:
+            initial = np.array([factor.initial])
+            values = interpolate(self.variance.variances, values.T.copy(), initial, QUINTIC, 1).reshape(1, -1)
+        return interpolate(nodes, values, np.minimum(np.maximum(spots, nodes[0]), nodes[-1]), QUINTIC, 3)[:, 0]
+
+    def _at_expiry(self, claim: Claim) -> Value:
+        payoff, discount = claim.payoff, self._discount(claim, -1)
+        strike = self.layout.legs[-1].strike
+        paid = replace(payoff, strike=strike, slope=discount * payoff.slope, cash=discount * payoff.cash)
+        return Value(claim, at_expiry(paid, self._scale(-1), self.rows))
+
+    def _undo(self, index: int) -> None:
+        leg = self.layout.legs[index]
+        if leg.redeemable and index + 1 < len(self.layout.legs):
+            self._redeem(index + 1)
+        for value in filter(None, (self.value, self.hit)):
+            self._check(value, index)
+        if leg.is_gap:
+            for value in filter(None, (self.vanilla, self.value, self.hit)):
+                self._cross_gap(value, index)
+            return
+        stretch, knocked_in = self._stretch(index, has_barriers=True), NO_PROBES
+        if self.vanilla:
+            barriers = stretch.nodes[[0, -1]] * np.exp(np.outer(stretch.times, stretch.growths[[0, -1]]))
+            knocked_in = Probes(barriers, np.empty((len(barriers), self.rows, 2)))
+            self._diffuse(self.vanilla, index, self._stretch(index, has_barriers=False), probes=knocked_in)
+        self._diffuse(self.value, index, stretch, at_barriers=knocked_in.values if self.vanilla else None)
+        if self.hit:
+            self._diffuse(self.hit, index, stretch)
+
+    def _redeem(self, moment: int) -> None:
+        """A Turbo that is redeemed is never hit."""
+        nodes, values, *_ = self.value.pieces[0]
+        slope = self.value.claim.residual_slope * self.discounts[moment]
+        holds = exercise(nodes, values, slope, self.layout.legs[moment - 1].strike)
+        if self.hit:
+            self.hit.pieces[0].values[:] *= holds
+
+    def _check(self, value: Value, index: int) -> None:
+        leg, claim = self.layout.legs[index], value.claim
+        if not leg.is_checked:
+            return
+        lower, upper = math.exp(leg.lower_check), math.exp(leg.upper_check)
+        value.pieces = between(value.pieces, lower, upper)
+        # An instant before a check the holder of an American option sees it coming, but not before a gap.
+        slope = claim.residual_slope or (0.0 if leg.is_gap else claim.exercise_slope)
+        slope *= self._discount(claim, index + 1)
+        for rebate, low, high in zip(self._rebates(claim, index + 1), (0.0, upper), (lower, math.inf), strict=True):
+            if self.vanilla and value is self.value:
+                value.pieces += between(self.vanilla.pieces, low, high)
+            elif low < high:
+                paid = hit_payout(rebate, slope, leg.strike, self._scale(index + 1), self.rows)
+                value.pieces += between(paid, low, high)
+
+    def _cross_gap(self, value: Value, index: int) -> None:
+        leg, claim = self.layout.legs[index], value.claim
+        growth = leg.carry + math.log(leg.dividend_keep)
+        move = [Normal(weight, mean + growth, deviation) for weight, mean, deviation in self.mixtures.of_leg(index)]
+        nodes = self._nodes(index, claim.has_barriers)
+        values = self.gaps.before(value.pieces, move, leg.dividend_amount, nodes, self.rows)
+        # Today's own exercise is left to the caller, who compares at the spot itself.
+        if claim.exercise_slope and index:
+            exercise(nodes, values, claim.exercise_slope * self.discounts[index], leg.strike)
+        value.pieces = [Piece(nodes, values)]
+
+    def _diffuse(
+        self, value: Value, index: int, stretch: Stretch, probes: Probes = NO_PROBES, at_barriers: Floats | None = None
+    ) -> None:
+        leg, claim = self.layout.legs[index], value.claim
+        discount = self._discount(claim, index + 1)
+        if claim.exercise_slope:
+            stretch = stretch._replace(exercise_slope=claim.exercise_slope * discount)
+        values = sampled(value.pieces, stretch.nodes, self.rows)
+        is_barrier = self.layout.barriers_in_reach(index) if claim.has_barriers else (False, False)
+        rebate_interest = leg.interest if claim.is_discounted and claim.rebate_at_hit else 0.0
+        touch = Touch(*self._rebates(claim, index + 1), rebate_interest, claim.residual_slope * discount)
+        boundary = boundary_values(stretch, values, is_barrier, touch)
+        if at_barriers is not None:
+            boundary = np.where(is_barrier, at_barriers, boundary)
+        if self.layout.factor:
+            two_factor.roll_back(stretch, values, boundary, probes, self.variance, leg.duration)
+        else:
+            one_factor.roll_back(stretch, values, boundary, probes)
+        value.pieces = [Piece(stretch.nodes * np.exp(stretch.growths), values)]
+
+    def _stretch(self, index: int, has_barriers: bool) -> Stretch:
+        layout, leg, nodes = self.layout, self.layout.legs[index], self._nodes(index + 1, has_barriers)
+        frame = layout.shifts[index] - layout.shifts[index + 1]
+        has_lower, has_upper = layout.barriers_in_reach(index) if has_barriers else (False, False)
+        low = leg.lower_start - leg.lower_end if has_lower else frame
+        high = leg.upper_start - leg.upper_end if has_upper else frame
+        growths = np.full(len(nodes), low)
+        if abs(high - low) > LEAST_STRETCH:
+            growths += (high - low) * np.log(nodes / nodes[0]) / math.log(nodes[-1] / nodes[0])
+        diffusion = self.problem.model.diffusion
+        # A volatility is linear in time within a leg, but not as seen from a node that moves.
+        samples = self.fineness * layout.sizing.steps[index] if low or high else 1 if diffusion.bends() else 0
+        volatilities = np.empty((samples + 1, len(nodes)))
+        for row in range(samples + 1):
+            time = row / max(samples, 1)
+            spots = nodes * np.exp(growths * time) if low or high else nodes
+            years = self.years[index + 1] - time * leg.duration
+            volatilities[row] = diffusion.local_volatilities(spots, years, leg.end)
+        return Stretch(
+            times=layout.times(index, self.fineness),
+            nodes=nodes,
+            growths=growths,
+            deviations=np.minimum(volatilities, LARGEST_VOLATILITY) * math.sqrt(leg.duration),
+            carry=leg.carry,
+            interest=leg.interest,
+            exercise_slope=0.0,
+            strike=leg.strike,
+            is_rough=not layout.runs[index].first_root,
+        )
+
+    def _nodes(self, moment: int, has_barriers: bool) -> Floats:
+        mesher = self.layout.meshers[moment, has_barriers]
+        cells = self.fineness * self.layout.sizing.cells[moment, has_barriers]
+        if (nodes := self.meshes.get(mesher)) is None or len(nodes) != cells + 1:
+            nodes = self.meshes[mesher] = np.exp(mesher.nodes(cells))
+        return nodes * math.exp(self.layout.shifts[moment])
+
+    def _scale(self, moment: int) -> float:
+        """A spot that moves with the mesh, so that nights which are alike have the same lines too."""
+        return self.problem.spot * math.exp(self.layout.shifts[moment])
+
+    def _discount(self, claim: Claim, moment: int) -> float:
+        return self.discounts[moment] if claim.is_discounted else 1.0
+
+    def _rebates(self, claim: Claim, moment: int) -> tuple[float, float]:
+        discount = self._discount(claim, moment if claim.rebate_at_hit else -1)
+        return claim.rebates[0] * discount, claim.rebates[1] * discount

@@ -1,0 +1,170 @@
+"""The scheme for a model with a variance factor: modified Craig-Sneyd, an alternating-direction splitting.
+
+The operator is A = A0 + A1 + A2: the mixed derivative, the spot's terms and the variance's. With w = theta dt:
+
+    (1 - w A1) (1 - w A2) D  = dt A V                                   Douglas's step, as a predictor
+    (1 - w A1) (1 - w A2) D' = dt A V + dt A0 D / 2 + (1/2 - theta) dt (A1 + A2) D
+    V' = V + D'
+
+Each factor is tridiagonal along its own direction, and the whole is of second order. After a jump or a kink the first
+step is the predictor alone with theta = 1, which damps it.
+
+American exercise is split off as Ikonen and Toivanen do: a multiplier L >= 0, the rate at which holding on would lose
+value, is added to A V, and after the step V' = max(V' - dt L, intrinsic), with L taking up the difference.
+"""
+
+import math
+
+import numpy as np
+
+from engines.arrays import Floats
+from engines.compiled import kernel
+from engines.finite_difference.boundary import Probes, record
+from engines.finite_difference.operators import (
+    SpotOperator,
+    Stretch,
+    VarianceOperator,
+    new_spot_operator,
+    place_nodes,
+    set_spot_operator,
+)
+
+THETA = 1 / 3
+"""The least that is stable at any correlation. A smaller one damps more, and has the smaller error."""
+
+
+@kernel
+def roll_back(
+    stretch: Stretch, values: Floats, boundary: Floats, probes: Probes, variance: VarianceOperator, duration: float
+) -> None:
+    """Takes `values` from the leg's end to its start."""
+    times, (rows, count) = stretch.times, values.shape
+    spot, nodes, last = new_spot_operator(count), np.empty(count), count - 1
+    right, change, pivots = np.empty((rows, count)), np.empty((rows, count)), np.empty((3, count, rows))
+    multipliers = np.zeros((rows, count))
+    for row in range(rows):
+        values[row, 0], values[row, last] = boundary[0, row, 0], boundary[0, row, 1]
+    record(probes, 0, stretch.nodes, values)
+    for step in range(1, len(times)):
+        length = times[step] - times[step - 1]
+        is_damped = stretch.is_rough and step == 1
+        implicit = length if is_damped else THETA * length
+        place_nodes(stretch, times[step] - 0.5 * length, nodes)
+        set_spot_operator(stretch, times[step] - 0.5 * length, nodes, spot)
+        _factorise(spot, variance.variances, implicit, pivots)
+        for row in range(rows):
+            for node in range(count):
+                right[row, node] = length * multipliers[row, node]
+        for part in range(1 if is_damped else 2):
+            own, mixed = ((0.5 - THETA) * length, 0.5 * length) if part else (length, length)
+            _add_operator(spot, variance, duration, own, mixed, change if part else values, right)
+            _set_ends(variance, implicit * duration, boundary[step - 1], boundary[step], right)
+            _solve_spots(pivots, right, change)
+            _solve_variances(variance, implicit * duration, change)
+        place_nodes(stretch, times[step], nodes)
+        for row in range(rows):
+            for node in range(count):
+                values[row, node] += change[row, node]
+        if stretch.exercise_slope:
+            slope = stretch.exercise_slope * math.exp(stretch.interest * times[step])
+            for row in range(rows):
+                for node in range(1, last):
+                    held, floor = values[row, node] - length * multipliers[row, node], slope * (nodes[node] - stretch.strike)
+                    values[row, node] = max(held, floor) if floor > 0.0 else held
+                    multipliers[row, node] = (values[row, node] - held) / length
+        record(probes, step, nodes, values)
+
+
+@kernel
+def _add_operator(
+    spot: SpotOperator,
+    variance: VarianceOperator,
+    duration: float,
+    own: float,
+    mixed: float,
+    values: Floats,
+    results: Floats,
+) -> None:
+    """Adds `own (A1 + A2) values + mixed A0 values`, but at the ends."""
+    (convection, diffusion, slope), count = spot, values.shape[1]
+    leaning, across, along = np.empty(count), mixed * math.sqrt(duration), own * duration
+    for row in range(len(values)):
+        first, level, here, result = variance.firsts[row], variance.variances[row], values[row], results[row]
+        low, middle, high = values[first], values[first + 1], values[first + 2]
+        one, two, three = variance.mixed[row, 0], variance.mixed[row, 1], variance.mixed[row, 2]
+        for node in range(count):
+            leaning[node] = across * (one * low[node] + two * middle[node] + three * high[node])
+        one, two, three = variance.weights[row, 0], variance.weights[row, 1], variance.weights[row, 2]
+        for node in range(count):
+            result[node] += along * (one * low[node] + two * middle[node] + three * high[node])
+        for below in range(count - 2):
+            node, above = below + 1, below + 2
+            down = (convection[0, node] + level * diffusion[0, node]) * (here[below] - here[node])
+            up = (convection[1, node] + level * diffusion[1, node]) * (here[above] - here[node])
+            result[node] += own * (down + up)
+        for below in range(count - 2):
+            node, above = below + 1, below + 2
+            down, up = leaning[below] - leaning[node], leaning[above] - leaning[node]
+            result[node] += slope[0, node] * down + slope[1, node] * up
+
+
+@kernel
+def _set_ends(variance: VarianceOperator, implicit: float, before: Floats, after: Floats, right: Floats) -> None:
+    """The boundary's change, times (1 - w A2), so that the solve along the variance gives that change back."""
+    for row in range(len(right)):
+        for side in range(2):
+            total = after[row, side] - before[row, side]
+            for own in range(3):
+                other = variance.firsts[row] + own
+                total -= implicit * variance.weights[row, own] * (after[other, side] - before[other, side])
+            right[row, side * (right.shape[1] - 1)] = total
+
+
+@kernel
+def _factorise(spot: SpotOperator, variances: Floats, implicit: float, pivots: Floats) -> None:
+    """Thomas's elimination of (1 - w A1). Rows go innermost: they are independent, so their divisions overlap."""
+    for node in range(pivots.shape[1]):
+        drift_down, drift_up = implicit * spot.convection[0, node], implicit * spot.convection[1, node]
+        spread_down, spread_up = implicit * spot.diffusion[0, node], implicit * spot.diffusion[1, node]
+        for row in range(len(variances)):
+            down, up = drift_down + variances[row] * spread_down, drift_up + variances[row] * spread_up
+            inverse = 1.0 / (1.0 + down + up - (down * pivots[2, node - 1, row] if node else 0.0))
+            pivots[0, node, row], pivots[1, node, row], pivots[2, node, row] = inverse, down * inverse, up * inverse
+
+
+@kernel
+def _solve_spots(pivots: Floats, right: Floats, solution: Floats) -> None:
+    rows, count = right.shape
+    running = np.zeros(rows)
+    for node in range(count):
+        for row in range(rows):
+            running[row] = pivots[0, node, row] * right[row, node] + pivots[1, node, row] * running[row]
+            solution[row, node] = running[row]
+    for node in range(count - 1, -1, -1):
+        for row in range(rows):
+            running[row] = solution[row, node] + pivots[2, node, row] * running[row]
+            solution[row, node] = running[row]
+
+
+@kernel
+def _solve_variances(variance: VarianceOperator, implicit: float, values: Floats) -> None:
+    """(1 - w A2), in place. It is tridiagonal but for its first row, whose one-sided difference has a third entry."""
+    weights, (rows, count) = variance.weights, values.shape
+    uppers, inverse = np.empty(rows), 1.0 / (1.0 - implicit * weights[0, 0])
+    uppers[0], third = implicit * weights[0, 1] * inverse, implicit * weights[0, 2] * inverse
+    for node in range(count):
+        values[0, node] *= inverse
+    for row in range(1, rows):
+        top = 1 if row == rows - 1 else 0
+        down, own = implicit * weights[row, top], implicit * weights[row, top + 1]
+        up = (0.0 if top else implicit * weights[row, 2]) + (down * third if row == 1 else 0.0)
+        inverse = 1.0 / (1.0 - own - down * uppers[row - 1])
+        uppers[row], here, below = up * inverse, values[row], values[row - 1]
+        for node in range(count):
+            here[node] = (here[node] + down * below[node]) * inverse
+    for row in range(rows - 2, -1, -1):
+        upper, here, above = uppers[row], values[row], values[row + 1]
+        for node in range(count):
+            here[node] += upper * above[node]
+    for node in range(count):
+        values[0, node] += third * values[2, node]
