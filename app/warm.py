@@ -67,6 +67,13 @@ def _warm_grid() -> None:
     hit_weights(Span(0.0, 1.0, window), start=0.0, end=1.0, variance=1e-4, side=1.0, distances=np.array([0.01]))
 
 
+def _warm_finite_differences() -> None:
+    nights = {"overnight": NIGHTS["overnight"]}
+    american = {**DOUBLE, "expiry": {"nights": 2}, "exercise": "american", "knock": "in"}
+    for model in (HESTON, SURFACE):
+        _quote(american, model | nights, DIVIDEND, name="finite_difference", tolerance=1.0)
+
+
 def _warm_books() -> None:
     turbos = {"direction": "long", "strike": 98, "expiry": {"nights": 1}}
     request = {"market": MARKET, "model": {**NIGHTS, "jumps": MERTON}, "turbos": turbos, "tolerance": 1e-4}
@@ -109,7 +116,7 @@ def _warm_simulation() -> None:
 
 def warm_kernels() -> None:
     """Processes that start together share the compiling: each takes a group that is free."""
-    waiting: list[Callable[[], None]] = [_warm_books, _warm_simulation, _warm_grid]
+    waiting: list[Callable[[], None]] = [_warm_books, _warm_simulation, _warm_grid, _warm_finite_differences]
     while waiting:
         group = waiting.pop(0)
         done = Path(CACHE_DIRECTORY, f"{group.__name__}.done")

@@ -102,7 +102,9 @@ def _best_first(problem: Problem, options: Options, methods: list[Method]) -> It
 
 def no_method_error(problem: Problem) -> InputError:
     """No simulation can choose when to exercise or redeem, so these two are all that can be left without a method."""
-    by_grid, by_differences = (obstacle(METHODS[name], problem, Options(name)) for name in ("grid", "finite_difference"))
+    by_grid, by_differences = (
+        obstacle(METHODS[name], problem, Options(name)) for name in ("grid", "finite_difference")
+    )
     if problem.contract.is_american:
         return InputError(
             "contract.exercise",

@@ -16,7 +16,8 @@ else:
 
 class MethodChoice(Schema):
     name: MethodName = AUTO
-    """`auto` is the fastest method that prices the request without bias, else the least biased."""
+    """`auto` is the fastest method that prices the request without bias, else the least biased. Given a simulation's
+    options, it prefers a simulation to `finite_difference`."""
     paths: Annotated[int, Field(ge=2), WHOLE] | None = OMITTED
     """Simulations: number of paths; 100,000 by default. Rounded up to whole antithetic pairs."""
     target_std_error: Annotated[float, Field(ge=1e-100, le=1e100)] | None = OMITTED
@@ -40,7 +41,8 @@ class MethodChoice(Schema):
     mode: Literal["c2d", "d2c", "d2d"] | None = OMITTED
     """`barrier_shift`: the contract's monitoring (continuous or discrete) to the simulation's."""
     tolerance: Annotated[float, Field(gt=0, le=1e100)] | None = OMITTED
-    """`grid`: the error to stay under, in the price's unit; 1e-8 of the spot per unit by default."""
+    """`grid`, `finite_difference`: the error to stay under, in the price's unit. By default, of the spot per unit: 1e-8
+    for `grid`, and 1e-5 for `finite_difference` (3e-5 under Heston)."""
     trigger: Literal["weight", "sample"] | None = OMITTED
     """`brownian_bridge`: carry a crossing as a weight (the default), or draw it."""
     bound: Literal["lower", "upper", "average"] | None = OMITTED

@@ -97,7 +97,7 @@ class Quote(_Reply):
     method: MethodChoice
     """The method as run, with every option. Posting it back gives the same digits."""
     numerical_error: float | None
-    """The grid's own error estimate, in the price's unit; else null."""
+    """The error estimate of `grid` or `finite_difference`, in the price's unit; else null."""
     state: State
     """Where the contract stands now."""
     greeks: dict[GreekName, Greek | list[Greek]]

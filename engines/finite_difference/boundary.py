@@ -53,7 +53,9 @@ def boundary_values(stretch: Stretch, values: Floats, is_barrier: tuple[bool, bo
             cells = (spot * math.exp(stretch.carry * time) - nodes[end]) / (nodes[end] - nodes[inner])
             for row in range(len(values)):
                 value = paid if is_barrier[side] else values[row, end] + cells * (values[row, end] - values[row, inner])
-                results[step, row, side] = max(value, stretch.exercise_slope * excess) if stretch.exercise_slope else value
+                results[step, row, side] = (
+                    max(value, stretch.exercise_slope * excess) if stretch.exercise_slope else value
+                )
     return results
 
 

@@ -1,8 +1,8 @@
 """What is rolled back. Each is a claim on the same spot, with its own payoff and its own payout at a hit.
 
-    a knock-out or a Turbo   the payoff, and at a hit max(rebate, residual slope * (S - strike))
-    a knock-in               its rebate at expiry, and at a hit the value of its vanilla, American or not
-    the chance of a hit      nothing at expiry, and 1 at a hit, with no discounting
+a knock-out or a Turbo   the payoff, and at a hit max(rebate, residual slope * (S - strike))
+a knock-in               its rebate at expiry, and at a hit the value of its vanilla, American or not
+the chance of a hit      nothing at expiry, and 1 at a hit, with no discounting
 """
 
 from typing import NamedTuple

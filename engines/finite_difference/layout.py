@@ -8,6 +8,7 @@ Going back from such a moment, the value changes as the root of the time, so the
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,14 +16,32 @@ import numpy as np
 from engines.arrays import Floats
 from engines.finite_difference.mesher import Centre, Mesher
 from engines.grid.induction import reach_of
+from engines.problem.contracts import Contract
 from engines.problem.models import VarianceFactor
 from engines.problem.problem import Problem
-from engines.problem.timeline import Leg, Timeline, build_timeline
+from engines.problem.timeline import Leg, build_timeline
 
-CELLS_PER_LENGTH, LEAST_CELLS = 1.5, 6
-STEPS_PER_LIFE, STEPS_TODAY = 5.0, 3.0
-VARIANCE_CELLS_PER_LENGTH, LEAST_VARIANCE_CELLS = 1.0, 4
-"""Of the unit mesh, balanced so that the errors in space, time and variance are alike."""
+
+class Density(NamedTuple):
+    """Of the unit mesh, balanced on random contracts so that the errors in the spot, variance and time are alike."""
+
+    cells: float
+    """For each unit of a mesher's length."""
+    steps: float
+    """For a run that lasts the whole life. A shorter one gets them in proportion to the root of its variance."""
+    least_steps: float
+    """For any run."""
+
+
+ONE_FACTOR, TWO_FACTOR = Density(cells=2.0, steps=6.0, least_steps=2.0), Density(cells=1.3, steps=5.0, least_steps=1.0)
+"""A one-factor mesh costs so little beside the calls that set it up that it may as well start finer."""
+REVERSE_BARRIER = TWO_FACTOR._replace(steps=14.0)
+"""Where the payoff drops at a barrier, the splitting's error in the corner at zero variance asks for more steps."""
+STEPS_TODAY = 3.0
+"""The least for the run that ends today, which nothing smooths before gamma is read."""
+LEAST_CELLS = 6
+VARIANCE_CELLS, LEAST_VARIANCE_CELLS, VARIANCE_WIDTH = 1.6, 4, 0.3
+"""Cells for each unit of length, the least in all, and the share of the usual variance within which they are even."""
 SPOT_WIDTH, STRIKE_WIDTH, BARRIER_WIDTH = 0.7, 0.5, 0.5
 """In deviations: over the whole life for the spot, and over a run for what a run smooths."""
 CORNER_WIDTH = 0.05
@@ -35,8 +54,8 @@ REACH_DEVIATIONS, WIDEST_REACH = 6.0, 17.0
 """Whatever the model, a martingale grows by exp(17) with a chance under 1e-7, and below exp(-17) nothing is left."""
 FOLLOWED_DEVIATIONS = 3.0
 """A mesh follows its barrier unless that would take it this far from the forward."""
-DECIMALS = 11
-"""Meshers are rounded to this, so that legs which are alike but for rounding share one."""
+DECIMALS, SAME_LEVEL = 11, 1e-9
+"""Meshers are rounded, and levels this close are one, so that legs which differ by rounding alone share a mesh."""
 
 
 class Run(NamedTuple):
@@ -66,6 +85,7 @@ class Layout:
         self.problem, self.timeline = problem, build_timeline(problem)
         self.legs = self.timeline.legs
         self.factor = problem.model.diffusion.variance_factor()
+        self.density = _density(problem.contract) if self.factor else ONE_FACTOR
         self.runs = _runs(self.legs)
         is_alike = like is not None and like.problem.now == problem.now and len(like.legs) == len(self.legs)
         self.sizing: Sizing = like.sizing if like and is_alike else self._sizing()
@@ -79,19 +99,20 @@ class Layout:
         """By moment, and by whether barriers end the mesh: a knock-in's vanilla runs on past them."""
         for key, mesher in self.meshers.items():
             if key not in self.sizing.cells:
-                self.sizing.cells[key] = max(math.ceil(CELLS_PER_LENGTH * mesher.length), LEAST_CELLS)
+                self.sizing.cells[key] = max(math.ceil(self.density.cells * mesher.length), LEAST_CELLS)
 
     @property
     def variance_cells(self) -> int:
         mesher = self.sizing.variance_mesher
-        return max(math.ceil(VARIANCE_CELLS_PER_LENGTH * mesher.length), LEAST_VARIANCE_CELLS) if mesher else 0
+        return max(math.ceil(VARIANCE_CELLS * mesher.length), LEAST_VARIANCE_CELLS) if mesher else 0
 
     def times(self, index: int, fineness: int) -> Floats:
         """A leg's time steps, as shares of it from its end."""
         first, last, _ = self.runs[index]
         count = fineness * self.sizing.steps[index]
-        shares = np.arange(count + 1) / count
-        return shares * (2 * first + (last - first) * shares) / (first + last)
+        roots = first + np.arange(count + 1) * ((last - first) / count)
+        times = np.sqrt(1 + 8 * roots * roots)
+        return (times - times[0]) / (times[-1] - times[0])
 
     def _sizing(self) -> Sizing:
         problem, legs = self.problem, self.legs
@@ -110,9 +131,11 @@ class Layout:
 
         steps, by_day = [], sum(runs) or 1.0
         for index, run in enumerate(self.runs):
-            count = max(STEPS_PER_LIFE * math.sqrt(run.variance / by_day), STEPS_TODAY if index <= today else 0.0)
+            least = STEPS_TODAY if index <= today else self.density.least_steps
+            count = max(self.density.steps * math.sqrt(run.variance / by_day), least)
             steps.append(0 if legs[index].is_gap else max(math.ceil(count * (run.last_root - run.first_root)), 1))
-        return Sizing(deviation, reach, widths, steps, self.factor and _variance_mesher(self.factor, problem.life), {})
+        variance_mesher = _variance_mesher(self.factor, problem.life) if self.factor else None
+        return Sizing(deviation, reach, widths, steps, variance_mesher, {})
 
     def _shifts(self, forwards: Floats) -> Floats:
         """With no barrier to follow, a mesh follows a forward that would outrun the diffusion."""
@@ -125,7 +148,9 @@ class Layout:
             levels = np.where(np.isfinite(timeline[f"{side}_end"]), timeline[f"{side}_end"], timeline[f"{side}_check"])
             if len(known := np.flatnonzero(np.isfinite(levels))):
                 shifts = np.interp(np.arange(-1, len(levels)), known, levels[known] - levels[known[0]])
-        is_near = not shifts.any() or abs(shifts - forwards).max() < abs(forwards).max() + FOLLOWED_DEVIATIONS * deviation
+        is_near = (
+            not shifts.any() or abs(shifts - forwards).max() < abs(forwards).max() + FOLLOWED_DEVIATIONS * deviation
+        )
         return shifts if is_near else np.zeros_like(forwards)
 
     def _span(self, low: float, high: float, forwards: Floats) -> tuple[float, float]:
@@ -148,7 +173,7 @@ class Layout:
             levels = (leg.lower_end, leg.lower_check), (leg.upper_end, leg.upper_check)
             for known, pair in zip(coming, levels, strict=True):
                 for level in (round(each - shift, DECIMALS) for each in pair if math.isfinite(each)):
-                    known[:] = [level, *(each for each in known if abs(each - level) > 1e-9)][:NEAREST_LEVELS]
+                    known[:] = [level, *(each for each in known if abs(each - level) > SAME_LEVEL)][:NEAREST_LEVELS]
             width = BARRIER_WIDTH * sizing.widths[moment]
             if self.factor and leg.is_watched:
                 width = min(width, CORNER_WIDTH * sizing.deviation)
@@ -175,7 +200,10 @@ class Layout:
             lowers, uppers = (leg.lower_check - after,) * 2, (leg.upper_check - after,) * 2
             has_lower, has_upper = lowers[1] > low, uppers[1] < high
         else:
-            lowers, uppers = (leg.lower_start - before, leg.lower_end - after), (leg.upper_start - before, leg.upper_end - after)
+            lowers, uppers = (
+                (leg.lower_start - before, leg.lower_end - after),
+                (leg.upper_start - before, leg.upper_end - after),
+            )
             has_lower, has_upper = self.barriers_in_reach(moment - 1)
         # A barrier may move past all that the spot can reach, and the mesh must still have some width.
         low = lowers[1] if has_lower else min(low, min(uppers) - reach / 2)
@@ -183,22 +211,35 @@ class Layout:
         return round(low, DECIMALS), round(high, DECIMALS)
 
 
+def _density(contract: Contract) -> Density:
+    is_reverse = not contract.turbo and any(
+        contract.payoff.at(barrier.level.at(contract.expiry)) != barrier.rebate for barrier in contract.barriers
+    )
+    return REVERSE_BARRIER if is_reverse else TWO_FACTOR
+
+
+def _runs_on(leg: Leg, following: Leg) -> bool:
+    """Whether nothing happens between two legs. A barrier that is lifted leaves a jump, as one that is checked does."""
+    levels = (leg.lower_end, following.lower_start), (leg.upper_end, following.upper_start)
+    is_steady = all(math.isclose(end, start, abs_tol=SAME_LEVEL) for end, start in levels)
+    return is_steady and not (leg.is_gap or following.is_gap or leg.is_checked or leg.redeemable)
+
+
 def _runs(legs: list[Leg]) -> list[Run]:
     """A gap is a run of its own."""
     runs: list[Run] = []
     first = 0
     for index, leg in enumerate(legs):
-        if leg.is_gap or leg.is_checked or leg.redeemable or index + 1 == len(legs) or legs[index + 1].is_gap:
+        if index + 1 == len(legs) or not _runs_on(leg, legs[index + 1]):
             members, first = legs[first : index + 1], index + 1
             variance, after = sum(each.variance for each in members), [0.0]
             for each in reversed(members):
                 after.append(after[-1] + (each.duration or 1e-300))
-            roots = [math.sqrt(each / after[-1]) for each in reversed(after)]
-            runs += [Run(end, start, variance) for start, end in zip(roots, roots[1:], strict=False)]
+            roots = [math.sqrt(each / after[-1] * (1 + each / after[-1]) / 2) for each in reversed(after)]
+            runs += [Run(end, start, variance) for start, end in pairwise(roots)]
     return runs
 
 
 def _variance_mesher(factor: VarianceFactor, years: float) -> Mesher:
     usual, highest = factor.range(years)
     return Mesher(0.0, highest, (Centre(0.0, usual * VARIANCE_WIDTH),))
-VARIANCE_WIDTH = 0.2

@@ -44,7 +44,9 @@ def roll_back(stretch: Stretch, table: Floats, boundary: Floats, probes: Probes)
             for node in range(1, last):
                 value = values[node]
                 if part == 0:
-                    value += weights[0, node] * (values[node - 1] - value) + weights[1, node] * (values[node + 1] - value)
+                    value += weights[0, node] * (values[node - 1] - value) + weights[1, node] * (
+                        values[node + 1] - value
+                    )
                 elif not is_euler:
                     value = stage[node] + LOOK_BACK * (stage[node] - value)
                 right[node] = value

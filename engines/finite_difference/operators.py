@@ -18,7 +18,7 @@ from engines.problem.models import VarianceFactor
 
 
 class Stretch(NamedTuple):
-    """A leg of diffusion, as a scheme reads it. Time is the share of the leg that has been rolled back: 0 at its end."""
+    """A leg of diffusion, as a scheme reads it. Time is the share of it that has been rolled back: 0 at its end."""
 
     times: Floats
     nodes: Floats
@@ -92,7 +92,7 @@ def set_spot_operator(stretch: Stretch, time: float, nodes: Floats, operator: Sp
 
 
 def variance_operator(factor: VarianceFactor, variances: Floats) -> VarianceOperator:
-    """At zero the equation itself holds, with a one-sided difference. At the top the value is linear in the variance."""
+    """At zero the equation itself holds, with a one-sided difference. At the top the value is linear in v."""
     return VarianceOperator(variances, *_variance_weights(variances, *factor.coefficients(variances)))
 
 

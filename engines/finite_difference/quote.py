@@ -4,42 +4,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engines.arrays import Floats
-from engines.finite_difference.extrapolation import Extrapolation, richardson
+from engines.arrays import Flags, Floats
+from engines.finite_difference.extrapolation import LEAST_MESHES, Extrapolation, richardson
 from engines.finite_difference.layout import Layout
-from engines.finite_difference.rollback import Rollback
+from engines.finite_difference.rollback import DELTA, GAMMA, VALUE, Rollback
 from engines.grid.mesh import GridTooLargeError
 from engines.grid.quote import typical_size
 from engines.problem.problem import Problem
 
 FINENESSES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
-LEAST_MESHES = 4
+"""Doubling would cost eight times as much at each turn under Heston, and pass the tolerance by far."""
 DEFAULT_TOLERANCE, DEFAULT_TWO_FACTOR_TOLERANCE = 1e-5, 3e-5
+"""Of the spot, or of a smaller fixed payout: a quarter of a listed Turbo's tick, and under one tick."""
 FINEST_TOLERANCE = 1e-9
+"""Of the payouts' size. Rounding and the mesh's far ends may each leave a part of it, which no refining shows."""
 HIT_TOLERANCE = 2e-4
-PATH_STEPS_PER_NODE, PATH_STEPS_PER_LEG = 5.0, 25_000.0
-MOST_WORK = 2e9
-MOST_BUMPED_WORK = 2e8
+"""Once the chance of a hit changes by less, the finer meshes leave it out. It never asks for a mesh of its own."""
+DELTA_TOLERANCE, GAMMA_TOLERANCE, DELTA_MOVE = 20.0, 0.005, 0.05
+"""Delta is good to so many tolerances over the spot. Gamma is to a share of itself, or to as much delta over a move."""
+WARNED_SLACK = 10.0
+"""The estimate of their error is cautious, so they count as unsettled only this far beyond those tolerances."""
+PATH_STEPS_PER_NODE, PATH_STEPS_PER_LEG, ONE_FACTOR_ROWS = 5.0, 25_000.0, 3
+"""Costs in simulated path-steps. A one-factor node costs as much as several, since its solves cannot overlap."""
+MOST_WORK = 1e9
+"""Of one mesh beyond the first few: about two seconds."""
+MOST_GREEK_WORK = 1.5e8
+"""The same for a Greek, of which a request may ask for many."""
 
 
-class Solution(NamedTuple):
-    prices: Floats
-    deltas: Floats
-    gammas: Floats
-    knock_probabilities: Floats
-    error: float
-    layout: Layout
-    finenesses: list[int]
-
-    def price_of(self, bumped: Problem) -> float:
-        """On like meshes, so that the errors of two such prices cancel in their difference."""
-        affordable = [each for each in self.finenesses[2:] if work_of(self.layout, each) <= MOST_BUMPED_WORK]
-        coarse, fine = [*self.finenesses[:2], *affordable][-2:]
-        spots = np.array([bumped.spot])
-        layout = Layout(bumped, spots, like=self.layout)
-        coarse_values, fine_values = (Rollback(layout, each, False).today(spots)[:3] for each in (coarse, fine))
-        values = richardson(coarse, coarse_values, fine, fine_values)
-        return bumped.contract.scale * float(_with_exercise_now(bumped, spots, np.vstack((values, [0.0])))[0, 0])
+class Derivatives(NamedTuple):
+    delta: float
+    gamma: float
+    is_settled: bool
 
 
 def default_tolerance(problem: Problem) -> float:
@@ -52,48 +48,90 @@ def work_of(layout: Layout, fineness: int) -> float:
     """Of one rollback, in simulated path-steps."""
     cells, steps = layout.sizing.cells, layout.sizing.steps
     nodes = sum(count * max(steps[moment - 1], 1) for (moment, _), count in cells.items()) * fineness**2
-    rows = fineness * layout.variance_cells + 1 if layout.factor else 3
+    rows = fineness * layout.variance_cells + 1 if layout.factor else ONE_FACTOR_ROWS
     return PATH_STEPS_PER_NODE * nodes * rows + PATH_STEPS_PER_LEG * len(cells)
 
 
-def solve(problem: Problem, spots: Floats, tolerance: float, most_nodes: int, most_work: float) -> Solution:
-    """The spots must be alive."""
-    layout, scale = Layout(problem, spots), problem.contract.scale
-    values, hits = Extrapolation(), Extrapolation()
-    floor = FINEST_TOLERANCE * typical_size(problem) / 2
-    for count, fineness in enumerate(FINENESSES):
-        work = work_of(layout, fineness)
-        is_allowed = fineness * max(layout.sizing.cells.values()) < most_nodes and work <= most_work
-        if count < LEAST_MESHES and not is_allowed:
-            raise GridTooLargeError("method.name", "This needs too large a mesh. Simulate, or shorten the contract.")
-        if count >= LEAST_MESHES and (not is_allowed or work > MOST_WORK or scale * (values.error + floor) <= tolerance):
-            break
-        wants_hits = problem.contract.has_barrier and hits.error > HIT_TOLERANCE
-        results = Rollback(layout, fineness, wants_hits).today(spots)
-        values.add(fineness, results[:3])
-        if wants_hits:
-            hits.add(fineness, results[3:])
-    results = np.vstack((values.best, hits.best if hits.values else 0 * spots))
-    prices, deltas, gammas, probabilities = _with_exercise_now(problem, spots, results)
-    return Solution(
-        scale * np.maximum(prices, 0.0),
-        scale * deltas,
-        scale * gammas,
-        np.minimum(np.maximum(probabilities, 0.0), 1.0),
-        scale * (values.error + floor),
-        layout,
-        values.finenesses,
-    )
+class Solution:
+    """The spots must be alive. The tolerance, the prices and the error are in the price's unit."""
+
+    def __init__(self, problem: Problem, spots: Floats, tolerance: float, most_nodes: int, most_work: float) -> None:
+        self.problem, self.spots, self.tolerance = problem, spots, tolerance
+        self.layout, self.most_nodes, self.most_work = Layout(problem, spots), most_nodes, most_work
+        self.values, self.hits = Extrapolation(), Extrapolation()
+        if not self._can_afford(LEAST_MESHES - 1, most_work):
+            message = (
+                "The mesh would be too large. Use `brownian_bridge`, or ask for an earlier expiry or fewer fixings."
+            )
+            raise GridTooLargeError("method.name", message)
+        for _ in range(LEAST_MESHES):
+            self._refine(with_hits=True)
+        while (error := self._error()) > tolerance and self._can_afford(len(self.values.finenesses), MOST_WORK):
+            self._refine(with_hits=True)
+        results, is_exercised = _with_exercise_now(problem, spots, self.values.best)
+        hits = self.hits.best[0] if problem.contract.has_barrier else np.zeros(len(spots))
+        self.prices, self.error = results[VALUE], error
+        self.knock_probabilities = np.clip(hits, 0.0, ~is_exercised if problem.contract.turbo else 1.0)
+        self.bumped_finenesses = self._bumped_finenesses()
+
+    def derivatives(self) -> Derivatives:
+        """At the first spot. Beside a barrier they may need finer meshes than the price, which stays as it is."""
+        while not (is_settled := self._are_derivatives_settled()):
+            if not self._can_afford(len(self.values.finenesses), MOST_GREEK_WORK):
+                is_settled = self._are_derivatives_settled(WARNED_SLACK)
+                break
+            self._refine(with_hits=False)
+        results, is_exercised = _with_exercise_now(self.problem, self.spots, self.values.best)
+        return Derivatives(float(results[DELTA, 0]), float(results[GAMMA, 0]), is_settled or bool(is_exercised[0]))
+
+    def price_of(self, bumped: Problem) -> float:
+        """On meshes like the problem's own, so that the errors of two such prices cancel in their difference."""
+        spots, (coarse, fine) = np.array([bumped.spot]), self.bumped_finenesses
+        layout = Layout(bumped, spots, like=self.layout)
+        coarse_values, fine_values = (Rollback(layout, each, False).today(spots)[0] for each in (coarse, fine))
+        results, _ = _with_exercise_now(bumped, spots, richardson(coarse, coarse_values, fine, fine_values))
+        return float(results[VALUE, 0])
+
+    def _refine(self, with_hits: bool) -> None:
+        fineness = FINENESSES[len(self.values.finenesses)]
+        has_hits = len(self.hits.extrapolated) > 1 and self.hits.change(0) <= HIT_TOLERANCE
+        wants_hits = with_hits and self.problem.contract.has_barrier and not has_hits
+        values, hits = Rollback(self.layout, fineness, wants_hits).today(self.spots)
+        self.values.add(fineness, values)
+        if hits is not None:
+            self.hits.add(fineness, hits)
+
+    def _can_afford(self, mesh: int, work: float) -> bool:
+        return (
+            mesh < len(FINENESSES)
+            and FINENESSES[mesh] * max(self.layout.sizing.cells.values()) < self.most_nodes
+            and work_of(self.layout, FINENESSES[mesh]) <= min(work, self.most_work)
+        )
+
+    def _error(self) -> float:
+        unseen = FINEST_TOLERANCE * typical_size(self.problem) / 2
+        return self.problem.contract.scale * (self.values.error(VALUE) + unseen)
+
+    def _are_derivatives_settled(self, slack: float = 1.0) -> bool:
+        spot, values = float(self.spots[0]), self.values
+        for_delta = DELTA_TOLERANCE * self.tolerance / (self.problem.contract.scale * spot)
+        for_gamma = max(GAMMA_TOLERANCE * abs(values.best[GAMMA, 0]), for_delta / (spot * DELTA_MOVE))
+        return bool(values.error(DELTA) <= slack * for_delta and values.error(GAMMA) <= slack * for_gamma)
+
+    def _bumped_finenesses(self) -> list[int]:
+        """The finest pair that the price used, or a coarser one if that would take too long."""
+        used = self.values.finenesses
+        return [*used[:3], *(each for each in used[3:] if work_of(self.layout, each) <= MOST_GREEK_WORK)][-2:]
 
 
-def _with_exercise_now(problem: Problem, spots: Floats, results: Floats) -> Floats:
-    """The holder of an American option may exercise at once, and that of an open-end Turbo at the closing bell."""
-    contract = problem.contract
+def _with_exercise_now(problem: Problem, spots: Floats, values: Floats) -> tuple[Floats, Flags]:
+    """In the price's unit. An American option may be exercised at once, and an open-end Turbo at the closing bell."""
+    contract, results = problem.contract, values.copy()
+    results[VALUE] = np.maximum(results[VALUE], 0.0)
     may_redeem = contract.turbo is not None and problem.now in contract.turbo.redemptions
-    if may_redeem or (contract.is_american and not contract.knock_in):
-        intrinsic = contract.payoff.slope * (spots - contract.payoff.strike)
-        exercises = intrinsic > np.maximum(results[0], 0.0)
-        results[0, exercises], results[1, exercises], results[2, exercises] = intrinsic[exercises], contract.payoff.slope, 0.0
-        if may_redeem:
-            results[3, exercises] = 0.0
-    return results
+    slope = contract.payoff.slope if may_redeem or (contract.is_american and not contract.knock_in) else 0.0
+    intrinsic = slope * (spots - contract.payoff.strike)
+    is_exercised = intrinsic > results[VALUE]
+    if is_exercised.any():
+        results = np.where(is_exercised, [intrinsic, np.full(len(spots), slope), np.zeros(len(spots))], results)
+    return contract.scale * results, is_exercised

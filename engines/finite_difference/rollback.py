@@ -28,6 +28,7 @@ from engines.interrupts import checkpoint
 from engines.problem.jumps import Normal
 from engines.problem.mixtures import leg_mixtures
 
+VALUE, DELTA, GAMMA = range(3)
 LARGEST_VOLATILITY = 1e3
 """CEV's has no bound near zero. At this the spot moves on within a minute, and doubles still hold the weights."""
 LEAST_STRETCH = 1e-10
@@ -59,16 +60,12 @@ class Rollback:
         self.vanilla = self._at_expiry(vanilla_of(contract)) if contract.knock_in else None
         self.hit = self._at_expiry(HIT) if wants_hits else None
 
-    def today(self, spots: Floats) -> Floats:
-        """Rows of value, delta, gamma and the chance of a hit, or 0 if that is not wanted."""
+    def today(self, spots: Floats) -> tuple[Floats, Floats | None]:
+        """Rows of VALUE, DELTA and GAMMA at the spots; and the same for the chance of a hit, if it is wanted."""
         for index in range(len(self.layout.legs) - 1, -1, -1):
             checkpoint()
             self._undo(index)
-        results = np.zeros((4, len(spots)))
-        results[:3] = self._read(self.value, spots)
-        if self.hit:
-            results[3] = self._read(self.hit, spots)[0]
-        return results
+        return self._read(self.value, spots), self._read(self.hit, spots) if self.hit else None
 
     def _read(self, value: Value, spots: Floats) -> Floats:
         ((nodes, values, *_),) = value.pieces

@@ -69,7 +69,10 @@ def roll_back(
             slope = stretch.exercise_slope * math.exp(stretch.interest * times[step])
             for row in range(rows):
                 for node in range(1, last):
-                    held, floor = values[row, node] - length * multipliers[row, node], slope * (nodes[node] - stretch.strike)
+                    held, floor = (
+                        values[row, node] - length * multipliers[row, node],
+                        slope * (nodes[node] - stretch.strike),
+                    )
                     values[row, node] = max(held, floor) if floor > 0.0 else held
                     multipliers[row, node] = (values[row, node] - held) / length
         record(probes, step, nodes, values)

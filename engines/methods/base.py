@@ -2,10 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
 from engines.errors import InputError
+from engines.finite_difference.quote import Solution
 from engines.grid.quote import typical_size
 from engines.methods.options import SIMULATION_OPTIONS, Allowance, Bias, Options
 from engines.problem.problem import Problem
@@ -56,8 +57,8 @@ class Valuation(NamedTuple):
     deltas: Sequence[float] | None = None
     gammas: Sequence[float] | None = None
     """Given by a method that has them without bumping."""
-    price_of: Callable[[Problem], float] | None = None
-    """Prices a bumped problem so that its error cancels in a difference, where a finer tolerance would cost too much."""
+    mesh: Solution | None = None
+    """Given by finite differences, which find their Greeks on the meshes that the price needed."""
 
 
 def checked_tolerance(problem: Problem, options: Options, finest_share: float) -> float | None:

@@ -23,7 +23,9 @@ def continuous_prices(problem: Problem, spots: list[float], allowance: Allowance
     if contract.is_open_end:
         values = gapless_open_ends(problem, now, np.array(spots), *_turbo_columns(problem, len(spots)))
         return list((contract.scale * values).tolist())
-    is_plain = not (contract.parisian or contract.is_discrete) and contract.has_steady_barriers(now)
+    is_plain = contract.has_steady_barriers(now) and not (
+        contract.parisian or contract.is_discrete or contract.is_american
+    )
     if not (isinstance(problem.model.diffusion, BlackScholes) and (is_plain or contract.turbo)):
         return [None] * len(spots)
     if problem.dividends or (contract.turbo and contract.turbo.reset):

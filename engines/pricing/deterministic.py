@@ -1,16 +1,20 @@
 """Prices and Greeks from a method that draws no random numbers, or from the contract's terms alone."""
 
+import math
 from dataclasses import replace
 
 from engines.errors import InputError, Notice
 from engines.methods.base import Deterministic
-from engines.methods.options import Allowance, Options
+from engines.methods.options import SIMULATION_OPTIONS, Allowance, Options
 from engines.pricing.greeks import Bumps, greek_keys
 from engines.pricing.result import GreekKey, Result, Sensitivity
 from engines.problem.ageing import one_day_on
 from engines.problem.problem import Problem
 from engines.problem.status import Status, payout_of, status_of
 from engines.problem.timeline import build_timeline
+
+ROUGH_TOLERANCES = 30.0
+"""An error of this many default tolerances is about that of a default simulation."""
 
 
 def price_settled(status: Status, options: Options, greeks: tuple[str, ...]) -> Result:
@@ -47,6 +51,27 @@ def held_to_horizon(problem: Problem) -> Problem:
     return problem.with_contract(replace(contract, turbo=replace(contract.turbo, redemptions=(), unwind=None)))
 
 
+def missed_tolerance(options: Options, error: float | None) -> list[Notice]:
+    if not (error and options.tolerance and error > options.tolerance):
+        return []
+    message = f"`numerical_error` stays at {error:.2g}, above the tolerance of {options.tolerance:.2g}."
+    return [Notice("tolerance_not_reached", message)]
+
+
+def is_rough(method: Deterministic, options: Options, error: float | None) -> bool:
+    """Whether `auto` should rather simulate, if it can."""
+    return method.yields_to_simulation and (error or 0.0) > ROUGH_TOLERANCES * (options.tolerance or math.inf)
+
+
+def unused_options(method: Deterministic, asked: Options) -> list[Notice]:
+    """For a method that `auto` took although it was given a simulation's options."""
+    names = [f"`method.{name}`" for name in asked.given() if name in SIMULATION_OPTIONS]
+    if not (names and method.yields_to_simulation):
+        return []
+    message = f"No simulation can price this, so `{method.name}` did, and made no use of {', '.join(names)}."
+    return [Notice("unused_input", message)]
+
+
 def price_deterministic(
     status: Status, method: Deterministic, options: Options, greeks: tuple[str, ...], allowance: Allowance
 ) -> Result:
@@ -56,8 +81,7 @@ def price_deterministic(
     valuation = method.value(problem, [problem.spot], options, allowance)
     result = Result(options, status.state, method.bias(problem, options), float(valuation.prices[0]))
     result.numerical_error = valuation.error
-    if valuation.error and options.tolerance and valuation.error > options.tolerance:
-        result.notices.append(Notice("tolerance_not_reached", "`numerical_error` stays above the tolerance asked for."))
+    result.notices += missed_tolerance(options, valuation.error)
     if problem.contract.has_barrier:
         result.details["knock_probability"] = float(valuation.knock_probabilities[0])
     if problem.contract.is_open_end:
@@ -65,7 +89,7 @@ def price_deterministic(
         result.details["knock_probability_held"] = float(held.knock_probabilities[0])
     if not greeks:
         return result
-    bumps, prices = Bumps(problem, is_noisy=False), {} if valuation.price_of else {problem: result.price}
+    bumps, prices = Bumps(problem, is_noisy=False), {} if valuation.mesh else {problem: result.price}
     # A difference of two prices magnifies their error.
     finer = options._replace(tolerance=options.tolerance and options.tolerance / 20)
 
@@ -74,13 +98,18 @@ def price_deterministic(
             each = status_of(bumped)
             if each.value is not None:
                 prices[bumped] = each.value
-            elif valuation.price_of:
-                prices[bumped] = valuation.price_of(each.problem)
+            elif valuation.mesh:
+                prices[bumped] = valuation.mesh.price_of(each.problem)
             else:
                 prices[bumped] = float(method.value(each.problem, [bumped.spot], finer, allowance).prices[0])
         return prices[bumped]
 
     ready = {"delta": valuation.deltas, "gamma": valuation.gammas}
+    if valuation.mesh and ready.keys() & greeks:
+        delta, gamma, is_settled = valuation.mesh.derivatives()
+        ready = {"delta": [delta], "gamma": [gamma]}
+        if not is_settled:
+            result.notices.append(Notice("tolerance_not_reached", "Delta and gamma still change on the finest mesh."))
     for key in greek_keys(problem, greeks):
         values = ready.get(key[0])
         value = (

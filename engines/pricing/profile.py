@@ -1,10 +1,11 @@
 """One contract at many spots. A deterministic method serves them all from one solve."""
 
-from engines.catalog import candidates, check_options
+from engines.catalog import AUTO, candidates, check_options
 from engines.grid.mesh import GridTooLargeError
 from engines.methods.base import Deterministic
 from engines.methods.options import Allowance, Options
 from engines.pricing.continuous import continuous_prices
+from engines.pricing.deterministic import is_rough, missed_tolerance, unused_options
 from engines.pricing.quote import start_quote
 from engines.pricing.result import Result
 from engines.pricing.simulated import Pending
@@ -21,11 +22,9 @@ def start_profile(
     statuses = [status_of(problem.with_spot(spot)) for spot in spots]
     alive = [spot for spot, each in zip(spots, statuses, strict=True) if each.value is None and not each.was_hit]
     solved = _solve_together(problem, alive, options, allowance) if alive else {}
-    if options.seed is None and options.name not in ("closed_form", "grid"):
-        options = options._replace(seed=seed)
     points: list[Result | Pending] = []
     for spot, status in zip(spots, statuses, strict=True):
-        point = solved.get(spot) or start_quote(problem.with_spot(spot), options, (), allowance)
+        point = solved.get(spot) or start_quote(problem.with_spot(spot), options, (), allowance, seed)
         if isinstance(point, Result) and status.value is not None:
             point.details["continuous_price"] = point.price
         points.append(point)
@@ -41,12 +40,16 @@ def _solve_together(
         return {}
     problem, resolved = problem.with_spot(min(spots)), choices[1][1]
     try:
-        prices = method.value(problem, spots, resolved, allowance).prices
+        valuation = method.value(problem, spots, resolved, allowance)
     except GridTooLargeError:
         return {}
-    bias = method.bias(problem, resolved)
+    if options.name == AUTO and is_rough(method, resolved, valuation.error):
+        return {}
+    bias, prices = method.bias(problem, resolved), valuation.prices
+    notices = missed_tolerance(resolved, valuation.error) + unused_options(method, options)
     continuous = prices if is_gapless(problem) else continuous_prices(problem, spots, allowance)
+    details = [{} if gapless is None else {"continuous_price": gapless} for gapless in continuous]
     return {
-        spot: Result(resolved, "alive", bias, price, details={} if gapless is None else {"continuous_price": gapless})
-        for spot, price, gapless in zip(spots, prices, continuous, strict=True)
+        spot: Result(resolved, "alive", bias, price, details=own, notices=notices)
+        for spot, price, own in zip(spots, prices, details, strict=True)
     }

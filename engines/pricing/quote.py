@@ -8,7 +8,7 @@ from engines.grid.mesh import GridTooLargeError
 from engines.methods.base import Deterministic, Simulation
 from engines.methods.options import Allowance, Options
 from engines.pricing.continuous import continuous_prices
-from engines.pricing.deterministic import price_deterministic, price_settled
+from engines.pricing.deterministic import is_rough, price_deterministic, price_settled, unused_options
 from engines.pricing.result import Result
 from engines.pricing.simulated import Pending, plan_simulation
 from engines.problem.gapless import is_gapless
@@ -19,13 +19,16 @@ LEAST_PRICE_SHARE = 1e-12
 """Of the exposure. A smaller price is rounding, and has no leverage."""
 
 
-def start_quote(problem: Problem, options: Options, greeks: tuple[str, ...], allowance: Allowance) -> Result | Pending:
+def start_quote(
+    problem: Problem, options: Options, greeks: tuple[str, ...], allowance: Allowance, seed: int | None = None
+) -> Result | Pending:
+    """`seed` is for a simulation that was given none."""
     check_options(options)
     if (options.paths or 0) > allowance.paths:
         raise InputError("method.paths", f"Ask for at most {allowance.paths:,} paths.")
     status = status_of(problem)
     if status.value is None:
-        started = _by_best_method(status, options, greeks, allowance)
+        started = _by_best_method(status, options, greeks, allowance, seed)
     else:
         started = price_settled(status, Options("closed_form") if options.name == AUTO else options, greeks)
     _add_details(started if isinstance(started, Result) else started.draft, status, allowance)
@@ -33,17 +36,25 @@ def start_quote(problem: Problem, options: Options, greeks: tuple[str, ...], all
 
 
 def _by_best_method(
-    status: Status, options: Options, greeks: tuple[str, ...], allowance: Allowance
+    status: Status, options: Options, greeks: tuple[str, ...], allowance: Allowance, seed: int | None
 ) -> Result | Pending:
-    refusal = None
+    refusal, rough = None, None
     for method, resolved in candidates(status.problem, options):
         if isinstance(method, Simulation):
-            return plan_simulation(status, method, resolved, greeks, allowance, options.name == AUTO)
+            seeded = resolved._replace(seed=seed) if resolved.seed is None else resolved
+            return plan_simulation(status, method, seeded, greeks, allowance, options.name == AUTO)
         assert isinstance(method, Deterministic)
         try:
-            return price_deterministic(status, method, resolved, greeks, allowance)
+            result = price_deterministic(status, method, resolved, greeks, allowance)
         except GridTooLargeError as error:
             refusal = error
+            continue
+        result.notices += unused_options(method, options)
+        if not is_rough(method, resolved, result.numerical_error):
+            return result
+        rough = result
+    if rough:
+        return rough
     raise refusal or no_method_error(status.problem)
 
 

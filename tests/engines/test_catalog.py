@@ -54,7 +54,8 @@ def test_the_whole_catalog(contract, model):
     request = {"contract": CONTRACTS[contract], "market": market, "model": MODELS[model]}
     priced, refusals = {}, []
     for name in ("auto", *METHODS):
-        options = {} if name in ("closed_form", "grid") else {"paths": 4000, "seed": 1}
+        options = {} if name in ("closed_form", "grid", "finite_difference") else {"paths": 4000, "seed": 1}
+        options = {} if name == "auto" and "jumps" not in MODELS[model] else options
         try:
             priced[name] = quote(request, name, **options)
         except InputError as error:
@@ -62,7 +63,9 @@ def test_the_whole_catalog(contract, model):
     assert bool(priced) == ("auto" in priced)
     if not priced:
         is_mismatched = (model == "correlated") != (contract in ("basket", "blac"))
-        assert is_mismatched or (contract == "open-end" and MODELS[model]["type"] != "black_scholes")
+        assert is_mismatched or (
+            contract == "open-end" and MODELS[model]["type"] != "black_scholes" and "jumps" in MODELS[model]
+        )
         return
     best = priced.pop("auto")
     assert best["bias"] == ("none" if any(each["bias"] == "none" for each in priced.values()) else "discretisation")
@@ -70,7 +73,7 @@ def test_the_whole_catalog(contract, model):
         assert fault.field == "method.name"
         assert set(re.findall(r"`(\w+)`", fault.message.split("These can:")[1])) == {*priced, "auto"}
     for name, reply in priced.items():
-        noise = 4.5 * math.hypot(reply["std_error"], best["std_error"]) + 1e-6
+        noise = 4.5 * math.hypot(reply["std_error"], best["std_error"]) + 1e-6 + (reply["numerical_error"] or 0)
         # The biased ones are at least in the right place: a wrong sign or a missed barrier would show.
         slack = {"none": 0, "inconsistent": math.inf}.get(reply["bias"], 0.15 * best["price"])
         assert abs(reply["price"] - best["price"]) <= noise + slack, name

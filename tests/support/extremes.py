@@ -62,7 +62,7 @@ def extreme_request(seed):
     )
     options = (
         {}
-        if name in ("closed_form", "grid")
+        if name in ("closed_form", "grid", "finite_difference")
         else {"paths": draw.choice([2, 300]), "steps": draw.choice([1, 9]), "seed": seed, **reduction}
     )
     return {**request, "method": {"name": name, **options}, "greeks": GREEKS if draw.chance(0.3) else []}
