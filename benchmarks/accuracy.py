@@ -23,7 +23,7 @@ def _bias_and_cost(request: Request, truth: float, name: str) -> tuple[str, str]
     seconds = medians(lambda: quote(request, name), rounds=5)[0]
     miss = reply["price"] - truth
     if not is_simulation:
-        return "under 1e-9" if abs(miss) < 1e-9 else f"{miss:+.4f}", f"{1000 * seconds:.1f} ms"
+        return "under 1e-9" if abs(miss) < 1e-9 else f"{miss:+.5f}", f"{1000 * seconds:.1f} ms"
     cost = f"{1000 * seconds:.0f} ms, {reply['random_variables_per_path']:.0f}"
     return f"{miss:+.5f} ± {reply['std_error']:.5f}", cost
 
@@ -69,8 +69,8 @@ def _default_steps() -> None:
     rows = []
     for name in ("heston-41-brownian_bridge", "heston-steep", "cev-0.25-brownian_bridge", "local-volatility"):
         request, truth = reference(name)
-        usual = quote(request, "auto", seed=1)
-        long_run = quote(request, "auto", seed=2, paths=PATHS, steps=usual["method"]["steps"])
+        usual = quote(request, "brownian_bridge", seed=1)
+        long_run = quote(request, "brownian_bridge", seed=2, paths=PATHS, steps=usual["method"]["steps"])
         miss = f"{long_run['price'] - truth:+.4f} ± {long_run['std_error']:.4f}"
         rows.append((f"`{name}`", f"{truth:.4f}", usual["method"]["steps"], miss, f"{usual['std_error']:.4f}"))
     print_table(("Case", "Reference", "Default steps", "Bias", "Standard error at default paths"), rows)
@@ -93,7 +93,7 @@ def _coverage() -> None:
 
 
 def _coverage_under_heston() -> None:
-    replies = [quote(BESIDE_BARRIER, seed=seed) for seed in range(HESTON_SEEDS)]
+    replies = [quote(BESIDE_BARRIER, "brownian_bridge", seed=seed) for seed in range(HESTON_SEEDS)]
     intervals = (each["confidence_interval"] for each in replies)
     covered = sum(low <= BESIDE_BARRIER_PRICE <= high for low, high in intervals) / HESTON_SEEDS
     misses = [(each["price"] - BESIDE_BARRIER_PRICE) / each["std_error"] for each in replies]

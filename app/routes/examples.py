@@ -27,7 +27,11 @@ QUOTES: dict[str, Any] = {
     "DAX Turbo on a Friday evening, with Greeks": {**TURBO, "greeks": ["delta", "gamma", "overnight_vega", "theta"]},
     "The same by simulation": {**TURBO, "method": {"name": "min_end", "target_std_error": 0.0005, "seed": 1}},
     "Down-and-out call with a rebate": BARRIER,
-    "The same under Heston": {**BARRIER, "model": HESTON, "method": {"seed": 1}},
+    "The same under Heston": {**BARRIER, "model": HESTON, "greeks": ["delta", "gamma"]},
+    "American put": {
+        **BARRIER,
+        "contract": {"type": "vanilla", "payoff": "put", "strike": 100, "expiry": 1, "exercise": "american"},
+    },
     "Worst-of knock-in put": {
         "contract": {
             "type": "multi_asset",
