@@ -1,7 +1,7 @@
 """Reads an option chain into columns of decimals. What the quotes are worth is for the fit to judge."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from app.schemas.base import LARGEST_AMOUNT, SMALLEST_LEVEL
 from app.schemas.implied import ImpliedOptions
-from app.tables.cells import NULLS, Column, Percentage, Unreadable, key_of, listed, on_lines, shown
+from app.tables.cells import NULLS, Column, Percentage, Unreadable, key_of, listed, on_lines, shown, words_of
 from app.tables.chain_units import (
     RATES,
     VOLATILITIES,
@@ -20,7 +20,7 @@ from app.tables.chain_units import (
     says_percent,
     unit_of,
 )
-from app.tables.chain_words import CALLS, OPTION_CHAIN, PLAIN_QUOTES, PUTS
+from app.tables.chain_words import CALLS, MARKET_WORDS, OPTION_CHAIN, PLAIN_QUOTES, PUTS
 from app.tables.dates import read_dates
 from app.tables.headers import MissingColumnError, header_key
 from app.tables.numbers import Number, read_numbers
@@ -66,6 +66,7 @@ def read_chain(data: bytes, options: ImpliedOptions) -> Chain:
     for role in LEVELS:
         if role in values:
             values[role] = [_level(each, is_needed=role == "strike") for each in values[role]]
+    notices += _overlooked(table, options)
     is_plain = "bid" in columns and header_key(columns["bid"].header) in PLAIN_QUOTES
     is_bare = is_plain and not says_percent(columns["bid"]) and Percentage not in map(type, values["bid"])
     doubtful = (
@@ -130,6 +131,17 @@ def _needed_columns(table: Table, options: ImpliedOptions) -> dict[str, Column]:
         fix = "Set `volatility_column`, or `bid_column` and `ask_column`, to a header or a number, from 1."
         raise MissingColumnError("volatility_column", f"No column of implied volatilities was found.{others} {fix}")
     return columns
+
+
+def _overlooked(table: Table, options: ImpliedOptions) -> Iterator[Notice]:
+    """A column that might move the forwards must not be passed over in silence."""
+    given = {"forward": None, "rate": options.rate, "yield": options.dividend_yield}
+    for role, option in given.items():
+        if option is None and role not in table.columns and not (role == "yield" and "forward" in table.columns):
+            for column in table.unused:
+                if not MARKET_WORDS[role].isdisjoint(words_of(column.header)):
+                    message = f"Column {shown(column.header)} is not read. If it holds the {role}, set `{role}_column`."
+                    yield Notice("unused_input", message)
 
 
 def _check_one_underlying(column: Column | None, options: ImpliedOptions) -> None:

@@ -22,8 +22,8 @@ Expiry = date | float | Unreadable
 NOT_AN_EXPIRY = Unreadable("write a date, a tenor such as 3M, or a number")
 PER_YEAR = {"days": DAYS_PER_YEAR, "weeks": DAYS_PER_YEAR / 7, "months": 12, "years": 1}
 _TENOR = re.compile(r"(\d{1,4}(?:\.\d+)?) ?(d|days?|w|wk|weeks?|m|mo|months?|y|yrs?|years?)", re.IGNORECASE)
-# A longer expiry with no unit is not in years.
-MOST_YEARS = 15
+# What the longest of a column's expiries may be in each unit. Long tenors in months are whole years.
+MOST_YEARS, MOST_MONTHS, LEAST_DAYS = 15, 120, 50
 
 
 class Scale(NamedTuple):
@@ -103,8 +103,9 @@ def _likely_unit(column: Column, numbers: Sequence[Number], notices: list[Notice
     values = [each for each in numbers if isinstance(each, float)] or [0.0]
     longest, has_fractions = max(values), any(each != math.floor(each) for each in values)
     where = f"Column {shown(column.header)} runs from {min(values):g} to {longest:g}, and does not say of what"
-    # 120 months is the longest tenor that is usually listed.
-    unit = "years" if has_fractions and longest <= MOST_YEARS else "days" if longest > 120 else None
+    may_be_months = longest <= MOST_MONTHS and longest % 12 == 0
+    is_days = longest > LEAST_DAYS and not may_be_months
+    unit = "years" if has_fractions and longest <= MOST_YEARS else "days" if is_days else None
     if unit is None:
         raise InputError("expiry_unit", f"{where}. Set `expiry_unit` to `days`, `months` or `years`.")
     notices.append(Notice("unit_assumed", f"{where}: it was read as {unit}. Set `expiry_unit` to be sure."))

@@ -22,6 +22,12 @@ def _volatilities(qualifiers: str) -> frozenset[str]:
 PLAIN_QUOTES = keys("bid, ask, offer, geld, brief")
 """Headers that may stand over prices or over volatilities."""
 CALLS, PUTS = keys("c, call, calls, ce, kauf, kaufoption"), keys("p, put, puts, pe, verkauf, verkaufsoption")
+MARKET_WORDS = {
+    "forward": keys("forward, forwards, fwd, future, futures"),
+    "rate": keys("rate, rates, interest, discount, df, zins"),
+    "yield": keys("dividend, dividends, div, yield, dividende, repo, borrow"),
+}
+"""Any of these in a header that is not known suggests the role."""
 UNIT_WORDS = {
     "days": keys("d, day, days, tage, tagen, jours, dagen"),
     "months": keys("m, month, months, monate, monaten, mois, maanden"),
@@ -54,7 +60,7 @@ OPTION_CHAIN = Layout(
                 "date d'échéance, expiratie, expiratiedatum, vencimiento, scadenza, 到期日, 満期日"
             ),
             keys("maturity, exp, expires, tenor, term, laufzeit, restlaufzeit, maturité"),
-            keys("t, ttm, tte, time to expiry, time to expiration, time to maturity"),
+            keys("t, ttm, tte, time to expiry, time to expiration, time to maturity, time"),
             _times("months") | keys("months, monate"),
         ),
         "days": (keys("days, dte, dtm, calendar days, days left, tage, resttage, jours") | _times("days"),),

@@ -190,6 +190,7 @@ def test_prices_alone_are_not_taken_for_volatilities():
         ("days,strike,iv,fwd\n30,100,0.2,101", {"rate": 0.01}, "spot_assumed"),
         ("days,strike,iv,fwd\n30,100,0.2,101", {"spot": 100}, "rate_assumed"),
         ("days,strike,iv,fwd\n30,100,0.2,101", MARKET, "unused_input"),
+        ("days,strike,iv,div\n30,100,0.2,0.02", {"spot": 100, "rate": 0}, "unused_input"),
         ("days,strike,iv,fwd\n1,100,0.2,101", {"spot": 100, "rate": 0}, "forwards_missed"),
         ("days,strike,iv,fwd\n30,100,0.2,101\n30,105,0.2,102", {"spot": 100, "rate": 0}, "rows_disagree"),
         ("days,strike,iv,fwd\n30,100,0.2,101\n30,105,0.2,?", {"spot": 100, "rate": 0}, "cells_skipped"),

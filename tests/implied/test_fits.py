@@ -118,8 +118,6 @@ def test_a_lone_quote_is_met_with_a_warning(model):
 
 
 def test_a_parameter_at_a_limit_is_named():
-    rows = [
-        (days, strike, 0.2 - 0.4 * math.log(strike / 100)) for days in (91, 182, 365) for strike in range(80, 125, 5)
-    ]
-    warnings = {each["code"]: each["message"] for each in fit_of(as_csv(HEADER, rows), **MARKET)["warnings"]}
-    assert "`correlation`" in warnings["parameter_at_bound"] or "`mean_reversion`" in warnings["parameter_at_bound"]
+    quotes = quotes_of(HESTON | {"mean_reversion": 200.0, "vol_of_vol": 3.0}, days=(2, 7, 30, 91))
+    warnings = {each["code"]: each["message"] for each in fit_of(as_csv(HEADER, quotes), **MARKET)["warnings"]}
+    assert "`mean_reversion` (100)" in warnings["parameter_at_bound"]
