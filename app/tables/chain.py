@@ -23,7 +23,7 @@ from app.tables.chain_units import (
 from app.tables.chain_words import CALLS, MARKET_WORDS, OPTION_CHAIN, PLAIN_QUOTES, PUTS
 from app.tables.dates import read_dates
 from app.tables.headers import MissingColumnError, header_key
-from app.tables.numbers import Number, read_numbers
+from app.tables.numbers import NOT_A_NUMBER, Number, read_numbers
 from app.tables.table import Table, read_table
 from engines.arrays import Floats
 from engines.errors import InputError, Notice
@@ -61,6 +61,7 @@ def read_chain(data: bytes, options: ImpliedOptions) -> Chain:
     table = read_table(data, OPTION_CHAIN, options)
     columns, notices, unreadable = _needed_columns(table, options), list(table.notices), dict(table.misshapen)
     values = read_numbers({role: columns[role] for role in NUMERIC if role in columns}, options.decimal_mark)
+    values = {role: list(map(_in_range, numbers)) for role, numbers in values.items()}
     _check_one_underlying(columns.get("underlying"), options)
     dates, years = _read_times(columns, values, options, unreadable, notices)
     for role in LEVELS:
@@ -98,10 +99,15 @@ def _floats(values: Sequence[object]) -> Floats:
     return np.array([each if isinstance(each, float) else math.nan for each in values])
 
 
+def _in_range(number: Number) -> Number:
+    """Some programs write the largest double for a missing value."""
+    return NOT_A_NUMBER if isinstance(number, float) and abs(number) > LARGEST_AMOUNT else number
+
+
 def _level(number: Number, is_needed: bool) -> Number:
     if isinstance(number, Unreadable) or (number is None and not is_needed):
         return number
-    if number is None or isinstance(number, Percentage) or not SMALLEST_LEVEL <= number <= LARGEST_AMOUNT:
+    if number is None or isinstance(number, Percentage) or number < SMALLEST_LEVEL:
         return Unreadable("write a level above 0, in the spot's unit")
     return number
 

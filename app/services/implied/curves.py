@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.schemas.base import validate
 from app.schemas.implied import ImpliedOptions
 from app.schemas.market import MarketInputs
 from app.schemas.whens import RateKnot
@@ -75,7 +76,7 @@ def market_of_chain(
         )
         notices.append(Notice("forwards_missed", message))
     inputs = {"spot": spot, "rate": rate.wire, "dividend_yield": dividend_yield.wire, **expiries.timing}
-    return FittedMarket(MarketInputs.model_validate(inputs), spot, spot * np.exp(carried), np.exp(-rate.totals))
+    return FittedMarket(validate(MarketInputs, inputs), spot, spot * np.exp(carried), np.exp(-rate.totals))
 
 
 def _name(expiries: Expiries, index: int) -> str:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from app.schemas import implied as wire
+from app.schemas.base import validate
 from app.schemas.market import MarketInputs
 from app.schemas.models import HestonModel, LocalVolatilityModel, OvernightGaps
 from app.schemas.problems import ResultWarning
@@ -117,15 +118,14 @@ def _fit(smiles: Sequence[Smile], market: FittedMarket, name: str, overnight: Ov
     extras: dict[str, Any] = {"overnight": overnight} if overnight else {}
     if name == "local_volatility":
         surface = fit_surface(market.spot, smiles)
-        model = LocalVolatilityModel(
-            type="local_volatility", times=surface.times, spots=surface.spots, volatilities=surface.surface, **extras
-        )
+        grid = {"times": surface.times, "spots": surface.spots, "volatilities": surface.surface}
+        model = validate(LocalVolatilityModel, {"type": "local_volatility", **grid, **extras})
         return _Fit(model, surface.volatilities, list(doubts.surface_doubts(surface, smiles)))
     fit = fit_stochastic(smiles, has_jumps=name == "bates")
     diffusion = {field: float(f"{value:.{DIGITS}g}") for field, value in fit.model._asdict().items()}
     jumps = {field: diffusion.pop(field) for field in ("intensity", "mean", "std")}
     extras |= {"jumps": {"type": "merton", **jumps}} if name == "bates" else {}
-    heston = HestonModel.model_validate({"type": "heston", **diffusion, **extras})
+    heston = validate(HestonModel, {"type": "heston", **diffusion, **extras})
     return _Fit(heston, fit.volatilities, list(doubts.stochastic_doubts(fit)))
 
 

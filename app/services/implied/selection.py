@@ -74,9 +74,9 @@ def select_quotes(chain: Chain, expiries: Expiries, market: FittedMarket) -> Quo
     moneyness = np.log(chain.numbers["strike"] / forwards)
     # What a price of 1 in `black_prices` comes to.
     units = discounts * np.sqrt(chain.numbers["strike"] * forwards)
+    root_years = np.sqrt(np.where(expiries.of_rows >= 0, expiries.years, math.nan))
     # Rows that give no number here are left out below.
     with np.errstate(all="ignore"):
-        root_years = np.sqrt(expiries.years)
         quotes = _as_volatilities(chain, moneyness, root_years, units)
         _leave_out_unusable(quotes, expiries)
         _refuse_prices(quotes, moneyness, root_years, units)
