@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.chains import CLOSE, EXAMPLE, fit_of, implied_volatility
 from tests.support.histories import PRICES, forecast_of
-from tests.support.pricing import codes, price
+from tests.support.pricing import codes, price, quote
 
 CHAIN = b"".join(line for line in EXAMPLE.read_bytes().splitlines(keepends=True) if line < b"2027-04" or b"IV" in line)
 """The example's first three expiries."""
@@ -73,3 +73,12 @@ def test_nights_that_leave_the_sessions_nothing_are_named(model):
     options = {"model": model, "spot": 100, "rate": 0, "valuation_time": NOON, "calendar": "XETR"}
     fit = fit_of("days,strike,iv\n0,100,0.2\n4,100,0.2\n", overnight='{"volatility": 0.4}', **options)
     assert {"nights_too_large", "poor_fit"} <= codes(fit)
+
+
+def test_a_simulated_vanilla_under_bates_has_its_fitted_volatility():
+    fit = fit_of(CHAIN, model="bates", rate=0.02, valuation_time=CLOSE)
+    put = {"type": "vanilla", "payoff": "put", "strike": fit["quotes"]["strike"][2], "expiry": "2027-01-15"}
+    request = {"contract": put, "market": fit["market"]}
+    simulated = quote(request | {"model": fit["model"]}, paths=400_000, seed=1)
+    expected = price(request | {"model": {"type": "black_scholes", "volatility": fit["fitted"][2]}})
+    assert abs(simulated["price"] - expected) < 4 * simulated["std_error"] < 0.06 * expected
