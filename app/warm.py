@@ -103,6 +103,7 @@ def _warm_simulation() -> None:
     _quote(double, {"type": "cev", "volatility": 0.2, "exponent": 0.5}, name="naive", steps=2)
     _quote(double, PLAIN, name="naive", steps=2, sampler="sobol")
     _quote({**double, "upper": None, "rebate": 0}, PLAIN, name="brownian_bridge")
+    _quote(DOUBLE, PLAIN, name="naive", steps=2, control="none")
     _warm_simulated_window()
     for name in ("naive", "brownian_bridge", "large_deviations"):
         _quote(PARISIAN, PLAIN, name=name, steps=2)

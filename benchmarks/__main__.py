@@ -8,6 +8,7 @@ from app.workers.cores import ONE_THREAD
 
 SECTIONS = (
     "simulation",
+    "day_jumps",
     "scaling",
     "books",
     "risk",

@@ -63,7 +63,7 @@ def _barriers(service: Connection) -> list[Row]:
     return [
         _row("Down-and-out call, bridge, 50 steps, no control", "QuantLib `MCBarrierEngine`", *bridged, 0.01, 40),
         _row("50 fixings, `naive`, no variance reduction", "QuantLib `MCBarrierEngine`", naive, quantlib, 0.01, 80),
-        _row("The same", "FinancePy `value_mc`", naive, financepy, 0.01, 40),
+        _row("The same", "FinancePy `value_mc`", naive, financepy, 0.01, 100),
         _row("The same, with the default control", "QuantLib `MCBarrierEngine`", best, quantlib, 0.01, 500),
     ]
 

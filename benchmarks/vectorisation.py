@@ -9,9 +9,9 @@ from app.warm import warm_kernels
 from benchmarks.measure import print_table
 
 SCALAR_BY_DESIGN = {
-    "_retire",
+    "retire",
     "_gather_unfinished",
-    "_settle_found",
+    "settle_found",
     "_retire_all",
     "list_outside",
     "_find_outside_lines",

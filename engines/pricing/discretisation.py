@@ -1,7 +1,7 @@
 """The bias that time steps leave under Heston, CEV and local volatility: its measure, and the steps that remove it.
 
 A pilot prices each of its paths twice, on coarse steps of mean length H and on those steps halved. If the bias is
-proportional to the step (Talay and Tubaro 1990), a run whose steps have mean length h has
+proportional to the step, a run whose steps have mean length h has
 
     bias = (coarse price - halved price) * 2 h / H
 

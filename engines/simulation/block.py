@@ -42,6 +42,8 @@ STRIDE = CAPACITY + 72  # rows a power of two apart would fight for the same cac
 ) = range(0, 24 * STRIDE, STRIDE)
 FIRST_FREE_ROW = UNWINDING_ROWS + 8 * STRIDE
 
+CACHE_LINE = 64
+"""In bytes. Rows start on one, so that no vector straddles two."""
 STREAM_WORDS = 4
 TINY_WEIGHT = 1e-300
 """A path with less is dead. Smaller numbers are subnormal, and slow."""
@@ -75,8 +77,8 @@ class _Memory:
 
     def reserve(self, length: int) -> Floats:
         if len(self.state) < length:
-            padded = np.zeros(length + 8)
-            self.state = padded[-padded.ctypes.data % 64 // 8 :]
+            padded = np.zeros(length + CACHE_LINE // 8)
+            self.state = padded[-padded.ctypes.data % CACHE_LINE // 8 :]
         return self.state
 
 
@@ -115,7 +117,7 @@ class Block:
         if count is None or row != WEIGHT:
             count = list_outside(self.state, self.size, self.found, row, -TINY_WEIGHT, TINY_WEIGHT, True)
         if count:
-            _retire(self.state, self.streams, self.size, self.carried, self.found[:count], self.results)
+            retire(self.state, self.streams, self.size, self.carried, self.found[:count], self.results)
             self.size = self.active = self.size - count
 
     def retire_all(self) -> None:
@@ -166,7 +168,7 @@ def _start(state: Floats, size: int) -> None:
 
 
 @kernel
-def _retire(state: Floats, streams: Words, size: int, carried: Integers, found: Integers, results: Floats) -> None:
+def retire(state: Floats, streams: Words, size: int, carried: Integers, found: Integers, results: Floats) -> None:
     for index in range(len(found) - 1, -1, -1):
         path = found[unsigned(index)]
         size -= 1

@@ -20,9 +20,11 @@ from engines.problem.unwind import through_last_window
 from engines.simulation.block import END, KNOCKED, SCRATCH, START, WEIGHT, Block, Layout
 from engines.simulation.coupling import CoupledNoise
 from engines.simulation.dynamics import DYNAMICS
+from engines.simulation.dynamics.black_scholes import BlackScholesDynamics
 from engines.simulation.dynamics.gaps import cross_gap
 from engines.simulation.dynamics.jumps import JumpProcess
 from engines.simulation.expiry import evaluate_payoff, pay, stop_at_expiry
+from engines.simulation.fused import FusedWalk
 from engines.simulation.gap_loss import GapLoss
 from engines.simulation.hits import Hits
 from engines.simulation.monitors.base import Monitor, Stages
@@ -97,6 +99,9 @@ class Run:
         )
         self.keeps_dead = contract.knock_in or scheme.control == "vanilla" or self.monitor.keeps_dead
         self.gap_loss = GapLoss(problem, self.steps if contract.turbo and hits.keeps_control else [], self.discount)
+        has_plain_moves = isinstance(self.dynamics, BlackScholesDynamics) and not (self.splits_legs or self.unwinding)
+        is_plain = has_plain_moves and self.noise.is_plain and not recipe.is_coupled
+        self.fused = FusedWalk.of(self.steps, self.monitor, self.keeps_dead) if is_plain else None
         self.vanilla_mean = vanilla_value(problem) if scheme.control == "vanilla" else 0.0
 
     def simulate(self, first_path: int, size: int) -> Outcome:
@@ -108,7 +113,10 @@ class Run:
             self.jumps.start(block, self.noise)
         if self.unwinding:
             self.unwinding.start(block)
-        self._walk(block, self.steps)
+        if self.fused:
+            self.fused.walk(block)
+        else:
+            self._walk(block, self.steps)
         return self._settle(block)
 
     def _walk(self, block: Block, steps: list[Step]) -> None:
@@ -202,9 +210,9 @@ class Run:
             block[WEIGHT][:] = 0.0
             self._walk(block, self.steps_after_expiry)
         block.retire_all()
-        results = block.results.T
+        values, stopped_spots, knocked = block.results.T
         if survivals is not None:
-            controls.append(results[2] + survivals - 1)
-        columns = np.array([results[0], results[1], *controls] if scheme.control != "none" else [results[0]])
+            controls.append(knocked + survivals - 1)
+        columns = np.array([values, stopped_spots, *controls] if scheme.control != "none" else [values])
         columns[0] *= contract.scale
-        return Outcome(columns, float(results[2].sum()), block.draws)
+        return Outcome(columns, float(knocked.sum()), block.draws)

@@ -91,7 +91,7 @@ def _find_outside_lines(state: Floats, size: int, found: Integers, lower: Line, 
 
 
 @kernel
-def _settle_found(
+def settle_found(
     state: Floats,
     found: Integers,
     count: int,
@@ -208,13 +208,14 @@ class Hits:
         if count:
             terms = self._check_terms.get((step.number, as_touch))
             if terms is None:
-                payout = (
-                    Payout(0.0, 0.0, *self.touch_payouts(step))
-                    if as_touch
-                    else Payout(self.slope, step.leg.strike, *self.rebates)
-                )
-                terms = self._check_terms[step.number, as_touch] = payout, self._discount(step), self._deflator(step)
-            _settle_found(block.state, block.found, count, share, (lower + upper) / 2, *terms, self.jump_growth)
+                terms = self._check_terms[step.number, as_touch] = self.check_terms(step, as_touch)
+            settle_found(block.state, block.found, count, share, (lower + upper) / 2, *terms, self.jump_growth)
+
+    def check_terms(self, step: Step, as_touch: bool = False) -> tuple[Payout, Exponential, Exponential]:
+        """What a path that a check finds is paid, the discount on that, and the control's deflator."""
+        if as_touch:
+            return Payout(0.0, 0.0, *self.touch_payouts(step)), self._discount(step), self._deflator(step)
+        return Payout(self.slope, step.leg.strike, *self.rebates), self._discount(step), self._deflator(step)
 
     def touch_terms(self, step: Step, stops_at: tuple[Line, Line] | None = None) -> TouchTerms:
         """The control stops at the barriers if they are given, which is right only where shares and

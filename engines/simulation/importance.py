@@ -29,6 +29,12 @@ CALM_AND_WILD = (0.9, 1.0), (0.1, 1.7)
 """(Probability, multiple of the volatility): gives the stand-in the fat tails of a volatility that is not constant."""
 LARGEST_EXPONENT = 300.0
 """Its exponential can still be squared."""
+LEAST_DEVIATION = 1e-8
+"""With less diffusion there is nothing for a drift to act on."""
+SMALL_POWER = 1e-4
+"""A jump's cumulant at this power, over the power, is its mean."""
+COUNT_SCORES = range(-2, 5)
+"""The numbers of jumps that get a regime, in deviations from their mean. Many jumps matter more than few."""
 
 
 class Drift(NamedTuple):
@@ -70,7 +76,7 @@ def choose_drift(problem: Problem, timeline: Timeline, has_loan_parity: bool) ->
     """
     contract = problem.contract
     spot, deviation, factors = _stand_in(problem, timeline)
-    if deviation < 1e-8 or spot <= 0:
+    if deviation < LEAST_DEVIATION or spot <= 0:
         return Drift(0.0, 0.0, factors)
     levels = [level - math.log(spot) for level in _typical_levels(problem, timeline)]
     # With loan parity a Turbo's payoff has no noise left; what remains comes from the hits.
@@ -112,9 +118,11 @@ def _regimes(problem: Problem, timeline: Timeline, deviation: float) -> Iterator
     sources += [(model.jumps.intensity * problem.life, model.jumps)] if model.jumps else []
     arrivals = sum(count for count, _ in sources)
     drift = log_growth(timeline) - sum(count * (float(jumps.moment(1.0)) - 1) for count, jumps in sources)
-    jump_mean = sum(count * math.log(jumps.moment(1e-4)) * 1e4 for count, jumps in sources) / (arrivals or 1)
+    jump_mean = sum(count * math.log(jumps.moment(SMALL_POWER)) * (1 / SMALL_POWER) for count, jumps in sources) / (
+        arrivals or 1
+    )
     jump_variance = max(sum(count * jumps.mean_square for count, jumps in sources) / (arrivals or 1) - jump_mean**2, 0)
-    counts = {max(round(arrivals + score * math.sqrt(arrivals + 1)), 0) for score in range(-2, 5)} if arrivals else {0}
+    counts = {max(round(arrivals + score * math.sqrt(arrivals + 1)), 0) for score in COUNT_SCORES} if arrivals else {0}
     for count in counts:
         chance = math.exp(count * math.log(arrivals) - arrivals - math.lgamma(count + 1)) if arrivals else 1.0
         for weight, scale in ((1.0, 1.0),) if model.diffusion.is_lognormal else CALM_AND_WILD:

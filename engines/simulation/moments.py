@@ -2,7 +2,7 @@
 
 With Y a path's value, and X its controls, whose true mean is zero, the estimate is `mean(Y) - b . mean(X)` for
 `b = Cov(X)^-1 Cov(X, Y)`. Its variance is that of `Y - b . X` over the number of samples; or, for Sobol points, the
-variance of the scrambles' means over their number. Chunks merge by the update of Chan, Golub and LeVeque (1979).
+variance of the scrambles' means over their number. Chunks merge by their means and their comoments about them.
 """
 
 import math

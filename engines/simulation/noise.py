@@ -11,6 +11,9 @@ from engines.simulation.scheme import Scheme, Step
 from engines.simulation.sobol import ANCHORS_BY_FACTOR, SobolBridge
 from engines.simulation.streams import draw_normal_pairs, draw_uniforms, seed_streams, stream_keys
 
+LEAST_TILT = 1e-12
+"""A factor with a smaller share of the drift has none but for rounding."""
+
 
 class Noise:
     def __init__(self, scheme: Scheme, layout: Layout, timeline: Timeline, factors: int) -> None:
@@ -26,6 +29,11 @@ class Noise:
         """Whether every live path is drawing. Spare normals and Sobol anchors rely on that."""
         if scheme.antithetic:
             layout.carry(SIGN)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each shock is just the next normal of the path's own stream."""
+        return not (self.antithetic or self.bridges or self.drift)
 
     def start(self, block: Block, first_path: int) -> None:
         pairing = int(self.antithetic)
@@ -66,7 +74,7 @@ class Noise:
             np.multiply(block[row], block[SIGN], out=block[row])
         if self.drift:
             share = self.leg_shares[leg_index] * self.drift.factors[factor]
-            if not math.isclose(share, 0.0, abs_tol=1e-12):
+            if not math.isclose(share, 0.0, abs_tol=LEAST_TILT):
                 tilt(block.state, block.active, row, self.drift.before_hit * share, self.drift.after_hit * share)
         return row
 

@@ -32,7 +32,9 @@ FIRST_CHUNK = 8192
 """No run stops at a target before this many paths, unless they are very long: fewer misjudge their own variance."""
 CHUNKS_PER_DOUBLING = 2
 """So a run passes its target by at most half, and mostly far less."""
-REMEMBERED_PLANS = 8
+MOST_DOUBLINGS = 20
+"""By then a chunk has long been at its largest."""
+CACHED_PLANS = 8
 """More than a worker usually takes turns on."""
 SOBOL_ORDER = 0.65
 """With a barrier, the error of Sobol points falls faster than the root of the paths, but well short of their number."""
@@ -69,7 +71,7 @@ class Plan:
         total = -(-self.most_paths // self.group) * self.group
         first = index = 0
         while first < total:
-            size = min(FIRST_CHUNK << min(index // CHUNKS_PER_DOUBLING, 20), largest, total - first)
+            size = min(FIRST_CHUNK << min(index // CHUNKS_PER_DOUBLING, MOST_DOUBLINGS), largest, total - first)
             yield first, size
             first, index = first + size, index + 1
 
@@ -106,7 +108,7 @@ class Plan:
         return moments.paths * self.estimate(moments, 0).variance / self.target_std_error**2
 
 
-_prepared = LruCache[list[list[Run] | float]](REMEMBERED_PLANS)
+_PREPARED = LruCache[list[list[Run] | float]](CACHED_PLANS)
 _one_at_a_time = Lock()
 """A process has one block's memory, and a Dask worker may have several threads."""
 
@@ -114,7 +116,7 @@ _one_at_a_time = Lock()
 def run_chunk(plan: Plan, first_path: int, size: int) -> Moments:
     starts = range(first_path, first_path + size, CAPACITY)
     with _one_at_a_time, np.errstate(all="ignore"):
-        scenarios = _prepared.get(plan.token, lambda: _prepare(plan))
+        scenarios = _PREPARED.get(plan.token, lambda: _prepare(plan))
         blocks = (_run_block(plan, scenarios, start, min(CAPACITY, starts.stop - start)) for start in starts)
         return reduce(Moments.merged, blocks)
 

@@ -18,6 +18,8 @@ from engines.simulation.moments import Moments
 from engines.simulation.scheme import Scheme
 from engines.simulation.unwinding import timeline_after_expiry
 
+DOOB_POWERS = np.geomspace(1.5, 1e4, 60)
+"""Any power gives a bound. The best is about the distance over the variance, and these span what that may be."""
 OUTCOMES_TO_FIT_CONTROL = 64
 """With this many outcomes of typical size in the sample, the regression has found the payoff's slope."""
 MEAN_OVERSHOOT = 0.4
@@ -103,7 +105,7 @@ def _hit_bound(problem: Problem, timeline: Timeline) -> float:
     side, name = (1.0, "lower") if problem.contract.lower else (-1.0, "upper")
     tightest = max((side * timeline[f"{name}_end"]).max(), (side * timeline[f"{name}_check"]).max())
     distance = side * math.log(problem.spot) - tightest - np.abs(timeline["carry"]).sum()
-    powers = -side * np.geomspace(1.5, 1e4, 60)
+    powers = -side * DOOB_POWERS
     if problem.model.jumps:
         lowest, highest = problem.model.jumps.finite_powers
         powers = powers[(lowest < powers) & (powers < highest)]

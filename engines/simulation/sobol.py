@@ -60,7 +60,7 @@ def _reverse_all(words: Words) -> Words:
 
 @kernel
 def _scramble(points: Words, key: np.uint64, first_path: int, pairing: int, uniforms: Floats) -> None:
-    """Owen scrambling by hashing (Laine and Karras 2011).
+    """Owen scrambling by hashing.
 
     Adding, and multiplying by an odd number, let a bit change only those above it. On a fraction
     written backward that flips each digit by a hash of the digits before it.

@@ -1,6 +1,6 @@
 """One SFC64 stream a path, derived from the seed and the path's index alone.
 
-SFC64 is Doty-Humphrey's small fast chaotic generator. Two uniforms U and V give two normals by Box and Muller (1958):
+SFC64 is Doty-Humphrey's small fast chaotic generator. Two uniforms U and V give two normals by Box-Muller:
 `sqrt(-2 ln U)` times the cosine and the sine of `2 pi V`.
 """
 
@@ -24,7 +24,7 @@ def stream_keys(seed: int) -> Words:
 
 @inlined
 def mix(word: np.uint64) -> np.uint64:
-    """The SplitMix64 finaliser (Steele, Lea and Flood 2014)."""
+    """The SplitMix64 finaliser."""
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))

@@ -5,7 +5,7 @@ The hit is first paid as if there were no window. The path then runs on, past ex
     P * D * (payout(worst price) - payout(price at the hit))
 
 P being its chance of a hit and D the discount from the hit. A path that carries its hits as weights follows the window
-of one of them, chosen in proportion to its weight (Chao 1982), which leaves the mean as it is.
+of one of them, chosen in proportion to its weight, which leaves the mean as it is.
 
 The part of a step that lies in the window is a Brownian bridge: from the barrier, if the hit came in that step, and to
 a point drawn on the step's own bridge, if the window ends in it. With x and y its ends, v its variance and U uniform,

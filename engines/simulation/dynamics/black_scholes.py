@@ -14,9 +14,12 @@ from engines.simulation.dynamics.base import Dynamics
 from engines.simulation.noise import Noise
 from engines.simulation.scheme import Step
 
+SAME_VARIANCE = 1e-12
+"""Equal steps differ by this share at most, through rounding. Their row of variances is written once."""
+
 
 @kernel
-def _advance_whole_leg(state: Floats, size: int, shocks: int, drift: float, deviation: float, is_bridged: bool) -> None:
+def advance_whole_leg(state: Floats, size: int, shocks: int, drift: float, deviation: float, is_bridged: bool) -> None:
     if not is_bridged:
         for path in range(size):
             state[LOG_SPOT + path] += drift + deviation * state[unsigned(shocks + path)]
@@ -50,7 +53,7 @@ class BlackScholesDynamics(Dynamics[BlackScholes]):
         self.written_variance = -1.0
 
     def prepare(self, block: Block, step: Step) -> None:
-        if abs(step.leg.variance - self.written_variance) > 1e-12 * step.leg.variance:
+        if abs(step.leg.variance - self.written_variance) > SAME_VARIANCE * step.leg.variance:
             block[VARIANCE][:] = self.written_variance = step.leg.variance
 
     def advance(self, block: Block, step: Step, noise: Noise) -> None:
@@ -61,4 +64,4 @@ class BlackScholesDynamics(Dynamics[BlackScholes]):
             _advance_part_of_leg(block.state, block.active, shocks, step.growth)
         else:
             drift, is_bridged = step.growth - variance / 2, step.is_watched or self.has_window
-            _advance_whole_leg(block.state, block.active, shocks, drift, math.sqrt(variance), is_bridged)
+            advance_whole_leg(block.state, block.active, shocks, drift, math.sqrt(variance), is_bridged)

@@ -1,4 +1,4 @@
-"""Constant elasticity of variance (Cox 1975): the local volatility is a power of the spot.
+"""Constant elasticity of variance: the local volatility is a power of the spot.
 
 dS / S = carry dt + volatility (S / reference_spot)^(exponent - 1) dW
 """
@@ -18,6 +18,8 @@ from engines.simulation.dynamics.base import bounded_steps
 from engines.simulation.dynamics.level_dependent import LevelDependentDynamics
 from engines.simulation.scheme import Step
 
+HIGHEST_TYPICAL_VOLATILITY = 10.0
+"""The power has no bound as the spot nears zero, and steps and bumps are sized by it."""
 STEPS_PER_SKEW = 300
 """Default steps, if the volatility changes by all of itself over one standard deviation of the spot at expiry."""
 LARGEST_STEP_VARIANCE = 4.0
@@ -52,7 +54,9 @@ class Cev(Diffusion):
         return cls(**{"reference_spot": spot} | parameters)
 
     def typical_volatility(self, spot: float) -> Curve:
-        return Curve.flat(min(self.volatility * (spot / self.reference_spot) ** (self.exponent - 1), 10.0))
+        return Curve.flat(
+            min(self.volatility * (spot / self.reference_spot) ** (self.exponent - 1), HIGHEST_TYPICAL_VOLATILITY)
+        )
 
     def lowest_volatility(self) -> float:
         return self.volatility

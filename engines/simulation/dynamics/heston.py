@@ -1,4 +1,4 @@
-"""Heston, by Andersen's quadratic-exponential scheme with its martingale correction (2008).
+"""Heston, by Andersen's quadratic-exponential scheme with its martingale correction.
 
     dS / S = carry dt + sqrt(v) dW,    dv = k (long_run - v) dt + e sqrt(v) dB,    dW dB = r dt
 
@@ -38,6 +38,12 @@ from engines.simulation.dynamics.base import Dynamics, bounded_steps
 from engines.simulation.noise import Noise
 from engines.simulation.scheme import Step
 
+SMALL_PULL = 1e-4
+"""Under this k h, 1 - exp(-k h) loses digits, and three terms of its series hold thirteen."""
+LEAST_MEAN, LEAST_SPREAD = 1e-100, 1e-40
+"""The scheme divides by both, and squares the first. These stand in for a variance or a vol of vol of zero."""
+LEAST_DAMPING = 1e-12
+"""At zero the moment behind the martingale correction ceases to exist."""
 SWITCH = 1.5
 """Of the variance of v' over its mean squared. The square serves up to 2 and the tail from 1: Andersen's choice."""
 LEAST_VOL_OF_VOL = 1e-7
@@ -70,10 +76,10 @@ def _advance(
         time, variance = duration * share, state[MODEL_STATE + path]
         pull = reversion * time
         decay = exp(-pull)
-        reverted_time = time * (1.0 - pull * (0.5 - pull / 6.0)) if pull < 1e-4 else (1.0 - decay) / reversion
+        reverted_time = time * (1.0 - pull * (0.5 - pull / 6.0)) if pull < SMALL_PULL else (1.0 - decay) / reversion
         inflow = long_run * reversion * reverted_time
-        mean = max(variance * decay + inflow, 1e-100)
-        spread = max(vol_of_vol**2 * reverted_time * (variance * decay + 0.5 * inflow) / (mean * mean), 1e-40)
+        mean = max(variance * decay + inflow, LEAST_MEAN)
+        spread = max(vol_of_vol**2 * reverted_time * (variance * decay + 0.5 * inflow) / (mean * mean), LEAST_SPREAD)
         independent = 0.5 * time * (1.0 - correlation**2)
         loading = leverage * (1.0 + 0.5 * pull) - 0.25 * time
         power = loading + 0.5 * independent
@@ -82,7 +88,7 @@ def _advance(
         centre = inverse - 1.0 + math.sqrt(inverse * (inverse - 1.0))
         scale = mean / (1.0 + centre)
         squared = scale * (math.sqrt(centre) + state[SECOND_NORMAL + path]) ** 2
-        damping = max(1.0 - 2.0 * power * scale, 1e-12)
+        damping = max(1.0 - 2.0 * power * scale, LEAST_DAMPING)
 
         positive = 2.0 / (spread + 1.0)
         tail_mean = 0.5 * mean * (spread + 1.0)
@@ -90,7 +96,7 @@ def _advance(
 
         is_square = spread <= SWITCH
         following = squared if is_square else tailed
-        moment = damping if is_square else 1.0 - positive + positive / max(1.0 - power * tail_mean, 1e-12)
+        moment = damping if is_square else 1.0 - positive + positive / max(1.0 - power * tail_mean, LEAST_DAMPING)
         log_moment = power * centre * scale / damping - 0.5 * log(moment) if is_square else log(moment)
         shock = math.sqrt(independent * (variance + following)) * state[unsigned(shocks + path)]
         state[PREVIOUS + path] = state[LOG_SPOT + path]

@@ -1,7 +1,7 @@
 """Jumps by day, at their exact times: a path's step ends where its next jump falls.
 
 Each path holds a unit exponential, which runs down by `intensity * dt`; at zero the log spot jumps, and the path draws
-another. The jump is normal (Merton 1976), or exponential up or down (Kou 2002).
+another. The jump is normal (Merton's model), or exponential up or down (Kou's).
 """
 
 from engines.arrays import Floats

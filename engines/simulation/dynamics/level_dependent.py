@@ -7,7 +7,7 @@ With x the log spot, g its growth over the step, s(x) the step's standard deviat
     A = (s+ + s- + 2 s) / 4 - s C
     x' = x + g + A Z + C Z^2 - ln E exp(A Z + C Z^2)
 
-A and C are those of Platen's explicit scheme (Kloeden and Platen 1992, section 15.1), which takes no derivative and so
+A and C are those of Platen's explicit scheme, which takes no derivative and so
 suits a surface with kinks. The last term is `A^2 / (2 - 4 C) - ln(1 - 2 C) / 2`, and stands in for that scheme's drift.
 """
 

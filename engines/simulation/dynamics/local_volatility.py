@@ -1,4 +1,4 @@
-"""A local volatility surface (Dupire 1994): `dS / S = carry dt + volatility(t, S) dW`."""
+"""A local volatility surface: `dS / S = carry dt + volatility(t, S) dW`."""
 
 import math
 from dataclasses import dataclass, replace

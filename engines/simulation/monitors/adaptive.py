@@ -12,10 +12,15 @@ from engines.simulation.hits import Line, level_at, lines_of
 from engines.simulation.monitors.base import Monitor, Stages
 from engines.simulation.scheme import Step
 
+TINY_VARIANCE = 1e-200
+"""Keeps a quotient finite at a volatility of zero."""
+LEAST_ARGUMENT, LARGEST_ARGUMENT = 1e-9, 1e100
+"""They keep `lambert` finite. Beyond them the step is the shortest, or the whole leg, anyway."""
+
 
 @inlined
 def lambert(argument: float) -> float:
-    """W on the positive axis: Winitzki's (2003) start, then two Newton steps on w + ln w = ln x."""
+    """W on the positive axis: a start from logarithms, then two Newton steps on w + ln w = ln x."""
     logarithm = log(1.0 + argument)
     root = logarithm * (1.0 - log(1.0 + logarithm) / (2.0 + logarithm))
     root *= (1.0 + log(argument / root)) / (1.0 + root)
@@ -27,7 +32,8 @@ def _choose_ends(state: Floats, size: int, lower: Line, upper: Line, shortest: f
     for path in range(size):
         log_spot, start = state[LOG_SPOT + path], state[START + path]
         distance = min(log_spot - level_at(lower, start, 0.0), level_at(upper, start, 0.0) - log_spot)
-        argument = min(max(distance * distance / (state[VARIANCE + path] * shortest + 1e-200), 1e-9), 1e100)
+        squared_deviations = distance * distance / (state[VARIANCE + path] * shortest + TINY_VARIANCE)
+        argument = min(max(squared_deviations, LEAST_ARGUMENT), LARGEST_ARGUMENT)
         end = min(start + shortest * exp(lambert(argument)), 1.0)  # x / W(x) = exp(W(x))
         # A path that runs on after its hit, as a knock-in's does, has no barrier left to look for.
         state[END + path] = end if state[WEIGHT + path] != 0.0 else 1.0

@@ -1,7 +1,7 @@
 """What the driver needs of a monitor."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from engines.problem.problem import Problem
 from engines.simulation.block import Block, Layout
@@ -21,6 +21,29 @@ class Stages:
     dynamics: Dynamics[Any]
     noise: Noise
     hits: Hits
+
+
+class PlainTouch(NamedTuple):
+    """One barrier over a whole leg, with one variance for all paths and nothing that depends on a touch's time."""
+
+    side: float
+    start: float
+    end: float
+    exponent_scale: float
+    """-2 over the variance."""
+    value: float
+    control: float
+    deflator: float
+    """A touch adds `value` to VALUE, and `control + deflator * spot` to CONTROL, the spot being the step's last."""
+
+
+class PlainLook(NamedTuple):
+    """All that a monitor does on a leg, as data."""
+
+    touch: PlainTouch | None
+    lower: float
+    upper: float
+    """The log levels that it checks at the end."""
 
 
 class Monitor:
@@ -48,6 +71,10 @@ class Monitor:
     def finish_leg(self, block: Block, step: Step) -> None:
         if step.is_checked:
             self.hits.check(block, step, step.leg.lower_check, step.leg.upper_check)
+
+    def plain_look(self, step: Step) -> PlainLook | None:
+        """What `watch` and `finish_leg` come to, if it is that simple. It lets `fused` do without them."""
+        return None
 
     def review_payoffs(self, block: Block) -> None:
         """A last say on each path's payoff, which is in SCRATCH."""

@@ -130,7 +130,7 @@ class BasketMonitor(Monitor):
         self.hits.settle_shares(block, step)
 
     def _too_many(self, chances: Floats) -> Floats:
-        """Bounds on the chance of more than k hits, from each barrier's own chance so far (Rueger 1978)."""
+        """Bounds on the chance of more than k hits, from each barrier's own chance so far."""
         allowed, ordered = self.allowed_hits, np.sort(chances, axis=0)[::-1]
         if self.most_hits:
             bounds = [ordered[sure:].sum(axis=0) / (allowed + 1 - sure) for sure in range(allowed + 1)]

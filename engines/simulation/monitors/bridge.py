@@ -12,27 +12,13 @@ from engines.compiled import inlined, kernel
 from engines.numerics.elementary import exp
 from engines.simulation.block import CONTROL, KNOCKED, LOG_SPOT, PREVIOUS, SECOND_NORMAL, VALUE, WEIGHT, Block
 from engines.simulation.hits import Exponential, Line, TouchTerms, lines_of
-from engines.simulation.monitors.base import Monitor, Stages
+from engines.simulation.monitors.base import Monitor, PlainLook, PlainTouch, Stages
 from engines.simulation.monitors.crossing import TINY, cross, expect_hit_times, sample_shares, time_hits
 from engines.simulation.scheme import Step
 
 
-class _PlainTouch(NamedTuple):
-    """One barrier over a whole leg, with one variance for all paths and nothing that depends on a touch's time."""
-
-    side: float
-    start: float
-    end: float
-    exponent_scale: float
-    """-2 over the variance."""
-    value: float
-    control: float
-    deflator: float
-    """A touch adds `value` to VALUE, and `control + deflator * spot` to CONTROL, the spot being the step's last."""
-
-
 @inlined
-def _lose_weight(state: Floats, path: int, touch: _PlainTouch) -> float:
+def _lose_weight(state: Floats, path: int, touch: PlainTouch) -> float:
     before, after = (
         touch.side * (state[PREVIOUS + path] - touch.start),
         touch.side * (state[LOG_SPOT + path] - touch.end),
@@ -44,7 +30,7 @@ def _lose_weight(state: Floats, path: int, touch: _PlainTouch) -> float:
 
 
 @kernel
-def _weigh_plain_touches(state: Floats, size: int, touch: _PlainTouch) -> None:
+def weigh_plain_touches(state: Floats, size: int, touch: PlainTouch) -> None:
     """`cross` and `settle_shares` in one pass, for the commonest step."""
     value, control, deflator = touch.value, touch.control, touch.deflator
     if value == control == deflator == 0.0:
@@ -62,7 +48,7 @@ class _LegPlan(NamedTuple):
     upper: Line
     is_timed: bool
     terms: TouchTerms
-    plain: _PlainTouch | None
+    plain: PlainTouch | None
 
 
 class BridgeMonitor(Monitor):
@@ -91,7 +77,7 @@ class BridgeMonitor(Monitor):
     def watch(self, block: Block, step: Step) -> None:
         lower, upper, is_timed, terms, plain = self._plans.get(step.number) or self._plan(step)
         if plain:
-            _weigh_plain_touches(block.state, block.active, plain)
+            weigh_plain_touches(block.state, block.active, plain)
             return
         self.find_shares(block, step, lower, upper)
         if is_timed and self.has_skew and not self.has_window:
@@ -101,6 +87,10 @@ class BridgeMonitor(Monitor):
             self.noise.uniforms(block, used=0)
             block.draws += 2 * time_hits(block.state, block.active, lower, upper)
         self.hits.settle_shares(block, step, terms)
+
+    def plain_look(self, step: Step) -> PlainLook | None:
+        touch = (self._plans.get(step.number) or self._plan(step)).plain if step.is_watched else None
+        return PlainLook(touch, step.leg.lower_check, step.leg.upper_check) if touch or not step.is_watched else None
 
     def _plan(self, step: Step) -> _LegPlan:
         lower, upper = self.lines(step)
@@ -114,10 +104,10 @@ class BridgeMonitor(Monitor):
         return self._plans[step.number]
 
 
-def _plain_touch(step: Step, lower: Line, upper: Line, terms: TouchTerms) -> _PlainTouch:
+def _plain_touch(step: Step, lower: Line, upper: Line, terms: TouchTerms) -> PlainTouch:
     side, line, which = (1.0, lower, 0) if lower.start > -math.inf else (-1.0, upper, 1)
     at_end = terms.deflator_at_end or Exponential(0.0, 0.0)
-    return _PlainTouch(
+    return PlainTouch(
         side=side,
         start=line.start,
         end=line.start + line.change,

@@ -70,8 +70,8 @@ def touch_probability(before: float, after: float, variance: float) -> float:
 def first_touch(before: float, after: float, variance: float, normal: float, uniform: float) -> float:
     """The share of the step gone at the first touch, given that there is one.
 
-    It is Y / (1 + Y) for Y inverse Gaussian with mean a / b and shape a^2 / v, drawn as in Michael,
-    Schucany and Haas (1976), and arranged so that a, b or v may be zero.
+    It is Y / (1 + Y) for Y inverse Gaussian with mean a / b and shape a^2 / v, drawn as one of two roots
+    of a squared normal, and arranged so that a, b or v may be zero.
     """
     before, after = max(abs(before), TINY), abs(after)
     spread = 0.5 * variance * normal * normal
@@ -90,7 +90,7 @@ def cross_one(state: Floats, size: int, shares: int, line: Line, side: float, ha
 
 @kernel
 def _add_images(state: Floats, size: int, lower: Line, upper: Line, image: float) -> int:
-    """One more pair of terms in Anderson's (1960) series for the chance of meeting each line first.
+    """One more pair of terms in the series of images for the chance of meeting each line first.
 
     Returns how many paths the terms still mattered to.
     """

@@ -26,6 +26,10 @@ from engines.simulation.monitors.base import Monitor, Stages
 from engines.simulation.monitors.crossing import TINY, distances, first_touch, step_variance, touch_probability
 from engines.simulation.scheme import Step
 
+WINDOW_SLACK = 1e-12
+"""Steps that add up to the window may fall short of it by this share, through rounding."""
+DRAWS_A_TOUCH = 3
+"""The variates that are counted for the times of a step's touches."""
 Rule = tuple[float, bool]
 """The window, and whether the clock is cumulative."""
 
@@ -75,7 +79,7 @@ def _watch_exactly(state: Floats, size: int, lower: Line, upper: Line, duration:
         needed = (window - clock) / time
         share = needed if clock + opening >= window else 1.0 - (total - window) / time
         _record(state, path, closing if touches & (not cumulative) else total, total >= window, is_lower, share)
-        used += 3 * (touches & (state[WEIGHT + path] != 0.0))
+        used += DRAWS_A_TOUCH * (touches & (state[WEIGHT + path] != 0.0))
     return used
 
 
@@ -103,7 +107,7 @@ def _count(state: Floats, size: int, lower: float, upper: float, tick: float, ru
         beyond = is_lower | (state[LOG_SPOT + path] >= upper)
         clock = state[MONITOR_STATE + path]
         clock = clock + tick if beyond else clock if cumulative else 0.0
-        _record(state, path, clock, clock >= window * (1.0 - 1e-12), is_lower, 1.0)
+        _record(state, path, clock, clock >= window * (1.0 - WINDOW_SLACK), is_lower, 1.0)
 
 
 class ParisianMonitor(Monitor):

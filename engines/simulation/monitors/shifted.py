@@ -1,7 +1,7 @@
 """Prices one kind of monitoring as another, with each path's barrier moved by its own volatility.
 
 A barrier that is checked at intervals of variance v acts as a continuous one that lies `0.5826 sqrt(v)` further out in
-the log spot (Broadie, Glasserman and Kou 1997). `engines.analytic.shifts` has the factor, and Gobet's refinement.
+the log spot (Gobet 2009, section 2). `engines.analytic.shifts` has the factor, and Gobet's refinement.
 """
 
 import math
@@ -63,6 +63,9 @@ class _Shifting(Monitor):
             self.hits.check_lines(
                 block, step, Line(step.leg.lower_check, shift=lower), Line(step.leg.upper_check, shift=upper)
             )
+
+    def plain_look(self, step: Step) -> None:
+        return None
 
 
 class ShiftedStepMonitor(_Shifting):

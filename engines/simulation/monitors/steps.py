@@ -3,8 +3,12 @@
 import math
 
 from engines.simulation.block import Block
-from engines.simulation.monitors.base import Monitor, Stages
+from engines.simulation.monitors.base import Monitor, PlainLook, Stages
 from engines.simulation.scheme import Step
+
+
+def _levels(step: Step) -> tuple[float, float]:
+    return max(step.leg.lower_end, step.leg.lower_check), min(step.leg.upper_end, step.leg.upper_check)
 
 
 class StepMonitor(Monitor):
@@ -13,8 +17,10 @@ class StepMonitor(Monitor):
 
     def finish_leg(self, block: Block, step: Step) -> None:
         if step.is_watched or step.is_checked:
-            leg = step.leg
-            self.hits.check(block, step, max(leg.lower_end, leg.lower_check), min(leg.upper_end, leg.upper_check))
+            self.hits.check(block, step, *_levels(step))
+
+    def plain_look(self, step: Step) -> PlainLook | None:
+        return PlainLook(None, *_levels(step))
 
 
 class RombergMonitor(StepMonitor):
@@ -34,3 +40,6 @@ class RombergMonitor(StepMonitor):
             super().finish_leg(block, step)
         elif step.is_watched:
             self.hits.check(block, step, step.leg.lower_end, step.leg.upper_end, self.FINE_SHARE)
+
+    def plain_look(self, step: Step) -> None:
+        return None
