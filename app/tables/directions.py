@@ -7,6 +7,8 @@ from app.tables.cells import Cell, Column, Unreadable, text_of, words_of
 from app.tables.product_words import LONG, OTHER_PRODUCTS, SHORT, TURBO_MARKS, TURBO_WORDS
 
 NO_DIRECTION = Unreadable("write long, call or bull, or else short, put or bear; or set `direction_column`")
+# Where words run together: "OpenEndTurboCall", "MINILONG" and "Turbo24".
+_JOINTS = re.compile(r"(?<=[a-z])(?=[A-Z])|(?i:(?:(?<=mini)|(?<=turbo))(?=long|short|call|put|\d))")
 
 
 def read_directions(column: Column) -> list[str | Unreadable]:
@@ -16,7 +18,12 @@ def read_directions(column: Column) -> list[str | Unreadable]:
 
 def _direction(cell: Cell) -> str | Unreadable:
     # The letters of "S&P" are no direction.
-    words = words_of(re.sub(r"\b\w ?& ?\w\b", "index", text_of(cell)))
+    name = re.sub(r"\b\w ?& ?\w\b", "index", text_of(cell)[:200])
+    direction = _from_words(words_of(name))
+    return _from_words(words_of(_JOINTS.sub(" ", name))) if direction is NO_DIRECTION else direction
+
+
+def _from_words(words: list[str]) -> str | Unreadable:
     telling = set(words) - TURBO_WORDS
     if not telling <= LONG | SHORT:
         telling = _telling_words(words)

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
+from itertools import chain
 
 from app.tables.cells import CURRENCIES, POINTS, Cell, Row, key_of, keys, listed, shown, text_of, words_of
 from engines.errors import InputError
@@ -129,14 +130,23 @@ def _places(titles: Sequence[str], layout: Layout, chosen: Mapping[str, str]) ->
         if index not in taken and any(map(str.isalpha, title))
     }
     unnumbered = {index: _FOOTNOTE_NUMBER.sub("", key) for index, key in free.items()}
+    halves = {index: _halves(key) for index, key in free.items()}
     for role, groups in layout.names.items():
         if role not in chosen:
             fitting = [index for index in free if role in layout.percentages or "%" not in titles[index]]
             matches = ([index for index in fitting if free[index] in group] for group in groups)
             # A lone "Strike 1)" has a footnote; "Barrier 1" beside "Barrier 2" has none.
             marked = ([index for index in fitting if unnumbered[index] in group] for group in groups)
-            places[role] = next(filter(None, matches), []) or next((each for each in marked if len(each) == 1), [])
+            translated = ([index for index in fitting if not group.isdisjoint(halves[index])] for group in groups)
+            lone = (each for each in chain(marked, translated) if len(each) == 1)
+            places[role] = next(filter(None, matches), []) or next(lone, [])
     return {role: indices for role, indices in places.items() if indices}
+
+
+def _halves(key: str) -> tuple[str, ...]:
+    """The two languages of a header such as "收盘Close"."""
+    parts = () if key.isascii() else tuple(re.findall(r"[a-z0-9]+|[^a-z0-9]+", key))
+    return parts if len(parts) == 2 else ()
 
 
 def _chosen_places(titles: Sequence[str], name: str) -> list[int]:

@@ -14,7 +14,7 @@ PRICE_HISTORY = Layout(
             keys("date, datum, trade date, trading date, exchange date, handelstag, séance, handelsdag"),
             keys("day, tag, jour, dag, datetime, date time, timestamp, time, zeit, dates"),
             keys(
-                "data, fecha, dato, data sesji, sesión, giorno, dtyyyymmdd, 日期, 交易日期, 交易日, 日付, "
+                "data, fecha, dato, data sesji, sesión, giorno, dtyyyymmdd, 日期, 交易日期, 交易日, 日付, 日付け, "
                 "データ日付, 年月日, 取引日, 날짜, 일자"
             ),
             keys("时间, 時間, 交易时间, 日時, gmt time, local time, open time, unix, unix time, unix timestamp, epoch"),
@@ -37,14 +37,14 @@ PRICE_HISTORY = Layout(
                 "close, close price, closing, closing price, close/last, schluss, schlusskurs, clôture, "
                 "clot, cours de clôture, fermeture, slot, slotkoers, 4. close"
             ),
+            keys("last, last price, px last, zuletzt, letzter, letzter kurs, dernier, laatste"),
+            keys("price, kurs, cours, koers, prijs"),
             keys(
                 "cierre, precio de cierre, precio cierre, chiusura, prezzo di chiusura, prezzo chiusura, "
                 "fechamento, zamknięcie, kurs zamknięcia, stängning, stängningskurs, stängningspris, slutkurs, "
                 "收盘, 收盘价, 收市, 收市价, 收盘指数, 收盤, 收盤價, 收市價, 收盤指數, 終値, 종가, index close, "
                 "close index value, closing index value"
             ),
-            keys("last, last price, px last, zuletzt, letzter, letzter kurs, dernier, laatste"),
-            keys("price, kurs, cours, koers, prijs"),
             keys("último, último precio, ultimo prezzo, ostatnio, ostatni, senaste, senast, sista, 最新价"),
             keys("precio, prezzo, cena, pris"),
         ),
@@ -68,9 +68,10 @@ PRICE_HISTORY = Layout(
         "adjusted_close": (
             keys("adj close, adjusted close"),
             keys(
-                "adjusted, 5. adjusted close, adj. schluss, clôture ajustée, cierre ajustado, "
+                "5. adjusted close, adj. schluss, clôture ajustée, cierre ajustado, "
                 "chiusura aggiustata, 調整後終値, 終値調整値, 经调整收市价, 經調整收市價"
             ),
+            keys("adjusted"),
         ),
         "underlying": (*UNDERLYING, keys("ticker"), keys("symbol"), keys("isin"), keys("股票代码, ts code")),
     },

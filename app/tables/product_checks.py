@@ -10,12 +10,12 @@ from datetime import date
 from statistics import median
 
 from app.tables import product_values as values
-from app.tables.cells import CURRENCIES, NULLS, Cell, Column, listed, on_lines, shown, text_of
+from app.tables.cells import CURRENCIES, NULLS, Cell, Column, key_of, listed, on_lines, shown, text_of, words_of
 from app.tables.dates import read_dates
 from app.tables.headers import header_key, likeness
 from app.tables.numbers import read_beside
-from app.tables.product_terms import Fields
-from app.tables.product_words import BEAR_ON_PRICE, PRODUCT_LIST
+from app.tables.product_terms import Fields, speaks_of_knock_out
+from app.tables.product_words import BEAR_ON_PRICE, NO, PRODUCT_LIST, YES
 from app.tables.table import Table
 from engines.errors import InputError, Notice
 
@@ -59,11 +59,27 @@ def column_notices(table: Table, sources: dict[str, Column]) -> Iterator[Notice]
     if unread := [shown(title) for title in titles if header_key(title) in BEAR_ON_PRICE]:
         message = f"Not read, though it may bear on the price: {listed(unread)}. Add it to `turbos`."
         yield Notice("column_not_read", message)
+    yield from _unread_flags(table)
     if "underlying" in sources:
         names = [shown(cell) for cell in dict.fromkeys(sources["underlying"].cells) if cell not in NULLS]
         if len({name.casefold() for name in names}) > 1:
             message = f"A book has one spot, but this list covers {listed(names)}. Set `underlying` to one."
             yield Notice("several_underlyings", message)
+
+
+def _unread_flags(table: Table) -> Iterator[Notice]:
+    """Columns of yes and no, under a header that is not known but hints at a knock-out or a quanto."""
+    for column in table.unused:
+        answers = {key_of(cell) for cell in column.cells if cell not in NULLS}
+        if not answers or not answers <= YES | NO or header_key(column.header) in BEAR_ON_PRICE:
+            continue
+        if speaks_of_knock_out(column.header) and "touched" not in table.columns:
+            fix = f"If it marks the rows that are knocked out, set `touched_column={column.header}`."
+        elif "quanto" in words_of(column.header) and answers & YES:
+            fix = "Price the quantos in a book of their own, with `market.quanto`."
+        else:
+            continue
+        yield Notice("column_not_read", f"Not read, though it may bear on the price: {shown(column.header)}. {fix}")
 
 
 def _advice(table: Table, role: str) -> str:

@@ -20,7 +20,7 @@ from app.schemas.quotes import Identifier
 from app.schemas.whens import IsoText, When
 from app.tables import product_values as values
 from app.tables import product_words as words
-from app.tables.cells import NULLS, Cell, Column, Unreadable, key_of, listed, on_lines, text_of
+from app.tables.cells import NULLS, Cell, Column, Unreadable, key_of, listed, on_lines, text_of, words_of
 from app.tables.dates import Day, read_dates
 from app.tables.headers import header_key
 from app.tables.numbers import read_beside, with_leading_minus
@@ -100,6 +100,10 @@ class Terms:
         if role == "category":
             return _categories(column)
         if role == "knock_out_time":
+            expiries = self._table.columns.get("expiry")
+            # A "KO date" that repeats the expiry is the last day on which a barrier is watched.
+            if expiries and expiries.cells == column.cells and not column.chosen:
+                return self._blank()
             zone = self._options.time_zone
             return [_hit_time(cell, day, zone) for cell, day in zip(column.cells, self._days(column), strict=True)]
         if role in ("terms_as_of", "horizon"):
@@ -188,7 +192,8 @@ class Terms:
         times = self._flat.get("knock_out_time", [])
         if lines := [self._table.lines[row] for row, time in enumerate(times) if isinstance(time, date)]:
             message = (
-                f"The knock-out on {on_lines(lines)} has no time with a zone, so any unwind window counts as over. "
+                f"The date on {on_lines(lines)} was read as a knock-out that has happened. It has no time with a "
+                "zone, so any unwind window counts as over. "
                 "Write it as 2027-01-15T10:30:00+08:00, or give a local time and set `time_zone`."
             )
             self.notices.append(Notice("column_not_read", message))
@@ -208,6 +213,10 @@ def _counts_rows(numbers: Sequence[object]) -> bool:
     return len(numbers) > 2 and list(numbers) == list(range(1, len(numbers) + 1))
 
 
+def speaks_of_knock_out(cell: Cell) -> bool:
+    return "knock" in key_of(cell) or not words.KNOCK_WORDS.isdisjoint(words_of(cell))
+
+
 def _flag(cell: Cell) -> bool | Unreadable:
     key = key_of(cell)
     if key in words.YES or key in words.KNOCKED_OUT or cell in ("✓", "✔"):
@@ -220,7 +229,7 @@ def _statuses(column: Column) -> list[bool | Unreadable | None]:
 
     def read(cell: Cell) -> bool | Unreadable:
         key = key_of(cell)
-        if key not in words.KNOCKED_OUT and key not in words.ALIVE and "knock" in key:
+        if key not in words.KNOCKED_OUT and key not in words.ALIVE and speaks_of_knock_out(cell):
             return Unreadable("write knocked out, or active")
         return key in words.KNOCKED_OUT
 

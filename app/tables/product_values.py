@@ -14,9 +14,11 @@ from app.tables.numbers import CENT, Number, last_digit, percent
 from app.tables.product_words import OPEN_END, OTHER_TWO_FACED_RATIOS, TWO_FACED_RATIOS
 from engines.errors import InputError, Notice
 
-# Lists mark an open end with a far date, such as 2049-12-31, 2078-12-31 or 9999-12-30.
+# Lists mark an open end with a far date, such as 2049-12-31, 2078-12-31 or 9999-12-30. Before 2078 a date may also
+# be an expiry that can be priced, so only the turn of a year counts.
 FIRST_OPEN_END_YEAR = 2049
 PLAINLY_OPEN_END_YEAR = 2078
+TURN_OF_YEAR = ((12, 30), (12, 31), (1, 1))
 FIRST_EXPIRY_YEAR = 2000
 # No issuer finances at 25% a year, so a larger bare number may be a percentage.
 HIGHEST_PLAIN_RATE = 0.25
@@ -42,8 +44,8 @@ def read_expiries(column: Column, options: FileOptions) -> tuple[list[str | Unre
     by_cell = dict(zip(column.cells, days, strict=True))
     values = {cell: _expiry(cell, day) for cell, day in by_cell.items()}
     for cell, day in by_cell.items():
-        if isinstance(day, date) and FIRST_OPEN_END_YEAR <= day.year < PLAINLY_OPEN_END_YEAR:
-            message = f"{column.locate_first(cell)}. An expiry from {FIRST_OPEN_END_YEAR} on is read as an open end."
+        if isinstance(day, date) and _marks_open_end(day) and day.year < PLAINLY_OPEN_END_YEAR:
+            message = f"{column.locate_first(cell)}. Such a distant expiry is read as an open end."
             notices.append(Notice("open_end_assumed", f"{message} If it is real, set it in `turbos`."))
             break
     return [values[cell] for cell in column.cells], notices
@@ -56,7 +58,11 @@ def _expiry(cell: Cell, day: Day) -> str | Unreadable | None:
         return Unreadable(f"{day.reason}, or write open end")
     if day.year < FIRST_EXPIRY_YEAR:
         return Unreadable(f"that reads as {day}; write the expiry with its whole year, or write open end")
-    return None if day.year >= FIRST_OPEN_END_YEAR else day.isoformat()
+    return None if _marks_open_end(day) else day.isoformat()
+
+
+def _marks_open_end(day: date) -> bool:
+    return day.year >= (FIRST_OPEN_END_YEAR if (day.month, day.day) in TURN_OF_YEAR else PLAINLY_OPEN_END_YEAR)
 
 
 def is_rounded_strike(direction: str, strike: float, barrier: float, barrier_cell: Cell) -> bool:

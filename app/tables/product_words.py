@@ -72,13 +72,16 @@ TERMS = {
 CLUES = {
     "currency": (
         keys("trading currency, product currency, handelswährung, produktwährung, 交易貨幣, 交易货币"),
+        keys("product ccy, trading ccy, certificate currency, quote currency, issue currency, emissionswährung"),
         keys("currency, ccy, währung, devise, valuta, divisa, moneda, waluta, 貨幣, 货币, 通貨"),
+        keys("settlement currency, settlement ccy, auszahlungswährung"),
     ),
     "strike_currency": (
         keys("strike currency, strike/call currency, strike level currency, basispreiswährung, währung basispreis"),
         keys(
             "underlying currency, currency of underlying, reference currency, basiswertwährung, währung basiswert, "
-            "referenzwährung, devise du sous-jacent, divisa del subyacente, valuta sottostante"
+            "referenzwährung, devise du sous-jacent, divisa del subyacente, valuta sottostante, strike ccy, "
+            "underlying ccy"
         ),
     ),
     "quote": (
@@ -229,7 +232,7 @@ SHORT = keys(
 # These say that a name is a Turbo's, whatever brand or underlying stands beside them.
 TURBO_MARKS = keys(
     "turbo, turbos, mini, minis, minifuture, wave, ko, knock, knockout, cbbc, sprinter, speeder, booster, "
-    "turbowarrant, turbozertifikat, turbooptionsschein, ノックアウト"
+    "turbowarrant, turbozertifikat, turbooptionsschein, ノックアウト, callable"
 )
 # These may stand beside a direction even without a mark.
 TURBO_WORDS = TURBO_MARKS | keys(
@@ -242,7 +245,7 @@ OTHER_PRODUCTS = keys(
     "spread, reverse, express, digital, binary, stay, double, in, down, up, tracker, rolling"
 )
 OPEN_END = keys(
-    "open end, open ended, open, unlimited, perpetual, no expiry, endless, endlos, unbegrenzt, unbefristet, "
+    "never, open end, open ended, open, unlimited, perpetual, no expiry, endless, endlos, unbegrenzt, unbefristet, "
     "ohne laufzeit, illimité, illimitée, sans échéance, ouvert, ouverte, infini, onbeperkt, onbepaald, "
     "open einde, geen, geen einddatum, sin vencimiento, ilimitado, indefinido, abierto, senza scadenza, aperta, "
     "illimitata, bezterminowy, bezterminowo, bezterminowe, öppen, evig, tillsvidare, obegränsad, 無限期, 无限期, "
@@ -253,6 +256,12 @@ NO = keys("false, no, n, 0, nein, non, nee, nej, nie, falsch, faux, onwaar, fals
 KNOCKED_OUT = keys(
     "knocked out, knocked, knock out, ko, ko'd, touched, hit, breached, barrier hit, stopped out, called, mce, "
     "ausgeknockt, ausgestoppt, désactivé, uitgestopt, knockad, utknockad, barrera tocada, barriera toccata, "
-    "已收回, 強制收回, 强制收回, ノックアウト"
+    "已收回, 強制收回, 强制收回, ノックアウト, ko event, knock-out event, barrier breached, barrier touched, "
+    "barrier reached, stop-loss hit, stop-loss reached, stop-loss triggered, mandatory call, barriere erreicht, "
+    "knock-out erreicht"
+)
+# A header or a status with one of these words may speak of a knock-out.
+KNOCK_WORDS = keys(
+    "knock, knocked, knockout, ko, barrier, barriere, barrera, barriera, bariera, barriär, stop, stopp, stoploss, mce"
 )
 ALIVE = keys("active, alive, live, open, trading, tradable, not hit, not knocked out, aktiv, actif, actief, 正常")

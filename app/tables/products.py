@@ -135,6 +135,9 @@ def _size_roles(columns: dict[str, Column]) -> list[str]:
     """Which of ratio and parity to read: the one that an option names, else those that hold values."""
     present: list[str] = [role for role in ("ratio", "parity") if role in columns]
     chosen = [role for role in present if columns[role].chosen]
+    # Under a header that is used both ways, the parity may stand a second time.
+    if len(present) == 2 and values.is_two_faced(ratio := columns["ratio"]) and ratio.cells == columns["parity"].cells:
+        present.remove("ratio")
     return chosen or [role for role in present if not values.is_blank(columns[role])] or present[:1]
 
 

@@ -1,5 +1,6 @@
 """The one table reader: bytes in, the wanted columns out, with their cells still as written."""
 
+import re
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -17,6 +18,7 @@ from app.tables.text import too_many_rows
 from engines.errors import InputError, Notice
 
 SAMPLED_ROWS = 20
+_EAST_ASIAN = re.compile("[\u3040-\u30ff\u4e00-\u9fff\uac00-\ud7a3]")
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,8 @@ def read_table(data: bytes, layout: Layout, options: FileOptions) -> Table:
     lines, picked = [body.lines[row] for row in kept], [body.picked[row] for row in kept]
     cells = {index: list(map(itemgetter(place), picked)) for place, index in enumerate(wanted)}
 
-    columns, used, mark = {}, set(), plain_mark(chain.from_iterable(body.first_rows))
+    columns, used = {}, set()
+    mark = plain_mark(chain.from_iterable(body.first_rows)) or _mark_of_language(header, wanted)
     for role, (index, *rivals) in header.places.items():
         if role != "underlying" and any(cells[rival] != cells[index] for rival in rivals):
             if role in layout.optional and role not in chosen:
@@ -129,6 +132,11 @@ def _read_body(rows: Iterator[Row], header: Header, wanted: Sequence[int], layou
     if not body.lines:
         raise InputError("body", f"No rows of data follow the header on line {header.line}. Export it again.")
     return body
+
+
+def _mark_of_language(header: Header, wanted: Sequence[int]) -> str | None:
+    """Chinese, Japanese and Korean have no decimal comma."""
+    return "point" if any(_EAST_ASIAN.search(header.titles[index]) for index in wanted) else None
 
 
 def _sample(body: _Body, title: str, index: int) -> Column:

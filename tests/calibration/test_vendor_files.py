@@ -190,3 +190,9 @@ def test_the_adjusted_close_shows_dividends_and_not_its_rounding(price, decimals
         [(*row, each) for row, each in zip(rows, adjusted, strict=True)], "Date,Open,High,Low,Close,Adj Close"
     )
     assert list(np.flatnonzero(log_returns(history(data).sessions).ex_dividend) + 1) == list(paid)
+
+
+@pytest.mark.parametrize("header", ["Last,Index Close", "Price,Chiusura", "收盘Close,Other"])
+def test_a_rarer_header_does_not_take_the_close(header):
+    history = read_history(f"Date,Open,{header}\n2025-01-06,100,101,7".encode(), CalibrationOptions())
+    assert history.sessions[0].close == 101

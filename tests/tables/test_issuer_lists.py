@@ -208,6 +208,44 @@ def test_a_rounded_barrier_and_a_true_one(parse, strike, barrier, is_strike):
     assert turbos["barrier"] == [float(strike if is_strike else barrier)]
 
 
+def test_a_far_expiry_that_can_be_priced_stays(parse):
+    expiries = parse("Type;Strike;Expiry\nCall;5;2050-06-17\nCall;5;2050-01-01\nCall;5;2080-06-17\nCall;5;Never")
+    assert expiries["turbos"]["expiry"] == ["2050-06-17", None, None, None]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "fix"),
+    [
+        ("Knock-Out erfolgt", ("nein", "ja"), "touched_column=Knock-Out erfolgt"),
+        ("Stop loss triggered", ("0", "1"), "touched_column"),
+        ("Quanto", ("no", "yes"), "market.quanto"),
+        ("Status", ("Active", "Barrier event today"), "knocked out"),
+    ],
+)
+def test_a_flag_that_is_not_known_draws_a_warning(parse, header, cells, fix):
+    assert fix in messages(parse(listing(header, *cells)))["column_not_read"]
+
+
+@pytest.mark.parametrize(("header", "cell"), [("KO Date", "2027-01-15"), ("Quanto", "no")])
+def test_a_column_that_says_nothing_new_changes_nothing(parse, header, cell):
+    assert parse(listing(header, cell)) == parse(listing())
+
+
+def test_a_parity_may_stand_twice(parse):
+    assert parse("Type;Strike;Parity;Parità\nCall;23000;100;100")["turbos"]["ratio"] == [0.01]
+
+
+def test_words_that_run_together(parse):
+    names = ["OpenEndTurboCall", "MINISHORT DAX", "Turbo24 Long", "Callable Bear Contract"]
+    result = parse("Type;Strike\n" + "".join(f"{name};5\n" for name in names))
+    assert result["turbos"]["direction"] == ["long", "short"] * 2
+
+
+def test_headers_in_two_languages_and_thousands_in_chinese(parse):
+    turbos = parse('方向Direction,行使價Strike,換股比率\n牛,"25,000","10,000"')["turbos"]
+    assert (turbos["strike"], turbos["ratio"]) == ([25_000], [1e-4])
+
+
 def test_a_nearer_far_date_is_an_open_end_with_a_warning(parse):
     result = parse("Type;Strike;Expiry\nCall;5;2049-12-31")
     assert (result["turbos"]["expiry"], "open_end_assumed" in messages(result)) == ([None], True)

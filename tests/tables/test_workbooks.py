@@ -3,6 +3,7 @@
 import pickle
 import random
 from datetime import date, datetime
+from pathlib import Path
 
 import pytest
 
@@ -84,8 +85,22 @@ def test_a_csv_file_alone_in_a_zip_archive(parse, sample):
         parse(packed({"a.csv": sample("plain"), "b.csv": sample("plain")}))
 
 
-def test_a_far_cell_is_refused_before_memory_is_set_aside(parse):
-    far = rewritten(as_xlsx({"Far": DATED}), SHEET, lambda xml: xml.replace(b'"C2"', b'"XFD1048576"'))
+def too_wide(**others):
+    """A workbook whose first sheet has a value in the last column of each of many rows."""
+    rows = as_xlsx({"Far": [[1, 2]] * 1300, **others})
+    return rewritten(rows, SHEET, lambda xml: xml.replace(b'r="B', b'r="XFD'))
+
+
+@pytest.mark.parametrize("stray", ["XFD5000", "Z1048576"])
+def test_a_stray_far_cell_changes_nothing(parse, stray):
+    saved = (Path(__file__).parents[1] / "files" / "release-1.0.0" / "formatted.xlsx").read_bytes()
+    row = f'<row r="{stray.lstrip("XFDZ")}"><c r="{stray}" t="inlineStr"><is><t>-</t></is></c></row></sheetData>'
+    far = rewritten(saved, SHEET, lambda xml: xml.replace(b"</sheetData>", row.encode()))
+    assert parse(far) == parse(saved)
+
+
+def test_far_cells_are_refused_before_memory_is_set_aside(parse):
+    far = too_wide()
     repeated = rewritten(
         as_ods({"Far": DATED}),
         "content.xml",
@@ -98,9 +113,8 @@ def test_a_far_cell_is_refused_before_memory_is_set_aside(parse):
         assert problem_document(pickle.loads(pickle.dumps(refusal.value))).status == 413
 
 
-def test_a_far_cell_on_another_sheet_only_draws_a_warning(parse):
-    data = rewritten(as_xlsx({"Far": [[1, 2]], "List": DATED}), SHEET, lambda xml: xml.replace(b'"B1"', b'"XFD99999"'))
-    result = parse(data)
+def test_far_cells_on_another_sheet_only_draw_a_warning(parse):
+    result = parse(too_wide(List=DATED))
     assert (result["turbos"]["strike"], result["warnings"][0]["code"]) == ([100], "sheets_skipped")
 
 

@@ -2,8 +2,6 @@
 
 import zipfile
 from collections.abc import Iterator
-from functools import lru_cache
-from string import digits
 
 from python_calamine import CalamineWorkbook
 
@@ -12,13 +10,14 @@ from app.settings import MEBIBYTE
 from app.tables.cells import SERIAL_ZERO, Row
 from app.tables.workbooks import sheets
 from app.tables.workbooks.archive import Attributes, XmlScan, elements, refusing_damage, repacked
+from app.tables.workbooks.references import Place, position
+from app.tables.workbooks.sparse import SparseSheet, shared_strings
 
 WORKBOOK_PART = "xl/workbook.xml"
 RELATIONS_PART = "xl/_rels/workbook.xml.rels"
 STYLES_PART = "xl/styles.xml"
 STRINGS_PART = "xl/sharedstrings.xml"
 LARGEST_PART = 8 * MEBIBYTE
-LAST_COLUMN = 1 << 14
 BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
 # Texts up to this length take no more room than their cells do, and need not be counted.
 SHORT_TEXT = 32
@@ -44,7 +43,8 @@ class XlsxWorkbook:
             raise zipfile.BadZipFile
         self._parts = {name: parts[path.lower()].filename for name, path in paths.items() if path.lower() in parts}
         self._formats = _number_formats(archive, parts[STYLES_PART].filename) if STYLES_PART in parts else {}
-        self._long_texts = _long_texts(archive, parts[STRINGS_PART].filename) if STRINGS_PART in parts else {}
+        self._strings_part = parts[STRINGS_PART].filename if STRINGS_PART in parts else None
+        self._long_texts = _long_texts(archive, self._strings_part) if self._strings_part else {}
 
         self._book = CalamineWorkbook.from_filelike(repacked(archive))
         self.names = [name for name in sheets.worksheet_names(self._book) if name in self._parts]
@@ -58,6 +58,9 @@ class XlsxWorkbook:
             scan = _SheetScan(self._formats, self._long_texts)
             scan.run(self._archive, self._parts[name], scan.on_element)
             scan.check_size()
+            if scan.is_sparse:
+                strings = shared_strings(self._archive, self._strings_part) if self._strings_part else []
+                return sheets.rows_of(SparseSheet(strings).values(self._archive, self._parts[name]), scan.marks)
             return sheets.rows_of(sheets.calamine_values(self._book.get_sheet_by_name(name)), scan.marks)
 
 
@@ -93,19 +96,6 @@ def _long_texts(archive: zipfile.ZipFile, part: str) -> dict[int, int]:
     return {index: length for index, length in enumerate(lengths[1:]) if length > SHORT_TEXT}
 
 
-@lru_cache(maxsize=LAST_COLUMN)
-def _column(letters: str) -> int:
-    """0 for A, and 26 for AA."""
-    if not (letters.isascii() and letters.isalpha() and len(letters) <= len("XFD")):
-        raise ValueError(letters)
-    return sum((ord(letter) - ord("@")) * 26**power for power, letter in enumerate(reversed(letters.upper()))) - 1
-
-
-def _position(reference: str) -> tuple[int, int]:
-    letters = reference.rstrip(digits)
-    return int(reference[len(letters) :]) - 1, _column(letters)
-
-
 class _SheetScan(XmlScan):
     """Measures a sheet and gathers its marks. This runs for every element, so it does the least that it can."""
 
@@ -113,13 +103,17 @@ class _SheetScan(XmlScan):
         super().__init__()
         self.marks = sheets.Marks()
         self._formats, self._long_texts = formats, long_texts
-        self._line, self._row, self._column = 0, -1, -1
+        self._place = Place()
         self._cell: Attributes = {}
         self._is_listening = False
         self._height = self._width = self._filled_rows = self._text_length = self._cell_count = 0
 
+    @property
+    def is_sparse(self) -> bool:
+        return self._height * self._width > sheets.MOST_CELLS
+
     def check_size(self) -> None:
-        sheets.check_size(self._height, self._width, self._filled_rows, self._text_length)
+        sheets.check_size(self._height, 1 if self.is_sparse else self._width, self._filled_rows, self._text_length)
         if self._cell_count > sheets.MOST_CELLS:
             raise sheets.too_wide()
 
@@ -131,21 +125,20 @@ class _SheetScan(XmlScan):
         if name == "c":
             self._cell = given
             self._cell_count += 1
-            reference = given.get("r")
-            self._row, self._column = _position(reference) if reference else (self._line - 1, self._column + 1)
+            self._place.to_cell(given)
         elif name in ("v", "is", "f"):
             self._on_content(name)
         elif name == "row":
-            self._line, self._column = int(given.get("r") or self._line + 1), -1
-            if self._line % sheets.SPARE_ROWS == 0:
+            self._place.to_row(given)
+            if self._place.line % sheets.SPARE_ROWS == 0:
                 self.check_size()
         elif name == "mergeCell":
             first, _, last = given["ref"].replace("$", "").partition(":")
-            (first_row, column), (last_row, _) = _position(first), _position(last or first)
+            (first_row, column), (last_row, _) = position(first), position(last or first)
             self.marks.merges.append(sheets.Merge(first_row, last_row, column))
 
     def _on_content(self, name: str) -> None:
-        row, column, kind = self._row, self._column, self._cell.get("t")
+        row, column, kind = self._place.row, self._place.column, self._cell.get("t")
         if row >= self._height:
             self._height = row + 1
             self._filled_rows += 1
@@ -164,7 +157,7 @@ class _SheetScan(XmlScan):
 
     def _on_error(self, text: str) -> None:
         if text.strip():
-            self.marks.failures[self._row][self._column] = text.strip()
+            self.marks.failures[self._place.row][self._place.column] = text.strip()
 
     def _on_shared_string(self, text: str) -> None:
         if text.strip():
