@@ -39,7 +39,8 @@ from app.workers.local import LocalPool
 
 DESCRIPTION = (
     "Prices barrier options and Turbos, overnight gap included. Rates, yields, volatilities and "
-    "intensities are annual decimals. Errors are RFC 9457 problem documents."
+    "intensities are annual decimals. Errors are RFC 9457 problem documents. Live books go over the WebSocket "
+    "`/v1/stream`, which OpenAPI cannot describe: see the manual's page on the stream."
 )
 ROUTERS = [
     module.router

@@ -33,15 +33,26 @@ PROBLEMS = {
         "Keys are on, and the request has no valid one.",
         TurboquoteError("Authorization", "Send a valid key, as `Authorization: Bearer KEY` or `X-API-Key: KEY`."),
     ),
+    "408": Problem(
+        "TooSlow",
+        "The headers or the body came too slowly. The connection is closed.",
+        TurboquoteError("body", "Send at least 4,096 bytes a second, or lower TURBOQUOTE_MIN_UPLOAD_RATE."),
+    ),
     "413": Problem(
         "TooLarge", "The body has too many bytes.", TurboquoteError("body", "Send at most 2,097,152 bytes.")
+    ),
+    "415": Problem(
+        "UnsupportedEncoding",
+        "The body is compressed, but not with gzip or deflate.",
+        TurboquoteError("Content-Encoding", "Send the body as it is, or compress it with gzip."),
     ),
     "422": Problem(
         "WrongRequest",
         "The request is wrong, cannot be priced this way, or is too much work.",
         TurboquoteError("market.spot", "Add this field: it is required."),
     ),
-    "4XX": Problem("Refused", "Any other refusal, such as of an upload that is too slow."),
+    "431": Problem("HeadersTooLarge", "The URL and the headers have too many bytes."),
+    "4XX": Problem("Refused", "Any other refusal, such as of a request that is not valid HTTP."),
     "500": Problem("Fault", "A fault in the service. Report its `X-Request-ID`."),
     "503": Problem(
         "Overloaded",
@@ -49,9 +60,12 @@ PROBLEMS = {
         TurboquoteError("request", "The queue is full. Try again shortly."),
     ),
 }
+BEFORE_ANY_ROUTE = ("408", "431")
 REQUEST_ID = "X-Request-ID"
 RESPONSE_HEADERS = {
     REQUEST_ID: {"description": "The request's id in the logs.", "schema": {"type": "string"}},
+    "Accept-Encoding": {"description": "How a body may be compressed.", "schema": {"type": "string"}},
+    "Connection": {"description": "`close`.", "schema": {"type": "string"}},
     "Retry-After": {"description": "Seconds to wait before trying again.", "schema": {"type": "integer"}},
     "WWW-Authenticate": {"description": "`Bearer`.", "schema": {"type": "string"}},
 }
@@ -118,9 +132,8 @@ def _complete(operation: dict[str, Any], path: str, verb: str, schemas: dict[str
 
     success = operation["responses"]["200"]
     success["headers"] = _headers() | success.get("headers", {})
-    statuses = (
-        list(PROBLEMS) if verb == "post" else ["401"] if needs_key(path) else ["503"] if path == "/readyz" else []
-    )
+    own = ["401"] if needs_key(path) else ["503"] if path == "/readyz" else []
+    statuses = list(PROBLEMS) if verb == "post" else sorted([*own, *BEFORE_ANY_ROUTE])
     operation["responses"] |= {
         status: {"$ref": f"#/components/responses/{PROBLEMS[status].name}"} for status in statuses
     }

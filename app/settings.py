@@ -29,7 +29,7 @@ class Limits(BaseSettings):
 
     max_body_bytes: int = Field(128 * MEBIBYTE, gt=0, description="Bytes in a book or a batch.")
     max_quote_bytes: int = Field(2 * MEBIBYTE, gt=0, description="Bytes in a quote or a profile.")
-    max_file_bytes: int = Field(64 * MEBIBYTE, gt=0, description="Bytes in a CSV or xlsx file.")
+    max_file_bytes: int = Field(64 * MEBIBYTE, gt=0, description="Bytes in a CSV file or a workbook.")
     max_nesting: int = Field(32, gt=0, description="Depth of JSON lists and objects.")
     max_paths: int = Field(2_000_000_000, gt=0, description="Paths in a simulation.")
     max_steps: int = Field(50_000, gt=0, description="Steps in a path, nights and fixings included.")

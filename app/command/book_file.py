@@ -31,7 +31,7 @@ def read_book_file(arguments: argparse.Namespace, market_flags: tuple[str, ...])
         warn(listed["warnings"], arguments)
         request, unread = {"turbos": listed["turbos"]}, listed["errors"]
     elif options.model_fields_set:
-        raise InputError(flag_of(min(options.model_fields_set)), "This flag is for a CSV or xlsx list: remove it.")
+        raise InputError(flag_of(min(options.model_fields_set)), "This flag is for a product list: remove it.")
     else:
         request = read_json(as_utf8(data))
     if arguments.market:

@@ -19,6 +19,8 @@ from app.schemas.product_lists import ProductListOptions
 from app.workers.cores import ONE_THREAD
 from engines.errors import TurboquoteError
 
+TABLE = "CSV, xlsx, xls or ods"
+
 
 def _add_options(parser: argparse.ArgumentParser, options: type[BaseModel], but: str = "") -> None:
     group = parser.add_argument_group("reading the file")
@@ -67,17 +69,17 @@ def build_parser() -> argparse.ArgumentParser:
         return command
 
     with_file("quote", "price a contract", "a JSON request for /v1/quotes or /v1/quotes/batch")
-    book = with_file("book", "price a book of Turbos", "a CSV or xlsx product list, or a JSON request for /v1/books")
+    book = with_file("book", "price a book of Turbos", f"a product list ({TABLE}), or a JSON book")
     book.add_argument("--csv", action="store_true", help="print CSV")
     book.add_argument("--fields", metavar="NAMES", help="the columns wanted, separated by commas, such as price,vega")
     book.add_argument("--quoting", metavar="FILE", help="JSON: a `quoting`, which adds bids and asks")
     _add_book_inputs(book)
-    risk = with_file("risk", "report a book's risk", "a CSV or xlsx product list with positions, or a JSON book")
+    risk = with_file("risk", "report a book's risk", f"a product list with positions ({TABLE}), or a JSON book")
     risk.add_argument("--hedge", type=float, metavar="UNITS", help="of the underlying (default: what zeroes the delta)")
     risk.add_argument("--moves", type=float, nargs="+", metavar="SHARE", help="gaps, such as -0.05 0.02")
     risk.add_argument("--ladder-step", type=float, metavar="STEP", help="a bucket's width, in the spot's unit")
     _add_book_inputs(risk)
-    roll = with_file("roll", "write a book's next levels as CSV", "a CSV or xlsx product list, or a JSON book")
+    roll = with_file("roll", "write a book's next levels as CSV", f"a product list ({TABLE}), or a JSON book")
     roll.add_argument("--to", metavar="DATE", help="the trading day to roll to (default: the next)")
     roll.add_argument("--market", metavar="FILE", help="JSON: a market with the dividends, or a request that holds one")
     roll.add_argument("--calendar", metavar="MIC", help="the exchange, such as XETR")
@@ -87,13 +89,13 @@ def build_parser() -> argparse.ArgumentParser:
     roll.add_argument("--fee", type=float, help="of the futures roll, in the unit of their prices")
     _add_options(roll, ProductListOptions)
     _add_options(
-        with_file("forecast", "forecast the coming nights from daily prices", "daily prices, CSV or xlsx"),
+        with_file("forecast", "forecast the coming nights from daily prices", f"daily prices ({TABLE})"),
         ForecastOptions,
     )
     _add_options(
-        with_file("calibrate", "fit a model to daily prices", "daily opens and closes, CSV or xlsx"), CalibrationOptions
+        with_file("calibrate", "fit a model to daily prices", f"daily opens and closes ({TABLE})"), CalibrationOptions
     )
-    implied = with_file("calibrate-implied", "fit a model to an option chain", "implied volatilities, CSV or xlsx")
+    implied = with_file("calibrate-implied", "fit a model to an option chain", f"implied volatilities ({TABLE})")
     implied.add_argument("--overnight", metavar="FILE", help="JSON: what `forecast` wrote; the fit keeps its nights")
     _add_options(implied, ImpliedOptions, but="overnight")
     return parser

@@ -36,7 +36,7 @@ def documented_file(example: str) -> dict[str, Any]:
         "application/octet-stream": {"schema": file, "example": example},
         "multipart/form-data": {"schema": form},
     }
-    about = "A CSV file or a workbook. Its own media type, such as `text/csv`, does as well."
+    about = "A CSV file or a workbook (xlsx, xls or ods). Its own media type, such as `text/csv`, does as well."
     return {"requestBody": {"required": True, "description": about, "content": content}}
 
 

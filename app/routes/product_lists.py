@@ -24,5 +24,5 @@ router = APIRouter(tags=["books"])
     openapi_extra=documented_file(EXAMPLE),
 )
 async def parse_product_list(request: Request, options: Annotated[ProductListOptions, Query()]) -> Response:
-    """Turn the bytes of a CSV or xlsx product list into the `turbos` that `/v1/books` prices."""
+    """Turn the bytes of a product list, in CSV or a workbook, into the `turbos` that `/v1/books` prices."""
     return json_response(await pool_of(request).run(product_list_json, await request.body(), options))

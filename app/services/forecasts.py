@@ -24,7 +24,7 @@ LEAST_PREDICTED_LOSS = 1e-15
 
 
 def forecast(data: bytes, options: wire.ForecastOptions, today: date | None = None) -> wire.Forecast:
-    """Forecast the trading-clock model from the daily prices in a CSV or xlsx file."""
+    """Forecast the trading-clock model from the daily prices in a CSV file or a workbook."""
     pool, history = _pool(options), read_days(data, options)
     signals = signals_of(history.days)
     structure = term_structure(signals, pool)

@@ -24,7 +24,7 @@ const financing = { unit: "% p.a.", read: rate, hint: "For open-end rows that ha
 
 export const bookForm = new UploadForm(byId("book-form"), {
   label: "Product list",
-  prompt: "CSV or xlsx with direction, strike, barrier, ratio and expiry.",
+  prompt: "CSV or a workbook with direction, strike, barrier, ratio and expiry.",
   fields: [
     { ...financing, name: "long_financing_rate", label: "Long financing rate" },
     { ...financing, name: "short_financing_rate", label: "Short financing rate" },

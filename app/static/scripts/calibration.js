@@ -12,7 +12,7 @@ const BASIS_POINTS = 10_000;
 
 export const calibrationForm = new UploadForm(byId("calibration-form"), {
   label: "Price history",
-  prompt: "CSV or xlsx with daily opens and closes. The average over all of it fills the model panel.",
+  prompt: "CSV or a workbook with daily opens and closes. The average over all of it fills the model panel.",
   fields: PERIOD_FIELDS,
   options: HISTORY_OPTIONS,
   onFile() {

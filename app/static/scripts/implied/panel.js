@@ -22,7 +22,7 @@ const fromFile = { placeholder: "from the file" };
 
 export const impliedForm = new UploadForm(byId("implied-form"), {
   label: "Chain of options",
-  prompt: "CSV or xlsx with a row for each option: its expiry, its strike, and an implied volatility or a bid and an ask of it.",
+  prompt: "CSV or a workbook with a row for each option: its expiry, its strike, and an implied volatility or a bid and an ask of it.",
   fields: [
     { name: "model", label: "Model", choices: [["heston", "Heston"], ["bates", "Bates"], ["local_volatility", "Local volatility"]] },
     { ...fromFile, name: "spot", label: "Spot", read: read.positive },

@@ -23,7 +23,7 @@ feedForm.add(feedForm.node, [
 
 export const ticksForm = new UploadForm(byId("ticks-form"), {
   label: "Tick file",
-  prompt: "CSV or xlsx with time and spot, and perhaps low and high.",
+  prompt: "CSV or a workbook with time and spot, and perhaps low and high.",
   fields: [],
   options: ["date", "time", "spot", "low", "high"].map(columnOption),
   onFile() {
