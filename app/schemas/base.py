@@ -14,6 +14,7 @@ from engines.errors import Fault, InputError, Notice
 MOST_FAULTS = 20
 LARGEST_AMOUNT = 1e12
 SMALLEST_LEVEL = 1e-12
+SMALLEST_FACTOR, LARGEST_FACTOR = 1e-9, 1e9
 HIGHEST_VOLATILITY = 5.0
 
 
@@ -54,7 +55,7 @@ Count = Annotated[int, Field(ge=1), WHOLE]
 Index = Annotated[int, Field(ge=0), WHOLE]
 Level = Annotated[float, Field(ge=SMALLEST_LEVEL, le=LARGEST_AMOUNT)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT)]
-Factor = Annotated[float, Field(ge=1e-9, le=1e9)]
+Factor = Annotated[float, Field(ge=SMALLEST_FACTOR, le=LARGEST_FACTOR)]
 Rate = Annotated[float, Field(ge=-1, le=1)]
 Volatility = Annotated[float, Field(ge=0, le=HIGHEST_VOLATILITY)]
 Share = Annotated[float, Field(ge=0, le=1)]

@@ -67,6 +67,10 @@ def _failed(error: TurboquoteError) -> Written:
     return Written(FailedBook(error=problem_document(error)).model_dump_json().encode(), [], 0, 0)
 
 
+def _too_long() -> InputError:
+    return InputError("books", "Together these books have too many rows to answer at once. Split the batch.")
+
+
 def write_books(texts: list[BookText], notices: list[Notice], started: float) -> list[Written | None]:
     """None for a book whose `turbos` must be sent."""
     written: list[Written | None] = []
@@ -78,6 +82,8 @@ def write_books(texts: list[BookText], notices: list[Notice], started: float) ->
             written.append(_failed(error))
         except TurbosNeededError:
             written.append(None)
+        if sum(len(each.body) for each in written if each) > MOST_ANSWER_BYTES:
+            raise _too_long()
     return written
 
 
@@ -120,7 +126,9 @@ async def batch(job: Job, body: bytes) -> bytes:
                 answers[place], answered = counted(each).body, answered + len(each.body)
                 books.note(texts[place], home)
         if answered > MOST_ANSWER_BYTES:
-            raise InputError("books", "Together these books have too many rows to answer at once. Split the batch.")
+            # The error's traceback keeps this frame alive until the next collection of cycles.
+            answers[:], written[:] = [b""] * len(texts), []
+            raise _too_long()
 
     async def work_of(home: Hashable) -> None:
         for task in _tasks(texts, places[home]):

@@ -1,22 +1,22 @@
 """Rolls a book's levels to a later trading day, by the arithmetic that pricing uses."""
 
-from functools import cache, partial
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydantic_core import to_json
 
 from app.dates.schedules import schedule_of
 from app.dates.trading_days import ExchangeDays
 from app.dates.turbo_days import changes_until, date_of, trading_day
-from app.schemas.base import LARGEST_AMOUNT, SMALLEST_LEVEL, parse_with_warnings, validate
+from app.schemas.base import LARGEST_AMOUNT, LARGEST_FACTOR, SMALLEST_FACTOR, SMALLEST_LEVEL, parse_with_warnings
 from app.schemas.books import BookError
-from app.schemas.contracts import Turbo
 from app.schemas.roll import Action, RolledBook, RollRequest, Split
 from app.services.quotes import reply_fields
 from app.settings import limits
-from app.translate.books import row_count
+from app.translate.books import Columns, RowFaults, cell_a_row, read_columns
 from app.translate.turbos import dividend_adjustment
-from engines.arrays import Floats
+from engines.arrays import Flags, Floats, Integers
 from engines.errors import Fault, InputError, Notice
 from engines.problem.levels import Levels, Rules, levels_after
 
@@ -24,22 +24,28 @@ LEAST_DECIMALS, LEAST_DIGITS = 4, 8
 """A strike with no `strike_round_to` is published to whichever is finer, which is within a price's accuracy."""
 PRINTED_DIGITS = 14
 """Beyond these a level holds only the error of doubles."""
+MOST_FAULTS = 100_000
+"""Reporting one takes about a kilobyte."""
 
-Columns = dict[str, list[Any]]
+Cells = dict[str, list[Any]]
 
 
-class _Row(NamedTuple):
-    number: int
-    turbo: Turbo
-    day: int
-    """The trading day that its levels are for."""
+class _Terms(NamedTuple):
+    """For each row, what its group shares."""
+
+    days: Floats
+    """The trading day that its levels are for; NaN if it cannot be rolled."""
+    is_live: Flags
+    dividend_adjustments: Floats
+    reset_days: Floats
 
 
 def roll_book(body: bytes, started: float) -> RolledBook:
     request, notices = parse_with_warnings(RollRequest, body)
     document: Any = request.turbos
-    count = row_count(document)
-    columns = {name: list(cells) if isinstance(cells, list) else [cells] * count for name, cells in document.items()}
+    columns = read_columns(document)
+    count, faults = len(columns.scales), columns.faults
+    cells = {name: cell_a_row(f"turbos.{name}", column, count) for name, column in document.items()}
     schedule = schedule_of(request.market, has_nights=False, is_financed=False)
     days = schedule.days
     if not isinstance(days, ExchangeDays):
@@ -49,78 +55,98 @@ def roll_book(body: bytes, started: float) -> RolledBook:
     schedule.expiry(date_of(days, last).isoformat(), "to")
     notices = [*notices, *(notice for notice in schedule.notices if notice.code == "calendar_ended")]
 
-    rows, faults = _read_rows(columns, count, days, last)
-    due = [row for row in rows if row.day < last]
-    if request.actions and len(due) < len(rows):
-        message = f"`actions` play no part in the {len(rows) - len(due):,} rows that are rolled that far already."
-        notices.append(Notice("unused_input", message))
-    for name in ("barrier", "terms_as_of"):
-        columns.setdefault(name, [None] * count)
+    terms = _terms(columns, days, last)
+    notices += _notices(request, columns, int(np.count_nonzero(terms.days == last)))
+    cells.setdefault("barrier", [None] * count)
     # A row that is left behind must say so, or tomorrow it would pass for current.
-    columns["terms_as_of"] = [date_of(days, 0).isoformat() if day is None else day for day in columns["terms_as_of"]]
-    for row, changed in zip(due, _rolled(due, request, days, last), strict=True):
-        try:
-            _write(columns, row, changed | {"terms_as_of": date_of(days, last).isoformat()})
-        except InputError as error:
-            faults[row.number] = error.faults
-    errors = [BookError(row=row, **vars(fault)) for row in sorted(faults) for fault in faults[row]]
-    return RolledBook.model_validate({"turbos": columns, "errors": errors, **reply_fields(notices, started)})
+    today, then = date_of(days, 0).isoformat(), date_of(days, last).isoformat()
+    cells["terms_as_of"] = [today if day is None else day for day in cells.get("terms_as_of", [None] * count)]
+    if len(due := np.flatnonzero(terms.days < last)):
+        changed = _rolled(cells, columns, terms, due, request, days, last)
+        for row in _write(cells, due, changed, faults):
+            cells["terms_as_of"][row] = then
+    if len(faults.rows()) > MOST_FAULTS:
+        first = next(iter(faults.rows_of))
+        raise InputError(f"turbos.{first.field}", f"Too many cells are bad to list them all. {first.message}")
+    errors = [BookError(row=row, **vars(fault)) for row, fault in faults.in_order()]
+    # Validating would copy every column.
+    return RolledBook(turbos={}, errors=errors, **reply_fields(notices, started)).model_copy(update={"turbos": cells})
 
 
 def roll_json(body: bytes, started: float) -> bytes:
-    return roll_book(body, started).model_dump_json().encode()
+    return to_json(roll_book(body, started))
 
 
-def _read_rows(
-    columns: Columns, count: int, days: ExchangeDays, last: int
-) -> tuple[list[_Row], dict[int, tuple[Fault, ...]]]:
-    terms = {name: cells for name, cells in columns.items() if name in Turbo.model_fields}
-    day_of = cache(partial(trading_day, days, field="terms_as_of"))
-    rows, faults = [], {}
-    for number in range(count):
-        fields = {name: cells[number] for name, cells in terms.items() if cells[number] is not None}
+def _terms(columns: Columns, days: ExchangeDays, last: int) -> _Terms:
+    count = len(columns.scales)
+    terms = _Terms(np.full(count, np.nan), np.zeros(count, dtype=bool), np.zeros(count), np.zeros(count))
+    for group in columns.groups:
+        turbo, places = group.sample, group.places
         try:
-            turbo = validate(Turbo, {"type": "turbo", **fields})
-            day = 0 if turbo.terms_as_of is None else day_of(turbo.terms_as_of)
+            day = 0 if turbo.terms_as_of is None else trading_day(days, turbo.terms_as_of, "terms_as_of")
             if day > last:
                 message = f"These levels are for {date_of(days, day)}, and cannot be rolled back: give a later `to`."
                 raise InputError("terms_as_of", message)
         except InputError as error:
-            faults[number] = error.faults
-        else:
-            rows.append(_Row(number, turbo, day))
-    return rows, faults
+            columns.faults.add(error.faults, places)
+            continue
+        terms.days[places], terms.is_live[places] = day, not turbo.touched
+        terms.dividend_adjustments[places] = dividend_adjustment(turbo)
+        terms.reset_days[places] = turbo.barrier_reset.day if turbo.barrier_reset else 0
+    return terms
 
 
-def _rolled(rows: list[_Row], request: RollRequest, days: ExchangeDays, last: int) -> list[dict[str, Any]]:
-    """For each row, the fields that change."""
-    if not rows:
-        return []
-    first, turbos = min(row.day for row in rows), [row.turbo for row in rows]
-    if len(rows) * (last - first + len(request.market.dividends)) > limits().max_work:
+def _notices(request: RollRequest, columns: Columns, current: int) -> Iterator[Notice]:
+    if request.actions and current:
+        yield Notice(
+            "unused_input", f"`actions` play no part in the {current:,} rows that are rolled that far already."
+        )
+    if request.market.low or request.market.high:
+        message = "`market.low` and `high` play no part in a roll. Mark the rows that were hit as `touched`."
+        yield Notice("unused_input", message)
+    whens = (when for group in columns.groups for when in (group.sample.expiry, group.sample.horizon))
+    if any(when is not None and not isinstance(when, str) for when in whens):
+        message = "An `expiry` or `horizon` in nights or years is passed on as it is, and then counts from a later day."
+        yield Notice("relative_expiry", f"{message} Give dates.")
+
+
+def _rolled(
+    cells: Cells, columns: Columns, terms: _Terms, due: Integers, request: RollRequest, days: ExchangeDays, last: int
+) -> dict[str, Floats]:
+    """For each field that may change, its values in the rows that are due; NaN where it stays as it is."""
+    first, rows, is_live = int(terms.days[due].min()), columns.rows.take(due), terms.is_live[due]
+    if len(due) * (last - first + len(request.market.dividends)) > limits().max_work:
         raise InputError("to", "Too much work: roll fewer rows, or over fewer nights.")
-    is_live = np.array([not turbo.touched for turbo in turbos])
-    sides = np.array([1.0 if turbo.direction == "long" else -1.0 for turbo in turbos])
-    given = np.array([(each.strike, each.barrier or each.strike, each.knock_out_spot or np.nan) for each in turbos]).T
+
+    def own(name: str) -> list[Any]:
+        return [cells[name][row] for row in due.tolist()] if name in cells else [None] * len(due)
+
+    worsts, ratios, parities, steps = (
+        np.array(own(name), dtype=float) for name in ("knock_out_spot", "ratio", "parity", "strike_round_to")
+    )
     with np.errstate(all="ignore"):
-        (strikes, barriers, worsts), shares = _after_actions(given, sides * is_live, request.actions)
+        given = np.array([rows.strikes, rows.barriers, worsts])
+        (strikes, barriers, worsts), shares = _after_actions(given, rows.sides * is_live, request.actions)
         usual_steps = 10.0 ** np.minimum(np.floor(np.log10(np.abs(strikes))) + 1 - LEAST_DIGITS, -LEAST_DECIMALS)
-    resets = [turbo.barrier_reset for turbo in turbos]
     rules = Rules(
-        sides,
-        financing_rates=np.array([turbo.financing_rate or 0.0 for turbo in turbos]),
-        dividend_adjustments=np.array([dividend_adjustment(turbo) for turbo in turbos]),
-        reset_days=np.array([reset.day if reset else 0.0 for reset in resets]),
-        reset_buffers=np.array([reset.buffer if reset else 0.0 for reset in resets]),
+        rows.sides,
+        financing_rates=rows.financing_rates,
+        dividend_adjustments=terms.dividend_adjustments[due],
+        reset_days=terms.reset_days[due],
+        reset_buffers=rows.reset_buffers,
         # A hit stops the levels for good.
-        as_of=np.where(is_live, [2.0 * row.day + 1 for row in rows], np.inf),
-        strike_steps=np.array([turbo.strike_round_to or step for turbo, step in zip(turbos, usual_steps, strict=True)]),
-        barrier_steps=np.array([(reset and reset.round_to) or 0.0 for reset in resets]),
+        as_of=np.where(is_live, 2.0 * terms.days[due] + 1, np.inf),
+        strike_steps=np.where(np.isnan(steps), usual_steps, steps),
+        barrier_steps=np.array([(reset or {}).get("round_to") or 0.0 for reset in own("barrier_reset")], dtype=float),
     )
     changes = changes_until(days, request.market.dividends, first, 2.0 * last)
     strikes, barriers = levels_after(Levels(strikes, barriers), rules, changes)
-    levels = zip(turbos, strikes.tolist(), barriers.tolist(), worsts.tolist(), strict=True)
-    return [_changed_fields(*each, shares) for each in levels]
+    # Rounding a strike of exactly 0 gives NaN, which must not pass for no change.
+    changed = {"strike": np.nan_to_num(strikes), "barrier": np.nan_to_num(barriers), "knock_out_spot": worsts}
+    if shares != 1:
+        changed["parity"] = parities / shares
+        changed["ratio"] = np.where(np.isnan(parities), np.nan_to_num(ratios, nan=1.0) * shares, np.nan)
+    return changed
 
 
 def _after_actions(levels: Floats, fee_sides: Floats, actions: list[Action]) -> tuple[Floats, float]:
@@ -134,27 +160,19 @@ def _after_actions(levels: Floats, fee_sides: Floats, actions: list[Action]) -> 
     return levels, shares
 
 
-def _changed_fields(turbo: Turbo, strike: float, barrier: float, worst: float, shares: float) -> dict[str, Any]:
-    fields = {"strike": strike, "barrier": barrier}
-    if turbo.knock_out_spot:
-        fields["knock_out_spot"] = worst
-    if shares != 1 and turbo.parity:
-        fields["parity"] = turbo.parity / shares
-    elif shares != 1:
-        fields["ratio"] = (turbo.ratio or 1.0) * shares
-    return {name: float(f"{value:.{PRINTED_DIGITS}g}") for name, value in fields.items()}
-
-
-def _write(columns: Columns, row: _Row, changed: dict[str, Any]) -> None:
-    is_usual = all(SMALLEST_LEVEL <= changed[name] <= LARGEST_AMOUNT for name in ("strike", "barrier"))
-    if not is_usual or changed.keys() & {"ratio", "parity", "knock_out_spot"}:
-        try:
-            validate(Turbo, row.turbo.model_dump(exclude_unset=True) | changed)
-        except InputError as error:
-            name = error.faults[0].field
-            message = f"The roll would make this {changed[name]:g}, which is out of range. Check dividends and actions."
-            raise InputError(name, message) from None
-    for name, value in changed.items():
-        if name not in columns:
-            columns[name] = [None] * len(columns["strike"])
-        columns[name][row.number] = value
+def _write(cells: Cells, due: Integers, changed: dict[str, Floats], faults: RowFaults) -> list[int]:
+    """Gives the rows that were written: those whose new values are all in range."""
+    is_sound = np.ones(len(due), dtype=bool)
+    for name, values in changed.items():
+        is_factor = name in ("ratio", "parity")
+        least, most = (SMALLEST_FACTOR, LARGEST_FACTOR) if is_factor else (SMALLEST_LEVEL, LARGEST_AMOUNT)
+        if (is_outside := is_sound & ((values < least) | (values > most))).any():
+            message = "The roll would make this too small or too large. Check dividends and actions."
+            faults.add([Fault(name, message)], due[is_outside])
+            is_sound &= ~is_outside
+    for name, values in changed.items():
+        if (is_new := is_sound & ~np.isnan(values)).any():
+            column = cells.setdefault(name, [None] * len(cells["strike"]))
+            for row, value in zip(due[is_new].tolist(), values[is_new].tolist(), strict=True):
+                column[row] = float(f"{value:.{PRINTED_DIGITS}g}")
+    return due[is_sound].tolist()

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from app.schemas.base import Schema
 from app.schemas.quotes import Identifier
-from app.translate.books import row_count
+from app.translate.books import cell_a_row, row_count
 from engines.arrays import Integers
 from engines.errors import Fault, InputError
 
@@ -25,14 +25,10 @@ def renamed(error: InputError, field: str) -> InputError:
     return InputError.of(list(faults))
 
 
-def _cells(column: Any, count: int) -> list[Any]:
-    return column if isinstance(column, list) else [column] * count
-
-
 def with_checked_ids(table: Any) -> Table:
     """Ids are compared as text, because the keys of `positions` can be nothing else."""
     count = row_count(table)
-    ids = _cells(table.get("id"), count)
+    ids = cell_a_row("turbos.id", table.get("id"), count)
     if not set(map(type, ids)) <= {str, int} or not _are_ids(ids):
         raise InputError("turbos.id", "On a stream every row needs an id: text of up to 256 characters, or an integer.")
     if len(set(map(str, ids))) < count:
@@ -77,7 +73,7 @@ def edited(table: Table, removed: list[Any], added: Table) -> tuple[Table, Integ
         if not isinstance(old, list) and (not new_count or old == new):
             columns[name] = old
         else:
-            cells = _cells(old, count) + _cells(new, new_count)
+            cells = cell_a_row(f"add.{name}", old, count) + cell_a_row(f"add.{name}", new, new_count)
             columns[name] = [cells[place] for place in order]
     origins = np.array(order, dtype=np.int64)
     return columns, np.where(origins < count, origins, NEW)

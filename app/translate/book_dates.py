@@ -160,6 +160,10 @@ class _Dating:
         if problem.contract.expiry >= problem.now:
             self.states[places] = KNOCKED_OUT
             self.settled.append(places[~is_open])
+        elif is_open.all():
+            # Each window outlasts the expiry, so these rows are still worth something.
+            for notice in [each for each in schedule.notices if each.code == "expired"][-1:]:
+                schedule.notices.remove(notice)
 
     def _rolled(
         self, problem: Problem, rows: Rows, places: Integers, schedule: Schedule, first_day: int

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, to_json
 
 from app.schemas.base import Schema, fault_of, validate
 from app.schemas.books import CELL_TYPES, TurboColumns
 from app.schemas.contracts import BarrierReset, Turbo
 from app.schemas.json_text import duplicate_keys, read_json, shape_of, split_object
-from app.settings import limits
+from app.settings import MEBIBYTE, limits
 from engines.arrays import Flags, Floats, Integers
 from engines.book.rows import Rows
 from engines.errors import Fault, InputError, Notice
@@ -26,6 +26,8 @@ CELLS_AT_ONCE = 20_000
 """Pydantic spends a kilobyte on each bad cell, so a long column is checked in slices."""
 MOST_FAULTS_A_ROW = 2
 """On average over the largest book. Beyond that the answer would be hundreds of megabytes of errors."""
+MOST_REPEATED_BYTES = 32 * MEBIBYTE
+"""Of one value for all rows, once it is written out for each. A small request could else ask for gigabytes."""
 
 
 class RowFaults:
@@ -155,11 +157,20 @@ def read_columns(document: Any, notices: list[Notice] | None = None) -> Columns:
         SharedTerms(key, sample, places := np.concatenate(each), rows.take(places))
         for key, (sample, each) in alike.items()
     ]
-    ids = cells["id"] if len(cells["id"]) == count else cells["id"] * count
+    ids = cells["id"] if len(cells["id"]) == count else cell_a_row("turbos.id", cells["id"][0], count)
     hit_spots = np.where(spots_at_hit > 0, spots_at_hit, barriers)
     spreads, markups = (np.empty(0) if np.isnan(numbers[name]).all() else numbers[name].copy() for name in MARGINS)
     desk = ratio / parity, numbers["position"].copy(), spreads, markups
     return Columns(ids, scales, rows, hit_spots, hit_times, groups, faults, notices or [], *desk)
+
+
+def cell_a_row(field: str, column: Any, count: int) -> list[Any]:
+    """A column as a list, even if it is one value for all rows."""
+    if isinstance(column, list):
+        return column
+    if count > 1 and len(to_json(column)) * count > MOST_REPEATED_BYTES:
+        raise InputError(field, f"This value is too long to repeat in {count:,} rows: shorten it, or split the book.")
+    return [column] * count
 
 
 def _is_given(cells: list[Any]) -> Flags:

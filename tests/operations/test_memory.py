@@ -11,8 +11,11 @@ import pytest
 from app.schemas.product_lists import ProductListOptions
 from app.services import batches, profiles
 from app.services.job import Job
+from app.services.roll import roll_json
 from app.settings import MEBIBYTE
+from app.stream.rows import edited
 from app.tables import products
+from app.translate.books import read_columns
 from app.workers.on_demand import OnDemandPool
 from engines.errors import InputError
 from tests.operations.bodies import CONTRACT, QUOTE, refusal
@@ -54,6 +57,19 @@ def test_a_list_with_too_many_faults_is_refused_with_its_first(monkeypatch):
     assert len(products.read_products(listed + wrong * 2, ProductListOptions()).errors) == 2
     with pytest.raises(InputError, match=r"Over 2 cells cannot be read\. In `strike`"):
         products.read_products(listed + wrong * 3, ProductListOptions())
+
+
+def test_one_long_value_is_not_written_out_for_every_row(monkeypatch):
+    monkeypatch.setattr("app.translate.books.MOST_REPEATED_BYTES", 1000)
+    turbos = {"direction": "long", "strike": [90] * 10, "expiry": 1}
+    fixings = {"monitoring": {"type": "discrete", "times": [step / 64 for step in range(1, 33)]}}
+    market = {"spot": 100, "calendar": "XETR", "valuation_time": "2027-01-29T18:00:00+01:00"}
+    with pytest.raises(InputError, match=r"turbos\.id: This value is too long"):
+        read_columns({**turbos, "id": "a" * 200})
+    with pytest.raises(InputError, match=r"turbos\.monitoring: This value is too long"):
+        roll_json(json.dumps({"turbos": turbos | fixings, "market": market}).encode(), 0)
+    with pytest.raises(InputError, match=r"add\.monitoring: This value is too long"):
+        edited({**turbos, **fixings, "id": list(range(10))}, [], {"id": ["new"]})
 
 
 def test_plans_are_counted_as_they_are_made(monkeypatch):

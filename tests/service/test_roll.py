@@ -8,7 +8,7 @@ import pytest
 from app.command.main import main
 from app.services.roll import roll_json
 from engines.errors import InputError
-from tests.support.pricing import codes, price
+from tests.support.pricing import book, codes, price
 
 FRIDAY = {"spot": 100, "rate": 0.02, "calendar": "XETR", "valuation_time": "2027-01-29T18:00:00+01:00"}
 MODEL = {"type": "black_scholes", "volatility": 0.3, "overnight": {"volatility": 0.2}}
@@ -118,6 +118,24 @@ def test_refusals_name_the_field(market, fields, named):
     with pytest.raises(InputError) as error:
         roll(LONG, market, **fields)
     assert error.value.faults[0].field == named
+
+
+def test_what_a_roll_cannot_carry_over_draws_a_warning():
+    assert codes(roll({**LONG, "expiry": {"nights": 3}})) == {"relative_expiry"}
+    assert codes(roll(LONG, {"low": 91})) == {"unused_input"}
+
+
+def test_a_window_that_outlasts_the_expiry_is_not_called_worthless():
+    hit = {"touched": True, "knock_out_time": "2027-01-28T17:00:00+01:00", "unwind": {"until": "next_session"}}
+    market = FRIDAY | {"valuation_time": "2027-01-29T10:00:00+01:00"}
+    reply = book({"turbos": {**LONG, **hit, "expiry": "2027-01-28"}, "market": market, "model": MODEL})
+    assert reply["price"] == pytest.approx([2], abs=1e-4) and not codes(reply)
+
+
+def test_too_many_bad_cells_are_refused_with_the_first(monkeypatch):
+    monkeypatch.setattr("app.services.roll.MOST_FAULTS", 2)
+    with pytest.raises(InputError, match=r"turbos\.strike: Too many cells"):
+        roll({**LONG, "strike": [0, 0, 0]})
 
 
 def test_the_command_writes_a_list_that_prices_and_rolls_again(tmp_path, capsys):
