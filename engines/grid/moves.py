@@ -148,7 +148,11 @@ class FreeMove(Move):
     normals: tuple[Normal, ...]
 
     def mesh_hints(self, source: Piecewise, domain: Interval) -> MeshHints:
-        return _mesh_hints(source, source.breakpoints, self.normals)
+        hints = _mesh_hints(source, source.breakpoints, self.normals)
+        # A function may step where its asymptotes take over, and a move with no variance carries that step inside.
+        shifts = [normal.mean for normal in self.normals if normal.deviation < POINT_MASS]
+        ends = (round(end - shift, EDGE_DECIMALS) for shift in shifts for end in source.edges[[0, -1]].tolist())
+        return hints._replace(cuts=(*hints.cuts, *ends))
 
     def operator(self, source_edges: Floats, edges: Floats) -> Operator:
         nodes = nodes_of(edges)

@@ -63,6 +63,24 @@ def test_open_end_matches_a_plain_lattice():
     assert price(OPEN_END) == pytest.approx(lattice(1000), abs=2e-5)
 
 
+def test_a_dividend_in_a_night_with_no_variance_is_the_limit_of_quiet_nights():
+    """The redemption boundary lies at the mesh's end here, and the dividend's adjustment shifts that inward."""
+    contract = {"type": "turbo", "direction": "long", "strike": 98.7018, "barrier": 98.7253, "financing_rate": -0.00505}
+    market = {"spot": 100, "rate": 0.04155, "dividend_yield": 0.03, "session_left": 0.21315}
+    still, quiet = (
+        price(
+            {
+                "contract": {**contract, "horizon": {"nights": 6}},
+                "market": {**market, "dividends": [{"at": {"nights": 1}, "amount": 2}]},
+                "model": {"type": "black_scholes", "volatility": 0.32146, "overnight": {"volatility": volatility}},
+            },
+            "grid",
+        )
+        for volatility in (0, 1e-4)
+    )
+    assert still == pytest.approx(quiet, abs=1e-6)
+
+
 def test_the_right_to_redeem_is_worth_at_least_any_one_close():
     for request in (OPEN_END, changed(OPEN_END, model={"jumps": MERTON})):
         dated = [price(changed(request, contract={"expiry": {"nights": nights}})) for nights in (0, 3, 8)]
