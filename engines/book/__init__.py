@@ -1,4 +1,4 @@
-"""Prices thousands of Turbos on one mesh.
+"""Prices thousands of Turbos on one mesh. `docs/numerics.md` leads up to this, and has a glossary.
 
 The unknown is the premium over intrinsic value, as a function of the log spot seen from the barrier:
 
@@ -8,21 +8,28 @@ V is the value per unit, K the strike, L the level that is watched continuously 
 Turbo's strike) and L0 that level today. `side` is 1 for a long and -1 for a short. The probability of a
 knock-out is carried beside u.
 
-One step back in time is `u <- operator(settlement(u))`. The operator is a session's or a night's
-transition matrix, and is the same for every Turbo. The settlement is all that a Turbo's own terms do at
+One step back in time, a stage, is `u <- operator(condition(u))`. The operator is a session's or a night's
+transition matrix, and is the same for every Turbo. The step condition is all that a Turbo's own terms do at
 the end of the leg. So each Turbo is a column under the same matrices.
 
-    cohort        Turbos that share their dates and rules, and their `rows`
-    stages        a timeline as such steps
-    mesh          the panels, as `sizing` asks for them
-    operators     the matrices
-    settlement    barrier checks, redemption, financing and dividends
-    induction     takes columns back to today's close
-    boxes         lets a few columns stand for thousands of rows
-    series        their Chebyshev coefficients, checked
-    solver        does all that for a book, and leaves `parts`
-    tick          what is left of the `running` leg, row by row
-    day_jumps     what jumps by day add
-    unwinding     what unwind windows take off, and `knocked` for those that are open
-    pricer        keeps the solves, and knows when to solve again
+Stage 0 is the leg that is running now. A solve goes back from expiry as far as stage 1, and holds for the day.
+A tick then takes each row over what is left of stage 0, at its own spot alone.
+
+    pricer            the entry point: keeps the solves, and knows when to solve again
+    rows, cohort      each Turbo's own terms; those that share their dates and rules, with their timeline
+
+    solver            one solve, which leaves `parts` for the ticks
+    stages            a timeline as such steps
+    mesh              the panels, as `sizing` asks for them
+    operators         the matrices
+    step_conditions   barrier checks, `redemption`, financing and dividends
+    induction         takes columns back through the stages
+    boxes, series     a few columns stand for thousands of rows, by a Chebyshev series that is checked
+
+    tick              what is left of the `running` leg, row by row
+    quoting           bids and asks
+
+    day_jumps         what jumps by day add
+    unwinding         what unwind `windows` take off, and `knocked` for those that are open
+    next_open, night  for risk: the holdings' value at the next open, and the law of the spot there
 """

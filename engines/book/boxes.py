@@ -34,6 +34,10 @@ TIGHTENING = 0.2
 """What a failed check does to the accuracy that the halves of the box aim for."""
 NARROWEST_CHECKED = 0.1
 """In deviations: the width that an axis counts as having at least, where its scale is not to be trusted."""
+JUST_OVER = 1.01
+"""Times the accuracy: the size given to a term that must be kept, however small it is expected to be."""
+LOOSEST_ACCURACY = 0.5
+"""The constant term has size 1, and must always matter."""
 Degrees = tuple[tuple[int, ...], ...]
 
 
@@ -103,13 +107,14 @@ class Cover(NamedTuple):
 def _sizes(width: float, accuracy: float) -> tuple[list[float], bool]:
     """Of the terms that matter along one axis, and whether a further one must check them.
 
-    They are those of the normal density over a width in deviations, as shares of its height.
+    They are those of the normal density over a width in deviations, as shares of its height:
+    about (width / 4)^n / sqrt(n!) for degree n. A straight line errs by width^2 / 8.
     """
     if width < UNCHECKED_SHARE * accuracy:
         return [1.0], False
     if width**2 / 8 < UNCHECKED_SHARE * accuracy:
-        return [1.0, max(width / 4 / UNCHECKED_SHARE, 1.01 * accuracy)], False
-    sizes = [1.0, max(min(width / 4, 1.0), 1.01 * accuracy)]
+        return [1.0, max(width / 4 / UNCHECKED_SHARE, JUST_OVER * accuracy)], False
+    sizes = [1.0, max(min(width / 4, 1.0), JUST_OVER * accuracy)]
     while len(sizes) <= HIGHEST_DEGREE:
         if (size := (width / 4) ** len(sizes) / math.sqrt(math.factorial(len(sizes)))) <= accuracy:
             break
@@ -136,7 +141,7 @@ def cover(terms: Floats, rows: Integers, scales: Floats, accuracy: float, is_che
 
     If `is_checked`, no axis is trusted to those scales alone.
     """
-    return _gathered(_cover(terms, rows, scales, min(accuracy, 0.5), is_checked))
+    return _gathered(_cover(terms, rows, scales, min(accuracy, LOOSEST_ACCURACY), is_checked))
 
 
 def refine(terms: Floats, rows: Integers, box: Box, axis: int, scales: Floats) -> Cover:

@@ -21,6 +21,8 @@ from engines.problem.timeline import Timeline, build_timeline
 
 LONGER_FIRST_LEG = 1.25
 """With no sessions to count from, a solve allows for a valuation time this much further from the first leg's end."""
+MARKING_RATE = 0.01
+"""Any rate but zero would do. It makes the timeline keep the nights on which levels move; rows bring their own."""
 
 
 def terms_of(problem: Problem) -> TurboTerms:
@@ -55,7 +57,7 @@ class Cohort:
     def without_gaps(self) -> "Cohort":
         """The problem's barrier must be watched throughout. Its financing need only mark the nights that have any."""
         terms = terms_of(self.problem)
-        marked = replace(terms, financing_rate=0.01 * bool(terms.financing_rate), dividend_adjustment=0.0)
+        marked = replace(terms, financing_rate=MARKING_RATE * bool(terms.financing_rate), dividend_adjustment=0.0)
         timeline = gapless_timeline(self.problem.with_contract(replace(self.problem.contract, turbo=marked)))
         return Cohort(self.problem, timeline, Model(self.model.diffusion), is_smart=False)
 
@@ -103,15 +105,16 @@ class Cohort:
         return Changes(*(column[changes.at > terms_of(problem).as_of] for column in changes))
 
     @cached_property
-    def changes_by_node(self) -> Integers:
-        """How many have come by each node. Levels move in gaps alone."""
+    def changes_by_leg(self) -> Integers:
+        """How many have come by the start of each leg. Levels move in gaps alone."""
         counts = np.searchsorted(self.changes.at, self.timeline["end"], "right") * (self.timeline["is_gap"] > 0)
         return np.maximum.accumulate(np.append(0, counts))
 
     def digest(self, stage: int) -> bytes:
         """Equal for two cohorts of one book that agree on all but how much is left of the first stage."""
-        by_stage = self.changes_by_node[self.stages.table["node"][stage:]]
-        return self.stages.digest(stage, by_stage, *self.changes[1:])
+        changes = self.changes
+        by_stage = self.changes_by_leg[self.stages.table["levels_leg"][stage:]]
+        return self.stages.digest(stage, by_stage, changes.days, changes.month_days, changes.fractions, changes.amounts)
 
     def suits_relative_reset(self, rows: Rows) -> bool:
         if not terms_of(self.problem).reset:
@@ -138,13 +141,13 @@ class Cohort:
         terms[:, RESET_BUFFER] = rows.reset_buffers - self._counted_from(terms[:, OTHER_LEVEL])
         return terms
 
-    def columns(self, side: float, terms: Floats, nodes: int | None = None) -> Columns:
-        """The levels of Turbos with these terms, at the timeline's first `nodes`, or at all."""
+    def columns(self, side: float, terms: Floats, legs: int | None = None) -> Columns:
+        """The levels of Turbos with these terms, as the first `legs` start; or all legs, and at expiry."""
         units, rates, buffers = (terms[:, axis].copy() for axis in (CASH_UNIT, FINANCING_RATE, RESET_BUFFER))
         buffers += self._counted_from(terms[:, OTHER_LEVEL])
         in_cash = 1 / units, terms[:, OTHER_LEVEL] / units
         rules = Rules.of(self.problem.contract)._replace(sides=side, financing_rates=rates, reset_buffers=buffers)
         today = Levels(*(in_cash if self.is_smart else in_cash[::-1]))
-        strikes, barriers = level_paths(today, rules, self.changes, self.changes_by_node[:nodes])
+        strikes, barriers = level_paths(today, rules, self.changes, self.changes_by_leg[:legs])
         strikes, barriers = strikes / in_cash[0], barriers / in_cash[0]
         return Columns(strikes, barriers, strikes if self.is_smart else barriers, terms[:, FLOOR] * units, units)

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from engines.arrays import Floats
-from engines.book.induction import Columns, Functions, new_scratch, settle
+from engines.book.induction import Columns, Functions, apply_condition, new_scratch
 from engines.book.mesh import VALUES_TO_POWERS, Mesh
 from engines.book.operators import HIT_SLOT, TOUCH_SLOT, session_matrix
-from engines.book.parts import DayJumps, Series, contract, fill_weights, new_row_scratch
-from engines.book.settlement import ABSENT, Panels
+from engines.book.parts import DayJumps, Series, fill_weights, new_row_scratch, sum_series
 from engines.book.stages import Session, StageTable
+from engines.book.step_conditions import ABSENT, Panels
 from engines.book.tick import CURVATURE, HIT, PREMIUM, SLOPE
 from engines.compiled import kernel
 from engines.grid.panels import ORDER, TO_VALUES
@@ -80,16 +80,16 @@ def jump_operators(longest: Session, mesh: Mesh) -> Floats:
 
 
 @kernel
-def _settled(
+def _conditioned(
     stages: StageTable, side: float, columns: Columns, functions: Functions, panels: Panels, noise: float
 ) -> Floats:
     blocks = len(panels.edges) - 1
-    settled = np.empty((len(columns.floors), blocks + 1, 2, ORDER))
-    for column in range(len(settled)):
+    conditioned = np.empty((len(columns.floors), blocks + 1, 2, ORDER))
+    for column in range(len(conditioned)):
         scratch = new_scratch(blocks)
-        settle(scratch, stages, 0, (0, blocks), side, columns, column, functions, panels, ABSENT, noise)
-        settled[column] = scratch.settled.reshape(blocks + 1, 2, ORDER)
-    return settled
+        apply_condition(scratch, stages, 0, (0, blocks), side, columns, column, functions, panels, ABSENT, noise)
+        conditioned[column] = scratch.conditioned.reshape(blocks + 1, 2, ORDER)
+    return conditioned
 
 
 def jump_values(
@@ -97,8 +97,8 @@ def jump_values(
 ) -> Floats:
     """Columns x TIMES x blocks x 2 x ORDER."""
     panels = Panels(mesh.block_edges, mesh.rarities, np.zeros(2), np.zeros((0, 1, ORDER)))
-    count, settled = len(columns.floors), _settled(stages, mesh.side, columns, functions, panels, noise)
-    values = operators @ settled.transpose(2, 1, 3, 0).reshape(2, -1, count)
+    count, conditioned = len(columns.floors), _conditioned(stages, mesh.side, columns, functions, panels, noise)
+    values = operators @ conditioned.transpose(2, 1, 3, 0).reshape(2, -1, count)
     values = values.reshape(TIMES, 2, -1, ORDER, count).transpose(4, 0, 2, 1, 3)
     whole = np.zeros((count, TIMES, mesh.blocks, 2, ORDER))
     first = mesh.alive.start if values.shape[2] < mesh.blocks else 0
@@ -126,7 +126,7 @@ def add_jumps(results: Floats, series: Series, rows: Any, coefficients: Floats, 
         if is_watched:
             position = series.side * max(series.side * position, 1e-300)
         block = np.searchsorted(edges, position, "right") - 1
-        contract(scratch, 0, coefficients, block, fill_weights(scratch, series, row))
+        sum_series(scratch, 0, coefficients, block, fill_weights(scratch, series, row))
         numbers = scratch.numbers
         slope = curvature = numbers[1] * math.exp(position)
         premium, hit = numbers[0] + slope, numbers[ORDER]

@@ -1,4 +1,4 @@
-"""Takes columns back through the stages: `u <- matrix @ projection(settlement(u))`.
+"""Takes columns back through the stages: `u <- matrix @ projection(condition(u))`.
 
 The projection is the least-squares polynomial on each panel, integrated piece by piece. What it drops is
 orthogonal to every such polynomial. So where the next move's kernel is smooth across the panel, a kink or a
@@ -15,26 +15,25 @@ import numpy as np
 from engines.arrays import Flags, Floats, Integers
 from engines.book.mesh import BLOCK, LEGENDRE_TO_POWERS, POWERS_TO_VALUES, Mesh
 from engines.book.operators import HIT_SLOT, LEVEL_SLOT, STRIKE_SLOT, TOUCH_SLOT, Matrices, Operators
-from engines.book.settlement import (
+from engines.book.redemption import MOST_BOUNDARIES, find_boundaries
+from engines.book.stages import Stages, StageTable
+from engines.book.step_conditions import (
     ABSENT,
-    MOST_BOUNDARIES,
-    Levels,
     Panels,
     Piece,
-    Settlement,
-    Spans,
-    carried,
-    find_boundaries,
+    RowLevels,
+    StepCondition,
+    Supports,
+    carry_gain,
+    condition_of,
     is_zero,
     line_of,
     piece_from,
-    settlement_of,
     values_on,
 )
-from engines.book.stages import Stages, StageTable
 from engines.compiled import kernel, uncounted
 from engines.grid.mesh import GridTooLargeError
-from engines.grid.panels import NODES, ORDER, TO_VALUES, WEIGHTS
+from engines.grid.panels import NODES, ORDER, TO_VALUES, WEIGHTS, Linear
 from engines.interrupts import checkpoint
 from engines.numerics.lanes import entry, legendre_sums, load, magnitude, spread, store, total
 
@@ -47,16 +46,20 @@ NEGLIGIBLE_SHARE = 1e-4
 """Of the tolerance: a block this small is taken as zero, and costs nothing further."""
 NOISE_SHARE, LARGEST_NOISE = 0.05, 5e-8
 """Of the tolerance, and of the spot: a smaller loss is no reason to redeem. More would move the knock probability."""
-TAIL_PROBE = 1e-9
-"""The length of the piece that says what applies in a tail."""
+ASYMPTOTE_PROBE = 1e-9
+"""The length of the piece that says what applies in an asymptote."""
 COLUMN_STAGES_A_CALL = 3000
 """A few milliseconds, after which other work gets its turn."""
 MOST_STAGES_A_CALL = 512
 """Each may need a matrix of its own."""
+FIRST_TABLE, TABLE_STEP, TOUCH_PLACE = range(3)
+"""Of `Shortfalls.by_stage`: the first column's table for a gap, the step to the next's, and a place in `of_touches`."""
 
 SHARES = (NODES + 1) / 2
 HALF_WEIGHTS = WEIGHTS / 2
+"""Gauss-Legendre's rule from 0 to 1."""
 FROM_MOMENTS = np.ascontiguousarray((TO_VALUES * (2 * np.arange(ORDER) + 1)).T)
+"""From a function's mean products with the Legendre polynomials to its projection's values at the nodes."""
 NODES_BY_POWER = np.ascontiguousarray(POWERS_TO_VALUES.T)
 LAST_TERMS = 1 / LEGENDRE_TO_POWERS[-1, -1], 1 / LEGENDRE_TO_POWERS[-2, -2]
 """From the two highest powers to the two highest Legendre coefficients."""
@@ -66,7 +69,9 @@ class Tolerances(NamedTuple):
     premium: float
     """As a share of the spot."""
     hit: float
+    """For the knock probability."""
     noise: float
+    """A smaller loss from holding on is no reason to redeem."""
 
     @classmethod
     def of(cls, premium: float, hit: float) -> "Tolerances":
@@ -79,7 +84,7 @@ class Columns(NamedTuple):
     strikes: Floats
     barriers: Floats
     watched: Floats
-    """Nodes of the timeline x columns."""
+    """Legs x columns, as each leg starts; and a last row for expiry."""
     floors: Floats
     units: Floats
     """What 1 of cash is worth."""
@@ -90,28 +95,28 @@ class Functions(NamedTuple):
 
     numbers: Floats
     """KEPT x columns x blocks x 2 x ORDER."""
-    spans: Integers
+    supports: Integers
     """KEPT x columns x the first block that is not zero, and the one after the last."""
 
 
-class Unwound(NamedTuple):
+class Shortfalls(NamedTuple):
     """What unwind windows take off the payouts of some consecutive stages."""
 
     by_stage: Integers
-    """Stages x the first column's table for a gap, the step to the next column's, and the place in `shortfalls`."""
+    """Stages x FIRST_TABLE, TABLE_STEP and TOUCH_PLACE."""
     window_edges: Floats
     window_tables: Floats
-    shortfalls: Floats
+    of_touches: Floats
     """Places x columns x blocks x ORDER: what a session's touches lose."""
 
     @classmethod
-    def nothing(cls, stages: int) -> "Unwound":
+    def nothing(cls, stages: int) -> "Shortfalls":
         by_stage = np.full((stages, 3), (ABSENT, 0, ABSENT))
         return cls(by_stage, np.zeros(2), np.zeros((0, 1, ORDER)), np.zeros((0, 0, 0, ORDER)))
 
 
 class Scratch(NamedTuple):
-    settled: Floats
+    conditioned: Floats
     """The projection's values at the nodes, block by block, and then the block of weights."""
     is_filled: Flags
     moments: Floats
@@ -125,18 +130,18 @@ def new_scratch(blocks: int) -> Scratch:
 
 
 @uncounted
-def levels_at(columns: Columns, column: int, node: int) -> Levels:
-    node = min(node, len(columns.strikes) - 1)
-    return Levels(columns.strikes[node, column], columns.barriers[node, column], columns.watched[node, column])
+def levels_at(columns: Columns, column: int, leg: int) -> RowLevels:
+    leg = min(leg, len(columns.strikes) - 1)
+    return RowLevels(columns.strikes[leg, column], columns.barriers[leg, column], columns.watched[leg, column])
 
 
 @uncounted
 def _project_panel(
     scratch: Scratch,
     block: int,
-    settlement: Settlement,
+    condition: StepCondition,
     panels: Panels,
-    spans: Spans,
+    supports: Supports,
     numbers: Floats,
     smooth: int,
     later: int,
@@ -145,14 +150,14 @@ def _project_panel(
     low, high, moments = panels.edges[block], panels.edges[block + 1], scratch.moments
     start, has_moments, premium_moments, hit_moments = low, False, spread(0.0), spread(0.0)
     while start < high:
-        piece = piece_from(settlement, scratch.boundaries, panels, spans, start, high)
+        piece = piece_from(condition, scratch.boundaries, panels, supports, start, high)
         if not is_zero(piece):
             positions = start + (piece.end - start) * load(SHARES, 0)
             at_smooth, at_later = smooth + BLOCK * piece.smooth_block, later + BLOCK * piece.later_block
-            premiums, hits = values_on(settlement, piece, panels, numbers, at_smooth, at_later, positions)
+            premiums, hits = values_on(condition, piece, panels, numbers, at_smooth, at_later, positions)
             if start == low and piece.end == high:
-                store(scratch.settled, BLOCK * block, premiums)
-                store(scratch.settled, BLOCK * block + ORDER, hits)
+                store(scratch.conditioned, BLOCK * block, premiums)
+                store(scratch.conditioned, BLOCK * block + ORDER, hits)
                 return True
             places = (positions - 0.5 * (low + high)) * (2.0 / (high - low))
             weights = load(HALF_WEIGHTS, 0) * ((piece.end - start) / (high - low))
@@ -166,14 +171,14 @@ def _project_panel(
         for degree in range(ORDER):
             values = load(FROM_MOMENTS, ORDER * degree)
             premiums, hits = premiums + values * entry(moments, degree), hits + values * entry(moments, ORDER + degree)
-        store(scratch.settled, BLOCK * block, premiums)
-        store(scratch.settled, BLOCK * block + ORDER, hits)
+        store(scratch.conditioned, BLOCK * block, premiums)
+        store(scratch.conditioned, BLOCK * block + ORDER, hits)
     return has_moments
 
 
 @uncounted
 def _copy_panel(scratch: Scratch, block: int, numbers: Floats, smooth: int) -> None:
-    """For a panel on which the settlement changes nothing."""
+    """For a panel on which the condition changes nothing."""
     premiums, hits, first = spread(0.0), spread(0.0), smooth + BLOCK * block
     for power in range(ORDER):
         values = load(NODES_BY_POWER, ORDER * power)
@@ -181,12 +186,12 @@ def _copy_panel(scratch: Scratch, block: int, numbers: Floats, smooth: int) -> N
             premiums + values * entry(numbers, first + power),
             hits + values * entry(numbers, first + ORDER + power),
         )
-    store(scratch.settled, BLOCK * block, premiums)
-    store(scratch.settled, BLOCK * block + ORDER, hits)
+    store(scratch.conditioned, BLOCK * block, premiums)
+    store(scratch.conditioned, BLOCK * block + ORDER, hits)
 
 
 @uncounted
-def settle(
+def apply_condition(
     scratch: Scratch,
     stages: StageTable,
     index: int,
@@ -199,51 +204,54 @@ def settle(
     table: int,
     noise: float,
 ) -> bool:
-    """Fills `scratch.settled` for one column, in the blocks from one of `sources` up to the other.
+    """Fills `scratch.conditioned` for one column, in the blocks from one of `sources` up to the other.
 
+    The panel's pieces read two functions: `smooth`, the next stage's result, and `later`, the one after the gap.
     False if redemption has too many boundaries.
     """
     stage, edges, numbers = stages[index], panels.edges, functions.numbers
     blocks = len(edges) - 1
-    before, floor = levels_at(columns, column, stage.node), columns.floors[column]
-    after = levels_at(columns, column, stage.node + 1)
-    settlement = settlement_of(stage, side, before, after, floor, columns.units[column], table)
+    before, floor = levels_at(columns, column, stage.levels_leg), columns.floors[column]
+    after = levels_at(columns, column, stage.levels_leg + 1)
+    condition = condition_of(stage, side, before, after, floor, columns.units[column], table)
     of_smooth, of_later = (index + 1) % KEPT, (index + (1 if stage.is_gap else 2)) % KEPT
     smooth, later = (
         (of_smooth * len(columns.floors) + column) * blocks * BLOCK,
         (of_later * len(columns.floors) + column) * blocks * BLOCK,
     )
-    own = functions.spans
-    spans = Spans(
+    own = functions.supports
+    supports = Supports(
         own[of_smooth, column, 0], own[of_smooth, column, 1], own[of_later, column, 0], own[of_later, column, 1]
     )
     scratch.boundaries[0] = math.inf
     if stage.is_redeemable and not find_boundaries(
-        scratch.boundaries, settlement, panels, spans, numbers, smooth, later, noise, 1
+        scratch.boundaries, condition, panels, supports, numbers, smooth, later, noise, 1
     ):
         return False
-    only_checks, level = not (stage.gap_weight or stage.is_redeemable), settlement.check.level
+    only_checks, level = not (stage.gap_weight or stage.is_redeemable), condition.check.level
     for block in range(sources[0], sources[1]):
         is_panel, is_alive = 0 < block < blocks - 1, edges[block] >= level if side > 0.0 else edges[block + 1] <= level
-        if is_panel and is_alive and only_checks and spans.smooth_first <= block < spans.smooth_end:
+        if is_panel and is_alive and only_checks and supports.smooth_first <= block < supports.smooth_end:
             _copy_panel(scratch, block, numbers, smooth)
             scratch.is_filled[block] = True
             continue
         if is_panel:
-            scratch.is_filled[block] = _project_panel(scratch, block, settlement, panels, spans, numbers, smooth, later)
+            scratch.is_filled[block] = _project_panel(
+                scratch, block, condition, panels, supports, numbers, smooth, later
+            )
             continue
-        # A tail carries on as the function is at the mesh's end, so that the two meet.
-        start = edges[block] if block else edges[1] - TAIL_PROBE
+        # An asymptote carries on as the function is at the mesh's end, so that the two meet.
+        start = edges[block] if block else edges[1] - ASYMPTOTE_PROBE
         end, constant, slope, hit, of_smooth, of_later, is_wiped_out, window = piece_from(
-            settlement, scratch.boundaries, panels, spans, start, start + TAIL_PROBE
+            condition, scratch.boundaries, panels, supports, start, start + ASYMPTOTE_PROBE
         )
         of_smooth, of_later = ABSENT if of_smooth == ABSENT else block, ABSENT if of_later == ABSENT else block
         piece = Piece(end, constant, slope, hit, of_smooth, 0 if is_wiped_out else of_later, is_wiped_out, window)
         at_smooth, at_later = smooth + BLOCK * piece.smooth_block, later + BLOCK * piece.later_block
-        line, first = line_of(settlement, piece, blocks - 1, numbers, at_smooth, at_later), BLOCK * block
-        scratch.settled[first], scratch.settled[first + 1], scratch.settled[first + ORDER] = line
+        line, first = line_of(condition, piece, blocks - 1, numbers, at_smooth, at_later), BLOCK * block
+        scratch.conditioned[first], scratch.conditioned[first + 1], scratch.conditioned[first + ORDER] = line
         scratch.is_filled[block] = not is_zero(piece)
-    slots = scratch.settled[BLOCK * blocks :]
+    slots = scratch.conditioned[BLOCK * blocks :]
     slots[TOUCH_SLOT] = max(floor - side * (before.watched - before.strike), 0.0)
     slots[LEVEL_SLOT], slots[STRIKE_SLOT], slots[ORDER + HIT_SLOT] = side * before.watched, side * before.strike, 1.0
     return True
@@ -258,7 +266,7 @@ def _move(
     matrices: Matrices,
     matrix: int,
     discount: float,
-    line: tuple[float, float],
+    gain: Linear,
     shortfalls: Floats,
     first_shortfall: int,
     targets: tuple[int, int],
@@ -268,8 +276,8 @@ def _move(
     share: float,
     unresolved: Flags,
 ) -> None:
-    """One column's product. `line` is added to the premium, and `allowed` is blocks x the two tolerances."""
-    results, settled = functions.numbers[slot, column], scratch.settled
+    """One column's product. `gain` is added to the premium, and `allowed` is blocks x the two tolerances."""
+    results, conditioned = functions.numbers[slot, column], scratch.conditioned
     index, end = matrices.firsts[matrix], matrices.firsts[matrix + 1]
     first, after_last, negligible = len(results), 0, NEGLIGIBLE_SHARE * tolerances.premium * tolerances.hit
     while index < end and matrices.entries[index].target < targets[0]:
@@ -281,17 +289,17 @@ def _move(
             if scratch.is_filled[part.source]:
                 for term in range(part.width):
                     weights = load(matrices.numbers, part.start + ORDER * term)
-                    premiums = premiums + weights * entry(settled, BLOCK * part.source + term)
-                    hits = hits + weights * entry(settled, BLOCK * part.source + ORDER + term)
+                    premiums = premiums + weights * entry(conditioned, BLOCK * part.source + term)
+                    hits = hits + weights * entry(conditioned, BLOCK * part.source + ORDER + term)
             index += 1
-        premiums = discount * premiums + line[1] * load(exponential, ORDER * target)
+        premiums = discount * premiums + gain.slope * load(exponential, ORDER * target)
         if first_shortfall != ABSENT:
             premiums = premiums + load(shortfalls, first_shortfall + ORDER * target)
         store(results, BLOCK * target, premiums)
         store(results, BLOCK * target + ORDER, hits)
-        results[target, 0, 0] += line[0]
+        results[target, 0, 0] += gain.constant
         if (
-            line[0]
+            gain.constant
             or not total(magnitude(premiums) * tolerances.hit + magnitude(hits) * tolerances.premium) < negligible
         ):
             first, after_last = min(first, target), target + 1
@@ -299,42 +307,48 @@ def _move(
             highest, next_highest = results[target, quantity, ORDER - 1], results[target, quantity, ORDER - 2]
             remainder = LAST_TERMS[0] * abs(highest) + LAST_TERMS[1] * abs(next_highest)
             unresolved[target] |= not remainder <= share * allowed[target, quantity]
-    functions.spans[slot, column, 0], functions.spans[slot, column, 1] = first, after_last
+    functions.supports[slot, column, 0], functions.supports[slot, column, 1] = first, after_last
 
 
 @kernel
 def _run(
     stages: StageTable,
-    indices: tuple[int, int],
+    done: int,
+    goal: int,
     places: Integers,
     matrices: Matrices,
     columns: Columns,
     functions: Functions,
     side: float,
     panels: Panels,
-    unwound: Unwound,
+    windows: Shortfalls,
     targets: tuple[int, int],
     exponential: Floats,
     tolerances: Tolerances,
     allowed: Floats,
     unresolved: Flags,
 ) -> int:
-    """Runs the stages below one index, down to the other. Gives the last that was resolved, or -1 to give up."""
+    """Runs the stages before `done`, down to `goal`. Gives the last that was resolved, or -1 to give up."""
     blocks = len(panels.edges) - 1
     scratch, noise = new_scratch(blocks), tolerances.noise
-    for index in range(indices[0] - 1, indices[1] - 1, -1):
+    for index in range(done - 1, goal - 1, -1):
         stage, share = stages[index], TODAY_SHARE if index < KEPT else EARLIER_SHARE
         matrix = places[stage.move]
         sources = matrices.sources[matrix, 0], matrices.sources[matrix, 1]
-        first_table, table_step, shortfall = unwound.by_stage[index - indices[1]]
+        first_table, table_step, shortfall = windows.by_stage[index - goal]
         for column in range(len(columns.floors)):
             table = first_table + column * table_step
-            if not settle(scratch, stages, index, sources, side, columns, column, functions, panels, table, noise):
+            if not apply_condition(
+                scratch, stages, index, sources, side, columns, column, functions, panels, table, noise
+            ):
                 return -1
-            line = 0.0, 0.0
+            gain = Linear(0.0, 0.0)
             if stage.is_gap:
-                before, after = levels_at(columns, column, stage.node), levels_at(columns, column, stage.node + 1)
-                line = carried(stage, side, before, after, columns.units[column])
+                before, after = (
+                    levels_at(columns, column, stage.levels_leg),
+                    levels_at(columns, column, stage.levels_leg + 1),
+                )
+                gain = carry_gain(stage, side, before, after, columns.units[column])
             slot, discount = index % KEPT, stage.discount
             first = ABSENT if shortfall == ABSENT else ORDER * blocks * (shortfall * len(columns.floors) + column)
             _move(
@@ -345,8 +359,8 @@ def _run(
                 matrices,
                 matrix,
                 discount,
-                line,
-                unwound.shortfalls,
+                gain,
+                windows.of_touches,
                 first,
                 targets,
                 exponential,
@@ -357,7 +371,7 @@ def _run(
             )
         if unresolved.any():
             return index + 1
-    return indices[1]
+    return goal
 
 
 def too_many_boundaries() -> GridTooLargeError:
@@ -370,7 +384,7 @@ def induct(
     operators: Operators,
     tolerances: Tolerances,
     most_nodes: int,
-    unwound_over: Callable[[range, Mesh], Unwound] | None = None,
+    shortfalls_over: Callable[[range, Mesh], Shortfalls] | None = None,
 ) -> tuple[Functions, Operators]:
     """The results of stages 1 and 2, which stage 0 reads, and the operators of the mesh that they lie on."""
     count, done = len(columns.floors), len(stages.table)
@@ -385,17 +399,18 @@ def induct(
         wanted = list(set(stages.table["move"][goal:done].tolist()))
         places[wanted] = operators.places_of([stages.moves[move] for move in wanted])
         unresolved = np.zeros(mesh.blocks, dtype=bool)
-        unwound = unwound_over(range(goal, done), mesh) if unwound_over else Unwound.nothing(done - goal)
+        windows = shortfalls_over(range(goal, done), mesh) if shortfalls_over else Shortfalls.nothing(done - goal)
         done = _run(
             stages.table,
-            (done, goal),
+            done,
+            goal,
             places,
             operators.matrices,
             columns,
             functions,
             mesh.side,
-            Panels(mesh.block_edges, mesh.rarities, unwound.window_edges, unwound.window_tables),
-            unwound,
+            Panels(mesh.block_edges, mesh.rarities, windows.window_edges, windows.window_tables),
+            windows,
             (mesh.targets.start, mesh.targets.stop),
             mesh.exponential,
             tolerances,
@@ -412,4 +427,4 @@ def induct(
 
 def on_finer_mesh(functions: Functions, mesh: Mesh, finer: Mesh) -> Functions:
     places = np.append(np.searchsorted(finer.block_edges, mesh.block_edges[:-1]), finer.blocks)
-    return Functions(mesh.recut(functions.numbers, finer), places[functions.spans])
+    return Functions(mesh.remeshed(functions.numbers, finer), places[functions.supports])

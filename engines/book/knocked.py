@@ -18,6 +18,7 @@ WINDOWS_A_TABLE = 32
 SPOT_BUMP = 2e-3
 """In deviations of what is left of the window. The differences are then good to about 1e-5."""
 SMALLEST_BUMP = 1e-7
+"""Of the spot, for a window that is all but over."""
 ONE_SIDED = np.array([[1.0, 0.0, 0.0, 0.0], [-11 / 6, 3.0, -1.5, 1 / 3], [2.0, -5.0, 4.0, -1.0]])
 """From values at 0, 1, 2 and 3 bumps to the value and its two derivatives. Gamma steps at the worst price."""
 

@@ -1,8 +1,8 @@
 """The panels of a book: narrow at the barrier, and wider by a fixed factor away from it.
 
-A function is stored as blocks: the lower tail, the panels in order, then the upper tail. A block holds
+A function is stored as blocks: the lower asymptote, the panels in order, then the upper asymptote. A block holds
 the premium's ORDER coefficients and then the knock probability's. On a panel they multiply powers of
-t, which runs from -1 to 1 across it; on a tail the first two are the a and b of `a + b exp(x)`.
+t, which runs from -1 to 1 across it; on an asymptote the first two are the a and b of `a + b exp(x)`.
 """
 
 import math
@@ -31,6 +31,8 @@ GROWTH = 3.0
 """Further out, the width of a panel over its distance from the barrier. Measured: at 4 most end up being split."""
 WIDEST_PANEL = 4.0
 """In log terms, at a tolerance of 1e-6. ORDER terms then hold exp(x) to 1e-11 of itself."""
+USUAL_TOLERANCE = 1e-6
+"""The one that these widths are for."""
 FINENESS_POWER = 1 / 12
 """ORDER terms lose about a factor of ten in error for each 20% in width."""
 
@@ -109,19 +111,19 @@ class Mesh:
     def with_edges(self, edges: Floats) -> "Mesh":
         return Mesh(edges, self.side, self.extent, self.is_always_watched)
 
-    def recut(self, functions: Floats, finer: "Mesh") -> Floats:
+    def remeshed(self, functions: Floats, finer: "Mesh") -> Floats:
         """The same functions on a mesh that keeps all of these edges. Their last axes are blocks x 2 x ORDER."""
         parents = np.searchsorted(self.edges, finer.block_edges[:-1], "right")
         lows, highs = (self.edges[parents[1:-1] + offset, None] for offset in (-1, 0))
         places = (2 * nodes_of(finer.edges).reshape(-1, ORDER) - lows - highs) / (highs - lows)
         changes = VALUES_TO_POWERS @ places[:, :, None] ** np.arange(ORDER)
-        recut = np.ascontiguousarray(functions[..., parents, :, :])
-        recut[..., 1:-1, :, :] = recut[..., 1:-1, :, :] @ changes.transpose(0, 2, 1)
-        return recut
+        remeshed = np.ascontiguousarray(functions[..., parents, :, :])
+        remeshed[..., 1:-1, :, :] = remeshed[..., 1:-1, :, :] @ changes.transpose(0, 2, 1)
+        return remeshed
 
 
-def seed_mesh(side: float, extent: Extent, is_always_watched: bool, tolerance: float) -> Mesh:
-    fineness = (tolerance / 1e-6) ** FINENESS_POWER
+def initial_mesh(side: float, extent: Extent, is_always_watched: bool, tolerance: float) -> Mesh:
+    fineness = (tolerance / USUAL_TOLERANCE) ** FINENESS_POWER
     widest = WIDEST_PANEL * min(fineness, 1.0)
     first = min(FIRST_PANEL_DEVIATIONS * fineness * extent.deviation, widest)
 

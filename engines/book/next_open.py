@@ -18,7 +18,7 @@ import numpy as np
 from engines.arrays import Floats, Integers
 from engines.book.knocked import Knocked
 from engines.book.night import Night
-from engines.book.parts import Series, contract, fill_weights, new_row_scratch
+from engines.book.parts import Series, fill_weights, new_row_scratch, sum_series
 from engines.book.rows import Rows
 from engines.book.solver import Solution
 from engines.book.stages import AT_BARRIER, AT_EXPIRY, NO_CHECK
@@ -137,11 +137,11 @@ def premiums_at(solution: Solution, night_stage: int, units: Floats, cuts: Integ
     sums, logs = np.zeros(len(spots)), np.append(np.log(spots), np.zeros(WIDTH))
     for part in solution.parts:
         checkpoint()
-        series, spans = part.series, part.series.spans
+        series, supports = part.series, part.series.supports
         if night_stage:
-            function, blocks = series.second, (spans.later_first, spans.later_end)
+            function, blocks = series.second, (supports.later_first, supports.later_end)
         else:
-            function, blocks = series.first, (spans.smooth_first, spans.smooth_end)
+            function, blocks = series.first, (supports.smooth_first, supports.smooth_end)
         _add_premiums(sums, series, function, *blocks, part.rows, units, cuts, spots, logs)
     return sums
 
@@ -173,7 +173,7 @@ def _add_premiums(
             end = first + np.searchsorted(logs[first:last], origin + high - series.side * ROUNDING)
             if start == end:
                 continue
-            contract(scratch, 0, function, block - first_block, terms)
+            sum_series(scratch, 0, function, block - first_block, terms)
             if math.isinf(high - low):
                 for place in range(start, end):
                     own[place] = scratch.numbers[0] + scratch.numbers[1] * spots[place] / watched

@@ -6,7 +6,7 @@ For a loss L(S) and a tail of probability p,
 
     value at risk = the least q with P(L > q) <= p,    expected shortfall = q + E[max(L - q, 0)] / p
 
-The second form (Rockafellar and Uryasev's) also holds where L is flat. L need not be monotone: it is taken as linear
+The second form also holds where L is flat. L need not be monotone: it is taken as linear
 between nodes, and each stretch on which it exceeds q has its probability and its mean in closed form.
 """
 
@@ -28,11 +28,13 @@ from engines.problem.problem import Problem
 from engines.problem.timeline import build_timeline
 
 TAIL = 0.01
+"""p: the report gives the value at risk and the expected shortfall at 99%."""
 REACH_DEVIATIONS = 6.5
 """Beyond them lies a probability of 8e-11."""
 FIRST_NODES, TAIL_NODES, CROSSING_NODES = 384, 384, 16
 """For the whole night; then for the tail, by probability; and for each stretch in which the tail begins."""
 MOST_CROSSINGS = 16
+"""Only the likeliest of those stretches get such nodes, which bounds the work for a jagged loss."""
 HALVINGS = 48
 """Of the range of the loss, which leave about the error of doubles."""
 LEAST_SPOT_SHARE = 1e-12

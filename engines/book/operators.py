@@ -1,4 +1,4 @@
-"""The matrices of sessions and gaps, from a settled function's values at the nodes to the earlier one's powers.
+"""The matrices of sessions and gaps, from a conditioned function's values at the nodes to the earlier one's powers.
 
 For a gap, with Z standard normal, the matrix gives the sum over its components of w E[u(x + m + s Z)].
 
@@ -9,7 +9,7 @@ The intrinsic value is l exp(x) - k, with l = side L and k = side K, and a touch
     exp(i) u <- (M + X) u + p t + l ((M + X) exp(x) + t - exp(i + x)) - k ((M + X) 1 + t - exp(i))
 
 The last two terms vanish when the session bears no interest or carry. The weights p, l and k belong to the
-column, and ride in a block of their own behind the upper tail.
+column, and ride in a block of their own behind the upper asymptote.
 """
 
 import math
@@ -23,14 +23,15 @@ from engines.book.mesh import LEGENDRE_TO_POWERS, Mesh
 from engines.book.stages import STANDSTILL, Move, Session
 from engines.compiled import kernel
 from engines.grid.jump_move import JumpMove, jump_rows
-from engines.grid.moves import FreeMove, KilledMove, Operator
+from engines.grid.moves import AT_EXPIRY, AT_HIT, FreeMove, KilledMove, Operator
 from engines.grid.panels import ASYMPTOTE_ROWS, ORDER, TO_COEFFICIENTS, nodes_of
 from engines.numerics.lanes import aligned_empty, load, magnitude, spread, store, total
 from engines.problem.jumps import Normal
 
 TOUCH_SLOT, LEVEL_SLOT, STRIKE_SLOT, HIT_SLOT = range(4)
 """The entries of the block of weights. The last is the knock probability's own touch."""
-TAIL_TERMS, SLOTS = 2, 4
+ASYMPTOTE_TERMS, SLOTS = 2, 4
+"""How many of its ORDER numbers an asymptote's block uses, and the block of weights."""
 NEGLIGIBLE_SHARE = 1e-5
 """Of the tolerance: a smaller block is left out, though the loss recurs on every leg."""
 POWERS_BY_DEGREE = np.ascontiguousarray(LEGENDRE_TO_POWERS.T)
@@ -56,13 +57,13 @@ def _panels(blocks: range, mesh: Mesh) -> slice:
 
 
 def _rows_in_blocks(matrix: Floats, mesh: Mesh, blocks: range) -> Floats:
-    """From the grid's order of rows, the panels and then both tails, to ORDER rows for each of the mesh's blocks."""
+    """From the grid's order of rows, the panels and then both asymptotes, to ORDER rows for each block."""
     rows, upper = np.zeros((ORDER * mesh.blocks, matrix.shape[1])), ORDER * (mesh.blocks - 1)
     rows[_panels(blocks, mesh)] = matrix[:-ASYMPTOTE_ROWS]
     if blocks.start == 0:
-        rows[:TAIL_TERMS] = matrix[-ASYMPTOTE_ROWS:-TAIL_TERMS]
+        rows[:ASYMPTOTE_TERMS] = matrix[-ASYMPTOTE_ROWS:-ASYMPTOTE_TERMS]
     if blocks.stop == mesh.blocks:
-        rows[upper : upper + TAIL_TERMS] = matrix[-TAIL_TERMS:]
+        rows[upper : upper + ASYMPTOTE_TERMS] = matrix[-ASYMPTOTE_TERMS:]
     return rows
 
 
@@ -73,13 +74,13 @@ def _in_blocks(matrix: Floats, mesh: Mesh, targets: range, sources: range) -> Fl
         len(matrix), -1
     )
     if sources.start == 0:
-        dense[:, :TAIL_TERMS] = matrix[:, -ASYMPTOTE_ROWS:-TAIL_TERMS]
+        dense[:, :ASYMPTOTE_TERMS] = matrix[:, -ASYMPTOTE_ROWS:-ASYMPTOTE_TERMS]
     if sources.stop == mesh.blocks:
-        dense[:, upper : upper + TAIL_TERMS] = matrix[:, -TAIL_TERMS:]
+        dense[:, upper : upper + ASYMPTOTE_TERMS] = matrix[:, -ASYMPTOTE_TERMS:]
     return _rows_in_blocks(dense, mesh, targets)
 
 
-def _line(mesh: Mesh, power: int) -> Floats:
+def _exponential_at_nodes(mesh: Mesh, power: int) -> Floats:
     """exp(power * x) at the nodes, block by block."""
     values = np.zeros((mesh.blocks + 1, ORDER))
     values[1:-2], values[[0, -2], power] = np.exp(power * nodes_of(mesh.edges)).reshape(-1, ORDER), 1.0
@@ -110,18 +111,18 @@ def session_matrix(session: Session, mesh: Mesh) -> Floats:
     slots = matrix[:, ORDER * mesh.blocks :]
     if operator.hits is not None:
         growth, barrier = math.exp(session.interest), int(mesh.side < 0)
-        hits = _rows_in_blocks(operator.hits[:, barrier::2] * (growth, 1.0), mesh, blocks)
+        hits = _rows_in_blocks(operator.hits[:, [AT_HIT + barrier, AT_EXPIRY + barrier]] * (growth, 1.0), mesh, blocks)
         if operator.excess is not None and session.jumps:
             dead = range(blocks.start) if mesh.side > 0 else range(blocks.stop, mesh.blocks)
             landings = jump_rows(session.jumps, mesh.edges_of(dead), nodes_of(edges))
             past = _in_blocks(growth * operator.excess @ landings, mesh, blocks, dead)
             matrix += past
-            hits -= (past @ _line(mesh, 0))[:, None]
+            hits -= (past @ _exponential_at_nodes(mesh, 0))[:, None]
         slots[:, [TOUCH_SLOT, HIT_SLOT]] = hits
     if session.interest or session.carry:
         unmoved = matrix - math.exp(session.interest) * _identity(mesh, blocks)
-        slots[:, LEVEL_SLOT] = unmoved @ _line(mesh, 1) + slots[:, TOUCH_SLOT]
-        slots[:, STRIKE_SLOT] = -(unmoved @ _line(mesh, 0) + slots[:, TOUCH_SLOT])
+        slots[:, LEVEL_SLOT] = unmoved @ _exponential_at_nodes(mesh, 1) + slots[:, TOUCH_SLOT]
+        slots[:, STRIKE_SLOT] = -(unmoved @ _exponential_at_nodes(mesh, 0) + slots[:, TOUCH_SLOT])
     return matrix
 
 
@@ -145,7 +146,7 @@ def _sparse(matrix: Floats, negligible: float, numbers: Floats, filled: int, ent
     blocks, count = len(matrix) // ORDER, 0
     for target in range(blocks):
         for source in range(blocks + 1):
-            width = SLOTS if source == blocks else TAIL_TERMS if source in (0, blocks - 1) else ORDER
+            width = SLOTS if source == blocks else ASYMPTOTE_TERMS if source in (0, blocks - 1) else ORDER
             sizes = spread(0.0)
             for row in range(ORDER * target, ORDER * (target + 1)):
                 sizes = sizes + magnitude(load(matrix, row * matrix.shape[1] + ORDER * source))

@@ -9,29 +9,30 @@ from engines.arrays import Floats, Integers, Records
 from engines.book.boxes import AXES, HIGHEST_DEGREE, MOST_TERMS
 from engines.book.induction import Columns, levels_at
 from engines.book.mesh import BLOCK
-from engines.book.settlement import (
-    MOST_BOUNDARIES,
-    Levels,
+from engines.book.redemption import MOST_BOUNDARIES, find_boundaries
+from engines.book.stages import StageTable
+from engines.book.step_conditions import (
     Panels,
-    Settlement,
-    Spans,
-    find_boundaries,
+    RowLevels,
+    StepCondition,
+    Supports,
+    condition_of,
     is_zero,
     piece_from,
-    settlement_of,
 )
-from engines.book.stages import StageTable
 from engines.compiled import kernel, uncounted
 from engines.grid.panels import ORDER
 from engines.numerics.lanes import load, spread, store
 
 ROW_ZOOMS = 2
 """In the last second a tick sees a row's boundary unsmoothed, so it is placed more finely than a column's."""
+FAR_OUT = 1e3
+"""In log terms: beyond the end of any mesh."""
 
 ROW = np.dtype(
     [
         ("origin", "f8"),  # the log of the watched level
-        ("zero_beyond", "f8", 2),  # by stage, the distance from that level past which the settled function is zero
+        ("zero_beyond", "f8", 2),  # by stage, the distance from that level past which the premium is zero
         ("index", "i4"),  # among the cohort's rows
         ("box", "i4"),
         ("window_table", "i8"),  # for a knock-out in the coming gap
@@ -62,7 +63,7 @@ class Series(NamedTuple):
     first: Floats
     second: Floats
     """Terms x the blocks that are not zero x 2 x ORDER."""
-    spans: Spans
+    supports: Supports
     """Of `first` and of `second`."""
     first_terms: Integers
     """Where each box's terms begin, and where the last one's end."""
@@ -127,8 +128,8 @@ def fill_weights(scratch: RowScratch, series: Series, row: Any) -> tuple[int, in
 
 
 @uncounted
-def contract(scratch: RowScratch, place: int, coefficients: Floats, block: int, terms: tuple[int, int]) -> None:
-    """Puts one block of the row's own function at `place` in `scratch.numbers`."""
+def sum_series(scratch: RowScratch, place: int, coefficients: Floats, block: int, terms: tuple[int, int]) -> None:
+    """Sums the Chebyshev series for one block of the row's function, to `place` in `scratch.numbers`."""
     premiums, hits = spread(0.0), spread(0.0)
     for term in range(terms[1]):
         first = BLOCK * ((terms[0] + term) * coefficients.shape[1] + block)
@@ -139,36 +140,38 @@ def contract(scratch: RowScratch, place: int, coefficients: Floats, block: int, 
 
 
 @uncounted
-def levels_of(row: Any) -> tuple[Levels, Levels]:
-    return Levels(row.strike, row.barrier, 1.0), Levels(row.next_strike, row.next_barrier, row.next_watched)
+def levels_of(row: Any) -> tuple[RowLevels, RowLevels]:
+    return RowLevels(row.strike, row.barrier, 1.0), RowLevels(row.next_strike, row.next_barrier, row.next_watched)
 
 
 @uncounted
-def row_settlement(stage: Any, side: float, row: Any) -> Settlement:
+def row_condition(stage: Any, side: float, row: Any) -> StepCondition:
     before, after = levels_of(row)
-    return settlement_of(stage, side, before, after, row.floor, row.unit, row.window_table)
+    return condition_of(stage, side, before, after, row.floor, row.unit, row.window_table)
 
 
 @uncounted
-def spans_read_by(series: Series, stages: StageTable, index: int) -> Spans:
+def supports_read_by(series: Series, stages: StageTable, index: int) -> Supports:
     """A gap reads one function alone: that of the stage after it."""
-    spans = series.spans
+    supports = series.supports
     if not stages[index].is_gap:
-        return spans
+        return supports
     return (
-        Spans(0, 0, spans.later_first, spans.later_end) if index else Spans(0, 0, spans.smooth_first, spans.smooth_end)
+        Supports(0, 0, supports.later_first, supports.later_end)
+        if index
+        else Supports(0, 0, supports.smooth_first, supports.smooth_end)
     )
 
 
 @uncounted
-def _zero_beyond(settlement: Settlement, boundaries: Floats, panels: Panels, spans: Spans) -> float:
-    start, lowest, highest = -1e3, math.inf, -math.inf
-    while start < 1e3:
-        piece = piece_from(settlement, boundaries, panels, spans, start, 1e3)
+def _zero_beyond(condition: StepCondition, boundaries: Floats, panels: Panels, supports: Supports) -> float:
+    start, lowest, highest = -FAR_OUT, math.inf, -math.inf
+    while start < FAR_OUT:
+        piece = piece_from(condition, boundaries, panels, supports, start, FAR_OUT)
         if not is_zero(piece):
             lowest, highest = min(lowest, start), piece.end
         start = piece.end
-    return highest if settlement.side > 0.0 else -lowest
+    return highest if condition.side > 0.0 else -lowest
 
 
 @kernel
@@ -179,11 +182,14 @@ def fill_rows(
 
     `stages` are today's, and `columns` and `terms` the rows' own. False if redemption has too many boundaries.
     """
-    blocks, spans = len(series.edges) - 1, series.spans
+    blocks, supports = len(series.edges) - 1, series.supports
     scratch = new_row_scratch(blocks)
     for index in range(len(rows)):
         row = rows[index]
-        before, after = levels_at(columns, index, stages[0].node), levels_at(columns, index, stages[0].node + 1)
+        before, after = (
+            levels_at(columns, index, stages[0].levels_leg),
+            levels_at(columns, index, stages[0].levels_leg + 1),
+        )
         row.strike, row.barrier, row.floor, row.unit = (
             before.strike,
             before.barrier,
@@ -197,19 +203,19 @@ def fill_rows(
             row.coordinates[axis] = (2.0 * terms[index, axis] - low - high) / (high - low) if high > low else 0.0
         row.boundaries[:] = math.inf
         for stage in range(len(stages)):
-            settlement = row_settlement(stages[stage], series.side, row)
+            condition = row_condition(stages[stage], series.side, row)
             if stages[stage].is_redeemable:
                 own = fill_weights(scratch, series, row)
-                for block in range(spans.smooth_first, spans.smooth_end):
-                    contract(scratch, BLOCK * block, series.first, block - spans.smooth_first, own)
-                for block in range(spans.later_first, spans.later_end if settlement.gap_weight else 0):
-                    contract(scratch, BLOCK * (blocks + block), series.second, block - spans.later_first, own)
+                for block in range(supports.smooth_first, supports.smooth_end):
+                    sum_series(scratch, BLOCK * block, series.first, block - supports.smooth_first, own)
+                for block in range(supports.later_first, supports.later_end if condition.gap_weight else 0):
+                    sum_series(scratch, BLOCK * (blocks + block), series.second, block - supports.later_first, own)
                 numbers, later = scratch.numbers, BLOCK * blocks
                 if not find_boundaries(
-                    row.boundaries[:], settlement, panels, spans, numbers, 0, later, noise, ROW_ZOOMS
+                    row.boundaries[:], condition, panels, supports, numbers, 0, later, noise, ROW_ZOOMS
                 ):
                     return False
             boundaries = row.boundaries[MOST_BOUNDARIES * stage :]
-            own_spans = spans_read_by(series, stages, stage)
-            row.zero_beyond[stage] = _zero_beyond(settlement, boundaries, panels, own_spans)
+            own_supports = supports_read_by(series, stages, stage)
+            row.zero_beyond[stage] = _zero_beyond(condition, boundaries, panels, own_supports)
     return True

@@ -17,10 +17,10 @@ from engines.arrays import Flags, Floats, Integers
 from engines.book import day_jumps
 from engines.book.cohort import Cohort, terms_of
 from engines.book.rows import Rows
-from engines.book.running import RunningLeg, remainder_of, totals_of_timeline
-from engines.book.solver import Order, Solution, solve
+from engines.book.running import RunningLeg, rest_of, totals_of_timeline
+from engines.book.solver import DueCohort, Solution, solve
 from engines.book.stages import AT_BARRIER, AT_STRIKE, NO_CHECK, Session
-from engines.book.tick import CURVATURE, HIT, PREMIUM, SLOPE, tick
+from engines.book.tick import CURVATURE, DEVIATION, HIT, PREMIUM, SLOPE, tick
 from engines.book.unwinding import add_touch_shortfalls
 from engines.book.windows import SharedCalendar
 from engines.compiled import kernel, undispatched
@@ -31,6 +31,8 @@ from engines.problem.problem import Problem
 from engines.problem.status import watched_levels
 
 PRICE, DELTA, GAMMA, KNOCK_PROBABILITY = range(4)
+LONGER_BY_ROUNDING, SAME_AMOUNTS = 1e-9, 1e-8
+"""As shares. The stages round a session's amounts to eleven digits, and scaling them loses a little more."""
 NOTHING = Totals(0.0, 0.0, 0.0)
 
 
@@ -84,7 +86,7 @@ class Values(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class KeptSolve:
     """A group's solve, checked against its timeline at `problem.now`."""
 
     group: Group
@@ -113,15 +115,17 @@ class Run:
 
     def totals(self, now: float) -> Totals:
         assert self.leg is not None
-        running = self.leg.at(now)[1]
-        return Totals(running[0] + self.later[0], running[1] + self.later[1], running[2] + self.later[2])
+        (_, running), later = self.leg.at(now), self.later
+        return Totals(
+            running.variance + later.variance, running.interest + later.interest, running.growth + later.growth
+        )
 
 
 class Pricer:
     def __init__(self, count: int, most_nodes: int, previous: "Pricer | None" = None) -> None:
         """`previous` priced other rows under the same market and model."""
         self.count, self.most_nodes = count, most_nodes
-        self.runs: dict[str, dict[Hashable, Run]] = dict(previous.runs) if previous else {}
+        self.runs: dict[str, dict[Hashable, KeptSolve]] = dict(previous.runs) if previous else {}
         self._has_ticked: set[str] = set()
         """Scenarios whose present runs have been through the kernels."""
         self.reused = self.solved = 0
@@ -143,7 +147,7 @@ class Pricer:
         self._has_ticked.add(scenario.name)
         return values
 
-    def runs_of(self, scenario: Scenario, moment: Moment) -> list[Run]:
+    def runs_of(self, scenario: Scenario, moment: Moment) -> list[KeptSolve]:
         known, groups = self.runs.get(scenario.name, {}), scenario.groups
         stale = [group for group in groups if group.key not in known or not known[group.key].holds(group, moment)]
         self.reused += len(groups)
@@ -153,8 +157,10 @@ class Pricer:
             self.runs[scenario.name] = known = {group.key: known[group.key] for group in groups}
         return [known[group.key] for group in groups]
 
-    def _checked(self, scenario: Scenario, known: dict[Hashable, Run], moment: Moment) -> dict[Hashable, Run]:
-        runs, orders = {}, {}
+    def _checked(
+        self, scenario: Scenario, known: dict[Hashable, KeptSolve], moment: Moment
+    ) -> dict[Hashable, KeptSolve]:
+        runs, due = {}, {}
         legs: dict[Hashable, RunningLeg] = {}
         calendars: dict[Hashable, SharedCalendar] = {}
         for group in scenario.groups:
@@ -163,7 +169,7 @@ class Pricer:
             problem = replace(group.problem.with_spot(moment.spot), now=now)
             monitoring, can_redeem = problem.contract.monitoring, now in terms_of(problem).redemptions
             is_on_a_date = now % 1 == 0 or can_redeem or now in (monitoring.fixings or (monitoring.end,))
-            run = runs[group.key] = Run(group, problem, check_now(problem), can_redeem, is_on_a_date)
+            run = runs[group.key] = KeptSolve(group, problem, check_now(problem), can_redeem, is_on_a_date)
             if problem.contract.expiry == now:
                 continue
             if (unwind := problem.contract.unwind) and unwind not in calendars:
@@ -180,31 +186,29 @@ class Pricer:
             if earlier and stage is not None and earlier.covers(moment.spot) and earlier.rows.equals(group.rows):
                 run = replace(run, solution=earlier, stage=stage)
             else:
-                orders[group.key] = Order(cohort, group.rows, earlier if stage == 0 else None)
+                due[group.key] = DueCohort(cohort, group.rows, earlier if stage == 0 else None)
             runs[group.key] = run
-        if orders:
+        if due:
             sizes = (run.solution.deviation for run in self.runs.get(scenario.like, {}).values() if run.solution)
-            solutions = solve(
-                list(orders.values()), moment.spot, scenario.tolerance, self.most_nodes, next(sizes, None)
-            )
-            runs |= {key: replace(runs[key], solution=each) for key, each in zip(orders, solutions, strict=True)}
-        self.reused, self.solved = self.reused - len(orders), self.solved + len(orders)
+            solutions = solve(list(due.values()), moment.spot, scenario.tolerance, self.most_nodes, next(sizes, None))
+            runs |= {key: replace(runs[key], solution=each) for key, each in zip(due, solutions, strict=True)}
+        self.reused, self.solved = self.reused - len(due), self.solved + len(due)
         return runs
 
 
 def _integrate(
-    tick: Callable[..., None], run: Run, now: float, spot: float, premiums: Floats, is_gapless: bool
+    tick: Callable[..., None], run: KeptSolve, now: float, spot: float, premiums: Floats, is_gapless: bool
 ) -> None:
     assert run.leg is not None and run.solution is not None
     leg, solution = run.leg.at(now)[0], run.solution
     if is_gapless:
         variance, interest, carry = run.totals(now)
-        leg = remainder_of(Session(True, 0.0, variance, interest, carry, 0.0, None))
+        leg = rest_of(Session(True, 0.0, variance, interest, carry, 0.0, None))
     for series, rows, panels, shortfalls, jumps in solution.parts:
         tick(premiums, series, panels, rows, solution.stages, run.stage, leg, spot, solution.tolerance)
         first = 0
         for start, end, count in solution.window_spans if leg.is_watched else ():
-            rule = hit_rule((start, end), count, now, run.leg.end, leg.normals[0, 2] ** 2)
+            rule = hit_rule((start, end), count, now, run.leg.end, leg.normals[0, DEVIATION] ** 2)
             if rule.latest > rule.earliest and shortfalls is not None:
                 add_touch_shortfalls(premiums, rows, series.side, shortfalls, first, rule, spot)
             first += count
@@ -218,6 +222,10 @@ def check_now(problem: Problem) -> int:
     return NO_CHECK if not level else AT_STRIKE if level == problem.contract.payoff.strike else AT_BARRIER
 
 
+def _is_same(one: Session, other: Session) -> bool:
+    return one.is_watched == other.is_watched and np.allclose(one.amounts, other.amounts, SAME_AMOUNTS, 0.0)
+
+
 def _stage_in(solution: Solution, cohort: Cohort) -> int | None:
     """Which of the solution's stages the cohort now starts in, if any."""
     digest, session, longest = cohort.digest(0), cohort.first_session, solution.longest
@@ -226,7 +234,7 @@ def _stage_in(solution: Solution, cohort: Cohort) -> int | None:
     if session and longest and session.variance and (session.jumps or cohort.problem.clock.is_continuous):
         # The mesh must reach far enough, and jumps were solved for this very session.
         share = session.variance / longest.variance if longest.variance else math.inf
-        if share > 1 + 1e-9 or (session.jumps and not np.allclose(longest.scaled(share)[:-1], session[:-1], 1e-8, 0.0)):
+        if share > 1 + LONGER_BY_ROUNDING or (session.jumps and not _is_same(longest.scaled(share), session)):
             return None
     return solution.digests.index(digest)
 
@@ -245,6 +253,7 @@ def _finish(
     is_at_expiry: bool,
     floor_scale: float,
 ) -> None:
+    """From premiums in the log spot to prices and Greeks, with any hit, expiry or redemption at this very moment."""
     inverse = 1.0 / spot
     for row in range(len(places)):
         side, strike, floor = rows.sides[row], rows.strikes[row], floor_scale * rows.floors[row]
@@ -259,5 +268,6 @@ def _finish(
             delta = 0.0
         elif can_redeem and premium < 0.0:
             price, delta, gamma, chance = max(intrinsic, 0.0), side, 0.0, 0.0
+        # `max` would hide a NaN.
         numbers[PRICE, places[row]], numbers[DELTA, places[row]] = price if premium == premium else premium, delta
         numbers[GAMMA, places[row]], numbers[KNOCK_PROBABILITY, places[row]] = gamma, chance

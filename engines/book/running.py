@@ -8,7 +8,7 @@ import numpy as np
 from engines.analytic.barriers import Totals
 from engines.book.cohort import Cohort, with_still_levels
 from engines.book.stages import Session
-from engines.book.tick import Remainder
+from engines.book.tick import RestOfLeg
 from engines.problem.mixtures import leg_mixtures
 from engines.problem.models import Model
 from engines.problem.returns import leg_variances
@@ -21,9 +21,9 @@ def totals_of_timeline(model: Model, timeline: Timeline) -> Totals:
     return Totals(variance, float(timeline["interest"].sum()), float(timeline["carry"].sum()))
 
 
-def remainder_of(session: Session) -> Remainder:
+def rest_of(session: Session) -> RestOfLeg:
     normals = np.array([[1.0, session.drift, math.sqrt(session.variance)]])
-    return Remainder(
+    return RestOfLeg(
         session.is_watched, session.interest, session.carry - session.jump_drift, session.arrivals, normals
     )
 
@@ -34,27 +34,27 @@ class RunningLeg:
     def __init__(self, cohort: Cohort) -> None:
         self.problem, self.end = cohort.problem, float(cohort.timeline["end"][0])
         self.session = cohort.first_session
-        self._latest: tuple[float, Remainder, Totals] | None = None
+        self._latest: tuple[float, RestOfLeg, Totals] | None = None
 
     def share_left(self, now: float) -> float:
         return (self.end - now) / (self.end - self.problem.now)
 
-    def at(self, now: float) -> tuple[Remainder, Totals]:
+    def at(self, now: float) -> tuple[RestOfLeg, Totals]:
         if self._latest is None or self._latest[0] != now:
             self._latest = now, *(self._in_session(self.session, now) if self.session else self._in_gap(now))
         return self._latest[1:]
 
-    def _in_session(self, whole: Session, now: float) -> tuple[Remainder, Totals]:
+    def _in_session(self, whole: Session, now: float) -> tuple[RestOfLeg, Totals]:
         session = whole.scaled(self.share_left(now))
         variance = session.variance + (session.arrivals * session.jumps.mean_square if session.jumps else 0.0)
-        return remainder_of(session), Totals(variance, session.interest, session.carry)
+        return rest_of(session), Totals(variance, session.interest, session.carry)
 
-    def _in_gap(self, now: float) -> tuple[Remainder, Totals]:
+    def _in_gap(self, now: float) -> tuple[RestOfLeg, Totals]:
         """A night does not shrink in proportion: its event and its dividend apply whole."""
         problem = with_still_levels(
             replace(self.problem, now=now, contract=replace(self.problem.contract, expiry=self.end))
         )
         timeline = build_timeline(problem)
         leg, normals = timeline.legs[0], np.array([each[0] for each in leg_mixtures(problem.model, timeline)]).T.copy()
-        remainder = Remainder(False, leg.interest, leg.carry + math.log(leg.dividend_keep), 0.0, normals)
+        remainder = RestOfLeg(False, leg.interest, leg.carry + math.log(leg.dividend_keep), 0.0, normals)
         return remainder, totals_of_timeline(problem.model, timeline)

@@ -9,7 +9,7 @@ from engines.book.boxes import AXES, Box
 from engines.book.induction import Functions, Tolerances
 from engines.book.mesh import POWERS_TO_VALUES, Mesh
 from engines.book.parts import Series
-from engines.book.settlement import Spans
+from engines.book.step_conditions import Supports
 from engines.grid.panels import ORDER
 
 INTERPOLATION_SHARE, REDEEMABLE_INTERPOLATION_SHARE = 0.5, 0.15
@@ -38,8 +38,8 @@ def fitted(
     is_redeemable: bool,
 ) -> Fit:
     """The columns are the terms in `singles`, and then each box's points. Ticks can start in so many `stages`."""
-    spans = [_span(functions.spans[stage].tolist()) if stage <= stages else (0, 0) for stage in (1, 2)]
-    stored = [functions.numbers[stage, :, first:end] for stage, (first, end) in enumerate(spans, 1)]
+    supports = [_joint_support(functions.supports[stage].tolist()) if stage <= stages else (0, 0) for stage in (1, 2)]
+    stored = [functions.numbers[stage, :, first:end] for stage, (first, end) in enumerate(supports, 1)]
     stored += [] if day_jumps is None else [day_jumps.reshape(len(day_jumps), -1, 2, ORDER)]
     # Each column's functions side by side, so that one product makes a box's terms of them all.
     values = np.concatenate(stored, axis=1)
@@ -49,7 +49,7 @@ def fitted(
         share = REDEEMABLE_INTERPOLATION_SHARE if is_redeemable else INTERPOLATION_SHARE
         allowed = mesh.allowances(share * tolerances.premium, INTERPOLATION_SHARE * tolerances.hit)
         times = 0 if day_jumps is None else day_jumps.shape[1]
-        allowed = np.concatenate([*(allowed[first:end] for first, end in spans), *[allowed] * times]).reshape(-1, 1)
+        allowed = np.concatenate([*(allowed[first:end] for first, end in supports), *[allowed] * times]).reshape(-1, 1)
         own_values = np.split(values[len(singles) :], np.cumsum([len(box.degrees) for box in boxes[:-1]], dtype=int))
         for box, own in zip(boxes, own_values, strict=True):
             terms = (box.basis.to_terms @ own.reshape(len(own), -1)).reshape(len(own), len(allowed), ORDER)
@@ -72,7 +72,7 @@ def fitted(
         mesh.extent.spots,
         together[:, :middle].copy(),
         together[:, middle:end].copy(),
-        Spans(*spans[0], *spans[1]),
+        Supports(*supports[0], *supports[1]),
         np.cumsum([0] + [1] * len(singles) + [len(each) for each in degrees[1:]]),
         np.concatenate(degrees),
         np.concatenate([singles, *(box.lows[None] for box in passed)]),
@@ -83,9 +83,9 @@ def fitted(
     return Fit(series, day_jumps, worst_axes)
 
 
-def _span(spans: list[list[int]]) -> tuple[int, int]:
-    spans = [span for span in spans if span[0] < span[1]]
-    return min((first for first, _ in spans), default=0), max((end for _, end in spans), default=0)
+def _joint_support(supports: list[list[int]]) -> tuple[int, int]:
+    supports = [support for support in supports if support[0] < support[1]]
+    return min((first for first, _ in supports), default=0), max((end for _, end in supports), default=0)
 
 
 def _worth_keeping(sizes: Floats) -> Integers:

@@ -11,15 +11,15 @@ from engines.arrays import Flags, Floats, Integers
 from engines.book import day_jumps
 from engines.book.boxes import CONSTANT, Box, Cover, cover, refine
 from engines.book.cohort import Cohort, terms_of
-from engines.book.induction import Unwound, induct, on_finer_mesh, too_many_boundaries
-from engines.book.mesh import Extent, Mesh, seed_mesh
+from engines.book.induction import Shortfalls, induct, on_finer_mesh, too_many_boundaries
+from engines.book.mesh import Extent, Mesh, initial_mesh
 from engines.book.operators import Operators
 from engines.book.parts import ROW, DayJumps, Part, Series, fill_rows
 from engines.book.rows import Rows
 from engines.book.series import boxes_holding, fitted
-from engines.book.settlement import Panels
 from engines.book.sizing import SPOT_MARGIN, extent_of, narrowest_deviation, scales_of, tolerance_of, tolerances_of
 from engines.book.stages import Session, StageTable
+from engines.book.step_conditions import Panels
 from engines.book.unwinding import Unwinding, spans_today
 from engines.grid.induction import WIDEST_REACH
 from engines.grid.mesh import GridTooLargeError
@@ -33,6 +33,8 @@ MOST_COLUMNS = 512
 """Solved together. More would leave the processor's cache."""
 FEWEST_TO_INTERPOLATE = 6
 """Fewer rows are solved as they are in less time than it takes to look for a box."""
+LEGS_TODAY = 3
+"""A tick reads the levels at the start of the running session, of its night, and of the next session."""
 LEAST_LEVEL_IN_DIVIDENDS = 2.0
 """A dividend adjustment that nearly wipes out a level moves it too far for any mesh."""
 
@@ -62,27 +64,37 @@ class Solution:
         return abs(math.log(spot / self.spot)) < SPOT_MARGIN
 
 
-class Order(NamedTuple):
+class DueCohort(NamedTuple):
     cohort: Cohort
     rows: Rows
     previous: Solution | None
     """Of the same stages, for other rows."""
 
 
+class _Family(NamedTuple):
+    """What cohorts must agree on to share a mesh."""
+
+    is_smart: bool
+    is_always_watched: bool
+    tolerance: float
+
+
 def solve(
-    orders: list[Order], spot: float, tolerance: float | None, most_nodes: int, deviation: float | None = None
+    due: list[DueCohort], spot: float, tolerance: float | None, most_nodes: int, deviation: float | None = None
 ) -> list[Solution]:
     """Cohorts that are watched alike share a mesh for each direction. `deviation` copies another solve's sizing."""
-    deviation = deviation or min(narrowest_deviation(order.cohort) for order in orders)
-    keys = [(cohort.is_smart, cohort.is_always_watched, tolerance_of(cohort, tolerance)) for cohort, _, _ in orders]
-    families: dict[tuple[bool, bool, float], list[tuple[Cohort, Rows]]] = {}
-    for key, (cohort, rows, _) in zip(keys, orders, strict=True):
+    deviation = deviation or min(narrowest_deviation(each.cohort) for each in due)
+    keys = [_Family(cohort.is_smart, cohort.is_always_watched, tolerance_of(cohort, tolerance)) for cohort, _, _ in due]
+    families: dict[_Family, list[tuple[Cohort, Rows]]] = {}
+    for key, (cohort, rows, _) in zip(keys, due, strict=True):
         families.setdefault(key, []).append((cohort, rows))
     meshes = {
-        key: _Meshes(extent_of(members, spot, deviation), key[1], key[2], min(most_nodes, MOST_BOOK_NODES))
+        key: _Meshes(
+            extent_of(members, spot, deviation), key.is_always_watched, key.tolerance, min(most_nodes, MOST_BOOK_NODES)
+        )
         for key, members in families.items()
     }
-    return [_CohortSolver(order, meshes[key], spot).solution() for key, order in zip(keys, orders, strict=True)]
+    return [_CohortSolver(each, meshes[key], spot).solution() for key, each in zip(keys, due, strict=True)]
 
 
 class _Meshes:
@@ -96,7 +108,7 @@ class _Meshes:
 
     def operators_of(self, side: float) -> Operators:
         if side not in self.operators:
-            mesh = seed_mesh(side, self.extent, self.is_always_watched, self.tolerance)
+            mesh = initial_mesh(side, self.extent, self.is_always_watched, self.tolerance)
             self.operators[side] = Operators(mesh, self.tolerance)
         return self.operators[side]
 
@@ -108,13 +120,13 @@ class _Meshes:
 
 
 class _CohortSolver:
-    def __init__(self, order: Order, meshes: _Meshes, spot: float) -> None:
-        cohort, self.rows, self.previous = order
-        is_relative = self.previous.is_reset_relative if self.previous else cohort.suits_relative_reset(order.rows)
+    def __init__(self, due: DueCohort, meshes: _Meshes, spot: float) -> None:
+        cohort, self.rows, self.previous = due
+        is_relative = self.previous.is_reset_relative if self.previous else cohort.suits_relative_reset(due.rows)
         self.cohort = cohort.with_relative_reset() if is_relative else cohort
-        self.meshes, self.spot, self.tolerances = meshes, spot, tolerances_of(order.cohort, meshes.tolerance)
-        self.terms, self.levels = self.cohort.terms(order.rows), cohort.watched_levels(order.rows)
-        self.today = order.cohort.stages.table[: order.cohort.stages.today].copy()
+        self.meshes, self.spot, self.tolerances = meshes, spot, tolerances_of(due.cohort, meshes.tolerance)
+        self.terms, self.levels = self.cohort.terms(due.rows), cohort.watched_levels(due.rows)
+        self.today = due.cohort.stages.table[: due.cohort.stages.today].copy()
 
     def solution(self) -> Solution:
         cohort, rows, meshes = self.cohort, self.rows, self.meshes
@@ -173,6 +185,7 @@ class _CohortSolver:
         # The premium has a kink where the floor overtakes the buffer. No box should straddle it, and since financing
         # moves it, one within a factor of two of it must be checked along every axis.
         buffers, floors = np.abs(rows.barriers[own] - rows.strikes[own]), rows.floors[own]
+        # So kind 0 has no buffer, and kinds 2 and 3 lie just below and just above that kink.
         kinds = (buffers > 0).astype(int) + (2 * buffers > floors) + (buffers > floors) + (buffers > 2 * floors)
         whole, accuracy = Cover([], []), self.meshes.tolerance / self.meshes.extent.deviation
         for kind in sorted(set(kinds.tolist())):
@@ -204,9 +217,9 @@ class _CohortSolver:
         """Solves these together. Also gives, for each box that failed its check, its worst axis."""
         cohort, meshes, tolerances = self.cohort, self.meshes, self.tolerances
         columns = cohort.columns(side, np.concatenate([self.terms[singles], *(box.points() for box, _ in boxes)]))
-        unwound_over = Unwinding(cohort, side, columns, meshes.tolerance).over if cohort.calendar else None
+        shortfalls_over = Unwinding(cohort, side, columns, meshes.tolerance).over if cohort.calendar else None
         functions, meshes.operators[side] = induct(
-            cohort.stages, columns, meshes.operators_of(side), tolerances, meshes.most_nodes, unwound_over
+            cohort.stages, columns, meshes.operators_of(side), tolerances, meshes.most_nodes, shortfalls_over
         )
         mesh, longest, jumps = meshes.operators[side].mesh, cohort.longest_first_move, None
         if longest and longest.jumps:
@@ -232,14 +245,14 @@ class _CohortSolver:
         order = np.argsort(boxes + levels / (2 * levels.max()))
         own, placed = own[order], np.empty(len(own), ROW)
         placed["index"], placed["box"], placed["level"] = own, boxes[order], levels[order]
-        terms, unwound, shortfalls = self.terms[own], Unwound.nothing(1), None
-        columns = cohort.columns(series.side, terms, nodes=3)
+        terms, in_gaps, shortfalls = self.terms[own], Shortfalls.nothing(1), None
+        columns = cohort.columns(series.side, terms, legs=LEGS_TODAY)
         if cohort.calendar:
             unwinding = Unwinding(cohort, series.side, columns, self.meshes.tolerance)
-            unwound, shortfalls = unwinding.in_gaps(range(1)), unwinding.touches_today()
-        first_table, table_step, _ = unwound.by_stage[0].tolist()
+            in_gaps, shortfalls = unwinding.in_gaps(range(1)), unwinding.touches_today()
+        first_table, table_step, _ = in_gaps.by_stage[0].tolist()
         placed["window_table"] = first_table + table_step * np.arange(len(own))
-        panels = Panels(series.edges, series.rarities, unwound.window_edges, unwound.window_tables)
+        panels = Panels(series.edges, series.rarities, in_gaps.window_edges, in_gaps.window_tables)
         if not fill_rows(placed, series, panels, self.today, columns, terms, self.tolerances.noise):
             raise too_many_boundaries()
         return Part(series, placed, panels, shortfalls, jumps)

@@ -1,10 +1,10 @@
-"""A timeline as the steps of a book's induction. Nothing here depends on a Turbo's direction or levels.
+"""A timeline as the stages of a book's induction. Nothing here depends on a Turbo's direction or levels.
 
-A stage is a move followed by a settlement. A gap is taken apart: its random move has no drift, so that
-all nights of one variance share a matrix, and its carry, interest and dividend belong to the settlement.
+A stage is a move followed by a step condition. A gap is taken apart: its random move has no drift, so that
+all nights of one variance share a matrix, and its carry, interest and dividend belong to the condition.
 
 A gap may have a part with no variance: a dividend by day, or a night whose volatility is 0. That part
-smooths nothing, so it is not a move of its own. It joins the settlement of the stage before it.
+smooths nothing, so it is not a move of its own. It joins the condition of the stage before it.
 """
 
 import hashlib
@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from engines.arrays import Floats, Integers, Records
 from engines.compiled import inlined, kernel
+from engines.grid.panels import SHARED_BITS
 from engines.problem.jumps import Jumps, Normal
 from engines.problem.mixtures import Mixtures, leg_mixtures
 from engines.problem.models import Model
@@ -25,20 +26,19 @@ from engines.problem.returns import day_jump_drifts
 from engines.problem.timeline import Timeline
 
 NO_CHECK, AT_BARRIER, AT_STRIKE, AT_EXPIRY = range(4)
-"""The last is no knock-out: it pays nothing beyond the strike, where no barrier has seen to that."""
+"""The level that a check is against. The last is no knock-out: it pays nothing beyond the strike, where no
+barrier has seen to that."""
 SMALLEST_DEVIATION = 1e-7
 """A narrower move counts as none. It would change a value by less than this, and at a kink alone."""
-SHARED_BITS = 36
-"""Legs that are alike differ in their last bits; rounding to this many lets them share a matrix."""
 SAME_LEVEL = 1e-9
 """In log terms: a level this near the strike is the strike, but for rounding."""
-LAW_FIELDS = 7
-"""The numbers that describe a move: whether it is a gap, and a session's six. Three for each normal follow them."""
+IS_GAP, IS_WATCHED, DURATION, VARIANCE, INTEREST, CARRY, JUMP_DRIFT, LAW_FIELDS = range(8)
+"""The numbers that describe a move: whether it is a gap, and a session's six. Each normal's three follow them."""
 
 STAGE = np.dtype(
     [
         ("move", "i8"),  # its place in `Stages.moves`
-        ("node", "i8"),  # whose levels hold at the settlement; after the gap, the next node's do
+        ("levels_leg", "i8"),  # the condition has the levels of this leg's start; after the gap, the next leg's
         ("is_gap", "i8"),
         ("check", "i8"),
         ("is_redeemable", "i8"),
@@ -73,8 +73,13 @@ class Session(NamedTuple):
     def arrivals(self) -> float:
         return self.jumps.intensity * self.duration if self.jumps else 0.0
 
+    @property
+    def amounts(self) -> tuple[float, float, float, float, float]:
+        """The fields that grow in proportion to its length."""
+        return self.duration, self.variance, self.interest, self.carry, self.jump_drift
+
     def scaled(self, share: float) -> "Session":
-        duration, variance, interest, carry, jump_drift = (share * amount for amount in self[1:-1])
+        duration, variance, interest, carry, jump_drift = (share * amount for amount in self.amounts)
         return Session(self.is_watched, duration, variance, interest, carry, jump_drift, self.jumps)
 
 
@@ -97,7 +102,7 @@ class Stages:
     def digest(self, first: int, *others: NDArray[Any]) -> bytes:
         """Of the stages from `first` on, less how much is left of that one, and of some other arrays."""
         table = self.table[first:].view(np.int64).copy().view(STAGE)
-        table["node"] -= first
+        table["levels_leg"] -= first
         table["move"] = np.array([hash(move) for move in self.moves])[table["move"]]
         table["move"][0], table["discount"][0] = 0, 1.0
         if table["is_gap"][0]:
@@ -156,7 +161,7 @@ def _laws(
         law = laws[known]
         law[:] = 0.0
         if legs.is_gap[leg]:
-            law[0] = 1.0
+            law[IS_GAP] = 1.0
             for component in range(components):
                 weight, mean = mixtures.weights[leg, component], mixtures.means[leg, component]
                 deviation, first = mixtures.deviations[leg, component], LAW_FIELDS + 3 * component
@@ -165,14 +170,12 @@ def _laws(
                 else:
                     law[first], law[first + 1], law[first + 2] = weight, mean, deviation
         else:
-            law[1], law[2], law[3] = (
-                legs.lower_start[leg] > -math.inf,
-                legs.duration[leg] * has_jumps,
-                legs.variance[leg],
-            )
-            law[4], law[5], law[6] = legs.interest[leg], legs.carry[leg], jump_drifts[leg]
+            law[IS_WATCHED], law[DURATION] = legs.lower_start[leg] > -math.inf, legs.duration[leg] * has_jumps
+            law[VARIANCE], law[INTEREST] = legs.variance[leg], legs.interest[leg]
+            law[CARRY], law[JUMP_DRIFT] = legs.carry[leg], jump_drifts[leg]
         for field in range(len(law)):
             law[field] = _rounded(law[field])
+        # Looks for the same law among those known, latest first.
         kind, field = known - 1, 0
         while kind >= 0 and field < len(law):
             kind, field = (kind, field + 1) if laws[kind, field] == law[field] else (kind - 1, 0)
@@ -203,11 +206,11 @@ def _fill(
     for leg in range(last + 1):
         is_gap, is_redeemable = legs.is_gap[leg] > 0, legs.redeemable[leg] > 0 and leg < last
         next_still_weight = still_weights[leg + 1] if leg < last else 0.0
-        # A gap's own settlement comes first, so whatever else follows it needs a stage that moves nothing.
+        # A gap's own condition comes first, so whatever else follows it needs a stage that moves nothing.
         for added in range(2 if is_gap and (is_redeemable or next_still_weight) else 1):
             stage, in_gap = table[count], is_gap and not added
             count += 1
-            stage.move, stage.is_gap, stage.node = standstill if added else kinds[leg], in_gap, leg + (not in_gap)
+            stage.move, stage.is_gap, stage.levels_leg = standstill if added else kinds[leg], in_gap, leg + (not in_gap)
             stage.discount = 1.0 if is_gap else 1.0 + _rounded(math.expm1(-legs.interest[leg]))
             gap, mean = leg, 0.0
             if in_gap:

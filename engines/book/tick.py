@@ -1,4 +1,4 @@
-"""What is left of the running leg, integrated row by row. With g the settled function at its end,
+"""What is left of the running leg, integrated row by row. With g the conditioned function at its end,
 
     u(x) = D * integral of p(x, z) g(z) dz + terms in closed form
 
@@ -20,15 +20,16 @@ from engines.book.mesh import BLOCK
 from engines.book.parts import (
     RowScratch,
     Series,
-    contract,
     fill_weights,
     levels_of,
     new_row_scratch,
-    row_settlement,
-    spans_read_by,
+    row_condition,
+    sum_series,
+    supports_read_by,
 )
-from engines.book.settlement import MOST_BOUNDARIES, Panels, Settlement, Spans, carried, is_zero, piece_from, values_on
+from engines.book.redemption import MOST_BOUNDARIES
 from engines.book.stages import SMALLEST_DEVIATION, StageTable
+from engines.book.step_conditions import Panels, StepCondition, Supports, carry_gain, is_zero, piece_from, values_on
 from engines.compiled import kernel, uncounted
 from engines.numerics.elementary import exp
 from engines.numerics.lanes import WIDTH, exponential, load, spread, total
@@ -40,11 +41,19 @@ HERMITE_WEIGHTS /= HERMITE_WEIGHTS.sum()
 CURVATURE_ERROR = 0.01
 """Gamma divides the quadrature's error by the variance, so near the close this sets the accuracy."""
 FINEST_ACCURACY = 1e-14
+"""Rounding takes over below it."""
+GAUSS_CONSTANT, PIECE_MARGIN = 4e22, 10.0
+"""Over 2 a deviations, the rule errs on the density by about (a^2 / 2)^16 / (16! 2^31). The first is that divisor. The
+second leaves room for the several pieces of one integral."""
+WEIGHT, MEAN, DEVIATION = range(3)
+"""The columns of `RestOfLeg.normals`."""
+REACH, PIECE = range(2)
+"""Those of an array that holds a `Quadrature` for each normal."""
 LAYER_DECAYS = 24.0
 """A strong drift makes the barrier's factor rise in a thin layer. It is a piece of its own, this many e-folds deep."""
 
 
-class Remainder(NamedTuple):
+class RestOfLeg(NamedTuple):
     """The running leg, from now on."""
 
     is_watched: bool
@@ -57,28 +66,35 @@ class Remainder(NamedTuple):
     """Components x weight, mean and deviation. A session's mean includes its carry."""
 
 
-class Rule(NamedTuple):
+class Quadrature(NamedTuple):
     """In deviations."""
 
-    window: float
+    reach: float
     """How far each way the density is integrated."""
     piece: float
     """The longest stretch for one Gauss-Legendre rule."""
 
 
 @uncounted
-def _rule(tolerance: float, deviation: float) -> Rule:
+def _quadrature(tolerance: float, deviation: float) -> Quadrature:
     accuracy = max(min(tolerance, CURVATURE_ERROR * deviation**2), FINEST_ACCURACY)
-    # Over a length of 2 a, the rule's error on the density is about (a^2 / 2)^16 / (16! 2^31).
-    return Rule(math.sqrt(-2.0 * math.log(accuracy)), 2.0 * math.sqrt(2.0 * (4e22 * accuracy / 10.0) ** (1 / 16)))
+    longest = 2.0 * math.sqrt(2.0 * (GAUSS_CONSTANT * accuracy / PIECE_MARGIN) ** (1 / WIDTH))
+    return Quadrature(math.sqrt(-2.0 * math.log(accuracy)), longest)
 
 
-class Row(NamedTuple):
+class _Derivatives(NamedTuple):
+    value: float
+    slope: float
+    curvature: float
+
+
+class RowView(NamedTuple):
     """One row's view of a series."""
 
-    settlement: Settlement
-    spans: Spans
+    condition: StepCondition
+    supports: Supports
     terms: tuple[int, int]
+    """The first Chebyshev term of its box, and how many there are."""
 
 
 @uncounted
@@ -87,31 +103,32 @@ def _integrate(
     series: Series,
     panels: Panels,
     later: Floats,
-    row: Row,
+    row: RowView,
     boundaries: Floats,
     position: float,
     normal: tuple[float, float],
-    rule: Rule,
+    rule: Quadrature,
     is_watched: bool,
 ) -> tuple[float, float, float, float]:
-    (mean, deviation), settlement, spans = normal, row.settlement, row.spans
+    """PREMIUM to HIT, undiscounted, under one normal that is (mean, deviation)."""
+    (mean, deviation), condition, supports = normal, row.condition, row.supports
     centre, precision = position + mean, 1.0 / deviation**2
-    low, high = centre - rule.window * deviation, centre + (rule.window + deviation) * deviation
+    low, high = centre - rule.reach * deviation, centre + (rule.reach + deviation) * deviation
     has_image = is_watched and low < 0.0 < high
     if is_watched:
-        low, high = (max(low, 0.0), high) if settlement.side > 0.0 else (low, min(high, 0.0))
+        low, high = (max(low, 0.0), high) if condition.side > 0.0 else (low, min(high, 0.0))
     layer = LAYER_DECAYS / (2.0 * position * precision) if has_image and abs(mean) > deviation else math.inf
     premium, slope, curvature, hit = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
     start = low
     while start < high:
-        piece = piece_from(settlement, boundaries, panels, spans, start, min(high, layer) if start < layer else high)
+        piece = piece_from(condition, boundaries, panels, supports, start, min(high, layer) if start < layer else high)
         if is_zero(piece):
             start = piece.end
             continue
         if piece.smooth_block >= 0:
-            contract(scratch, 0, series.first, piece.smooth_block - spans.smooth_first, row.terms)
+            sum_series(scratch, 0, series.first, piece.smooth_block - supports.smooth_first, row.terms)
         if piece.later_block >= 0:
-            contract(scratch, BLOCK, later, piece.later_block - spans.later_first, row.terms)
+            sum_series(scratch, BLOCK, later, piece.later_block - supports.later_first, row.terms)
         is_whole = start == low and piece.end == high and not has_image
         count = 1 if is_whole else math.ceil((piece.end - start) / (rule.piece * deviation))
         length = (piece.end - start) / count
@@ -123,7 +140,7 @@ def _integrate(
                 weights = exponential(moves * moves * (-0.5 * precision)) * load(HALF_WEIGHTS, 0)
                 weights = weights * (length / (deviation * math.sqrt(2.0 * math.pi)))
             ends = centre + moves
-            premiums, hits = values_on(settlement, piece, panels, scratch.numbers, 0, BLOCK, ends)
+            premiums, hits = values_on(condition, piece, panels, scratch.numbers, 0, BLOCK, ends)
             slopes = weights * moves
             curvatures = slopes * moves
             if has_image:
@@ -138,41 +155,42 @@ def _integrate(
 
 
 @uncounted
-def _touched(position: float, side: float, drift: float, variance: float, rate: float) -> tuple[float, float, float]:
+def _touch_transform(position: float, side: float, drift: float, variance: float, rate: float) -> _Derivatives:
     """E[exp(-rate * time of the touch)] and its derivatives in the position."""
     value, slope, curvature = passage_derivatives(side * position, -side * drift, variance, rate)
-    return value, side * slope, curvature
+    return _Derivatives(value, side * slope, curvature)
 
 
 @uncounted
 def _session_terms(
-    row: Any, side: float, position: float, leg: Remainder, rule: Rule
+    row: Any, side: float, position: float, leg: RestOfLeg, rule: Quadrature
 ) -> tuple[float, float, float, float]:
     """What a touch pays and the survivors' intrinsic value, less the intrinsic value now; and the touch's chance."""
-    drift, deviation = leg.normals[0, 1], max(leg.normals[0, 2], SMALLEST_DEVIATION)
+    drift, deviation = leg.normals[0, MEAN], max(leg.normals[0, DEVIATION], SMALLEST_DEVIATION)
     variance, rate = deviation**2, leg.interest + leg.arrivals
-    is_near = leg.is_watched and side * position < abs(drift) + (rule.window + deviation) * deviation
-    plain = share = paid = 0.0, 0.0, 0.0
+    is_near = leg.is_watched and side * position < abs(drift) + (rule.reach + deviation) * deviation
+    # The chance of a touch, the same under the share's measure, and the same discounted.
+    plain = share = paid = _Derivatives(0.0, 0.0, 0.0)
     if is_near:
-        plain = _touched(position, side, drift, variance, 0.0)
+        plain = _touch_transform(position, side, drift, variance, 0.0)
     buffer = side * (1.0 - row.strike)
     if not (rate or leg.carry):
         extra = max(row.floor - buffer, 0.0)
-        return extra * plain[0], extra * plain[1], extra * plain[2], plain[0]
-    hit = plain[0]
+        return extra * plain.value, extra * plain.slope, extra * plain.curvature, plain.value
+    hit = plain.value
     if is_near:
         share, paid = (
-            _touched(position, side, drift + variance, variance, 0.0),
-            _touched(position, side, drift, variance, rate),
+            _touch_transform(position, side, drift + variance, variance, 0.0),
+            _touch_transform(position, side, drift, variance, rate),
         )
-        hit = _touched(position, side, drift, variance, leg.arrivals)[0] if leg.arrivals else hit
+        hit = _touch_transform(position, side, drift, variance, leg.arrivals).value if leg.arrivals else hit
     spot, loan, touch = side * exp(position), side * row.strike * exp(-rate), max(row.floor, buffer)
     held = spot * exp(leg.carry - rate)
-    gain = held * (1.0 - share[0]) - spot
+    gain = held * (1.0 - share.value) - spot
     return (
-        gain + side * row.strike - loan * (1.0 - plain[0]) + touch * paid[0],
-        gain - held * share[1] + loan * plain[1] + touch * paid[1],
-        gain - held * (2.0 * share[1] + share[2]) + loan * plain[2] + touch * paid[2],
+        gain + side * row.strike - loan * (1.0 - plain.value) + touch * paid.value,
+        gain - held * share.slope + loan * plain.slope + touch * paid.slope,
+        gain - held * (2.0 * share.slope + share.curvature) + loan * plain.curvature + touch * paid.curvature,
         hit,
     )
 
@@ -187,17 +205,17 @@ def _tick(
     rows: Any,
     stages: StageTable,
     index: int,
-    leg: Remainder,
+    leg: RestOfLeg,
     log_spot: float,
     margin: float,
 ) -> None:
-    stage, side, spans = stages[index], series.side, spans_read_by(series, stages, index)
+    stage, side, supports = stages[index], series.side, supports_read_by(series, stages, index)
     later = series.first if stage.is_gap and not index else series.second
     survival = exp(-leg.arrivals)
     discount = 1.0 if stage.is_gap else exp(-leg.interest) * survival
     # With no interest or carry, a row far from all that is not zero keeps the zeros that it starts with.
-    is_plain, deviation = not (stage.is_gap or leg.interest or leg.carry or leg.arrivals), leg.normals[0, 2]
-    furthest = abs(leg.normals[0, 1]) + (rules[0, 0] + deviation) * max(deviation, SMALLEST_DEVIATION)
+    is_plain, deviation = not (stage.is_gap or leg.interest or leg.carry or leg.arrivals), leg.normals[0, DEVIATION]
+    furthest = abs(leg.normals[0, MEAN]) + (rules[0, REACH] + deviation) * max(deviation, SMALLEST_DEVIATION)
     for row in rows:
         position = log_spot - row.origin
         if is_plain and side * position > max(row.zero_beyond[index], 0.0) + furthest:
@@ -207,26 +225,28 @@ def _tick(
         premium, slope, curvature, hit = 0.0, 0.0, 0.0, 0.0
         if stage.is_gap:
             before, after = levels_of(row)
-            constant, growth = carried(stage, side, before, after, row.unit)
+            constant, growth = carry_gain(stage, side, before, after, row.unit)
             slope = curvature = growth * exp(position) if growth else 0.0
             premium = constant + slope
         else:
-            premium, slope, curvature, hit = _session_terms(row, side, position, leg, Rule(rules[0, 0], rules[0, 1]))
+            premium, slope, curvature, hit = _session_terms(
+                row, side, position, leg, Quadrature(rules[0, REACH], rules[0, PIECE])
+            )
         distance, terms = side * position - row.zero_beyond[index] - margin, (0, 0)
         for component in range(len(rules)):
-            weight, mean = leg.normals[component, 0], leg.normals[component, 1]
-            deviation = max(leg.normals[component, 2], SMALLEST_DEVIATION)
-            rule = Rule(rules[component, 0], rules[component, 1])
-            if not weight or distance + side * mean > (rule.window + deviation) * deviation:
+            weight, mean = leg.normals[component, WEIGHT], leg.normals[component, MEAN]
+            deviation = max(leg.normals[component, DEVIATION], SMALLEST_DEVIATION)
+            rule = Quadrature(rules[component, REACH], rules[component, PIECE])
+            if not weight or distance + side * mean > (rule.reach + deviation) * deviation:
                 continue
             terms = terms if terms[1] else fill_weights(scratch, series, row)
-            own = Row(row_settlement(stage, side, row), spans, terms)
+            own = RowView(row_condition(stage, side, row), supports, terms)
             boundaries = row.boundaries[MOST_BOUNDARIES * index :]
             sums = _integrate(
                 scratch, series, panels, later, own, boundaries, position, (mean, deviation), rule, leg.is_watched
             )
-            premium, slope = premium + weight * discount * sums[0], slope + weight * discount * sums[1]
-            curvature, hit = curvature + weight * discount * sums[2], hit + weight * survival * sums[3]
+            premium, slope = premium + weight * discount * sums[PREMIUM], slope + weight * discount * sums[SLOPE]
+            curvature, hit = curvature + weight * discount * sums[CURVATURE], hit + weight * survival * sums[HIT]
         results[row.index, PREMIUM], results[row.index, SLOPE] = row.level * premium, row.level * slope
         results[row.index, CURVATURE], results[row.index, HIT] = row.level * curvature, hit
 
@@ -239,14 +259,14 @@ def tick(
     rows: Any,
     stages: StageTable,
     index: int,
-    leg: Remainder,
+    leg: RestOfLeg,
     spot: float,
     tolerance: float,
 ) -> None:
     """Fills the rows' places in `results`, which are zero. `leg` is what is left of stage `index`."""
     rules, margin = np.empty((len(leg.normals), 2)), 0.0
     for component in range(len(rules)):
-        rules[component] = _rule(tolerance, max(leg.normals[component, 2], SMALLEST_DEVIATION))
+        rules[component] = _quadrature(tolerance, max(leg.normals[component, DEVIATION], SMALLEST_DEVIATION))
     if stages[index].is_gap:
         # `zero_beyond` was found for the carry of the whole gap.
         stages, growth = stages.copy(), math.exp(leg.carry)

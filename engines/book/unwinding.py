@@ -5,7 +5,7 @@ With K' = K + side f, a hit at a spot S that is still inside K' pays `f + side (
     K' q(ln(S / K'))
 
 q depends on the window alone, unless the window holds a cash dividend: then each column has its own.
-In a gap the settlement reads q from a table. By day S is the barrier, and the shortfall of each moment's
+In a gap the condition reads q from a table. By day S is the barrier, and the shortfall of each moment's
 window is integrated against the density of the first passage.
 """
 
@@ -18,9 +18,10 @@ import numpy as np
 from engines.analytic.passage import passage_derivatives
 from engines.arrays import Floats
 from engines.book.cohort import Cohort
-from engines.book.induction import Columns, Unwound
+from engines.book.induction import FIRST_TABLE, TABLE_STEP, TOUCH_PLACE, Columns, Shortfalls
 from engines.book.mesh import LEGENDRE_TO_POWERS, VALUES_TO_POWERS, Mesh
 from engines.book.stages import Session
+from engines.book.step_conditions import ABSENT
 from engines.book.tick import CURVATURE, PREMIUM, SLOPE
 from engines.book.windows import SessionKind
 from engines.compiled import kernel
@@ -35,11 +36,15 @@ from engines.numerics.lanes import WIDTH, exponential, load, spread, total
 FIRST_PANEL_DEVIATIONS, PANEL_GROWTH = 4.0, 3.0
 """Of a table, in deviations of the window's first spell of trading, which smooths all that follows it."""
 SHORTEST_DEVIATION = 1e-6
+"""A first panel needs some width, even for a window that opens with no trading."""
 TABLE_SHARE = 0.1
 """Of the tolerance, for a table's last two terms."""
 MOST_TABLE_NODES = 40 * ORDER
+"""A window that needs more has a step that nothing smooths, and its rows go to the single quote's grid."""
 DEEPEST_TABLE = 30.0
 """In log terms: far beyond any buffer."""
+TABLE_OVERSHOOT = 1.01
+"""A table ends a little past the deepest barrier, so that rounding never reads beyond it."""
 MOST_BYTES = 8 << 20
 """Of shortfalls worked out ahead."""
 
@@ -59,61 +64,61 @@ class Unwinding:
         assert cohort.calendar is not None
         self.cohort, self.calendar, self.side, self.columns = cohort, cohort.calendar, side, columns
         self.tolerance, self.floored = tolerance, columns.strikes + side * columns.floors
-        self._known: tuple[int, Mesh | None, Unwound] = 0, None, Unwound.nothing(0)
+        self._known: tuple[int, Mesh | None, Shortfalls] = 0, None, Shortfalls.nothing(0)
 
     def _shortfalls(self, windows: Windows, floored: Floats, spots: Floats) -> Floats:
         """Spots x windows. All is in cash, or in any one unit if the windows hold no cash dividend."""
         payouts = expected_payouts(windows, self.side, floored, 0.0, spots, spots).values
         return payouts - np.maximum(self.side * (spots - floored), 0.0)[:, None]
 
-    def _at_barrier(self, spans: list[Span], nodes: list[int]) -> Floats:
-        """Nodes x columns x the spans' windows."""
+    def _at_barrier(self, spans: list[Span], legs: list[int]) -> Floats:
+        """Legs x columns x the spans' windows."""
         units = self.columns.units
-        floored, barriers = ((levels[nodes] / units).ravel() for levels in (self.floored, self.columns.barriers))
+        floored, barriers = ((levels[legs] / units).ravel() for levels in (self.floored, self.columns.barriers))
         shortfalls = np.hstack([self._shortfalls(span.windows, floored, barriers) for span in spans])
-        return shortfalls.reshape(len(nodes), len(units), -1) * units[:, None]
+        return shortfalls.reshape(len(legs), len(units), -1) * units[:, None]
 
     def touches_today(self) -> Floats | None:
         """Columns x the windows of `spans_today`."""
         spans = spans_today(self.cohort)
         return self._at_barrier(spans, [0])[0] if spans else None
 
-    def over(self, stages: range, mesh: Mesh) -> Unwound:
+    def over(self, stages: range, mesh: Mesh) -> Shortfalls:
         """Works out many stages at once, since that costs little more than a few."""
-        first, own_mesh, unwound = self._known
-        if own_mesh is not mesh or not first <= stages.start < stages.stop <= first + len(unwound.by_stage):
+        first, own_mesh, found = self._known
+        if own_mesh is not mesh or not first <= stages.start < stages.stop <= first + len(found.by_stage):
             most = MOST_BYTES // (len(self.columns.units) * mesh.blocks * ORDER * 8)
             first = min(max(stages.stop - most, 1), stages.start)
-            unwound = self._in_sessions(range(first, stages.stop), mesh)
-            self._known = first, mesh, unwound
-        return unwound._replace(by_stage=unwound.by_stage[stages.start - first :])
+            found = self._in_sessions(range(first, stages.stop), mesh)
+            self._known = first, mesh, found
+        return found._replace(by_stage=found.by_stage[stages.start - first :])
 
-    def _in_sessions(self, stages: range, mesh: Mesh) -> Unwound:
+    def _in_sessions(self, stages: range, mesh: Mesh) -> Shortfalls:
         """With the tables of their gaps."""
-        cohort, unwound = self.cohort, self.in_gaps(stages)
+        cohort, found = self.cohort, self.in_gaps(stages)
         ends, moves = cohort.timeline["end"].tolist(), cohort.stages.moves
-        # Nodes with the same levels stand for each other.
+        # Legs with the same levels stand for each other.
         is_new = np.append(True, (np.diff([self.floored, self.columns.barriers], axis=1) != 0).any(axis=(0, 2)))
         alike = np.maximum.accumulate(np.arange(len(is_new)) * is_new).tolist()
         kinds: dict[tuple[SessionKind, float], dict[int, int]] = {}
-        places, table, owners = count(), cohort.stages.table[stages.start : stages.stop], [-1] * len(stages)
-        for index, (move, node) in enumerate(zip(table["move"].tolist(), table["node"].tolist(), strict=True)):
+        places, table, owners = count(), cohort.stages.table[stages.start : stages.stop], [ABSENT] * len(stages)
+        for index, (move, leg) in enumerate(zip(table["move"].tolist(), table["levels_leg"].tolist(), strict=True)):
             if isinstance(session := moves[move], Session) and session.is_watched and session.variance:
-                nodes = kinds.setdefault((self.calendar.kind_of(ends[node - 2], ends[node - 1]), session.variance), {})
-                if alike[node] not in nodes:
-                    nodes[alike[node]] = next(places)
-                owners[index] = nodes[alike[node]]
-        unwound.by_stage[:, 2] = owners
+                legs = kinds.setdefault((self.calendar.kind_of(ends[leg - 2], ends[leg - 1]), session.variance), {})
+                if alike[leg] not in legs:
+                    legs[alike[leg]] = next(places)
+                owners[index] = legs[alike[leg]]
+        found.by_stage[:, TOUCH_PLACE] = owners
         shortfalls = np.zeros((next(places), len(self.columns.units), mesh.blocks, ORDER))
-        for (kind, variance), nodes in kinds.items():
-            own = self._at_barrier(kind.spans, list(nodes)) @ _hit_weights(kind, variance, mesh)
-            shortfalls[list(nodes.values())] = own.reshape(len(nodes), *shortfalls.shape[1:])
-        return unwound._replace(shortfalls=shortfalls)
+        for (kind, variance), legs in kinds.items():
+            own = self._at_barrier(kind.spans, list(legs)) @ _hit_weights(kind, variance, mesh)
+            shortfalls[list(legs.values())] = own.reshape(len(legs), *shortfalls.shape[1:])
+        return found._replace(of_touches=shortfalls)
 
-    def in_gaps(self, stages: range) -> Unwound:
+    def in_gaps(self, stages: range) -> Shortfalls:
         """The tables for the gap in, or just after, each of these stages."""
-        timeline, nothing = self.cohort.timeline, Unwound.nothing(len(stages))
-        legs = self.cohort.stages.table["node"][stages.start : stages.stop]
+        timeline, nothing = self.cohort.timeline, Shortfalls.nothing(len(stages))
+        legs = self.cohort.stages.table["levels_leg"][stages.start : stages.stop]
         has_gap = np.flatnonzero(np.append(timeline["is_gap"], 0.0)[legs])
         gaps, owners = np.unique(legs[has_gap], return_inverse=True)
         depths = self.side * np.log(self.columns.barriers[gaps + 1] / np.maximum(self.floored[gaps + 1], 1e-300))
@@ -128,7 +133,7 @@ class Unwinding:
                 wanted.append((opening.windows, floored))
                 tables[key], filled = (filled, int(opening.has_cash)), filled + len(floored)
             places.append(tables[key])
-        nothing.by_stage[has_gap, :2] = np.array(places)[owners]
+        nothing.by_stage[has_gap, FIRST_TABLE : TABLE_STEP + 1] = np.array(places)[owners]
         edges, coefficients = self._tabulated(wanted, min(float(depths.max()), DEEPEST_TABLE))
         powers = np.zeros((filled, len(edges) + 1, ORDER))
         powers[:, 1:-1] = coefficients @ LEGENDRE_TO_POWERS.T
@@ -137,9 +142,9 @@ class Unwinding:
     def _tabulated(self, wanted: list[tuple[Windows, Floats]], depth: float) -> tuple[Floats, Floats]:
         """Edges that reach the depth, and q on them for each of the windows and each of its K'."""
         deviation = math.sqrt(min(windows.variances[0][0] for windows, _ in wanted))
-        depths = [0.0, min(FIRST_PANEL_DEVIATIONS * max(deviation, SHORTEST_DEVIATION), 1.01 * depth)]
+        depths = [0.0, min(FIRST_PANEL_DEVIATIONS * max(deviation, SHORTEST_DEVIATION), TABLE_OVERSHOOT * depth)]
         while depths[-1] <= depth:
-            depths.append(min(PANEL_GROWTH * depths[-1], 1.01 * depth))
+            depths.append(min(PANEL_GROWTH * depths[-1], TABLE_OVERSHOOT * depth))
         edges = np.sort(self.side * np.array(depths))
         while True:
             shares, values = np.exp(nodes_of(edges)), []
@@ -200,6 +205,8 @@ def add_touch_shortfalls(
             lost = lost * exponential(pull * pull * load(rule.traded, node) * -0.5)
             premium, slope = premium + lost * distance, slope + lost * (1.0 + distance * pull)
             curvature = curvature + lost * (2.0 * pull + distance * (pull * pull - precision))
-        results[row.index, PREMIUM] += row.level * (total(premium) + at_first * (late[0] - early[0]))
-        results[row.index, SLOPE] += row.level * side * (total(slope) + at_first * (late[1] - early[1]))
-        results[row.index, CURVATURE] += row.level * (total(curvature) + at_first * (late[2] - early[2]))
+        results[row.index, PREMIUM] += row.level * (total(premium) + at_first * (late[PREMIUM] - early[PREMIUM]))
+        results[row.index, SLOPE] += row.level * side * (total(slope) + at_first * (late[SLOPE] - early[SLOPE]))
+        results[row.index, CURVATURE] += row.level * (
+            total(curvature) + at_first * (late[CURVATURE] - early[CURVATURE])
+        )

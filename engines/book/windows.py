@@ -6,12 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engines.grid.windows import Span, WindowCalendar
+from engines.grid.windows import POSITION_DECIMALS, Span, WindowCalendar
 from engines.grid.worst_price import Windows
 from engines.problem.problem import Problem
-
-POSITION_DECIMALS = 11
-"""Sessions that differ by rounding alone are of one kind."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,6 +31,8 @@ VALUE, HIT = 0, 1
 """A function's columns: the value, in money at expiry, and the probability of a hit."""
 EDGE_DECIMALS = 13
 """Edges are rounded, so that two nights that differ by rounding alone share a matrix."""
+SHARED_BITS = 36
+"""Legs that are alike differ in their last bits. Compared by this many, or eleven digits, they share a matrix."""
 SAME_ORIGIN = 1e-14
 """A smaller shift is lost when the edges are rounded."""
 LARGEST_EXPONENT = 700.0

@@ -19,15 +19,13 @@ from engines.grid.jump_move import JumpMove, jump_rows
 from engines.grid.jump_series import JumpSeriesMove, has_few_jumps
 from engines.grid.mesh import coarsened, initial_edges, split, within_limit
 from engines.grid.moves import OPERATORS, FreeMove, Interval, KilledMove, Move, Operator
-from engines.grid.panels import EDGE_DECIMALS, VALUE, Piecewise, nodes_of, truncation
+from engines.grid.panels import EDGE_DECIMALS, SHARED_BITS, VALUE, Piecewise, nodes_of, truncation
 from engines.interrupts import checkpoint
 from engines.problem.jumps import Normal
 from engines.problem.mixtures import leg_mixtures
 from engines.problem.models import Model
 from engines.problem.timeline import Leg, Timeline
 
-VARIANCE_BITS = 36
-"""Equal steps differ in their last bits. Compared by this many, or eleven digits, they share a matrix."""
 CROWDED_EDGES = 24
 """A mesh with fewer edges is not worth coarsening."""
 GROWTH_ALLOWED, EDGES_ALLOWED = 1.3, 4
@@ -60,7 +58,7 @@ def _rounded(value: float) -> float:
 
 def _significant(value: float) -> float:
     mantissa, exponent = math.frexp(value)
-    return math.ldexp(round(mantissa * 2.0**VARIANCE_BITS), exponent - VARIANCE_BITS)
+    return math.ldexp(round(mantissa * 2.0**SHARED_BITS), exponent - SHARED_BITS)
 
 
 class Stepper:

@@ -19,7 +19,7 @@ from engines.grid.moves import OPERATORS, Operator
 from engines.grid.panels import ASYMPTOTE_ROWS, EDGE_DECIMALS, HIT, VALUE, Linear, Piecewise, nodes_of, to_coefficients
 from engines.grid.step_conditions import residual_zone
 from engines.grid.stepper import UnwindSource
-from engines.grid.windows import Span, WindowCalendar, hit_weights, interpolation_error
+from engines.grid.windows import POSITION_DECIMALS, Span, WindowCalendar, hit_weights, interpolation_error
 from engines.grid.worst_price import BANDS_PER_LOG, Windows, expected_payouts, table_of
 from engines.problem.problem import Problem
 from engines.problem.timeline import Leg, Timeline
@@ -30,8 +30,6 @@ DEEPEST_GAP = 3.0
 """In log terms. Under a cash dividend each band of spots has its own table, and further gaps share the last."""
 CLEARANCE = 1e-9
 """An edge of the table that is nearer than this to an end of the zone would leave a sliver."""
-TIME_DECIMALS = 11
-"""Sessions whose times and variances agree to so many digits share a matrix."""
 ROUNDING = 1e-14
 """As a share of the spot: the error of a payout that needs no table."""
 
@@ -84,16 +82,16 @@ class Unwinding:
         self.error = max(self.error, max(map(interpolation_error, by_span), default=0.0) / barrier[0])
         cuts = [
             (
-                round(span.start - start, TIME_DECIMALS),
-                round(span.end - start, TIME_DECIMALS),
+                round(span.start - start, POSITION_DECIMALS),
+                round(span.end - start, POSITION_DECIMALS),
                 len(span.windows.variances),
             )
             for span in spans
         ]
         key: Hashable = (
             self.side,
-            round(leg.end - start, TIME_DECIMALS),
-            float(f"{leg.variance:.{TIME_DECIMALS - 1}e}"),
+            round(leg.end - start, POSITION_DECIMALS),
+            float(f"{leg.variance:.{POSITION_DECIMALS - 1}e}"),
             tuple(cuts),
         )
 

@@ -35,6 +35,8 @@ HIT_TIMES = 24
 """In a span. They hold a price to about 1e-8 of the spot, and to 3e-7 at the barrier itself."""
 VARIANCE_DECIMALS, MOVE_DECIMALS = 15, 13
 """Days that differ by rounding alone share a table."""
+POSITION_DECIMALS = 11
+"""Sessions that differ by rounding alone are of one kind, and share their weights."""
 LOWEST_EXPONENT = -100.0
 """Anything less adds nothing, and NumPy's exp is slow where it underflows."""
 CACHED_WINDOWS, CACHED_RULES = 1024, 32

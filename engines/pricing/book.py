@@ -42,6 +42,8 @@ READY_FIELDS = {"price": PRICE, "delta": DELTA, "gamma": GAMMA, "knock_probabili
 GREEKS = ("delta", "gamma", "vega", "overnight_vega", "theta")
 VOLATILITY_BUMP = 5e-3
 """Of the volatility. The difference is then good to about 1e-4 of itself, and stands well clear of the tolerance."""
+LEAST_BUMPED_VOLATILITY = 0.01
+"""A lower volatility is bumped as if it were this, or the difference would be lost in the tolerance."""
 VEGA_TOLERANCE = 1e-6
 """By default, for a central difference. Its two solves err alike: measured, a vega moves by 1e-6 of the spot."""
 HELD_TOLERANCE = 1e-6
@@ -149,13 +151,16 @@ class BookQuoter:
             run, rows = self.pricer.runs[BASE][group.key], group.rows
             if run.solution is None or run.is_gapless:
                 continue
+            terms = rows.sides, rows.strikes, rows.barriers, rows.floors
             if group.key in with_dividends:
                 gapless[group.places] = solved[group.places]
             elif group.problem.contract.is_open_end:
-                gapless[group.places] = gapless_open_ends(group.problem, moment.of(group), moment.spot, *rows[:5])
+                gapless[group.places] = gapless_open_ends(
+                    group.problem, moment.of(group), moment.spot, *terms, rows.financing_rates
+                )
             else:
                 totals, spots = run.totals(moment.of(group)), np.full(len(group.places), moment.spot)
-                gapless[group.places] = gapless_turbos(totals, spots, *rows[:4], self._financing(group))
+                gapless[group.places] = gapless_turbos(totals, spots, *terms, self._financing(group))
         return np.where(base.is_hit, 0.0, prices - gapless)
 
     def _financing(self, group: Group) -> Floats:
@@ -197,10 +202,9 @@ class BookQuoter:
     ) -> dict[int, InputError]:
         """Rows that no mesh could hold go to the grid of single quotes, on every tick."""
         greeks, errors = tuple(name for name in GREEKS if name in columns), {}
-        if (
-            sum(work_of_solve(group.problem) for group, _ in rows.values()) * (2 * len(greeks) - 3)
-            > self.allowance.work
-        ):
+        # The price's own solve gives delta and gamma, and each other Greek takes two more.
+        solves = 1 + 2 * len(set(greeks) - set(READY_FIELDS))
+        if solves * sum(work_of_solve(group.problem) for group, _ in rows.values()) > self.allowance.work:
             raise InputError("turbos", "Too much work: this model needs a grid for each row. Split the book.")
         for place, (group, row) in rows.items():
             problem = member_of(group, row, moment)
@@ -233,7 +237,7 @@ def _vega_stencil(model: Model, name: str) -> list[tuple[float, Model]]:
             return replace(model, diffusion=model.diffusion.shifted(amount, 0))
         return replace(model, overnight=model.overnight and model.overnight.shifted(amount))
 
-    step = VOLATILITY_BUMP * max(source.lowest_volatility(), 0.01)
+    step = VOLATILITY_BUMP * max(source.lowest_volatility(), LEAST_BUMPED_VOLATILITY)
     points = (CENTRAL if source.lowest_volatility() > 2 * step else ONE_SIDED)[1]
     return [(weight / step, shifted(offset * step)) for offset, weight in points if offset]
 
@@ -247,7 +251,9 @@ def _without_gaps(group: Group) -> Group | None:
     problem, rows = group.problem, group.rows
     if problem.contract.is_open_end or not (problem.dividends or terms_of(problem).reset) or is_gapless(problem):
         return None
-    strikes, barriers = (levels_matching_spot(problem, each, rows.financing_rates) for each in rows[1:3])
+    strikes, barriers = (
+        levels_matching_spot(problem, each, rows.financing_rates) for each in (rows.strikes, rows.barriers)
+    )
     smooth = watched_throughout(problem)
     smooth = smooth.with_contract(
         replace(problem.contract, monitoring=smooth.contract.monitoring, turbo=smooth.contract.turbo)

@@ -12,7 +12,7 @@ from engines.arrays import Flags, Floats, Integers
 from engines.book.knocked import Knocked
 from engines.book.next_open import OpeningRows, OpenWindows, Outcomes, premiums_at, windows_from
 from engines.book.night import Night, next_open, tail_of
-from engines.book.pricer import Group, Moment, Run, Scenario
+from engines.book.pricer import Group, KeptSolve, Moment, Scenario
 from engines.book.rows import Rows
 from engines.book.sizing import SPOT_MARGIN
 from engines.errors import InputError
@@ -61,7 +61,7 @@ def _rows_at(group: Group, now: float, then: float) -> Rows:
     return group.rows.after(problem.contract, changes_between(problem.clock, problem.dividends, now, then))
 
 
-def _night_stage(run: Run, now: float) -> int | None:
+def _night_stage(run: KeptSolve, now: float) -> int | None:
     """Which of the solution's stages is the coming night, if one is."""
     assert run.solution is not None and run.leg is not None
     close = next_open(now) - 1
@@ -74,7 +74,7 @@ def _night_stage(run: Run, now: float) -> int | None:
 class _OpeningGroup:
     """A group that outlasts the night. `run` has that night among its stages."""
 
-    def __init__(self, group: Group, run: Run, holdings: Holdings, moment: Moment, quoter: BookQuoter) -> None:
+    def __init__(self, group: Group, run: KeptSolve, holdings: Holdings, moment: Moment, quoter: BookQuoter) -> None:
         assert run.solution is not None and moment.now is not None
         stage, opening, problem = _night_stage(run, run.problem.now), next_open(moment.now), group.problem
         assert stage is not None
@@ -148,14 +148,14 @@ class NightRisk:
         late = [group for group in self.lasting if _night_stage(runs[group.key], runs[group.key].problem.now) is None]
         self.groups = self._opening(runs | self._runs_from_close("close", late, moment.spot))
 
-    def _runs_from_close(self, name: str, groups: list[Group], spot: float) -> dict[object, Run]:
+    def _runs_from_close(self, name: str, groups: list[Group], spot: float) -> dict[object, KeptSolve]:
         """Solves that start with the night."""
         start = max(self.now, next_open(self.now) - 1)
         groups = [replace(group, rows=_rows_at(group, self.now, start)) for group in groups]
         runs = self.quoter.pricer.runs_of(Scenario(name, groups, self.quoter.tolerance), Moment(spot, start))
         return {run.group.key: run for run in runs}
 
-    def _opening(self, runs: dict[object, Run]) -> list[_OpeningGroup]:
+    def _opening(self, runs: dict[object, KeptSolve]) -> list[_OpeningGroup]:
         groups = [_OpeningGroup(each, runs[each.key], self.holdings, self.moment, self.quoter) for each in self.lasting]
         work = sum(len(each.unsolved) * work_of_solve(each.group.problem) for each in groups if len(each.unsolved))
         if SOLVES_A_ROW * work > self.quoter.allowance.work:
