@@ -102,7 +102,8 @@ def _warm_simulation() -> None:
     _quote(double, SURFACE, name="large_deviations", steps=2)
     _quote(double, {"type": "cev", "volatility": 0.2, "exponent": 0.5}, name="naive", steps=2)
     _quote(double, PLAIN, name="naive", steps=2, sampler="sobol")
-    _quote({**double, "upper": None, "rebate": 0}, PLAIN, name="brownian_bridge")
+    # Antithetic pairs keep this one out of the fused walk, so that the driver's own call is loaded too.
+    _quote({**double, "upper": None, "rebate": 0}, PLAIN, name="brownian_bridge", antithetic=True)
     _quote(DOUBLE, PLAIN, name="naive", steps=2, control="none")
     _warm_simulated_window()
     for name in ("naive", "brownian_bridge", "large_deviations"):
