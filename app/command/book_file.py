@@ -46,7 +46,10 @@ def read_book_file(arguments: argparse.Namespace, market_flags: tuple[str, ...])
 def part_of_file(name: str, part: str) -> Any:
     """From a JSON file that holds that part of a request, or is it."""
     try:
-        document = read_json(as_utf8(read_file(name)))
+        text = as_utf8(read_file(name))
+        if part == "model" and not text.lstrip().startswith(b"{"):
+            raise InputError(name, "Must hold a JSON object. Write it with `--json`, if a command made it.")
+        document = read_json(text)
     except InputError as error:
         raise InputError(name, error.faults[0].message) from None
     if not isinstance(document, dict):

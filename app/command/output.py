@@ -17,6 +17,9 @@ from engines.errors import TurboquoteError
 
 QUIET_SECONDS = 1.0
 
+ACTION_FLAGS = {"factor": "split", "old": "futures_roll", "new": "futures_roll", "fee": "fee"}
+REQUEST_FLAGS = {"to", "hedge", "moves", "ladder_step", *ACTION_FLAGS.values()}
+
 
 def number(value: float | None, digits: int = 6) -> str:
     return "" if value is None else f"{value:.{digits}f}" if value == 0 or 1e-3 <= abs(value) < 1e9 else f"{value:.3e}"
@@ -58,11 +61,18 @@ def warn(warnings: Iterable[dict[str, str]], arguments: argparse.Namespace) -> N
         print(f"warning: {in_flags(warning['message'], arguments)}", file=sys.stderr)
 
 
+def _flag_for(field: str, arguments: argparse.Namespace) -> str:
+    """The flag that gave a request's field, or else the field."""
+    parts = field.split(".")
+    name = ACTION_FLAGS.get(parts[-1], field) if parts[0] == "actions" else parts[0]
+    return flag_of(name) if name in REQUEST_FLAGS and getattr(arguments, name, None) is not None else field
+
+
 def report_error(error: TurboquoteError, arguments: argparse.Namespace) -> None:
     if getattr(arguments, "json", False):
         print_json(problem_document(error).model_dump_json().encode())
     for fault in error.faults:
-        print(f"error: {fault.field}: {in_flags(fault.message, arguments)}", file=sys.stderr)
+        print(f"error: {_flag_for(fault.field, arguments)}: {in_flags(fault.message, arguments)}", file=sys.stderr)
 
 
 @contextmanager

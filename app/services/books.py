@@ -28,7 +28,7 @@ from engines.arrays import Flags, Floats
 from engines.book.knocked import Knocked
 from engines.book.pricer import Moment
 from engines.book.quoting import Margins, bids_and_asks
-from engines.errors import Fault, Notice, TurboquoteError
+from engines.errors import Fault, InputError, Notice, TurboquoteError
 from engines.lru import LruCache
 from engines.pricing.book import BookQuoter, Measures
 from engines.pricing.book_hits import Extremes, fill_settled
@@ -41,6 +41,11 @@ MAY_BE_NULL = ("leverage", *QUOTE_FIELDS)
 """The fields in neither of these are money per unit, until they are scaled."""
 KEY_BYTES = 512
 """A key and its place in the cache."""
+FURTHER_SOLVES = {"vega": 2, "overnight_vega": 2, "theta": 1, "knock_probability_held": 1}
+SOLVES_A_ROW, LEAST_ROW_SOLVES = 2, 1_000_000
+"""On average over the largest book, and under any limit on rows. A solve may hold 700 bytes for each row."""
+ROWS_A_GROUP = 25
+"""A group's solve takes the room of this many rows."""
 WRITERS: dict[str, Callable[[PricedBook, float], bytes]] = {
     JSON: as_json,
     ARROW: as_arrow,
@@ -129,6 +134,15 @@ def price_book(
         return pricing.book, pricing.reused, pricing.solved
 
 
+def _check_room(fields: Sequence[str], columns: Columns) -> None:
+    count = len(columns.scales) + ROWS_A_GROUP * len(columns.groups)
+    solves = 1 + sum(FURTHER_SOLVES.get(name, 0) for name in fields)
+    if count > (most := max(SOLVES_A_ROW * limits().max_rows, LEAST_ROW_SOLVES) // solves):
+        names = ", ".join(f"`{name}`" for name in fields if name in FURTHER_SOLVES)
+        message = f"With {names}, send at most {most:,} rows, counting each set of terms as {ROWS_A_GROUP} more."
+        raise InputError("turbos", f"{message} Split the book, or raise TURBOQUOTE_MAX_ROWS.")
+
+
 @contextmanager
 def pricing_of(
     request: BookRequest, parsed: ParsedBook, key: Hashable, own: SolvedBook | None = None, digest: bytes | None = None
@@ -139,6 +153,7 @@ def pricing_of(
     `digest` is the `setting_digest`, for a caller that keeps that.
     """
     clock, columns, cache = clock_of(request), parsed.columns, book_cache()
+    _check_room(fields := request.wanted, columns)
     setting = None if own else (digest or setting_digest(request), clock.day and clock.schedule.days.identity)
     if not (solved := own or cache.find((setting, key))):
         # After an edit of the rows, the book's last version has the solves.
@@ -150,7 +165,6 @@ def pricing_of(
             cache.put((setting, key), solved)
     while solved.is_busy:
         pause()
-    fields = request.wanted
     pricer, spot, solved.is_busy = solved.quoter.pricer, request.market.spot, True
     reused, solves, size = pricer.reused, pricer.solved, (pricer.solved, len(pricer.runs), solved.dated is None)
     try:

@@ -26,6 +26,8 @@ CELLS_AT_ONCE = 20_000
 """Pydantic spends a kilobyte on each bad cell, so a long column is checked in slices."""
 MOST_FAULTS_A_ROW = 2
 """On average over the largest book. Beyond that the answer would be hundreds of megabytes of errors."""
+MOST_GROUPS = 20_000
+"""Each takes some twenty kilobytes and a millisecond or more to solve."""
 MOST_REPEATED_BYTES = 32 * MEBIBYTE
 """Of one value for all rows, once it is written out for each. A small request could else ask for gigabytes."""
 
@@ -280,4 +282,7 @@ def _group_places(cells: dict[str, list[Any]], keys: Integers, places: Integers)
                 1
             ]
     places = places[np.argsort(keys[places], kind="stable")]
-    return np.split(places, np.flatnonzero(np.diff(keys[places])) + 1) if len(places) else []
+    if len(starts := np.flatnonzero(np.diff(keys[places])) + 1) >= MOST_GROUPS:
+        message = f"These rows have over {MOST_GROUPS:,} different sets of expiry and other terms. Split the book."
+        raise InputError("turbos", message)
+    return np.split(places, starts) if len(places) else []

@@ -18,7 +18,8 @@ from app.tables import products
 from app.translate.books import read_columns
 from app.workers.on_demand import OnDemandPool
 from engines.errors import InputError
-from tests.operations.bodies import CONTRACT, QUOTE, refusal
+from tests.operations.bodies import CONTRACT, MARKET, NIGHTS, QUOTE, refusal
+from tests.support.pricing import risk
 
 FIXED = {**QUOTE, "contract": {**CONTRACT, "monitoring": {"type": "discrete", "times": "here"}}}
 BODIES = {
@@ -70,6 +71,17 @@ def test_one_long_value_is_not_written_out_for_every_row(monkeypatch):
         roll_json(json.dumps({"turbos": turbos | fixings, "market": market}).encode(), 0)
     with pytest.raises(InputError, match=r"add\.monitoring: This value is too long"):
         edited({**turbos, **fixings, "id": list(range(10))}, [], {"id": ["new"]})
+
+
+def test_groups_are_counted_before_they_are_built():
+    with pytest.raises(InputError, match="over 20,000 different sets"):
+        read_columns({"direction": "long", "strike": 90, "expiry": [1 + row / 1e6 for row in range(20_001)]})
+
+
+def test_rows_times_solves_are_counted_before_any_solve():
+    turbos = {"direction": "long", "strike": [90] * 170_000, "expiry": {"nights": 1}, "position": 1}
+    with pytest.raises(InputError, match="turbos: With `vega`, `overnight_vega`, `theta`, send at most 166,666 rows"):
+        risk({"market": MARKET, "model": NIGHTS, "turbos": turbos})
 
 
 def test_plans_are_counted_as_they_are_made(monkeypatch):

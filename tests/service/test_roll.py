@@ -138,6 +138,17 @@ def test_too_many_bad_cells_are_refused_with_the_first(monkeypatch):
         roll({**LONG, "strike": [0, 0, 0]})
 
 
+def test_the_command_names_the_flag_at_fault(tmp_path, capsys):
+    (saved := tmp_path / "book.json").write_text(json.dumps({"turbos": LONG, "market": FRIDAY}))
+    (table := tmp_path / "model.json").write_text("Forecast as of 2027-01-29")
+    for flags, named in (
+        (["roll", "--split", "0"], "--split: "),
+        (["roll", "--to", "2027-01-30"], "--to: "),
+        (["book", "--model", str(table)], "--json"),
+    ):
+        assert main([*flags, str(saved)]) == 2 and named in capsys.readouterr().err
+
+
 def test_the_command_writes_a_list_that_prices_and_rolls_again(tmp_path, capsys):
     def run(*arguments):
         return main([str(argument) for argument in arguments]), *capsys.readouterr()
