@@ -122,7 +122,7 @@ def test_open_end_rows_each_pay_their_own_financing():
     closed = problem(changed(OPEN_END, market={"valuation_time": "2026-12-18T20:00:00+01:00", "rate": 0}))
     strikes, barriers = np.array([80, 90, 99.99, 101]), np.array([80, 92, 99.99, 101])
     values = gapless_open_ends(
-        closed, 100.0, np.ones(4), strikes, barriers, np.full(4, 0.1), np.array([0.036, 0.072, 0.036, 0])
+        closed, closed.now, 100.0, np.ones(4), strikes, barriers, np.full(4, 0.1), np.array([0.036, 0.072, 0.036, 0])
     )
     assert values == pytest.approx([20 - 80 * 0.0003, 10 - 90 * 0.0006, 0.1, 0.1])
 
