@@ -19,6 +19,9 @@ from engines.problem.problem import Problem
 from engines.problem.status import counts_extremes, watched_levels
 from engines.problem.timeline import build_timeline
 
+LEAST_SHORTFALL = 1e-5
+"""The default tolerance of finite differences, as a share of the spot."""
+
 
 class Setting:
     """A market and a model, resolved once for any number of contracts."""
@@ -72,6 +75,19 @@ def problem_of(contract: wire.AnyContract, market: MarketInputs, model: AnyModel
     return setting.problem(contract), setting.schedule.notices
 
 
+def _warn_of_shortfall(problem: Problem, notices: list[Notice]) -> None:
+    contract = problem.contract
+    is_capped = contract.upper and not (contract.knock_in or contract.parisian or contract.is_discrete)
+    if is_capped and contract.has_steady_barriers(problem.now):
+        return
+    if (share := problem.model.diffusion.forward_shortfall(problem.spot, problem.life)) > LEAST_SHORTFALL:
+        message = (
+            f"Under this model the spot's mean falls {100 * share:.2g}% short of its forward, so a price is ambiguous "
+            "by that share of the spot, and the methods disagree. Lower `model.exponent`, or use `local_volatility`."
+        )
+        notices.append(Notice("strict_local_martingale", message))
+
+
 def _check(problem: Problem, schedule: Schedule) -> None:
     contract = problem.contract
     if contract.basket and problem.dividends:
@@ -91,6 +107,7 @@ def _check(problem: Problem, schedule: Schedule) -> None:
         if lower < problem.spot < upper and (lower or upper < math.inf):
             message = "The spot is inside the barrier, so the consecutive clock restarts and `elapsed` plays no part."
             schedule.notices.append(Notice("unused_input", message))
+    _warn_of_shortfall(problem, schedule.notices)
     has_extremes = problem.market.low < math.inf or problem.market.high
     if has_extremes and not (contract.touched or counts_extremes(problem)):
         message = "`market.low` and `high` count only for one asset's plain barrier that is watched continuously now."

@@ -58,6 +58,10 @@ class Diffusion(ABC):
         """Model times from now at which a step must end, or it could miss a short-lived volatility."""
         return ()
 
+    def forward_shortfall(self, spot: float, years: float) -> float:
+        """The share by which the spot's mean falls short of its forward. Above 0 it is a strict local martingale."""
+        return 0.0
+
     def aged(self, years: float) -> "Diffusion":
         """The same model, seen after some model time."""
         return self

@@ -88,6 +88,13 @@ def test_cev_vanilla_with_absorption(volatility, exponent):
     assert_reprices(request, quantlib_call(engine, 90))
 
 
+def test_a_steep_cev_says_how_far_the_mean_falls_short_of_the_forward():
+    """At an exponent of 2, one over the spot is a Bessel process of dimension 3, whose mean inverse is known."""
+    (warning,) = quote(call({"type": "cev", "volatility": 0.5, "exponent": 2}))["warnings"]
+    assert f"{100 * math.erfc(1 / (0.5 * math.sqrt(2))):.2g}% short" in warning["message"]
+    assert quote(call({"type": "cev", "volatility": 0.2, "exponent": 1.5}))["warnings"] == []
+
+
 def test_a_surface_that_depends_on_time_alone_is_black_scholes():
     surface = {"type": "local_volatility", "times": [0, 1], "spots": [100], "volatilities": [[0.1], [0.4]]}
     mean_square = (0.1**2 + 0.1 * 0.4 + 0.4**2) / 3

@@ -7,6 +7,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from scipy.special import gammaincc
+
 from engines.arrays import Floats
 from engines.compiled import kernel
 from engines.numerics.elementary import exp
@@ -63,6 +65,12 @@ class Cev(Diffusion):
 
     def shifted(self, amount: float, asset: int) -> Diffusion:
         return replace(self, volatility=self.volatility + amount)
+
+    def forward_shortfall(self, spot: float, years: float) -> float:
+        """Weighted by the spot, it is the chance that a Bessel process, one over the volatility, has reached zero."""
+        steepness, volatility = self.exponent - 1, self.typical_volatility(spot).values[0]
+        variance = (steepness * volatility) ** 2 * years
+        return float(gammaincc(0.5 / steepness, 0.5 / variance)) if steepness > 0 and variance > 0 else 0.0
 
     def local_volatilities(self, spots: Floats, years: float, position: float) -> Floats:
         return self.volatility * (spots / self.reference_spot) ** (self.exponent - 1)
