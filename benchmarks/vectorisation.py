@@ -1,6 +1,7 @@
 """Reads the compiled code of every simulation kernel, and says which loops are vectorised."""
 
 import re
+import statistics
 import sys
 
 import numba
@@ -46,8 +47,8 @@ def run() -> None:
     unexpected = [name for name in scalar if name.partition(".")[2] not in SCALAR_BY_DESIGN]
     row = (
         len(widths) - len(scalar),
-        max(widths.values()),
+        statistics.mode(lanes for lanes in widths.values() if lanes > 1),
         len(scalar) - len(unexpected),
         ", ".join(unexpected) or "none",
     )
-    print_table(("Kernels vectorised", "Doubles a vector", "Scalar by design", "Scalar by accident"), [row])
+    print_table(("Kernels vectorised", "Doubles a vector, mostly", "Scalar by design", "Scalar by accident"), [row])
