@@ -42,7 +42,7 @@ MAY_BE_NULL = ("leverage", *QUOTE_FIELDS)
 KEY_BYTES = 512
 """A key and its place in the cache."""
 FURTHER_SOLVES = {"vega": 2, "overnight_vega": 2, "theta": 1, "knock_probability_held": 1}
-SOLVES_A_ROW, LEAST_ROW_SOLVES = 2, 1_000_000
+SOLVES_A_ROW, LEAST_ROW_SOLVES = 2.5, 1_250_000
 """On average over the largest book, and under any limit on rows. A solve may hold 700 bytes for each row."""
 ROWS_A_GROUP = 25
 """A group's solve takes the room of this many rows."""
@@ -137,7 +137,7 @@ def price_book(
 def _check_room(fields: Sequence[str], columns: Columns) -> None:
     count = len(columns.scales) + ROWS_A_GROUP * len(columns.groups)
     solves = 1 + sum(FURTHER_SOLVES.get(name, 0) for name in fields)
-    if count > (most := max(SOLVES_A_ROW * limits().max_rows, LEAST_ROW_SOLVES) // solves):
+    if count > (most := max(int(SOLVES_A_ROW * limits().max_rows), LEAST_ROW_SOLVES) // solves):
         names = ", ".join(f"`{name}`" for name in fields if name in FURTHER_SOLVES)
         message = f"With {names}, send at most {most:,} rows, counting each set of terms as {ROWS_A_GROUP} more."
         raise InputError("turbos", f"{message} Split the book, or raise TURBOQUOTE_MAX_ROWS.")

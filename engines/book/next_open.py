@@ -17,7 +17,7 @@ import numpy as np
 
 from engines.arrays import Floats, Integers
 from engines.book.knocked import Knocked
-from engines.book.night import Night
+from engines.book.night import NODES, Night
 from engines.book.parts import Series, fill_weights, new_row_scratch, sum_series
 from engines.book.rows import Rows
 from engines.book.solver import Solution
@@ -115,12 +115,11 @@ class OpeningRows:
         levels, paying = self.levels, self.paying
         masses, moments = night.beyond(self.side, paying)
         mean = self.side * self.units @ (self.floored * masses - moments)
-        for spots, weights in (
-            night.rules(np.minimum(levels, paying), np.maximum(levels, paying)) if self.window else ()
-        ):
-            for own in _slices(*spots.shape):
-                rows, nodes = np.nonzero(weights[own])
-                mean += weights[own][rows, nodes] @ self._shortfalls(own.start + rows, spots[own][rows, nodes])
+        for own in _slices(len(levels), len(NODES)) if self.window else ():
+            ends = np.minimum(levels[own], paying[own]), np.maximum(levels[own], paying[own])
+            for spots, weights in night.rules(*ends):
+                rows, nodes = np.nonzero(weights)
+                mean += weights[rows, nodes] @ self._shortfalls(own.start + rows, spots[rows, nodes])
         return float(mean)
 
     def _shortfalls(self, rows: Integers, spots: Floats) -> Floats:

@@ -146,14 +146,17 @@ class BookQuoter:
         prices = base.numbers[PRICE]
         gapless, on_a_timeline = prices.copy(), self._scenario("gapless", None, _without_gaps, is_gapless=True)
         solved = values_of(on_a_timeline).numbers[PRICE] if on_a_timeline.groups else prices
-        with_dividends = {group.key for group in on_a_timeline.groups}
+        with_dividends = {group.key: group.rows for group in on_a_timeline.groups}
         for group in self.base.groups:
             run, rows = self.pricer.runs[BASE][group.key], group.rows
             if run.solution is None or run.is_gapless:
                 continue
             terms = rows.sides, rows.strikes, rows.barriers, rows.floors
             if group.key in with_dividends:
-                gapless[group.places] = solved[group.places]
+                # While the market is closed a row can be alive beyond its barrier. With no gaps it is hit at once.
+                own, spot = with_dividends[group.key], moment.spot
+                payouts = np.maximum(own.sides * (spot - own.strikes), moment.floor_scale * own.floors)
+                gapless[group.places] = np.where(own.sides * (spot - own.barriers) <= 0, payouts, solved[group.places])
             elif group.problem.contract.is_open_end:
                 gapless[group.places] = gapless_open_ends(
                     group.problem, moment.of(group), moment.spot, *terms, rows.financing_rates

@@ -79,8 +79,8 @@ def test_groups_are_counted_before_they_are_built():
 
 
 def test_rows_times_solves_are_counted_before_any_solve():
-    turbos = {"direction": "long", "strike": [90] * 170_000, "expiry": {"nights": 1}, "position": 1}
-    with pytest.raises(InputError, match="turbos: With `vega`, `overnight_vega`, `theta`, send at most 166,666 rows"):
+    turbos = {"direction": "long", "strike": [90] * 210_000, "expiry": {"nights": 1}, "position": 1}
+    with pytest.raises(InputError, match="turbos: With `vega`, `overnight_vega`, `theta`, send at most 208,333 rows"):
         risk({"market": MARKET, "model": NIGHTS, "turbos": turbos})
 
 

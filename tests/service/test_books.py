@@ -283,3 +283,11 @@ def test_a_bad_option_is_named(fields, field):
     with pytest.raises(InputError) as refusal:
         book({**BOOK, **fields})
     assert refusal.value.faults[0].field == field
+
+
+def test_a_row_beyond_its_barrier_at_night_has_its_minimum_payout_as_continuous_price():
+    turbos = {"direction": "long", "strike": 100.5, "minimum_payout": 0.01, "expiry": "2026-12-29"}
+    market = {"spot": 100, "rate": 0.03, "calendar": "XETR", "valuation_time": "2026-12-21T08:00:00+01:00"}
+    model = {"type": "black_scholes", "volatility": 0.2, "overnight": {"volatility": 0.1}}
+    reply = book({"turbos": turbos | {"barrier_reset": {"day": 22, "buffer": 0.03}}, "market": market, "model": model})
+    assert reply["price"][0] - reply["gap_premium"][0] == pytest.approx(0.01)
