@@ -67,7 +67,7 @@ class Settings(BaseSettings):
     min_upload_rate: int = Field(4096, gt=0, description="Bytes a second that a body must keep up.")
     max_streams: int = Field(64, gt=0, description="Open streams.")
     max_stream_books: int = Field(2000, gt=0, description="Books on one stream.")
-    max_stream_rows: int = Field(2_000_000, gt=0, description="Rows on all streams together.")
+    max_stream_rows: int = Field(1_500_000, gt=0, description="Rows on all streams together.")
     max_message_bytes: int = Field(32 * MEBIBYTE, gt=0, description="Bytes in a message on a stream.")
     stall_seconds: float = Field(
         5.0, gt=0, description="Seconds that a busy worker may use no CPU before it is replaced."

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 
 from app.errors import TooLargeError
 from app.schemas.files import FileOptions
 from app.settings import limits
 from app.tables.cells import SERIAL_ZERO, Row, listed, shown
-from app.tables.headers import Header, Layout, best_header, missing_column, rank
+from app.tables.headers import Header, Layout, best_header, header_key, missing_column, rank
 from app.tables.text import DELIMITERS, decode, other_code_pages, text_rows
 from app.tables.workbooks.opening import open_file
 from app.tables.workbooks.sheets import Workbook, too_wide
@@ -72,7 +72,7 @@ def _open_workbook(book: Workbook, layout: Layout, options: FileOptions) -> Sour
         names = [name for name in book.names if name.casefold() == options.sheet.casefold()]
         if not names:
             raise InputError("sheet", f"Set `sheet` to one of {listed(list(map(shown, book.names)), 20)}.")
-    headers, fitting, oversized = {}, [], []
+    headers, fitting, oversized = {}, dict[str, Header](), []
     rows: Iterator[Row] = iter(())
     for name in names:
         try:
@@ -84,15 +84,35 @@ def _open_workbook(book: Workbook, layout: Layout, options: FileOptions) -> Sour
             continue
         headers[name] = header = best_header(top, layout, chosen)
         if header and not header.lacks(layout, chosen):
-            fitting.append(shown(name))
-            rows = chain(top, rest)
-    if len(fitting) > 1:
-        raise InputError("sheet", f"Several sheets hold such a table: {listed(fitting, 20)}. Set `sheet`.")
+            fitting[name], rows = header, chain(top, rest)
     if oversized and not fitting:
         raise too_wide()
-    skipped = Notice("sheets_skipped", f"Too large to search for a table: {listed(oversized)}. Set `sheet` to be sure.")
+    skipped = [f"Too large to search for a table: {listed(oversized)}."] if oversized else []
     _, header = _best(headers, layout, chosen)
-    return Source(header, rows, serial_zero=book.serial_zero, notices=[skipped] if oversized else [])
+    if len(fitting) > 1:
+        header, rows = fitting[name := _original(fitting, layout)], book.rows(name)
+        others = listed([shown(each) for each in fitting if each != name], 20)
+        skipped.append(f"Sheet {shown(name)} was read. These hold such a table in other words: {others}.")
+    notices = [Notice("sheets_skipped", f"{text} Set `sheet` to be sure.") for text in skipped]
+    return Source(header, rows, serial_zero=book.serial_zero, notices=notices)
+
+
+def _original(sheets: Mapping[str, Header], layout: Layout) -> str:
+    """Of a table and its translations, the one with the most usual headers. Other tables side by side are refused."""
+
+    def words(name: str) -> list[str]:
+        return [header_key(sheets[name].titles[sheets[name].places[role][0]]) for role in layout.required]
+
+    def rarity(name: str) -> int:
+        roles = zip(layout.required, words(name), strict=True)
+        return sum(len(list(takewhile({word}.isdisjoint, layout.names[role]))) for role, word in roles)
+
+    first, *others = sorted(sheets, key=rarity)
+    if any(rarity(other) == rarity(first) or not set(words(other)).isdisjoint(words(first)) for other in others):
+        raise InputError(
+            "sheet", f"Several sheets hold such a table: {listed(list(map(shown, sheets)), 20)}. Set `sheet`."
+        )
+    return first
 
 
 def _check_length(data: bytes) -> None:

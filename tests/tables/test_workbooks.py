@@ -156,3 +156,14 @@ def test_random_damage_gives_rows_or_an_input_error(parse):
             except InputError:
                 outcomes.add("refused")
     assert outcomes == {True, "refused"}
+
+
+@each_kind
+def test_a_translation_beside_the_table_is_passed_over_with_a_warning(parse, build):
+    chinese = [["牛/熊", "行使價", "到期日"], ["牛", 200, date(2027, 1, 15)]]
+    for sheets in ({"English": DATED, "中文": chinese}, {"中文": chinese, "English": DATED}):
+        reply = parse(build(sheets))
+        assert reply["turbos"]["strike"] == [100]
+        assert "sheets_skipped" in [warning["code"] for warning in reply["warnings"]]
+    with pytest.raises(InputError, match="Several sheets"):
+        parse(build({"Longs": DATED, "Shorts": [["Type", "Strike price"], ["Put", 120]]}))
