@@ -23,7 +23,8 @@ A tick then takes each row over what is left of stage 0, at its own spot alone.
     mesh              the panels, as `sizing` asks for them
     operators         the matrices
     step_conditions   barrier checks, `redemption`, financing and dividends
-    induction         takes columns back through the stages
+    projection        puts what they leave back on the mesh
+    induction         takes the `columns` back through the stages
     boxes, series     a few columns stand for thousands of rows, by a Chebyshev series that is checked
 
     tick              what is left of the `running` leg, row by row

@@ -8,7 +8,7 @@ import numpy as np
 
 from engines.arrays import Floats, Integers
 from engines.book.boxes import AXES, CASH_UNIT, FINANCING_RATE, FLOOR, OTHER_LEVEL, RESET_BUFFER
-from engines.book.induction import Columns
+from engines.book.columns import Columns
 from engines.book.rows import Rows
 from engines.book.stages import NO_CHECK, Session, Stages, stages_of
 from engines.book.windows import SharedCalendar

@@ -15,10 +15,11 @@ from typing import Any
 import numpy as np
 
 from engines.arrays import Floats
-from engines.book.induction import Columns, Functions, apply_condition, new_scratch
+from engines.book.columns import Columns, Functions
 from engines.book.mesh import VALUES_TO_POWERS, Mesh
 from engines.book.operators import HIT_SLOT, TOUCH_SLOT, session_matrix
 from engines.book.parts import DayJumps, Series, fill_weights, new_row_scratch, sum_series
+from engines.book.projection import apply_condition, new_scratch
 from engines.book.stages import Session, StageTable
 from engines.book.step_conditions import ABSENT, Panels
 from engines.book.tick import CURVATURE, HIT, PREMIUM, SLOPE

@@ -7,7 +7,7 @@ import numpy as np
 
 from engines.arrays import Floats, Integers, Records
 from engines.book.boxes import AXES, HIGHEST_DEGREE, MOST_TERMS
-from engines.book.induction import Columns, levels_at
+from engines.book.columns import Columns, levels_at
 from engines.book.mesh import BLOCK
 from engines.book.redemption import MOST_BOUNDARIES, find_boundaries
 from engines.book.stages import StageTable

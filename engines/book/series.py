@@ -6,7 +6,7 @@ import numpy as np
 
 from engines.arrays import Floats, Integers
 from engines.book.boxes import AXES, Box
-from engines.book.induction import Functions, Tolerances
+from engines.book.columns import Functions, Tolerances
 from engines.book.mesh import POWERS_TO_VALUES, Mesh
 from engines.book.parts import Series
 from engines.book.step_conditions import Supports

@@ -7,7 +7,7 @@ import numpy as np
 from engines.arrays import Floats
 from engines.book.boxes import AXES, CASH_UNIT, FINANCING_RATE, FLOOR, OTHER_LEVEL, RESET_BUFFER
 from engines.book.cohort import Cohort
-from engines.book.induction import Tolerances
+from engines.book.columns import Tolerances
 from engines.book.mesh import Extent
 from engines.book.rows import Rows
 from engines.book.stages import Session

@@ -15,7 +15,6 @@ from numpy.polynomial import hermite_e
 
 from engines.analytic.passage import passage_derivatives
 from engines.arrays import Floats
-from engines.book.induction import HALF_WEIGHTS, SHARES
 from engines.book.mesh import BLOCK
 from engines.book.parts import (
     RowScratch,
@@ -27,6 +26,7 @@ from engines.book.parts import (
     sum_series,
     supports_read_by,
 )
+from engines.book.projection import HALF_WEIGHTS, SHARES
 from engines.book.redemption import MOST_BOUNDARIES
 from engines.book.stages import SMALLEST_DEVIATION, StageTable
 from engines.book.step_conditions import Panels, StepCondition, Supports, carry_gain, is_zero, piece_from, values_on

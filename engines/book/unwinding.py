@@ -18,7 +18,8 @@ import numpy as np
 from engines.analytic.passage import passage_derivatives
 from engines.arrays import Floats
 from engines.book.cohort import Cohort
-from engines.book.induction import FIRST_TABLE, TABLE_STEP, TOUCH_PLACE, Columns, Shortfalls
+from engines.book.columns import Columns
+from engines.book.induction import FIRST_TABLE, TABLE_STEP, TOUCH_PLACE, Shortfalls
 from engines.book.mesh import LEGENDRE_TO_POWERS, VALUES_TO_POWERS, Mesh
 from engines.book.stages import Session
 from engines.book.step_conditions import ABSENT
