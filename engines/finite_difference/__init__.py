@@ -9,8 +9,9 @@ leg at a time on several meshes, each finer than the last, and the prices are ex
 
     quote            refines until the tolerance is met: start here
     extrapolation    Richardson's step, and the error estimate
-    layout           how many nodes and time steps each leg gets, and where
-    mesher           the nodes themselves
+    sizing           how many nodes and time steps each leg gets
+    layout, mesher   where the nodes go
+    time_steps       where the time steps go
     rollback         one pass from expiry to today, on one mesh
     claims           what is rolled back: the contract, a knock-in's vanilla, the chance of a hit
     pieces           the value between legs, with its jumps and kinks kept exact

@@ -44,6 +44,10 @@ class Extrapolation:
         """The last change in E, or an earlier one, at the spot where it is largest."""
         return float(abs(self.extrapolated[-1 - back][row] - self.extrapolated[-2 - back][row]).max())
 
+    def correction(self, row: int) -> float:
+        """What the extrapolation added to the finest mesh's own value."""
+        return float(abs(self.best[row] - self.latest[row]).max())
+
     def error(self, row: int) -> float:
         """It needs LEAST_MESHES."""
         last, before = self.change(row), self.change(row, back=1)

@@ -13,7 +13,8 @@ import numpy as np
 from engines.arrays import Floats
 from engines.compiled import kernel
 from engines.finite_difference.interpolation import CUBIC, interpolate
-from engines.finite_difference.pieces import Piece, between, line, sampled
+from engines.finite_difference.pieces import Piece, sampled
+from engines.lru import LruCache
 from engines.numerics.breaks import cell_of
 from engines.numerics.elementary import exp
 from engines.problem.jumps import Normal
@@ -23,21 +24,21 @@ WINDOW = 7.0
 WIDEST_SPAN = 1.5
 """In deviations. On it the six points of Gauss's rule integrate the density to about 1e-10."""
 GAUSS_POINTS, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(6)
-LEAST_DEVIATION = 1e-7
-"""A smaller move is taken as certain: no mesh could see it."""
+LEAST_DEVIATION = 1e-5
+"""A smaller move is taken as certain: no mesh could see it, and the vega of a still night bumps it by less."""
 WIDEST_CUBIC = 8.0
 """Far out, where four nodes span more than this factor, a cubic would overshoot night after night. A line serves."""
 KEY_DIGITS = 1e10
 """Gaps whose logarithms agree to this many parts share a matrix."""
 KEPT_BYTES = 64 * 2**20
+"""A week's kinds of night on a mesh of a thousand nodes."""
 
 
 class Gaps:
     """Keeps the matrices of one rollback."""
 
     def __init__(self) -> None:
-        self.matrices: dict[bytes, Floats] = {}
-        self.bytes = 0
+        self.matrices = LruCache[Floats](KEPT_BYTES, lambda matrix: matrix.nbytes)
 
     def before(self, pieces: list[Piece], move: list[Normal], cash: float, nodes: Floats, rows: int) -> Floats:
         """The values at `nodes` before the gap, from the function after it."""
@@ -55,13 +56,7 @@ class Gaps:
     def _matrix(self, piece: Piece, mixture: Floats, nodes: Floats) -> Floats:
         spots = np.concatenate((nodes, piece.nodes, (max(piece.low, 1e-300 * nodes[0]), piece.high)))
         key = np.rint(np.concatenate((np.log(spots / nodes[0]), mixture.ravel())) * KEY_DIGITS).tobytes()
-        if (matrix := self.matrices.get(key)) is None:
-            matrix = _expectations(piece.nodes, piece.low, piece.high, mixture, nodes).T
-            if self.bytes > KEPT_BYTES:
-                self.matrices, self.bytes = {}, 0
-            self.matrices[key] = matrix
-            self.bytes += matrix.nbytes + len(key)
-        return matrix
+        return self.matrices.get(key, lambda: _expectations(piece.nodes, piece.low, piece.high, mixture, nodes).T)
 
 
 def _before_cash(pieces: list[Piece], cash: float) -> list[Piece]:
@@ -70,7 +65,7 @@ def _before_cash(pieces: list[Piece], cash: float) -> list[Piece]:
     for piece in pieces:
         if not piece.low:
             at_zero = interpolate(piece.nodes, piece.values, np.zeros(1), CUBIC, 1)[0]
-            shifted += between([line(0.0, 0.0, cash, 1)._replace(values=np.repeat(at_zero, 2, axis=1))], 0.0, cash)
+            shifted.append(Piece(np.array([cash, 2 * cash]), np.repeat(at_zero, 2, axis=1), 0.0, cash))
     return shifted
 
 

@@ -18,6 +18,8 @@ DEFAULT_TOLERANCE, DEFAULT_TWO_FACTOR_TOLERANCE = 1e-5, 3e-5
 """Of the spot, or of a smaller fixed payout: a quarter of a listed Turbo's tick, and under one tick."""
 FINEST_TOLERANCE = 1e-9
 """Of the payouts' size. Rounding and the mesh's far ends may each leave a part of it, which no refining shows."""
+FREE_BOUNDARY_SHARE = 0.25
+"""An exercise boundary falls between nodes, so up to this share of Richardson's correction may itself be wrong."""
 HIT_TOLERANCE = 2e-4
 """Once the chance of a hit changes by less, the finer meshes leave it out. It never asks for a mesh of its own."""
 DELTA_TOLERANCE, GAMMA_TOLERANCE, DELTA_MOVE = 20.0, 0.005, 0.05
@@ -26,7 +28,7 @@ WARNED_SLACK = 10.0
 """The estimate of their error is cautious, so they count as unsettled only this far beyond those tolerances."""
 PATH_STEPS_PER_NODE, PATH_STEPS_PER_LEG, ONE_FACTOR_ROWS = 5.0, 25_000.0, 3
 """Costs in simulated path-steps. A one-factor node costs as much as several, since its solves cannot overlap."""
-MOST_WORK = 1e9
+MOST_WORK = 6e8
 """Of one mesh beyond the first few: about two seconds."""
 MOST_GREEK_WORK = 1.5e8
 """The same for a Greek, of which a request may ask for many."""
@@ -46,9 +48,9 @@ def default_tolerance(problem: Problem) -> float:
 
 def work_of(layout: Layout, fineness: int) -> float:
     """Of one rollback, in simulated path-steps."""
-    cells, steps = layout.sizing.cells, layout.sizing.steps
+    cells, steps = layout.cells, layout.sizing.steps
     nodes = sum(count * max(steps[moment - 1], 1) for (moment, _), count in cells.items()) * fineness**2
-    rows = fineness * layout.variance_cells + 1 if layout.factor else ONE_FACTOR_ROWS
+    rows = fineness * layout.sizing.variance_cells + 1 if layout.factor else ONE_FACTOR_ROWS
     return PATH_STEPS_PER_NODE * nodes * rows + PATH_STEPS_PER_LEG * len(cells)
 
 
@@ -104,13 +106,14 @@ class Solution:
     def _can_afford(self, mesh: int, work: float) -> bool:
         return (
             mesh < len(FINENESSES)
-            and FINENESSES[mesh] * max(self.layout.sizing.cells.values()) < self.most_nodes
+            and FINENESSES[mesh] * max(self.layout.cells.values()) < self.most_nodes
             and work_of(self.layout, FINENESSES[mesh]) <= min(work, self.most_work)
         )
 
     def _error(self) -> float:
         unseen = FINEST_TOLERANCE * typical_size(self.problem) / 2
-        return self.problem.contract.scale * (self.values.error(VALUE) + unseen)
+        least = FREE_BOUNDARY_SHARE * self.values.correction(VALUE) if self.problem.contract.is_american else 0.0
+        return self.problem.contract.scale * (max(self.values.error(VALUE), least) + unseen)
 
     def _are_derivatives_settled(self, slack: float = 1.0) -> bool:
         spot, values = float(self.spots[0]), self.values

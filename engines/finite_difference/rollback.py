@@ -19,7 +19,7 @@ from engines.finite_difference.boundary import NO_PROBES, Probes, Touch, boundar
 from engines.finite_difference.claims import HIT, Claim, claim_of, vanilla_of
 from engines.finite_difference.gaps import Gaps
 from engines.finite_difference.interpolation import QUINTIC, interpolate
-from engines.finite_difference.layout import Layout
+from engines.finite_difference.layout import Layout, MeshKey
 from engines.finite_difference.mesher import Mesher
 from engines.finite_difference.operators import Stretch, variance_operator
 from engines.finite_difference.pieces import Piece, between, sampled
@@ -46,7 +46,7 @@ class Value:
 class Rollback:
     def __init__(self, layout: Layout, fineness: int, wants_hits: bool) -> None:
         self.layout, self.fineness, self.problem = layout, fineness, layout.problem
-        self.rows = fineness * layout.variance_cells + 1
+        self.rows = fineness * layout.sizing.variance_cells + 1
         if layout.factor and (mesher := layout.sizing.variance_mesher):
             self.variance = variance_operator(layout.factor, mesher.nodes(self.rows - 1))
         self.meshes: dict[Mesher, Floats] = {}
@@ -163,9 +163,9 @@ class Rollback:
         growths = np.full(len(nodes), low)
         if abs(high - low) > LEAST_STRETCH:
             growths += (high - low) * np.log(nodes / nodes[0]) / math.log(nodes[-1] / nodes[0])
-        diffusion = self.problem.model.diffusion
+        diffusion, steps = self.problem.model.diffusion, self.fineness * layout.sizing.steps[index]
         # A volatility is linear in time within a leg, but not as seen from a node that moves.
-        samples = self.fineness * layout.sizing.steps[index] if low or high else 1 if diffusion.bends() else 0
+        samples = steps if low or high else 1 if diffusion.bends() else 0
         volatilities = np.empty((samples + 1, len(nodes)))
         for row in range(samples + 1):
             time = row / max(samples, 1)
@@ -173,7 +173,7 @@ class Rollback:
             years = self.years[index + 1] - time * leg.duration
             volatilities[row] = diffusion.local_volatilities(spots, years, leg.end)
         return Stretch(
-            times=layout.times(index, self.fineness),
+            times=layout.places[index].times(steps),
             nodes=nodes,
             growths=growths,
             deviations=np.minimum(volatilities, LARGEST_VOLATILITY) * math.sqrt(leg.duration),
@@ -181,12 +181,12 @@ class Rollback:
             interest=leg.interest,
             exercise_slope=0.0,
             strike=leg.strike,
-            is_rough=not layout.runs[index].first_root,
+            is_rough=layout.places[index].ends_run,
         )
 
     def _nodes(self, moment: int, has_barriers: bool) -> Floats:
-        mesher = self.layout.meshers[moment, has_barriers]
-        cells = self.fineness * self.layout.sizing.cells[moment, has_barriers]
+        key = MeshKey(moment, has_barriers)
+        mesher, cells = self.layout.meshers[key], self.fineness * self.layout.cells[key]
         if (nodes := self.meshes.get(mesher)) is None or len(nodes) != cells + 1:
             nodes = self.meshes[mesher] = np.exp(mesher.nodes(cells))
         return nodes * math.exp(self.layout.shifts[moment])

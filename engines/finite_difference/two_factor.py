@@ -10,7 +10,8 @@ Each factor is tridiagonal along its own direction, and the whole is of second o
 step is the predictor alone with theta = 1, which damps it.
 
 American exercise is split off as Ikonen and Toivanen do: a multiplier L >= 0, the rate at which holding on would lose
-value, is added to A V, and after the step V' = max(V' - dt L, intrinsic), with L taking up the difference.
+value, is added to A V. After the predictor and again after the corrector, L becomes the least that keeps V + D at or
+above the intrinsic value.
 """
 
 import math
@@ -52,6 +53,8 @@ def roll_back(
         place_nodes(stretch, times[step] - 0.5 * length, nodes)
         set_spot_operator(stretch, times[step] - 0.5 * length, nodes, spot)
         _factorise(spot, variance.variances, implicit, pivots)
+        place_nodes(stretch, times[step], nodes)
+        slope = stretch.exercise_slope * math.exp(stretch.interest * times[step])
         for row in range(rows):
             for node in range(count):
                 right[row, node] = length * multipliers[row, node]
@@ -61,21 +64,33 @@ def roll_back(
             _set_ends(variance, implicit * duration, boundary[step - 1], boundary[step], right)
             _solve_spots(pivots, right, change)
             _solve_variances(variance, implicit * duration, change)
-        place_nodes(stretch, times[step], nodes)
+            if slope:
+                _exercise(nodes, slope, stretch.strike, length, values, multipliers, change, right)
         for row in range(rows):
             for node in range(count):
                 values[row, node] += change[row, node]
-        if stretch.exercise_slope:
-            slope = stretch.exercise_slope * math.exp(stretch.interest * times[step])
-            for row in range(rows):
-                for node in range(1, last):
-                    held, floor = (
-                        values[row, node] - length * multipliers[row, node],
-                        slope * (nodes[node] - stretch.strike),
-                    )
-                    values[row, node] = max(held, floor) if floor > 0.0 else held
-                    multipliers[row, node] = (values[row, node] - held) / length
         record(probes, step, nodes, values)
+
+
+@kernel
+def _exercise(
+    nodes: Floats,
+    slope: float,
+    strike: float,
+    length: float,
+    values: Floats,
+    multipliers: Floats,
+    change: Floats,
+    right: Floats,
+) -> None:
+    """Corrects the multipliers, and with them the step's change and the right side of any solve that follows."""
+    for row in range(len(values)):
+        for node in range(1, len(nodes) - 1):
+            floor, given = slope * (nodes[node] - strike), length * multipliers[row, node]
+            needed = max(floor - values[row, node] - change[row, node] + given, 0.0) if floor > 0.0 else 0.0
+            multipliers[row, node] = needed / length
+            change[row, node] += needed - given
+            right[row, node] += needed - given
 
 
 @kernel

@@ -26,8 +26,12 @@ class VarianceFactor(ABC):
         """Over a year, at each v: its drift, its variance, and its covariance with `sqrt(v) dW`, the spot's shock."""
 
     @abstractmethod
-    def range(self, years: float) -> tuple[float, float]:
-        """A usual v over that time, and one that it is all but sure to stay under. Both are positive."""
+    def mean(self, years: float) -> float:
+        """What v is expected to average over that time. It sizes a mesh, as `highest` does."""
+
+    @abstractmethod
+    def highest(self, years: float) -> float:
+        """What v is all but sure to stay under."""
 
 
 class Diffusion(ABC):

@@ -54,8 +54,6 @@ LEAST_TYPICAL_VARIANCE = 0.01
 """Keeps that rule from asking for endless steps where there is hardly any variance to get wrong."""
 HIGHEST_DEVIATIONS, EXTREME_DEVIATIONS = 5.5, 2.5
 """Of the volatility: where a mesh of variances ends, and what a path that goes far averages."""
-LEAST_MESH_VARIANCE = 1e-8
-"""Gives that mesh some width where the variance stays at zero."""
 
 
 @kernel
@@ -148,16 +146,22 @@ class Heston(Diffusion, VarianceFactor):
         drifts = self.mean_reversion * (self.long_run_variance - variances)
         return drifts, self.vol_of_vol**2 * variances, self.correlation * self.vol_of_vol * variances
 
-    def range(self, years: float) -> tuple[float, float]:
-        usual = max(self._volatility_after(years, 0.0) ** 2, LEAST_MESH_VARIANCE)
-        return usual, max(self._volatility_after(years, HIGHEST_DEVIATIONS) ** 2, 2 * usual)
+    def mean(self, years: float) -> float:
+        return self.long_run_variance + (self.initial_variance - self.long_run_variance) * self._memory(years)
+
+    def highest(self, years: float) -> float:
+        return self._volatility_after(years, HIGHEST_DEVIATIONS) ** 2
+
+    def _memory(self, years: float) -> float:
+        """The share of a shock to the variance that is left, on average over that time."""
+        pull = self.mean_reversion * years
+        return -math.expm1(-pull) / pull if pull else 1.0
 
     def _volatility_after(self, years: float, deviations: float) -> float:
         """The root of the variance is near normal in its upper tail, with a volatility of half `vol_of_vol`."""
-        pull = self.mean_reversion * years
-        reverted = -math.expm1(-pull)
-        mean = self.initial_variance + max(self.long_run_variance - self.initial_variance, 0.0) * reverted
-        return math.sqrt(mean) + deviations * self.vol_of_vol / 2 * math.sqrt(years * (reverted / pull if pull else 1))
+        rise = max(self.long_run_variance - self.initial_variance, 0.0) * -math.expm1(-self.mean_reversion * years)
+        spread = self.vol_of_vol / 2 * math.sqrt(years * self._memory(years))
+        return math.sqrt(self.initial_variance + rise) + deviations * spread
 
 
 class HestonDynamics(Dynamics[Heston]):
