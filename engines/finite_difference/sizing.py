@@ -18,21 +18,23 @@ class Density(NamedTuple):
     """Balanced on random contracts, so that the errors in the spot, the variance and time are alike."""
 
     cells: float
-    """For each unit of a mesher's length."""
+    variance_cells: float
+    """Both for each unit of a mesher's length."""
     steps: float
     """For a run that lasts the whole life. A shorter one gets them in proportion to the root of its variance."""
     least_steps: float
     """For any run."""
 
 
-ONE_FACTOR, TWO_FACTOR = Density(cells=2.0, steps=6.0, least_steps=2.0), Density(cells=1.3, steps=5.0, least_steps=1.0)
+ONE_FACTOR = Density(cells=2.0, variance_cells=0.0, steps=6.0, least_steps=2.0)
 """A one-factor mesh costs so little beside the calls that set it up that it may as well start finer."""
-HARD_TO_SPLIT = TWO_FACTOR._replace(steps=14.0)
+TWO_FACTOR = Density(cells=0.9, variance_cells=1.0, steps=4.0, least_steps=1.0)
+HARD_TO_SPLIT = Density(cells=1.3, variance_cells=1.6, steps=14.0, least_steps=1.0)
 """A splitting errs most along an exercise boundary, and at zero variance where the payoff drops at a barrier."""
 STEPS_TODAY = 3.0
 """The least for the run that starts now, which nothing smooths before gamma is read."""
-VARIANCE_CELLS, VARIANCE_WIDTH = 1.6, 0.3
-"""Cells for each unit of the variance mesher's length, and the share of the usual variance in which they are even."""
+VARIANCE_WIDTH = 0.3
+"""The share of the usual variance within which the cells of its mesh are even."""
 LEAST_CELLS, LEAST_VARIANCE_CELLS = 6, 4
 """So that the coarsest mesh holds the six nodes that the answer is read from, with room to spare."""
 LEAST_DEVIATION = 1e-5
@@ -61,7 +63,7 @@ class Sizing(NamedTuple):
     @property
     def variance_cells(self) -> int:
         mesher = self.variance_mesher
-        return max(math.ceil(VARIANCE_CELLS * mesher.length), LEAST_VARIANCE_CELLS) if mesher else 0
+        return max(math.ceil(self.density.variance_cells * mesher.length), LEAST_VARIANCE_CELLS) if mesher else 0
 
 
 def usual_variances(problem: Problem, timeline: Timeline) -> list[float]:

@@ -103,27 +103,24 @@ def _add_operator(
     values: Floats,
     results: Floats,
 ) -> None:
-    """Adds `own (A1 + A2) values + mixed A0 values`, but at the ends."""
+    """Adds `own (A1 + A2) values + mixed A0 values`, of which the two ends of each row are not to be used."""
     (convection, diffusion, slope), count = spot, values.shape[1]
     leaning, across, along = np.empty(count), mixed * math.sqrt(duration), own * duration
     for row in range(len(values)):
-        first, level, here, result = variance.firsts[row], variance.variances[row], values[row], results[row]
-        low, middle, high = values[first], values[first + 1], values[first + 2]
-        one, two, three = variance.mixed[row, 0], variance.mixed[row, 1], variance.mixed[row, 2]
+        first, level = variance.firsts[row], variance.variances[row]
+        mix = across * variance.mixed[row, 0], across * variance.mixed[row, 1], across * variance.mixed[row, 2]
+        own_rows = along * variance.weights[row, 0], along * variance.weights[row, 1], along * variance.weights[row, 2]
         for node in range(count):
-            leaning[node] = across * (one * low[node] + two * middle[node] + three * high[node])
-        one, two, three = variance.weights[row, 0], variance.weights[row, 1], variance.weights[row, 2]
-        for node in range(count):
-            result[node] += along * (one * low[node] + two * middle[node] + three * high[node])
+            low, middle, high = values[first, node], values[first + 1, node], values[first + 2, node]
+            leaning[node] = mix[0] * low + mix[1] * middle + mix[2] * high
+            results[row, node] += own_rows[0] * low + own_rows[1] * middle + own_rows[2] * high
+        # Counting from the node below keeps every index positive, which lets the loop vectorise.
         for below in range(count - 2):
             node, above = below + 1, below + 2
-            down = (convection[0, node] + level * diffusion[0, node]) * (here[below] - here[node])
-            up = (convection[1, node] + level * diffusion[1, node]) * (here[above] - here[node])
-            result[node] += own * (down + up)
-        for below in range(count - 2):
-            node, above = below + 1, below + 2
-            down, up = leaning[below] - leaning[node], leaning[above] - leaning[node]
-            result[node] += slope[0, node] * down + slope[1, node] * up
+            down = (convection[0, node] + level * diffusion[0, node]) * (values[row, below] - values[row, node])
+            up = (convection[1, node] + level * diffusion[1, node]) * (values[row, above] - values[row, node])
+            lean = slope[0, node] * (leaning[below] - leaning[node]) + slope[1, node] * (leaning[above] - leaning[node])
+            results[row, node] += own * (down + up) + lean
 
 
 @kernel
@@ -177,12 +174,12 @@ def _solve_variances(variance: VarianceOperator, implicit: float, values: Floats
         down, own = implicit * weights[row, top], implicit * weights[row, top + 1]
         up = (0.0 if top else implicit * weights[row, 2]) + (down * third if row == 1 else 0.0)
         inverse = 1.0 / (1.0 - own - down * uppers[row - 1])
-        uppers[row], here, below = up * inverse, values[row], values[row - 1]
+        uppers[row] = up * inverse
         for node in range(count):
-            here[node] = (here[node] + down * below[node]) * inverse
+            values[row, node] = (values[row, node] + down * values[row - 1, node]) * inverse
     for row in range(rows - 2, -1, -1):
-        upper, here, above = uppers[row], values[row], values[row + 1]
+        upper = uppers[row]
         for node in range(count):
-            here[node] += upper * above[node]
+            values[row, node] += upper * values[row + 1, node]
     for node in range(count):
         values[0, node] += third * values[2, node]
