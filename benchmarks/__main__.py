@@ -9,6 +9,7 @@ from app.workers.cores import ONE_THREAD
 SECTIONS = (
     "simulation",
     "day_jumps",
+    "finite_difference",
     "scaling",
     "books",
     "risk",

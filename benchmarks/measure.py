@@ -26,7 +26,7 @@ class Sample(NamedTuple):
 def reference(name: str) -> tuple[Request, float]:
     """A reference case's request, and its true price."""
     case = next(case for file in CASES.glob("*.json") for case in json.loads(file.read_text()) if case["id"] == name)
-    return case["request"], case["checks"][0]["value"]
+    return case["request"], next(check["value"] for check in case["checks"] if check["field"] == "price")
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float]:

@@ -57,7 +57,7 @@ class Layout:
         spot = Centre((low + high) / 2, max(SPOT_WIDTH * self.sizing.deviation, (high - low) / 2))
         self.meshers = self._meshers(spot)
         self.cells: dict[MeshKey, int] = {
-            key: like.cells[key] if like and key in like.cells else self.sizing.cells(mesher)
+            key: like.cells[key] if like and key in like.cells else self.sizing.cells(key.moment, mesher)
             for key, mesher in self.meshers.items()
         }
 

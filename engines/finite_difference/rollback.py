@@ -18,7 +18,7 @@ from engines.finite_difference import one_factor, two_factor
 from engines.finite_difference.boundary import NO_PROBES, Probes, Touch, boundary_values
 from engines.finite_difference.claims import HIT, Claim, claim_of, vanilla_of
 from engines.finite_difference.gaps import Gaps
-from engines.finite_difference.interpolation import QUINTIC, interpolate
+from engines.finite_difference.interpolation import QUINTIC, interpolate, lagrange_weights
 from engines.finite_difference.layout import Layout, MeshKey
 from engines.finite_difference.mesher import Mesher
 from engines.finite_difference.operators import Stretch, variance_operator
@@ -70,9 +70,10 @@ class Rollback:
     def _read(self, value: Value, spots: Floats) -> Floats:
         ((nodes, values, *_),) = value.pieces
         if factor := self.layout.factor:
-            initial = np.array([factor.initial])
-            values = interpolate(self.variance.variances, values.T.copy(), initial, QUINTIC, 1).reshape(1, -1)
-        return interpolate(nodes, values, np.minimum(np.maximum(spots, nodes[0]), nodes[-1]), QUINTIC, 3)[:, 0]
+            weights = np.empty((3, QUINTIC))
+            first, count = lagrange_weights(self.variance.variances, factor.initial, weights)
+            values = weights[:1, :count] @ values[first : first + count]
+        return interpolate(nodes, values, spots, QUINTIC, 3)[:, 0]
 
     def _at_expiry(self, claim: Claim) -> Value:
         payoff, discount = claim.payoff, self._discount(claim, -1)

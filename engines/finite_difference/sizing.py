@@ -33,6 +33,9 @@ HARD_TO_SPLIT = Density(cells=1.3, variance_cells=1.6, steps=14.0, least_steps=1
 """A splitting errs most along an exercise boundary, and at zero variance where the payoff drops at a barrier."""
 STEPS_TODAY = 3.0
 """The least for the run that starts now, which nothing smooths before gamma is read."""
+SHORT_RUN_SHARE, SHORT_RUN_CELLS = 0.25, 3.5
+"""If that run has under this share of the usual variance, the spot may be in the tail of a steep layer at a barrier.
+Gamma then needs this many cells for each unit of length, on the few meshes of that run."""
 VARIANCE_WIDTH = 0.3
 """The share of the usual variance within which the cells of its mesh are even."""
 LEAST_CELLS, LEAST_VARIANCE_CELLS = 6, 4
@@ -56,9 +59,12 @@ class Sizing(NamedTuple):
     steps: list[int]
     """For each leg."""
     variance_mesher: Mesher | None
+    crowded_moments: int
+    """How many of the first moments belong to a short run."""
 
-    def cells(self, mesher: Mesher) -> int:
-        return max(math.ceil(self.density.cells * mesher.length), LEAST_CELLS)
+    def cells(self, moment: int, mesher: Mesher) -> int:
+        density = SHORT_RUN_CELLS if moment < self.crowded_moments else self.density.cells
+        return max(math.ceil(density * mesher.length), LEAST_CELLS)
 
     @property
     def variance_cells(self) -> int:
@@ -92,7 +98,9 @@ def sizing_of(problem: Problem, timeline: Timeline, places: list[PlaceInRun]) ->
         steps.append(0 if legs[index].is_gap else max(math.ceil(in_run * (place.last - place.first)), 1))
 
     deviation = max(math.sqrt(variance), LEAST_DEVIATION)
-    return Sizing(density, deviation, _reach(problem, timeline, deviation), widths, steps, _variance_mesher(problem))
+    crowded = ends[0] + 2 if problem.contract.has_barrier and variances[0] < SHORT_RUN_SHARE * usual else 0
+    reach = _reach(problem, timeline, deviation)
+    return Sizing(density, deviation, reach, widths, steps, _variance_mesher(problem), crowded)
 
 
 def _density(problem: Problem) -> Density:
