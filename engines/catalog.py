@@ -84,12 +84,11 @@ def candidates(problem: Problem, options: Options) -> Iterator[tuple[Method, Opt
             raise InputError("method.name", f"`{method.name}` cannot price {reason}. {_alternatives(problem)}")
         yield method, method.resolve(problem, options)
         return
-    if any(option in SIMULATION_OPTIONS for option in options.given()):
-        # A method that yields comes last: the caller's options are then used if any simulation can use them.
-        yield from _best_first(problem, options, [each for each in METHODS.values() if not each.yields_to_simulation])
-        yield from _best_first(problem, options, [each for each in METHODS.values() if each.yields_to_simulation])
-    else:
-        yield from _best_first(problem, options, list(METHODS.values()))
+    # A method that yields comes last, so a simulation's options are used if any simulation can use them.
+    has_options = any(option in SIMULATION_OPTIONS for option in options.given())
+    last = [each for each in METHODS.values() if each.yields_to_simulation and (has_options or each.is_slow(problem))]
+    yield from _best_first(problem, options, [each for each in METHODS.values() if each not in last])
+    yield from _best_first(problem, options, last)
 
 
 def _best_first(problem: Problem, options: Options, methods: list[Method]) -> Iterator[tuple[Method, Options]]:

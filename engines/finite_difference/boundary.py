@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Floats
-from engines.compiled import kernel
-from engines.finite_difference.interpolation import CUBIC, interpolate
+from engines.compiled import kernel, uncounted
+from engines.finite_difference.interpolation import CUBIC, lagrange_weights
 from engines.finite_difference.operators import Stretch
 
 
@@ -32,9 +32,15 @@ class Probes(NamedTuple):
 
     spots: Floats
     values: Floats
+    weights: Floats
+    """Scratch space."""
+
+    @classmethod
+    def at(cls, spots: Floats, rows: int) -> "Probes":
+        return cls(spots, np.empty((len(spots), rows, spots.shape[1])), np.empty((3, CUBIC)))
 
 
-NO_PROBES = Probes(np.empty((0, 0)), np.empty((0, 0, 0)))
+NO_PROBES = Probes.at(np.empty((0, 0)), 0)
 
 
 @kernel
@@ -59,10 +65,12 @@ def boundary_values(stretch: Stretch, values: Floats, is_barrier: tuple[bool, bo
     return results
 
 
-@kernel
-def record(probes: Probes, step: int, nodes: Floats, values: Floats) -> None:
-    if len(probes.spots):
-        found = interpolate(nodes, values, probes.spots[step], CUBIC, 1)
+@uncounted
+def record(probes: Probes, step: int | np.int64, nodes: Floats, values: Floats) -> None:
+    for side in range(probes.spots.shape[1]):
+        first, count = lagrange_weights(nodes, probes.spots[step, side], probes.weights)
         for row in range(len(values)):
-            for side in range(2):
-                probes.values[step, row, side] = found[0, row, side]
+            total = 0.0
+            for own in range(count):
+                total += probes.weights[0, own] * values[row, first + own]
+            probes.values[step, row, side] = total

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from engines.arrays import Floats
-from engines.compiled import kernel
+from engines.compiled import kernel, uncounted
 from engines.finite_difference.interpolation import CUBIC, interpolate
 from engines.finite_difference.pieces import Piece, sampled
 from engines.lru import LruCache
@@ -98,7 +98,7 @@ def _expectations(nodes: Floats, low: float, high: float, mixture: Floats, start
     return matrix
 
 
-@kernel
+@uncounted
 def _integrate(stencil: Floats, left: float, right: float, centre: float, deviation: float, shares: Floats) -> None:
     """Fills `shares` with each Lagrange polynomial's integral against the normal density, between two log spots."""
     origin, half = stencil[0], 0.5 * (right - left)

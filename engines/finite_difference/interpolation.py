@@ -41,7 +41,9 @@ def lagrange_weights(nodes: Floats, point: float, weights: Floats) -> tuple[int,
 
 
 @kernel
-def interpolate(nodes: Floats, values: Floats, points: Floats, stencil: int, orders: int) -> Floats:
+def interpolate(
+    nodes: Floats, values: Floats, points: Floats, stencil: int | np.int64, orders: int | np.int64
+) -> Floats:
     """Each row of `values` at each point: `orders` x rows x points, being the value and then its derivatives."""
     results, weights = np.empty((orders, len(values), len(points))), np.empty((3, stencil))
     for index in range(len(points)):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Floats
-from engines.compiled import kernel
+from engines.compiled import kernel, uncounted
 
 MOST_ITERATIONS = 80
 """Newton's method takes three or four; this many would do by bisection alone."""
@@ -43,7 +43,7 @@ class Mesher(NamedTuple):
         return _nodes(self.low, self.high, np.array(self.centres), cells)
 
 
-@kernel
+@uncounted
 def _position(centres: Floats, point: float) -> tuple[float, float]:
     """u and its derivative."""
     position = density = 0.0

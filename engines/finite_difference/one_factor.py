@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from engines.arrays import Floats
-from engines.compiled import kernel
+from engines.compiled import kernel, uncounted
 from engines.finite_difference.boundary import Probes, record
 from engines.finite_difference.operators import Stretch, new_spot_operator, place_nodes, set_spot_operator
 
@@ -33,7 +33,7 @@ def roll_back(stretch: Stretch, table: Floats, boundary: Floats, probes: Probes)
     weights, right, stage, pivots = np.zeros((2, count)), np.empty(count), np.empty(count), np.empty(count)
     floors, exercises = np.empty(count), np.zeros(count)
     values[0], values[last] = boundary[0, 0, 0], boundary[0, 0, 1]
-    record(probes, 0, stretch.nodes, table)
+    record(probes, np.int64(0), stretch.nodes, table)
     for step in range(1, len(times)):
         start, length = times[step - 1], times[step] - times[step - 1]
         is_euler = stretch.is_rough and step == 1
@@ -66,7 +66,7 @@ def roll_back(stretch: Stretch, table: Floats, boundary: Floats, probes: Probes)
         record(probes, step, nodes, table)
 
 
-@kernel
+@uncounted
 def _weigh(convection: Floats, diffusion: Floats, length: float, weights: Floats) -> None:
     """Where the drift outruns the diffusion a weight would be negative. Just enough diffusion is added there."""
     for node in range(1, weights.shape[1] - 1):
@@ -78,7 +78,7 @@ def _weigh(convection: Floats, diffusion: Floats, length: float, weights: Floats
         weights[0, node], weights[1, node] = length * down, length * up
 
 
-@kernel
+@uncounted
 def _solve(weights: Floats, right: Floats, floors: Floats, exercises: Floats, pivots: Floats, solution: Floats) -> None:
     """Thomas's algorithm. A node at which the holder exercises is held at its floor."""
     pivot = value = 0.0
@@ -94,7 +94,7 @@ def _solve(weights: Floats, right: Floats, floors: Floats, exercises: Floats, pi
         solution[node] = value = solution[node] + pivots[node] * value
 
 
-@kernel
+@uncounted
 def _correct_guess(weights: Floats, right: Floats, floors: Floats, exercises: Floats, solution: Floats) -> bool:
     """Whether any node changed sides."""
     has_changed = False

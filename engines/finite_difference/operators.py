@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Floats, Integers
-from engines.compiled import kernel
+from engines.compiled import inlined, kernel, uncounted
 from engines.problem.models import VarianceFactor
 
 
@@ -57,12 +57,12 @@ class VarianceOperator(NamedTuple):
     """Of `covariance V_v`."""
 
 
-@kernel
+@inlined
 def new_spot_operator(count: int) -> SpotOperator:
     return SpotOperator(np.zeros((2, count)), np.zeros((2, count)), np.zeros((2, count)))
 
 
-@kernel
+@uncounted
 def place_nodes(stretch: Stretch, time: float, nodes: Floats) -> None:
     growth, factor = 0.0, 1.0
     for node in range(len(nodes)):
@@ -72,7 +72,7 @@ def place_nodes(stretch: Stretch, time: float, nodes: Floats) -> None:
         nodes[node] = stretch.nodes[node] * factor
 
 
-@kernel
+@uncounted
 def set_spot_operator(stretch: Stretch, time: float, nodes: Floats, operator: SpotOperator) -> None:
     """For the nodes as they stand at that time. Their own motion adds to the carry."""
     table, growths, (convection, diffusion, slope) = stretch.deviations, stretch.growths, operator

@@ -56,7 +56,9 @@ def _add_piece(values: Floats, nodes: Floats, own_nodes: Floats, own_values: Flo
         return
     first = cell_of(nodes, low) + 1 if low > bottom else 0
     stop = cell_of(nodes, high) + 1 if high < top else len(nodes)
-    inside = interpolate(own_nodes, own_values, nodes[first:stop], CUBIC, 1)
+    # Numba would compile `interpolate` anew for each bare constant.
+    stencil, value_alone, with_slope = np.int64(CUBIC), np.int64(1), np.int64(2)
+    inside = interpolate(own_nodes, own_values, nodes[first:stop], stencil, value_alone)
     for row in range(len(values)):
         for node in range(first, stop):
             values[row, node] += inside[0, row, node - first]
@@ -64,7 +66,7 @@ def _add_piece(values: Floats, nodes: Floats, own_nodes: Floats, own_values: Flo
     for place, sign in ((low, 1.0), (high, -1.0)):
         if bottom < place < top:
             limit[0], cell = place, cell_of(nodes, place)
-            edge = interpolate(own_nodes, own_values, limit, CUBIC, 2)
+            edge = interpolate(own_nodes, own_values, limit, stencil, with_slope)
             for row in range(len(values)):
                 left, right = break_shares(nodes, cell, place, edge[0, row, 0], edge[1, row, 0])
                 values[row, cell] += sign * left

@@ -94,7 +94,7 @@ class Rollback:
         stretch, knocked_in = self._stretch(index, has_barriers=True), NO_PROBES
         if self.vanilla:
             barriers = stretch.nodes[[0, -1]] * np.exp(np.outer(stretch.times, stretch.growths[[0, -1]]))
-            knocked_in = Probes(barriers, np.empty((len(barriers), self.rows, 2)))
+            knocked_in = Probes.at(barriers, self.rows)
             self._diffuse(self.vanilla, index, self._stretch(index, has_barriers=False), probes=knocked_in)
         self._diffuse(self.value, index, stretch, at_barriers=knocked_in.values if self.vanilla else None)
         if self.hit:

@@ -19,7 +19,7 @@ import math
 import numpy as np
 
 from engines.arrays import Floats
-from engines.compiled import kernel
+from engines.compiled import kernel, uncounted
 from engines.finite_difference.boundary import Probes, record
 from engines.finite_difference.operators import (
     SpotOperator,
@@ -42,10 +42,10 @@ def roll_back(
     times, (rows, count) = stretch.times, values.shape
     spot, nodes, last = new_spot_operator(count), np.empty(count), count - 1
     right, change, pivots = np.empty((rows, count)), np.empty((rows, count)), np.empty((3, count, rows))
-    multipliers = np.zeros((rows, count))
+    multipliers, scratch = np.zeros((rows, count)), np.empty(max(rows, count))
     for row in range(rows):
         values[row, 0], values[row, last] = boundary[0, row, 0], boundary[0, row, 1]
-    record(probes, 0, stretch.nodes, values)
+    record(probes, np.int64(0), stretch.nodes, values)
     for step in range(1, len(times)):
         length = times[step] - times[step - 1]
         is_damped = stretch.is_rough and step == 1
@@ -60,10 +60,10 @@ def roll_back(
                 right[row, node] = length * multipliers[row, node]
         for part in range(1 if is_damped else 2):
             own, mixed = ((0.5 - THETA) * length, 0.5 * length) if part else (length, length)
-            _add_operator(spot, variance, duration, own, mixed, change if part else values, right)
+            _add_operator(spot, variance, duration, own, mixed, change if part else values, right, scratch)
             _set_ends(variance, implicit * duration, boundary[step - 1], boundary[step], right)
-            _solve_spots(pivots, right, change)
-            _solve_variances(variance, implicit * duration, change)
+            _solve_spots(pivots, right, change, scratch)
+            _solve_variances(variance, implicit * duration, change, scratch)
             if slope:
                 _exercise(nodes, slope, stretch.strike, length, values, multipliers, change, right)
         for row in range(rows):
@@ -72,7 +72,7 @@ def roll_back(
         record(probes, step, nodes, values)
 
 
-@kernel
+@uncounted
 def _exercise(
     nodes: Floats,
     slope: float,
@@ -93,7 +93,7 @@ def _exercise(
             right[row, node] += needed - given
 
 
-@kernel
+@uncounted
 def _add_operator(
     spot: SpotOperator,
     variance: VarianceOperator,
@@ -102,10 +102,14 @@ def _add_operator(
     mixed: float,
     values: Floats,
     results: Floats,
+    leaning: Floats,
 ) -> None:
-    """Adds `own (A1 + A2) values + mixed A0 values`, of which the two ends of each row are not to be used."""
+    """Adds `own (A1 + A2) values + mixed A0 values`, of which the two ends of each row are not to be used.
+
+    `leaning` is scratch space, as is the last argument of each solve.
+    """
     (convection, diffusion, slope), count = spot, values.shape[1]
-    leaning, across, along = np.empty(count), mixed * math.sqrt(duration), own * duration
+    across, along = mixed * math.sqrt(duration), own * duration
     for row in range(len(values)):
         first, level = variance.firsts[row], variance.variances[row]
         mix = across * variance.mixed[row, 0], across * variance.mixed[row, 1], across * variance.mixed[row, 2]
@@ -123,7 +127,7 @@ def _add_operator(
             results[row, node] += own * (down + up) + lean
 
 
-@kernel
+@uncounted
 def _set_ends(variance: VarianceOperator, implicit: float, before: Floats, after: Floats, right: Floats) -> None:
     """The boundary's change, times (1 - w A2), so that the solve along the variance gives that change back."""
     for row in range(len(right)):
@@ -135,7 +139,7 @@ def _set_ends(variance: VarianceOperator, implicit: float, before: Floats, after
             right[row, side * (right.shape[1] - 1)] = total
 
 
-@kernel
+@uncounted
 def _factorise(spot: SpotOperator, variances: Floats, implicit: float, pivots: Floats) -> None:
     """Thomas's elimination of (1 - w A1). Rows go innermost: they are independent, so their divisions overlap."""
     for node in range(pivots.shape[1]):
@@ -147,10 +151,11 @@ def _factorise(spot: SpotOperator, variances: Floats, implicit: float, pivots: F
             pivots[0, node, row], pivots[1, node, row], pivots[2, node, row] = inverse, down * inverse, up * inverse
 
 
-@kernel
-def _solve_spots(pivots: Floats, right: Floats, solution: Floats) -> None:
+@uncounted
+def _solve_spots(pivots: Floats, right: Floats, solution: Floats, running: Floats) -> None:
     rows, count = right.shape
-    running = np.zeros(rows)
+    for row in range(rows):
+        running[row] = 0.0
     for node in range(count):
         for row in range(rows):
             running[row] = pivots[0, node, row] * right[row, node] + pivots[1, node, row] * running[row]
@@ -161,11 +166,11 @@ def _solve_spots(pivots: Floats, right: Floats, solution: Floats) -> None:
             solution[row, node] = running[row]
 
 
-@kernel
-def _solve_variances(variance: VarianceOperator, implicit: float, values: Floats) -> None:
+@uncounted
+def _solve_variances(variance: VarianceOperator, implicit: float, values: Floats, uppers: Floats) -> None:
     """(1 - w A2), in place. It is tridiagonal but for its first row, whose one-sided difference has a third entry."""
     weights, (rows, count) = variance.weights, values.shape
-    uppers, inverse = np.empty(rows), 1.0 / (1.0 - implicit * weights[0, 0])
+    inverse = 1.0 / (1.0 - implicit * weights[0, 0])
     uppers[0], third = implicit * weights[0, 1] * inverse, implicit * weights[0, 2] * inverse
     for node in range(count):
         values[0, node] *= inverse

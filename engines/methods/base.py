@@ -40,6 +40,10 @@ class Method(ABC):
         """What in this request the method cannot model, beyond the kind of contract and model."""
         return None
 
+    def is_slow(self, problem: Problem) -> bool:
+        """Whether a method that yields to simulation should do so here, whatever the options."""
+        return False
+
     def resolve(self, problem: Problem, options: Options) -> Options:
         """With the method's own defaults filled in."""
         return options

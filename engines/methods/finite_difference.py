@@ -10,6 +10,8 @@ from engines.simulation.dynamics import DYNAMICS
 
 ROLLBACKS = 8
 """What a price with its chance of a hit usually takes."""
+MOST_QUICK_LEGS = 4000
+"""Each takes a millisecond or two, so with more a request with Greeks could miss a deadline that a simulation meets."""
 
 
 class FiniteDifference(Deterministic):
@@ -26,11 +28,17 @@ class FiniteDifference(Deterministic):
         tolerance = checked_tolerance(problem, options, FINEST_TOLERANCE)
         return options._replace(tolerance=tolerance or default_tolerance(problem))
 
+    def is_slow(self, problem: Problem) -> bool:
+        return _legs(problem) > MOST_QUICK_LEGS
+
     def work(self, problem: Problem) -> float:
-        legs = len(problem.clock.periods) + len(problem.contract.monitoring.fixings or ())
-        return ROLLBACKS * PATH_STEPS_PER_LEG * legs
+        return ROLLBACKS * PATH_STEPS_PER_LEG * _legs(problem)
 
     def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> Valuation:
         assert options.tolerance is not None
         solution = Solution(problem, np.array(spots), options.tolerance, allowance.grid_nodes, allowance.work)
         return Valuation(solution.prices.tolist(), solution.knock_probabilities.tolist(), solution.error, mesh=solution)
+
+
+def _legs(problem: Problem) -> int:
+    return len(problem.clock.periods) + len(problem.contract.monitoring.fixings or ())

@@ -178,6 +178,8 @@ def test_a_profile_is_its_quotes():
 def test_auto_prefers_it_unless_it_is_given_a_simulations_options():
     assert quote(UNDER_HESTON)["method"] == {"name": NAME, "tolerance": pytest.approx(3e-3)}
     assert quote(UNDER_HESTON, paths=500)["method"]["paths"] == 500
+    dense = changed(UNDER_HESTON, contract={"monitoring": {"type": "discrete", "count": 5000}, "lower": 130})
+    assert quote(dense)["method"]["name"] == "brownian_bridge"
     open_end = quote(under(CEV, changed(INDEX_TURBO, contract=OPEN_END)), paths=500)
     assert open_end["method"]["name"] == NAME and codes(open_end) == {"unused_input"}
     assert "`method.paths`" in open_end["warnings"][0]["message"]
