@@ -42,17 +42,21 @@ class Extrapolation:
 
     def change(self, row: int, back: int = 0) -> float:
         """The last change in E, or an earlier one, at the spot where it is largest."""
-        return float(abs(self.extrapolated[-1 - back][row] - self.extrapolated[-2 - back][row]).max())
+        return _distance(self.extrapolated[-1 - back][row], self.extrapolated[-2 - back][row])
 
     def correction(self, row: int) -> float:
         """What the extrapolation added to the finest mesh's own value."""
-        return float(abs(self.best[row] - self.latest[row]).max())
+        return _distance(self.best[row], self.latest[row])
 
     def error(self, row: int) -> float:
         """It needs LEAST_MESHES."""
         last, before = self.change(row), self.change(row, back=1)
         ratio = min(last / before, SLOWEST_RATIO) if before else 0.0
         return SAFETY * max(last, last * ratio / (1 - ratio), before / FASTEST_FALL)
+
+
+def _distance(one: Floats, other: Floats) -> float:
+    return float(max(map(abs, (one - other).tolist())))
 
 
 def richardson(coarse: int, coarse_values: Floats, fine: int, fine_values: Floats) -> Floats:

@@ -7,6 +7,8 @@ end, and nodes crowd at the spot, the strike and the barriers.
 """
 
 import math
+from itertools import accumulate
+from operator import sub
 from typing import NamedTuple
 
 import numpy as np
@@ -49,13 +51,15 @@ class Layout:
         if like and (like.problem.now != problem.now or len(like.legs) != len(self.legs)):
             like = None
         self.sizing: Sizing = like.sizing if like else sizing_of(problem, self.timeline, self.places)
-        forwards = np.append(0.0, np.cumsum(self.timeline["carry"] + np.log(self.timeline["dividend_keep"])))
-        shifts = self._shifts(forwards)
-        self.shifts: list[float] = shifts.tolist()
-        low, high = math.log(spots.min()), math.log(spots.max())
-        self.span = self._span(low, high, forwards - shifts)
+        forwards = list(accumulate((leg.carry + math.log(leg.dividend_keep) for leg in self.legs), initial=0.0))
+        self.shifts = self._shifts(forwards)
+        low, high = math.log(min(spots.tolist())), math.log(max(spots.tolist()))
+        self.span = self._span(low, high, list(map(sub, forwards, self.shifts)))
         spot = Centre((low + high) / 2, max(SPOT_WIDTH * self.sizing.deviation, (high - low) / 2))
         self.meshers = self._meshers(spot)
+        self.discounts = [math.exp(-each) for each in accumulate((leg.interest for leg in self.legs), initial=0.0)]
+        self.years = list(accumulate((leg.duration for leg in self.legs), initial=0.0))
+        """For each moment: the discount factor, and the model time from now."""
         self.cells: dict[MeshKey, int] = {
             key: like.cells[key] if like and key in like.cells else self.sizing.cells(key.moment, mesher)
             for key, mesher in self.meshers.items()
@@ -69,28 +73,30 @@ class Layout:
             min(leg.upper_start - before, leg.upper_end - after) < self.span[1],
         )
 
-    def _shifts(self, forwards: Floats) -> Floats:
+    def _shifts(self, forwards: list[float]) -> list[float]:
         """With no barrier to follow, a mesh follows a forward that would outrun the diffusion."""
         contract, timeline, deviation = self.problem.contract, self.timeline, self.sizing.deviation
+        still = [0.0] * len(forwards)
         if not contract.has_barrier:
-            return forwards if abs(timeline["carry"]).sum() > deviation else np.zeros_like(forwards)
-        shifts = contract.barriers[0].growth * np.append(0.0, np.cumsum(timeline["duration"]))
+            return forwards if sum(abs(leg.carry) for leg in self.legs) > deviation else still
+        growth = contract.barriers[0].growth
+        shifts = list(accumulate((growth * leg.duration for leg in self.legs), initial=0.0))
         if contract.turbo:
             side = "lower" if contract.lower else "upper"
             levels = np.where(np.isfinite(timeline[f"{side}_end"]), timeline[f"{side}_end"], timeline[f"{side}_check"])
             if len(known := np.flatnonzero(np.isfinite(levels))):
-                shifts = np.interp(np.arange(-1, len(levels)), known, levels[known] - levels[known[0]])
-        is_near = abs(shifts - forwards).max() < abs(forwards).max() + FOLLOWED_DEVIATIONS * deviation
-        return shifts if is_near else np.zeros_like(forwards)
+                shifts = np.interp(np.arange(-1, len(levels)), known, levels[known] - levels[known[0]]).tolist()
+        apart = max(map(abs, map(sub, shifts, forwards)))
+        return shifts if apart < max(map(abs, forwards)) + FOLLOWED_DEVIATIONS * deviation else still
 
-    def _span(self, low: float, high: float, forwards: Floats) -> tuple[float, float]:
+    def _span(self, low: float, high: float, forwards: list[float]) -> tuple[float, float]:
         """Where the spot can go, in y."""
         reach, cash = self.sizing.reach, sum(leg.dividend_amount for leg in self.legs)
-        bottom = low + float(forwards.min()) - reach
+        bottom = low + min(forwards) - reach
         if cash:
             left = math.exp(bottom) - cash * math.exp(-min(self.shifts))
             bottom = min(bottom, math.log(max(left, math.exp(low - WIDEST_REACH))))
-        return bottom, high + float(forwards.max()) + reach
+        return bottom, high + max(forwards) + reach
 
     def _meshers(self, spot: Centre) -> dict[MeshKey, Mesher]:
         """Today needs one of its own only if it starts with a gap."""

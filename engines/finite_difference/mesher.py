@@ -40,7 +40,9 @@ class Mesher(NamedTuple):
         )
 
     def nodes(self, cells: int) -> Floats:
-        return _nodes(self.low, self.high, np.array(self.centres), cells)
+        return _nodes(
+            self.low, self.high, np.array([term for centre in self.centres for term in centre]).reshape(-1, 3), cells
+        )
 
 
 @uncounted

@@ -16,6 +16,9 @@ from engines.arrays import Floats, Integers
 from engines.compiled import inlined, kernel, uncounted
 from engines.problem.models import VarianceFactor
 
+LARGEST_VOLATILITY = 1e3
+"""CEV's has no bound near zero. At this the spot moves on within a minute, and doubles still hold the weights."""
+
 
 class Stretch(NamedTuple):
     """A leg of diffusion, as a scheme reads it. Time is the share of it that has been rolled back: 0 at its end."""
@@ -25,8 +28,10 @@ class Stretch(NamedTuple):
     """The spots at time 0."""
     growths: Floats
     """Node i stands at `nodes[i] * exp(growths[i] * time)`, so that a mesh can follow its barrier."""
-    deviations: Floats
-    """The local volatility times the root of the leg's duration: rows at even times, linear between them."""
+    volatilities: Floats
+    """The local volatility at the nodes: rows at even times, linear between them."""
+    duration: float
+    """In years."""
     carry: float
     interest: float
     exercise_slope: float
@@ -75,12 +80,13 @@ def place_nodes(stretch: Stretch, time: float, nodes: Floats) -> None:
 @uncounted
 def set_spot_operator(stretch: Stretch, time: float, nodes: Floats, operator: SpotOperator) -> None:
     """For the nodes as they stand at that time. Their own motion adds to the carry."""
-    table, growths, (convection, diffusion, slope) = stretch.deviations, stretch.growths, operator
+    table, growths, (convection, diffusion, slope) = stretch.volatilities, stretch.growths, operator
     place = time * (len(table) - 1)
-    row = int(place)
+    row, root = int(place), math.sqrt(stretch.duration)
     earlier, later, share = table[row], table[min(row + 1, len(table) - 1)], place - row
     for node in range(1, len(nodes) - 1):
-        deviation = earlier[node] + share * (later[node] - earlier[node])
+        volatility = min(earlier[node] + share * (later[node] - earlier[node]), LARGEST_VOLATILITY)
+        deviation = volatility * root
         spot = nodes[node]
         below, above = 1.0 - nodes[node - 1] / spot, nodes[node + 1] / spot - 1.0
         common, drift = 1.0 / (below * above * (below + above)), stretch.carry + growths[node]

@@ -31,7 +31,7 @@ class Piece(NamedTuple):
 def line(constant: float, slope: float, scale: float, rows: int) -> Piece:
     """`constant + slope * S` at each of `rows` variances. `scale` is any spot of the usual size."""
     values = np.empty((rows, 2))
-    values[:] = constant + slope * scale, constant + 2 * slope * scale
+    values[:, 0], values[:, 1] = constant + slope * scale, constant + 2 * slope * scale
     return Piece(np.array([scale, 2 * scale]), values)
 
 

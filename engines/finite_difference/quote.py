@@ -73,8 +73,8 @@ class Solution:
         results, is_exercised = _with_exercise_now(problem, spots, self.values.best)
         hits = self.hits.best[0] if problem.contract.has_barrier else np.zeros(len(spots))
         self.prices, self.error = results[VALUE], error
-        self.knock_probabilities = np.clip(hits, 0.0, ~is_exercised if problem.contract.turbo else 1.0)
-        self.bumped_finenesses = self._bumped_finenesses()
+        self.knock_probabilities = np.minimum(np.maximum(hits, 0.0), ~is_exercised if problem.contract.turbo else 1.0)
+        self.price_finenesses = list(self.values.finenesses)
 
     def derivatives(self) -> Derivatives:
         """At the first spot. Beside a barrier they may need finer meshes than the price, which stays as it is."""
@@ -88,7 +88,7 @@ class Solution:
 
     def price_of(self, bumped: Problem) -> float:
         """On meshes like the problem's own, so that the errors of two such prices cancel in their difference."""
-        spots, (coarse, fine) = np.array([bumped.spot]), self.bumped_finenesses
+        spots, (coarse, fine) = np.array([bumped.spot]), self._bumped_finenesses()
         layout = Layout(bumped, spots, like=self.layout)
         coarse_values, fine_values = (Rollback(layout, each, False).today(spots)[0] for each in (coarse, fine))
         results, _ = _with_exercise_now(bumped, spots, richardson(coarse, coarse_values, fine, fine_values))
@@ -123,7 +123,7 @@ class Solution:
 
     def _bumped_finenesses(self) -> list[int]:
         """The finest pair that the price used, or a coarser one if that would take too long."""
-        used = self.values.finenesses
+        used = self.price_finenesses
         return [*used[:3], *(each for each in used[3:] if work_of(self.layout, each) <= MOST_GREEK_WORK)][-2:]
 
 

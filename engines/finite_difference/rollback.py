@@ -8,12 +8,12 @@ Values are in today's money, so the equation has no discounting term, and what i
 """
 
 import math
-from dataclasses import dataclass, replace
-from itertools import accumulate
+from dataclasses import dataclass
 
 import numpy as np
 
 from engines.arrays import Floats
+from engines.compiled import undispatched
 from engines.finite_difference import one_factor, two_factor
 from engines.finite_difference.boundary import NO_PROBES, Probes, Touch, boundary_values
 from engines.finite_difference.claims import HIT, Claim, claim_of, vanilla_of
@@ -25,12 +25,11 @@ from engines.finite_difference.operators import Stretch, variance_operator
 from engines.finite_difference.pieces import Piece, between, sampled
 from engines.finite_difference.step_conditions import at_expiry, exercise, hit_payout
 from engines.interrupts import checkpoint
+from engines.problem.contracts import Payoff
 from engines.problem.jumps import Normal
 from engines.problem.mixtures import leg_mixtures
 
 VALUE, DELTA, GAMMA = range(3)
-LARGEST_VOLATILITY = 1e3
-"""CEV's has no bound near zero. At this the spot moves on within a minute, and doubles still hold the weights."""
 LEAST_STRETCH = 1e-10
 """A mesh's end that moves less against its frame does so by rounding."""
 
@@ -51,8 +50,7 @@ class Rollback:
             self.variance = variance_operator(layout.factor, mesher.nodes(self.rows - 1))
         self.meshes: dict[Mesher, Floats] = {}
         self.gaps = Gaps()
-        self.discounts = [math.exp(-each) for each in accumulate((leg.interest for leg in layout.legs), initial=0.0)]
-        self.years = list(accumulate((leg.duration for leg in layout.legs), initial=0.0))
+        self.discounts, self.years = layout.discounts, layout.years
         if any(leg.is_gap for leg in layout.legs):
             self.mixtures = leg_mixtures(self.problem.model, layout.timeline)
         contract = self.problem.contract
@@ -78,7 +76,7 @@ class Rollback:
     def _at_expiry(self, claim: Claim) -> Value:
         payoff, discount = claim.payoff, self._discount(claim, -1)
         strike = self.layout.legs[-1].strike
-        paid = replace(payoff, strike=strike, slope=discount * payoff.slope, cash=discount * payoff.cash)
+        paid = Payoff(payoff.side, strike, discount * payoff.slope, discount * payoff.cash)
         return Value(claim, at_expiry(paid, self._scale(-1), self.rows))
 
     def _undo(self, index: int) -> None:
@@ -146,14 +144,15 @@ class Rollback:
         is_barrier = self.layout.barriers_in_reach(index) if claim.has_barriers else (False, False)
         rebate_interest = leg.interest if claim.is_discounted and claim.rebate_at_hit else 0.0
         touch = Touch(*self._rebates(claim, index + 1), rebate_interest, claim.residual_slope * discount)
-        boundary = boundary_values(stretch, values, is_barrier, touch)
+        boundary = undispatched(boundary_values)(stretch, values, is_barrier, touch)
         if at_barriers is not None:
             boundary = np.where(is_barrier, at_barriers, boundary)
         if self.layout.factor:
-            two_factor.roll_back(stretch, values, boundary, probes, self.variance, leg.duration)
+            undispatched(two_factor.roll_back)(stretch, values, boundary, probes, self.variance)
         else:
-            one_factor.roll_back(stretch, values, boundary, probes)
-        value.pieces = [Piece(stretch.nodes * np.exp(stretch.growths), values)]
+            undispatched(one_factor.roll_back)(stretch, values, boundary, probes)
+        moves = stretch.growths[0] or stretch.growths[-1]
+        value.pieces = [Piece(stretch.nodes * np.exp(stretch.growths) if moves else stretch.nodes, values)]
 
     def _stretch(self, index: int, has_barriers: bool) -> Stretch:
         layout, leg, nodes = self.layout, self.layout.legs[index], self._nodes(index + 1, has_barriers)
@@ -161,7 +160,8 @@ class Rollback:
         has_lower, has_upper = layout.barriers_in_reach(index) if has_barriers else (False, False)
         low = leg.lower_start - leg.lower_end if has_lower else frame
         high = leg.upper_start - leg.upper_end if has_upper else frame
-        growths = np.full(len(nodes), low)
+        growths = np.empty(len(nodes))
+        growths.fill(low)
         if abs(high - low) > LEAST_STRETCH:
             growths += (high - low) * np.log(nodes / nodes[0]) / math.log(nodes[-1] / nodes[0])
         diffusion, steps = self.problem.model.diffusion, self.fineness * layout.sizing.steps[index]
@@ -177,7 +177,8 @@ class Rollback:
             times=layout.places[index].times(steps),
             nodes=nodes,
             growths=growths,
-            deviations=np.minimum(volatilities, LARGEST_VOLATILITY) * math.sqrt(leg.duration),
+            volatilities=volatilities,
+            duration=leg.duration,
             carry=leg.carry,
             interest=leg.interest,
             exercise_slope=0.0,
@@ -190,7 +191,7 @@ class Rollback:
         mesher, cells = self.layout.meshers[key], self.fineness * self.layout.cells[key]
         if (nodes := self.meshes.get(mesher)) is None or len(nodes) != cells + 1:
             nodes = self.meshes[mesher] = np.exp(mesher.nodes(cells))
-        return nodes * math.exp(self.layout.shifts[moment])
+        return nodes * math.exp(shift) if (shift := self.layout.shifts[moment]) else nodes
 
     def _scale(self, moment: int) -> float:
         """A spot that moves with the mesh, so that nights which are alike have the same lines too."""

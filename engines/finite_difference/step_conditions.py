@@ -19,6 +19,8 @@ from engines.problem.contracts import Payoff
 
 
 def at_expiry(payoff: Payoff, scale: float, rows: int) -> list[Piece]:
+    if not (payoff.cash or payoff.slope):
+        return []
     paid = [line(payoff.cash - payoff.slope * payoff.strike, payoff.slope, scale, rows)]
     strike = max(payoff.strike, 0.0)
     return between(paid, strike if payoff.side > 0 else 0.0, strike if payoff.side < 0 else math.inf)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Floats
+from engines.compiled import kernel
 from engines.problem.timeline import Leg
 
 SAME_LEVEL = 1e-9
@@ -36,11 +37,19 @@ class PlaceInRun(NamedTuple):
 
     def times(self, steps: int) -> Floats:
         """As shares of the leg, from its end."""
-        positions = self.first + np.arange(steps + 1) * ((self.last - self.first) / steps)
-        times = np.sqrt(1 + 8 * positions * positions)
-        span = times[-1] - times[0]
+        return _times(self.first, self.last, steps)
+
+
+@kernel
+def _times(first: float, last: float, steps: int) -> Floats:
+    times, start = np.empty(steps + 1), math.sqrt(1.0 + 8.0 * first * first)
+    span = math.sqrt(1.0 + 8.0 * last * last) - start
+    for step in range(steps + 1):
+        position = first + (last - first) * step / steps
         # A leg can be too short a part of its run for the grading to show.
-        return (times - times[0]) / span if span > SAME_LEVEL else np.arange(steps + 1) / steps
+        times[step] = (math.sqrt(1.0 + 8.0 * position * position) - start) / span if span > SAME_LEVEL else step / steps
+    times[steps] = 1.0
+    return times
 
 
 def places_in_runs(legs: list[Leg], variances: list[float]) -> list[PlaceInRun]:

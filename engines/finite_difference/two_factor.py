@@ -35,11 +35,9 @@ THETA = 1 / 3
 
 
 @kernel
-def roll_back(
-    stretch: Stretch, values: Floats, boundary: Floats, probes: Probes, variance: VarianceOperator, duration: float
-) -> None:
+def roll_back(stretch: Stretch, values: Floats, boundary: Floats, probes: Probes, variance: VarianceOperator) -> None:
     """Takes `values` from the leg's end to its start."""
-    times, (rows, count) = stretch.times, values.shape
+    times, duration, (rows, count) = stretch.times, stretch.duration, values.shape
     spot, nodes, last = new_spot_operator(count), np.empty(count), count - 1
     right, change, pivots = np.empty((rows, count)), np.empty((rows, count)), np.empty((3, count, rows))
     multipliers, scratch = np.zeros((rows, count)), np.empty(max(rows, count))
