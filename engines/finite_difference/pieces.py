@@ -15,6 +15,8 @@ from engines.compiled import kernel
 from engines.finite_difference.interpolation import CUBIC, interpolate
 from engines.numerics.breaks import break_shares, cell_of
 
+LINE_NODES = 2
+"""A piece with more is a mesh's."""
 AT_THE_END = 1e-9
 """A limit within this share of a mesh's end is that end: meshes are rounded, so that legs can share them."""
 

@@ -22,7 +22,7 @@ from engines.finite_difference.interpolation import QUINTIC, interpolate, lagran
 from engines.finite_difference.layout import Layout, MeshKey
 from engines.finite_difference.mesher import Mesher
 from engines.finite_difference.operators import Stretch, variance_operator
-from engines.finite_difference.pieces import Piece, between, sampled
+from engines.finite_difference.pieces import LINE_NODES, Piece, between, sampled
 from engines.finite_difference.step_conditions import at_expiry, exercise, hit_payout
 from engines.interrupts import checkpoint
 from engines.problem.contracts import Payoff
@@ -112,24 +112,43 @@ class Rollback:
             return
         lower, upper = math.exp(leg.lower_check), math.exp(leg.upper_check)
         value.pieces = between(value.pieces, lower, upper)
-        # An instant before a check the holder of an American option sees it coming, but not before a gap.
-        slope = claim.residual_slope or (0.0 if leg.is_gap else claim.exercise_slope)
-        slope *= self._discount(claim, index + 1)
+        residual = claim.residual_slope * self._discount(claim, index + 1), leg.strike
+        slope, strike = self._foreseen_exercise(claim, index) or residual
         for rebate, low, high in zip(self._rebates(claim, index + 1), (0.0, upper), (lower, math.inf), strict=True):
             if self.vanilla and value is self.value:
                 value.pieces += between(self.vanilla.pieces, low, high)
             elif low < high:
-                paid = hit_payout(rebate, slope, leg.strike, self._scale(index + 1), self.rows)
+                paid = hit_payout(rebate, slope, strike, self._scale(index + 1), self.rows)
                 value.pieces += between(paid, low, high)
+
+    def _foreseen_exercise(self, claim: Claim, index: int) -> tuple[float, float] | None:
+        """What exercise an instant before a leg's end pays, as a slope and a strike in the spot after it.
+
+        The holder sees a check or a dividend coming, but not a night's move.
+        """
+        leg = self.layout.legs[index]
+        if not claim.exercise_slope or (leg.is_gap and (leg.variance or leg.jump_probability)):
+            return None
+        if not leg.is_gap:
+            return claim.exercise_slope * self.discounts[index + 1], leg.strike
+        growth = math.exp(leg.carry) * leg.dividend_keep
+        return claim.exercise_slope * self.discounts[index] / growth, leg.strike * growth - leg.dividend_amount
 
     def _cross_gap(self, value: Value, index: int) -> None:
         leg, claim = self.layout.legs[index], value.claim
         growth = leg.carry + math.log(leg.dividend_keep)
         move = [Normal(weight, mean + growth, deviation) for weight, mean, deviation in self.mixtures.of_leg(index)]
         nodes = self._nodes(index, claim.has_barriers)
+        foreseen = self._foreseen_exercise(claim, index) if index + 1 < len(self.layout.legs) else None
+        if foreseen:
+            # Piece by piece: once a barrier's jump is shared between nodes, a maximum would be of first order.
+            value.pieces = [piece._replace(values=piece.values.copy()) for piece in value.pieces]
+            for piece in value.pieces:
+                if len(piece.nodes) > LINE_NODES:
+                    exercise(piece.nodes, piece.values, *foreseen)
         values = self.gaps.before(value.pieces, move, leg.dividend_amount, nodes, self.rows)
         # Today's own exercise is left to the caller, who compares at the spot itself.
-        if claim.exercise_slope and index:
+        if claim.exercise_slope and index and not foreseen:
             exercise(nodes, values, claim.exercise_slope * self.discounts[index], leg.strike)
         value.pieces = [Piece(nodes, values)]
 

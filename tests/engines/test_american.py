@@ -91,6 +91,14 @@ def test_a_gap_through_the_barrier_gives_no_notice():
     assert price(changed(PUT, contract=contract, model=model)) == pytest.approx(values[3000], abs=1e-3)
 
 
+def test_a_dividend_that_would_knock_it_out_converges_like_any_other():
+    request = changed(PUT, contract={"type": "barrier", "lower": 85, "rebate": 2})
+    request = changed(request, market={"rate": 0.005, "dividends": [{"at": 0.3, "amount": 3}]})
+    usual, fine = quote(request), quote(request, "finite_difference", tolerance=1e-4)
+    assert not codes(usual) | codes(fine)
+    assert abs(usual["price"] - fine["price"]) <= usual["numerical_error"]
+
+
 def test_deep_in_the_money_it_is_the_intrinsic_value():
     reply = quote(changed(PUT, market={"spot": 60}), greeks=["delta", "gamma", "vega", "theta"])
     assert reply["price"] == pytest.approx(40, abs=1e-9) and not codes(reply)
