@@ -9,7 +9,9 @@ serve: $(VENV)/.service
 	$(BIN)/turboquote serve $(ARGS)
 
 # Each test process runs servers with workers of their own, hence the cap. ARGS="-n 0" runs in one process.
+# The tests start a hundred processes, which would each compile the sources where Python may not write bytecode.
 test: $(VENV)/.development browser http-tools
+	$(BIN)/python -m compileall -q app engines
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 $(ARGS)
 
 lint: $(VENV)/.development

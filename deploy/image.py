@@ -102,8 +102,10 @@ class Container:
 def documented_requests(document: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     for path, operations in document["paths"].items():
         operation = operations.get("post", {})
-        required = [each for each in operation.get("parameters", []) if each.get("required")]
-        query = urlencode({each["name"]: each["schema"]["examples"][0] for each in required})
+        options = [each for each in operation.get("parameters", []) if each["in"] == "query"]
+        query = urlencode(
+            {each["name"]: each["schema"]["examples"][0] for each in options if "examples" in each["schema"]}
+        )
         for content in operation.get("requestBody", {}).get("content", {}).values():
             bodies = [each["value"] for each in content.get("examples", {}).values()] or [content.get("example")]
             yield from ((f"{path}?{query}", body) for body in bodies if body)

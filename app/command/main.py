@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from app import __version__
 from app.command.conventions import BAD_INPUT, EXIT_CODES, INTERRUPTED, flag_of
+from app.imports import without_collection
 from app.schemas.calibrations import CalibrationOptions
 from app.schemas.forecasts import ForecastOptions
 from app.schemas.implied import ImpliedOptions
@@ -108,7 +109,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        return int(importlib.import_module(f"app.command.{arguments.command.replace('-', '_')}").run(arguments))
+        with without_collection():
+            command = importlib.import_module(f"app.command.{arguments.command.replace('-', '_')}")
+        return int(command.run(arguments))
     except TurboquoteError as error:
         from app.command.output import report_error
 

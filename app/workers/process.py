@@ -13,6 +13,7 @@ from contextlib import suppress
 from io import BufferedIOBase
 from typing import Any
 
+from app.imports import without_collection
 from app.logs import configure_logs, log
 from app.tasks import slices
 from app.workers.frames import DONE, FAILED, HEADER, INTERRUPTED, REFUSED, frame
@@ -60,9 +61,10 @@ def _answer(stream: BufferedIOBase, size: int) -> tuple[int, Any]:
 
 def _warm_up() -> None:
     # Importing takes a second, by when the worker must already be tied to the server.
-    from app.dates.store import leave_building_to_the_server
-    from app.settings import default_limits
-    from app.warm import warm_up
+    with without_collection():
+        from app.dates.store import leave_building_to_the_server
+        from app.settings import default_limits
+        from app.warm import warm_up
 
     with default_limits():
         warm_up()

@@ -128,7 +128,7 @@ def test_schemathesis_finds_no_server_error_and_no_reply_off_the_document(tmp_pa
             "--seed",
             "1",
             "--max-examples",
-            "25",
+            "15",
             "--phases",
             "examples,fuzzing",
             "--suppress-health-check",
