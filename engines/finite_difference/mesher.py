@@ -67,6 +67,9 @@ def _nodes(low: float, high: float, centres: Floats, cells: int) -> Floats:
     for node in range(1, cells):
         below, above = nodes[node - 1], high
         point = below + spacing / density
+        if node > 2:
+            # Cells grow by a nearly steady factor, which saves one of Newton's steps.
+            point = below + (below - nodes[node - 2]) ** 2 / (nodes[node - 2] - nodes[node - 3])
         for _ in range(MOST_ITERATIONS):
             if not below <= point <= above:
                 point = 0.5 * (below + above)

@@ -60,7 +60,7 @@ def roll_back(stretch: Stretch, values: Floats, boundary: Floats, probes: Probes
             own, mixed = ((0.5 - THETA) * length, 0.5 * length) if part else (length, length)
             _add_operator(spot, variance, duration, own, mixed, change if part else values, right, scratch)
             _set_ends(variance, implicit * duration, boundary[step - 1], boundary[step], right)
-            _solve_spots(pivots, right, change, scratch)
+            _solve_spots(pivots, right, change)
             _solve_variances(variance, implicit * duration, change, scratch)
             if slope:
                 _exercise(nodes, slope, stretch.strike, length, values, multipliers, change, right)
@@ -104,7 +104,7 @@ def _add_operator(
 ) -> None:
     """Adds `own (A1 + A2) values + mixed A0 values`, of which the two ends of each row are not to be used.
 
-    `leaning` is scratch space, as is the last argument of each solve.
+    `leaning` is scratch space, as is the last argument of `_solve_variances`.
     """
     (convection, diffusion, slope), count = spot, values.shape[1]
     across, along = mixed * math.sqrt(duration), own * duration
@@ -150,18 +150,19 @@ def _factorise(spot: SpotOperator, variances: Floats, implicit: float, pivots: F
 
 
 @uncounted
-def _solve_spots(pivots: Floats, right: Floats, solution: Floats, running: Floats) -> None:
+def _solve_spots(pivots: Floats, right: Floats, solution: Floats) -> None:
+    """Unsigned indices spare a check for negative ones."""
     rows, count = right.shape
     for row in range(rows):
-        running[row] = 0.0
-    for node in range(count):
+        solution[row, 0] = pivots[0, 0, row] * right[row, 0]
+    for below in range(count - 1):
+        node = below + 1
         for row in range(rows):
-            running[row] = pivots[0, node, row] * right[row, node] + pivots[1, node, row] * running[row]
-            solution[row, node] = running[row]
-    for node in range(count - 1, -1, -1):
+            solution[row, node] = pivots[0, node, row] * right[row, node] + pivots[1, node, row] * solution[row, below]
+    for back in range(count - 1):
+        own, above = np.uint64(count - 2 - back), np.uint64(count - 1 - back)
         for row in range(rows):
-            running[row] = solution[row, node] + pivots[2, node, row] * running[row]
-            solution[row, node] = running[row]
+            solution[row, own] += pivots[2, own, row] * solution[row, above]
 
 
 @uncounted
