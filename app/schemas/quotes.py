@@ -55,7 +55,7 @@ class Details(Schema):
     leverage: float | None = OMITTED
     """A Turbo's `spot * ratio * fx_rate / price`; no unit."""
     continuous_price: float | None = OMITTED
-    """The Black-Scholes price with no nights or jumps and the same total variance, in the price's unit."""
+    """The price with no nights or jumps at the same total variance, dividends on their dates, in the price's unit."""
     gap_premium: float | None = OMITTED
     """`price` less `continuous_price`, in the price's unit."""
     lower_bound: float | None = OMITTED
@@ -148,7 +148,7 @@ class Profile(_Reply):
     std_errors: list[list[float]]
     """Indexed `[time][spot]`, in the price's unit."""
     continuous_prices: list[list[float | None]]
-    """Indexed `[time][spot]`: the price with no nights or jumps; null where no closed form applies."""
+    """Indexed `[time][spot]`: the price with no nights or jumps; null where it is not defined."""
     random_variables_per_path: list[list[float]]
     """Indexed `[time][spot]`; 0 for a deterministic method."""
     methods: list[str]

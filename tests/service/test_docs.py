@@ -46,7 +46,7 @@ def test_the_readme_shows_what_its_request_answers(server):
         server.post("/v1/quotes", request),
         re.search(r'"price": ([\d.]+), "std_error": ([\d.]+)', PAGES["README.md"]),
     )
-    assert abs(reply["price"] - float(shown[1])) <= 4 * (reply["std_error"] + float(shown[2]))
+    assert round(reply["price"], 5) == float(shown[1]) and reply["std_error"] == float(shown[2])
 
 
 def test_every_method_and_warning_is_in_the_manual():
