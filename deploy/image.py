@@ -102,7 +102,7 @@ class Container:
 def documented_requests(document: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     for path, operations in document["paths"].items():
         operation = operations.get("post", {})
-        options = [each for each in operation.get("parameters", []) if each["in"] == "query"]
+        options = [each for each in operation.get("parameters", []) if each.get("in") == "query"]
         query = urlencode(
             {each["name"]: each["schema"]["examples"][0] for each in options if "examples" in each["schema"]}
         )
