@@ -1,6 +1,9 @@
 """Errors and warnings on the wire."""
 
+from collections.abc import Iterable
+
 from app.schemas.base import Schema
+from engines.errors import Notice
 
 
 class FieldError(Schema):
@@ -30,3 +33,7 @@ class ResultWarning(Schema):
     """A stable name for programs to match."""
     message: str
     """What to be aware of, and what to do about it."""
+
+
+def warnings_of(notices: Iterable[Notice]) -> list[ResultWarning]:
+    return [ResultWarning(code=notice.code, message=notice.message) for notice in notices]

@@ -9,7 +9,7 @@ from app.schemas.calibrations import (
     FittedOvernight,
     GapLoss,
 )
-from app.schemas.problems import ResultWarning
+from app.schemas.problems import warnings_of
 from app.tables.history import read_history
 from app.tables.returns import log_returns
 from engines.calibration.fit import NightModel, annual_volatility, fit_nights
@@ -44,7 +44,7 @@ def calibrate(data: bytes, options: CalibrationOptions) -> Calibration:
             )
             for distance in DISTANCES
         ],
-        warnings=[ResultWarning(code=notice.code, message=notice.message) for notice in notices],
+        warnings=warnings_of(notices),
     )
 
 

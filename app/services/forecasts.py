@@ -7,7 +7,7 @@ import numpy as np
 
 from app.schemas import forecasts as wire
 from app.schemas.models import LARGEST_DEVIATION, ShapeComponent
-from app.schemas.problems import ResultWarning
+from app.schemas.problems import warnings_of
 from app.services.calibrations import check_volatility
 from app.services.forecast_history import DatedDays, read_days
 from app.services.forecast_warnings import forecast_warnings
@@ -40,7 +40,7 @@ def forecast(data: bytes, options: wire.ForecastOptions, today: date | None = No
         earnings_nights=int(is_used[history.days.earnings].sum()),
         uses_ranges=structure.uses_ranges,
         backtest=_backtest(history, signals, pool) if options.backtest and can_backtest(history.days) else None,
-        warnings=[ResultWarning(code=notice.code, message=notice.message) for notice in notices],
+        warnings=warnings_of(notices),
     )
 
 

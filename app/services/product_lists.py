@@ -1,6 +1,6 @@
 """From an issuer's product list to the `turbos` of a book."""
 
-from app.schemas.problems import ResultWarning
+from app.schemas.problems import warnings_of
 from app.schemas.product_lists import ListedTurbos, ListRowError, ProductList, ProductListOptions
 from app.tables.products import read_products
 
@@ -11,7 +11,7 @@ def parse_product_list(data: bytes, options: ProductListOptions) -> ProductList:
     return ProductList(
         turbos=ListedTurbos(**products.turbos),
         errors=[ListRowError(row=row, field=fault.field, message=fault.message) for row, fault in products.errors],
-        warnings=[ResultWarning(code=notice.code, message=notice.message) for notice in products.notices],
+        warnings=warnings_of(products.notices),
     )
 
 

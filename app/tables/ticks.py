@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from app.schemas.base import LARGEST_AMOUNT, SMALLEST_LEVEL
 from app.schemas.desk import TickFile, TickFileOptions
-from app.schemas.problems import ResultWarning
+from app.schemas.problems import warnings_of
 from app.tables.cells import Column, Percentage, Unreadable, keys
 from app.tables.headers import Layout
 from app.tables.history_words import PRICE_HISTORY
@@ -83,5 +83,5 @@ def read_ticks(data: bytes, options: TickFileOptions) -> TickFile:
         spot=spots[order],
         low=lows[order],
         high=highs[order],
-        warnings=[ResultWarning(code=each.code, message=each.message) for each in (*table.notices, *notices)],
+        warnings=warnings_of((*table.notices, *notices)),
     )

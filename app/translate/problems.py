@@ -14,13 +14,11 @@ from app.translate.contracts import contract_of
 from app.translate.markets import market_of, model_of
 from app.translate.turbos import needs_nights
 from engines.errors import InputError, Notice
+from engines.finite_difference.quote import DEFAULT_TOLERANCE
 from engines.methods.options import Allowance, Options
 from engines.problem.problem import Problem
 from engines.problem.status import counts_extremes, watched_levels
 from engines.problem.timeline import build_timeline
-
-LEAST_SHORTFALL = 1e-5
-"""The default tolerance of finite differences, as a share of the spot."""
 
 
 class Setting:
@@ -80,7 +78,7 @@ def _warn_of_shortfall(problem: Problem, notices: list[Notice]) -> None:
     is_capped = contract.upper and not (contract.knock_in or contract.parisian or contract.is_discrete)
     if is_capped and contract.has_steady_barriers(problem.now):
         return
-    if (share := problem.model.diffusion.forward_shortfall(problem.spot, problem.life)) > LEAST_SHORTFALL:
+    if (share := problem.model.diffusion.forward_shortfall(problem.spot, problem.life)) > DEFAULT_TOLERANCE:
         message = (
             f"Under this model the spot's mean falls {100 * share:.2g}% short of its forward, so a price is ambiguous "
             "by that share of the spot, and the methods disagree. Lower `model.exponent`, or use `local_volatility`."

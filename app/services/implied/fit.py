@@ -10,7 +10,7 @@ from app.schemas import implied as wire
 from app.schemas.base import validate
 from app.schemas.market import MarketInputs
 from app.schemas.models import HestonModel, LocalVolatilityModel, OvernightGaps
-from app.schemas.problems import ResultWarning
+from app.schemas.problems import warnings_of
 from app.services.implied import doubts
 from app.services.implied.curves import FittedMarket, market_of_chain
 from app.services.implied.expiries import Expiries, nights_until, place_expiries, read_overnight
@@ -81,7 +81,7 @@ def calibrate_implied(data: bytes, options: wire.ImpliedOptions) -> wire.Implied
             for expiry, smile, own in zip(live, smiles, rows.values(), strict=True)
         ],
         left_out=quotes.left_out,
-        warnings=[ResultWarning(code=notice.code, message=notice.message) for notice in notices],
+        warnings=warnings_of(notices),
     )
 
 

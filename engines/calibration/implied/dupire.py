@@ -22,6 +22,7 @@ from scipy.linalg.lapack import dpttrf, dpttrs
 from scipy.special import ndtr
 
 from engines.arrays import Floats
+from engines.lru import LruCache
 from engines.problem.jumps import Normal
 
 STAGE = 1 - 1 / math.sqrt(2)
@@ -51,7 +52,7 @@ class Mesh:
         self.widths = (gaps[:-1] + gaps[1:]) / 2
         self.diagonal, self.beside = 1 / gaps[:-1] + 1 / gaps[1:], -1 / gaps[1:-1]
         self.centre = int(np.abs(self.log_nodes).argmin())
-        self._nights: dict[tuple[Normal, ...], Floats] = {}
+        self._nights = LruCache[Floats](KEPT_NIGHTS)
 
     def advance(self, prices: Floats, steps: Sequence[Step], spots: Floats, volatilities: Floats) -> Floats:
         """Under one smile, which is linear between `spots` and flat outside."""
@@ -98,11 +99,7 @@ class Mesh:
 
     def _night(self, components: tuple[Normal, ...]) -> Floats:
         """Time values: strikes x closes."""
-        if components not in self._nights:
-            if len(self._nights) == KEPT_NIGHTS:
-                del self._nights[next(iter(self._nights))]
-            self._nights[components] = self._time_values(components)
-        return self._nights[components]
+        return self._nights.get(components, lambda: self._time_values(components))
 
     def _time_values(self, components: tuple[Normal, ...]) -> Floats:
         moves = self.log_nodes[:, None] - self.log_nodes
