@@ -2,6 +2,7 @@
 
 import json
 import random
+import sys
 from collections.abc import Callable, Iterable
 from itertools import count
 
@@ -102,6 +103,8 @@ def _compared(
 
 def _cached_bytes(own: list[Request]) -> int:
     books.book_cache.cache_clear()
+    # A full cache would report its own limit.
+    books.book_cache().most_bytes = sys.maxsize
     for book in own:
         books.write_book(book_text(json.dumps(book).encode()), JSON, 0.0)
     return books.book_cache().bytes
