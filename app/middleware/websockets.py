@@ -1,5 +1,6 @@
-"""uvicorn's WebSocket protocol, changed in what it logs and in how it ends a connection."""
+"""uvicorn's WebSocket protocol, changed in what it logs, how it writes and how it ends a connection."""
 
+import asyncio
 import logging
 from typing import Any
 
@@ -10,6 +11,36 @@ from app.stream.connection import DRAIN_SECONDS, STOPPING
 QUIET = logging.getLogger("uvicorn.error.websockets")
 """Below `warning` the libraries log query strings, headers and messages, any of which may hold a key."""
 QUIET.setLevel(logging.WARNING)
+MOST_GATHERED_BYTES = 64 << 10
+"""A full socket holds the writer back only once it has been written to."""
+
+
+class _GatheringTransport:
+    """Sends the small writes of one turn of the event loop together, since each costs both ends a system call."""
+
+    def __init__(self, transport: Any) -> None:
+        self._transport, self._gathered = transport, bytearray()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._transport, name)
+
+    def write(self, data: bytes) -> None:
+        if len(self._gathered) + len(data) > MOST_GATHERED_BYTES:
+            self._flush()
+            self._transport.write(data)
+            return
+        if not self._gathered:
+            asyncio.get_running_loop().call_soon(self._flush)
+        self._gathered += data
+
+    def close(self) -> None:
+        self._flush()
+        self._transport.close()
+
+    def _flush(self) -> None:
+        data, self._gathered = self._gathered, bytearray()
+        if data and not self._transport.is_closing():
+            self._transport.write(data)
 
 
 class WebSocketConnection(WebSocketsSansIOProtocol):
@@ -17,6 +48,10 @@ class WebSocketConnection(WebSocketsSansIOProtocol):
         super().__init__(**arguments)
         self.logger = self.conn.logger = QUIET
         self.conn.debug = self.is_stopping = False
+
+    def connection_made(self, transport: Any) -> None:
+        gathering: Any = _GatheringTransport(transport)
+        super().connection_made(gathering)
 
     def shutdown(self) -> None:
         """uvicorn would close at once, and so lose the knock-outs of ticks that it has already taken."""
