@@ -14,6 +14,7 @@ from app.services.book_text import book_text
 from app.services.books import write_book
 from app.services.quotes import Unfinished, begin_json
 from app.services.risk import write_risk
+from engines.book.quoting import note_changes, nothing_shown
 from engines.compiled import CACHE_DIRECTORY
 from engines.grid.windows import Span, hit_weights
 from engines.grid.worst_price import Gap, Windows, expected_payouts
@@ -76,8 +77,13 @@ def _warm_finite_differences() -> None:
 
 def _warm_books() -> None:
     turbos = {"direction": "long", "strike": 98, "expiry": {"nights": 1}}
+    # One row for each way of finding a gap premium.
+    mixed = turbos | {"expiry": [{"nights": 1}, {"nights": 2}, None], "financing_rate": 0.01, "horizon": {"nights": 1}}
+    paying = MARKET | {"dividends": [{"at": {"nights": 2}, "amount": 1}]}
+    write_book(book_text(orjson.dumps({"market": paying, "model": NIGHTS, "turbos": mixed})), ARROW, 0.0)
     request = {"market": MARKET, "model": {**NIGHTS, "jumps": MERTON}, "turbos": turbos, "tolerance": 1e-4}
     write_book(book_text(orjson.dumps(request | {"quoting": {"tick_size": 0.01}})), ARROW, 0.0)
+    note_changes(nothing_shown(1), np.ones(1), np.ones(1), np.zeros(1, np.int8))
     write_risk(book_text(orjson.dumps(request | {"model": NIGHTS, "turbos": turbos | {"position": 1}})), 0.0)
 
 

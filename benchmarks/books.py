@@ -8,6 +8,7 @@ from itertools import count
 
 from app.services import books
 from app.services.book_arrow import as_arrow
+from app.services.book_cache import book_cache
 from app.services.book_output import ARROW, JSON, as_json
 from app.services.book_text import book_text
 from benchmarks import quantlib_peer
@@ -102,12 +103,12 @@ def _compared(
 
 
 def _cached_bytes(own: list[Request]) -> int:
-    books.book_cache.cache_clear()
+    book_cache.cache_clear()
     # A full cache would report its own limit.
-    books.book_cache().most_bytes = sys.maxsize
+    book_cache().most_bytes = sys.maxsize
     for book in own:
         books.write_book(book_text(json.dumps(book).encode()), JSON, 0.0)
-    return books.book_cache().bytes
+    return book_cache().bytes
 
 
 def _tenfold(service: Connection, index: Request) -> None:

@@ -101,7 +101,7 @@ class ExchangeDays(TradingDays):
         if today < 0 or (today + 1 == len(sessions.days) and self.moment > sessions.closes[today]):
             raise unknown_dates_error(terms.exchange, "market.valuation_time")
         self.now = self.place(self.moment)
-        self.is_paused = sessions.break_starts[today] < self.moment < sessions.break_ends[today]
+        self.is_paused = self.is_paused_at(self.moment)
         self.resumes = self.resumes_at(self.moment)
         self.session_seconds = sessions.regular_seconds[today]
         self.identity = terms, sessions.days[today], sessions_per_year
@@ -179,6 +179,10 @@ class ExchangeDays(TradingDays):
 
     def timestamp(self, moment: float) -> str:
         return datetime.fromtimestamp(moment, self.sessions.zone).isoformat()
+
+    def is_paused_at(self, moment: float) -> bool:
+        """Whether a moment is in today's lunch break."""
+        return self.sessions.break_starts[self.today] < moment < self.sessions.break_ends[self.today]
 
     def resumes_at(self, moment: float) -> bool:
         """Whether a moment is in a lunch break, or at its very end."""

@@ -14,10 +14,11 @@ from app.schemas.base import parse
 from app.schemas.books import BookBatchRequest, FailedBook
 from app.schemas.json_text import split_list, split_object
 from app.services.batches import in_turn
+from app.services.book_cache import TurbosNeededError
 from app.services.book_dispatch import SPLIT_HERE_BYTES, counted, directory, for_holder, weight_of
 from app.services.book_output import JSON
 from app.services.book_text import BookText, book_text
-from app.services.books import TurbosNeededError, Written, write_book
+from app.services.books import Written, write_book
 from app.services.job import Job
 from app.settings import MEBIBYTE, limits
 from engines.errors import InputError, Notice, TurboquoteError

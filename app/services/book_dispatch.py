@@ -6,9 +6,10 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from app.metrics import CACHE_HITS, CACHE_MISSES
+from app.services.book_cache import TurbosNeededError
 from app.services.book_output import JSON
 from app.services.book_text import LARGE_TEXT_BYTES, BookText, KnownTexts, book_text
-from app.services.books import TurbosNeededError, Written, write_book
+from app.services.books import Written, write_book
 from app.services.job import Job
 from app.settings import MEBIBYTE, limits
 from app.tasks.pool import Result

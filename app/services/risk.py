@@ -12,8 +12,9 @@ from app.schemas.contracts import Turbo
 from app.schemas.risk import DEFAULT_MOVES, SUMMED_GREEKS, RiskRequest
 from app.services.book_output import errors_json
 from app.services.book_text import BookText
-from app.services.books import Pricing, Written, parsed_book, pricing_of
+from app.services.books import Written, parsed_book
 from app.services.quotes import reply_fields
+from app.services.repricer import Pricing, Repricer
 from app.translate.book_dates import ALIVE, FAILED
 from app.translate.books import Columns
 from app.translate.problems import Setting
@@ -119,7 +120,7 @@ def write_risk(text: BookText, started: float) -> Written:
         raise InputError("model.overnight", 'The report is about the night: add one, such as {"volatility": 0.1}.')
     unused = (name for name in ("fields", "quoting") if getattr(request, name) is not None)
     notices += [Notice("unused_input", f"`{name}` plays no part in a risk report.") for name in unused]
-    with pricing_of(request, parsed, text.key) as pricing:
+    with Repricer(request, parsed, text.key).pricing(request) as pricing:
         report, own = _report(request, parsed.columns, pricing)
     report["errors"] = orjson.Fragment(errors_json(pricing.book.faults))
     body = orjson.dumps(report | reply_fields([*own, *notices, *pricing.book.notices], started))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Coroutine, Hashable
 from typing import Any
 
 from app.errors import OverloadedError
-from app.services.books import TurbosNeededError
+from app.services.book_cache import TurbosNeededError
 from app.stream.capacity import Capacity
 from app.stream.feed import Feed
 from app.stream.pricing import RowsText

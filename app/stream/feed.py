@@ -17,9 +17,10 @@ from app.metrics import CACHE_HITS, CACHE_MISSES, STREAM_KNOCK_OUTS, STREAM_SKIP
 from app.stream.hits import Hits, KnockOut
 from app.stream.inbox import Name, Prices
 from app.stream.outbox import Outbox, error_frame
-from app.stream.quotes import Answer, Facts, Order, Shown
+from app.stream.quotes import Answer, Facts, Order
 from app.stream.rows import NEW
 from app.stream.terms import Prepared, Version
+from engines.book.quoting import SHOWN_FIELDS, nothing_shown
 from engines.errors import Notice
 
 KNOCK_OUT_PATIENCE_SECONDS = 0.02
@@ -39,7 +40,7 @@ class Feed:
         self.is_priced = asyncio.Event()
         """Clear while a worker has an order."""
         self.is_priced.set()
-        self._shown = Shown.nothing(len(self.ids))
+        self._shown = nothing_shown(len(self.ids))
         self._warned: list[Notice] = []
         self._has_new_facts, self._is_overtaken, self._may_be_overtaken = True, False, True
         self._held_back: list[str] = []
@@ -72,8 +73,8 @@ class Feed:
         )
         if prepared.ids is not None and (origins := prepared.origins) is not None:
             old, kept = self._shown, np.flatnonzero(origins != NEW)
-            self.ids, self._shown = prepared.ids, Shown.nothing(len(origins))
-            self._shown.put(kept, old.take(origins[kept]))
+            self.ids, self._shown = prepared.ids, nothing_shown(len(origins))
+            self._shown[kept] = old[origins[kept]]
 
     def announce(self, knock_outs: list[KnockOut]) -> None:
         for places, moment, spot in knock_outs:
@@ -121,17 +122,17 @@ class Feed:
         if is_whole:
             self._release()
         if is_whole or self._has_new_facts:
-            facts = Facts(self.name, version.terms, version.positions, self._shown, self._warned)
+            rows = version.rows if is_whole else version.rows._replace(text=None)
+            facts = Facts(self.name, rows, version.terms, version.positions, self._shown, self._warned)
         if facts or self.hits.has_changed:
             hits = self.hits.rows(self.prices.moment)
         self._is_pricing_tick = self._has_unpriced_tick or (is_whole and self._is_pricing_tick)
         self.is_due = self._has_new_facts = self.hits.has_changed = self._has_unpriced_tick = False
         self.may_need_solve = self._is_overtaken = False
         self.is_priced.clear()
-        rows = version.rows if is_whole else version.rows._replace(text=None)
         self._orders += 1
         counts = self.sequence + 1, self.update, self.ticks
-        return Order(self.key, self._orders, rows, *counts, self.prices, self._received, facts, hits)
+        return Order(self.key, self._orders, *counts, self.prices, self._received, facts, hits)
 
     def take_answer(self, order: Order, answer: Answer | Exception) -> None:
         self.is_priced.set()
@@ -148,7 +149,8 @@ class Feed:
 
     def _send(self, order: Order, answer: Answer) -> None:
         self.sequence, self.is_writing, is_tick = order.sequence, True, self._is_pricing_tick
-        self._shown.put(answer.places, answer.shown)
+        if answer.places:
+            self._shown[np.frombuffer(answer.places, np.int64)] = np.frombuffer(answer.shown).reshape(-1, SHOWN_FIELDS)
         self._warned = self._warned if answer.warned is None else answer.warned
         CACHE_HITS.inc(answer.cache_hits)
         if answer.cache_misses:

@@ -12,7 +12,7 @@ from app.dates.schedules import FIRST_YEAR, LAST_YEAR, read_iso
 from app.schemas.base import validate
 from app.schemas.json_text import read_json, split_object
 from app.schemas.stream import Envelope, Tick
-from app.services.books import TICK_FIELDS
+from app.services.repricer import TICK_FIELDS
 from app.settings import MEBIBYTE
 from app.tasks.pool import Pool
 from engines.errors import InputError

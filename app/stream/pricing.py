@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from app.schemas.books import BookRequest
+from app.services.book_cache import ParsedBook, SolvedBook, TurbosNeededError, book_cache
 from app.services.book_output import PricedBook
-from app.services.books import ParsedBook, SolvedBook, TurbosNeededError, book_cache, pricing_of
+from app.services.repricer import Pricing, Repricer
 from app.stream.hits import HitRows
 from app.stream.inbox import Prices
 from app.translate.books import Columns, RowFaults, SharedTerms, parse_columns
@@ -40,6 +41,11 @@ def at_tick(request: BookRequest, prices: Prices) -> BookRequest:
     return request.model_copy(update={"market": request.market.model_copy(update=tick)})
 
 
+def priced_at(repricer: Repricer, request: BookRequest, prices: Prices) -> Pricing:
+    pricing = repricer.price_later(prices.spot, prices.moment, prices.fx_rate or 1.0)
+    return pricing or repricer.price(at_tick(request, prices))
+
+
 def touched_columns(columns: Columns, hits: HitRows) -> Columns:
     places, indices = hits.places, np.full(len(columns.scales), -1)
     indices[places] = np.arange(len(places))
@@ -65,13 +71,13 @@ def touched_columns(columns: Columns, hits: HitRows) -> Columns:
 
 
 class Overlay:
-    def __init__(self, parsed: ParsedBook, hits: HitRows) -> None:
-        self.places, self.parsed = hits.places, replace(parsed, columns=touched_columns(parsed.columns, hits))
-        self.solved = SolvedBook(BookQuoter(len(hits.places), None, allowance()))
+    def __init__(self, request: BookRequest, parsed: ParsedBook, hits: HitRows) -> None:
+        touched = replace(parsed, columns=touched_columns(parsed.columns, hits))
+        self.request, self.places = request, hits.places
+        self.repricer = Repricer(request, touched, None, SolvedBook(BookQuoter(len(hits.places), None, allowance())))
 
-    def lay_over(self, book: PricedBook, request: BookRequest) -> None:
-        with pricing_of(request, self.parsed, None, self.solved) as pricing:
-            places, touched = self.places, pricing.book
+    def lay_over(self, book: PricedBook, prices: Prices) -> None:
+        places, touched = self.places, priced_at(self.repricer, self.request, prices).book
         for name, column in book.columns.items():
             column[places] = touched.columns[name]
         book.states[places] = touched.states

@@ -4,7 +4,6 @@ A worker keeps a copy of what the server knows of a book, so that a tick need br
 not follow on from the copy is sent back, and comes again with everything.
 """
 
-from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,46 +12,31 @@ import orjson
 
 from app.schemas.books import BookRequest
 from app.services.book_arrow import TakenIds, arrow_stream, numbers_array, states_array
+from app.services.book_cache import TurbosNeededError, book_cache
 from app.services.book_output import STATES, PricedBook, errors_json
-from app.services.books import ParsedBook, TurbosNeededError, book_cache, price_book, setting_digest
 from app.services.quotes import reply_fields
+from app.services.repricer import Repricer
 from app.stream.hits import HitRows
 from app.stream.inbox import Name, Prices
-from app.stream.pricing import Overlay, RowsText, at_tick, parsed_rows
+from app.stream.pricing import Overlay, RowsText, parsed_rows, priced_at
 from app.stream.terms import Terms, request_of, shown_fields
-from app.translate.book_dates import FAILED, States
+from app.translate.book_dates import FAILED
 from app.translate.books import RowFaults
 from engines.arrays import Floats, Integers
+from engines.book.quoting import note_changes, nothing_shown
 from engines.errors import InputError, Notice
 from engines.interrupts import checkpoint
 
-UNSENT = -1
 TOTALS = {"price": "value", **{name: name for name in ("delta", "gamma", "vega", "overnight_vega", "theta")}}
-
-
-class Shown(NamedTuple):
-    """What the client was last told of each row."""
-
-    bids: Floats
-    asks: Floats
-    states: States
-
-    @classmethod
-    def nothing(cls, count: int) -> "Shown":
-        return cls(np.full(count, np.nan), np.full(count, np.nan), np.full(count, UNSENT, np.int8))
-
-    def take(self, places: Integers) -> "Shown":
-        return Shown(self.bids[places], self.asks[places], self.states[places])
-
-    def put(self, places: Integers, new: "Shown") -> None:
-        self.bids[places], self.asks[places], self.states[places] = new
 
 
 class Facts(NamedTuple):
     name: Name
+    rows: RowsText
     terms: Terms
     positions: Floats
-    shown: Shown
+    shown: Floats
+    """What the client was last told of each row, as `engines.book.quoting` lays it out."""
     warned: list[Notice]
 
 
@@ -61,7 +45,6 @@ class Order(NamedTuple):
     """Names this book among those of all connections."""
     number: int
     """Counts the book's orders, whether or not their quotes were sent."""
-    rows: RowsText
     sequence: int
     update: int
     ticks: int
@@ -74,8 +57,9 @@ class Order(NamedTuple):
 
 class Answer(NamedTuple):
     message: bytes
-    places: Integers
-    shown: Shown
+    places: bytes
+    shown: bytes
+    """The rows that changed, and their part of `Facts.shown`. Arrays take several times as long to pickle."""
     warned: list[Notice] | None
     """None if they are as before."""
     cache_hits: int
@@ -86,9 +70,8 @@ class Answer(NamedTuple):
 class _Copy:
     facts: Facts
     request: BookRequest
-    digest: bytes
+    repricer: Repricer
     fields: list[str]
-    rows_key: bytes
     ids: Any
     arrow_ids: TakenIds | None
     held: Floats | None
@@ -98,36 +81,33 @@ class _Copy:
     overlay: Overlay | None = None
 
 
-def _copy_for(order: Order, parsed: ParsedBook) -> _Copy:
+def _copy_for(order: Order) -> _Copy:
     known: _Copy | None = book_cache().find(order.key)
     if (facts := order.facts) is None:
         if known is None or known.number != order.number - 1:
             raise TurbosNeededError
         return known
-    if known and known.rows_key == order.rows.key:
+    parsed = parsed_rows(facts.rows)
+    if known and known.facts.rows.key == facts.rows.key:
         ids, arrow_ids = known.ids, known.arrow_ids
     else:
         ids = np.array(listed := orjson.loads(parsed.labels.ids_json), dtype=object)
         arrow_ids = TakenIds(listed) if facts.terms.encoding == "arrow" else None
     request = request_of(facts.terms)
     held = None if np.isnan(facts.positions).all() else np.nan_to_num(facts.positions)
-    facts = facts._replace(shown=deepcopy(facts.shown))
-    fields = shown_fields(request, facts.terms.fields)
-    copy = _Copy(facts, request, setting_digest(request), fields, order.rows.key, ids, arrow_ids, held)
+    facts = facts._replace(rows=facts.rows._replace(text=None), shown=facts.shown.copy())
+    repricer, fields = Repricer(request, parsed, facts.rows.key), shown_fields(request, facts.terms.fields)
+    copy = _Copy(facts, request, repricer, fields, ids, arrow_ids, held)
     book_cache().put(order.key, copy)
     return copy
 
 
-def _changed(book: PricedBook, shown: Shown) -> tuple[Integers, Shown]:
+def _changed(book: PricedBook, shown: Floats) -> Integers:
+    """With no quoting, every row."""
     if "bid" not in book.columns:
-        nothing = np.full(len(book.states), np.nan)
-        return np.arange(len(book.states)), Shown(nothing, nothing, book.states)
-    now = Shown(book.columns["bid"], book.columns["ask"], book.states)
-    differs = now.states != shown.states
-    for new, old in ((now.bids, shown.bids), (now.asks, shown.asks)):
-        differs |= (new != old) & ((new == new) | (old == old))
-    places = differs.nonzero()[0]
-    return places, now.take(places)
+        shown[:] = nothing_shown(len(shown))
+        return np.arange(len(book.states))
+    return note_changes(shown, book.columns["bid"], book.columns["ask"], book.states)
 
 
 def _totals(book: PricedBook, held: Floats, fx_rate: float) -> dict[str, float | None]:
@@ -171,22 +151,20 @@ def _message(order: Order, copy: _Copy, book: PricedBook, places: Integers, noti
 
 
 def _answer(order: Order) -> Answer:
-    parsed = parsed_rows(order.rows)
-    copy = _copy_for(order, parsed)
+    copy = _copy_for(order)
+    request, facts = copy.request, copy.facts
     if order.hits is not None:
-        copy.overlay = Overlay(parsed, order.hits) if len(order.hits.places) else None
-    request, facts = at_tick(copy.request, order.prices), copy.facts
-    book, reused, solved = price_book(request, parsed, order.rows.key, copy.digest)
+        copy.overlay = Overlay(request, copy.repricer.parsed, order.hits) if len(order.hits.places) else None
+    book = (pricing := priced_at(copy.repricer, request, order.prices)).book
     if copy.overlay:
-        copy.overlay.lay_over(book, request)
-    places, shown = _changed(book, facts.shown)
-    notices = [*facts.terms.notices, *book.notices]
+        copy.overlay.lay_over(book, order.prices)
+    places, notices = _changed(book, facts.shown), [*facts.terms.notices, *book.notices]
     message = _message(order, copy, book, places, [each for each in notices if each not in facts.warned])
-    facts.shown.put(places, shown)
     copy.number, warned = order.number, None
     if notices != facts.warned:
         copy.facts = facts._replace(warned=(warned := notices))
-    return Answer(message, places, shown, warned, reused, solved)
+    counts = pricing.reused, pricing.solved
+    return Answer(message, places.tobytes(), facts.shown.take(places, 0).tobytes(), warned, *counts)
 
 
 def answer_orders(orders: list[Order]) -> list[Answer | InputError | None]:

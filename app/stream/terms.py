@@ -12,7 +12,8 @@ from app.schemas.base import parse_with_warnings, validate
 from app.schemas.books import QUOTE_FIELDS, BookRequest
 from app.schemas.json_text import read_json
 from app.schemas.stream import Encoding, Open, Update
-from app.services.books import ParsedBook, TurbosNeededError, book_cache, price_book
+from app.services.book_cache import ParsedBook, TurbosNeededError, book_cache
+from app.services.repricer import Repricer
 from app.stream.hits import HitRows
 from app.stream.inbox import ModelForm, Prices, check_order, moment_of
 from app.stream.pricing import RowsText, at_tick, parsed_rows, touched_columns
@@ -121,7 +122,7 @@ def prepare_open(body: bytes) -> Prepared:
     request = at_tick(request, prices := _prices(request))
     table = pinned(with_checked_ids(message.turbos), _trading_day(request))
     rows, parsed = _kept(table)
-    price_book(request, parsed, rows.key)
+    Repricer(request, parsed, rows.key).price(request)
     notices += _moving_dates(request, parsed.columns)
     version = Version(terms, rows, parsed.columns.positions)
     return Prepared(version, prices, watch_of(request, parsed.columns), table["id"])
@@ -196,7 +197,7 @@ def prepare_update(rows: RowsText, body: bytes, old: Version, last: Prices, hits
         places = places_of(update.positions, ids or read_json(parsed.labels.ids_json), "positions")
         positions[places] = np.array(list(update.positions.values()), dtype=float)
     if update.model_fields_set - {"type", "book", "positions"}:
-        book = price_book(request, parsed, rows.key)[0]
+        book = Repricer(request, parsed, rows.key).price(request).book
         if ids is not None and origins is not None:
             _refuse_rows(book.faults, ids, origins)
         if update.model or update.market:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.dates.schedules import Schedule, TradingSchedule, schedule_of
+from app.dates.trading_days import ExchangeDays
 from app.dates.turbo_days import changes_until, date_of, day_of_terms, exchange_days, running_window_end
 from app.schemas.books import BookRequest
 from app.schemas.contracts import CloseMonitoring, ContinuousMonitoring
@@ -17,8 +18,8 @@ from app.translate.books import Columns, RowFaults, SharedTerms
 from app.translate.problems import Setting
 from app.translate.turbos import needs_nights, no_level_left_error
 from engines.arrays import Floats, Integers
+from engines.book.kept import Group, Moment
 from engines.book.knocked import Knocked
-from engines.book.pricer import Group, Moment
 from engines.book.rows import Rows
 from engines.book.sizing import DATED_TOLERANCE
 from engines.errors import Fault, InputError, Notice
@@ -81,6 +82,8 @@ class DatedBook:
     faults: RowFaults
     notices: list[Notice]
     day: Hashable
+    days: ExchangeDays | None
+    """Those that its positions count, if they are an exchange's."""
     start: float
     end: float
     """The positions between which all this holds."""
@@ -89,11 +92,16 @@ class DatedBook:
     """The market's, at which minimum payouts were converted, and the share by which it may move unnoticed."""
 
     def holds(self, clock: Clock, fx_rate: float) -> bool:
-        now = clock.schedule.now
-        is_in_time = (
-            self.day is not None and clock.day == self.day and (now == self.start or self.start < now < self.end)
-        )
-        return is_in_time and self.serves(fx_rate)
+        return self.day is not None and clock.day == self.day and self._holds_at(clock.schedule.now, fx_rate)
+
+    def moment_at(self, spot: float, seconds: float, fx_rate: float) -> Moment | None:
+        """At a time in seconds since 1970. None unless this is known to hold then."""
+        if (days := self.days) is None or not self._holds_at(now := days.place(seconds), fx_rate):
+            return None
+        return Moment(spot, now, days.is_paused_at(seconds), days.resumes_at(seconds), self.fx_rate / fx_rate)
+
+    def _holds_at(self, now: float, fx_rate: float) -> bool:
+        return (now == self.start or self.start < now < self.end) and self.serves(fx_rate)
 
     def serves(self, fx_rate: float) -> bool:
         return abs(self.fx_rate / fx_rate - 1) <= self.fx_leeway
@@ -212,6 +220,7 @@ def dated_book(request: BookRequest, columns: Columns, clock: Clock, fx_rate: fl
         dating.faults,
         notices,
         clock.day,
+        days if clock.day and isinstance(days := clock.schedule.days, ExchangeDays) else None,
         dating.now,
         min(date for date in dating.dates if date >= dating.now),
         fx_rate,

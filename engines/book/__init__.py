@@ -16,6 +16,7 @@ Stage 0 is the leg that is running now. A solve goes back from expiry as far as 
 A tick then takes each row over what is left of stage 0, at its own spot alone.
 
     pricer            the entry point: keeps the solves, and knows when to solve again
+    kept, valuer      how long a solve holds; its prices at any of those moments
     rows, cohort      each Turbo's own terms; those that share their dates and rules, with their timeline
 
     solver            one solve, which leaves `parts` for the ticks

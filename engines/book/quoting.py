@@ -12,8 +12,9 @@ from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from engines.arrays import Flags, Floats
+from engines.arrays import Flags, Floats, Integers
 from engines.compiled import kernel, uncounted
 
 ON_TICK = 1e-9
@@ -21,6 +22,7 @@ ON_TICK = 1e-9
 DOUBLE_ERROR = 1e-15
 """As a share of the amount. Beyond a million, doubles are too coarse for ON_TICK alone."""
 START, NUMERATOR, DENOMINATOR, TICKS_A_UNIT = range(4)
+BID, ASK, STATE, SHOWN_FIELDS = range(4)
 
 
 def tick_table(bounds: Sequence[float], ticks: Sequence[float]) -> Floats:
@@ -101,3 +103,24 @@ def bids_and_asks(
             ask = _tick_below(table, bid, 1.0)
         bids[row], asks[row] = bid, math.nan if spot / price > most_leverage else ask
     return bids, asks
+
+
+def nothing_shown(count: int) -> Floats:
+    """Rows x BID, ASK and STATE. No state is NaN, so the first quotes differ from this in every row."""
+    return np.full((count, SHOWN_FIELDS), math.nan)
+
+
+@uncounted
+def _is_same(one: float, other: float) -> bool:
+    return one == other or (math.isnan(one) and math.isnan(other))
+
+
+@kernel
+def note_changes(shown: Floats, bids: Floats, asks: Floats, states: NDArray[np.int8]) -> Integers:
+    """Brings `shown` up to date, and gives the rows that it changed."""
+    places, count = np.empty(len(states), np.int64), 0
+    for row in range(len(states)):
+        is_same = _is_same(bids[row], shown[row, BID]) & _is_same(asks[row], shown[row, ASK])
+        places[count], count = row, count + (not (is_same & (states[row] == shown[row, STATE])))
+        shown[row, BID], shown[row, ASK], shown[row, STATE] = bids[row], asks[row], states[row]
+    return places[:count]

@@ -79,8 +79,10 @@ class Session(NamedTuple):
         return self.duration, self.variance, self.interest, self.carry, self.jump_drift
 
     def scaled(self, share: float) -> "Session":
-        duration, variance, interest, carry, jump_drift = (share * amount for amount in self.amounts)
-        return Session(self.is_watched, duration, variance, interest, carry, jump_drift, self.jumps)
+        is_watched, duration, variance, interest, carry, jump_drift, jumps = self
+        return Session(
+            is_watched, share * duration, share * variance, share * interest, share * carry, share * jump_drift, jumps
+        )
 
 
 Gap = tuple[Normal, ...]

@@ -11,10 +11,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.typed import List
 from numpy.polynomial import hermite_e
 
 from engines.analytic.passage import passage_derivatives
-from engines.arrays import Floats
+from engines.arrays import Floats, Records
 from engines.book.mesh import BLOCK
 from engines.book.parts import (
     RowScratch,
@@ -64,6 +65,19 @@ class RestOfLeg(NamedTuple):
     """The expected number of jumps. Only the paths with none are integrated here."""
     normals: Floats
     """Components x weight, mean and deviation. A session's mean includes its carry."""
+
+
+class RunningPart(NamedTuple):
+    """A solve's `Part`, in the stage that is running."""
+
+    series: Series
+    panels: Panels
+    rows: Records
+    stages: StageTable
+    stage: int
+    tolerance: float
+    first_row: int
+    """Where its cohort's rows start in the results."""
 
 
 class Quadrature(NamedTuple):
@@ -252,24 +266,30 @@ def _tick(
 
 
 @kernel
-def tick(
-    results: Floats,
-    series: Series,
-    panels: Panels,
-    rows: Any,
-    stages: StageTable,
-    index: int,
-    leg: RestOfLeg,
-    spot: float,
-    tolerance: float,
-) -> None:
-    """Fills the rows' places in `results`, which are zero. `leg` is what is left of stage `index`."""
-    rules, margin = np.empty((len(leg.normals), 2)), 0.0
-    for component in range(len(rules)):
-        rules[component] = _quadrature(tolerance, max(leg.normals[component, DEVIATION], SMALLEST_DEVIATION))
-    if stages[index].is_gap:
-        # `zero_beyond` was found for the carry of the whole gap.
-        stages, growth = stages.copy(), math.exp(leg.carry)
-        margin = abs(math.log(growth / stages[index].gap_growth))
-        stages[index].gap_growth, stages[index].gap_discount = growth, math.exp(-leg.interest)
-    _tick(results, new_row_scratch(1), rules, series, panels, rows, stages, index, leg, math.log(spot), margin)
+def listed(part: RunningPart) -> Any:
+    """Starts a list that kernels read as it is. Python's own would be converted on every call."""
+    parts = List()
+    parts.append(part)
+    return parts
+
+
+@kernel
+def add_part(parts: Any, part: RunningPart) -> None:
+    parts.append(part)
+
+
+@kernel
+def tick(results: Floats, parts: Any, leg: RestOfLeg, spot: float) -> None:
+    """Fills the rows' places in `results`, which are zero. `leg` is what is left of each part's stage."""
+    scratch, rules, log_spot, ruled_for = new_row_scratch(1), np.empty((len(leg.normals), 2)), math.log(spot), 0.0
+    for place in range(len(parts)):
+        series, panels, rows, stages, index, tolerance, first = parts[place]
+        for component in range(len(rules) if tolerance != ruled_for else 0):
+            rules[component] = _quadrature(tolerance, max(leg.normals[component, DEVIATION], SMALLEST_DEVIATION))
+        margin, ruled_for = 0.0, tolerance
+        if stages[index].is_gap:
+            # `zero_beyond` was found for the carry of the whole gap.
+            stages, growth = stages.copy(), math.exp(leg.carry)
+            margin = abs(math.log(growth / stages[index].gap_growth))
+            stages[index].gap_growth, stages[index].gap_discount = growth, math.exp(-leg.interest)
+        _tick(results[first:], scratch, rules, series, panels, rows, stages, index, leg, log_spot, margin)

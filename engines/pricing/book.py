@@ -8,15 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engines.analytic.gapless import financings_of, gapless_turbos
 from engines.arrays import Flags, Floats
 from engines.book.cohort import terms_of
+from engines.book.kept import Group, Moment
 from engines.book.knocked import Knocked
-from engines.book.pricer import DELTA, GAMMA, KNOCK_PROBABILITY, PRICE, Group, Moment, Pricer, Scenario, Values
+from engines.book.pricer import Pricer, Scenario
+from engines.book.valuer import DELTA, GAMMA, KNOCK_PROBABILITY, PRICE, Values
 from engines.errors import InputError
 from engines.grid.quote import work_of_solve
 from engines.methods.options import Allowance, Options
+from engines.pricing.book_gap_premium import GapPremiums, without_gaps
 from engines.pricing.book_hits import (
+    NO_EXTREMES,
     Extremes,
     fill_knocked,
     fill_settled,
@@ -31,7 +34,6 @@ from engines.pricing.greeks import CENTRAL, ONE_SIDED
 from engines.pricing.quote import complete, start_quote
 from engines.pricing.result import Result
 from engines.problem.curve import Curve
-from engines.problem.gapless import gapless_open_ends, is_gapless, levels_matching_spot, watched_throughout
 from engines.problem.levels import changes_between
 from engines.problem.models import Model
 from engines.problem.problem import Problem
@@ -72,14 +74,15 @@ class BookQuoter:
         """The groups that are neither expired nor touched, and the open windows of touched rows."""
         self.base, self.windows = Scenario(BASE, groups, self.tolerance), windows
         self._derived: dict[str, tuple[Hashable, Scenario]] = {}
-        self._financings: dict[Hashable, Floats] = {}
+        self._gaps: GapPremiums | None = None
+        self._unwinding = [group for group in groups if group.problem.contract.unwind]
 
     def measures(self, fields: Collection[str], moment: Moment, tomorrow: float | None, extremes: Extremes) -> Measures:
         """`tomorrow` is the position that theta looks to, or None for each group's own."""
         unsolved: dict[int, tuple[Group, int]] = {}
 
         def values_of(scenario: Scenario, moment: Moment = moment) -> Values:
-            values = self.pricer.values(scenario, moment)
+            values = self.pricer.valuer(scenario, moment).values(moment)
             for group, rows in values.unsolved:
                 own = next(each for each in self.base.groups if each.key == group.key)
                 unsolved.update((place, (own, row)) for place, row in zip(own.places[rows].tolist(), rows, strict=True))
@@ -111,7 +114,7 @@ class BookQuoter:
         """Gives which rows are knocked out, and the open windows. In a lunch break the spot knocks out none, as yet."""
         is_knocked = np.zeros_like(is_hit) if moment.is_paused else is_hit.copy()
         windows = [with_extremes(each, moment, extremes) for each in self.windows]
-        for group in self.base.groups:
+        for group in self._unwinding if extremes == NO_EXTREMES else self.base.groups:
             passed, rows = passed_levels(group, moment.of(group), extremes), group.rows
             if group.problem.contract.unwind:
                 windows += new_windows(group, moment, is_hit[group.places], passed, extremes)
@@ -142,35 +145,10 @@ class BookQuoter:
         return self._derived[name][1]
 
     def _gap_premiums(self, base: Values, moment: Moment, values_of: Callable[[Scenario], Values]) -> Floats:
-        """`engines.pricing.continuous` does the same for one Turbo."""
-        prices = base.numbers[PRICE]
-        gapless, on_a_timeline = prices.copy(), self._scenario("gapless", None, _without_gaps, is_gapless=True)
-        solved = values_of(on_a_timeline).numbers[PRICE] if on_a_timeline.groups else prices
-        with_dividends = {group.key: group.rows for group in on_a_timeline.groups}
-        for group in self.base.groups:
-            run, rows = self.pricer.runs[BASE][group.key], group.rows
-            if run.solution is None or run.is_gapless:
-                continue
-            terms = rows.sides, rows.strikes, rows.barriers, rows.floors
-            if group.key in with_dividends:
-                # While the market is closed a row can be alive beyond its barrier. With no gaps it is hit at once.
-                own, spot = with_dividends[group.key], moment.spot
-                payouts = np.maximum(own.sides * (spot - own.strikes), moment.floor_scale * own.floors)
-                gapless[group.places] = np.where(own.sides * (spot - own.barriers) <= 0, payouts, solved[group.places])
-            elif group.problem.contract.is_open_end:
-                gapless[group.places] = gapless_open_ends(
-                    group.problem, moment.of(group), moment.spot, *terms, rows.financing_rates
-                )
-            else:
-                totals, spots = run.totals(moment.of(group)), np.full(len(group.places), moment.spot)
-                gapless[group.places] = gapless_turbos(totals, spots, *terms, self._financing(group))
-        return np.where(base.is_hit, 0.0, prices - gapless)
-
-    def _financing(self, group: Group) -> Floats:
-        """The log of each strike's growth to expiry."""
-        if group.key not in self._financings:
-            self._financings[group.key] = financings_of(group.problem, group.rows.strikes, group.rows.financing_rates)
-        return self._financings[group.key]
+        on_a_timeline = self._scenario("gapless", None, without_gaps, is_gapless=True)
+        if self._gaps is None or self._gaps.runs is not self.pricer.runs[BASE]:
+            self._gaps = GapPremiums(self.pricer.runs[BASE], on_a_timeline.groups, moment)
+        return self._gaps.at(moment, base, values_of(on_a_timeline) if on_a_timeline.groups else base)
 
     def _vegas(self, name: str, prices: Floats, values_of: Callable[[Scenario], Values]) -> Floats:
         vegas, groups = np.zeros(len(prices)), self.base.groups
@@ -247,21 +225,6 @@ def _vega_stencil(model: Model, name: str) -> list[tuple[float, Model]]:
 
 def _held(group: Group) -> Group | None:
     return replace(group, problem=held_to_horizon(group.problem)) if group.problem.contract.is_open_end else None
-
-
-def _without_gaps(group: Group) -> Group | None:
-    """Only a discrete dividend or a reset puts a dated Turbo's continuous price beyond a closed form."""
-    problem, rows = group.problem, group.rows
-    if problem.contract.is_open_end or not (problem.dividends or terms_of(problem).reset) or is_gapless(problem):
-        return None
-    strikes, barriers = (
-        levels_matching_spot(problem, each, rows.financing_rates) for each in (rows.strikes, rows.barriers)
-    )
-    smooth = watched_throughout(problem)
-    smooth = smooth.with_contract(
-        replace(problem.contract, monitoring=smooth.contract.monitoring, turbo=smooth.contract.turbo)
-    )
-    return replace(group, problem=smooth, rows=rows._replace(strikes=strikes, barriers=barriers))
 
 
 def member_of(group: Group, row: int, moment: Moment) -> Problem:

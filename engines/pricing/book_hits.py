@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
+from engines.book.kept import Group, Moment
 from engines.book.knocked import Knocked, knocked_values
-from engines.book.pricer import PRICE, Group, Moment, Values, check_now
+from engines.book.pricer import check_now
 from engines.book.rows import Rows
 from engines.book.stages import AT_STRIKE
+from engines.book.valuer import PRICE, Values
 from engines.problem.models import Model
 from engines.problem.status import counts_extremes, last_traded
 from engines.problem.unwind import window_end
@@ -27,9 +29,12 @@ class Extremes(NamedTuple):
         return np.where(sides > 0, self.low, self.high)
 
 
+NO_EXTREMES = Extremes()
+
+
 def passed_levels(group: Group, now: float, extremes: Extremes) -> Floats | None:
     """For each row the level that the extremes have passed, or NaN; None if they have passed none."""
-    if extremes == Extremes() or not counts_extremes(problem := replace(group.problem, now=now)):
+    if extremes == NO_EXTREMES or not counts_extremes(problem := replace(group.problem, now=now)):
         return None
     rows = group.rows
     levels = rows.strikes if check_now(replace(problem, now=last_traded(problem))) == AT_STRIKE else rows.barriers
@@ -57,7 +62,7 @@ def with_new_windows(values: Values, groups: list[Group], moment: Moment) -> Flo
     """The prices, with those of rows that the spot hits at this moment paid over their windows."""
     prices = values.numbers[PRICE]
     for group in (group for group in groups if group.problem.contract.unwind):
-        for knocked in new_windows(group, moment, values.is_hit[group.places], None, Extremes()):
+        for knocked in new_windows(group, moment, values.is_hit[group.places], None, NO_EXTREMES):
             prices[knocked.places] = knocked_values(knocked, moment.spot, moment.of(group))[0]
     return prices
 

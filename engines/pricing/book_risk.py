@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
+from engines.book.kept import Group, KeptSolve, Moment
 from engines.book.knocked import Knocked
 from engines.book.next_open import OpeningRows, OpenWindows, Outcomes, premiums_at, windows_from
 from engines.book.night import Night, next_open, tail_of
-from engines.book.pricer import Group, KeptSolve, Moment, Scenario
+from engines.book.pricer import Scenario
 from engines.book.rows import Rows
 from engines.book.sizing import SPOT_MARGIN
 from engines.errors import InputError

@@ -100,6 +100,18 @@ def gapless_timeline(problem: Problem) -> Timeline:
     return Timeline(np.ascontiguousarray(table if ends_in_step[-1] else table[:, :-1]))
 
 
+def _next_redemption(problem: Problem, now: float) -> float:
+    assert problem.contract.turbo is not None
+    return next(close for close in problem.contract.turbo.redemptions if close >= now)
+
+
+def redeems_at_intrinsic_value(problem: Problem, now: float) -> bool:
+    """Whether no interest, night or dividend comes before an open-end Turbo's next close."""
+    close = _next_redemption(problem, now)
+    is_today = close <= math.floor(now) + 1 and not problem.clock.periods[0].accrual
+    return close == now or (is_today and not any(now < paid.at <= close for paid in problem.market.dividends))
+
+
 def gapless_open_ends(
     problem: Problem,
     now: float,
@@ -115,13 +127,9 @@ def gapless_open_ends(
     It is that of redeeming at the next close: `discount * side * (forward - strike by then)`, and at least 0, or the
     floor if the forward is beyond the barrier. In a session of the trading clock that is the intrinsic value.
     """
-    contract = problem.contract
-    assert contract.turbo is not None
-    close = next(close for close in contract.turbo.redemptions if close >= now)
-    is_today = close <= math.floor(now) + 1 and not problem.clock.periods[0].accrual
-    if close == now or (is_today and not any(now < paid.at <= close for paid in problem.market.dividends)):
+    if redeems_at_intrinsic_value(problem, now):
         return np.maximum(sides * (spots - strikes), 0.0)
-    problem = replace(problem, now=now)
+    problem, contract, close = replace(problem, now=now), problem.contract, _next_redemption(problem, now)
     timeline = build_timeline(problem.with_contract(replace(contract, expiry=close)))
     forward = forwards(timeline, np.asarray(spots))
     is_beyond = sides * (forward - adjusted(problem, close, barriers, rates)) <= 0

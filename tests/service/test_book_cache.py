@@ -7,6 +7,7 @@ import tracemalloc
 import pytest
 
 from app.services import books
+from app.services.book_cache import book_cache
 from app.services.book_output import JSON
 from app.services.book_text import KnownTexts, book_text
 from tests.support.books import BOOK, assert_rows_match_quotes, columns_of
@@ -17,9 +18,9 @@ from tests.support.samples import MERTON, Draw
 
 @pytest.fixture(autouse=True)
 def _empty_cache():
-    books.book_cache.cache_clear()
+    book_cache.cache_clear()
     yield
-    books.book_cache.cache_clear()
+    book_cache.cache_clear()
 
 
 def priced(request):
@@ -64,7 +65,7 @@ def test_with_no_nights_a_tick_does_not_solve_either():
 def test_a_tick_gives_the_digits_of_a_fresh_solve():
     priced(BOOK)
     ticked = priced(tick := at(BOOK, "18T17:20:00", 24011))[0]
-    books.book_cache.cache_clear()
+    book_cache.cache_clear()
     assert priced(tick)[0]["price"] == pytest.approx(ticked["price"], rel=1e-11)
 
 
@@ -112,7 +113,7 @@ def test_the_cache_keeps_to_its_bytes_by_real_size(monkeypatch, bad_rows):
         own = issuer_book(Draw(seed), 100, 50.0, is_index=False) | {"tolerance": 1e-4}
         return changed(BOOK, turbos={"strike": [-seed - 1] * bad_rows, "barrier": None}) if bad_rows else own
 
-    monkeypatch.setattr(cache := books.book_cache(), "most_bytes", 2 << 20 if bad_rows else 1 << 20)
+    monkeypatch.setattr(cache := book_cache(), "most_bytes", 2 << 20 if bad_rows else 1 << 20)
     priced(request(99))
     tracemalloc.start()
     for seed in range(6):
@@ -120,7 +121,7 @@ def test_the_cache_keeps_to_its_bytes_by_real_size(monkeypatch, bad_rows):
         assert 0 < cache.bytes <= cache.most_bytes
     gc.collect()
     held, charged = tracemalloc.get_traced_memory()[0], cache.bytes
-    books.book_cache.cache_clear()
+    book_cache.cache_clear()
     cache._values.clear()
     gc.collect()
     freed = held - tracemalloc.get_traced_memory()[0]

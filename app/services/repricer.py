@@ -1,0 +1,142 @@
+"""A book's rows under one market and model: solved once a day, and repriced on every tick."""
+
+import hashlib
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from app.schemas.books import BookRequest
+from app.services.book_cache import ParsedBook, SolvedBook, book_cache
+from app.services.book_columns import ColumnWriter
+from app.services.book_output import PricedBook
+from app.services.quotes import refusing_overflow
+from app.settings import limits
+from app.tasks.slices import pause
+from app.translate.book_dates import clock_of, dated_book
+from app.translate.books import Columns
+from app.translate.problems import allowance
+from engines.book.kept import Moment
+from engines.book.knocked import Knocked
+from engines.errors import InputError
+from engines.pricing.book import BookQuoter
+from engines.pricing.book_hits import NO_EXTREMES, Extremes
+
+TICK_FIELDS = {"spot", "valuation_time", "session_left", "low", "high", "fx_rate"}
+"""Of the market: those that change no solve."""
+FURTHER_SOLVES = {"vega": 2, "overnight_vega": 2, "theta": 1, "knock_probability_held": 1}
+SOLVES_A_ROW, LEAST_ROW_SOLVES = 2.5, 1_250_000
+"""On average over the largest book, and under any limit on rows. A solve may hold 700 bytes for each row."""
+ROWS_A_GROUP = 25
+"""A group's solve takes the room of this many rows."""
+
+
+class Pricing(NamedTuple):
+    book: PricedBook
+    quoter: BookQuoter
+    moment: Moment
+    windows: list[Knocked]
+    """The unwind windows that are open."""
+    reused: int
+    solved: int
+    """Counts of groups."""
+
+
+def _setting_digest(request: BookRequest) -> bytes:
+    """Of all that a solve depends on, but for the rows and the day."""
+    market = request.market.model_dump_json(exclude=TICK_FIELDS, exclude_unset=True)
+    return hashlib.sha256(f"{market}{request.model.model_dump_json()}{request.tolerance}".encode()).digest()
+
+
+def _check_room(fields: Sequence[str], columns: Columns) -> None:
+    count = len(columns.scales) + ROWS_A_GROUP * len(columns.groups)
+    solves = 1 + sum(FURTHER_SOLVES.get(name, 0) for name in fields)
+    if count > (most := max(int(SOLVES_A_ROW * limits().max_rows), LEAST_ROW_SOLVES) // solves):
+        names = ", ".join(f"`{name}`" for name in fields if name in FURTHER_SOLVES)
+        message = f"With {names}, send at most {most:,} rows, counting each set of terms as {ROWS_A_GROUP} more."
+        raise InputError("turbos", f"{message} Split the book, or raise TURBOQUOTE_MAX_ROWS.")
+
+
+class _Hold:
+    """Keeps other requests from a book's solves. If those have grown by the end, the cache measures them again."""
+
+    def __init__(self, solved: SolvedBook, setting: Hashable, key: Hashable) -> None:
+        self.solved, self.setting, self.key = solved, setting, key
+
+    def _contents(self) -> Hashable:
+        pricer = self.solved.quoter.pricer
+        return pricer.solved, len(pricer.runs), self.solved.dated is None
+
+    def __enter__(self) -> None:
+        while self.solved.is_busy:
+            pause()
+        self.solved.is_busy, self.before = True, self._contents()
+
+    def __exit__(self, *_: object) -> None:
+        self.solved.is_busy = False
+        if self.key is not None and self._contents() != self.before:
+            book_cache().put((self.setting, self.key), self.solved)
+            book_cache().put(("latest", self.setting), self.key)
+
+
+class Repricer:
+    """Serves requests that differ from the first in their TICK_FIELDS alone. Its solves stay in the cache."""
+
+    def __init__(self, request: BookRequest, parsed: ParsedBook, key: Hashable, own: SolvedBook | None = None) -> None:
+        """`key` names the rows, or is None to keep nothing. `own` takes the place of the cache."""
+        self.parsed, self._key, self._own = parsed, key, own
+        self._digest = None if own else _setting_digest(request)
+        self._setting: Hashable = None
+        self._writer = ColumnWriter(request, parsed)
+
+    def price(self, request: BookRequest) -> Pricing:
+        with self.pricing(request) as pricing:
+            return pricing
+
+    @contextmanager
+    def pricing(self, request: BookRequest) -> Iterator[Pricing]:
+        """Prices the book, and keeps other requests from its solves until the block ends."""
+        clock, market, fields = clock_of(request), request.market, self._writer.fields
+        _check_room(fields, self.parsed.columns)
+        setting = self._setting = self._digest, clock.day and clock.schedule.days.identity
+        solved = self._own or book_cache().find((setting, self._key)) or self._unsolved(setting, request.tolerance)
+        with _Hold(solved, setting, self._key), refusing_overflow():
+            dated, spot, fx_rate = solved.dated, market.spot, market.fx_rate or 1.0
+            if not (dated and isinstance(spot, float) and dated.holds(clock, fx_rate)):
+                solved_rate = dated.fx_rate if dated and dated.serves(fx_rate) else fx_rate
+                solved.dated = dated = dated_book(request, self.parsed.columns, clock, solved_rate)
+                solved.quoter.take(dated.groups, dated.windows)
+            moment = clock.moment(spot[0] if isinstance(spot, list) else spot, dated.fx_rate / fx_rate)
+            extremes = Extremes(market.low or math.inf, market.high or 0.0)
+            yield self._at(solved, moment, fx_rate, clock.tomorrow if "theta" in fields else None, extremes)
+
+    def price_later(self, spot: float, seconds: float, fx_rate: float) -> Pricing | None:
+        """At a time in seconds since 1970, with no request to read. None if that takes `price`."""
+        solved = self._own or book_cache().find((self._setting, self._key))
+        if not (solved and solved.dated) or solved.is_busy or "theta" in self._writer.fields:
+            return None
+        if (moment := solved.dated.moment_at(spot, seconds, fx_rate)) is None:
+            return None
+        with _Hold(solved, self._setting, self._key), refusing_overflow():
+            return self._at(solved, moment, fx_rate, None, NO_EXTREMES)
+
+    def _unsolved(self, setting: Hashable, tolerance: float | None) -> SolvedBook:
+        # After an edit of the rows, the book's last version has the solves.
+        cache = book_cache()
+        previous = cache.find((setting, cache.find(("latest", setting))))
+        solved = SolvedBook(
+            BookQuoter(len(self.parsed.columns.scales), tolerance, allowance(), previous and previous.quoter)
+        )
+        if self._key is not None:
+            cache.put((setting, self._key), solved)
+        return solved
+
+    def _at(
+        self, solved: SolvedBook, moment: Moment, fx_rate: float, tomorrow: float | None, extremes: Extremes
+    ) -> Pricing:
+        assert solved.dated is not None
+        quoter, pricer = solved.quoter, solved.quoter.pricer
+        reused, solves = pricer.reused, pricer.solved
+        measures = quoter.measures(self._writer.fields, moment, tomorrow, extremes)
+        book = self._writer.book(solved.dated, measures, moment.spot, fx_rate)
+        return Pricing(book, quoter, moment, measures.windows, pricer.reused - reused, pricer.solved - solves)
