@@ -30,7 +30,10 @@ class LruCache(Generic[Value]):
         """Measures the value afresh. One that is larger than the whole cache is not kept, and pushes nothing out."""
         self.forget(key)
         if (size := self.bytes_of(value)) <= self.most_bytes:
-            self._values[key], self.bytes = (value, size), self.bytes + size
+            self._keep(key, value, size)
+
+    def _keep(self, key: Hashable, value: Value, size: int) -> None:
+        self._values[key], self.bytes = (value, size), self.bytes + size
         while self.bytes > self.most_bytes:
             self.forget(next(iter(self._values)))
 

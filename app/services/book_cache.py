@@ -2,19 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 from app.services.book_output import Labels
-from app.services.footprint import footprint
+from app.services.footprint import MeasuredCache
 from app.settings import limits
 from app.translate.book_dates import DatedBook
 from app.translate.books import Columns
 from engines.errors import TurboquoteError
-from engines.lru import LruCache
 from engines.pricing.book import BookQuoter
-
-KEY_BYTES = 512
-"""A key and its place in the cache."""
 
 
 class TurbosNeededError(TurboquoteError):
@@ -45,11 +40,7 @@ class SolvedBook:
     is_busy: bool = False
 
 
-def _size(value: Any) -> int:
-    return footprint(value) + (value.labels.most_arrow_bytes if isinstance(value, ParsedBook) else 0)
-
-
 @cache
-def book_cache() -> LruCache[Any]:
+def book_cache() -> MeasuredCache:
     """Parsed books by their text; solved ones by their text and setting; and each setting's latest book."""
-    return LruCache(limits().cache_bytes, lambda value: _size(value) + KEY_BYTES)
+    return MeasuredCache(limits().cache_bytes)

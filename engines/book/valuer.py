@@ -7,7 +7,7 @@ than in calling them. So all that is the same from tick to tick is gathered once
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +36,17 @@ class Values(NamedTuple):
     """Rows that the caller must price one by one."""
 
 
+class RunningLegParts:
+    """The parts of all runs that have one leg, listed for the kernel."""
+
+    def __init__(self, run: KeptSolve, first: RunningPart) -> None:
+        self.run, self.listed, self.count = run, listed(first), 1
+
+    def add(self, part: RunningPart) -> None:
+        add_part(self.listed, part)
+        self.count += 1
+
+
 class Valuer:
     def __init__(self, runs: list[KeptSolve], count: int, moment: Moment, is_gapless: bool) -> None:
         """The runs hold at `moment`. `count` is the book's rows."""
@@ -48,8 +59,7 @@ class Valuer:
         self._has_run, self._rows = False, 0
         self._unsolved = [(run.group, run.solution.unsolved) for run in runs if run.solution]
         self._unsolved = [(group, rows) for group, rows in self._unsolved if len(rows)]
-        self._legs: dict[int, tuple[KeptSolve, Any]] = {}
-        """For each running leg, a run that has it and the parts of all that do."""
+        self._legs: dict[int, RunningLegParts] = {}
         self._with_additions: list[tuple[KeptSolve, int]] = []
         self._to_finish: list[tuple[Integers, Rows, int, int, bool, bool]] = []
         for run in runs:
@@ -66,9 +76,9 @@ class Valuer:
                 part.series, part.panels, part.rows, solution.stages, run.stage, solution.tolerance, first
             )
             if leg in self._legs:
-                add_part(self._legs[leg][1], own)
+                self._legs[leg].add(own)
             else:
-                self._legs[leg] = run, listed(own)
+                self._legs[leg] = RunningLegParts(run, own)
         if solution.window_spans or any(part.day_jumps for part in solution.parts):
             self._with_additions.append((run, first))
 
@@ -81,14 +91,15 @@ class Valuer:
         numbers, is_hit = np.zeros((4, self._count)), np.zeros(self._count, dtype=bool)
         premiums, spot = np.zeros((self._rows, 4)), float(moment.spot)
         integrate, finish = (undispatched(tick), undispatched(_finish)) if self._has_run else (tick, _finish)
-        for run, parts in self._legs.values():
+        for parts in self._legs.values():
+            run = parts.run
             assert run.leg is not None
             if self._is_gapless:
                 variance, interest, carry = run.totals(moment.of(run.group))
                 leg = rest_of(Session(True, 0.0, variance, interest, carry, 0.0, None))
             else:
                 leg = run.leg.at(moment.of(run.group))[0]
-            integrate(premiums, parts, leg, spot)
+            integrate(premiums, parts.listed, leg, spot)
         for run, first in self._with_additions:
             _add_windows_and_jumps(premiums[first:], run, moment.of(run.group), spot)
         for group in self._to_finish:
