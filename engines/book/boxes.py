@@ -20,6 +20,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from engines.arrays import Flags, Floats, Integers
+from engines.compiled import kernel
 
 OTHER_LEVEL, FLOOR, FINANCING_RATE, RESET_BUFFER, CASH_UNIT = range(5)
 """The axes. The first is the strike, or a Smart Turbo's barrier. The last is what 1 of cash is worth."""
@@ -38,6 +39,8 @@ JUST_OVER = 1.01
 """Times the accuracy: the size given to a term that must be kept, however small it is expected to be."""
 LOOSEST_ACCURACY = 0.5
 """The constant term has size 1, and must always matter."""
+MOST_COUNTED = HIGHEST_DEGREE + 3
+"""More distinct values than any axis has terms."""
 Degrees = tuple[tuple[int, ...], ...]
 
 
@@ -124,16 +127,34 @@ def _sizes(width: float, accuracy: float) -> tuple[list[float], bool]:
 
 def _degrees(axes: list[tuple[list[float], bool]], accuracy: float) -> Degrees | None:
     """None if there would be too many."""
-    core: dict[tuple[int, ...], float] = {(): 1.0}
+    core: list[tuple[tuple[int, ...], float]] = [((), 1.0)]
     for sizes, _ in axes:
-        pairs = (((*term, degree), size * own) for term, size in core.items() for degree, own in enumerate(sizes))
-        core = {term: size for term, size in pairs if size > accuracy}
+        own = list(enumerate(sizes))
+        core = [((*term, degree), size * each) for term, size in core for degree, each in own if size * each > accuracy]
         if len(core) > MOST_TERMS or len(sizes) > HIGHEST_DEGREE:
             return None
-    kept = set(core)
+    kept = {term for term, _ in core}
     for axis in (axis for axis, (_, is_checked) in enumerate(axes) if is_checked):
-        kept.update((*term[:axis], term[axis] + 1, *term[axis + 1 :]) for term in core)
+        kept.update((*term[:axis], term[axis] + 1, *term[axis + 1 :]) for term, _ in core)
     return tuple(sorted(kept)) if len(kept) <= MOST_TERMS else None
+
+
+@kernel
+def _ranges(terms: Floats, rows: Integers) -> tuple[Floats, Floats, Integers]:
+    """Along each axis: the lowest value, the highest, and how many differ, up to MOST_COUNTED."""
+    lows, highs, counts = np.empty(AXES), np.empty(AXES), np.zeros(AXES, np.int64)
+    seen = np.empty(MOST_COUNTED)
+    for axis in range(AXES):
+        lows[axis], highs[axis] = math.inf, -math.inf
+        for row in rows:
+            value, place = terms[row, axis], 0
+            lows[axis], highs[axis] = min(lows[axis], value), max(highs[axis], value)
+            if counts[axis] < MOST_COUNTED:
+                seen[counts[axis]] = value
+                while seen[place] < value or seen[place] > value:
+                    place += 1
+                counts[axis] += place == counts[axis]
+    return lows, highs, counts
 
 
 def cover(terms: Floats, rows: Integers, scales: Floats, accuracy: float, is_checked: bool) -> Cover:
@@ -168,15 +189,16 @@ def _cover(
     if len(rows) <= 2:
         yield None, rows
         return
-    ordered = np.sort(terms[rows].T)
-    lows, highs = ordered[:, 0].copy(), ordered[:, -1].copy()
-    widths, distinct = ((highs - lows) / scales).tolist(), (1 + np.count_nonzero(np.diff(ordered), axis=1)).tolist()
-    axes = [_sizes(max(width, NARROWEST_CHECKED) if width and is_checked else width, accuracy) for width in widths]
+    lows, highs, counts = _ranges(terms, rows)
+    widths, distinct = ((highs - lows) / scales).tolist(), counts.tolist()
+    least = NARROWEST_CHECKED if is_checked else 0.0
+    axes = [_sizes(max(width, least), accuracy) if width else ([1.0], False) for width in widths]
     for axis, (sizes, has_check) in enumerate(axes):
         # A few values, such as an issuer's financing spreads, are cheaper taken one by one, and exact.
         if 1 < distinct[axis] <= len(sizes) + has_check and len(rows) > 2 * distinct[axis]:
-            for value in np.unique(ordered[axis]):
-                yield from _cover(terms, rows[terms[rows, axis] == value], scales, accuracy, is_checked)
+            own = terms[rows, axis]
+            for value in sorted(set(own.tolist())):
+                yield from _cover(terms, rows[own == value], scales, accuracy, is_checked)
             return
     degrees = _degrees(axes, accuracy)
     box = Box(lows, highs, degrees or CONSTANT, accuracy, is_checked)

@@ -12,9 +12,10 @@ from engines.book.columns import Columns
 from engines.book.rows import Rows
 from engines.book.stages import NO_CHECK, Session, Stages, stages_of
 from engines.book.windows import SharedCalendar
+from engines.compiled import kernel
 from engines.problem.contracts import TurboTerms
 from engines.problem.gapless import gapless_timeline
-from engines.problem.levels import Changes, Levels, Rules, changes_between, level_paths
+from engines.problem.levels import Changes, Rules, changes_between, fill_path
 from engines.problem.models import Model
 from engines.problem.problem import Problem
 from engines.problem.timeline import Timeline, build_timeline
@@ -48,6 +49,7 @@ class Cohort:
     """Of its unwind windows."""
     is_reset_relative: bool = False
     """Whether a reset's buffer is counted from the row's present one. Where the two go together, that saves an axis."""
+    is_gapless: bool = False
 
     @classmethod
     def of(cls, problem: Problem, calendar: SharedCalendar | None) -> "Cohort":
@@ -59,7 +61,7 @@ class Cohort:
         terms = terms_of(self.problem)
         marked = replace(terms, financing_rate=MARKING_RATE * bool(terms.financing_rate), dividend_adjustment=0.0)
         timeline = gapless_timeline(self.problem.with_contract(replace(self.problem.contract, turbo=marked)))
-        return Cohort(self.problem, timeline, Model(self.model.diffusion), is_smart=False)
+        return Cohort(self.problem, timeline, Model(self.model.diffusion), is_smart=False, is_gapless=True)
 
     @cached_property
     def stages(self) -> Stages:
@@ -102,13 +104,14 @@ class Cohort:
     def changes(self) -> Changes:
         problem = self.problem
         changes = changes_between(problem.clock, problem.dividends, problem.now, problem.contract.expiry)
-        return Changes(*(column[changes.at > terms_of(problem).as_of] for column in changes))
+        first = changes.at.searchsorted(terms_of(problem).as_of, "right")
+        return Changes(*(column[first:] for column in changes))
 
     @cached_property
     def changes_by_leg(self) -> Integers:
         """How many have come by the start of each leg. Levels move in gaps alone."""
-        counts = np.searchsorted(self.changes.at, self.timeline["end"], "right") * (self.timeline["is_gap"] > 0)
-        return np.maximum.accumulate(np.append(0, counts))
+        counts = self.changes.at.searchsorted(self.timeline["end"], "right") * (self.timeline["is_gap"] > 0)
+        return np.maximum.accumulate(np.concatenate(((0,), counts)))
 
     def digest(self, stage: int) -> bytes:
         """Equal for two cohorts of one book that agree on all but how much is left of the first stage."""
@@ -124,11 +127,6 @@ class Cohort:
     def with_relative_reset(self) -> "Cohort":
         return replace(self, is_reset_relative=True)
 
-    def _counted_from(self, other_levels: Floats) -> Floats | float:
-        if not self.is_reset_relative:
-            return 0.0
-        return np.abs((other_levels if self.is_smart else 1 / other_levels) - 1)
-
     def watched_levels(self, rows: Rows) -> Floats:
         return rows.strikes if self.is_smart else rows.barriers
 
@@ -138,16 +136,46 @@ class Cohort:
         terms[:, OTHER_LEVEL] = (rows.barriers if self.is_smart else rows.strikes) / levels
         terms[:, FLOOR] = rows.floors if self.cash else rows.floors / levels
         terms[:, FINANCING_RATE], terms[:, CASH_UNIT] = rows.financing_rates, 1 / levels if self.cash else 1.0
-        terms[:, RESET_BUFFER] = rows.reset_buffers - self._counted_from(terms[:, OTHER_LEVEL])
+        terms[:, RESET_BUFFER] = rows.reset_buffers
+        if self.is_reset_relative:
+            others = terms[:, OTHER_LEVEL]
+            terms[:, RESET_BUFFER] -= np.abs((others if self.is_smart else 1 / others) - 1)
         return terms
 
     def columns(self, side: float, terms: Floats, legs: int | None = None) -> Columns:
         """The levels of Turbos with these terms, as the first `legs` start; or all legs, and at expiry."""
-        units, rates, buffers = (terms[:, axis].copy() for axis in (CASH_UNIT, FINANCING_RATE, RESET_BUFFER))
-        buffers += self._counted_from(terms[:, OTHER_LEVEL])
-        in_cash = 1 / units, terms[:, OTHER_LEVEL] / units
-        rules = Rules.of(self.problem.contract)._replace(sides=side, financing_rates=rates, reset_buffers=buffers)
-        today = Levels(*(in_cash if self.is_smart else in_cash[::-1]))
-        strikes, barriers = level_paths(today, rules, self.changes, self.changes_by_leg[:legs])
-        strikes, barriers = strikes / in_cash[0], barriers / in_cash[0]
-        return Columns(strikes, barriers, strikes if self.is_smart else barriers, terms[:, FLOOR] * units, units)
+        rules, counts = Rules.of(self.problem.contract), self.changes_by_leg[:legs]
+        shared = side, rules.dividend_adjustments, rules.reset_days, rules.as_of
+        strikes, barriers, floors, units = _levels(
+            terms, self.is_smart, self.is_reset_relative, *map(float, shared), self.changes, counts
+        )
+        return Columns(strikes, barriers, strikes if self.is_smart else barriers, floors, units)
+
+
+@kernel
+def _levels(
+    terms: Floats,
+    is_smart: bool,
+    is_reset_relative: bool,
+    side: float,
+    adjustment: float,
+    reset_day: float,
+    as_of: float,
+    changes: Changes,
+    counts: Integers,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The strikes, barriers, floors and units of `Columns`. It undoes `Cohort.terms`."""
+    strikes, barriers = np.empty((len(counts), len(terms))), np.empty((len(counts), len(terms)))
+    floors, units = np.empty(len(terms)), np.empty(len(terms))
+    for row in range(len(terms)):
+        unit, other, buffer = terms[row, CASH_UNIT], terms[row, OTHER_LEVEL], terms[row, RESET_BUFFER]
+        if is_reset_relative:
+            buffer += abs((other if is_smart else 1 / other) - 1)
+        rules = Rules(side, terms[row, FINANCING_RATE], adjustment, reset_day, buffer, as_of, 0.0, 0.0)
+        watched, unwatched = 1 / unit, other / unit
+        strike, barrier = (watched, unwatched) if is_smart else (unwatched, watched)
+        fill_path(strikes, barriers, row, strike, barrier, rules, changes, counts)
+        for leg in range(len(counts)):
+            strikes[leg, row], barriers[leg, row] = strikes[leg, row] / watched, barriers[leg, row] / watched
+        floors[row], units[row] = terms[row, FLOOR] * unit, unit
+    return strikes, barriers, floors, units

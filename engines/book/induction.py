@@ -52,10 +52,13 @@ class Shortfalls(NamedTuple):
     of_touches: Floats
     """Places x columns x blocks x ORDER: what a session's touches lose."""
 
-    @classmethod
-    def nothing(cls, stages: int) -> "Shortfalls":
-        by_stage = np.full((stages, 3), (ABSENT, 0, ABSENT))
-        return cls(by_stage, np.zeros(2), np.zeros((0, 1, ORDER)), np.zeros((0, 0, 0, ORDER)))
+
+NO_SHORTFALLS = Shortfalls(
+    np.full((MOST_STAGES_A_CALL, 3), (ABSENT, 0, ABSENT)),
+    np.zeros(2),
+    np.zeros((0, 1, ORDER)),
+    np.zeros((0, 0, 0, ORDER)),
+)
 
 
 @uncounted
@@ -200,7 +203,7 @@ def induct(
         wanted = list(set(stages.table["move"][goal:done].tolist()))
         places[wanted] = operators.places_of([stages.moves[move] for move in wanted])
         unresolved = np.zeros(mesh.blocks, dtype=bool)
-        windows = shortfalls_over(range(goal, done), mesh) if shortfalls_over else Shortfalls.nothing(done - goal)
+        windows = shortfalls_over(range(goal, done), mesh) if shortfalls_over else NO_SHORTFALLS
         done = _run(
             stages.table,
             done,

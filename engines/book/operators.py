@@ -25,7 +25,7 @@ from engines.compiled import kernel
 from engines.grid.jump_move import JumpMove, jump_rows
 from engines.grid.moves import AT_EXPIRY, AT_HIT, FreeMove, KilledMove, Operator
 from engines.grid.panels import ASYMPTOTE_ROWS, ORDER, TO_COEFFICIENTS, nodes_of
-from engines.numerics.lanes import aligned_empty, load, magnitude, spread, store, total
+from engines.numerics.lanes import aligned_empty, entry, load, magnitude, spread, store, total
 from engines.problem.jumps import Normal
 
 TOUCH_SLOT, LEVEL_SLOT, STRIKE_SLOT, HIT_SLOT = range(4)
@@ -67,17 +67,35 @@ def _rows_in_blocks(matrix: Floats, mesh: Mesh, blocks: range) -> Floats:
     return rows
 
 
+@kernel
+def _laid_out(matrix: Floats, blocks: int, targets: tuple[int, int], sources: tuple[int, int]) -> Floats:
+    dense, upper = np.zeros((ORDER * blocks, ORDER * (blocks + 1))), ORDER * (blocks - 1)
+    (rows, width), first_panel = matrix.shape, max(sources[0], 1)
+    for row in range(rows):
+        target, past_panels = ORDER * max(targets[0], 1) + row, row - (rows - ASYMPTOTE_ROWS)
+        if past_panels >= 0:
+            is_upper = past_panels >= ASYMPTOTE_TERMS
+            if (targets[1] < blocks) if is_upper else (targets[0] > 0):
+                continue
+            target = upper * is_upper + past_panels % ASYMPTOTE_TERMS
+        for panel in range((width - ASYMPTOTE_ROWS) // ORDER):
+            first, weights = row * width + ORDER * panel, spread(0.0)
+            if total(magnitude(load(matrix, first))) != 0.0:
+                for degree in range(ORDER):
+                    weights = weights + entry(matrix, first + degree) * load(TO_COEFFICIENTS, ORDER * degree)
+                store(dense, target * dense.shape[1] + ORDER * (first_panel + panel), weights)
+        for term in range(ASYMPTOTE_TERMS):
+            if sources[0] == 0:
+                dense[target, term] = matrix[row, width - ASYMPTOTE_ROWS + term]
+            if sources[1] == blocks:
+                dense[target, upper + term] = matrix[row, width - ASYMPTOTE_TERMS + term]
+    return dense
+
+
 def _in_blocks(matrix: Floats, mesh: Mesh, targets: range, sources: range) -> Floats:
     """A matrix of the grid's, laid out by blocks, with room for the weights. It then reads values, not coefficients."""
-    dense, upper = np.zeros((len(matrix), ORDER * (mesh.blocks + 1))), ORDER * (mesh.blocks - 1)
-    dense[:, _panels(sources, mesh)] = (matrix[:, :-ASYMPTOTE_ROWS].reshape(-1, ORDER) @ TO_COEFFICIENTS).reshape(
-        len(matrix), -1
-    )
-    if sources.start == 0:
-        dense[:, :ASYMPTOTE_TERMS] = matrix[:, -ASYMPTOTE_ROWS:-ASYMPTOTE_TERMS]
-    if sources.stop == mesh.blocks:
-        dense[:, upper : upper + ASYMPTOTE_TERMS] = matrix[:, -ASYMPTOTE_TERMS:]
-    return _rows_in_blocks(dense, mesh, targets)
+    ends = (targets.start, targets.stop), (sources.start, sources.stop)
+    return _laid_out(np.ascontiguousarray(matrix), mesh.blocks, *ends)
 
 
 def _exponential_at_nodes(mesh: Mesh, power: int) -> Floats:
@@ -152,8 +170,8 @@ def _sparse(matrix: Floats, negligible: float, numbers: Floats, filled: int, ent
                 sizes = sizes + magnitude(load(matrix, row * matrix.shape[1] + ORDER * source))
             if total(sizes) <= negligible:
                 continue
-            entry = entries[count]
-            entry.target, entry.source, entry.width, entry.start = target, source, width, filled
+            block = entries[count]
+            block.target, block.source, block.width, block.start = target, source, width, filled
             for column in range(ORDER * source, ORDER * source + width):
                 powers = spread(0.0)
                 for degree in range(ORDER):

@@ -25,6 +25,8 @@ DEEPEST_DROP = 3.0
 """In log terms, of the cash dividends. Further down a Turbo is linear in the spot."""
 NARROWEST_DEVIATION, USUAL_DEVIATION = 1e-5, 0.01
 """A narrower move than the first is left to refinement. The second stands in where nothing moves."""
+GAPLESS_SHARE = 0.5
+"""With no nights the moves are months long, and nothing smooths a dividend. Measured: most first panels are split."""
 NEGLIGIBLE_SCORE = math.sqrt(2 * NEGLIGIBLE_LOG)
 RATE_SCALE, RESET_SCALE = 8.0, 2.0
 """In deviations of the narrowest move: the change in the financing rate, or in a reset's buffer, that counts as one."""
@@ -45,7 +47,8 @@ def narrowest_deviation(cohort: Cohort) -> float:
     deviations = [math.sqrt(first.variance)] if first else []
     for move in (moves[place] for place in set(table["move"][1:].tolist())):
         deviations += [math.sqrt(move.variance)] if isinstance(move, Session) else [each.deviation for each in move]
-    return min((each for each in deviations if each > NARROWEST_DEVIATION), default=USUAL_DEVIATION)
+    narrowest = min((each for each in deviations if each > NARROWEST_DEVIATION), default=USUAL_DEVIATION)
+    return narrowest * (GAPLESS_SHARE if cohort.is_gapless else 1.0)
 
 
 def _widest_move(cohort: Cohort) -> float:

@@ -11,7 +11,7 @@ from engines.arrays import Flags, Floats, Integers
 from engines.book import day_jumps
 from engines.book.boxes import CONSTANT, Box, Cover, cover, refine
 from engines.book.cohort import Cohort, terms_of
-from engines.book.induction import Shortfalls, induct, on_finer_mesh, too_many_boundaries
+from engines.book.induction import NO_SHORTFALLS, induct, on_finer_mesh, too_many_boundaries
 from engines.book.mesh import Extent, Mesh, initial_mesh
 from engines.book.operators import Operators
 from engines.book.parts import ROW, DayJumps, Part, Series, fill_rows
@@ -94,7 +94,10 @@ def solve(
         )
         for key, members in families.items()
     }
-    return [_CohortSolver(each, meshes[key], spot).solution() for key, each in zip(keys, due, strict=True)]
+    # A later expiry needs more refinement, for which the earlier ones then do not pay.
+    order = sorted(range(len(due)), key=lambda place: due[place].cohort.problem.contract.expiry)
+    solutions = {place: _CohortSolver(due[place], meshes[keys[place]], spot).solution() for place in order}
+    return [solutions[place] for place in range(len(due))]
 
 
 class _Meshes:
@@ -245,7 +248,7 @@ class _CohortSolver:
         order = np.argsort(boxes + levels / (2 * levels.max()))
         own, placed = own[order], np.empty(len(own), ROW)
         placed["index"], placed["box"], placed["level"] = own, boxes[order], levels[order]
-        terms, in_gaps, shortfalls = self.terms[own], Shortfalls.nothing(1), None
+        terms, in_gaps, shortfalls = self.terms[own], NO_SHORTFALLS, None
         columns = cohort.columns(series.side, terms, legs=LEGS_TODAY)
         if cohort.calendar:
             unwinding = Unwinding(cohort, series.side, columns, self.meshes.tolerance)

@@ -19,7 +19,7 @@ from engines.analytic.passage import passage_derivatives
 from engines.arrays import Floats
 from engines.book.cohort import Cohort
 from engines.book.columns import Columns
-from engines.book.induction import FIRST_TABLE, TABLE_STEP, TOUCH_PLACE, Shortfalls
+from engines.book.induction import FIRST_TABLE, NO_SHORTFALLS, TABLE_STEP, TOUCH_PLACE, Shortfalls
 from engines.book.mesh import LEGENDRE_TO_POWERS, VALUES_TO_POWERS, Mesh
 from engines.book.stages import Session
 from engines.book.step_conditions import ABSENT
@@ -65,7 +65,7 @@ class Unwinding:
         assert cohort.calendar is not None
         self.cohort, self.calendar, self.side, self.columns = cohort, cohort.calendar, side, columns
         self.tolerance, self.floored = tolerance, columns.strikes + side * columns.floors
-        self._known: tuple[int, Mesh | None, Shortfalls] = 0, None, Shortfalls.nothing(0)
+        self._known: tuple[int, Mesh | None, Shortfalls] = 0, None, NO_SHORTFALLS
 
     def _shortfalls(self, windows: Windows, floored: Floats, spots: Floats) -> Floats:
         """Spots x windows. All is in cash, or in any one unit if the windows hold no cash dividend."""
@@ -118,7 +118,8 @@ class Unwinding:
 
     def in_gaps(self, stages: range) -> Shortfalls:
         """The tables for the gap in, or just after, each of these stages."""
-        timeline, nothing = self.cohort.timeline, Shortfalls.nothing(len(stages))
+        timeline = self.cohort.timeline
+        nothing = NO_SHORTFALLS._replace(by_stage=np.repeat(NO_SHORTFALLS.by_stage[:1], len(stages), axis=0))
         legs = self.cohort.stages.table["levels_leg"][stages.start : stages.stop]
         has_gap = np.flatnonzero(np.append(timeline["is_gap"], 0.0)[legs])
         gaps, owners = np.unique(legs[has_gap], return_inverse=True)

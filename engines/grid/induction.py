@@ -56,9 +56,8 @@ def reach_of(model: Model, timeline: Timeline) -> float:
     falls, rises = POWER_SHARES * min(-lowest, HIGHEST_POWER), POWER_SHARES * min(highest - 1, HIGHEST_POWER)
     with np.errstate(over="ignore", invalid="ignore"):
         # A call weighs its paths by the spot, hence the extra power on the way up.
-        down = (cumulant(model, timeline, -falls) + NEGLIGIBLE_LOG) / falls
-        up = (cumulant(model, timeline, 1 + rises) + NEGLIGIBLE_LOG) / rises
-    return drift + float(max(np.nanmin(down), np.nanmin(up)))
+        bounds = (cumulant(model, timeline, np.array((-falls, 1 + rises))) + NEGLIGIBLE_LOG) / (falls, rises)
+    return drift + float(np.fmin.reduce(bounds, axis=1).max())
 
 
 def _power_of_two_above(distance: float) -> float:

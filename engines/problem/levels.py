@@ -11,12 +11,12 @@ A night of n calendar days does the following, in order, with s = 1 for a long a
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from engines.arrays import Floats, Integers
-from engines.compiled import inlined, kernel
+from engines.compiled import inlined, kernel, uncounted
 from engines.problem.clock import Clock
 from engines.problem.contracts import Contract
 from engines.problem.problem import Dividend
@@ -105,33 +105,52 @@ def _multiple(count: float, step: float) -> float:
     return count / inverse if abs(inverse * step - 1.0) < UNIT_FRACTION_SLACK else count * step
 
 
+@uncounted
+def fill_path(
+    strikes: Floats,
+    barriers: Floats,
+    row: int,
+    strike: float,
+    barrier: float,
+    rules: Any,
+    changes: Changes,
+    counts: Integers,
+) -> None:
+    """One row of `level_paths`, under `Rules` that are all numbers."""
+    side, rate, adjustment, reset_day, buffer, as_of, strike_step, barrier_step = rules
+    at, days, month_days, fractions, amounts = changes
+    change, is_reset_due = 0, False
+    for place in range(len(counts)):
+        while change < counts[place]:
+            if at[change] > as_of:
+                growth = 1.0 + rate * days[change] / FINANCING_DAYS_PER_YEAR
+                kept, deducted = 1.0 - adjustment * fractions[change], adjustment * amounts[change]
+                follows_strike = barrier == strike and not reset_day
+                strike = strike * growth * kept - deducted
+                barrier = barrier * (1.0 if reset_day else growth) * kept - deducted
+                is_reset_due |= reset_day > 0.0 and (int(month_days[change]) >> int(reset_day)) % 2 == 1
+                is_last_of_night = change + 1 == len(at) or at[change + 1] > at[change]
+                if is_last_of_night and strike_step:
+                    strike = _multiple(np.floor(strike / strike_step * (1.0 + ROUNDING_SLACK) + 0.5), strike_step)
+                if is_last_of_night and is_reset_due:
+                    barrier, is_reset_due = strike * (1.0 + side * buffer), False
+                    if barrier_step:
+                        steps = side * barrier / barrier_step
+                        barrier = side * _multiple(np.ceil(steps - abs(steps) * ROUNDING_SLACK), barrier_step)
+                if follows_strike or (is_last_of_night and side * (barrier - strike) < 0.0):
+                    barrier = strike
+            change += 1
+        strikes[place, row], barriers[place, row] = strike, barrier
+
+
 @kernel
 def _paths(
     rows: Floats, at: Floats, days: Floats, month_days: Floats, fractions: Floats, amounts: Floats, counts: Integers
 ) -> tuple[Floats, Floats]:
     strikes, barriers = np.empty((len(counts), len(rows))), np.empty((len(counts), len(rows)))
+    changes = Changes(at, days, month_days, fractions, amounts)
     for row in range(len(rows)):
         strike, barrier, side, rate, adjustment, reset_day, buffer, as_of, strike_step, barrier_step = rows[row]
-        change, is_reset_due = 0, False
-        for place in range(len(counts)):
-            while change < counts[place]:
-                if at[change] > as_of:
-                    growth = 1.0 + rate * days[change] / FINANCING_DAYS_PER_YEAR
-                    kept, deducted = 1.0 - adjustment * fractions[change], adjustment * amounts[change]
-                    follows_strike = barrier == strike and not reset_day
-                    strike = strike * growth * kept - deducted
-                    barrier = barrier * (1.0 if reset_day else growth) * kept - deducted
-                    is_reset_due |= reset_day > 0.0 and (int(month_days[change]) >> int(reset_day)) % 2 == 1
-                    is_last_of_night = change + 1 == len(at) or at[change + 1] > at[change]
-                    if is_last_of_night and strike_step:
-                        strike = _multiple(np.floor(strike / strike_step * (1.0 + ROUNDING_SLACK) + 0.5), strike_step)
-                    if is_last_of_night and is_reset_due:
-                        barrier, is_reset_due = strike * (1.0 + side * buffer), False
-                        if barrier_step:
-                            steps = side * barrier / barrier_step
-                            barrier = side * _multiple(np.ceil(steps - abs(steps) * ROUNDING_SLACK), barrier_step)
-                    if follows_strike or (is_last_of_night and side * (barrier - strike) < 0.0):
-                        barrier = strike
-                change += 1
-            strikes[place, row], barriers[place, row] = strike, barrier
+        rules = Rules(side, rate, adjustment, reset_day, buffer, as_of, strike_step, barrier_step)
+        fill_path(strikes, barriers, row, strike, barrier, rules, changes, counts)
     return strikes, barriers

@@ -162,10 +162,11 @@ def _positions(problem: Problem, steps: int, halved: bool, time_to_barrier: floa
     cuts += contract.turbo.redemptions if contract.turbo else ()
     if bends := [time for time in problem.model.diffusion.bends() if SAME_TIME < time < problem.life - SAME_TIME]:
         cuts += clock.positions_after(now, np.array(bends)).tolist()
-    inside = {cut for cut in cuts if now < cut < expiry and not clock.is_shut(cut)}
-    if not clock.is_continuous:
-        inside.update(range(int(now) + 1, math.ceil(expiry)))
-    positions = np.array([now, *sorted(inside), expiry] if expiry > now else [now], dtype=float)
+    wholes = np.arange(int(now) + 1.0, 0 if clock.is_continuous else math.ceil(expiry))
+    others = (cut for cut in cuts if now < cut < expiry and (cut % 1 or not len(wholes)))
+    inside = list({cut for cut in others if not clock.is_shut(cut)})
+    positions = np.concatenate(([now, *inside, expiry] if expiry > now else [now], wholes), dtype=float)
+    positions.sort()
     if steps > 1 and problem.life > 0:
         if math.isfinite(time_to_barrier):
             roots = np.linspace(math.sqrt(time_to_barrier), math.sqrt(time_to_barrier + problem.life), steps + 1)
@@ -231,7 +232,7 @@ def _add_dividends(timeline: Timeline, problem: Problem) -> None:
 def _turbo_levels(problem: Problem, positions: Floats) -> Levels | None:
     """A Turbo's strike and barrier at each position, if they ever move."""
     contract, terms = problem.contract, problem.contract.turbo
-    if not (terms and (terms.financing_rate or terms.reset or problem.dividends)):
+    if not (terms and (terms.financing_rate or terms.reset or (terms.dividend_adjustment and problem.dividends))):
         return None
     changes = changes_between(problem.clock, problem.dividends, problem.now, positions[-1])
     counts = np.searchsorted(changes.at, positions, "right")
