@@ -128,7 +128,7 @@ def read_columns(document: Any, notices: list[Notice] | None = None) -> Columns:
         sides * (spots_at_hit - barriers) > 0,
         _is_given(cells["knock_out_time"]) & ~is_touched,
         _is_given(cells["unwind"])
-        & np.array([bool(cell) and cell.type != "continuous" for cell in cells["monitoring"]]),
+        & np.array([bool(cell) and cell.type != "continuous" for cell in cells["monitoring"]], dtype=bool),
     )
     doubts = np.sum([np.broadcast_to(screen, count) << bit for bit, screen in enumerate(screens)], axis=0)
     doubts[found.faults().rows()] = 0
