@@ -14,6 +14,7 @@ from app.services.book_text import book_text
 from app.services.books import write_book
 from app.services.quotes import Unfinished, begin_json
 from app.services.risk import write_risk
+from app.translate.row_texts import RowTexts
 from engines.book.quoting import note_changes, nothing_shown
 from engines.compiled import CACHE_DIRECTORY
 from engines.grid.windows import Span, hit_weights
@@ -77,6 +78,9 @@ def _warm_finite_differences() -> None:
 
 def _warm_books() -> None:
     turbos = {"direction": "long", "strike": 98, "expiry": {"nights": 1}}
+    # Enough rows for a box of terms.
+    boxed = turbos | {"strike": [98 - row / 1e4 for row in range(8)], "barrier": 99}
+    write_book(book_text(orjson.dumps({"market": MARKET, "model": NIGHTS, "turbos": boxed})), ARROW, 0.0)
     # One row for each way of finding a gap premium.
     mixed = turbos | {"expiry": [{"nights": 1}, {"nights": 2}, None], "financing_rate": 0.01, "horizon": {"nights": 1}}
     paying = MARKET | {"dividends": [{"at": {"nights": 2}, "amount": 1}]}
@@ -85,6 +89,12 @@ def _warm_books() -> None:
     write_book(book_text(orjson.dumps(request | {"quoting": {"tick_size": 0.01}})), ARROW, 0.0)
     note_changes(nothing_shown(1), np.ones(1), np.ones(1), np.zeros(1, np.int8))
     write_risk(book_text(orjson.dumps(request | {"model": NIGHTS, "turbos": turbos | {"position": 1}})), 0.0)
+
+
+def _warm_edits() -> None:
+    texts = RowTexts.of(b'{"strike":[1,2]}')
+    assert texts is not None
+    texts.text_of(texts.origins_in(texts))
 
 
 def _warm_simulated_window() -> None:
@@ -124,7 +134,13 @@ def _warm_simulation() -> None:
 
 def warm_kernels() -> None:
     """Processes that start together share the compiling: each takes a group that is free."""
-    waiting: list[Callable[[], None]] = [_warm_books, _warm_simulation, _warm_grid, _warm_finite_differences]
+    waiting: list[Callable[[], None]] = [
+        _warm_books,
+        _warm_simulation,
+        _warm_grid,
+        _warm_finite_differences,
+        _warm_edits,
+    ]
     while waiting:
         group = waiting.pop(0)
         done = Path(CACHE_DIRECTORY, f"{group.__name__}.done")

@@ -3,7 +3,7 @@
 import json
 import random
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import count
 
 from app.services import books
@@ -102,6 +102,42 @@ def _compared(
     return rows
 
 
+def _versions(book: Request, newcomers: Request, rows: int) -> Iterator[Request]:
+    """Each drops so many rows from all over the one before, and lists as many new ones."""
+    draw, turbos = random.Random(rows), book["turbos"]
+    for first in range(0, rows * (TICKS + 1), rows):
+        gone = set(draw.sample(range(len(turbos["id"])), rows))
+        turbos = {
+            name: [cell for row, cell in enumerate(column) if row not in gone] + newcomers[name][first : first + rows]
+            if isinstance(column, list)
+            else column
+            for name, column in turbos.items()
+        }
+        yield {**book, "turbos": turbos}
+
+
+def _edits(service: Connection, index: Request) -> None:
+    """The yardstick for rows that are added is a book of those rows alone, with nothing solved."""
+    table, newcomers = [], issuer(0, seed=3)[0]["turbos"]
+    newcomers["id"] = [f"N{row}" for row in range(len(newcomers["id"]))]
+    (tick,) = medians(ticks(service, [index]), rounds=TICKS)
+    for rows in (1, 20, 1000):
+        book = ticked(index, 0, next(_marks))
+        post = poster(service, [book, *(versions := list(_versions(book, newcomers, rows)))], ARROW)
+        post()
+        own = (
+            {name: each[-rows:] if isinstance(each, list) else each for name, each in version["turbos"].items()}
+            for version in versions
+        )
+        alone = poster(service, ({**ticked(index, 0, next(_marks)), "turbos": turbos} for turbos in own), ARROW)
+        (edit,), (least,) = medians(post, rounds=TICKS), medians(alone, rounds=TICKS)
+        table.append(
+            (f"{rows:,}", *(f"{1000 * each:.1f}" for each in (edit, least, tick)), f"{edit / (least + tick):.1f}")
+        )
+        _check(service, versions[-1])
+    print_table(("Rows replaced", "The edit, ms", "Those rows alone, ms", "A tick, ms", "Edit over both"), table)
+
+
 def _cached_bytes(own: list[Request]) -> int:
     book_cache.cache_clear()
     # A full cache would report its own limit.
@@ -182,6 +218,7 @@ def run() -> None:
         service = Connection(server.port)
         _in_units(service, everything)
         _through_the_day(service, everything[0])
+        _edits(service, everything[0])
         _real_terms(service, everything[0])
         _tenfold(service, everything[0])
     _a_row(everything[0])

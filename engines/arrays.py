@@ -10,5 +10,8 @@ Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Words = NDArray[np.uint64]
+Bytes = NDArray[np.uint8]
+Marks = NDArray[np.uint32]
+"""Places in a text."""
 Records = NDArray[Any]
 """With named fields."""

@@ -36,26 +36,37 @@ def _texts_array(is_null: Flags, lengths: Integers, characters: Any) -> Any:
     return _array(TEXT, is_null, offsets, characters)
 
 
-def ids_array(ids: list[Any]) -> Any:
-    """Whole numbers if all are; otherwise text."""
-    kinds, is_null = set(map(type, ids)), np.array([each is None for each in ids], dtype=bool)
-    if int in kinds and str not in kinds:
-        return _array(WHOLE_NUMBER, is_null, np.array([each or 0 for each in ids], np.int64))
-    texts = [b"" if each is None else str(each).encode() for each in ids]
-    return _texts_array(is_null, np.fromiter(map(len, texts), np.int64, len(texts)), b"".join(texts))
+def _plain_texts(ids_json: bytes) -> tuple[Integers, bytes] | None:
+    """If every id is text with no escape in it: the length of each, and all of them end to end."""
+    if b"\\" in ids_json or not (ids_json.startswith(b'["') and ids_json.endswith(b'"]')):
+        return None
+    opens, closes = np.flatnonzero(np.frombuffer(ids_json, np.uint8) == ord('"')).reshape(-1, 2).T
+    return (closes - opens - 1, ids_json[2:-2].replace(b'","', b"")) if (opens[1:] == closes[:-1] + 2).all() else None
 
 
-class TakenIds:
-    """Writes any few of a book's ids, none of them null, with no step in Python for each."""
+class ArrowIds:
+    """Whole numbers if all are; otherwise text. It writes them all, or any few, with no step in Python for each."""
 
-    def __init__(self, ids: list[Any]) -> None:
-        self.numbers = np.array(ids, np.int64) if set(map(type, ids)) == {int} else None
-        texts = [str(each).encode() for each in ids] if self.numbers is None else []
-        self.lengths = np.fromiter(map(len, texts), np.int64, len(texts))
-        self.ends, self.characters = np.cumsum(self.lengths), np.frombuffer(b"".join(texts), np.uint8)
+    def __init__(self, ids_json: bytes) -> None:
+        self.numbers: Integers | None = None
+        if plain := _plain_texts(ids_json):
+            (self.lengths, characters), self.is_null = plain, np.zeros(len(plain[0]), dtype=bool)
+        else:
+            ids = orjson.loads(ids_json)
+            kinds, self.is_null = set(map(type, ids)), np.array([each is None for each in ids], dtype=bool)
+            if int in kinds and str not in kinds:
+                self.numbers, ids = np.array([each or 0 for each in ids], np.int64), []
+            texts = [b"" if each is None else str(each).encode() for each in ids]
+            self.lengths, characters = np.fromiter(map(len, texts), np.int64, len(texts)), b"".join(texts)
+        self.ends, self.characters = np.cumsum(self.lengths), np.frombuffer(characters, np.uint8)
+
+    def whole(self) -> Any:
+        if self.numbers is not None:
+            return _array(WHOLE_NUMBER, self.is_null, self.numbers)
+        return _texts_array(self.is_null, self.lengths, self.characters)
 
     def take(self, places: Integers) -> Any:
-        is_null = np.zeros(len(places), dtype=bool)
+        is_null = self.is_null[places]
         if self.numbers is not None:
             return _array(WHOLE_NUMBER, is_null, self.numbers[places])
         lengths = self.lengths[places]
@@ -81,7 +92,7 @@ def arrow_stream(arrays: Mapping[str, Any], metadata: Mapping[str, bytes]) -> by
 def as_arrow(book: PricedBook, started: float) -> bytes:
     labels, states = book.labels, book.states.tobytes()
     if labels.arrow_ids is None:
-        labels.arrow_ids = ids_array(book.ids)
+        labels.arrow_ids = ArrowIds(labels.ids_json).whole()
     if labels.arrow_states is None or labels.arrow_states[0] != states:
         labels.arrow_states = states, states_array(book.states)
     numbers = {name: numbers_array(column) for name, column in book.columns.items()}

@@ -3,11 +3,16 @@
 from dataclasses import dataclass, replace
 from functools import cache
 
+import orjson
+
 from app.services.book_output import Labels
+from app.services.book_text import LARGE_TEXT_BYTES
 from app.services.footprint import MeasuredCache
 from app.settings import limits
 from app.translate.book_dates import DatedBook
-from app.translate.books import Columns
+from app.translate.book_edits import read_edit
+from app.translate.books import Columns, parse_columns
+from app.translate.row_texts import RowTexts
 from engines.errors import TurboquoteError
 from engines.pricing.book import BookQuoter
 
@@ -27,10 +32,25 @@ class ParsedBook:
     columns: Columns
     """Without its ids, which `labels` holds in far less room."""
     labels: Labels
+    texts: RowTexts | None = None
+    """Kept for a large book, to tell what its next version changes."""
 
     @classmethod
-    def of(cls, columns: Columns) -> "ParsedBook":
-        return cls(replace(columns, ids=[]), Labels(columns.ids))
+    def of(cls, columns: Columns, texts: RowTexts | None = None) -> "ParsedBook":
+        return cls(replace(columns, ids=[]), Labels(orjson.dumps(columns.ids), len(columns.ids)), texts)
+
+    @classmethod
+    def read(cls, text: bytes, previous: "ParsedBook | None" = None) -> "ParsedBook":
+        """`previous` is a guess at the book of which this is an edit."""
+        texts = RowTexts.of(text) if len(text) >= LARGE_TEXT_BYTES else None
+        if (
+            texts
+            and previous
+            and previous.texts
+            and (edit := read_edit(texts, previous.texts, previous.columns, previous.labels.ids_json))
+        ):
+            return cls(edit.columns, Labels(edit.ids_json, len(texts.hashes)), texts)
+        return cls.of(parse_columns(text), texts)
 
 
 @dataclass
@@ -42,5 +62,5 @@ class SolvedBook:
 
 @cache
 def book_cache() -> MeasuredCache:
-    """Parsed books by their text; solved ones by their text and setting; and each setting's latest book."""
+    """Parsed books by their text; solved ones by their text and setting; and the latest of each market and model."""
     return MeasuredCache(limits().cache_bytes)

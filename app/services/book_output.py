@@ -29,12 +29,12 @@ ARROW_BYTES_A_ROW = 24
 class Labels:
     """A book's ids and states, kept as they are written, since they seldom change from tick to tick."""
 
-    def __init__(self, ids: list[Any]) -> None:
+    def __init__(self, ids_json: bytes, count: int) -> None:
         # A copy, since orjson leaves its result in a buffer that may be fifty times as large.
-        self.ids_json = bytes(memoryview(orjson.dumps(ids)))
+        self.ids_json = bytes(memoryview(ids_json))
         self.arrow_ids: Any = None
         self.arrow_states: tuple[bytes, Any] | None = None
-        self.most_arrow_bytes = len(self.ids_json) + ARROW_BYTES_A_ROW * len(ids)
+        self.most_arrow_bytes = len(self.ids_json) + ARROW_BYTES_A_ROW * count
 
 
 @dataclass

@@ -9,8 +9,8 @@ from app.services.book_arrow import as_arrow
 from app.services.book_cache import ParsedBook, TurbosNeededError, book_cache
 from app.services.book_output import ARROW, CSV, JSON, PricedBook, as_csv, as_json
 from app.services.book_text import BookText
-from app.services.repricer import Repricer
-from app.translate.books import parse_columns, read_columns
+from app.services.repricer import Repricer, latest_rows
+from app.translate.books import read_columns
 from engines.errors import Notice
 
 WRITERS: dict[str, Callable[[PricedBook, float], bytes]] = {
@@ -34,7 +34,7 @@ def parsed_book(text: BookText, request: BookRequest) -> ParsedBook:
         return parsed
     if text.turbos is None:
         raise TurbosNeededError
-    book_cache().put(text.key, parsed := ParsedBook.of(parse_columns(text.turbos)))
+    book_cache().put(text.key, parsed := ParsedBook.read(text.turbos, latest_rows(request)))
     return parsed
 
 

@@ -42,10 +42,22 @@ class Pricing(NamedTuple):
     """Counts of groups."""
 
 
+class SolveKey(NamedTuple):
+    """With the rows, all that a solve depends on."""
+
+    digest: bytes | None
+    day: Hashable
+
+
 def _setting_digest(request: BookRequest) -> bytes:
-    """Of all that a solve depends on, but for the rows and the day."""
+    """Of the market, the model and the tolerance."""
     market = request.market.model_dump_json(exclude=TICK_FIELDS, exclude_unset=True)
     return hashlib.sha256(f"{market}{request.model.model_dump_json()}{request.tolerance}".encode()).digest()
+
+
+def latest_rows(request: BookRequest) -> ParsedBook | None:
+    """Of the last book to be solved under this market and model."""
+    return book_cache().find(book_cache().find(("latest", _setting_digest(request))))
 
 
 def _check_room(fields: Sequence[str], columns: Columns) -> None:
@@ -60,7 +72,7 @@ def _check_room(fields: Sequence[str], columns: Columns) -> None:
 class _Hold:
     """Keeps other requests from a book's solves. If those have grown by the end, the cache measures them again."""
 
-    def __init__(self, solved: SolvedBook, setting: Hashable, key: Hashable) -> None:
+    def __init__(self, solved: SolvedBook, setting: SolveKey, key: Hashable) -> None:
         self.solved, self.setting, self.key = solved, setting, key
 
     def _contents(self) -> Hashable:
@@ -74,9 +86,9 @@ class _Hold:
 
     def __exit__(self, *_: object) -> None:
         self.solved.is_busy = False
-        if self.key is not None and self._contents() != self.before:
+        if self.key is not None and (self._contents() != self.before or self.solved.dated is None):
             book_cache().put((self.setting, self.key), self.solved)
-            book_cache().put(("latest", self.setting), self.key)
+            book_cache().put(("latest", self.setting.digest), self.key)
 
 
 class Repricer:
@@ -86,7 +98,7 @@ class Repricer:
         """`key` names the rows, or is None to keep nothing. `own` takes the place of the cache."""
         self.parsed, self._key, self._own = parsed, key, own
         self._digest = None if own else _setting_digest(request)
-        self._setting: Hashable = None
+        self._setting = SolveKey(self._digest, None)
         self._writer = ColumnWriter(request, parsed)
 
     def price(self, request: BookRequest) -> Pricing:
@@ -98,7 +110,7 @@ class Repricer:
         """Prices the book, and keeps other requests from its solves until the block ends."""
         clock, market, fields = clock_of(request), request.market, self._writer.fields
         _check_room(fields, self.parsed.columns)
-        setting = self._setting = self._digest, clock.day and clock.schedule.days.identity
+        setting = self._setting = SolveKey(self._digest, clock.day and clock.schedule.days.identity)
         solved = self._own or book_cache().find((setting, self._key)) or self._unsolved(setting, request.tolerance)
         with _Hold(solved, setting, self._key), refusing_overflow():
             dated, spot, fx_rate = solved.dated, market.spot, market.fx_rate or 1.0
@@ -120,15 +132,15 @@ class Repricer:
         with _Hold(solved, self._setting, self._key), refusing_overflow():
             return self._at(solved, moment, fx_rate, None, NO_EXTREMES)
 
-    def _unsolved(self, setting: Hashable, tolerance: float | None) -> SolvedBook:
-        # After an edit of the rows, the book's last version has the solves.
-        cache = book_cache()
-        previous = cache.find((setting, cache.find(("latest", setting))))
-        solved = SolvedBook(
-            BookQuoter(len(self.parsed.columns.scales), tolerance, allowance(), previous and previous.quoter)
-        )
+    def _unsolved(self, setting: SolveKey, tolerance: float | None) -> SolvedBook:
+        cache, count = book_cache(), len(self.parsed.columns.scales)
+        previous = cache.find((setting, cache.find(("latest", setting.digest))))
+        solved = SolvedBook(BookQuoter(count, tolerance, allowance()))
         if self._key is not None:
             cache.put((setting, self._key), solved)
+        # After an edit of the rows, the book's last version has the solves. They are measured when the hold ends.
+        if previous:
+            solved.quoter.pricer.start_from(previous.quoter.pricer)
         return solved
 
     def _at(

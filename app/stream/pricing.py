@@ -15,7 +15,7 @@ from app.services.book_output import PricedBook
 from app.services.repricer import Pricing, Repricer
 from app.stream.hits import HitRows
 from app.stream.inbox import Prices
-from app.translate.books import Columns, RowFaults, SharedTerms, parse_columns
+from app.translate.books import Columns, RowFaults, SharedTerms
 from app.translate.problems import allowance
 from engines.pricing.book import BookQuoter
 
@@ -26,12 +26,12 @@ class RowsText(NamedTuple):
     """JSON columns. Left out for a worker that is thought to have them."""
 
 
-def parsed_rows(rows: RowsText) -> ParsedBook:
+def parsed_rows(rows: RowsText, previous: ParsedBook | None = None) -> ParsedBook:
     if parsed := book_cache().find(rows.key):
         return parsed
     if rows.text is None:
         raise TurbosNeededError
-    book_cache().put(rows.key, parsed := ParsedBook.of(parse_columns(rows.text)))
+    book_cache().put(rows.key, parsed := ParsedBook.read(rows.text, previous))
     return parsed
 
 

@@ -5,13 +5,14 @@ not follow on from the copy is sent back, and comes again with everything.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from app.schemas.books import BookRequest
-from app.services.book_arrow import TakenIds, arrow_stream, numbers_array, states_array
+from app.services.book_arrow import ArrowIds, arrow_stream, numbers_array, states_array
 from app.services.book_cache import TurbosNeededError, book_cache
 from app.services.book_output import STATES, PricedBook, errors_json
 from app.services.quotes import reply_fields
@@ -72,8 +73,7 @@ class _Copy:
     request: BookRequest
     repricer: Repricer
     fields: list[str]
-    ids: Any
-    arrow_ids: TakenIds | None
+    ids: ArrowIds | NDArray[np.object_]
     held: Floats | None
     """The positions, with 0 for none; None if no row has one."""
     number: int = 0
@@ -89,15 +89,16 @@ def _copy_for(order: Order) -> _Copy:
         return known
     parsed = parsed_rows(facts.rows)
     if known and known.facts.rows.key == facts.rows.key:
-        ids, arrow_ids = known.ids, known.arrow_ids
+        ids = known.ids
+    elif facts.terms.encoding == "arrow":
+        ids = ArrowIds(parsed.labels.ids_json)
     else:
-        ids = np.array(listed := orjson.loads(parsed.labels.ids_json), dtype=object)
-        arrow_ids = TakenIds(listed) if facts.terms.encoding == "arrow" else None
+        ids = np.array(orjson.loads(parsed.labels.ids_json), dtype=object)
     request = request_of(facts.terms)
     held = None if np.isnan(facts.positions).all() else np.nan_to_num(facts.positions)
     facts = facts._replace(rows=facts.rows._replace(text=None), shown=facts.shown.copy())
     repricer, fields = Repricer(request, parsed, facts.rows.key), shown_fields(request, facts.terms.fields)
-    copy = _Copy(facts, request, repricer, fields, ids, arrow_ids, held)
+    copy = _Copy(facts, request, repricer, fields, ids, held)
     book_cache().put(order.key, copy)
     return copy
 
@@ -142,11 +143,11 @@ def _message(order: Order, copy: _Copy, book: PricedBook, places: Integers, noti
         **reply_fields(notices, order.started),
     }
     columns, states = {name: book.columns[name][places] for name in copy.fields}, book.states[places]
-    if copy.arrow_ids is None:
+    if not isinstance(copy.ids, ArrowIds):
         document = {**head, "id": copy.ids[places].tolist(), **columns, "state": STATES[states].tolist()}
         return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
     numbers = {name: numbers_array(column) for name, column in columns.items()}
-    arrays = {"id": copy.arrow_ids.take(places), **numbers, "state": states_array(states)}
+    arrays = {"id": copy.ids.take(places), **numbers, "state": states_array(states)}
     return arrow_stream(arrays, {name: orjson.dumps(value) for name, value in head.items()})
 
 

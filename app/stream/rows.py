@@ -1,15 +1,18 @@
 """A live book's rows as JSON columns: their ids, and the edits that an `update` makes."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
+from pydantic_core import to_json
 
 from app.schemas.base import Schema
+from app.schemas.json_text import read_json
 from app.schemas.quotes import Identifier
 from app.translate.books import cell_a_row, row_count
+from app.translate.row_texts import ColumnText, RowTexts, cells_at, object_of
 from engines.arrays import Integers
 from engines.errors import Fault, InputError
 
@@ -53,27 +56,38 @@ def pinned(table: Table, day: str | None) -> Table:
     return {**table, "terms_as_of": day if given is None else given}
 
 
-def places_of(wanted: Iterable[Any], ids: list[Any], field: str) -> list[int]:
-    places = dict(zip(map(str, ids), range(len(ids)), strict=True))
+def _places_among(names: set[str], ids: list[Any]) -> dict[str, int]:
+    return {name: place for place, name in enumerate(map(str, ids)) if name in names} if names else {}
+
+
+def places_of(wanted: Collection[Any], ids: list[Any], field: str) -> list[int]:
+    places = _places_among(set(map(str, wanted)), ids)
     try:
         return [places[str(each)] for each in wanted]
     except KeyError as error:
         raise InputError(field, f"The book has no row {error.args[0]!r}: check the id.") from None
 
 
-def edited(table: Table, removed: list[Any], added: Table) -> tuple[Table, Integers]:
-    """Also gives where each row stood before, or NEW. A replaced row keeps its place, and is new."""
-    ids, count, new_count = table["id"], len(table["id"]), len(added["id"])
-    gone = set(places_of(removed, ids, "remove"))
-    sources = {str(each): place for place, each in enumerate(ids) if place not in gone}
-    sources |= {str(each): place for place, each in enumerate(added["id"], start=count)}
-    order, columns = list(sources.values()), {}
-    for name in {**table, **added}:
-        old, new = table.get(name), added.get(name)
-        if not isinstance(old, list) and (not new_count or old == new):
-            columns[name] = old
+def edited(texts: RowTexts, ids: list[Any], removed: list[Any], added: Table) -> tuple[bytes, Integers]:
+    """The new columns as JSON, and where each row stood before, or NEW. A replaced row keeps its place, and is new."""
+    count, names = len(ids), list(map(str, added["id"]))
+    sources, places, appended = np.arange(count), _places_among(set(names), ids), []
+    sources[places_of(removed, ids, "remove")] = NEW
+    for source, name in enumerate(names, start=count):
+        if name in places and sources[places[name]] != NEW:
+            sources[places[name]] = source
         else:
-            cells = cell_a_row(f"add.{name}", old, count) + cell_a_row(f"add.{name}", new, new_count)
-            columns[name] = [cells[place] for place in order]
-    origins = np.array(order, dtype=np.int64)
-    return columns, np.where(origins < count, origins, NEW)
+            appended.append(source)
+    sources, columns = np.concatenate((sources[sources != NEW], np.array(appended, dtype=np.int64))), {}
+    for name in {**texts.columns, **added}:
+        old, new = texts.columns.get(name, ColumnText(b"null")), added.get(name)
+        if old.marks is None and (not names or read_json(old.text) == new):
+            columns[name] = old.text
+        else:
+            old = _listed(name, read_json(old.text), count) if old.marks is None else old
+            columns[name] = cells_at(sources, old, _listed(name, new, len(names)))
+    return object_of(columns), np.where(sources < count, sources, NEW)
+
+
+def _listed(name: str, column: Any, count: int) -> ColumnText:
+    return ColumnText.of(to_json(cell_a_row(f"add.{name}", column, count), inf_nan_mode="constants"))

@@ -12,7 +12,7 @@ from app.schemas.base import parse_with_warnings, validate
 from app.schemas.books import QUOTE_FIELDS, BookRequest
 from app.schemas.json_text import read_json
 from app.schemas.stream import Encoding, Open, Update
-from app.services.book_cache import ParsedBook, TurbosNeededError, book_cache
+from app.services.book_cache import ParsedBook, TurbosNeededError
 from app.services.repricer import Repricer
 from app.stream.hits import HitRows
 from app.stream.inbox import ModelForm, Prices, check_order, moment_of
@@ -21,6 +21,7 @@ from app.stream.rows import NEW, Table, edited, pinned, places_of, renamed, with
 from app.stream.watch import OpenWindows, Watch, watch_of, whens_of
 from app.translate.book_dates import clock_of, dated_book
 from app.translate.books import Columns, RowFaults, read_columns
+from app.translate.row_texts import RowTexts
 from engines.arrays import Floats, Integers
 from engines.errors import Fault, InputError, Notice
 
@@ -92,12 +93,9 @@ def _trading_day(request: BookRequest) -> str | None:
     return date_of(days, 0).isoformat() if isinstance(days, ExchangeDays) else None
 
 
-def _kept(table: Table) -> tuple[RowsText, ParsedBook]:
-    text = to_json(table, inf_nan_mode="constants")
+def _kept(text: bytes, previous: ParsedBook | None = None) -> tuple[RowsText, ParsedBook]:
     rows = RowsText(hashlib.sha256(text).digest(), text)
-    if not (parsed := book_cache().find(rows.key)):
-        book_cache().put(rows.key, parsed := ParsedBook.of(read_columns(table)))
-    return rows, parsed
+    return rows, parsed_rows(rows, previous)
 
 
 def _moving_dates(request: BookRequest, columns: Columns) -> list[Notice]:
@@ -121,7 +119,7 @@ def prepare_open(body: bytes) -> Prepared:
     terms, request = _terms(given, message.encoding, notices)
     request = at_tick(request, prices := _prices(request))
     table = pinned(with_checked_ids(message.turbos), _trading_day(request))
-    rows, parsed = _kept(table)
+    rows, parsed = _kept(to_json(table, inf_nan_mode="constants"))
     Repricer(request, parsed, rows.key).price(request)
     notices += _moving_dates(request, parsed.columns)
     version = Version(terms, rows, parsed.columns.positions)
@@ -160,8 +158,9 @@ def _faults_under(request: BookRequest, columns: Columns) -> RowFaults:
     return dated_book(request, columns, clock_of(request), 1.0).faults
 
 
-def _edited_rows(update: Update, rows: RowsText, day: str | None) -> tuple[Table, Integers]:
-    if rows.text is None:
+def _edited_rows(update: Update, rows: RowsText, day: str | None) -> tuple[RowsText, ParsedBook, Integers]:
+    old = parsed_rows(rows)
+    if not (texts := old.texts or (rows.text and RowTexts.of(rows.text))):
         raise TurbosNeededError
     added: Table = {"id": []}
     if update.add is not None:
@@ -171,7 +170,8 @@ def _edited_rows(update: Update, rows: RowsText, day: str | None) -> tuple[Table
         except InputError as error:
             raise renamed(error, "add") from None
         _refuse_rows(faults, added["id"], np.full(len(added["id"]), NEW))
-    return edited(read_json(rows.text), update.remove or [], added)
+    text, origins = edited(texts, read_json(old.labels.ids_json), update.remove or [], added)
+    return *_kept(text, old), origins
 
 
 def _moved(hits: HitRows, origins: Integers) -> HitRows:
@@ -189,9 +189,8 @@ def prepare_update(rows: RowsText, body: bytes, old: Version, last: Prices, hits
     if update.add is None and update.remove is None:
         parsed, rows = parsed_rows(rows), old.rows
     else:
-        table, origins = _edited_rows(update, rows, _trading_day(request))
-        (rows, parsed), ids = _kept(table), table["id"]
-        positions = parsed.columns.positions.copy()
+        rows, parsed, origins = _edited_rows(update, rows, _trading_day(request))
+        positions, ids = parsed.columns.positions.copy(), read_json(parsed.labels.ids_json)
         positions[origins != NEW] = old.positions[origins[origins != NEW]]
     if update.positions:
         places = places_of(update.positions, ids or read_json(parsed.labels.ids_json), "positions")

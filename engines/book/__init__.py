@@ -20,6 +20,7 @@ A tick then takes each row over what is left of stage 0, at its own spot alone.
     rows, cohort      each Turbo's own terms; those that share their dates and rules, with their timeline
 
     solver            one solve, which leaves `parts` for the ticks
+    edits             what it keeps of the last one, when only some rows have changed
     stages            a timeline as such steps
     mesh              the panels, as `sizing` asks for them
     operators         the matrices

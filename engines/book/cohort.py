@@ -145,9 +145,9 @@ class Cohort:
     def columns(self, side: float, terms: Floats, legs: int | None = None) -> Columns:
         """The levels of Turbos with these terms, as the first `legs` start; or all legs, and at expiry."""
         rules, counts = Rules.of(self.problem.contract), self.changes_by_leg[:legs]
-        shared = side, rules.dividend_adjustments, rules.reset_days, rules.as_of
+        adjustment, reset_day, as_of = map(float, (rules.dividend_adjustments, rules.reset_days, rules.as_of))
         strikes, barriers, floors, units = _levels(
-            terms, self.is_smart, self.is_reset_relative, *map(float, shared), self.changes, counts
+            terms, self.is_smart, self.is_reset_relative, side, adjustment, reset_day, as_of, self.changes, counts
         )
         return Columns(strikes, barriers, strikes if self.is_smart else barriers, floors, units)
 

@@ -39,13 +39,16 @@ class Scenario(NamedTuple):
 
 
 class Pricer:
-    def __init__(self, count: int, most_nodes: int, previous: "Pricer | None" = None) -> None:
-        """`previous` priced other rows under the same market and model."""
+    def __init__(self, count: int, most_nodes: int) -> None:
         self.count, self.most_nodes = count, most_nodes
-        self.runs: dict[str, dict[Hashable, KeptSolve]] = dict(previous.runs) if previous else {}
+        self.runs: dict[str, dict[Hashable, KeptSolve]] = {}
         self._valuers: dict[str, tuple[Scenario, Valuer]] = {}
         self.reused = self.solved = 0
         """Counts of groups."""
+
+    def start_from(self, previous: "Pricer") -> None:
+        """`previous` priced other rows under the same market and model."""
+        self.runs = dict(previous.runs)
 
     def valuer(self, scenario: Scenario, moment: Moment) -> Valuer:
         known_for, valuer = self._valuers.get(scenario.name, (None, None))

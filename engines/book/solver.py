@@ -1,6 +1,7 @@
 """Solves a book's cohorts: chooses the columns, takes them back to today, and places the rows among them."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from engines.arrays import Flags, Floats, Integers
 from engines.book import day_jumps
 from engines.book.boxes import CONSTANT, Box, Cover, cover, refine
 from engines.book.cohort import Cohort, terms_of
+from engines.book.edits import carried, origins_of, worth_keeping
 from engines.book.induction import NO_SHORTFALLS, induct, on_finer_mesh, too_many_boundaries
 from engines.book.mesh import Extent, Mesh, initial_mesh
 from engines.book.operators import Operators
@@ -24,11 +26,10 @@ from engines.book.unwinding import Unwinding, spans_today
 from engines.grid.induction import WIDEST_REACH
 from engines.grid.mesh import GridTooLargeError
 from engines.interrupts import checkpoint
+from engines.numerics.matching import UNMATCHED
 
 MOST_BOOK_NODES = 1280
 """Matrices are built dense, so a mesh that needs more is better left to the single quote's grid."""
-MOST_REUSED_PARTS = 8
-"""Each edit of a book adds a part, and each part costs a call on every tick."""
 MOST_COLUMNS = 512
 """Solved together. More would leave the processor's cache."""
 FEWEST_TO_INTERPOLATE = 6
@@ -130,13 +131,13 @@ class _CohortSolver:
         self.meshes, self.spot, self.tolerances = meshes, spot, tolerances_of(due.cohort, meshes.tolerance)
         self.terms, self.levels = self.cohort.terms(due.rows), cohort.watched_levels(due.rows)
         self.today = due.cohort.stages.table[: due.cohort.stages.today].copy()
+        self.window_spans = [(span.start, span.end, len(span.windows.variances)) for span in spans_today(self.cohort)]
 
     def solution(self) -> Solution:
         cohort, rows, meshes = self.cohort, self.rows, self.meshes
         is_unsolved, longest, parts = np.ones(len(rows.sides), dtype=bool), cohort.longest_first_move, list[Part]()
         if self.previous:
-            for part in sorted(self.previous.parts, key=lambda part: -len(part.rows))[:MOST_REUSED_PARTS]:
-                parts += self._reused(part, is_unsolved)
+            parts = self._reused(self.previous, is_unsolved)
             if longest and self.previous.longest:
                 longest = min(longest, self.previous.longest, key=lambda session: session.variance)
         adjustment = terms_of(cohort.problem).dividend_adjustment * cohort.cash
@@ -161,21 +162,26 @@ class _CohortSolver:
             meshes.extent.deviation,
             meshes.tolerance,
             cohort.is_reset_relative,
-            [(span.start, span.end, len(span.windows.variances)) for span in spans_today(cohort)],
+            self.window_spans,
         )
 
-    def _reused(self, part: Part, is_unsolved: Flags) -> list[Part]:
-        """The part again, for the unsolved rows that lie in its boxes. It marks them as solved."""
-        series = part.series
-        is_covered = np.abs(np.log(self.spot / self.levels)) < series.furthest - SPOT_MARGIN / 2
-        own = np.flatnonzero(is_unsolved & is_covered & (self.rows.sides == series.side))
-        boxes = boxes_holding(series, self.terms[own])
-        own, boxes = own[boxes >= 0], boxes[boxes >= 0]
-        try:
-            parts = [self._placed(series, own, boxes, part.day_jumps)] if len(own) else []
-        except GridTooLargeError:
-            return []
-        is_unsolved[own] = False
+    def _reused(self, previous: Solution, is_unsolved: Flags) -> list[Part]:
+        """Earlier parts, for the rows that they had and the new ones in their boxes. It marks those as solved."""
+        old_parts, distances = worth_keeping(previous.parts), np.abs(np.log(self.spot / self.levels)) + SPOT_MARGIN / 2
+        origins, furthest = origins_of(self.rows, previous.rows), np.zeros(len(previous.rows.sides))
+        for part in old_parts if previous.window_spans == self.window_spans else ():
+            furthest[part.rows["index"]] = part.series.furthest
+        origins[distances >= furthest[origins]] = UNMATCHED
+        parts, is_unsolved[:] = carried(old_parts, len(furthest), origins), origins == UNMATCHED
+        fresh = np.flatnonzero(is_unsolved)
+        for series, jumps in {id(part.series): (part.series, part.day_jumps) for part in old_parts}.values():
+            own = fresh[is_unsolved[fresh] & (distances[fresh] < series.furthest)]
+            if len(own := own[self.rows.sides[own] == series.side]):
+                boxes = boxes_holding(series, self.terms[own])
+                own, boxes = own[boxes >= 0], boxes[boxes >= 0]
+                with suppress(GridTooLargeError):
+                    parts += [self._placed(series, own, boxes, jumps)] if len(own) else []
+                    is_unsolved[own] = False
         return parts
 
     def _cover(self, own: Integers) -> Cover:

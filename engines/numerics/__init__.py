@@ -1,1 +1,1 @@
-"""Elementary functions that vectorise, and the normal distribution."""
+"""Elementary functions that vectorise, the normal distribution, and the matching of rows."""

@@ -63,10 +63,8 @@ class Measures(NamedTuple):
 
 
 class BookQuoter:
-    def __init__(
-        self, count: int, tolerance: float | None, allowance: Allowance, previous: "BookQuoter | None" = None
-    ) -> None:
-        self.pricer: Pricer = Pricer(count, allowance.grid_nodes, previous.pricer if previous else None)
+    def __init__(self, count: int, tolerance: float | None, allowance: Allowance) -> None:
+        self.pricer = Pricer(count, allowance.grid_nodes)
         self.tolerance, self.allowance = tolerance, allowance
         self.take([], [])
 

@@ -16,6 +16,7 @@ from app.settings import MEBIBYTE
 from app.stream.rows import edited
 from app.tables import products
 from app.translate.books import read_columns
+from app.translate.row_texts import RowTexts
 from app.workers.on_demand import OnDemandPool
 from engines.errors import InputError
 from tests.operations.bodies import CONTRACT, MARKET, NIGHTS, QUOTE, refusal
@@ -70,7 +71,7 @@ def test_one_long_value_is_not_written_out_for_every_row(monkeypatch):
     with pytest.raises(InputError, match=r"turbos\.monitoring: This value is too long"):
         roll_json(json.dumps({"turbos": turbos | fixings, "market": market}).encode(), 0)
     with pytest.raises(InputError, match=r"add\.monitoring: This value is too long"):
-        edited({**turbos, **fixings, "id": list(range(10))}, [], {"id": ["new"]})
+        edited(RowTexts.of(json.dumps(turbos | fixings).encode()), list(range(10)), [], {"id": ["new"]})
 
 
 def test_groups_are_counted_before_they_are_built():

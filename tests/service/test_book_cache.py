@@ -10,7 +10,7 @@ from app.services import books
 from app.services.book_cache import book_cache
 from app.services.book_output import JSON
 from app.services.book_text import KnownTexts, book_text
-from tests.support.books import BOOK, assert_rows_match_quotes, columns_of
+from tests.support.books import BOOK, assert_rows_match_quotes
 from tests.support.issuer import issuer_book
 from tests.support.pricing import changed
 from tests.support.samples import MERTON, Draw
@@ -81,30 +81,6 @@ def test_a_small_move_in_the_exchange_rate_solves_nothing_and_pays_the_minimum_e
     reply, solves = priced(tick := changed({**request, "tolerance": 1e-6}, market={"fx_rate": 0.91}))
     assert solves == 0 and reply["price"][1] == pytest.approx(0.001, rel=1e-14)
     assert_rows_match_quotes(tick, range(2), reply)
-
-
-def test_an_edit_solves_its_own_rows_alone(monkeypatch):
-    from engines.book import solver
-
-    request = issuer_book(Draw(1), 600, 24000.0, is_index=True)
-    rows = [
-        dict(zip(request["turbos"], cells, strict=True))
-        for cells in zip(
-            *(column if isinstance(column, list) else [column] * 600 for column in request["turbos"].values()),
-            strict=True,
-        )
-    ]
-    columns, induct = [], solver.induct
-    monkeypatch.setattr(solver, "induct", lambda *given: columns.append(len(given[1].floors)) or induct(*given))
-    priced(request)
-    assert sum(columns) > 50
-    columns.clear()
-    priced({**request, "turbos": columns_of(rows[5:])})
-    assert columns == []
-    new = {**rows[0], "direction": "long", "strike": 21000, "barrier": 23900, "expiry": None, "financing_rate": 0.09}
-    reply = priced(edited := {**request, "turbos": columns_of([*rows[5:], new])})[0]
-    assert columns == [1]
-    assert_rows_match_quotes(edited, [0, 1, 2, 595], reply)
 
 
 @pytest.mark.parametrize("bad_rows", [0, 10_000])

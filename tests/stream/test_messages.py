@@ -63,6 +63,17 @@ def test_edits_keep_the_hits_of_other_rows(desk):
     assert desk.knock_outs() == [(["near"], at("10:01"), 96), (["hit"], at("10:02"), 100)]
 
 
+def test_a_large_book_is_edited_like_a_small_one(desk):
+    request = ladder(4000, expiry=["2026-12-18"] * 4000)
+    before = desk.open(request)
+    new = {"id": [7, "new"], "direction": ["long", "short"], "strike": [90, 110], "expiry": "2026-12-18", "ratio": 0.1}
+    desk.send("update", remove=[0, 3999], add=new, quoting=None)
+    quotes = desk.quotes(update=1)
+    assert quotes["id"] == [*range(1, 3999), "new"]
+    assert quotes["price"][7:-1] == before["price"][8:-1]
+    assert [quotes["price"][6], quotes["price"][-1]] == pytest.approx([1, 1], abs=0.01)
+
+
 def test_a_model_that_would_leave_a_row_unwatched_is_refused(desk):
     desk.open(book(unwind=[{"minutes": 30}, None]))
     desk.send("update", model={**MODEL, "jumps": {"type": "merton", "intensity": 1, "mean": -0.01, "std": 0.02}})

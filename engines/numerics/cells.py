@@ -1,0 +1,84 @@
+"""The cells of a bracketed list, as spans of its bytes: cell i lies between `marks[i]` and `marks[i + 1]`.
+
+The list's syntax must have been checked. Nothing is built for a cell, so a pass takes about a nanosecond a byte.
+"""
+
+import numpy as np
+
+from engines.arrays import Bytes, Integers, Marks, Words
+from engines.compiled import kernel, uncounted
+from engines.numerics.matching import UNMATCHED
+
+COMMA, QUOTE, BACKSLASH, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT = b',"\\[]{}'
+_IS_MARK = np.isin(np.arange(256), list(b',"\\[]{}'))
+_TURN, _TURN_BACK = np.uint64(7), np.uint64(57)
+
+
+@kernel
+def find_cells(text: Bytes, marks: Marks, hashes: Words) -> int:
+    """Fills in the marks and each cell's hash. Gives the count, or -1 if `hashes` is too short. `[]` has one cell."""
+    count, depth, own, is_quoted, escaped = 0, 0, np.uint64(0), False, 0
+    marks[0] = 0
+    for place in range(1, len(text)):
+        byte = text[np.uint64(place)]
+        if _IS_MARK[byte] and place != escaped:
+            if byte == QUOTE:
+                is_quoted = not is_quoted
+            elif is_quoted:
+                escaped = place + 1 if byte == BACKSLASH else escaped
+            elif byte in (OPEN_LIST, OPEN_OBJECT):
+                depth += 1
+            elif depth:
+                depth -= byte != COMMA
+            elif count == len(hashes):
+                return -1
+            else:
+                marks[count + 1], hashes[count] = place, own
+                count, own = count + 1, np.uint64(0)
+                continue
+        own = ((own << _TURN) | (own >> _TURN_BACK)) + np.uint64(byte)
+    return count
+
+
+@kernel
+def unmatch_changed(origins: Integers, text: Bytes, marks: Marks, old_text: Bytes, old_marks: Marks) -> None:
+    """Wherever a cell is not, byte for byte, the old cell that `origins` names."""
+    row = 0
+    while row < len(origins):
+        origin, end = origins[row], row + 1
+        if origin != UNMATCHED:
+            # Most cells follow on as they did before, and one long comparison is far quicker than many short ones.
+            while end < len(origins) and origins[end] == origin + end - row:
+                end += 1
+            if not _is_same(text, marks[row], marks[end], old_text, old_marks[origin], old_marks[origin + end - row]):
+                for each in range(row, end):
+                    old = origins[each]
+                    if not _is_same(text, marks[each], marks[each + 1], old_text, old_marks[old], old_marks[old + 1]):
+                        origins[each] = UNMATCHED
+        row = end
+
+
+@uncounted
+def _is_same(text: Bytes, mark: int, next_mark: int, other: Bytes, other_mark: int, other_next_mark: int) -> bool:
+    if next_mark - mark != other_next_mark - other_mark:
+        return False
+    differences = np.uint8(0)
+    for place in range(1, next_mark - mark):
+        differences |= text[np.uint64(mark + place)] ^ other[np.uint64(other_mark + place)]
+    return bool(differences == 0)
+
+
+@kernel
+def list_of(text: Bytes, befores: Integers, afters: Integers) -> Bytes:
+    """The list of the cells that lie between these marks. There must be one at least."""
+    size = 1
+    for cell in range(len(befores)):
+        size += afters[cell] - befores[cell]
+    listed, filled = np.empty(size, np.uint8), 0
+    for cell in range(len(befores)):
+        listed[filled] = COMMA
+        for place in range(1, afters[cell] - befores[cell]):
+            listed[np.uint64(filled + place)] = text[np.uint64(befores[cell] + place)]
+        filled += afters[cell] - befores[cell]
+    listed[0], listed[filled] = OPEN_LIST, CLOSE_LIST
+    return listed
