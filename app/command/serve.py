@@ -17,25 +17,27 @@ from app.main import create_app
 from app.middleware.connections import Connection
 from app.middleware.websockets import WebSocketConnection
 from app.settings import Settings, limits, unknown_variables
+from app.workers.cores import available_cores
 from app.workers.memory import reuse_large_buffers
 from engines.errors import InputError
 
 LOOPBACK = ("127.0.0.1", "::1", "localhost")
-SPARE_DESCRIPTORS = 256
-"""For workers, Dask, static files, and connections that are accepted only to be refused."""
+SPARE_DESCRIPTORS, DESCRIPTORS_A_WORKER = 256, 4
+"""For Dask, static files, and connections accepted only to be refused; and for a channel, a bell and a tray."""
 
 
 def _fit_connections(settings: Settings) -> Settings:
     """Connections must never use up the descriptors that a replacement worker needs."""
     allowed, ceiling = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = settings.max_connections + SPARE_DESCRIPTORS
+    spare = SPARE_DESCRIPTORS + DESCRIPTORS_A_WORKER * (settings.workers or available_cores())
+    wanted = settings.max_connections + spare
     if allowed == resource.RLIM_INFINITY or allowed >= wanted:
         return settings
     allowed = wanted if ceiling == resource.RLIM_INFINITY else min(wanted, ceiling)
     resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, ceiling))
     if allowed == wanted:
         return settings
-    most = max(allowed - SPARE_DESCRIPTORS, allowed // 2)
+    most = max(allowed - spare, allowed // 2)
     log(logging.WARNING, "the limit on open files lowers TURBOQUOTE_MAX_CONNECTIONS", max_connections=most)
     return settings.model_copy(update={"max_connections": most})
 

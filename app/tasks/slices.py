@@ -7,6 +7,7 @@ the engines' next checkpoint. The server then asks the same worker to go on, fro
 import socket
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from greenlet import getcurrent, greenlet
@@ -29,6 +30,8 @@ class Lost(NamedTuple):
 
 
 _paused: dict[bytes, tuple[greenlet, float]] = {}
+_idle: list[greenlet] = []
+"""One that has finished a task. A new one maps a stack of its own, which takes as long as a small book's tick."""
 _slice_ends = 0.0
 _bell: socket.socket | None = None
 
@@ -50,23 +53,33 @@ def _pause_when_due() -> None:
         pause()
 
 
-def _advance(token: bytes, task: greenlet) -> Any:
+def _advance(token: bytes, runner: greenlet, *call: Any) -> Any:
     global _slice_ends
     for abandoned in [each for each, (_, since) in _paused.items() if time.monotonic() - since > ABANDONED_SECONDS]:
         drop(abandoned)
     _slice_ends = time.monotonic() + SLICE_SECONDS
-    result = task.switch()
-    if not task.dead:
-        _paused[token] = task, time.monotonic()
-    return result
+    if isinstance(result := runner.switch(*call), Paused):
+        _paused[token] = runner, time.monotonic()
+        return result
+    _idle[:] = [runner]
+    return result.pop()
+
+
+def _run_tasks() -> None:
+    """Each result goes in a list that the worker empties, so that nothing of a task stays alive here."""
+    give_way.set(_pause_when_due)
+    worker, results = getcurrent().parent, list[Any]()
+    assert worker is not None
+    while True:
+        results.append(worker.switch(results)())
 
 
 def begin(token: bytes, task: Callable[..., Any], *arguments: Any) -> Any:
-    def run() -> Any:
-        give_way.set(_pause_when_due)
-        return task(*arguments)
-
-    return _advance(token, greenlet(run))
+    if _idle:
+        runner = _idle.pop()
+    else:
+        (runner := greenlet(_run_tasks)).switch()
+    return _advance(token, runner, partial(task, *arguments))
 
 
 def resume(token: bytes) -> Any:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import mmap
 import os
 import pickle
 import signal
@@ -17,7 +18,7 @@ import psutil
 
 from app.tasks.bell import Bell
 from app.workers.cores import ONE_THREAD
-from app.workers.frames import HEADER
+from app.workers.frames import HEADER, IN_TRAY, tray_file
 
 SOCKET_BUFFER = 4 << 20
 
@@ -47,15 +48,16 @@ class Worker(asyncio.BufferedProtocol):
         self.task: Task | None = None
         self.task_started = self._last_progress = time.monotonic()
         self._cpu_seconds = 0.0
-        self._buffer = self._usual_buffer = memoryview(bytearray(SOCKET_BUFFER))
+        self._buffer = self._header = memoryview(bytearray(HEADER.size))
         self._filled = 0
         self._transport: asyncio.WriteTransport | None = None
         self._channel, theirs = socket.socketpair()
         self._bell = Bell()
-        with theirs:
+        with theirs, tray_file() as tray:
+            self._tray = mmap.mmap(tray.fileno(), 0)
             for end in (self._channel, theirs):
                 end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SOCKET_BUFFER)
-            descriptors = theirs.fileno(), self._bell.listening.fileno()
+            descriptors = theirs.fileno(), self._bell.listening.fileno(), tray.fileno()
             # -P keeps a folder named `app` in the user's directory from shadowing ours. A session of
             # its own keeps Ctrl-C from reaching the worker before the server has drained.
             self.process = subprocess.Popen(
@@ -73,20 +75,19 @@ class Worker(asyncio.BufferedProtocol):
         self._transport = transport
 
     def get_buffer(self, sizehint: int) -> memoryview:
-        """An answer is read straight into its place, since a book's is a megabyte on every tick."""
         return self._buffer[self._filled :]
 
     def buffer_updated(self, nbytes: int) -> None:
         self._filled, buffer = self._filled + nbytes, self._buffer
-        if self._filled < HEADER.size:
+        if self._filled < len(buffer):
             return
-        end = HEADER.size + HEADER.unpack_from(buffer)[0]
-        if end > len(buffer):
-            self._buffer = memoryview(bytearray(end))
-            self._buffer[: self._filled] = buffer[: self._filled]
-        elif self._filled >= end:
-            self._buffer, self._filled = self._usual_buffer, 0
-            self.on_message(self, *pickle.loads(buffer[HEADER.size : end]))
+        self._buffer, self._filled = self._header, 0
+        if buffer is not self._header:
+            self.on_message(self, *pickle.loads(buffer))
+        elif (size := HEADER.unpack(buffer)[0]) == IN_TRAY:
+            self.on_message(self, *pickle.loads(self._tray))
+        else:
+            self._buffer = memoryview(bytearray(size))
 
     def connection_lost(self, error: Exception | None) -> None:
         # A socket that closes with data unread is reset, where any other just ends.
@@ -120,6 +121,7 @@ class Worker(asyncio.BufferedProtocol):
         self.process.kill()
         self.process.wait()
         self._bell.close()
+        self._tray.close()
         if self._transport:
             self._transport.abort()
         else:

@@ -3,6 +3,7 @@
 import ctypes
 import gc
 import logging
+import mmap
 import os
 import pickle
 import signal
@@ -16,7 +17,7 @@ from typing import Any
 from app.imports import without_collection
 from app.logs import configure_logs, log
 from app.tasks import slices
-from app.workers.frames import DONE, FAILED, HEADER, INTERRUPTED, REFUSED, frame
+from app.workers.frames import DONE, FAILED, HEADER, INTERRUPTED, REFUSED, answer_frame
 from app.workers.memory import reuse_large_buffers
 from engines import interrupts
 from engines.errors import TurboquoteError
@@ -71,7 +72,7 @@ def _warm_up() -> None:
     leave_building_to_the_server()
 
 
-def main(descriptor: int, bell: int, server: int) -> None:
+def main(descriptor: int, bell: int, tray_descriptor: int, server: int) -> None:
     _settle_in(server)
     reuse_large_buffers()
     configure_logs("warning")
@@ -82,13 +83,14 @@ def main(descriptor: int, bell: int, server: int) -> None:
         sys.exit(1)
     gc.freeze()
     slices.listen_to(socket.socket(fileno=bell))
+    tray = mmap.mmap(tray_descriptor, 0)
     # Only blocking calls: `select` fails on a descriptor above 1,023, which a busy server hands out.
     with suppress(ConnectionError), socket.socket(fileno=descriptor) as channel, channel.makefile("rwb") as stream:
         channel.setblocking(True)
-        stream.writelines(frame((DONE, None)))
+        stream.writelines(answer_frame((DONE, None), tray))
         stream.flush()
         while header := stream.read(HEADER.size):
-            stream.writelines(frame(_answer(stream, HEADER.unpack(header)[0])))
+            stream.writelines(answer_frame(_answer(stream, HEADER.unpack(header)[0]), tray))
             stream.flush()
 
 
