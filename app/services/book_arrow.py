@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import nanoarrow
@@ -17,6 +18,8 @@ from engines.arrays import Flags, Floats, Integers
 NUMBER, WHOLE_NUMBER, TEXT = (
     nanoarrow.c_schema(kind()) for kind in (nanoarrow.float64, nanoarrow.int64, nanoarrow.string)
 )
+MOST_SCHEMAS = 64
+"""A desk asks for a few sets of fields."""
 STATE_BYTES = np.array([(state or "").encode() for state in STATES])
 
 
@@ -79,9 +82,15 @@ def states_array(states: States) -> Any:
     return _texts_array(lengths == 0, lengths, padded[padded > 0])
 
 
+@lru_cache(maxsize=MOST_SCHEMAS)
+def _batch_schema(formats: tuple[tuple[str, str], ...]) -> Any:
+    kinds = {kind.format: kind for kind in (NUMBER, WHOLE_NUMBER, TEXT)}
+    return nanoarrow.c_schema(nanoarrow.struct({name: kinds[own] for name, own in formats}, nullable=False))
+
+
 def arrow_stream(arrays: Mapping[str, Any], metadata: Mapping[str, bytes]) -> bytes:
-    columns = nanoarrow.struct({name: array.schema for name, array in arrays.items()}, nullable=False)
-    schema, children = nanoarrow.c_schema(columns).modify(metadata=metadata), list(arrays.values())
+    columns = _batch_schema(tuple((name, array.schema.format) for name, array in arrays.items()))
+    schema, children = columns.modify(metadata=metadata), list(arrays.values())
     batch = nanoarrow.c_array_from_buffers(schema, len(children[0]), [None], children=children, validation_level="none")
     stream = io.BytesIO()
     with StreamWriter.from_writable(stream) as writer:
