@@ -1,8 +1,7 @@
 """Many books in one request. Each goes to the worker that holds its solve, and succeeds or fails alone."""
 
 import re
-from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -15,8 +14,9 @@ from app.schemas.books import BookBatchRequest, FailedBook
 from app.schemas.json_text import split_list, split_object
 from app.services.batches import in_turn
 from app.services.book_cache import TurbosNeededError
-from app.services.book_dispatch import SPLIT_HERE_BYTES, counted, directory, for_holder, weight_of
+from app.services.book_dispatch import SPLIT_HERE_BYTES, counted, directory, for_holder
 from app.services.book_output import JSON
+from app.services.book_shares import Shares
 from app.services.book_text import BookText, book_text
 from app.services.books import Written, write_book
 from app.services.job import Job
@@ -27,8 +27,6 @@ from engines.interrupts import checkpoint
 EDGE_BYTES = 32
 PLAIN_BATCH = re.compile(rb'\s*{\s*"books"\s*:\s*(\[.*\])\s*}\s*', re.DOTALL)
 """Matched against the two ends of the body alone."""
-WEIGHT_A_TASK = 40.0
-"""In small books: enough to hide the round trip to a worker, and little to lose if it dies."""
 MOST_ANSWER_BYTES = 160 * MEBIBYTE
 """Over a million rows. Two bytes of a request can ask for a hundred of the answer, which waits in the server."""
 
@@ -88,30 +86,12 @@ def write_books(texts: list[BookText], notices: list[Notice], started: float) ->
     return written
 
 
-def _tasks(texts: list[BookText], places: list[int]) -> Iterator[list[int]]:
-    task, weight = [], 0.0
-    for place in places:
-        task.append(place)
-        if (weight := weight + weight_of(texts[place])) >= WEIGHT_A_TASK:
-            yield task
-            task, weight = [], 0.0
-    if task:
-        yield task
-
-
 async def batch(job: Job, body: bytes) -> bytes:
     job.method, pool = "grid", job.pool
     texts, notices = _split(body) if len(body) <= SPLIT_HERE_BYTES else await pool.run(_split, body)
     homes = pool.batch_homes
     books, answers, answered = directory(homes != pool.homes), [b""] * len(texts), 0
-    places: dict[Hashable, list[int]] = {home: [] for home in homes}
-    loads, models = dict.fromkeys(homes, 0.0), Counter(text.model for text in texts)
-    known = [books.home_of(text, homes, by_model=models[text.model] == 1) for text in texts]
-    # Books that have no worker yet go last, the largest first, each to the worker with the least to do.
-    for place in sorted(range(len(texts)), key=lambda place: (known[place] is None, -weight_of(texts[place]))):
-        home = min(homes, key=lambda home: (loads[home], books.loads[home])) if known[place] is None else known[place]
-        places[home].append(place)
-        loads[home] += weight_of(texts[place])
+    shares = Shares(texts, homes, books)
 
     async def run(home: Hashable, task: list[int], may_spare: bool = True) -> None:
         nonlocal answered
@@ -132,7 +112,7 @@ async def batch(job: Job, body: bytes) -> bytes:
             raise _too_long()
 
     async def work_of(home: Hashable) -> None:
-        for task in _tasks(texts, places[home]):
+        for task in shares.tasks_of(home):
             await run(home, task)
 
     await in_turn(homes, work_of, len(homes))

@@ -41,6 +41,9 @@ class Directory:
         keys = (text.key, hash(text.model)) if by_model else (text.key,)
         return next((home for key in keys if (home := self.holder(key)) in homes), None)
 
+    def has_seen_model(self, text: BookText) -> bool:
+        return hash(text.model) in self._placements
+
     def note(self, text: BookText, home: Hashable) -> None:
         for key, weight in ((text.key, weight_of(text)), (hash(text.model), 0.0)):
             self._forget(key)

@@ -4,6 +4,9 @@ import json
 
 import pytest
 
+from app.services.book_dispatch import Directory
+from app.services.book_shares import Shares
+from app.services.book_text import BookText
 from tests.operations.bodies import ENDLESS_BOOK, book, refusal
 from tests.support.issuer import issuer, ticked
 from tests.support.server import Server, wait_for
@@ -54,6 +57,19 @@ def test_books_spread_over_the_workers_and_each_returns_to_its_own(pair):
     reply, solves = solves_of(pair, "/v1/books/batch", tick)
     assert survivor.is_running() and all(result["errors"] == [] for result in reply["results"])
     assert 0 < solves < 4 * len(books) - 8
+
+
+def test_an_idle_worker_takes_over_solves_and_never_a_tick():
+    solved = [BookText(b"", b"rows %d" % book, b"", b"model %d" % book) for book in range(60)]
+    remarked = [text._replace(model=b"new " + text.model) for text in solved[10:]]
+    directory = Directory()
+    for text in solved:
+        directory.note(text, "slow")
+    shares = Shares(solved[:10] + remarked, ["slow", "idle"], directory)
+    slow = shares.tasks_of("slow")
+    ticks, first_solves, taken_over = next(slow), next(slow), list(shares.tasks_of("idle"))
+    assert ticks == list(range(10)) and list(slow) == []
+    assert sorted(sum(taken_over, first_solves)) == list(range(10, 60)) and len(taken_over[-1]) == 1
 
 
 def test_a_long_solve_does_not_hold_up_another_books_ticks():
