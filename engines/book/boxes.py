@@ -41,6 +41,8 @@ LOOSEST_ACCURACY = 0.5
 """The constant term has size 1, and must always matter."""
 MOST_COUNTED = HIGHEST_DEGREE + 3
 """More distinct values than any axis has terms."""
+MOST_SHAPES = 512
+"""Sets of degrees to remember. An issuer's books have some dozens between them."""
 Degrees = tuple[tuple[int, ...], ...]
 
 
@@ -66,7 +68,7 @@ class Basis(NamedTuple):
     """Terms x axes: whether the term's size stands for what is missing along that axis."""
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=MOST_SHAPES)
 def _basis(listed: Degrees) -> Basis:
     degrees, known = np.array(listed), set(listed)
     highest = degrees.max(axis=0)
@@ -133,9 +135,14 @@ def _degrees(axes: list[tuple[list[float], bool]], accuracy: float) -> Degrees |
         core = [((*term, degree), size * each) for term, size in core for degree, each in own if size * each > accuracy]
         if len(core) > MOST_TERMS or len(sizes) > HIGHEST_DEGREE:
             return None
-    kept = {term for term, _ in core}
-    for axis in (axis for axis, (_, is_checked) in enumerate(axes) if is_checked):
-        kept.update((*term[:axis], term[axis] + 1, *term[axis + 1 :]) for term, _ in core)
+    return _with_checks(tuple(term for term, _ in core), tuple(is_checked for _, is_checked in axes))
+
+
+@lru_cache(maxsize=MOST_SHAPES)
+def _with_checks(core: Degrees, is_checked: tuple[bool, ...]) -> Degrees | None:
+    kept = set(core)
+    for axis in (axis for axis in range(AXES) if is_checked[axis]):
+        kept.update((*term[:axis], term[axis] + 1, *term[axis + 1 :]) for term in core)
     return tuple(sorted(kept)) if len(kept) <= MOST_TERMS else None
 
 

@@ -87,15 +87,20 @@ def _move(
     while index < end and matrices.entries[index].target < targets[0]:
         index += 1
     for target in range(targets[0], targets[1]):
-        premiums, hits = spread(0.0), spread(0.0)
+        # Odd and even terms are summed apart, since each sum waits for the one before it.
+        premiums, hits, odd_premiums, odd_hits = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
         while index < end and matrices.entries[index].target == target:
             part = matrices.entries[index]
             if scratch.is_filled[part.source]:
-                for term in range(part.width):
-                    weights = load(matrices.numbers, part.start + ORDER * term)
-                    premiums = premiums + weights * entry(conditioned, BLOCK * part.source + term)
-                    hits = hits + weights * entry(conditioned, BLOCK * part.source + ORDER + term)
+                for term in range(0, part.width, 2):
+                    even, place = load(matrices.numbers, part.start + ORDER * term), BLOCK * part.source + term
+                    odd = load(matrices.numbers, part.start + ORDER * (term + 1))
+                    premiums = premiums + even * entry(conditioned, place)
+                    hits = hits + even * entry(conditioned, place + ORDER)
+                    odd_premiums = odd_premiums + odd * entry(conditioned, place + 1)
+                    odd_hits = odd_hits + odd * entry(conditioned, place + ORDER + 1)
             index += 1
+        premiums, hits = premiums + odd_premiums, hits + odd_hits
         premiums = discount * premiums + gain.slope * load(exponential, ORDER * target)
         if first_shortfall != ABSENT:
             premiums = premiums + load(shortfalls, first_shortfall + ORDER * target)

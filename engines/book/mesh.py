@@ -116,7 +116,7 @@ class Mesh:
         parents = np.searchsorted(self.edges, finer.block_edges[:-1], "right")
         lows, highs = (self.edges[parents[1:-1] + offset, None] for offset in (-1, 0))
         places = (2 * nodes_of(finer.edges).reshape(-1, ORDER) - lows - highs) / (highs - lows)
-        changes = VALUES_TO_POWERS @ places[:, :, None] ** np.arange(ORDER)
+        changes = VALUES_TO_POWERS @ np.vander(places.ravel(), ORDER, increasing=True).reshape(-1, ORDER, ORDER)
         remeshed = np.ascontiguousarray(functions[..., parents, :, :])
         remeshed[..., 1:-1, :, :] = remeshed[..., 1:-1, :, :] @ changes.transpose(0, 2, 1)
         return remeshed
