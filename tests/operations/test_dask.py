@@ -122,7 +122,8 @@ def test_a_batch_of_books_spreads_over_the_cluster_and_finds_its_solves_there(cl
         assert [each.get("error") or each["price"] for each in ours] == [
             each.get("error") or pytest.approx(each["price"], abs=1e-6) for each in local
         ]
-    assert [cluster.server.metric(name) - old for name, old in zip(names, before, strict=True)] == [4, 6, 0]
+    # A task for each book that is to be solved, and then one for each worker.
+    assert [cluster.server.metric(name) - old for name, old in zip(names, before, strict=True)] == [7 + 2, 6, 0]
 
 
 def test_a_worker_killed_with_chunks_in_hand_changes_no_digit(cluster, local_digits):
