@@ -17,6 +17,7 @@ from tests.support.server import Server
 from tests.support.stream import decoded
 
 SHARES, TICKS, ROUNDS, BURSTS, TICKS_A_BURST = 200, 500, 31, 10, 100_000
+EDITED_ROWS = 20
 QUOTING = {"tick_size": 0.01, "spread": 0.02}
 QUOTES_ALONE = {"fields": ["bid", "ask"]}
 STEP, POINT = 1e-5, 1 / 24_000
@@ -101,6 +102,23 @@ async def _latencies(client: Client) -> None:
     print_table(("Work", "Ours, ms", "Unit, ms", "Units", "Target", ""), rows)
 
 
+async def _edits(client: Client) -> None:
+    """Each update takes some rows off the index and lists as many new ones."""
+    ids, newcomers, times = client.books[0]["turbos"]["id"], issuer(0, seed=3)[0]["turbos"], []
+    newcomers["id"] = [f"N{row}" for row in range(len(ids))]
+    await client.open(range(1), encoding="arrow")
+    for first in range(0, EDITED_ROWS * ROUNDS, EDITED_ROWS):
+        own = slice(first, first + EDITED_ROWS)
+        added = {name: column[own] if isinstance(column, list) else column for name, column in newcomers.items()}
+        text = json.dumps({"type": "update", "book": 0, "remove": ids[own], "add": added})
+        started = time.perf_counter()
+        await client.socket.send(text)
+        await client.read_quotes(1)
+        times.append(time.perf_counter() - started)
+    seconds = float(np.median(times))
+    print(f"An update of {EDITED_ROWS} of the index's rows: {1000 * seconds:.1f} ms, {seconds / _unit():.2f} units.\n")
+
+
 async def _check(client: Client, server: Server) -> None:
     await client.open(range(1), quoting=None)
     await client.socket.send(client.tick(0, 10 * STEP))
@@ -145,6 +163,7 @@ async def _run(server: Server) -> None:
         client = Client(socket, issuer(SHARES, seed=1))
         await _check(client, server)
         await _latencies(client)
+        await _edits(client)
         await _memory(client, server)
 
 

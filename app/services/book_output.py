@@ -36,6 +36,10 @@ class Labels:
         self.arrow_states: tuple[bytes, Any] | None = None
         self.most_arrow_bytes = len(self.ids_json) + ARROW_BYTES_A_ROW * count
 
+    @property
+    def ids(self) -> list[Any]:
+        return orjson.loads(self.ids_json)
+
 
 @dataclass
 class PricedBook:
@@ -45,10 +49,6 @@ class PricedBook:
     states: States
     faults: RowFaults
     notices: list[Notice]
-
-    @property
-    def ids(self) -> list[Any]:
-        return orjson.loads(self.labels.ids_json)
 
 
 def errors_json(faults: RowFaults) -> bytes:
@@ -80,7 +80,7 @@ def as_csv(book: PricedBook) -> bytes:
     plain, quoting = csv.writer(text), csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     plain.writerow(["id", *book.columns, "state", "error"])
     columns = (column.tolist() for column in book.columns.values())
-    for identifier, state, error, *values in zip(book.ids, STATES[book.states], errors, *columns, strict=True):
+    for identifier, state, error, *values in zip(book.labels.ids, STATES[book.states], errors, *columns, strict=True):
         writer = quoting if OTHER_DELIMITERS.search(str(identifier)) else plain
         writer.writerow(
             [

@@ -160,9 +160,9 @@ class Book:
         feed.take_tick(prices, received)
 
     def _claim_rows(self, prepared: Prepared, field: str) -> None:
-        if prepared.ids is not None:
+        if prepared.new_ids is not None:
             text_bytes = len(prepared.version.rows.text or b"") + len(prepared.version.terms.request)
-            self._rows = self.capacity.claim_rows(self._rows, len(prepared.ids), text_bytes, field)
+            self._rows = self.capacity.claim_rows(self._rows, len(prepared.version.positions), text_bytes, field)
 
     async def _open(self, received: Received) -> None:
         await self._finish_aside()

@@ -29,11 +29,12 @@ KNOCK_OUT_PATIENCE_SECONDS = 0.02
 
 class Feed:
     def __init__(self, name: Name, opened: Prepared, outbox: Outbox, on_due: Callable[["Feed"], None]) -> None:
-        assert opened.watch is not None and opened.ids is not None
+        assert opened.watch is not None and opened.new_ids is not None
         self.name, self.outbox, self.on_due = name, outbox, on_due
         self.key = secrets.token_bytes(16)
         self.home: Hashable = None
-        self.version, self.prices, self.ids, self.hits = opened.version, opened.prices, opened.ids, Hits(opened.watch)
+        self.version, self.prices, self.hits = opened.version, opened.prices, Hits(opened.watch)
+        self.ids = np.array(opened.new_ids, dtype=object)
         self.sequence = self.update = self.ticks = self._orders = 0
         self.is_due = self.is_closed = self.is_writing = False
         self.may_need_solve = False
@@ -71,16 +72,17 @@ class Feed:
             self.hits.rearranged(prepared.watch, prepared.origins, prepared.windows),
             prepared.prices,
         )
-        if prepared.ids is not None and (origins := prepared.origins) is not None:
-            old, kept = self._shown, np.flatnonzero(origins != NEW)
-            self.ids, self._shown = prepared.ids, nothing_shown(len(origins))
-            self._shown[kept] = old[origins[kept]]
+        if prepared.new_ids is not None and (origins := prepared.origins) is not None:
+            sources, count = origins.copy(), len(prepared.new_ids)
+            sources[origins == NEW] = len(self.ids) + np.arange(count)
+            self.ids = np.concatenate((self.ids, np.array(prepared.new_ids, dtype=object)))[sources]
+            self._shown = np.concatenate((self._shown, nothing_shown(count))).take(sources, 0)
 
     def announce(self, knock_outs: list[KnockOut]) -> None:
         for places, moment, spot in knock_outs:
             STREAM_KNOCK_OUTS.inc(len(places))
             message: dict[str, Any] = {"type": "knock_out", "book": self.name, "time": moment, "spot": spot}
-            message["id"] = [self.ids[place] for place in places.tolist()]
+            message["id"] = self.ids[places].tolist()
             message |= {"strike": self.hits.strikes[places], "barrier": self.hits.barriers[places]}
             self._held_back.append(orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY).decode())
         if self.is_priced.is_set() or self._is_overtaken:

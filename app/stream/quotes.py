@@ -93,7 +93,7 @@ def _copy_for(order: Order) -> _Copy:
     elif facts.terms.encoding == "arrow":
         ids = ArrowIds(parsed.labels.ids_json)
     else:
-        ids = np.array(orjson.loads(parsed.labels.ids_json), dtype=object)
+        ids = np.array(parsed.labels.ids, dtype=object)
     request = request_of(facts.terms)
     held = None if np.isnan(facts.positions).all() else np.nan_to_num(facts.positions)
     facts = facts._replace(rows=facts.rows._replace(text=None), shown=facts.shown.copy())

@@ -1,8 +1,10 @@
 """A live book's rows as JSON columns: their ids, and the edits that an `update` makes."""
 
+import re
 from collections import Counter
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Iterable
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -19,6 +21,7 @@ from engines.errors import Fault, InputError
 Table = dict[str, Any]
 """Each column is a list, or one cell for all rows."""
 NEW = -1
+WHOLE_NUMBER = re.compile(r"-?[0-9]{1,19}")
 _IDS = TypeAdapter(list[Identifier], config=Schema.model_config)
 
 
@@ -56,23 +59,36 @@ def pinned(table: Table, day: str | None) -> Table:
     return {**table, "terms_as_of": day if given is None else given}
 
 
-def _places_among(names: set[str], ids: list[Any]) -> dict[str, int]:
-    return {name: place for place, name in enumerate(map(str, ids)) if name in names} if names else {}
+def _places_among(wanted: Iterable[Any], ids: list[Any]) -> dict[str, int]:
+    """By their text, the places of those that the book has."""
+    names = set(map(str, wanted))
+    forms = names | {int(name) for name in names if WHOLE_NUMBER.fullmatch(name)}
+    return {str(ids[place]): place for place in compress(range(len(ids)), map(forms.__contains__, ids))}
 
 
-def places_of(wanted: Collection[Any], ids: list[Any], field: str) -> list[int]:
-    places = _places_among(set(map(str, wanted)), ids)
+def _found(wanted: Iterable[Any], places: dict[str, int], field: str) -> list[int]:
     try:
         return [places[str(each)] for each in wanted]
     except KeyError as error:
         raise InputError(field, f"The book has no row {error.args[0]!r}: check the id.") from None
 
 
-def edited(texts: RowTexts, ids: list[Any], removed: list[Any], added: Table) -> tuple[bytes, Integers]:
-    """The new columns as JSON, and where each row stood before, or NEW. A replaced row keeps its place, and is new."""
+def places_of(wanted: Collection[Any], ids: list[Any], field: str) -> list[int]:
+    return _found(wanted, _places_among(wanted, ids), field)
+
+
+class Edited(NamedTuple):
+    text: bytes
+    origins: Integers
+    """Where each row stood before, or NEW. A replaced row keeps its place, and is new."""
+    new_ids: list[Any]
+    """Of the new rows, in the book's order."""
+
+
+def edited(texts: RowTexts, ids: list[Any], removed: list[Any], added: Table) -> Edited:
     count, names = len(ids), list(map(str, added["id"]))
-    sources, places, appended = np.arange(count), _places_among(set(names), ids), []
-    sources[places_of(removed, ids, "remove")] = NEW
+    sources, places, appended = np.arange(count), _places_among([*removed, *names], ids), []
+    sources[_found(removed, places, "remove")] = NEW
     for source, name in enumerate(names, start=count):
         if name in places and sources[places[name]] != NEW:
             sources[places[name]] = source
@@ -86,7 +102,8 @@ def edited(texts: RowTexts, ids: list[Any], removed: list[Any], added: Table) ->
         else:
             old = _listed(name, read_json(old.text), count) if old.marks is None else old
             columns[name] = cells_at(sources, old, _listed(name, new, len(names)))
-    return object_of(columns), np.where(sources < count, sources, NEW)
+    new_ids = [added["id"][source - count] for source in sources[sources >= count].tolist()]
+    return Edited(object_of(columns), np.where(sources < count, sources, NEW), new_ids)
 
 
 def _listed(name: str, column: Any, count: int) -> ColumnText:

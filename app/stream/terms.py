@@ -17,7 +17,7 @@ from app.services.repricer import Repricer
 from app.stream.hits import HitRows
 from app.stream.inbox import ModelForm, Prices, check_order, moment_of
 from app.stream.pricing import RowsText, at_tick, parsed_rows, touched_columns
-from app.stream.rows import NEW, Table, edited, pinned, places_of, renamed, with_checked_ids
+from app.stream.rows import NEW, Edited, Table, edited, pinned, places_of, renamed, with_checked_ids
 from app.stream.watch import OpenWindows, Watch, watch_of, whens_of
 from app.translate.book_dates import clock_of, dated_book
 from app.translate.books import Columns, RowFaults, read_columns
@@ -54,7 +54,8 @@ class Prepared(NamedTuple):
     prices: Prices
     watch: Watch | None = None
     """This and the rest are left out if the update moves no barrier."""
-    ids: list[Any] | None = None
+    new_ids: list[Any] | None = None
+    """Of the rows that an `open` or an `add` brings."""
     origins: Integers | None = None
     """Where each row stood before; None if no row has changed."""
     windows: OpenWindows | None = None
@@ -138,9 +139,10 @@ def _updated_terms(update: Update, old: Terms, last: Prices, notices: list[Notic
     return _terms(document, old.encoding, notices)
 
 
-def _refuse_rows(faults: RowFaults, ids: list[Any], origins: Integers) -> None:
+def _refuse_rows(faults: RowFaults, new_ids: list[Any], origins: Integers) -> None:
+    ids = dict(zip(np.flatnonzero(origins == NEW).tolist(), new_ids, strict=True))
     for row, fault in faults.in_order():
-        if origins[row] == NEW:
+        if row in ids:
             raise InputError.of([Fault(f"add.{fault.field}", f"Row {ids[row]!r}: {fault.message}")])
 
 
@@ -150,7 +152,7 @@ def _refuse_new_faults(old: BookRequest, new: BookRequest, parsed: ParsedBook) -
         known = set(_faults_under(old, parsed.columns).rows().tolist())
         for row, fault in faults.in_order():
             if row not in known:
-                name = read_json(parsed.labels.ids_json)[row]
+                name = parsed.labels.ids[row]
                 raise InputError(f"turbos.{fault.field}", f"Row {name!r} could no longer be priced. {fault.message}")
 
 
@@ -158,7 +160,7 @@ def _faults_under(request: BookRequest, columns: Columns) -> RowFaults:
     return dated_book(request, columns, clock_of(request), 1.0).faults
 
 
-def _edited_rows(update: Update, rows: RowsText, day: str | None) -> tuple[RowsText, ParsedBook, Integers]:
+def _edited_rows(update: Update, rows: RowsText, day: str | None) -> tuple[RowsText, ParsedBook, Edited]:
     old = parsed_rows(rows)
     if not (texts := old.texts or (rows.text and RowTexts.of(rows.text))):
         raise TurbosNeededError
@@ -170,8 +172,8 @@ def _edited_rows(update: Update, rows: RowsText, day: str | None) -> tuple[RowsT
         except InputError as error:
             raise renamed(error, "add") from None
         _refuse_rows(faults, added["id"], np.full(len(added["id"]), NEW))
-    text, origins = edited(texts, read_json(old.labels.ids_json), update.remove or [], added)
-    return *_kept(text, old), origins
+    edit = edited(texts, old.labels.ids, update.remove or [], added)
+    return *_kept(edit.text, old), edit
 
 
 def _moved(hits: HitRows, origins: Integers) -> HitRows:
@@ -185,20 +187,20 @@ def prepare_update(rows: RowsText, body: bytes, old: Version, last: Prices, hits
     update, notices = parse_with_warnings(Update, body)
     terms, request = _updated_terms(update, old.terms, last, notices)
     check_order(prices := _prices(request), last, "market.valuation_time")
-    request, positions, ids, origins = at_tick(request, prices), old.positions.copy(), None, None
+    request, positions, new_ids, origins = at_tick(request, prices), old.positions.copy(), None, None
     if update.add is None and update.remove is None:
         parsed, rows = parsed_rows(rows), old.rows
     else:
-        rows, parsed, origins = _edited_rows(update, rows, _trading_day(request))
-        positions, ids = parsed.columns.positions.copy(), read_json(parsed.labels.ids_json)
+        rows, parsed, (_, origins, new_ids) = _edited_rows(update, rows, _trading_day(request))
+        positions = parsed.columns.positions.copy()
         positions[origins != NEW] = old.positions[origins[origins != NEW]]
     if update.positions:
-        places = places_of(update.positions, ids or read_json(parsed.labels.ids_json), "positions")
+        places = places_of(update.positions, parsed.labels.ids, "positions")
         positions[places] = np.array(list(update.positions.values()), dtype=float)
     if update.model_fields_set - {"type", "book", "positions"}:
         book = Repricer(request, parsed, rows.key).price(request).book
-        if ids is not None and origins is not None:
-            _refuse_rows(book.faults, ids, origins)
+        if new_ids is not None and origins is not None:
+            _refuse_rows(book.faults, new_ids, origins)
         if update.model or update.market:
             _refuse_new_faults(at_tick(request_of(old.terms), prices), request, parsed)
     if hits is None:
@@ -207,7 +209,9 @@ def prepare_update(rows: RowsText, body: bytes, old: Version, last: Prices, hits
     hits = hits if origins is None else _moved(hits, origins)
     windows = watch_of(request, touched_columns(parsed.columns, hits)).open_windows
     windows = windows._replace(places=hits.places[windows.places])
-    return Prepared(Version(terms, rows, positions), prices, watch_of(request, parsed.columns), ids, origins, windows)
+    return Prepared(
+        Version(terms, rows, positions), prices, watch_of(request, parsed.columns), new_ids, origins, windows
+    )
 
 
 def prepare_watch(rows: RowsText, terms: Terms, prices: Prices) -> Watch:

@@ -67,7 +67,7 @@ def test_a_large_book_is_edited_like_a_small_one(desk):
     request = ladder(4000, expiry=["2026-12-18"] * 4000)
     before = desk.open(request)
     new = {"id": [7, "new"], "direction": ["long", "short"], "strike": [90, 110], "expiry": "2026-12-18", "ratio": 0.1}
-    desk.send("update", remove=[0, 3999], add=new, quoting=None)
+    desk.send("update", remove=["0", 3999], add=new, quoting=None)
     quotes = desk.quotes(update=1)
     assert quotes["id"] == [*range(1, 3999), "new"]
     assert quotes["price"][7:-1] == before["price"][8:-1]
