@@ -151,7 +151,10 @@ def test_at_the_limit_an_idle_connection_gives_way_and_a_busy_one_does_not():
     with Server(workers=1, waits=False, max_connections=CONNECTIONS) as full, ExitStack() as stack:
         wait_for(lambda: full.status("/healthz") == 200)
         # With no worker, a quote keeps its connection busy.
-        full.workers()[0].suspend()
+        (worker,) = full.workers()
+        worker.suspend()
+        # Stopped this early, it has not yet tied its life to the server's.
+        stack.callback(worker.resume)
         idle = [stack.enter_context(connect(full)) for _ in range(CONNECTIONS)]
         for _ in range(CONNECTIONS):
             busy = stack.enter_context(connect(full, head(f"Content-Length: {len(BODY)}", "Expect: 100-continue")))
