@@ -1,5 +1,6 @@
 """What a worker keeps of books: their rows as read, and their solves."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -64,3 +65,13 @@ class SolvedBook:
 def book_cache() -> MeasuredCache:
     """Parsed books by their text; solved ones by their text and setting; and the latest of each market and model."""
     return MeasuredCache(limits().cache_bytes)
+
+
+def cached_rows(key: bytes, text: bytes | None, previous: Callable[[], ParsedBook | None]) -> ParsedBook:
+    """Reads the text only if the cache lacks its rows, and only then looks for their `previous` version."""
+    if parsed := book_cache().find(key):
+        return parsed
+    if text is None:
+        raise TurbosNeededError
+    book_cache().put(key, parsed := ParsedBook.read(text, previous()))
+    return parsed

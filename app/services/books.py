@@ -6,7 +6,7 @@ from typing import NamedTuple
 from app.schemas.base import parse_with_warnings
 from app.schemas.books import BookRequest
 from app.services.book_arrow import as_arrow
-from app.services.book_cache import ParsedBook, TurbosNeededError, book_cache
+from app.services.book_cache import ParsedBook, cached_rows
 from app.services.book_output import ARROW, CSV, JSON, PricedBook, as_csv, as_json
 from app.services.book_text import BookText
 from app.services.repricer import Repricer, latest_rows
@@ -30,12 +30,7 @@ class Written(NamedTuple):
 def parsed_book(text: BookText, request: BookRequest) -> ParsedBook:
     if text.key is None:
         return ParsedBook.of(read_columns(request.turbos))
-    if parsed := book_cache().find(text.key):
-        return parsed
-    if text.turbos is None:
-        raise TurbosNeededError
-    book_cache().put(text.key, parsed := ParsedBook.read(text.turbos, latest_rows(request)))
-    return parsed
+    return cached_rows(text.key, text.turbos, lambda: latest_rows(request))
 
 
 def read_and_price(text: BookText) -> tuple[PricedBook, int, int]:

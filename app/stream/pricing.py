@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.schemas.books import BookRequest
-from app.services.book_cache import ParsedBook, SolvedBook, TurbosNeededError, book_cache
+from app.services.book_cache import ParsedBook, SolvedBook, cached_rows
 from app.services.book_output import PricedBook
 from app.services.repricer import Pricing, Repricer
 from app.stream.hits import HitRows
@@ -27,12 +27,7 @@ class RowsText(NamedTuple):
 
 
 def parsed_rows(rows: RowsText, previous: ParsedBook | None = None) -> ParsedBook:
-    if parsed := book_cache().find(rows.key):
-        return parsed
-    if rows.text is None:
-        raise TurbosNeededError
-    book_cache().put(rows.key, parsed := ParsedBook.read(rows.text, previous))
-    return parsed
+    return cached_rows(rows.key, rows.text, lambda: previous)
 
 
 def at_tick(request: BookRequest, prices: Prices) -> BookRequest:
