@@ -63,7 +63,7 @@ def _split(body: bytes) -> Split:
 
 
 def _failed(error: TurboquoteError) -> Written:
-    return Written(FailedBook(error=problem_document(error)).model_dump_json().encode(), [], 0, 0)
+    return Written(FailedBook(error=problem_document(error)).model_dump_json().encode(), [], 0, 0, has_failed=True)
 
 
 def _too_long() -> InputError:
@@ -105,7 +105,8 @@ async def batch(job: Job, body: bytes) -> bytes:
                 await run(home, [place], may_spare=False)
             else:
                 answers[place], answered = counted(each).body, answered + len(each.body)
-                books.note(texts[place], home)
+                if not each.has_failed:
+                    books.note(texts[place], home)
         if answered > MOST_ANSWER_BYTES:
             # The error's traceback keeps this frame alive until the next collection of cycles.
             answers[:], written[:] = [b""] * len(texts), []

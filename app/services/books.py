@@ -25,6 +25,7 @@ class Written(NamedTuple):
     notices: list[Notice]
     cache_hits: int
     cache_misses: int
+    has_failed: bool = False
 
 
 def parsed_book(text: BookText, request: BookRequest) -> ParsedBook:

@@ -59,6 +59,15 @@ def test_books_spread_over_the_workers_and_each_returns_to_its_own(pair):
     assert 0 < solves < 4 * len(books) - 8
 
 
+def test_a_failed_book_does_not_draw_its_rows_away_from_their_solve(pair):
+    books = [{**each, "tolerance": 1e-5} for each in issuer(5, seed=3, index_rows=100)]
+    pair.post("/v1/books/batch", {"books": books})
+    for request in books:
+        bad = {**request, "model": {"type": "cev", "volatility": request["model"]["volatility"], "exponent": 0.5}}
+        assert "error" in pair.post("/v1/books/batch", {"books": [bad]})["results"][0]
+        assert solves_of(pair, "/v1/books", request)[1] == 0
+
+
 def test_an_idle_worker_takes_over_solves_and_never_a_tick():
     solved = [BookText(b"", b"rows %d" % book, b"", b"model %d" % book) for book in range(60)]
     remarked = [text._replace(model=b"new " + text.model) for text in solved[10:]]
