@@ -82,6 +82,8 @@ async def _latencies(client: Client) -> None:
     for name, options, step, fall in (
         ("default fields, JSON", {}, STEP, 0.0),
         ("default fields, Arrow", {"encoding": "arrow"}, STEP, 0.0),
+        ("default fields, JSON, with every quote changing", {}, POINT, 0.0),
+        ("the same, Arrow", {"encoding": "arrow"}, POINT, 0.0),
         ("bid and ask, JSON", QUOTES_ALONE, STEP, 0.0),
         ("bid and ask, Arrow", {**QUOTES_ALONE, "encoding": "arrow"}, STEP, 0.0),
         ("the same, with every quote changing", {**QUOTES_ALONE, "encoding": "arrow"}, POINT, 0.0),
