@@ -12,7 +12,7 @@ from app.dates.schedules import Schedule, TradingSchedule, schedule_of
 from app.dates.trading_days import ExchangeDays
 from app.dates.turbo_days import changes_until, date_of, day_of_terms, exchange_days, running_window_end
 from app.schemas.books import BookRequest
-from app.schemas.contracts import CloseMonitoring, ContinuousMonitoring
+from app.schemas.contracts import DiscreteMonitoring
 from app.settings import limits
 from app.translate.books import Columns, RowFaults, SharedTerms
 from app.translate.problems import Setting
@@ -31,8 +31,6 @@ from engines.problem.problem import Problem
 
 ALIVE, KNOCKED_OUT, EXPIRED, FAILED = range(4)
 States = NDArray[np.int8]
-STEADY_MONITORING = (None, CloseMonitoring(type="close"), ContinuousMonitoring(type="continuous"))
-"""Other fixings and windows may be counted from now, or pass during a session."""
 FX_SHARE = 0.3
 """Of the tolerance: what a move in `market.fx_rate` may cost before minimum payouts are solved for again."""
 
@@ -135,7 +133,10 @@ class _Dating:
             field = "contract.unwind" if problem.contract.unwind and problem.model.jumps else "model"
             raise InputError(field, f"A book is priced by `grid`, which cannot price {reason}. Use /v1/quotes/batch.")
         expiry, places = problem.contract.expiry, terms.places
-        self.dates.append(expiry if sample.monitoring in STEADY_MONITORING else self.now)
+        monitoring = problem.contract.monitoring
+        is_spread_from_now = isinstance(sample.monitoring, DiscreteMonitoring) and bool(sample.monitoring.count)
+        self.dates += [self.now] if is_spread_from_now else [monitoring.start, monitoring.end]
+        self.dates += [expiry, *(monitoring.fixings or ())[:1]]
         rows = rows if self.fx_rate == 1 else rows._replace(floors=rows.floors / self.fx_rate)
         self.states[places] = ALIVE if expiry > problem.now else EXPIRED
         if sample.touched:
@@ -143,7 +144,7 @@ class _Dating:
         elif expiry >= problem.now:
             if first_day < 0:
                 rows, places = self._rolled(problem, rows, places, schedule, first_day)
-            self.groups += [Group(terms.key, problem, rows, places)] if len(places) else []
+            self.groups += [Group(terms.key, problem, rows, places, not is_spread_from_now)] if len(places) else []
             self.work += work_of_solve(problem)
 
     def _take_touched(self, problem: Problem, rows: Rows, places: Integers, schedule: Schedule) -> None:

@@ -19,7 +19,7 @@ A tick then takes each row over what is left of stage 0, at its own spot alone.
     kept, valuer      how long a solve holds; its prices at any of those moments
     rows, cohort      each Turbo's own terms; those that share their dates and rules, with their timeline
 
-    solver            one solve, which leaves `parts` for the ticks
+    solver            one solve, whose `solution` has `parts` for the ticks
     edits             what it keeps of the last one, when only some rows have changed
     stages            a timeline as such steps
     mesh              the panels, as `sizing` asks for them

@@ -1,6 +1,7 @@
 """Turbos that share their dates and their rules: one timeline, and the levels of any of them along it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from engines.book.rows import Rows
 from engines.book.stages import NO_CHECK, Session, Stages, stages_of
 from engines.book.windows import SharedCalendar
 from engines.compiled import kernel
+from engines.interrupts import checkpoint
 from engines.problem.contracts import TurboTerms
 from engines.problem.gapless import gapless_timeline
 from engines.problem.levels import Changes, Rules, changes_between, fill_path
@@ -63,6 +65,15 @@ class Cohort:
         timeline = gapless_timeline(self.problem.with_contract(replace(self.problem.contract, turbo=marked)))
         return Cohort(self.problem, timeline, Model(self.model.diffusion), is_smart=False, is_gapless=True)
 
+    def later_today(self) -> Iterator["Cohort"]:
+        """As each further leg of the running session starts. A clock with no nights has no session to go by."""
+        cohort, problem = self, self.problem
+        last = min(math.floor(problem.now) + 1, problem.contract.expiry) if not problem.clock.is_continuous else 0.0
+        while (end := float(cohort.timeline["end"][0])) < last:
+            checkpoint()
+            cohort = Cohort.of(replace(problem, now=end), self.calendar)
+            yield (cohort := cohort.without_gaps() if self.is_gapless else cohort)
+
     @cached_property
     def stages(self) -> Stages:
         return stages_of(self.timeline, self.model, self.problem.contract.payoff.strike)
@@ -112,6 +123,10 @@ class Cohort:
         """How many have come by the start of each leg. Levels move in gaps alone."""
         counts = self.changes.at.searchsorted(self.timeline["end"], "right") * (self.timeline["is_gap"] > 0)
         return np.maximum.accumulate(np.concatenate(((0,), counts)))
+
+    @cached_property
+    def first_digest(self) -> bytes:
+        return self.digest(0)
 
     def digest(self, stage: int) -> bytes:
         """Equal for two cohorts of one book that agree on all but how much is left of the first stage."""

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from engines.arrays import Floats, Integers
-from engines.book.step_conditions import (
-    RowLevels,
-)
+from engines.book.step_conditions import RowLevels
 from engines.compiled import uncounted
 
 KEPT = 3
@@ -46,6 +46,10 @@ class Functions(NamedTuple):
     """KEPT x columns x blocks x 2 x ORDER."""
     supports: Integers
     """KEPT x columns x the first block that is not zero, and the one after the last."""
+
+    def renumbered(self, added: int) -> "Functions":
+        """A copy, for stages that have so many more in front of them."""
+        return Functions(*(np.roll(each, added, axis=0) for each in self))
 
 
 @uncounted

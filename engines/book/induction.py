@@ -53,6 +53,13 @@ class Shortfalls(NamedTuple):
     """Places x columns x blocks x ORDER: what a session's touches lose."""
 
 
+class Reached(NamedTuple):
+    """Where an induction stands: it has the results of this stage and the next."""
+
+    functions: Functions
+    stage: int
+
+
 NO_SHORTFALLS = Shortfalls(
     np.full((MOST_STAGES_A_CALL, 3), (ABSENT, 0, ABSENT)),
     np.zeros(2),
@@ -194,11 +201,12 @@ def induct(
     tolerances: Tolerances,
     most_nodes: int,
     shortfalls_over: Callable[[range, Mesh], Shortfalls] | None = None,
+    reached: Reached | None = None,
 ) -> tuple[Functions, Operators]:
     """The results of stages 1 and 2, which stage 0 reads, and the operators of the mesh that they lie on."""
-    count, done = len(columns.floors), len(stages.table)
-    functions = Functions(
-        np.zeros((KEPT, count, operators.mesh.blocks, 2, ORDER)), np.zeros((KEPT, count, 2), np.int64)
+    count, blocks = len(columns.floors), operators.mesh.blocks
+    functions, done = reached or Reached(
+        Functions(np.zeros((KEPT, count, blocks, 2, ORDER)), np.zeros((KEPT, count, 2), np.int64)), len(stages.table)
     )
     stride = min(max(COLUMN_STAGES_A_CALL // count, 1), MOST_STAGES_A_CALL)
     places = np.zeros(len(stages.moves), np.int64)

@@ -10,7 +10,7 @@ from engines.analytic.barriers import Totals
 from engines.arrays import Integers
 from engines.book.rows import Rows
 from engines.book.running import RunningLeg
-from engines.book.solver import Solution
+from engines.book.solution import Solution
 from engines.problem.gapless import is_gapless
 from engines.problem.problem import Problem
 
@@ -28,6 +28,8 @@ class Group:
     rows: Rows
     places: Integers
     """Where the rows stand in the book."""
+    has_fixed_dates: bool = True
+    """False if they move with the clock, so that no solve can serve a later moment."""
 
 
 class Moment(NamedTuple):
@@ -59,6 +61,8 @@ class KeptSolve:
     solution: Solution | None = None
     """None at expiry."""
     stage: int = 0
+    solutions: tuple[Solution, ...] = ()
+    """That one, and those for the session's other legs."""
     leg: RunningLeg | None = None
     later: Totals = NOTHING
     """From the end of `leg` to expiry; for a market with no gaps, to the end of its own first leg."""

@@ -20,7 +20,7 @@ from engines.book.knocked import Knocked
 from engines.book.night import NODES, Night
 from engines.book.parts import Series, fill_weights, new_row_scratch, sum_series
 from engines.book.rows import Rows
-from engines.book.solver import Solution
+from engines.book.solution import Solution
 from engines.book.stages import AT_BARRIER, AT_EXPIRY, NO_CHECK
 from engines.compiled import kernel
 from engines.grid.panels import ORDER

@@ -2,11 +2,12 @@
 
 A solve is kept for as long as the stages after the running leg, and the rows, stay the same. That is checked
 against the timeline when the leg changes, or the caller brings new groups. Other ticks only integrate.
+Where a fixing, a dividend or a curve's step cuts today's session, one solve prepares all of its legs.
 """
 
-import math
 from collections.abc import Hashable
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,16 +16,17 @@ from engines.analytic.barriers import Totals
 from engines.book.cohort import Cohort, terms_of
 from engines.book.kept import Group, KeptSolve, Moment
 from engines.book.running import RunningLeg, totals_of_timeline
-from engines.book.solver import DueCohort, Solution, solve
-from engines.book.stages import AT_BARRIER, AT_STRIKE, NO_CHECK, Session
+from engines.book.solution import Solution, start_among
+from engines.book.solver import DueCohort, solve
+from engines.book.stages import AT_BARRIER, AT_STRIKE, NO_CHECK
 from engines.book.valuer import Valuer
 from engines.book.windows import SharedCalendar
 from engines.interrupts import checkpoint
 from engines.problem.problem import Problem
 from engines.problem.status import watched_levels
 
-LONGER_BY_ROUNDING, SAME_AMOUNTS = 1e-9, 1e-8
-"""As shares. The stages round a session's amounts to eleven digits, and scaling them loses a little more."""
+MOST_LEGS_AHEAD, MOST_ROW_LEGS_AHEAD = 40, 200_000
+"""Enough for a fixing every quarter of an hour. Each leg keeps 200 bytes for each row, which the second one bounds."""
 
 
 class Scenario(NamedTuple):
@@ -93,38 +95,33 @@ class Pricer:
             cohort = cohort.without_gaps() if scenario.is_gapless else cohort
             whole = totals_of_timeline(cohort.model, cohort.first_leg if scenario.is_gapless else cohort.timeline)
             run = replace(run, leg=leg, later=Totals(*np.subtract(whole, leg.at(now)[1]).tolist()))
-            earlier = known[group.key].solution if group.key in known else None
-            stage = _stage_in(earlier, cohort) if earlier else None
-            if earlier and stage is not None and earlier.covers(moment.spot) and earlier.rows.equals(group.rows):
-                run = replace(run, solution=earlier, stage=stage)
+            earlier = known[group.key].solutions if group.key in known else ()
+            start = start_among(earlier, cohort)
+            if start and start.solution.covers(moment.spot) and start.solution.rows.equals(group.rows):
+                run = replace(run, solution=start.solution, stage=start.stage, solutions=earlier)
             else:
-                due[group.key] = DueCohort(cohort, group.rows, earlier if stage == 0 else None)
+                due[group.key] = self._due(group, cohort, earlier)
             runs[group.key] = run
         if due:
             sizes = (run.solution.deviation for run in self.runs.get(scenario.like, {}).values() if run.solution)
-            solutions = solve(list(due.values()), moment.spot, scenario.tolerance, self.most_nodes, next(sizes, None))
-            runs |= {key: replace(runs[key], solution=each) for key, each in zip(due, solutions, strict=True)}
+            cohorts = [each for own in due.values() for each in own]
+            solved = iter(solve(cohorts, moment.spot, scenario.tolerance, self.most_nodes, next(sizes, None)))
+            for key, own in due.items():
+                solutions = tuple(islice(solved, len(own)))
+                runs[key] = replace(runs[key], solution=solutions[-1], solutions=solutions)
         self.reused, self.solved = self.reused - len(due), self.solved + len(due)
         return runs
+
+    def _due(self, group: Group, cohort: Cohort, earlier: tuple[Solution, ...]) -> list[DueCohort]:
+        """The cohort at the start of each of the session's legs that are still to come, the last first; and now."""
+        most = min(MOST_LEGS_AHEAD, MOST_ROW_LEGS_AHEAD // self.count) * group.has_fixed_dates
+        due = []
+        for each in reversed([cohort, *islice(cohort.later_today(), most)]):
+            start = start_among(earlier, each)
+            due.append(DueCohort(each, group.rows, start and start.as_first_stage(), is_followed=each is not cohort))
+        return due
 
 
 def check_now(problem: Problem) -> int:
     level = watched_levels(problem)[0]
     return NO_CHECK if not level else AT_STRIKE if level == problem.contract.payoff.strike else AT_BARRIER
-
-
-def _is_same(one: Session, other: Session) -> bool:
-    return one.is_watched == other.is_watched and np.allclose(one.amounts, other.amounts, SAME_AMOUNTS, 0.0)
-
-
-def _stage_in(solution: Solution, cohort: Cohort) -> int | None:
-    """Which of the solution's stages the cohort now starts in, if any."""
-    digest, session, longest = cohort.digest(0), cohort.first_session, solution.longest
-    if digest not in solution.digests:
-        return None
-    if session and longest and session.variance and (session.jumps or cohort.problem.clock.is_continuous):
-        # The mesh must reach far enough, and jumps were solved for this very session.
-        share = session.variance / longest.variance if longest.variance else math.inf
-        if share > 1 + LONGER_BY_ROUNDING or (session.jumps and not _is_same(longest.scaled(share), session)):
-            return None
-    return solution.digests.index(digest)

@@ -1,8 +1,6 @@
 """Solves a book's cohorts: chooses the columns, takes them back to today, and places the rows among them."""
 
-import math
 from contextlib import suppress
-from dataclasses import dataclass
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -12,15 +10,17 @@ from engines.arrays import Flags, Floats, Integers
 from engines.book import day_jumps
 from engines.book.boxes import CONSTANT, Box, Cover, cover, refine
 from engines.book.cohort import Cohort, terms_of
+from engines.book.columns import Columns, Functions
 from engines.book.edits import carried, origins_of, worth_keeping
-from engines.book.induction import NO_SHORTFALLS, induct, on_finer_mesh, too_many_boundaries
+from engines.book.induction import NO_SHORTFALLS, Reached, induct, on_finer_mesh, too_many_boundaries
 from engines.book.mesh import Extent, Mesh, initial_mesh
 from engines.book.operators import Operators
 from engines.book.parts import ROW, DayJumps, Part, Series, fill_rows
 from engines.book.rows import Rows
 from engines.book.series import boxes_holding, fitted
 from engines.book.sizing import SPOT_MARGIN, extent_of, narrowest_deviation, scales_of, tolerance_of, tolerances_of
-from engines.book.stages import Session, StageTable
+from engines.book.solution import Solution
+from engines.book.stages import Session
 from engines.book.step_conditions import Panels
 from engines.book.unwinding import Unwinding, spans_today
 from engines.grid.induction import WIDEST_REACH
@@ -40,36 +40,13 @@ LEAST_LEVEL_IN_DIVIDENDS = 2.0
 """A dividend adjustment that nearly wipes out a level moves it too far for any mesh."""
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """One cohort's rows, for the rest of the trading day."""
-
-    digests: tuple[bytes, ...]
-    stages: StageTable
-    """Both for each stage that a tick can start in."""
-    rows: Rows
-    parts: list[Part]
-    unsolved: Integers
-    """Rows that no mesh could hold."""
-    spot: float
-    longest: Session | None
-    """The most that may be left of the running session."""
-    deviation: float
-    """What the mesh and the boxes were sized by."""
-    tolerance: float
-    is_reset_relative: bool
-    window_spans: list[tuple[float, float, int]]
-    """The parts of today's session, each with its number of unwind windows."""
-
-    def covers(self, spot: float) -> bool:
-        return abs(math.log(spot / self.spot)) < SPOT_MARGIN
-
-
 class DueCohort(NamedTuple):
     cohort: Cohort
     rows: Rows
     previous: Solution | None
     """Of the same stages, for other rows."""
+    is_followed: bool = False
+    """Whether the next cohort that is due is this one at an earlier moment."""
 
 
 class _Family(NamedTuple):
@@ -85,9 +62,9 @@ def solve(
 ) -> list[Solution]:
     """Cohorts that are watched alike share a mesh for each direction. `deviation` copies another solve's sizing."""
     deviation = deviation or min(narrowest_deviation(each.cohort) for each in due)
-    keys = [_Family(cohort.is_smart, cohort.is_always_watched, tolerance_of(cohort, tolerance)) for cohort, _, _ in due]
+    keys = [_Family(cohort.is_smart, cohort.is_always_watched, tolerance_of(cohort, tolerance)) for cohort, *_ in due]
     families: dict[_Family, list[tuple[Cohort, Rows]]] = {}
-    for key, (cohort, rows, _) in zip(keys, due, strict=True):
+    for key, (cohort, rows, *_) in zip(keys, due, strict=True):
         families.setdefault(key, []).append((cohort, rows))
     meshes = {
         key: _Meshes(
@@ -97,7 +74,10 @@ def solve(
     }
     # A later expiry needs more refinement, for which the earlier ones then do not pay.
     order = sorted(range(len(due)), key=lambda place: due[place].cohort.problem.contract.expiry)
-    solutions = {place: _CohortSolver(due[place], meshes[keys[place]], spot).solution() for place in order}
+    solutions, solver = {}, None
+    for place in order:
+        solver = _CohortSolver(due[place], meshes[keys[place]], spot, solver)
+        solutions[place] = solver.solution()
     return [solutions[place] for place in range(len(due))]
 
 
@@ -124,14 +104,26 @@ class _Meshes:
 
 
 class _CohortSolver:
-    def __init__(self, due: DueCohort, meshes: _Meshes, spot: float) -> None:
-        cohort, self.rows, self.previous = due
+    def __init__(self, due: DueCohort, meshes: _Meshes, spot: float, last: "_CohortSolver | None") -> None:
+        cohort, self.rows, self.previous, self.is_followed = due
         is_relative = self.previous.is_reset_relative if self.previous else cohort.suits_relative_reset(due.rows)
         self.cohort = cohort.with_relative_reset() if is_relative else cohort
         self.meshes, self.spot, self.tolerances = meshes, spot, tolerances_of(due.cohort, meshes.tolerance)
         self.terms, self.levels = self.cohort.terms(due.rows), cohort.watched_levels(due.rows)
         self.today = due.cohort.stages.table[: due.cohort.stages.today].copy()
         self.window_spans = [(span.start, span.end, len(span.windows.variances)) for span in spans_today(self.cohort)]
+        if self.previous and self.today["is_gap"][0]:
+            # The rows that are kept were placed for as much of the night as was then left.
+            self.today["gap_growth"][0] = self.previous.stages["gap_growth"][0]
+        self.reached: dict[tuple[float, bytes], tuple[Functions, Operators]] = {}
+        self._stages_before_last = self._stages_before(last) if last else 0
+        self._reached_by_last = last.reached if last and self._stages_before_last else {}
+
+    def _stages_before(self, other: "_CohortSolver") -> int:
+        """0 unless the other's stages are the last of ours. Its results then need not be found again."""
+        count = len(self.cohort.stages.table) - len(other.cohort.stages.table)
+        is_alike = other.is_followed and other.meshes is self.meshes and count > 0
+        return count if is_alike and self.cohort.digest(count) == other.cohort.first_digest else 0
 
     def solution(self) -> Solution:
         cohort, rows, meshes = self.cohort, self.rows, self.meshes
@@ -152,7 +144,7 @@ class _CohortSolver:
             except GridTooLargeError:
                 meshes.operators.pop(side, None)
         return Solution(
-            tuple(map(cohort.digest, range(len(self.today)))),
+            (cohort.first_digest, *map(cohort.digest, range(1, len(self.today)))),
             self.today,
             rows,
             parts,
@@ -225,11 +217,9 @@ class _CohortSolver:
     ) -> tuple[list[Part], list[int | None]]:
         """Solves these together. Also gives, for each box that failed its check, its worst axis."""
         cohort, meshes, tolerances = self.cohort, self.meshes, self.tolerances
-        columns = cohort.columns(side, np.concatenate([self.terms[singles], *(box.points() for box, _ in boxes)]))
-        shortfalls_over = Unwinding(cohort, side, columns, meshes.tolerance).over if cohort.calendar else None
-        functions, meshes.operators[side] = induct(
-            cohort.stages, columns, meshes.operators_of(side), tolerances, meshes.most_nodes, shortfalls_over
-        )
+        terms = np.concatenate([self.terms[singles], *(box.points() for box, _ in boxes)])
+        columns = cohort.columns(side, terms)
+        functions = self._induct(side, terms, columns)
         mesh, longest, jumps = meshes.operators[side].mesh, cohort.longest_first_move, None
         if longest and longest.jumps:
             finer = day_jumps.with_layer(mesh)
@@ -246,6 +236,21 @@ class _CohortSolver:
         owners = np.repeat(np.arange(len(series.lows)), [1] * len(singles) + [len(members) for members in passed])
         added = DayJumps(longest.arrivals, jumps) if longest and jumps is not None else None
         return [self._placed(series, np.concatenate([singles, *passed]), owners, added)], worst_axes
+
+    def _induct(self, side: float, terms: Floats, columns: Columns) -> Functions:
+        cohort, meshes, key = self.cohort, self.meshes, (side, terms.tobytes())
+        shortfalls_over = Unwinding(cohort, side, columns, meshes.tolerance).over if cohort.calendar else None
+        if key in self._reached_by_last:
+            functions, operators = self._reached_by_last[key]
+            reached = Reached(functions.renumbered(self._stages_before_last), self._stages_before_last + 1)
+        else:
+            reached, operators = None, meshes.operators_of(side)
+        functions, meshes.operators[side] = found = induct(
+            cohort.stages, columns, operators, self.tolerances, meshes.most_nodes, shortfalls_over, reached
+        )
+        if self.is_followed:
+            self.reached[key] = found
+        return functions
 
     def _placed(self, series: Series, own: Integers, boxes: Integers, jumps: DayJumps | None) -> Part:
         """Neighbours in a box take the same branches in a tick, so they are put in order of level."""

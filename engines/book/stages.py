@@ -107,7 +107,7 @@ class Stages:
         table["levels_leg"] -= first
         table["move"] = np.array([hash(move) for move in self.moves])[table["move"]]
         table["move"][0], table["discount"][0] = 0, 1.0
-        if table["is_gap"][0]:
+        if table["is_gap"][0] or not table["gap_weight"][0]:
             table["gap_discount"][0] = table["gap_growth"][0] = 1.0
         return hashlib.sha256(b"".join(each.tobytes() for each in (table, *others))).digest()
 

@@ -29,23 +29,18 @@ from engines.pricing.book_hits import (
     with_extremes,
     with_new_windows,
 )
+from engines.pricing.book_vegas import VegaStencils
 from engines.pricing.deterministic import held_to_horizon
-from engines.pricing.greeks import CENTRAL, ONE_SIDED
 from engines.pricing.quote import complete, start_quote
 from engines.pricing.result import Result
 from engines.problem.curve import Curve
 from engines.problem.levels import changes_between
-from engines.problem.models import Model
 from engines.problem.problem import Problem
 
 BASE = "base"
 READY_FIELDS = {"price": PRICE, "delta": DELTA, "gamma": GAMMA, "knock_probability": KNOCK_PROBABILITY}
 """Every tick integrates these together."""
 GREEKS = ("delta", "gamma", "vega", "overnight_vega", "theta")
-VOLATILITY_BUMP = 5e-3
-"""Of the volatility. The difference is then good to about 1e-4 of itself, and stands well clear of the tolerance."""
-LEAST_BUMPED_VOLATILITY = 0.01
-"""A lower volatility is bumped as if it were this, or the difference would be lost in the tolerance."""
 VEGA_TOLERANCE = 1e-6
 """By default, for a central difference. Its two solves err alike: measured, a vega moves by 1e-6 of the spot."""
 HELD_TOLERANCE = 1e-6
@@ -65,7 +60,7 @@ class Measures(NamedTuple):
 class BookQuoter:
     def __init__(self, count: int, tolerance: float | None, allowance: Allowance) -> None:
         self.pricer = Pricer(count, allowance.grid_nodes)
-        self.tolerance, self.allowance = tolerance, allowance
+        self.tolerance, self.allowance, self._stencils = tolerance, allowance, VegaStencils()
         self.take([], [])
 
     def take(self, groups: list[Group], windows: list[Knocked]) -> None:
@@ -123,7 +118,7 @@ class BookQuoter:
                 is_knocked[group.places[own]] = True
         for knocked in (windows := merged(windows)):
             assert moment.now is not None
-            stencil_of = partial(_vega_stencil, knocked.problem.model)
+            stencil_of = partial(self._stencils.of, knocked.problem.model)
             fill_knocked(columns, knocked, moment.spot, moment.now, tomorrow, stencil_of)
         return is_knocked, windows
 
@@ -150,14 +145,14 @@ class BookQuoter:
 
     def _vegas(self, name: str, prices: Floats, values_of: Callable[[Scenario], Values]) -> Floats:
         vegas, groups = np.zeros(len(prices)), self.base.groups
-        weights = [weight for weight, _ in _vega_stencil(groups[0].problem.model, name)] if groups else []
+        weights = [weight for weight, _ in self._stencils.of(groups[0].problem.model, name)] if groups else []
         # A one-sided difference reads the prices themselves, so it must be solved as they were.
         tolerance = self.tolerance or (None if sum(weights) else VEGA_TOLERANCE)
         for index, weight in enumerate(weights):
 
             def bumped(group: Group, index: int = index) -> Group:
                 return replace(
-                    group, problem=replace(group.problem, model=_vega_stencil(group.problem.model, name)[index][1])
+                    group, problem=replace(group.problem, model=self._stencils.of(group.problem.model, name)[index][1])
                 )
 
             vegas += weight * (
@@ -204,21 +199,6 @@ class BookQuoter:
             for name, column in columns.items():
                 column[place] = found.get(name, 0.0 if result.state != "alive" or problem.paused else math.nan)
         return errors
-
-
-def _vega_stencil(model: Model, name: str) -> list[tuple[float, Model]]:
-    """The weight of each bumped model's change in price."""
-    if (source := model.diffusion if name == "vega" else model.overnight) is None:
-        return []
-
-    def shifted(amount: float) -> Model:
-        if name == "vega":
-            return replace(model, diffusion=model.diffusion.shifted(amount, 0))
-        return replace(model, overnight=model.overnight and model.overnight.shifted(amount))
-
-    step = VOLATILITY_BUMP * max(source.lowest_volatility(), LEAST_BUMPED_VOLATILITY)
-    points = (CENTRAL if source.lowest_volatility() > 2 * step else ONE_SIDED)[1]
-    return [(weight / step, shifted(offset * step)) for offset, weight in points if offset]
 
 
 def _held(group: Group) -> Group | None:

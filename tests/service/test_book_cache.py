@@ -10,6 +10,7 @@ from app.services import books
 from app.services.book_cache import book_cache
 from app.services.book_output import JSON
 from app.services.book_text import KnownTexts, book_text
+from engines.book import induction
 from tests.support.books import BOOK, assert_rows_match_quotes
 from tests.support.issuer import issuer_book
 from tests.support.pricing import changed
@@ -54,12 +55,63 @@ def test_no_tick_solves_until_the_next_open(change):
         assert_rows_match_quotes(tick, range(2), reply)
 
 
-def test_with_no_nights_a_tick_does_not_solve_either():
-    request = changed(BOOK, model={"overnight": None}, turbos={"financing_rate": [0.03, None]})
+def today(time):
+    return f"2026-12-18T{time}:00+01:00"
+
+
+STEPS = [{"until": today("13:00"), "value": 0.1}, {"until": today("14:30"), "value": 0.5}]
+CURVE = {"volatility": [*STEPS, {"until": "2026-12-30", "value": 0.15}]}
+FIXINGS = [*map(today, ("11:00", "13:00", "14:30", "17:00")), "2026-12-21", "2026-12-30"]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"model": CURVE},
+        {"model": CURVE, "turbos": {"expiry": None, "horizon": {"nights": 5}, "unwind": {"minutes": 30}}},
+        {"model": {**CURVE, "jumps": MERTON}, "turbos": {"expiry": "2026-12-21"}},
+        {"market": {"dividends": [{"at": today("13:00"), "amount": 60}]}},
+        {"turbos": {"expiry": [today("13:00"), "2026-12-30"]}},
+        {"turbos": {"monitoring": {"type": "discrete", "times": FIXINGS}}},
+        {"turbos": {"monitoring": {"type": "continuous", "start": today("13:00"), "end": today("14:30")}}},
+    ],
+    ids=["curve", "unwind", "jumps", "dividend", "expiry", "fixings", "window"],
+)
+def test_no_tick_solves_when_a_date_inside_the_session_passes(change):
+    request = changed(BOOK, **change) | {"fields": ["price", "delta", "gap_premium", "knock_probability", "vega"]}
     assert priced(at(request, "18T10:00:00", 24040))[1] > 0
-    reply, solves = priced(tick := at(request, "18T15:12:13", 24000))
-    assert solves == 0
-    assert_rows_match_quotes(tick, range(2), reply)
+    times = ["12:59:59", "13:00:00", "13:00:01", "14:30:00", "16:00:00", "17:30:00", "20:00:00"]
+    for time, spot in zip(times, [23950, 23890, 23905, 24000, 23880, 24100, 23850], strict=True):
+        reply, solves = priced(tick := at(request, f"18T{time}", spot))
+        assert solves == 0, time
+        assert_rows_match_quotes(tick, range(2), reply)
+
+
+def test_a_sessions_legs_share_one_pass_over_the_days_to_come(monkeypatch):
+    stages, run = [], induction._run
+
+    def counted(table, done, *others):
+        reached = run(table, done, *others)
+        stages.append(done - reached)
+        return reached
+
+    monkeypatch.setattr(induction, "_run", counted)
+    priced(request := at(changed(BOOK, market={"dividends": []}), "18T10:00:00", 24040))
+    plain, stages[:] = sum(stages), []
+    priced(changed(request, model=CURVE))
+    assert sum(stages) == plain + len(STEPS)
+
+
+@pytest.mark.parametrize("dividends", [[], BOOK["market"]["dividends"]])
+def test_with_no_nights_a_tick_does_not_solve_either(dividends):
+    turbos = {"financing_rate": [0.03, None, 0.03], "expiry": ["2026-12-30", "2026-12-30", None], "barrier": None}
+    turbos |= {"strike": [23800, 23700, 23900], "horizon": [None, None, {"nights": 5}]}
+    request = changed(BOOK, model={"overnight": None}, market={"dividends": dividends}, turbos=turbos)
+    assert priced(at(request, "18T10:00:00", 24040))[1] > 0
+    for time in ("18T15:12:13", "18T19:00:00"):
+        reply, solves = priced(tick := at(request, time, 24000))
+        assert solves == 0
+        assert_rows_match_quotes(tick, range(3), reply)
 
 
 def test_a_tick_gives_the_digits_of_a_fresh_solve():

@@ -144,7 +144,8 @@ def test_hashes_find_their_rows():
     assert origins.tolist() == [UNMATCHED] * 1000 + list(range(3999, -1, -1))
 
 
-def test_an_edit_places_and_solves_its_own_rows_alone(monkeypatch):
+@pytest.mark.parametrize("time", ["15:00:30", "17:30:00", "20:00:00"])
+def test_an_edit_places_and_solves_its_own_rows_alone(monkeypatch, time):
     request = issuer_book(Draw(1), 600, 24000.0, is_index=True)
     rows = rows_of(request["turbos"])
     solved = spy(monkeypatch, solver, "induct", lambda stages, columns, *_: len(columns.floors))
@@ -152,12 +153,12 @@ def test_an_edit_places_and_solves_its_own_rows_alone(monkeypatch):
     priced(request)
     assert sum(solved) > 50
     solved[:] = placed[:] = []
-    priced({**request, "turbos": columns_of(rows[5:])})
+    priced({**ticked(request, 0, 0, time), "turbos": columns_of(rows[5:])})
     assert solved == placed == []
     new = {**rows[0], "direction": "long", "strike": 21000, "barrier": 23900, "expiry": None, "financing_rate": 0.09}
-    reply = priced(edited := {**ticked(request, 30, 0), "turbos": columns_of([*rows[5:], new])})
+    reply = priced(edited := {**ticked(request, 30, 0, time), "turbos": columns_of([*rows[5:], new])})
     assert solved == placed == [1]
-    assert_rows_match_quotes(edited, [0, 1, 2, 595], reply)
+    assert_rows_match_quotes(edited, [*range(0, 595, 60), 595], reply)
 
 
 @pytest.mark.parametrize("seed", range(4))
