@@ -28,11 +28,13 @@ def _quality(accept: str, media_type: str) -> float:
 
 def _warnings_header(notices: list[Notice]) -> dict[str, str]:
     """Where the messages would not fit in a proxy's buffer, each code stands once, without them."""
+    if not notices:
+        return {}
     text = json.dumps([vars(notice) for notice in dict.fromkeys(notices)])
     if len(text) > LONGEST_HEADER:
         codes = dict.fromkeys(notice.code for notice in notices)
         text = json.dumps([{"code": code, "message": "Ask for JSON to read this warning."} for code in codes])
-    return {WARNINGS_HEADER: text} if notices else {}
+    return {WARNINGS_HEADER: text}
 
 
 @router.post(

@@ -12,15 +12,24 @@ from nanoarrow.ipc import StreamWriter
 
 from app.services.book_output import STATES, PricedBook, errors_json
 from app.services.quotes import reply_fields
-from app.translate.book_dates import States
+from app.translate.book_dates import FAILED, States
 from engines.arrays import Flags, Floats, Integers
+from engines.numerics.cells import joined
 
 NUMBER, WHOLE_NUMBER, TEXT = (
     nanoarrow.c_schema(kind()) for kind in (nanoarrow.float64, nanoarrow.int64, nanoarrow.string)
 )
 MOST_SCHEMAS = 64
 """A desk asks for a few sets of fields."""
-STATE_BYTES = np.array([(state or "").encode() for state in STATES])
+
+
+def _spans(texts: list[bytes]) -> tuple[bytes, Integers, Integers]:
+    """The texts end to end, and where each starts and ends."""
+    lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+    return b"".join(texts), (ends := lengths.cumsum()) - lengths, ends
+
+
+STATE_TEXT, STATE_STARTS, STATE_ENDS = _spans([(state or "").encode() for state in STATES])
 
 
 def _array(kind: Any, is_null: Flags, *buffers: Any) -> Any:
@@ -33,18 +42,18 @@ def numbers_array(column: Floats) -> Any:
     return _array(NUMBER, np.isnan(column), np.ascontiguousarray(column))
 
 
-def _texts_array(is_null: Flags, lengths: Integers, characters: Any) -> Any:
-    offsets = np.zeros(len(lengths) + 1, np.int32)
-    np.cumsum(lengths, out=offsets[1:])
-    return _array(TEXT, is_null, offsets, characters)
+def _texts_array(is_null: Flags, text: bytes, starts: Integers, ends: Integers) -> Any:
+    offsets = np.zeros(len(starts) + 1, np.int32)
+    offsets[1:] = (ends - starts).cumsum()
+    return _array(TEXT, is_null, offsets, joined(np.frombuffer(text, np.uint8), starts, ends))
 
 
-def _plain_texts(ids_json: bytes) -> tuple[Integers, bytes] | None:
-    """If every id is text with no escape in it: the length of each, and all of them end to end."""
+def _plain_texts(ids_json: bytes) -> tuple[Integers, Integers] | None:
+    """If every id is text with no escape in it: where each starts and ends."""
     if b"\\" in ids_json or not (ids_json.startswith(b'["') and ids_json.endswith(b'"]')):
         return None
     opens, closes = np.flatnonzero(np.frombuffer(ids_json, np.uint8) == ord('"')).reshape(-1, 2).T
-    return (closes - opens - 1, ids_json[2:-2].replace(b'","', b"")) if (opens[1:] == closes[:-1] + 2).all() else None
+    return (opens + 1, closes.copy()) if (opens[1:] == closes[:-1] + 2).all() else None
 
 
 class ArrowIds:
@@ -53,33 +62,25 @@ class ArrowIds:
     def __init__(self, ids_json: bytes) -> None:
         self.numbers: Integers | None = None
         if plain := _plain_texts(ids_json):
-            (self.lengths, characters), self.is_null = plain, np.zeros(len(plain[0]), dtype=bool)
-        else:
-            ids = orjson.loads(ids_json)
-            kinds, self.is_null = set(map(type, ids)), np.array([each is None for each in ids], dtype=bool)
-            if int in kinds and str not in kinds:
-                self.numbers, ids = np.array([each or 0 for each in ids], np.int64), []
-            texts = [b"" if each is None else str(each).encode() for each in ids]
-            self.lengths, characters = np.fromiter(map(len, texts), np.int64, len(texts)), b"".join(texts)
-        self.ends, self.characters = np.cumsum(self.lengths), np.frombuffer(characters, np.uint8)
+            self.text, (self.starts, self.ends), self.is_null = ids_json, plain, np.zeros(len(plain[0]), dtype=bool)
+            return
+        ids = orjson.loads(ids_json)
+        kinds, self.is_null = set(map(type, ids)), np.array([each is None for each in ids], dtype=bool)
+        if int in kinds and str not in kinds:
+            self.numbers, ids = np.array([each or 0 for each in ids], np.int64), []
+        self.text, self.starts, self.ends = _spans([b"" if each is None else str(each).encode() for each in ids])
+
+    def take(self, places: Integers | slice) -> Any:
+        if self.numbers is not None:
+            return _array(WHOLE_NUMBER, self.is_null[places], self.numbers[places])
+        return _texts_array(self.is_null[places], self.text, self.starts[places], self.ends[places])
 
     def whole(self) -> Any:
-        if self.numbers is not None:
-            return _array(WHOLE_NUMBER, self.is_null, self.numbers)
-        return _texts_array(self.is_null, self.lengths, self.characters)
-
-    def take(self, places: Integers) -> Any:
-        is_null = self.is_null[places]
-        if self.numbers is not None:
-            return _array(WHOLE_NUMBER, is_null, self.numbers[places])
-        lengths = self.lengths[places]
-        shifts = np.repeat(self.ends[places] - np.cumsum(lengths), lengths)
-        return _texts_array(is_null, lengths, self.characters[shifts + np.arange(len(shifts))])
+        return self.take(slice(None))
 
 
 def states_array(states: States) -> Any:
-    lengths, padded = np.strings.str_len(STATE_BYTES)[states], STATE_BYTES[states].view(np.uint8)
-    return _texts_array(lengths == 0, lengths, padded[padded > 0])
+    return _texts_array(states == FAILED, STATE_TEXT, STATE_STARTS.take(states), STATE_ENDS.take(states))
 
 
 @lru_cache(maxsize=MOST_SCHEMAS)

@@ -45,12 +45,12 @@ class ColumnWriter:
             fill_settled(found, settled, payouts)
         if self._is_floored or "intrinsic_value" in self.fields:
             found["intrinsic_value"] = np.maximum(columns.rows.sides * (spot - dated.strikes), 0.0)
-        # The last row is the price per unit, which must be finite whether or not it is asked for.
-        numbers, prices = np.array([found[name] for name in (*self._finite, "price")]), found["price"]
-        numbers[: len(self._money)] *= scales
-        wanted, faults = dict(zip(self._finite, numbers, strict=False)), dated.faults
-        if measures.errors or not math.isfinite(np.add.reduce(numbers, None)):
-            faults = _with_failures(faults, measures, numbers)
+        prices, faults = found["price"], dated.faults
+        wanted = {name: found[name] * scales if name in self._money else found[name].copy() for name in self._finite}
+        # The price per unit must be finite whether or not it is asked for. A dot product is the quickest pass.
+        checked = list(wanted.values()) if "price" in wanted else [*wanted.values(), prices]
+        if measures.errors or not math.isfinite(sum(column.dot(columns.ratios) for column in checked)):
+            faults = _with_failures(faults, measures, checked)
         if "leverage" in self.fields:
             has_leverage = (states == ALIVE) & (prices > LEAST_PRICE_SHARE * spot)
             wanted["leverage"] = np.where(has_leverage, spot / prices, np.nan)
@@ -68,11 +68,11 @@ class ColumnWriter:
         return PricedBook(self._parsed.labels, {name: wanted[name] for name in self.fields}, states, faults, notices)
 
 
-def _with_failures(known: RowFaults, measures: Measures, numbers: Floats) -> RowFaults:
+def _with_failures(known: RowFaults, measures: Measures, columns: list[Floats]) -> RowFaults:
     faults = RowFaults(known.rows_of)
     for place, error in measures.errors.items():
         faults.add([Fault("expiry", f"{error.faults[0].message} Price this row with /v1/quotes.")], [place])
-    is_finite = np.isfinite(numbers.sum(axis=0))
+    is_finite = np.isfinite(np.sum(columns, axis=0))
     is_finite[faults.rows()] = True
     faults.add(overflow_error().faults if not is_finite.all() else (), np.flatnonzero(~is_finite))
     return faults

@@ -1,16 +1,22 @@
 """A book's `turbos` as text that is cut into cells, so that two versions can be compared and spliced unread."""
 
+import re
 from dataclasses import dataclass
+from functools import reduce
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 from pydantic_core import to_json
 
-from app.schemas.json_text import read_json, split_object
+from app.schemas.json_text import MOST_FIELDS
 from app.settings import limits
 from engines.arrays import Bytes, Integers, Marks, Words
-from engines.numerics.cells import find_cells, list_of, unmatch_changed
+from engines.numerics.cells import COMMA, OPEN_LIST, find_cells, joined, unmatch_changed
 from engines.numerics.matching import UNMATCHED, mixed, origins_among
+
+MEMBER, END = re.compile(rb'\s*[{,]\s*"(\w+)"\s*:\s*'), re.compile(rb"\s*}\s*")
+"""A name that is written in any other way is left to the full reader."""
 
 
 class ColumnText(NamedTuple):
@@ -26,32 +32,51 @@ class ColumnText(NamedTuple):
         return cut[0]
 
     @property
+    def cell_count(self) -> int:
+        return 0 if self.marks is None else len(self.marks) - 1
+
+    @property
     def codes(self) -> Bytes:
         return np.frombuffer(self.text, np.uint8)
 
 
-def _cut_up(text: bytes, most: int) -> tuple[ColumnText, Words] | None:
-    """A JSON list with the hash of each cell; None if it has more than `most`."""
-    most = min(max(most, 1), len(text) // 2)
+def _cut_up(text: bytes, most: int, first: int = 0) -> tuple[ColumnText, Words] | None:
+    """The JSON list that starts at `first`, with the hash of each cell; None if it has more than `most`."""
+    most = max(min(most, (len(text) - first) // 2), 1)
     marks, hashes = np.empty(most + 1, np.uint32), np.empty(most, np.uint64)
-    if (count := find_cells(np.frombuffer(text, np.uint8), marks, hashes)) < 0:
+    if (count := find_cells(np.frombuffer(text, np.uint8, offset=first), marks, hashes)) < 0:
         return None
+    text = text[first : first + int(marks[count]) + 1]
     count *= bool(count > 1 or text[1:-1].strip())
     return ColumnText(text, marks[: count + 1].copy()), hashes[:count]
+
+
+def _value_at(text: bytes, first: int) -> bytes:
+    """A member's, up to the comma or the brace that follows it."""
+    marks = np.zeros(2, np.uint32)
+    find_cells(np.frombuffer(text, np.uint8, offset=first - 1), marks, np.empty(1, np.uint64))
+    return text[first : first - 1 + int(marks[1])].rstrip()
 
 
 def cells_at(places: Integers, *lists: ColumnText) -> bytes:
     """A JSON list of some of the cells of these lists, which are counted on from one to the next."""
     if not len(places):
         return b"[]"
-    befores, afters, start = [], [], np.int64(0)
-    for text, marks in lists:
+    # Cells that follow one another are copied as one, each with the mark before it.
+    firsts = list(accumulate((each.cell_count for each in lists[:-1]), initial=0))
+    follows = places[1:] == places[:-1] + 1
+    for first in firsts[1:]:
+        follows &= places[1:] != first
+    heads, tails = places[np.append(True, ~follows)], places[np.append(~follows, True)]
+    starts, ends, offset = np.empty_like(heads), np.empty_like(tails), np.int64(0)
+    for (text, marks), first in zip(lists, firsts, strict=True):
         assert marks is not None
-        befores.append(start + marks[:-1])
-        afters.append(start + marks[1:])
-        start += len(text)
-    codes = np.frombuffer(b"".join(each.text for each in lists), np.uint8)
-    return list_of(codes, np.concatenate(befores)[places], np.concatenate(afters)[places]).tobytes()
+        own = (first <= heads) & (heads < first + len(marks) - 1)
+        starts[own], ends[own] = offset + marks[heads[own] - first], offset + marks[tails[own] - first + 1]
+        offset += len(text)
+    listed = joined(np.frombuffer(b"".join(each.text for each in lists), np.uint8), starts, ends)
+    listed[(ends - starts).cumsum()[:-1]], listed[0] = COMMA, OPEN_LIST
+    return listed.tobytes() + b"]"
 
 
 def object_of(members: dict[str, bytes]) -> bytes:
@@ -66,24 +91,23 @@ class RowTexts:
 
     @classmethod
     def of(cls, text: bytes) -> "RowTexts | None":
-        """None unless this is an object with no repeated key, and with lists that all have one allowed length."""
-        if len(text) > np.iinfo(np.uint32).max:
+        """Of JSON that has been checked. None unless it is an object of columns whose lists have one allowed length."""
+        if len(text) > np.iinfo(np.uint32).max or not text.startswith(b"{"):
             return None
-        if split := split_object(text, "turbos"):
-            if split[1]:
+        columns, cell_hashes, most, place = dict[str, ColumnText](), {}, limits().max_rows, 0
+        while member := MEMBER.match(text, place):
+            if (name := member[1].decode()) in columns or len(columns) == MOST_FIELDS:
                 return None
-            members = {name: bytes(member) for name, member in split[0].items()}
-        elif isinstance(document := read_json(text), dict):
-            members = {name: to_json(column, inf_nan_mode="constants") for name, column in document.items()}
-        else:
+            if not text.startswith(b"[", place := member.end()):
+                columns[name] = ColumnText(_value_at(text, place))
+            elif (cut := _cut_up(text, most, place)) and not (cell_hashes and len(cut[1]) != most):
+                (columns[name], cell_hashes[name]), most = cut, len(cut[1])
+            else:
+                return None
+            place += len(columns[name].text)
+        if not (cell_hashes and END.fullmatch(text, place)):
             return None
-        columns, hashes = {name: ColumnText(member) for name, member in members.items()}, None
-        for name in sorted(name for name, member in members.items() if member.startswith(b"[")):
-            cut = _cut_up(members[name], limits().max_rows if hashes is None else len(hashes))
-            if cut is None or (hashes is not None and len(cut[1]) != len(hashes)):
-                return None
-            columns[name], hashes = cut[0], mixed(np.zeros_like(cut[1]) if hashes is None else hashes, cut[1])
-        return None if hashes is None else cls(columns, hashes)
+        return cls(columns, reduce(mixed, map(cell_hashes.__getitem__, sorted(cell_hashes)), np.zeros(most, np.uint64)))
 
     def origins_in(self, old: "RowTexts") -> Integers:
         """For each row, one of `old` that has the very same text in every column, or UNMATCHED."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -71,6 +71,13 @@ class KeptSolve:
         if group is not self.group or (self.solution and not self.solution.covers(moment.spot)):
             return False
         return self.problem.now <= moment.of(group) < self.until
+
+    def carried_to(self, group: Group, moment: Moment) -> "KeptSolve | None":
+        """For a group that was made anew, as after an edit of other rows, if nothing in it has changed."""
+        old, new = self.group.problem, group.problem
+        is_same = replace(new.with_spot(old.spot), now=old.now, tomorrow=old.tomorrow) == old
+        carried = replace(self, group=group) if is_same and group.rows.equals(self.group.rows) else None
+        return carried if carried and carried.holds(group, moment) else None
 
     @property
     def until(self) -> float:

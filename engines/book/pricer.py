@@ -79,6 +79,9 @@ class Pricer:
         calendars: dict[Hashable, SharedCalendar] = {}
         for group in scenario.groups:
             checkpoint()
+            if group.key in known and (carried := known[group.key].carried_to(group, moment)):
+                runs[group.key] = carried
+                continue
             now = moment.of(group)
             problem = replace(group.problem.with_spot(moment.spot), now=now)
             monitoring, can_redeem = problem.contract.monitoring, now in terms_of(problem).redemptions

@@ -18,6 +18,7 @@ from engines.analytic.passage import passage_derivatives
 from engines.arrays import Floats, Records
 from engines.book.mesh import BLOCK
 from engines.book.parts import (
+    Part,
     RowScratch,
     Series,
     fill_weights,
@@ -33,7 +34,7 @@ from engines.book.stages import SMALLEST_DEVIATION, StageTable
 from engines.book.step_conditions import Panels, StepCondition, Supports, carry_gain, is_zero, piece_from, values_on
 from engines.compiled import kernel, uncounted
 from engines.numerics.elementary import exp
-from engines.numerics.lanes import WIDTH, exponential, load, spread, total
+from engines.numerics.lanes import WIDTH, exponential, load, magnitude, spread, total
 
 PREMIUM, SLOPE, CURVATURE, HIT = range(4)
 """The rows of a tick's results. Derivatives are in the log spot, and money is per unit of the underlying."""
@@ -43,13 +44,17 @@ CURVATURE_ERROR = 0.01
 """Gamma divides the quadrature's error by the variance, so near the close this sets the accuracy."""
 FINEST_ACCURACY = 1e-14
 """Rounding takes over below it."""
+LEAST_ROOT_WEIGHT = 0.03
+"""A normal's accuracy is divided by the root of its weight, or by this. A mixture then errs little more than one."""
+FADED_SHARE = 0.03
+"""Of the accuracy: a smaller block at the far end of the function after a gap is left out."""
 GAUSS_CONSTANT, PIECE_MARGIN = 4e22, 10.0
 """Over 2 a deviations, the rule errs on the density by about (a^2 / 2)^16 / (16! 2^31). The first is that divisor. The
 second leaves room for the several pieces of one integral."""
 WEIGHT, MEAN, DEVIATION = range(3)
 """The columns of `RestOfLeg.normals`."""
-REACH, PIECE = range(2)
-"""Those of an array that holds a `Quadrature` for each normal."""
+REACH, PIECE, LATER_FIRST, LATER_END = range(4)
+"""Those of an array that holds, for each normal, a `Quadrature` and the blocks after the gap that count."""
 LAYER_DECAYS = 24.0
 """A strong drift makes the barrier's factor rise in a thin layer. It is a piece of its own, this many e-folds deep."""
 
@@ -78,6 +83,15 @@ class RunningPart(NamedTuple):
     tolerance: float
     first_row: int
     """Where its cohort's rows start in the results."""
+    quiet_beyond: Floats
+    """For each row, the value of `side * ln(S)` past which it is alive and g is zero. A tick skips most rows, and this
+    spares it from fetching their records."""
+
+    @classmethod
+    def of(cls, part: Part, stages: StageTable, stage: int, tolerance: float, first_row: int) -> "RunningPart":
+        series, rows = part.series, part.rows
+        quiet_beyond = series.side * rows["origin"] + np.maximum(rows["zero_beyond"][:, stage], 0.0)
+        return cls(series, part.panels, rows, stages, stage, tolerance, first_row, quiet_beyond)
 
 
 class Quadrature(NamedTuple):
@@ -90,8 +104,14 @@ class Quadrature(NamedTuple):
 
 
 @uncounted
-def _quadrature(tolerance: float, deviation: float) -> Quadrature:
-    accuracy = max(min(tolerance, CURVATURE_ERROR * deviation**2), FINEST_ACCURACY)
+def _accuracy(tolerance: float, weight: float, deviation: float) -> float:
+    """For one normal's integral. A rare one may err by more, before it is weighted."""
+    accuracy = min(tolerance, CURVATURE_ERROR * deviation**2) / max(math.sqrt(weight), LEAST_ROOT_WEIGHT)
+    return max(accuracy, FINEST_ACCURACY)
+
+
+@uncounted
+def _quadrature(accuracy: float) -> Quadrature:
     longest = 2.0 * math.sqrt(2.0 * (GAUSS_CONSTANT * accuracy / PIECE_MARGIN) ** (1 / WIDTH))
     return Quadrature(math.sqrt(-2.0 * math.log(accuracy)), longest)
 
@@ -107,6 +127,8 @@ class RowView(NamedTuple):
 
     condition: StepCondition
     supports: Supports
+    later_first: int
+    """The first block that is stored of the function after the gap."""
     terms: tuple[int, int]
     """The first Chebyshev term of its box, and how many there are."""
 
@@ -142,7 +164,7 @@ def _integrate(
         if piece.smooth_block >= 0:
             sum_series(scratch, 0, series.first, piece.smooth_block - supports.smooth_first, row.terms)
         if piece.later_block >= 0:
-            sum_series(scratch, BLOCK, later, piece.later_block - supports.later_first, row.terms)
+            sum_series(scratch, BLOCK, later, piece.later_block - row.later_first, row.terms)
         is_whole = start == low and piece.end == high and not has_image
         count = 1 if is_whole else math.ceil((piece.end - start) / (rule.piece * deviation))
         length = (piece.end - start) / count
@@ -210,30 +232,55 @@ def _session_terms(
 
 
 @uncounted
+def _without_faded(series: Series, later: Floats, first: int, end: int, negligible: float) -> tuple[int, int]:
+    """The blocks of the function after a gap, less the far ones that are negligible in every box."""
+    stored_first = first
+    # An asymptote grows without bound.
+    while first < end and (end < len(series.edges) - 1 if series.side > 0.0 else first > 0):
+        block = (end - 1 if series.side > 0.0 else first) - stored_first
+        for box in range(len(series.first_terms) - 1):
+            sizes = spread(0.0)
+            for term in range(series.first_terms[box], series.first_terms[box + 1]):
+                place = BLOCK * (term * later.shape[1] + block)
+                sizes = sizes + magnitude(load(later, place)) + magnitude(load(later, place + WIDTH))
+            if not total(sizes) < negligible:
+                return first, end
+        first, end = (first, end - 1) if series.side > 0.0 else (first + 1, end)
+    return first, end
+
+
+@uncounted
 def _tick(
     results: Floats,
     scratch: RowScratch,
     rules: Floats,
-    series: Series,
-    panels: Panels,
-    rows: Any,
+    part: RunningPart,
     stages: StageTable,
-    index: int,
     leg: RestOfLeg,
     log_spot: float,
     margin: float,
 ) -> None:
+    series, panels, rows, _, index, tolerance, _, quiet_beyond = part
     stage, side, supports = stages[index], series.side, supports_read_by(series, stages, index)
     later = series.first if stage.is_gap and not index else series.second
+    for component in range(len(rules)):
+        deviation = max(leg.normals[component, DEVIATION], SMALLEST_DEVIATION)
+        accuracy = _accuracy(tolerance, leg.normals[component, WEIGHT], deviation)
+        rules[component, REACH], rules[component, PIECE] = _quadrature(accuracy)
+        negligible = FADED_SHARE * accuracy if stage.is_gap else 0.0
+        counted_blocks = _without_faded(series, later, supports.later_first, supports.later_end, negligible)
+        rules[component, LATER_FIRST], rules[component, LATER_END] = counted_blocks
     survival = exp(-leg.arrivals)
     discount = 1.0 if stage.is_gap else exp(-leg.interest) * survival
     # With no interest or carry, a row far from all that is not zero keeps the zeros that it starts with.
     is_plain, deviation = not (stage.is_gap or leg.interest or leg.carry or leg.arrivals), leg.normals[0, DEVIATION]
     furthest = abs(leg.normals[0, MEAN]) + (rules[0, REACH] + deviation) * max(deviation, SMALLEST_DEVIATION)
-    for row in rows:
-        position = log_spot - row.origin
-        if is_plain and side * position > max(row.zero_beyond[index], 0.0) + furthest:
+    nearest = side * log_spot - furthest if is_plain else -math.inf
+    for place in range(len(rows)):
+        if nearest > quiet_beyond[place]:
             continue
+        row: Any = rows[place]
+        position = log_spot - row.origin
         if leg.is_watched and side * position < 0.0:
             position = 0.0
         premium, slope, curvature, hit = 0.0, 0.0, 0.0, 0.0
@@ -254,7 +301,9 @@ def _tick(
             if not weight or distance + side * mean > (rule.reach + deviation) * deviation:
                 continue
             terms = terms if terms[1] else fill_weights(scratch, series, row)
-            own = RowView(row_condition(stage, side, row), supports, terms)
+            later_first, later_end = int(rules[component, LATER_FIRST]), int(rules[component, LATER_END])
+            counted = Supports(supports.smooth_first, supports.smooth_end, later_first, later_end)
+            own = RowView(row_condition(stage, side, row), counted, supports.later_first, terms)
             boundaries = row.boundaries[MOST_BOUNDARIES * index :]
             sums = _integrate(
                 scratch, series, panels, later, own, boundaries, position, (mean, deviation), rule, leg.is_watched
@@ -281,15 +330,13 @@ def add_part(parts: Any, part: RunningPart) -> None:
 @kernel
 def tick(results: Floats, parts: Any, leg: RestOfLeg, spot: float) -> None:
     """Fills the rows' places in `results`, which are zero. `leg` is what is left of each part's stage."""
-    scratch, rules, log_spot, ruled_for = new_row_scratch(1), np.empty((len(leg.normals), 2)), math.log(spot), 0.0
+    scratch, rules, log_spot = new_row_scratch(1), np.empty((len(leg.normals), LATER_END + 1)), math.log(spot)
     for place in range(len(parts)):
-        series, panels, rows, stages, index, tolerance, first = parts[place]
-        for component in range(len(rules) if tolerance != ruled_for else 0):
-            rules[component] = _quadrature(tolerance, max(leg.normals[component, DEVIATION], SMALLEST_DEVIATION))
-        margin, ruled_for = 0.0, tolerance
+        part = parts[place]
+        stages, index, margin = part.stages, part.stage, 0.0
         if stages[index].is_gap:
             # `zero_beyond` was found for the carry of the whole gap.
             stages, growth = stages.copy(), math.exp(leg.carry)
             margin = abs(math.log(growth / stages[index].gap_growth))
             stages[index].gap_growth, stages[index].gap_discount = growth, math.exp(-leg.interest)
-        _tick(results[first:], scratch, rules, series, panels, rows, stages, index, leg, log_spot, margin)
+        _tick(results[part.first_row :], scratch, rules, part, stages, leg, log_spot, margin)

@@ -43,7 +43,8 @@ class RunningLegParts:
         self.run, self.listed, self.count = run, listed(first), 1
 
     def add(self, part: RunningPart) -> None:
-        add_part(self.listed, part)
+        # Every part has the same types, so the first has settled them.
+        (undispatched(add_part) if self.count > 1 else add_part)(self.listed, part)
         self.count += 1
 
 
@@ -72,9 +73,7 @@ class Valuer:
         if solution is None:
             return
         for part in solution.parts:
-            own = RunningPart(
-                part.series, part.panels, part.rows, solution.stages, run.stage, solution.tolerance, first
-            )
+            own = RunningPart.of(part, solution.stages, run.stage, solution.tolerance, first)
             if leg in self._legs:
                 self._legs[leg].add(own)
             else:

@@ -16,7 +16,10 @@ _TURN, _TURN_BACK = np.uint64(7), np.uint64(57)
 
 @kernel
 def find_cells(text: Bytes, marks: Marks, hashes: Words) -> int:
-    """Fills in the marks and each cell's hash. Gives the count, or -1 if `hashes` is too short. `[]` has one cell."""
+    """From after the first byte to the bracket that closes it, fills in the marks and each cell's hash.
+
+    Gives the count, or -1 once `hashes` is full and more cells follow. `[]` has one cell.
+    """
     count, depth, own, is_quoted, escaped = 0, 0, np.uint64(0), False, 0
     marks[0] = 0
     for place in range(1, len(text)):
@@ -30,14 +33,14 @@ def find_cells(text: Bytes, marks: Marks, hashes: Words) -> int:
                 depth += 1
             elif depth:
                 depth -= byte != COMMA
-            elif count == len(hashes):
-                return -1
             else:
                 marks[count + 1], hashes[count] = place, own
                 count, own = count + 1, np.uint64(0)
+                if byte != COMMA or count == len(hashes):
+                    return -1 if byte == COMMA else count
                 continue
         own = ((own << _TURN) | (own >> _TURN_BACK)) + np.uint64(byte)
-    return count
+    return -1
 
 
 @kernel
@@ -69,16 +72,14 @@ def _is_same(text: Bytes, mark: int, next_mark: int, other: Bytes, other_mark: i
 
 
 @kernel
-def list_of(text: Bytes, befores: Integers, afters: Integers) -> Bytes:
-    """The list of the cells that lie between these marks. There must be one at least."""
-    size = 1
-    for cell in range(len(befores)):
-        size += afters[cell] - befores[cell]
-    listed, filled = np.empty(size, np.uint8), 0
-    for cell in range(len(befores)):
-        listed[filled] = COMMA
-        for place in range(1, afters[cell] - befores[cell]):
-            listed[np.uint64(filled + place)] = text[np.uint64(befores[cell] + place)]
-        filled += afters[cell] - befores[cell]
-    listed[0], listed[filled] = OPEN_LIST, CLOSE_LIST
-    return listed
+def joined(text: Bytes, starts: Integers, ends: Integers) -> Bytes:
+    """These spans of the text, end to end."""
+    size = 0
+    for span in range(len(starts)):
+        size += ends[span] - starts[span]
+    result, filled = np.empty(size, np.uint8), 0
+    for span in range(len(starts)):
+        for place in range(ends[span] - starts[span]):
+            result[np.uint64(filled + place)] = text[np.uint64(starts[span] + place)]
+        filled += ends[span] - starts[span]
+    return result

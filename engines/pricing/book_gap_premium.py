@@ -17,7 +17,7 @@ from engines.book.rows import Rows
 from engines.book.valuer import PRICE, Values
 from engines.compiled import kernel, undispatched
 from engines.problem.gapless import (
-    gapless_open_ends,
+    GaplessOpenEnds,
     is_gapless,
     levels_matching_spot,
     redeems_at_intrinsic_value,
@@ -52,7 +52,7 @@ class GapPremiums:
         self.runs, self._has_run = runs, False
         self._solved = [group for group in on_a_timeline if _has_gaps(runs[group.key])]
         self._dated: list[tuple[KeptSolve, Floats]] = []
-        self._redeemed_tonight, self._redeemed_later = list[Group](), list[Group]()
+        self._redeemed_tonight, self._redeemed_later = list[Group](), list[tuple[Group, GaplessOpenEnds]]()
         solved = {group.key for group in self._solved}
         for run in runs.values():
             group, rows = run.group, run.group.rows
@@ -63,7 +63,9 @@ class GapPremiums:
             elif redeems_at_intrinsic_value(group.problem, moment.of(group)):
                 self._redeemed_tonight.append(group)
             else:
-                self._redeemed_later.append(group)
+                terms = rows.sides, rows.strikes, rows.barriers, rows.floors, rows.financing_rates
+                problem = replace(group.problem, now=moment.of(group))
+                self._redeemed_later.append((group, GaplessOpenEnds(problem, *terms)))
 
     def at(self, moment: Moment, base: Values, solved: Values) -> Floats:
         """`solved` are the values of the groups that are on a timeline."""
@@ -78,12 +80,8 @@ class GapPremiums:
             _over_solved(premiums, prices, group.places, group.rows, spot, solved.numbers, moment.floor_scale)
         for group in self._redeemed_tonight:
             _over_intrinsic(premiums, prices, group.places, group.rows, spot)
-        for group in self._redeemed_later:
-            rows = group.rows
-            terms = rows.sides, rows.strikes, rows.barriers, rows.floors, rows.financing_rates
-            premiums[group.places] = prices[group.places] - gapless_open_ends(
-                group.problem, moment.of(group), spot, *terms
-            )
+        for group, gapless in self._redeemed_later:
+            premiums[group.places] = prices[group.places] - gapless.values(moment.of(group), spot)
         premiums[is_hit], self._has_run = 0.0, True
         return premiums
 

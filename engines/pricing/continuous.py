@@ -11,7 +11,7 @@ from engines.arrays import Floats
 from engines.grid.mesh import GridTooLargeError
 from engines.grid.quote import default_tolerance, grid_values, work_of_solve
 from engines.methods.options import Allowance
-from engines.problem.gapless import gapless_open_ends, gapless_timeline, watched_throughout
+from engines.problem.gapless import GaplessOpenEnds, gapless_timeline, watched_throughout
 from engines.problem.models import BlackScholes, Model
 from engines.problem.problem import Problem
 from engines.problem.timeline import Timeline
@@ -21,7 +21,7 @@ def continuous_prices(problem: Problem, spots: list[float], allowance: Allowance
     """For spots at which the contract is alive; None where it is not defined, or the grid cannot reach it."""
     contract, now = problem.contract, problem.now
     if contract.is_open_end:
-        values = gapless_open_ends(problem, now, np.array(spots), *_turbo_columns(problem, len(spots)))
+        values = GaplessOpenEnds(problem, *_turbo_columns(problem, len(spots))).values(now, np.array(spots))
         return list((contract.scale * values).tolist())
     is_plain = contract.has_steady_barriers(now) and not (
         contract.parisian or contract.is_discrete or contract.is_american

@@ -112,30 +112,32 @@ def redeems_at_intrinsic_value(problem: Problem, now: float) -> bool:
     return close == now or (is_today and not any(now < paid.at <= close for paid in problem.market.dividends))
 
 
-def gapless_open_ends(
-    problem: Problem,
-    now: float,
-    spots: Floats | float,
-    sides: Floats,
-    strikes: Floats,
-    barriers: Floats,
-    floors: Floats,
-    rates: Floats,
-) -> Floats:
-    """Value per unit of open-end Turbos like the problem's own, but for their sides, levels, floors and rates.
+class GaplessOpenEnds:
+    """Open-end Turbos like the problem's own, but for their sides, levels, floors and rates.
 
-    It is that of redeeming at the next close: `discount * side * (forward - strike by then)`, and at least 0, or the
-    floor if the forward is beyond the barrier. In a session of the trading clock that is the intrinsic value.
+    The value is that of redeeming at the next close: `discount * side * (forward - strike by then)`, and at least 0, or
+    the floor if the forward is beyond the barrier. In a session of the trading clock that is the intrinsic value.
     """
-    if redeems_at_intrinsic_value(problem, now):
-        return np.maximum(sides * (spots - strikes), 0.0)
-    problem, contract, close = replace(problem, now=now), problem.contract, _next_redemption(problem, now)
-    timeline = build_timeline(problem.with_contract(replace(contract, expiry=close)))
-    forward = forwards(timeline, np.asarray(spots))
-    is_beyond = sides * (forward - adjusted(problem, close, barriers, rates)) <= 0
-    return timeline.discount * np.maximum(
-        sides * (forward - adjusted(problem, close, strikes, rates)), np.where(is_beyond, floors, 0.0)
-    )
+
+    def __init__(
+        self, problem: Problem, sides: Floats, strikes: Floats, barriers: Floats, floors: Floats, rates: Floats
+    ) -> None:
+        self.sides, self.floors, self.is_intrinsic = sides, floors, redeems_at_intrinsic_value(problem, problem.now)
+        close = _next_redemption(problem, problem.now)
+        self.problem = problem.with_contract(replace(problem.contract, expiry=close))
+        self.strikes, self.barriers = (
+            each if self.is_intrinsic else adjusted(problem, close, each, rates) for each in (strikes, barriers)
+        )
+
+    def values(self, now: float, spots: Floats | float) -> Floats:
+        """Per unit, at any moment before the levels next move or a close passes."""
+        sides = self.sides
+        if self.is_intrinsic:
+            return np.maximum(sides * (spots - self.strikes), 0.0)
+        timeline = build_timeline(replace(self.problem, now=now))
+        forward = forwards(timeline, np.asarray(spots))
+        is_beyond = sides * (forward - self.barriers) <= 0
+        return timeline.discount * np.maximum(sides * (forward - self.strikes), self.floors * is_beyond)
 
 
 def _with_dividends_to_come(problem: Problem) -> Problem:

@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 from app.schemas.quotes import QuoteRequest
 from app.translate.problems import problem_of
-from engines.problem.gapless import gapless_open_ends, gapless_timeline
+from engines.problem.gapless import GaplessOpenEnds, gapless_timeline
 from engines.problem.returns import leg_variances
 from engines.problem.timeline import build_timeline
 from tests.support.pricing import changed, price, profile, quote
@@ -121,9 +121,8 @@ def test_far_from_its_barrier_an_open_end_turbo_has_no_gap_premium(time, spot_re
 def test_open_end_rows_each_pay_their_own_financing():
     closed = problem(changed(OPEN_END, market={"valuation_time": "2026-12-18T20:00:00+01:00", "rate": 0}))
     strikes, barriers = np.array([80, 90, 99.99, 101]), np.array([80, 92, 99.99, 101])
-    values = gapless_open_ends(
-        closed, closed.now, 100.0, np.ones(4), strikes, barriers, np.full(4, 0.1), np.array([0.036, 0.072, 0.036, 0])
-    )
+    rates = np.array([0.036, 0.072, 0.036, 0])
+    values = GaplessOpenEnds(closed, np.ones(4), strikes, barriers, np.full(4, 0.1), rates).values(closed.now, 100.0)
     assert values == pytest.approx([20 - 80 * 0.0003, 10 - 90 * 0.0006, 0.1, 0.1])
 
 
