@@ -94,8 +94,7 @@ def arrow_stream(arrays: Mapping[str, Any], metadata: Mapping[str, bytes]) -> by
     schema, children = columns.modify(metadata=metadata), list(arrays.values())
     batch = nanoarrow.c_array_from_buffers(schema, len(children[0]), [None], children=children, validation_level="none")
     stream = io.BytesIO()
-    with StreamWriter.from_writable(stream) as writer:
-        writer.write_array(batch)
+    StreamWriter.from_writable(stream).serialize_stream(batch)
     return stream.getvalue()
 
 

@@ -23,8 +23,7 @@ from app.translate.book_dates import DatedBook, clock_of, dated_book
 from app.translate.books import Columns
 from app.translate.turbos import needs_nights
 from engines.arrays import Floats, Integers
-from engines.book.kept import Group
-from engines.book.pricer import check_now
+from engines.book.kept import Group, check_now
 from engines.book.stages import AT_STRIKE, NO_CHECK
 from engines.errors import InputError
 from engines.pricing.book_hits import Extremes, passed_levels

@@ -68,8 +68,10 @@ class Cohort:
     def later_today(self) -> Iterator["Cohort"]:
         """As each further leg of the running session starts. A clock with no nights has no session to go by."""
         cohort, problem = self, self.problem
-        last = min(math.floor(problem.now) + 1, problem.contract.expiry) if not problem.clock.is_continuous else 0.0
-        while (end := float(cohort.timeline["end"][0])) < last:
+        close = math.floor(problem.now) + 1 if self.first_session and not problem.clock.is_continuous else 0.0
+        # A dividend at the very close stands between the session and the night, which then needs a start of its own.
+        last = math.nextafter(close, math.inf) if any(each.at == close for each in problem.dividends) else close
+        while (end := float(cohort.timeline["end"][0])) < min(last, problem.contract.expiry):
             checkpoint()
             cohort = Cohort.of(replace(problem, now=end), self.calendar)
             yield (cohort := cohort.without_gaps() if self.is_gapless else cohort)

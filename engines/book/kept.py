@@ -1,18 +1,23 @@
 """A group of rows, its solve, and the moments for which that solve holds."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import sub
 from typing import NamedTuple
 
 from engines.analytic.barriers import Totals
 from engines.arrays import Integers
+from engines.book.cohort import terms_of
 from engines.book.rows import Rows
-from engines.book.running import RunningLeg
+from engines.book.running import RunningLeg, RunningLegs
 from engines.book.solution import Solution
+from engines.book.stages import AT_BARRIER, AT_STRIKE, NO_CHECK
 from engines.problem.gapless import is_gapless
 from engines.problem.problem import Problem
+from engines.problem.status import watched_levels
 
 NOTHING = Totals(0.0, 0.0, 0.0)
 
@@ -72,12 +77,30 @@ class KeptSolve:
             return False
         return self.problem.now <= moment.of(group) < self.until
 
-    def carried_to(self, group: Group, moment: Moment) -> "KeptSolve | None":
-        """For a group that was made anew, as after an edit of other rows, if nothing in it has changed."""
-        old, new = self.group.problem, group.problem
-        is_same = replace(new.with_spot(old.spot), now=old.now, tomorrow=old.tomorrow) == old
-        carried = replace(self, group=group) if is_same and group.rows.equals(self.group.rows) else None
-        return carried if carried and carried.holds(group, moment) else None
+    @classmethod
+    def unsolved(cls, group: Group, moment: Moment) -> "KeptSolve":
+        now = moment.of(group)
+        problem = replace(group.problem.with_spot(moment.spot), now=now)
+        monitoring, can_redeem = problem.contract.monitoring, now in terms_of(problem).redemptions
+        is_on_a_date = now % 1 == 0 or can_redeem or now in (monitoring.fixings or (monitoring.end,))
+        return cls(group, problem, check_now(problem), can_redeem, is_on_a_date)
+
+    def going_on_from(self, old: "KeptSolve", legs: RunningLegs, is_gapless: bool) -> "KeptSolve | None":
+        """With the old one's solve, where it can be seen to serve with no new timeline: the terms are the same, and its
+        leg is still running, or the night after it. That spares every book's tick at the close, and most of an edit."""
+        solution, leg, now = old.solution, old.leg, self.problem.now
+        if not (solution and leg and old.problem.now <= now and solution.covers(self.problem.spot)):
+            return None
+        if not (solution.rows.equals(self.group.rows) and _as_of(old.problem, self.problem) == self.problem):
+            return None
+        run = replace(self, solution=solution, solutions=old.solutions)
+        if now < leg.end:
+            return replace(run, stage=old.stage, leg=legs.shared(leg, now), later=old.later)
+        is_night = leg.session and leg.end % 1 == 0 and old.problem.clock.is_shut(leg.end + 0.5) and now < leg.end + 1
+        if is_gapless or not is_night or any(each.at == leg.end for each in old.problem.dividends):
+            return None
+        night = legs.shared(RunningLeg(replace(self.problem, now=leg.end), leg.end + 1, None), now)
+        return replace(run, stage=1, leg=night, later=Totals(*map(sub, old.later, night.whole_night)))
 
     @property
     def until(self) -> float:
@@ -96,3 +119,25 @@ class KeptSolve:
         return Totals(
             running.variance + later.variance, running.interest + later.interest, running.growth + later.growth
         )
+
+
+def check_now(problem: Problem) -> int:
+    level = watched_levels(problem)[0]
+    return NO_CHECK if not level else AT_STRIKE if level == problem.contract.payoff.strike else AT_BARRIER
+
+
+def _as_of(old: Problem, new: Problem) -> Problem:
+    """The old problem at the new one's spot and moment. It loses the dates that the new one has left behind."""
+
+    def left(dates: tuple[float, ...], own: tuple[float, ...]) -> tuple[float, ...]:
+        return dates[bisect_left(dates, min(new.now, *own[:1], math.inf)) :]
+
+    contract, monitoring, terms = old.contract, new.contract.monitoring, terms_of(old)
+    fixings = contract.monitoring.fixings and left(contract.monitoring.fixings, monitoring.fixings or ())
+    contract = replace(
+        contract,
+        monitoring=replace(contract.monitoring, fixings=fixings, spacing=monitoring.spacing),
+        turbo=replace(terms, redemptions=left(terms.redemptions, terms_of(new).redemptions)),
+    )
+    market = replace(old.market, spots=new.market.spots)
+    return replace(new, contract=contract, market=market, model=old.model, clock=old.clock)

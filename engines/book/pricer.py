@@ -13,17 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.analytic.barriers import Totals
-from engines.book.cohort import Cohort, terms_of
+from engines.book.cohort import Cohort
 from engines.book.kept import Group, KeptSolve, Moment
-from engines.book.running import RunningLeg, totals_of_timeline
+from engines.book.running import RunningLeg, RunningLegs, totals_of_timeline
 from engines.book.solution import Solution, start_among
 from engines.book.solver import DueCohort, solve
-from engines.book.stages import AT_BARRIER, AT_STRIKE, NO_CHECK
 from engines.book.valuer import Valuer
 from engines.book.windows import SharedCalendar
 from engines.interrupts import checkpoint
-from engines.problem.problem import Problem
-from engines.problem.status import watched_levels
 
 MOST_LEGS_AHEAD, MOST_ROW_LEGS_AHEAD = 40, 200_000
 """Enough for a fixing every quarter of an hour. Each leg keeps 200 bytes for each row, which the second one bounds."""
@@ -74,27 +71,22 @@ class Pricer:
     def _checked(
         self, scenario: Scenario, known: dict[Hashable, KeptSolve], moment: Moment
     ) -> dict[Hashable, KeptSolve]:
-        runs, due = {}, {}
-        legs: dict[Hashable, RunningLeg] = {}
+        runs, due, legs = {}, {}, RunningLegs()
         calendars: dict[Hashable, SharedCalendar] = {}
         for group in scenario.groups:
             checkpoint()
-            if group.key in known and (carried := known[group.key].carried_to(group, moment)):
-                runs[group.key] = carried
-                continue
-            now = moment.of(group)
-            problem = replace(group.problem.with_spot(moment.spot), now=now)
-            monitoring, can_redeem = problem.contract.monitoring, now in terms_of(problem).redemptions
-            is_on_a_date = now % 1 == 0 or can_redeem or now in (monitoring.fixings or (monitoring.end,))
-            run = runs[group.key] = KeptSolve(group, problem, check_now(problem), can_redeem, is_on_a_date)
+            run = runs[group.key] = KeptSolve.unsolved(group, moment)
+            problem, now = run.problem, run.problem.now
             if problem.contract.expiry == now:
+                continue
+            if group.key in known and (kept := run.going_on_from(known[group.key], legs, scenario.is_gapless)):
+                runs[group.key] = kept
                 continue
             if (unwind := problem.contract.unwind) and unwind not in calendars:
                 alike = (each.problem for each in scenario.groups if each.problem.contract.unwind == unwind)
                 calendars[unwind] = SharedCalendar(replace(max(alike, key=lambda each: each.contract.expiry), now=now))
             cohort = Cohort.of(problem, calendars.get(unwind))
-            leg = RunningLeg(cohort)
-            leg = legs.setdefault((now, leg.end, leg.session), leg)
+            leg = legs.shared(RunningLeg.of(cohort), now)
             cohort = cohort.without_gaps() if scenario.is_gapless else cohort
             whole = totals_of_timeline(cohort.model, cohort.first_leg if scenario.is_gapless else cohort.timeline)
             run = replace(run, leg=leg, later=Totals(*np.subtract(whole, leg.at(now)[1]).tolist()))
@@ -123,8 +115,3 @@ class Pricer:
             start = start_among(earlier, each)
             due.append(DueCohort(each, group.rows, start and start.as_first_stage(), is_followed=each is not cohort))
         return due
-
-
-def check_now(problem: Problem) -> int:
-    level = watched_levels(problem)[0]
-    return NO_CHECK if not level else AT_STRIKE if level == problem.contract.payoff.strike else AT_BARRIER

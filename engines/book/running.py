@@ -1,7 +1,9 @@
 """The leg that is running now, at any moment until its end."""
 
 import math
+from collections.abc import Hashable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from engines.book.stages import Session
 from engines.book.tick import RestOfLeg
 from engines.problem.mixtures import leg_mixtures
 from engines.problem.models import Model
+from engines.problem.problem import Problem
 from engines.problem.returns import leg_variances
 from engines.problem.timeline import Timeline, build_timeline
 
@@ -29,12 +32,18 @@ def rest_of(session: Session) -> RestOfLeg:
 
 
 class RunningLeg:
-    """Cohorts with the same leg share one, so that a tick works it out once."""
-
-    def __init__(self, cohort: Cohort) -> None:
-        self.problem, self.end = cohort.problem, float(cohort.timeline["end"][0])
-        self.session = cohort.first_session
+    def __init__(self, problem: Problem, end: float, session: Session | None) -> None:
+        """`session` is what is left of it at `problem.now`, or None in a gap."""
+        self.problem, self.end, self.session = problem, end, session
         self._latest: tuple[float, RestOfLeg, Totals] | None = None
+
+    @classmethod
+    def of(cls, cohort: Cohort) -> "RunningLeg":
+        return cls(cohort.problem, float(cohort.timeline["end"][0]), cohort.first_session)
+
+    @cached_property
+    def whole_night(self) -> Totals:
+        return self._in_gap(self.end - 1)[1]
 
     def share_left(self, now: float) -> float:
         return (self.end - now) / (self.end - self.problem.now)
@@ -58,3 +67,15 @@ class RunningLeg:
         leg, normals = timeline.legs[0], np.array([each[0] for each in leg_mixtures(problem.model, timeline)]).T.copy()
         remainder = RestOfLeg(False, leg.interest, leg.carry + math.log(leg.dividend_keep), 0.0, normals)
         return remainder, totals_of_timeline(problem.model, timeline)
+
+
+class RunningLegs:
+    """Cohorts with the same leg share one, so that a tick works it out once."""
+
+    def __init__(self) -> None:
+        self._legs: dict[Hashable, RunningLeg] = {}
+
+    def shared(self, leg: RunningLeg, now: float) -> RunningLeg:
+        """All must be of one market and model."""
+        key = now, leg.end, leg.problem.clock.is_continuous, leg.session and leg.session.is_watched
+        return self._legs.setdefault(key, leg)

@@ -53,8 +53,9 @@ GAUSS_CONSTANT, PIECE_MARGIN = 4e22, 10.0
 second leaves room for the several pieces of one integral."""
 WEIGHT, MEAN, DEVIATION = range(3)
 """The columns of `RestOfLeg.normals`."""
-REACH, PIECE, LATER_FIRST, LATER_END = range(4)
-"""Those of an array that holds, for each normal, a `Quadrature` and the blocks after the gap that count."""
+REACH, PIECE, FURTHEST, LATER_FIRST, LATER_END = range(5)
+"""Those of an array that holds, for each normal, a `Quadrature`, how far past `zero_beyond` a row still feels g, and
+the blocks after the gap that count."""
 LAYER_DECAYS = 24.0
 """A strong drift makes the barrier's factor rise in a thin layer. It is a piece of its own, this many e-folds deep."""
 
@@ -250,6 +251,30 @@ def _without_faded(series: Series, later: Floats, first: int, end: int, negligib
 
 
 @uncounted
+def _fill_rules(
+    rules: Floats, series: Series, later: Floats, supports: Supports, stage: Any, leg: RestOfLeg, tolerance: float
+) -> float:
+    """Gives the largest FURTHEST."""
+    side, widest = series.side, -math.inf
+    for component in range(len(rules)):
+        weight, mean = leg.normals[component, WEIGHT], leg.normals[component, MEAN]
+        deviation = max(leg.normals[component, DEVIATION], SMALLEST_DEVIATION)
+        accuracy = _accuracy(tolerance, weight, deviation)
+        rule = _quadrature(accuracy)
+        furthest = (rule.reach + deviation) * deviation - side * mean if weight else -math.inf
+        first, end = supports.later_first, supports.later_end
+        if stage.is_gap:
+            first, end = _without_faded(series, later, first, end, FADED_SHARE * accuracy)
+            # With no cash to pay, g ends as much nearer as the blocks do. Its check is at 0, or on the dead side.
+            stored, counted = (supports.later_end, end) if side > 0.0 else (supports.later_first, first)
+            if stored != counted and not stage.gap_amount:
+                furthest -= max(side * series.edges[stored], 0.0) - max(side * series.edges[counted], 0.0)
+        rules[component, REACH], rules[component, PIECE], rules[component, FURTHEST] = rule.reach, rule.piece, furthest
+        rules[component, LATER_FIRST], rules[component, LATER_END], widest = first, end, max(widest, furthest)
+    return widest
+
+
+@uncounted
 def _tick(
     results: Floats,
     scratch: RowScratch,
@@ -263,13 +288,7 @@ def _tick(
     series, panels, rows, _, index, tolerance, _, quiet_beyond = part
     stage, side, supports = stages[index], series.side, supports_read_by(series, stages, index)
     later = series.first if stage.is_gap and not index else series.second
-    for component in range(len(rules)):
-        deviation = max(leg.normals[component, DEVIATION], SMALLEST_DEVIATION)
-        accuracy = _accuracy(tolerance, leg.normals[component, WEIGHT], deviation)
-        rules[component, REACH], rules[component, PIECE] = _quadrature(accuracy)
-        negligible = FADED_SHARE * accuracy if stage.is_gap else 0.0
-        counted_blocks = _without_faded(series, later, supports.later_first, supports.later_end, negligible)
-        rules[component, LATER_FIRST], rules[component, LATER_END] = counted_blocks
+    widest = _fill_rules(rules, series, later, supports, stage, leg, tolerance)
     survival = exp(-leg.arrivals)
     discount = 1.0 if stage.is_gap else exp(-leg.interest) * survival
     # With no interest or carry, a row far from all that is not zero keeps the zeros that it starts with.
@@ -293,23 +312,24 @@ def _tick(
             premium, slope, curvature, hit = _session_terms(
                 row, side, position, leg, Quadrature(rules[0, REACH], rules[0, PIECE])
             )
-        distance, terms = side * position - row.zero_beyond[index] - margin, (0, 0)
-        for component in range(len(rules)):
-            weight, mean = leg.normals[component, WEIGHT], leg.normals[component, MEAN]
-            deviation = max(leg.normals[component, DEVIATION], SMALLEST_DEVIATION)
-            rule = Quadrature(rules[component, REACH], rules[component, PIECE])
-            if not weight or distance + side * mean > (rule.reach + deviation) * deviation:
-                continue
-            terms = terms if terms[1] else fill_weights(scratch, series, row)
-            later_first, later_end = int(rules[component, LATER_FIRST]), int(rules[component, LATER_END])
-            counted = Supports(supports.smooth_first, supports.smooth_end, later_first, later_end)
-            own = RowView(row_condition(stage, side, row), counted, supports.later_first, terms)
-            boundaries = row.boundaries[MOST_BOUNDARIES * index :]
-            sums = _integrate(
-                scratch, series, panels, later, own, boundaries, position, (mean, deviation), rule, leg.is_watched
-            )
-            premium, slope = premium + weight * discount * sums[PREMIUM], slope + weight * discount * sums[SLOPE]
-            curvature, hit = curvature + weight * discount * sums[CURVATURE], hit + weight * survival * sums[HIT]
+        distance = side * position - row.zero_beyond[index] - margin
+        if distance <= widest:
+            condition, terms = row_condition(stage, side, row), fill_weights(scratch, series, row)
+            for component in range(len(rules)):
+                if distance > rules[component, FURTHEST]:
+                    continue
+                weight, mean = leg.normals[component, WEIGHT], leg.normals[component, MEAN]
+                deviation = max(leg.normals[component, DEVIATION], SMALLEST_DEVIATION)
+                rule = Quadrature(rules[component, REACH], rules[component, PIECE])
+                later_first, later_end = int(rules[component, LATER_FIRST]), int(rules[component, LATER_END])
+                counted = Supports(supports.smooth_first, supports.smooth_end, later_first, later_end)
+                own = RowView(condition, counted, supports.later_first, terms)
+                boundaries = row.boundaries[MOST_BOUNDARIES * index :]
+                sums = _integrate(
+                    scratch, series, panels, later, own, boundaries, position, (mean, deviation), rule, leg.is_watched
+                )
+                premium, slope = premium + weight * discount * sums[PREMIUM], slope + weight * discount * sums[SLOPE]
+                curvature, hit = curvature + weight * discount * sums[CURVATURE], hit + weight * survival * sums[HIT]
         results[row.index, PREMIUM], results[row.index, SLOPE] = row.level * premium, row.level * slope
         results[row.index, CURVATURE], results[row.index, HIT] = row.level * curvature, hit
 

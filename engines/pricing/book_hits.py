@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
-from engines.book.kept import Group, Moment
+from engines.book.kept import Group, Moment, check_now
 from engines.book.knocked import Knocked, knocked_values
-from engines.book.pricer import check_now
 from engines.book.rows import Rows
 from engines.book.stages import AT_STRIKE
 from engines.book.valuer import PRICE, Values
