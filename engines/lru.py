@@ -40,5 +40,10 @@ class LruCache(Generic[Value]):
     def forget(self, key: Hashable) -> None:
         self.bytes -= self._values.pop(key, (None, 0))[1]
 
+    def demote(self, key: Hashable) -> None:
+        """Makes it the first to go, unless it is used again."""
+        if key in self._values:
+            self._values.move_to_end(key, last=False)
+
     def newest_first(self) -> Iterator[tuple[Hashable, Value]]:
         return ((key, value) for key, (value, _) in reversed(self._values.items()))

@@ -1,8 +1,9 @@
 """What a worker keeps of books: their rows as read, and their solves."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import orjson
 
@@ -35,6 +36,8 @@ class ParsedBook:
     labels: Labels
     texts: RowTexts | None = None
     """Kept for a large book, to tell what its next version changes."""
+    is_edit: bool = False
+    """Whether it was read as a change to another book."""
 
     @classmethod
     def of(cls, columns: Columns, texts: RowTexts | None = None) -> "ParsedBook":
@@ -50,7 +53,7 @@ class ParsedBook:
             and previous.texts
             and (edit := read_edit(texts, previous.texts, previous.columns, previous.labels.ids_json))
         ):
-            return cls(edit.columns, Labels(edit.ids_json, len(texts.hashes)), texts)
+            return cls(edit.columns, Labels(edit.ids_json, len(texts.hashes)), texts, is_edit=True)
         return cls.of(parse_columns(text), texts)
 
 
@@ -61,9 +64,17 @@ class SolvedBook:
     is_busy: bool = False
 
 
+class SolveKey(NamedTuple):
+    """With the rows, all that a solve depends on."""
+
+    digest: bytes | None
+    """Of the market, the model and the tolerance."""
+    day: Hashable
+
+
 @cache
 def book_cache() -> MeasuredCache:
-    """Parsed books by their text; solved ones by their text and setting; and the latest of each market and model."""
+    """Parsed books by their text; solved ones by their text and setting; and notes on which follows which."""
     return MeasuredCache(limits().cache_bytes)
 
 
@@ -75,3 +86,34 @@ def cached_rows(key: bytes, text: bytes | None, previous: Callable[[], ParsedBoo
         raise TurbosNeededError
     book_cache().put(key, parsed := ParsedBook.read(text, previous()))
     return parsed
+
+
+def latest_key(digest: bytes | None) -> Hashable:
+    """Of the rows that were last solved under a market and model."""
+    key: Hashable = book_cache().find(("latest rows", digest))
+    return key
+
+
+def keep_solved(setting: SolveKey, key: Hashable, solved: SolvedBook, is_edit: bool) -> None:
+    """What this replaces must not push out the solves of books that tick less often."""
+    cache = book_cache()
+    if is_edit and (parent := latest_key(setting.digest)) not in (None, key):
+        _drop_once(setting, cache.find(("parent", parent)), unless=key)
+        cache.put(("parent", key), parent)
+    if (last := cache.find(("latest setting", key))) != setting:
+        cache.demote((last, key))
+        cache.put(("latest setting", key), setting)
+    cache.put((setting, key), solved)
+    cache.put(("latest rows", setting.digest), key)
+
+
+def _drop_once(setting: SolveKey, key: Hashable, unless: Hashable) -> None:
+    """The version before an edit's parent. The next edit reuses its memory, which is far quicker than fresh pages.
+
+    One that is asked for again was no old version but a similar book, and from then on it stays.
+    """
+    cache = book_cache()
+    if key not in (None, unless) and not cache.find(("dropped", key)):
+        cache.forget(key)
+        cache.forget((setting, key))
+        cache.put(("dropped", key), True)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from app.schemas.books import BookRequest
-from app.services.book_cache import ParsedBook, SolvedBook, book_cache
+from app.services.book_cache import ParsedBook, SolvedBook, SolveKey, book_cache, keep_solved, latest_key
 from app.services.book_columns import ColumnWriter
 from app.services.book_output import PricedBook
 from app.services.quotes import refusing_overflow
@@ -42,22 +42,14 @@ class Pricing(NamedTuple):
     """Counts of groups."""
 
 
-class SolveKey(NamedTuple):
-    """With the rows, all that a solve depends on."""
-
-    digest: bytes | None
-    day: Hashable
-
-
 def _setting_digest(request: BookRequest) -> bytes:
-    """Of the market, the model and the tolerance."""
     market = request.market.model_dump_json(exclude=TICK_FIELDS, exclude_unset=True)
     return hashlib.sha256(f"{market}{request.model.model_dump_json()}{request.tolerance}".encode()).digest()
 
 
 def latest_rows(request: BookRequest) -> ParsedBook | None:
     """Of the last book to be solved under this market and model."""
-    return book_cache().find(book_cache().find(("latest", _setting_digest(request))))
+    return book_cache().find(latest_key(_setting_digest(request)))
 
 
 def _check_room(fields: Sequence[str], columns: Columns) -> None:
@@ -72,8 +64,8 @@ def _check_room(fields: Sequence[str], columns: Columns) -> None:
 class _Hold:
     """Keeps other requests from a book's solves. If those have grown by the end, the cache measures them again."""
 
-    def __init__(self, solved: SolvedBook, setting: SolveKey, key: Hashable) -> None:
-        self.solved, self.setting, self.key = solved, setting, key
+    def __init__(self, solved: SolvedBook, setting: SolveKey, key: Hashable, is_edit: bool) -> None:
+        self.solved, self.setting, self.key, self.is_edit = solved, setting, key, is_edit
 
     def _contents(self) -> Hashable:
         pricer = self.solved.quoter.pricer
@@ -87,8 +79,7 @@ class _Hold:
     def __exit__(self, *_: object) -> None:
         self.solved.is_busy = False
         if self.key is not None and (self._contents() != self.before or self.solved.dated is None):
-            book_cache().put((self.setting, self.key), self.solved)
-            book_cache().put(("latest", self.setting.digest), self.key)
+            keep_solved(self.setting, self.key, self.solved, self.is_edit)
 
 
 class Repricer:
@@ -112,7 +103,7 @@ class Repricer:
         _check_room(fields, self.parsed.columns)
         setting = self._setting = SolveKey(self._digest, clock.day and clock.schedule.days.identity)
         solved = self._own or book_cache().find((setting, self._key)) or self._unsolved(setting, request.tolerance)
-        with _Hold(solved, setting, self._key), refusing_overflow():
+        with _Hold(solved, setting, self._key, self.parsed.is_edit), refusing_overflow():
             dated, spot, fx_rate = solved.dated, market.spot, market.fx_rate or 1.0
             if not (dated and isinstance(spot, float) and dated.holds(clock, fx_rate)):
                 solved_rate = dated.fx_rate if dated and dated.serves(fx_rate) else fx_rate
@@ -129,12 +120,12 @@ class Repricer:
             return None
         if (moment := solved.dated.moment_at(spot, seconds, fx_rate)) is None:
             return None
-        with _Hold(solved, self._setting, self._key), refusing_overflow():
+        with _Hold(solved, self._setting, self._key, self.parsed.is_edit), refusing_overflow():
             return self._at(solved, moment, fx_rate, None, NO_EXTREMES)
 
     def _unsolved(self, setting: SolveKey, tolerance: float | None) -> SolvedBook:
         cache, count = book_cache(), len(self.parsed.columns.scales)
-        previous = cache.find((setting, cache.find(("latest", setting.digest))))
+        previous = cache.find((setting, latest_key(setting.digest)))
         solved = SolvedBook(BookQuoter(count, tolerance, allowance()))
         if self._key is not None:
             cache.put((setting, self._key), solved)

@@ -11,8 +11,9 @@ from app.services.book_cache import book_cache
 from app.services.book_output import JSON
 from app.services.book_text import KnownTexts, book_text
 from engines.book import induction
+from engines.book.cohort import Cohort
 from tests.support.books import BOOK, assert_rows_match_quotes
-from tests.support.issuer import issuer_book
+from tests.support.issuer import issuer_book, ticked
 from tests.support.pricing import changed
 from tests.support.samples import MERTON, Draw
 
@@ -71,11 +72,12 @@ FIXINGS = [*map(today, ("11:00", "13:00", "14:30", "17:00")), "2026-12-21", "202
         {"model": CURVE, "turbos": {"expiry": None, "horizon": {"nights": 5}, "unwind": {"minutes": 30}}},
         {"model": {**CURVE, "jumps": MERTON}, "turbos": {"expiry": "2026-12-21"}},
         {"market": {"dividends": [{"at": today("13:00"), "amount": 60}]}},
+        {"market": {"dividends": [{"at": today("17:30"), "amount": 60}]}},
         {"turbos": {"expiry": [today("13:00"), "2026-12-30"]}},
         {"turbos": {"monitoring": {"type": "discrete", "times": FIXINGS}}},
         {"turbos": {"monitoring": {"type": "continuous", "start": today("13:00"), "end": today("14:30")}}},
     ],
-    ids=["curve", "unwind", "jumps", "dividend", "expiry", "fixings", "window"],
+    ids=["curve", "unwind", "jumps", "dividend", "dividend at the close", "expiry", "fixings", "window"],
 )
 def test_no_tick_solves_when_a_date_inside_the_session_passes(change):
     request = changed(BOOK, **change) | {"fields": ["price", "delta", "gap_premium", "knock_probability", "vega"]}
@@ -133,6 +135,25 @@ def test_a_small_move_in_the_exchange_rate_solves_nothing_and_pays_the_minimum_e
     reply, solves = priced(tick := changed({**request, "tolerance": 1e-6}, market={"fx_rate": 0.91}))
     assert solves == 0 and reply["price"][1] == pytest.approx(0.001, rel=1e-14)
     assert_rows_match_quotes(tick, range(2), reply)
+
+
+def test_old_volatilities_leave_the_cache_before_a_quiet_book_does():
+    quiet, busy = (issuer_book(Draw(seed), 100, 50.0, is_index=False) | {"tolerance": 1e-4} for seed in (1, 2))
+    priced(quiet)
+    priced(busy)
+    book_cache().most_bytes = 2 * book_cache().bytes
+    assert all(priced(ticked(busy, 0, mark))[1] for mark in range(1, 10))
+    assert priced(quiet)[1] == 0
+
+
+def test_the_close_needs_no_new_timeline(monkeypatch):
+    request = changed(BOOK, market={"dividends": []}, turbos={"expiry": [None, "2026-12-30"]})
+    priced(at(request, "18T17:00:00", 24040))
+    monkeypatch.delattr(Cohort, "of")
+    replies = {time: priced(at(request, time, 23950))[0] for time in ("18T17:30:00", "18T17:30:01", "20T10:00:00")}
+    monkeypatch.undo()
+    for time, reply in replies.items():
+        assert_rows_match_quotes(at(request, time, 23950), range(2), reply)
 
 
 @pytest.mark.parametrize("bad_rows", [0, 10_000])

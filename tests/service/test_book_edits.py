@@ -14,6 +14,7 @@ from app.services.book_cache import ParsedBook, book_cache
 from app.services.book_output import JSON
 from app.services.book_text import book_text
 from app.translate import book_edits
+from app.translate.row_texts import RowTexts
 from engines.book import edits, solver
 from engines.errors import InputError
 from engines.numerics.matching import UNMATCHED, origins_among
@@ -108,6 +109,7 @@ def test_an_edit_reads_as_the_whole_book_does(monkeypatch, seed):
         ('"ratio":0.1', '"ratio":[1,1,1,1]'),
         ("{}]", '{"minutes":1,"minutes":2}]'),
         ("93]", "NaN]"),
+        ('"ratio":0.1', '"r\\u0061tio":0.2'),
         ("92,93", "9,293"),
     ],
 )
@@ -159,6 +161,35 @@ def test_an_edit_places_and_solves_its_own_rows_alone(monkeypatch, time):
     reply = priced(edited := {**ticked(request, 30, 0, time), "turbos": columns_of([*rows[5:], new])})
     assert solved == placed == [1]
     assert_rows_match_quotes(edited, [*range(0, 595, 60), 595], reply)
+
+
+def test_a_run_of_edits_keeps_two_versions_and_similar_books_keep_theirs(monkeypatch):
+    request = issuer_book(Draw(1), 600, 24000.0, is_index=True)
+    versions = [{**request, "turbos": columns_of(rows_of(request["turbos"])[first:])} for first in range(10)]
+    sizes = [priced(each) and book_cache().bytes for each in versions]
+    assert sizes[-1] < 1.1 * sizes[1]
+    for each in 2 * versions[:4]:
+        priced(each)
+    read = spy(monkeypatch, book_edits, "parse_columns", len)
+    assert [len(priced(each)["price"]) for each in versions[:4]] == [600, 599, 598, 597]
+    assert read == []
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+def test_a_books_text_is_cut_into_the_cells_that_json_reads(indent):
+    turbos = {
+        "ratio": 0.1,
+        "id": AWKWARD_IDS,
+        "unwind": {"until": "a]"},
+        "expiry": [{"a": [1, 2]}] * 11,
+        "parity": None,
+    }
+    texts = RowTexts.of(json.dumps(turbos, indent=indent).encode())
+    places = [10, 0, 1, 2, 5, 5]
+    taken = {
+        name: [each[place] for place in places] if isinstance(each, list) else each for name, each in turbos.items()
+    }
+    assert json.loads(texts.text_of(np.array(places))) == taken
 
 
 @pytest.mark.parametrize("seed", range(4))
