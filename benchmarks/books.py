@@ -2,9 +2,10 @@
 
 import json
 import random
+import statistics
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from itertools import count
+from itertools import count, islice
 
 from app.services import books
 from app.services.book_arrow import as_arrow
@@ -12,13 +13,14 @@ from app.services.book_cache import book_cache
 from app.services.book_output import ARROW, JSON, as_json
 from app.services.book_text import book_text
 from benchmarks import quantlib_peer
-from benchmarks.measure import Connection, Request, medians, print_table, verdict
+from benchmarks.measure import Connection, Request, medians, print_table, timed, verdict
 from tests.support.books import assert_rows_match_quotes
 from tests.support.issuer import DAY, issuer, ticked
 from tests.support.server import Server
 
 TOLERANCE, SHARES, TICKS, MARKS = 1e-6, 200, 15, 5
-TIMES = "12:00:00", "09:00:01", "15:00:00", "16:30:00", "17:15:00", "17:29:00", "17:29:59", "17:30:00", "20:00:00"
+OPEN, NOON = "09:00:00", "12:00:00"
+TIMES = "09:00:01", "10:00:00", NOON, "16:30:00", "17:29:00", "17:29:59", "17:30:00", "17:30:01", "20:00:00"
 _marks = count(1)
 
 
@@ -33,14 +35,14 @@ def poster(service: Connection, requests: Iterable[Request], accept: str = JSON)
     return post
 
 
-def _request(own: list[Request], tick: int, mark: int, time: str | None = None) -> Request:
-    each = [ticked(book, tick, mark, time) for book in own]
+def _request(own: list[Request], tick: int, mark: int) -> Request:
+    each = [ticked(book, tick, mark) for book in own]
     return {"books": each} if len(own) > 1 else each[0]
 
 
-def ticks(service: Connection, own: list[Request], time: str | None = None, mark: int = 0) -> Callable[[], bytes]:
+def ticks(service: Connection, own: list[Request]) -> Callable[[], bytes]:
     """Of books that are solved here and now. One book answers in Arrow, and a batch in JSON."""
-    requests = (_request(own, tick, mark, time) for tick in range(TICKS + 1))
+    requests = (_request(own, tick, 0) for tick in range(TICKS + 1))
     post = poster(service, requests, ARROW if len(own) == 1 else JSON)
     post()
     return post
@@ -79,10 +81,17 @@ def _in_units(service: Connection, everything: list[Request]) -> None:
 
 
 def _through_the_day(service: Connection, index: Request) -> None:
-    by_default = [{**index, "tolerance": None}]
-    seconds = [medians(ticks(service, by_default, time), rounds=TICKS)[0] for time in TIMES]
-    print_table(("Tick at", *TIMES), [("ms", *(f"{1000 * each:.1f}" for each in seconds))])
-    print("Slowest over noon:", *verdict(max(seconds) / seconds[0], 3, is_ceiling=True), "\n")
+    """Each day is solved at the open and ticks once at every time, so the tick that meets the close is among them."""
+    by_default, days = {**index, "tolerance": None}, []
+    for mark in islice(_marks, TICKS):
+        post = poster(
+            service, (ticked(by_default, tick, mark, time) for tick, time in enumerate((OPEN, *TIMES))), ARROW
+        )
+        post()
+        days.append([timed(post)[1] for _ in TIMES])
+    seconds = dict(zip(TIMES, map(statistics.median, zip(*days, strict=True)), strict=True))
+    print_table(("Tick at", *TIMES), [("ms", *(f"{1000 * each:.1f}" for each in seconds.values()))])
+    print("Slowest over noon:", *verdict(max(seconds.values()) / seconds[NOON], 3, is_ceiling=True), "\n")
 
 
 def _compared(

@@ -94,7 +94,7 @@ class RowTexts:
         """Of JSON that has been checked. None unless it is an object of columns whose lists have one allowed length."""
         if len(text) > np.iinfo(np.uint32).max or not text.startswith(b"{"):
             return None
-        columns, cell_hashes, most, place = dict[str, ColumnText](), {}, limits().max_rows, 0
+        columns, cell_hashes, most, place = dict[str, ColumnText](), dict[str, Words](), limits().max_rows, 0
         while member := MEMBER.match(text, place):
             if (name := member[1].decode()) in columns or len(columns) == MOST_FIELDS:
                 return None

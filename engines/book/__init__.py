@@ -20,6 +20,8 @@ A tick then takes each row over what is left of stage 0, at its own spot alone.
     rows, cohort      each Turbo's own terms; those that share their dates and rules, with their timeline
 
     solver            one solve, whose `solution` has `parts` for the ticks
+    placing           puts the rows among the solved columns
+    lone              a mesh of its own for a row that fits on no other
     edits             what it keeps of the last one, when only some rows have changed
     stages            a timeline as such steps
     mesh              the panels, as `sizing` asks for them
@@ -29,7 +31,7 @@ A tick then takes each row over what is left of stage 0, at its own spot alone.
     induction         takes the `columns` back through the stages
     boxes, series     a few columns stand for thousands of rows, by a Chebyshev series that is checked
 
-    tick              what is left of the `running` leg, row by row
+    tick              what is left of the `running` leg, row by row, as finely as `tick_rules` say
     quoting           bids and asks
 
     day_jumps         what jumps by day add

@@ -15,6 +15,7 @@ from engines.book.stages import NO_CHECK, Session, Stages, stages_of
 from engines.book.windows import SharedCalendar
 from engines.compiled import kernel
 from engines.interrupts import checkpoint
+from engines.problem.clock import DAYS_PER_YEAR
 from engines.problem.contracts import TurboTerms
 from engines.problem.gapless import gapless_timeline
 from engines.problem.levels import Changes, Rules, changes_between, fill_path
@@ -66,9 +67,10 @@ class Cohort:
         return Cohort(self.problem, timeline, Model(self.model.diffusion), is_smart=False, is_gapless=True)
 
     def later_today(self) -> Iterator["Cohort"]:
-        """As each further leg of the running session starts. A clock with no nights has no session to go by."""
+        """As each further leg of the running session starts. With no sessions, of those within a day."""
         cohort, problem = self, self.problem
-        close = math.floor(problem.now) + 1 if self.first_session and not problem.clock.is_continuous else 0.0
+        close = problem.now + 1 / DAYS_PER_YEAR if problem.clock.is_continuous else math.floor(problem.now) + 1
+        close *= self.first_session is not None
         # A dividend at the very close stands between the session and the night, which then needs a start of its own.
         last = math.nextafter(close, math.inf) if any(each.at == close for each in problem.dividends) else close
         while (end := float(cohort.timeline["end"][0])) < min(last, problem.contract.expiry):

@@ -49,7 +49,7 @@ class Functions(NamedTuple):
 
     def renumbered(self, added: int) -> "Functions":
         """A copy, for stages that have so many more in front of them."""
-        return Functions(*(np.roll(each, added, axis=0) for each in self))
+        return Functions(np.roll(self.numbers, added, axis=0), np.roll(self.supports, added, axis=0))
 
 
 @uncounted

@@ -17,7 +17,7 @@ from engines.book.cohort import Cohort
 from engines.book.kept import Group, KeptSolve, Moment
 from engines.book.running import RunningLeg, RunningLegs, totals_of_timeline
 from engines.book.solution import Solution, start_among
-from engines.book.solver import DueCohort, solve
+from engines.book.solver import DueCohort, SolveLimits, solve
 from engines.book.valuer import Valuer
 from engines.book.windows import SharedCalendar
 from engines.interrupts import checkpoint
@@ -38,8 +38,8 @@ class Scenario(NamedTuple):
 
 
 class Pricer:
-    def __init__(self, count: int, most_nodes: int) -> None:
-        self.count, self.most_nodes = count, most_nodes
+    def __init__(self, count: int, limits: SolveLimits) -> None:
+        self.count, self.limits = count, limits
         self.runs: dict[str, dict[Hashable, KeptSolve]] = {}
         self._valuers: dict[str, tuple[Scenario, Valuer]] = {}
         self.reused = self.solved = 0
@@ -100,7 +100,7 @@ class Pricer:
         if due:
             sizes = (run.solution.deviation for run in self.runs.get(scenario.like, {}).values() if run.solution)
             cohorts = [each for own in due.values() for each in own]
-            solved = iter(solve(cohorts, moment.spot, scenario.tolerance, self.most_nodes, next(sizes, None)))
+            solved = iter(solve(cohorts, moment.spot, scenario.tolerance, self.limits, next(sizes, None)))
             for key, own in due.items():
                 solutions = tuple(islice(solved, len(own)))
                 runs[key] = replace(runs[key], solution=solutions[-1], solutions=solutions)

@@ -1,11 +1,13 @@
 """The terms that differ from row to row, among Turbos that share their dates and their rules."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
 from engines.problem.contracts import Contract
+from engines.problem.curve import Curve
 from engines.problem.levels import Changes, Levels, Rules, levels_after
 
 
@@ -30,6 +32,19 @@ class Rows(NamedTuple):
         """With the levels that some nights and dividends leave, under the contract's rules."""
         strikes, barriers = levels_after(Levels(self.strikes, self.barriers), self.rules(contract), changes)
         return self._replace(strikes=strikes, barriers=barriers)
+
+    def contract_of(self, sample: Contract, row: int) -> Contract:
+        """One row, per unit, under the sample's dates and rules."""
+        assert sample.turbo is not None
+        side, strike, level, floor, rate, buffer = (float(column[row]) for column in self)
+        barrier, reset = replace(sample.barriers[0], level=Curve.flat(level), rebate=floor), sample.turbo.reset
+        return replace(
+            sample,
+            payoff=replace(sample.payoff, side=side, slope=side, strike=strike),
+            lower=barrier if side > 0 else None,
+            upper=barrier if side < 0 else None,
+            turbo=replace(sample.turbo, financing_rate=rate, reset=reset and reset._replace(buffer=buffer)),
+        )
 
     def equals(self, other: "Rows") -> bool:
         return all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in zip(self, other, strict=True))

@@ -29,7 +29,7 @@ class Solution:
     rows: Rows
     parts: list[Part]
     unsolved: Integers
-    """Rows that no mesh could hold."""
+    """Rows that no mesh could hold, not even one of their own."""
     spot: float
     longest: Session | None
     """The most that may be left of the running session."""

@@ -1,6 +1,7 @@
 """Solves a book's cohorts: chooses the columns, takes them back to today, and places the rows among them."""
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -12,20 +13,21 @@ from engines.book.boxes import CONSTANT, Box, Cover, cover, refine
 from engines.book.cohort import Cohort, terms_of
 from engines.book.columns import Columns, Functions
 from engines.book.edits import carried, origins_of, worth_keeping
-from engines.book.induction import NO_SHORTFALLS, Reached, induct, on_finer_mesh, too_many_boundaries
+from engines.book.induction import Reached, induct
+from engines.book.lone import lone_part
 from engines.book.mesh import Extent, Mesh, initial_mesh
 from engines.book.operators import Operators
-from engines.book.parts import ROW, DayJumps, Part, Series, fill_rows
+from engines.book.parts import Part
+from engines.book.placing import Placer
 from engines.book.rows import Rows
-from engines.book.series import boxes_holding, fitted
+from engines.book.series import boxes_holding
 from engines.book.sizing import SPOT_MARGIN, extent_of, narrowest_deviation, scales_of, tolerance_of, tolerances_of
 from engines.book.solution import Solution
 from engines.book.stages import Session
-from engines.book.step_conditions import Panels
 from engines.book.unwinding import Unwinding, spans_today
 from engines.grid.induction import WIDEST_REACH
 from engines.grid.mesh import GridTooLargeError
-from engines.interrupts import checkpoint
+from engines.grid.quote import work_of_solve
 from engines.numerics.matching import UNMATCHED
 
 MOST_BOOK_NODES = 1280
@@ -34,10 +36,14 @@ MOST_COLUMNS = 512
 """Solved together. More would leave the processor's cache."""
 FEWEST_TO_INTERPOLATE = 6
 """Fewer rows are solved as they are in less time than it takes to look for a box."""
-LEGS_TODAY = 3
-"""A tick reads the levels at the start of the running session, of its night, and of the next session."""
 LEAST_LEVEL_IN_DIVIDENDS = 2.0
-"""A dividend adjustment that nearly wipes out a level moves it too far for any mesh."""
+"""A dividend adjustment that nearly wipes out a level moves it too far for a shared mesh."""
+
+
+class SolveLimits(NamedTuple):
+    nodes: int
+    work: float
+    """For the rows that need the grid of single quotes, in the units of `work_of_solve`."""
 
 
 class DueCohort(NamedTuple):
@@ -58,27 +64,38 @@ class _Family(NamedTuple):
 
 
 def solve(
-    due: list[DueCohort], spot: float, tolerance: float | None, most_nodes: int, deviation: float | None = None
+    due: list[DueCohort], spot: float, tolerance: float | None, limits: SolveLimits, deviation: float | None = None
 ) -> list[Solution]:
     """Cohorts that are watched alike share a mesh for each direction. `deviation` copies another solve's sizing."""
     deviation = deviation or min(narrowest_deviation(each.cohort) for each in due)
     keys = [_Family(cohort.is_smart, cohort.is_always_watched, tolerance_of(cohort, tolerance)) for cohort, *_ in due]
+    most_nodes = min(limits.nodes, MOST_BOOK_NODES)
     families: dict[_Family, list[tuple[Cohort, Rows]]] = {}
     for key, (cohort, rows, *_) in zip(keys, due, strict=True):
         families.setdefault(key, []).append((cohort, rows))
     meshes = {
-        key: _Meshes(
-            extent_of(members, spot, deviation), key.is_always_watched, key.tolerance, min(most_nodes, MOST_BOOK_NODES)
-        )
+        key: _Meshes(extent_of(members, spot, deviation), key.is_always_watched, key.tolerance, most_nodes)
         for key, members in families.items()
     }
     # A later expiry needs more refinement, for which the earlier ones then do not pay.
     order = sorted(range(len(due)), key=lambda place: due[place].cohort.problem.contract.expiry)
-    solutions, solver = {}, None
+    solutions, placers, solver = dict[int, Solution](), dict[int, Placer](), None
     for place in order:
         solver = _CohortSolver(due[place], meshes[keys[place]], spot, solver)
         solutions[place] = solver.solution()
+        if len(solutions[place].unsolved) and solver.has_tables:
+            placers[place] = solver.placer
+    work = sum(len(solutions[place].unsolved) * work_of_solve(due[place].cohort.problem) for place in placers)
+    if work < limits.work:
+        solutions |= {place: _with_lone_rows(solutions[place], each, most_nodes) for place, each in placers.items()}
     return [solutions[place] for place in range(len(due))]
+
+
+def _with_lone_rows(solution: Solution, placer: Placer, most_nodes: int) -> Solution:
+    terms = solution.spot, solution.deviation, most_nodes
+    parts = {row: part for row in solution.unsolved.tolist() if (part := lone_part(placer, row, *terms))}
+    unsolved = np.setdiff1d(solution.unsolved, list(parts))
+    return replace(solution, parts=[*solution.parts, *parts.values()], unsolved=unsolved)
 
 
 class _Meshes:
@@ -109,12 +126,15 @@ class _CohortSolver:
         is_relative = self.previous.is_reset_relative if self.previous else cohort.suits_relative_reset(due.rows)
         self.cohort = cohort.with_relative_reset() if is_relative else cohort
         self.meshes, self.spot, self.tolerances = meshes, spot, tolerances_of(due.cohort, meshes.tolerance)
-        self.terms, self.levels = self.cohort.terms(due.rows), cohort.watched_levels(due.rows)
-        self.today = due.cohort.stages.table[: due.cohort.stages.today].copy()
-        self.window_spans = [(span.start, span.end, len(span.windows.variances)) for span in spans_today(self.cohort)]
-        if self.previous and self.today["is_gap"][0]:
+        today = due.cohort.stages.table[: due.cohort.stages.today].copy()
+        if self.previous and today["is_gap"][0]:
             # The rows that are kept were placed for as much of the night as was then left.
-            self.today["gap_growth"][0] = self.previous.stages["gap_growth"][0]
+            today["gap_growth"][0] = self.previous.stages["gap_growth"][0]
+        self.placer = Placer(self.cohort, due.rows, today, self.tolerances)
+        self.terms = self.placer.terms
+        self.window_spans = [(span.start, span.end, len(span.windows.variances)) for span in spans_today(self.cohort)]
+        # A hit at the start of a monitoring window is neither a gap nor a touch, and has no unwind table.
+        self.has_tables = cohort.is_always_watched or not cohort.calendar
         self.reached: dict[tuple[float, bytes], tuple[Functions, Operators]] = {}
         self._stages_before_last = self._stages_before(last) if last else 0
         self._reached_by_last = last.reached if last and self._stages_before_last else {}
@@ -134,9 +154,7 @@ class _CohortSolver:
                 longest = min(longest, self.previous.longest, key=lambda session: session.variance)
         adjustment = terms_of(cohort.problem).dividend_adjustment * cohort.cash
         is_due = is_unsolved & (np.minimum(rows.strikes, rows.barriers) > LEAST_LEVEL_IN_DIVIDENDS * adjustment)
-        # A hit at the start of a monitoring window is neither a gap nor a touch, and has no unwind table.
-        can_hold = meshes.extent.reach < WIDEST_REACH and (cohort.is_always_watched or not cohort.calendar)
-        for side in (1.0, -1.0) if can_hold else ():
+        for side in (1.0, -1.0) if self.has_tables and meshes.extent.reach < WIDEST_REACH else ():
             own = np.flatnonzero(is_due & (rows.sides == side))
             try:
                 parts += self._parts(side, own) if len(own) else []
@@ -144,8 +162,8 @@ class _CohortSolver:
             except GridTooLargeError:
                 meshes.operators.pop(side, None)
         return Solution(
-            (cohort.first_digest, *map(cohort.digest, range(1, len(self.today)))),
-            self.today,
+            (cohort.first_digest, *map(cohort.digest, range(1, len(self.placer.today)))),
+            self.placer.today,
             rows,
             parts,
             np.flatnonzero(is_unsolved),
@@ -159,7 +177,10 @@ class _CohortSolver:
 
     def _reused(self, previous: Solution, is_unsolved: Flags) -> list[Part]:
         """Earlier parts, for the rows that they had and the new ones in their boxes. It marks those as solved."""
-        old_parts, distances = worth_keeping(previous.parts), np.abs(np.log(self.spot / self.levels)) + SPOT_MARGIN / 2
+        old_parts, distances = (
+            worth_keeping(previous.parts),
+            np.abs(np.log(self.spot / self.placer.levels)) + SPOT_MARGIN / 2,
+        )
         origins, furthest = origins_of(self.rows, previous.rows), np.zeros(len(previous.rows.sides))
         for part in old_parts if previous.window_spans == self.window_spans else ():
             furthest[part.rows["index"]] = part.series.furthest
@@ -172,7 +193,7 @@ class _CohortSolver:
                 boxes = boxes_holding(series, self.terms[own])
                 own, boxes = own[boxes >= 0], boxes[boxes >= 0]
                 with suppress(GridTooLargeError):
-                    parts += [self._placed(series, own, boxes, jumps)] if len(own) else []
+                    parts += [self.placer.placed(series, own, boxes, jumps)] if len(own) else []
                     is_unsolved[own] = False
         return parts
 
@@ -216,26 +237,12 @@ class _CohortSolver:
         self, side: float, singles: Integers, boxes: list[tuple[Box, Integers]]
     ) -> tuple[list[Part], list[int | None]]:
         """Solves these together. Also gives, for each box that failed its check, its worst axis."""
-        cohort, meshes, tolerances = self.cohort, self.meshes, self.tolerances
         terms = np.concatenate([self.terms[singles], *(box.points() for box, _ in boxes)])
-        columns = cohort.columns(side, terms)
+        columns, meshes = self.cohort.columns(side, terms), self.meshes
         functions = self._induct(side, terms, columns)
-        mesh, longest, jumps = meshes.operators[side].mesh, cohort.longest_first_move, None
-        if longest and longest.jumps:
-            finer = day_jumps.with_layer(mesh)
-            functions, mesh = on_finer_mesh(functions, mesh, finer), finer
-            operators, noise = meshes.jump_operators(longest, mesh), tolerances.noise
-            jumps = day_jumps.jump_values(cohort.stages.table, operators, columns, functions, mesh, noise)
-        is_redeemable, plain_boxes = cohort.problem.contract.is_open_end, [box for box, _ in boxes]
-        series, jumps, worst_axes = fitted(
-            functions, jumps, mesh, len(self.today), self.terms[singles], plain_boxes, tolerances, is_redeemable
+        return self.placer.fitted(
+            functions, meshes.operators[side].mesh, columns, singles, boxes, meshes.jump_operators
         )
-        if series is None:
-            return [], worst_axes
-        passed = [members for (_, members), axis in zip(boxes, worst_axes, strict=True) if axis is None]
-        owners = np.repeat(np.arange(len(series.lows)), [1] * len(singles) + [len(members) for members in passed])
-        added = DayJumps(longest.arrivals, jumps) if longest and jumps is not None else None
-        return [self._placed(series, np.concatenate([singles, *passed]), owners, added)], worst_axes
 
     def _induct(self, side: float, terms: Floats, columns: Columns) -> Functions:
         cohort, meshes, key = self.cohort, self.meshes, (side, terms.tobytes())
@@ -251,22 +258,3 @@ class _CohortSolver:
         if self.is_followed:
             self.reached[key] = found
         return functions
-
-    def _placed(self, series: Series, own: Integers, boxes: Integers, jumps: DayJumps | None) -> Part:
-        """Neighbours in a box take the same branches in a tick, so they are put in order of level."""
-        checkpoint()
-        cohort, levels = self.cohort, self.levels[own]
-        order = np.argsort(boxes + levels / (2 * levels.max()))
-        own, placed = own[order], np.empty(len(own), ROW)
-        placed["index"], placed["box"], placed["level"] = own, boxes[order], levels[order]
-        terms, in_gaps, shortfalls = self.terms[own], NO_SHORTFALLS, None
-        columns = cohort.columns(series.side, terms, legs=LEGS_TODAY)
-        if cohort.calendar:
-            unwinding = Unwinding(cohort, series.side, columns, self.meshes.tolerance)
-            in_gaps, shortfalls = unwinding.in_gaps(range(1)), unwinding.touches_today()
-        first_table, table_step, _ = in_gaps.by_stage[0].tolist()
-        placed["window_table"] = first_table + table_step * np.arange(len(own))
-        panels = Panels(series.edges, series.rarities, in_gaps.window_edges, in_gaps.window_tables)
-        if not fill_rows(placed, series, panels, self.today, columns, terms, self.tolerances.noise):
-            raise too_many_boundaries()
-        return Part(series, placed, panels, shortfalls, jumps)

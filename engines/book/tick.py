@@ -32,30 +32,26 @@ from engines.book.projection import HALF_WEIGHTS, SHARES
 from engines.book.redemption import MOST_BOUNDARIES
 from engines.book.stages import SMALLEST_DEVIATION, StageTable
 from engines.book.step_conditions import Panels, StepCondition, Supports, carry_gain, is_zero, piece_from, values_on
+from engines.book.tick_rules import (
+    DEVIATION,
+    FURTHEST,
+    LATER_END,
+    LATER_FIRST,
+    MEAN,
+    PIECE,
+    REACH,
+    WEIGHT,
+    Quadrature,
+    fill_rules,
+)
 from engines.compiled import kernel, uncounted
 from engines.numerics.elementary import exp
-from engines.numerics.lanes import WIDTH, exponential, load, magnitude, spread, total
+from engines.numerics.lanes import WIDTH, exponential, load, spread, total
 
 PREMIUM, SLOPE, CURVATURE, HIT = range(4)
 """The rows of a tick's results. Derivatives are in the log spot, and money is per unit of the underlying."""
 HERMITE_NODES, HERMITE_WEIGHTS = hermite_e.hermegauss(WIDTH)
 HERMITE_WEIGHTS /= HERMITE_WEIGHTS.sum()
-CURVATURE_ERROR = 0.01
-"""Gamma divides the quadrature's error by the variance, so near the close this sets the accuracy."""
-FINEST_ACCURACY = 1e-14
-"""Rounding takes over below it."""
-LEAST_ROOT_WEIGHT = 0.03
-"""A normal's accuracy is divided by the root of its weight, or by this. A mixture then errs little more than one."""
-FADED_SHARE = 0.03
-"""Of the accuracy: a smaller block at the far end of the function after a gap is left out."""
-GAUSS_CONSTANT, PIECE_MARGIN = 4e22, 10.0
-"""Over 2 a deviations, the rule errs on the density by about (a^2 / 2)^16 / (16! 2^31). The first is that divisor. The
-second leaves room for the several pieces of one integral."""
-WEIGHT, MEAN, DEVIATION = range(3)
-"""The columns of `RestOfLeg.normals`."""
-REACH, PIECE, FURTHEST, LATER_FIRST, LATER_END = range(5)
-"""Those of an array that holds, for each normal, a `Quadrature`, how far past `zero_beyond` a row still feels g, and
-the blocks after the gap that count."""
 LAYER_DECAYS = 24.0
 """A strong drift makes the barrier's factor rise in a thin layer. It is a piece of its own, this many e-folds deep."""
 
@@ -93,28 +89,6 @@ class RunningPart(NamedTuple):
         series, rows = part.series, part.rows
         quiet_beyond = series.side * rows["origin"] + np.maximum(rows["zero_beyond"][:, stage], 0.0)
         return cls(series, part.panels, rows, stages, stage, tolerance, first_row, quiet_beyond)
-
-
-class Quadrature(NamedTuple):
-    """In deviations."""
-
-    reach: float
-    """How far each way the density is integrated."""
-    piece: float
-    """The longest stretch for one Gauss-Legendre rule."""
-
-
-@uncounted
-def _accuracy(tolerance: float, weight: float, deviation: float) -> float:
-    """For one normal's integral. A rare one may err by more, before it is weighted."""
-    accuracy = min(tolerance, CURVATURE_ERROR * deviation**2) / max(math.sqrt(weight), LEAST_ROOT_WEIGHT)
-    return max(accuracy, FINEST_ACCURACY)
-
-
-@uncounted
-def _quadrature(accuracy: float) -> Quadrature:
-    longest = 2.0 * math.sqrt(2.0 * (GAUSS_CONSTANT * accuracy / PIECE_MARGIN) ** (1 / WIDTH))
-    return Quadrature(math.sqrt(-2.0 * math.log(accuracy)), longest)
 
 
 class _Derivatives(NamedTuple):
@@ -233,48 +207,6 @@ def _session_terms(
 
 
 @uncounted
-def _without_faded(series: Series, later: Floats, first: int, end: int, negligible: float) -> tuple[int, int]:
-    """The blocks of the function after a gap, less the far ones that are negligible in every box."""
-    stored_first = first
-    # An asymptote grows without bound.
-    while first < end and (end < len(series.edges) - 1 if series.side > 0.0 else first > 0):
-        block = (end - 1 if series.side > 0.0 else first) - stored_first
-        for box in range(len(series.first_terms) - 1):
-            sizes = spread(0.0)
-            for term in range(series.first_terms[box], series.first_terms[box + 1]):
-                place = BLOCK * (term * later.shape[1] + block)
-                sizes = sizes + magnitude(load(later, place)) + magnitude(load(later, place + WIDTH))
-            if not total(sizes) < negligible:
-                return first, end
-        first, end = (first, end - 1) if series.side > 0.0 else (first + 1, end)
-    return first, end
-
-
-@uncounted
-def _fill_rules(
-    rules: Floats, series: Series, later: Floats, supports: Supports, stage: Any, leg: RestOfLeg, tolerance: float
-) -> float:
-    """Gives the largest FURTHEST."""
-    side, widest = series.side, -math.inf
-    for component in range(len(rules)):
-        weight, mean = leg.normals[component, WEIGHT], leg.normals[component, MEAN]
-        deviation = max(leg.normals[component, DEVIATION], SMALLEST_DEVIATION)
-        accuracy = _accuracy(tolerance, weight, deviation)
-        rule = _quadrature(accuracy)
-        furthest = (rule.reach + deviation) * deviation - side * mean if weight else -math.inf
-        first, end = supports.later_first, supports.later_end
-        if stage.is_gap:
-            first, end = _without_faded(series, later, first, end, FADED_SHARE * accuracy)
-            # With no cash to pay, g ends as much nearer as the blocks do. Its check is at 0, or on the dead side.
-            stored, counted = (supports.later_end, end) if side > 0.0 else (supports.later_first, first)
-            if stored != counted and not stage.gap_amount:
-                furthest -= max(side * series.edges[stored], 0.0) - max(side * series.edges[counted], 0.0)
-        rules[component, REACH], rules[component, PIECE], rules[component, FURTHEST] = rule.reach, rule.piece, furthest
-        rules[component, LATER_FIRST], rules[component, LATER_END], widest = first, end, max(widest, furthest)
-    return widest
-
-
-@uncounted
 def _tick(
     results: Floats,
     scratch: RowScratch,
@@ -288,7 +220,7 @@ def _tick(
     series, panels, rows, _, index, tolerance, _, quiet_beyond = part
     stage, side, supports = stages[index], series.side, supports_read_by(series, stages, index)
     later = series.first if stage.is_gap and not index else series.second
-    widest = _fill_rules(rules, series, later, supports, stage, leg, tolerance)
+    widest = fill_rules(rules, series, later, supports, stage, leg.normals, tolerance)
     survival = exp(-leg.arrivals)
     discount = 1.0 if stage.is_gap else exp(-leg.interest) * survival
     # With no interest or carry, a row far from all that is not zero keeps the zeros that it starts with.

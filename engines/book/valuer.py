@@ -18,7 +18,8 @@ from engines.book.rows import Rows
 from engines.book.running import rest_of
 from engines.book.sizing import SPOT_MARGIN
 from engines.book.stages import AT_STRIKE, NO_CHECK, Session
-from engines.book.tick import CURVATURE, DEVIATION, HIT, PREMIUM, SLOPE, RunningPart, add_part, listed, tick
+from engines.book.tick import CURVATURE, HIT, PREMIUM, SLOPE, RunningPart, add_part, listed, tick
+from engines.book.tick_rules import DEVIATION
 from engines.book.unwinding import add_touch_shortfalls
 from engines.compiled import kernel, undispatched
 from engines.grid.windows import hit_rule

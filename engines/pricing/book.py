@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Flags, Floats
-from engines.book.cohort import terms_of
 from engines.book.kept import Group, Moment
 from engines.book.knocked import Knocked
 from engines.book.pricer import Pricer, Scenario
+from engines.book.solver import SolveLimits
 from engines.book.valuer import DELTA, GAMMA, KNOCK_PROBABILITY, PRICE, Values
 from engines.errors import InputError
 from engines.grid.quote import work_of_solve
@@ -33,7 +33,6 @@ from engines.pricing.book_vegas import VegaStencils
 from engines.pricing.deterministic import held_to_horizon
 from engines.pricing.quote import complete, start_quote
 from engines.pricing.result import Result
-from engines.problem.curve import Curve
 from engines.problem.levels import changes_between
 from engines.problem.problem import Problem
 
@@ -59,7 +58,7 @@ class Measures(NamedTuple):
 
 class BookQuoter:
     def __init__(self, count: int, tolerance: float | None, allowance: Allowance) -> None:
-        self.pricer = Pricer(count, allowance.grid_nodes)
+        self.pricer = Pricer(count, SolveLimits(allowance.grid_nodes, allowance.work))
         self.tolerance, self.allowance, self._stencils = tolerance, allowance, VegaStencils()
         self.take([], [])
 
@@ -68,6 +67,7 @@ class BookQuoter:
         self.base, self.windows = Scenario(BASE, groups, self.tolerance), windows
         self._derived: dict[str, tuple[Hashable, Scenario]] = {}
         self._gaps: GapPremiums | None = None
+        self._refusals: dict[Hashable, InputError] = {}
         self._unwinding = [group for group in groups if group.problem.contract.unwind]
 
     def measures(self, fields: Collection[str], moment: Moment, tomorrow: float | None, extremes: Extremes) -> Measures:
@@ -98,7 +98,7 @@ class BookQuoter:
             for group in held.groups:
                 own[group.places] = chances[group.places]
             columns["knock_probability_held"] = own
-        errors = self._one_by_one(unsolved, columns, moment) if unsolved else {}
+        errors = self._one_by_one(unsolved, columns, moment, base.is_hit) if unsolved else {}
         return Measures(columns, *self._fill_hits(columns, base.is_hit, moment, tomorrow, extremes), errors)
 
     def _fill_hits(
@@ -172,15 +172,18 @@ class BookQuoter:
         return self._scenario("tomorrow", version, one_day_on, like=BASE)
 
     def _one_by_one(
-        self, rows: dict[int, tuple[Group, int]], columns: dict[str, Floats], moment: Moment
+        self, rows: dict[int, tuple[Group, int]], columns: dict[str, Floats], moment: Moment, is_hit: Flags
     ) -> dict[int, InputError]:
-        """Rows that no mesh could hold go to the grid of single quotes, on every tick."""
+        """Rows that no mesh could hold go to the grid of single quotes, on every tick, unless that refuses them."""
         greeks, errors = tuple(name for name in GREEKS if name in columns), {}
         # The price's own solve gives delta and gamma, and each other Greek takes two more.
         solves = 1 + 2 * len(set(greeks) - set(READY_FIELDS))
         if solves * sum(work_of_solve(group.problem) for group, _ in rows.values()) > self.allowance.work:
             raise InputError("turbos", "Too much work: this model needs a grid for each row. Split the book.")
         for place, (group, row) in rows.items():
+            if (key := (place, greeks, bool(is_hit[place]))) in self._refusals:
+                errors[place] = self._refusals[key]
+                continue
             problem = member_of(group, row, moment)
             options = Options("grid", tolerance=self.tolerance and self.tolerance * moment.spot)
             try:
@@ -188,7 +191,8 @@ class BookQuoter:
                 assert isinstance(result, Result)
                 complete(result)
             except InputError as error:
-                errors[place] = error
+                # A copy, since the error's traceback holds the whole failed solve.
+                errors[place] = self._refusals[key] = InputError.of(list(error.faults))
                 continue
             found = {
                 "price": result.price,
@@ -208,25 +212,12 @@ def _held(group: Group) -> Group | None:
 def member_of(group: Group, row: int, moment: Moment) -> Problem:
     """One row as a problem of its own, per unit."""
     problem = group.problem
-    side, strike, level, floor, rate, buffer = (float(column[row]) for column in group.rows)
-    contract, reset = problem.contract, terms_of(problem).reset
-    barrier = replace(contract.barriers[0], level=Curve.flat(level), rebate=moment.floor_scale * floor)
-    contract = replace(
-        contract,
-        payoff=replace(contract.payoff, side=side, slope=side, strike=strike),
-        lower=barrier if side > 0 else None,
-        upper=barrier if side < 0 else None,
-        turbo=replace(
-            terms_of(problem),
-            financing_rate=rate,
-            reset=reset and reset._replace(buffer=buffer),
-        ),
-    )
+    rows = group.rows._replace(floors=moment.floor_scale * group.rows.floors)
     now = moment.of(group)
     tomorrow = problem.tomorrow + now - problem.now
     return replace(
         problem.with_spot(moment.spot),
-        contract=contract,
+        contract=rows.contract_of(problem.contract, row),
         now=now,
         tomorrow=tomorrow,
         paused=moment.is_paused,

@@ -12,6 +12,7 @@ from app.services.book_output import JSON
 from app.services.book_text import KnownTexts, book_text
 from engines.book import induction
 from engines.book.cohort import Cohort
+from engines.pricing.book import BookQuoter
 from tests.support.books import BOOK, assert_rows_match_quotes
 from tests.support.issuer import issuer_book, ticked
 from tests.support.pricing import changed
@@ -104,16 +105,62 @@ def test_a_sessions_legs_share_one_pass_over_the_days_to_come(monkeypatch):
     assert sum(stages) == plain + len(STEPS)
 
 
+@pytest.mark.parametrize("volatility", [0.15, [STEPS[0], CURVE["volatility"][-1]]])
 @pytest.mark.parametrize("dividends", [[], BOOK["market"]["dividends"]])
-def test_with_no_nights_a_tick_does_not_solve_either(dividends):
+def test_with_no_nights_a_tick_does_not_solve_either(dividends, volatility):
     turbos = {"financing_rate": [0.03, None, 0.03], "expiry": ["2026-12-30", "2026-12-30", None], "barrier": None}
     turbos |= {"strike": [23800, 23700, 23900], "horizon": [None, None, {"nights": 5}]}
-    request = changed(BOOK, model={"overnight": None}, market={"dividends": dividends}, turbos=turbos)
+    request = changed(
+        BOOK, model={"overnight": None, "volatility": volatility}, market={"dividends": dividends}, turbos=turbos
+    )
     assert priced(at(request, "18T10:00:00", 24040))[1] > 0
     for time in ("18T15:12:13", "18T19:00:00"):
         reply, solves = priced(tick := at(request, time, 24000))
         assert solves == 0
         assert_rows_match_quotes(tick, range(3), reply)
+
+
+DEEP = {"strike": [300, 390, 23700], "barrier": [300, 420, 23900]}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"market": {"dividends": [{"at": "2026-12-21", "amount": 250}]}, "turbos": DEEP},
+        {"market": {"dividends": [{"at": "2026-12-23", "amount": 250}]}, "turbos": DEEP | {"expiry": None}},
+        {"market": {"dividends": [{"at": "2026-12-23", "amount": 15_000}]}},
+        {
+            "market": {"dividends": [{"at": "2026-12-22", "amount": 15_000}]},
+            "turbos": {"direction": "short", "strike": [24300, 24200], "barrier": 24150, "expiry": "2026-12-23"},
+        },
+        {
+            "market": {"dividends": [{"at": "2026-12-21", "amount": 250}]},
+            "turbos": {"strike": [400], "barrier": None, "expiry": "2026-12-21"},
+            "model": {"jumps": MERTON},
+        },
+    ],
+    ids=["tonight", "open-end", "near the barrier", "short", "jumps"],
+)
+def test_a_row_whose_level_a_dividend_halves_is_solved_once(change, monkeypatch):
+    request = changed(BOOK, **change) | {
+        "tolerance": 1e-7,
+        "fields": ["price", "delta", "gamma", "gap_premium", "vega"],
+    }
+    monkeypatch.delattr(BookQuoter, "_one_by_one")
+    assert priced(at(request, "18T12:00:00", 24040))[1] > 0
+    for time, spot in (("18T17:29:59", 23905), ("18T17:30:00", 24100), ("20T12:00:00", 23850)):
+        reply, solves = priced(tick := at(request, time, spot))
+        assert solves == 0
+        assert_rows_match_quotes(tick, range(len(reply["price"])), reply)
+
+
+def test_a_row_that_the_grid_refuses_is_not_tried_on_every_tick(monkeypatch):
+    turbos = {"strike": [2200, 23700], "barrier": [2300, 23900], "unwind": [{"minutes": 30}, None]}
+    request = changed(BOOK, market={"dividends": [{"at": "2026-12-23", "amount": 2000}]}, turbos=turbos)
+    first = priced(at(request, "18T12:00:00", 24040))[0]
+    monkeypatch.delattr("engines.pricing.book.start_quote")
+    assert priced(at(request, "18T12:00:01", 24041))[0]["errors"] == first["errors"]
+    assert [error["row"] for error in first["errors"]] == [0]
 
 
 def test_a_tick_gives_the_digits_of_a_fresh_solve():

@@ -15,7 +15,7 @@ from app.services.book_output import JSON
 from app.services.book_text import book_text
 from app.translate import book_edits
 from app.translate.row_texts import RowTexts
-from engines.book import edits, solver
+from engines.book import edits, placing, solver
 from engines.errors import InputError
 from engines.numerics.matching import UNMATCHED, origins_among
 from tests.support.books import assert_rows_match_quotes, book_on_real_terms, columns_of
@@ -151,7 +151,7 @@ def test_an_edit_places_and_solves_its_own_rows_alone(monkeypatch, time):
     request = issuer_book(Draw(1), 600, 24000.0, is_index=True)
     rows = rows_of(request["turbos"])
     solved = spy(monkeypatch, solver, "induct", lambda stages, columns, *_: len(columns.floors))
-    placed = spy(monkeypatch, solver, "fill_rows", lambda rows, *_: len(rows))
+    placed = spy(monkeypatch, placing, "fill_rows", lambda rows, *_: len(rows))
     priced(request)
     assert sum(solved) > 50
     solved[:] = placed[:] = []

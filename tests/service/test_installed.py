@@ -37,6 +37,9 @@ draw = Draw(0)
 rows = [draw.turbo_levels("long") for _ in range(60)]
 turbos = {"direction": "long", "expiry": {"nights": 9}, **{name: [row[name] for row in rows] for name in rows[0]}}
 book({**draw.turbo_setting(), "turbos": turbos})
+market = {"spot": 100, "rate": 0.02, "dividends": [{"at": {"nights": 3}, "amount": 60}]}
+model = {"type": "black_scholes", "volatility": 0.2, "overnight": {"volatility": 0.1}}
+book({"market": market, "model": model, "turbos": {**turbos, "strike": 90, "barrier": 91, "financing_rate": 0.03}})
 print(sorted(signatures() - before))
 """
 
