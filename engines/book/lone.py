@@ -37,7 +37,7 @@ LEAST_LEVEL_LEFT = 1e-3
 def lone_part(placer: Placer, row: int, spot: float, deviation: float, most_nodes: int) -> Part | None:
     """None if the row has to be priced anew on every tick."""
     cohort, rows, tolerances = placer.cohort, placer.rows.take(own := np.array([row])), placer.tolerances
-    if (stage := _next_session(cohort)) is None:
+    if (stage := _next_session(cohort)) is None or placer.levels[row] <= 0:
         return None
     side, leg, level = float(rows.sides[0]), int(cohort.stages.table["levels_leg"][stage]) - 1, placer.levels[row]
     columns = cohort.columns(side, placer.terms[own], legs=max(leg + 2, LEGS_TODAY))

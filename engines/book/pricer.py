@@ -15,6 +15,7 @@ import numpy as np
 from engines.analytic.barriers import Totals
 from engines.book.cohort import Cohort
 from engines.book.kept import Group, KeptSolve, Moment
+from engines.book.parts import ROW
 from engines.book.running import RunningLeg, RunningLegs, totals_of_timeline
 from engines.book.solution import Solution, start_among
 from engines.book.solver import DueCohort, SolveLimits, solve
@@ -22,8 +23,10 @@ from engines.book.valuer import Valuer
 from engines.book.windows import SharedCalendar
 from engines.interrupts import checkpoint
 
-MOST_LEGS_AHEAD, MOST_ROW_LEGS_AHEAD = 40, 200_000
-"""Enough for a fixing every quarter of an hour. Each leg keeps 200 bytes for each row, which the second one bounds."""
+MOST_LEGS_AHEAD, MOST_BYTES_AHEAD = 40, 40e6
+"""Enough for a fixing every quarter of an hour, in a book of ordinary size."""
+BYTES_A_GROUP, BYTES_A_DATE = 20_000, 400
+"""Measured, for one leg that is solved ahead. The second is for the timeline, which is held until the solve ends."""
 
 
 class Scenario(NamedTuple):
@@ -64,12 +67,12 @@ class Pricer:
         self.reused += len(groups)
         if stale or len(known) > len(groups):
             self._valuers.pop(scenario.name, None)
-            known = known | self._checked(scenario._replace(groups=stale), known, moment)
+            known = known | self._checked(scenario._replace(groups=stale), known, moment, _legs_ahead(groups))
             self.runs[scenario.name] = known = {group.key: known[group.key] for group in groups}
         return [known[group.key] for group in groups]
 
     def _checked(
-        self, scenario: Scenario, known: dict[Hashable, KeptSolve], moment: Moment
+        self, scenario: Scenario, known: dict[Hashable, KeptSolve], moment: Moment, ahead: int
     ) -> dict[Hashable, KeptSolve]:
         runs, due, legs = {}, {}, RunningLegs()
         calendars: dict[Hashable, SharedCalendar] = {}
@@ -95,7 +98,7 @@ class Pricer:
             if start and start.solution.covers(moment.spot) and start.solution.rows.equals(group.rows):
                 run = replace(run, solution=start.solution, stage=start.stage, solutions=earlier)
             else:
-                due[group.key] = self._due(group, cohort, earlier)
+                due[group.key] = _due(group, cohort, earlier, ahead * group.has_fixed_dates)
             runs[group.key] = run
         if due:
             sizes = (run.solution.deviation for run in self.runs.get(scenario.like, {}).values() if run.solution)
@@ -107,11 +110,22 @@ class Pricer:
         self.reused, self.solved = self.reused - len(due), self.solved + len(due)
         return runs
 
-    def _due(self, group: Group, cohort: Cohort, earlier: tuple[Solution, ...]) -> list[DueCohort]:
-        """The cohort at the start of each of the session's legs that are still to come, the last first; and now."""
-        most = min(MOST_LEGS_AHEAD, MOST_ROW_LEGS_AHEAD // self.count) * group.has_fixed_dates
-        due = []
-        for each in reversed([cohort, *islice(cohort.later_today(), most)]):
-            start = start_among(earlier, each)
-            due.append(DueCohort(each, group.rows, start and start.as_first_stage(), is_followed=each is not cohort))
-        return due
+
+def _legs_ahead(groups: list[Group]) -> int:
+    """How many of the session's further legs a solve may prepare."""
+    dates = (len(each.problem.clock.periods) + len(each.problem.contract.monitoring.fixings or ()) for each in groups)
+    size = (
+        BYTES_A_GROUP * len(groups)
+        + BYTES_A_DATE * sum(dates)
+        + ROW.itemsize * sum(len(each.places) for each in groups)
+    )
+    return min(MOST_LEGS_AHEAD, int(MOST_BYTES_AHEAD / max(size, 1)))
+
+
+def _due(group: Group, cohort: Cohort, earlier: tuple[Solution, ...], ahead: int) -> list[DueCohort]:
+    """The cohort at the start of each of so many legs that are still to come, the last first; and now."""
+    due = []
+    for each in reversed([cohort, *islice(cohort.later_today(), ahead)]):
+        start = start_among(earlier, each)
+        due.append(DueCohort(each, group.rows, start and start.as_first_stage(), is_followed=each is not cohort))
+    return due

@@ -70,6 +70,8 @@ def extent_of(members: list[tuple[Cohort, Rows]], spot: float, deviation: float)
     reach += rate * longest.changes.days.sum() / FINANCING_DAYS_PER_YEAR + deviation
     reach -= math.log(max(1 - longest.cash * math.exp(SPOT_MARGIN) / spot, math.exp(-DEEPEST_DROP)))
     levels = np.concatenate([cohort.watched_levels(rows) for cohort, rows in members])
+    # Tomorrow's levels may have been wiped out by a dividend. No mesh will hold those rows.
+    levels = np.where(levels > 0, levels, spot)
     spots = max(math.log(spot / levels.min()), math.log(levels.max() / spot)) + SPOT_MARGIN
     return Extent(deviation, spots, reach, _widest_move(longest) if longest.is_always_watched else spots + reach)
 

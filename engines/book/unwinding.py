@@ -54,10 +54,12 @@ _WEIGHTS = LruCache[Floats](8 << 20, lambda weights: weights.nbytes + 512)
 
 
 def spans_today(cohort: Cohort) -> list[Span]:
-    """Those of the running session, from its start."""
+    """Those of the running session, from its start or its last dividend. No tick before that reads this solve."""
     if not (cohort.calendar and cohort.first_session):
         return []
-    return list(cohort.calendar.spans_between(math.floor(cohort.problem.now), cohort.timeline["end"][0]))
+    now = cohort.problem.now
+    start = max([math.floor(now), *(paid.at for paid in cohort.problem.market.dividends if paid.at <= now)])
+    return list(cohort.calendar.spans_between(start, cohort.timeline["end"][0]))
 
 
 class Unwinding:

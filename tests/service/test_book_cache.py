@@ -73,14 +73,26 @@ FIXINGS = [*map(today, ("11:00", "13:00", "14:30", "17:00")), "2026-12-21", "202
         {"model": CURVE, "turbos": {"expiry": None, "horizon": {"nights": 5}, "unwind": {"minutes": 30}}},
         {"model": {**CURVE, "jumps": MERTON}, "turbos": {"expiry": "2026-12-21"}},
         {"market": {"dividends": [{"at": today("13:00"), "amount": 60}]}},
+        {"market": {"dividends": [{"at": today("13:00"), "amount": 360}]}, "turbos": {"unwind": {"minutes": 30}}},
         {"market": {"dividends": [{"at": today("17:30"), "amount": 60}]}},
         {"turbos": {"expiry": [today("13:00"), "2026-12-30"]}},
         {"turbos": {"monitoring": {"type": "discrete", "times": FIXINGS}}},
         {"turbos": {"monitoring": {"type": "continuous", "start": today("13:00"), "end": today("14:30")}}},
     ],
-    ids=["curve", "unwind", "jumps", "dividend", "dividend at the close", "expiry", "fixings", "window"],
+    ids=[
+        "curve",
+        "unwind",
+        "jumps",
+        "dividend",
+        "dividend in a window",
+        "dividend at the close",
+        "expiry",
+        "fixings",
+        "window",
+    ],
 )
-def test_no_tick_solves_when_a_date_inside_the_session_passes(change):
+def test_no_tick_solves_when_a_date_inside_the_session_passes(change, monkeypatch):
+    monkeypatch.delattr(BookQuoter, "_one_by_one")
     request = changed(BOOK, **change) | {"fields": ["price", "delta", "gap_premium", "knock_probability", "vega"]}
     assert priced(at(request, "18T10:00:00", 24040))[1] > 0
     times = ["12:59:59", "13:00:00", "13:00:01", "14:30:00", "16:00:00", "17:30:00", "20:00:00"]
@@ -88,6 +100,12 @@ def test_no_tick_solves_when_a_date_inside_the_session_passes(change):
         reply, solves = priced(tick := at(request, f"18T{time}", spot))
         assert solves == 0, time
         assert_rows_match_quotes(tick, range(2), reply)
+
+
+def test_legs_are_prepared_only_as_far_as_their_memory_allows(monkeypatch):
+    monkeypatch.setattr("engines.book.pricer.MOST_BYTES_AHEAD", 40_000)
+    request = changed(BOOK, model=CURVE) | {"fields": ["price"]}
+    assert [priced(at(request, f"18T{time}:00:00", 24040))[1] for time in (10, 14, 15, 16)] == [1, 0, 1, 0]
 
 
 def test_a_sessions_legs_share_one_pass_over_the_days_to_come(monkeypatch):

@@ -94,6 +94,14 @@ def test_degenerate_inputs_match_single_quotes(change):
     assert_rows_match_quotes(changed(BOOK, **change), range(2))
 
 
+def test_a_level_that_tonights_dividend_wipes_out_fails_alone():
+    turbos = {"strike": [1200, 21600], "barrier": None, "expiry": "2026-12-22"}
+    request = changed(BOOK, market={"dividends": [{"at": "2026-12-21", "amount": 2900}]}, turbos=turbos)
+    reply = book(request := {**request, "fields": ["price", "theta"]})
+    assert [error["row"] for error in reply["errors"]] == [0]
+    assert_rows_match_quotes(request, [1], {**reply, "errors": []})
+
+
 @pytest.mark.parametrize("seed", [30, 31, 32, 33])
 def test_an_issuers_share_is_held_on_one_mesh(seed, monkeypatch):
     """A cash dividend puts a kink far below a short's barrier, where the mesh is coarse."""
