@@ -49,7 +49,7 @@ class ColumnWriter:
         wanted = {name: found[name] * scales if name in self._money else found[name].copy() for name in self._finite}
         # The price per unit must be finite whether or not it is asked for. A dot product is the quickest pass.
         checked = list(wanted.values()) if "price" in wanted else [*wanted.values(), prices]
-        if measures.errors or not math.isfinite(sum(column.dot(columns.ratios) for column in checked)):
+        if measures.errors or not math.isfinite(sum(column.dot(scales) for column in checked)):
             faults = _with_failures(faults, measures, checked)
         if "leverage" in self.fields:
             has_leverage = (states == ALIVE) & (prices > LEAST_PRICE_SHARE * spot)

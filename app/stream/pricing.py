@@ -59,6 +59,7 @@ def touched_columns(columns: Columns, hits: HitRows) -> Columns:
         groups=groups,
         faults=RowFaults(),
         notices=[],
+        ratios=columns.ratios[places],
         positions=columns.positions[places],
         spreads=np.empty(0),
         markups=np.empty(0),
