@@ -129,14 +129,12 @@ class Cohort:
         return np.maximum.accumulate(np.concatenate(((0,), counts)))
 
     @cached_property
-    def first_digest(self) -> bytes:
+    def first_digest(self) -> int:
         return self.digest(0)
 
-    def digest(self, stage: int) -> bytes:
+    def digest(self, stage: int) -> int:
         """Equal for two cohorts of one book that agree on all but how much is left of the first stage."""
-        changes = self.changes
-        by_stage = self.changes_by_leg[self.stages.table["levels_leg"][stage:]]
-        return self.stages.digest(stage, by_stage, changes.days, changes.month_days, changes.fractions, changes.amounts)
+        return self.stages.digest(stage, self.changes, self.changes_by_leg)
 
     def suits_relative_reset(self, rows: Rows) -> bool:
         if not terms_of(self.problem).reset:

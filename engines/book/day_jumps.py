@@ -16,15 +16,15 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.book.columns import Columns, Functions
-from engines.book.mesh import VALUES_TO_POWERS, Mesh
-from engines.book.operators import HIT_SLOT, TOUCH_SLOT, session_matrix
+from engines.book.mesh import POWERS_TO_VALUES, VALUES_TO_POWERS, Mesh
 from engines.book.parts import DayJumps, Series, fill_weights, new_row_scratch, sum_series
 from engines.book.projection import apply_condition, new_scratch
 from engines.book.stages import Session, StageTable
 from engines.book.step_conditions import ABSENT, Panels
 from engines.book.tick import CURVATURE, HIT, PREMIUM, SLOPE
+from engines.book.transitions import HIT_SLOT, SLOTS, TOUCH_SLOT, places_in_blocks, session_transition
 from engines.compiled import kernel
-from engines.grid.panels import ORDER, TO_VALUES
+from engines.grid.panels import ORDER, TO_COEFFICIENTS, TO_VALUES
 from engines.interrupts import checkpoint
 
 TIMES_AN_OCTAVE, OCTAVES = 2, 15
@@ -43,13 +43,19 @@ def with_layer(mesh: Mesh) -> Mesh:
 
 def _propagator(session: Session, mesh: Mesh, is_hit: bool) -> Floats:
     """From values at the nodes to the same, leaving the dead side and the weights alone, so that it can be squared."""
-    matrix, blocks = session_matrix(session, mesh), mesh.alive if session.is_watched else range(mesh.blocks)
-    panels = matrix[ORDER:-ORDER].reshape(-1, ORDER, matrix.shape[1])
-    panels[:] = TO_VALUES @ panels
+    matrix, weighted, targets, sources = session_transition(session, mesh)
+    (rows, row_places), (columns, column_places) = places_in_blocks(targets, mesh), places_in_blocks(sources, mesh)
+    square, first_slot = np.eye(ORDER * (mesh.blocks + 1)), ORDER * mesh.blocks
+    moved = np.zeros((first_slot, len(square)))
+    moved[np.ix_(row_places, column_places)] = matrix[np.ix_(rows, columns)]
+    moved[row_places, first_slot : first_slot + SLOTS] = weighted[rows]
     if is_hit:
-        matrix[:, ORDER * mesh.blocks + HIT_SLOT] = matrix[:, ORDER * mesh.blocks + TOUCH_SLOT]
-    square, rows = np.eye(matrix.shape[1]), slice(ORDER * blocks.start, ORDER * blocks.stop)
-    square[rows] = math.exp(-session.interest) * matrix[rows]
+        moved[:, first_slot + HIT_SLOT] = moved[:, first_slot + TOUCH_SLOT]
+    panels = slice(ORDER, first_slot - ORDER)
+    moved[panels] = (TO_VALUES @ moved[panels].reshape(-1, ORDER, len(square))).reshape(-1, len(square))
+    moved[:, panels] = (moved[:, panels].reshape(-1, ORDER) @ TO_COEFFICIENTS).reshape(first_slot, -1)
+    own = slice(ORDER * targets.start, ORDER * targets.stop)
+    square[own] = math.exp(-session.interest) * moved[own]
     return square
 
 
@@ -87,8 +93,8 @@ def _conditioned(
     blocks = len(panels.edges) - 1
     conditioned = np.empty((len(columns.floors), blocks + 1, 2, ORDER))
     for column in range(len(conditioned)):
-        scratch = new_scratch(blocks)
-        apply_condition(scratch, stages, 0, (0, blocks), side, columns, column, functions, panels, ABSENT, noise)
+        scratch = new_scratch(1, blocks)
+        apply_condition(scratch, 0, stages, 0, (0, blocks), side, columns, column, functions, panels, ABSENT, noise)
         conditioned[column] = scratch.conditioned.reshape(blocks + 1, 2, ORDER)
     return conditioned
 
@@ -99,6 +105,7 @@ def jump_values(
     """Columns x TIMES x blocks x 2 x ORDER."""
     panels = Panels(mesh.block_edges, mesh.rarities, np.zeros(2), np.zeros((0, 1, ORDER)))
     count, conditioned = len(columns.floors), _conditioned(stages, mesh.side, columns, functions, panels, noise)
+    conditioned[:, 1 : mesh.blocks - 1] = conditioned[:, 1 : mesh.blocks - 1] @ POWERS_TO_VALUES.T
     values = operators @ conditioned.transpose(2, 1, 3, 0).reshape(2, -1, count)
     values = values.reshape(TIMES, 2, -1, ORDER, count).transpose(4, 0, 2, 1, 3)
     whole = np.zeros((count, TIMES, mesh.blocks, 2, ORDER))

@@ -10,21 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
-from engines.book.columns import KEPT, Columns, Functions, Tolerances, levels_at
+from engines.book.columns import KEPT, Columns, Functions, Tolerances
 from engines.book.mesh import BLOCK, LEGENDRE_TO_POWERS, Mesh
-from engines.book.operators import Matrices, Operators
+from engines.book.operators import END_ENTRY, FIRST_ENTRY, SOURCE, START, WEIGHTED, Matrices, Operators
 from engines.book.projection import Scratch, apply_condition, new_scratch
 from engines.book.stages import Stages, StageTable
-from engines.book.step_conditions import (
-    ABSENT,
-    Panels,
-    carry_gain,
-)
+from engines.book.step_conditions import ABSENT, Panels
+from engines.book.transitions import ASYMPTOTE_TERMS, SLOTS
 from engines.compiled import kernel, uncounted
 from engines.grid.mesh import GridTooLargeError
-from engines.grid.panels import ORDER, Linear
+from engines.grid.panels import ORDER
 from engines.interrupts import checkpoint
-from engines.numerics.lanes import entry, load, magnitude, spread, store, total
+from engines.numerics.lanes import Lanes, entry, lane, load, magnitude, spread, store, total
 
 TODAY_SHARE, EARLIER_SHARE = 0.25, 2.0
 """Of the tolerance, for a panel's last two terms. Ticks read today's functions point by point. The others are
@@ -35,6 +32,9 @@ COLUMN_STAGES_A_CALL = 3000
 """A few milliseconds, after which other work gets its turn."""
 MOST_STAGES_A_CALL = 512
 """Each may need a matrix of its own."""
+COLUMNS_TOGETHER = 4
+"""A matrix is larger than the processor's first cache. So many columns use each row of it while it is there."""
+HALF = ORDER // 2
 FIRST_TABLE, TABLE_STEP, TOUCH_PLACE = range(3)
 """Of `Shortfalls.by_stage`: the first column's table for a gap, the step to the next's, and a place in `of_touches`."""
 
@@ -69,61 +69,42 @@ NO_SHORTFALLS = Shortfalls(
 
 
 @uncounted
-def _move(
-    functions: Functions,
-    slot: int,
-    column: int,
-    scratch: Scratch,
-    matrices: Matrices,
-    matrix: int,
-    discount: float,
-    gain: Linear,
-    shortfalls: Floats,
-    first_shortfall: int,
-    targets: tuple[int, int],
-    exponential: Floats,
-    tolerances: Tolerances,
-    allowed: Floats,
-    share: float,
-    unresolved: Flags,
-) -> None:
-    """One column's product. `gain` is added to the premium, and `allowed` is blocks x the two tolerances."""
-    results, conditioned = functions.numbers[slot, column], scratch.conditioned
-    index, end = matrices.firsts[matrix], matrices.firsts[matrix + 1]
-    first, after_last, negligible = len(results), 0, NEGLIGIBLE_SHARE * tolerances.premium * tolerances.hit
-    while index < end and matrices.entries[index].target < targets[0]:
-        index += 1
-    for target in range(targets[0], targets[1]):
-        # Odd and even terms are summed apart, since each sum waits for the one before it.
-        premiums, hits, odd_premiums, odd_hits = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
-        while index < end and matrices.entries[index].target == target:
-            part = matrices.entries[index]
-            if scratch.is_filled[part.source]:
-                for term in range(0, part.width, 2):
-                    even, place = load(matrices.numbers, part.start + ORDER * term), BLOCK * part.source + term
-                    odd = load(matrices.numbers, part.start + ORDER * (term + 1))
-                    premiums = premiums + even * entry(conditioned, place)
-                    hits = hits + even * entry(conditioned, place + ORDER)
-                    odd_premiums = odd_premiums + odd * entry(conditioned, place + 1)
-                    odd_hits = odd_hits + odd * entry(conditioned, place + ORDER + 1)
-            index += 1
-        premiums, hits = premiums + odd_premiums, hits + odd_hits
-        premiums = discount * premiums + gain.slope * load(exponential, ORDER * target)
-        if first_shortfall != ABSENT:
-            premiums = premiums + load(shortfalls, first_shortfall + ORDER * target)
-        store(results, BLOCK * target, premiums)
-        store(results, BLOCK * target + ORDER, hits)
-        results[target, 0, 0] += gain.constant
-        if (
-            gain.constant
-            or not total(magnitude(premiums) * tolerances.hit + magnitude(hits) * tolerances.premium) < negligible
-        ):
-            first, after_last = min(first, target), target + 1
-        for quantity in range(2):
-            highest, next_highest = results[target, quantity, ORDER - 1], results[target, quantity, ORDER - 2]
-            remainder = LAST_TERMS[0] * abs(highest) + LAST_TERMS[1] * abs(next_highest)
-            unresolved[target] |= not remainder <= share * allowed[target, quantity]
-    functions.supports[slot, column, 0], functions.supports[slot, column, 1] = first, after_last
+def _add_terms(
+    sums: tuple[Lanes, Lanes], numbers: Floats, start: int, conditioned: Floats, first: int, count: int
+) -> tuple[Lanes, Lanes]:
+    """To the premiums and the knock probabilities: so many columns of a block, times the numbers that they read."""
+    premiums, hits = sums
+    for term in range(count):
+        own = load(numbers, start + ORDER * term)
+        premiums = premiums + own * entry(conditioned, first + term)
+        hits = hits + own * entry(conditioned, first + ORDER + term)
+    return premiums, hits
+
+
+@uncounted
+def _product(scratch: Scratch, place: int, matrices: Matrices, matrix: int, target: int) -> tuple[Lanes, Lanes]:
+    """One block of the result, for the column at that place in the scratch."""
+    conditioned, numbers, blocks = scratch.conditioned, matrices.numbers, scratch.is_filled.shape[1]
+    row, column = matrices.targets[np.uint64(matrix), np.uint64(target)], place * conditioned.shape[1]
+    # Each half of a block has a sum of its own, since every addition waits for the one before it.
+    low = high = spread(0.0), spread(0.0)
+    low = _add_terms(low, numbers, row[WEIGHTED], conditioned, column + BLOCK * blocks, SLOTS)
+    for index in range(row[FIRST_ENTRY], row[END_ENTRY]):
+        source, start = matrices.entries[np.uint64(index), SOURCE], matrices.entries[np.uint64(index), START]
+        if not scratch.is_filled[np.uint64(place), np.uint64(source)]:
+            continue
+        first = column + BLOCK * source
+        if 0 < source < blocks - 1:
+            high = _add_terms(high, numbers, start + ORDER * HALF, conditioned, first + HALF, HALF)
+            low = _add_terms(low, numbers, start, conditioned, first, HALF)
+        else:
+            high = _add_terms(high, numbers, start, conditioned, first, ASYMPTOTE_TERMS)
+    return low[0] + high[0], low[1] + high[1]
+
+
+@uncounted
+def _remainder(powers: Lanes) -> float:
+    return LAST_TERMS[0] * abs(lane(powers, ORDER - 1)) + LAST_TERMS[1] * abs(lane(powers, ORDER - 2))
 
 
 @kernel
@@ -139,53 +120,51 @@ def _run(
     panels: Panels,
     windows: Shortfalls,
     targets: tuple[int, int],
-    exponential: Floats,
     tolerances: Tolerances,
     allowed: Floats,
     unresolved: Flags,
 ) -> int:
-    """Runs the stages before `done`, down to `goal`. Gives the last that was resolved, or -1 to give up."""
-    blocks = len(panels.edges) - 1
-    scratch, noise = new_scratch(blocks), tolerances.noise
+    """Runs the stages before `done`, down to `goal`. Gives the last that was resolved, or -1 to give up.
+
+    `allowed` is blocks x the two tolerances.
+    """
+    blocks, count, (numbers, supports) = len(panels.edges) - 1, len(columns.floors), functions
+    scratch, noise = new_scratch(COLUMNS_TOGETHER, blocks), tolerances.noise
+    negligible = NEGLIGIBLE_SHARE * tolerances.premium * tolerances.hit
     for index in range(done - 1, goal - 1, -1):
-        stage, share = stages[index], TODAY_SHARE if index < KEPT else EARLIER_SHARE
-        matrix = places[stage.move]
+        stage, share, slot = stages[index], TODAY_SHARE if index < KEPT else EARLIER_SHARE, np.uint64(index % KEPT)
+        matrix, is_resolved = places[stage.move], True
         sources = matrices.sources[matrix, 0], matrices.sources[matrix, 1]
         first_table, table_step, shortfall = windows.by_stage[index - goal]
-        for column in range(len(columns.floors)):
-            table = first_table + column * table_step
-            if not apply_condition(
-                scratch, stages, index, sources, side, columns, column, functions, panels, table, noise
-            ):
-                return -1
-            gain = Linear(0.0, 0.0)
-            if stage.is_gap:
-                before, after = (
-                    levels_at(columns, column, stage.levels_leg),
-                    levels_at(columns, column, stage.levels_leg + 1),
-                )
-                gain = carry_gain(stage, side, before, after, columns.units[column])
-            slot, discount = index % KEPT, stage.discount
-            first = ABSENT if shortfall == ABSENT else ORDER * blocks * (shortfall * len(columns.floors) + column)
-            _move(
-                functions,
-                slot,
-                column,
-                scratch,
-                matrices,
-                matrix,
-                discount,
-                gain,
-                windows.of_touches,
-                first,
-                targets,
-                exponential,
-                tolerances,
-                allowed,
-                share,
-                unresolved,
-            )
-        if unresolved.any():
+        for first in range(0, count, COLUMNS_TOGETHER):
+            end = min(first + COLUMNS_TOGETHER, count)
+            for column in range(first, end):
+                place, table = column - first, first_table + column * table_step
+                if not apply_condition(
+                    scratch, place, stages, index, sources, side, columns, column, functions, panels, table, noise
+                ):
+                    return -1
+                supports[slot, column, 0], supports[slot, column, 1] = blocks, 0
+            for target in range(targets[0], targets[1]):
+                most_premium, most_hit = share * allowed[target, 0], share * allowed[target, 1]
+                for column in range(first, end):
+                    premiums, hits = _product(scratch, column - first, matrices, matrix, target)
+                    premiums = stage.discount * premiums
+                    if shortfall != ABSENT:
+                        premiums = premiums + load(
+                            windows.of_touches, ORDER * ((shortfall * count + column) * blocks + target)
+                        )
+                    start, own = BLOCK * ((index % KEPT * count + column) * blocks + target), np.uint64(column)
+                    store(numbers, start, premiums)
+                    store(numbers, start + ORDER, hits)
+                    if (
+                        not total(magnitude(premiums) * tolerances.hit + magnitude(hits) * tolerances.premium)
+                        < negligible
+                    ):
+                        supports[slot, own, 0], supports[slot, own, 1] = min(supports[slot, own, 0], target), target + 1
+                    if not (_remainder(premiums) <= most_premium and _remainder(hits) <= most_hit):
+                        unresolved[target], is_resolved = True, False
+        if not is_resolved:
             return index + 1
     return goal
 
@@ -229,7 +208,6 @@ def induct(
             Panels(mesh.block_edges, mesh.rarities, windows.window_edges, windows.window_tables),
             windows,
             (mesh.targets.start, mesh.targets.stop),
-            mesh.exponential,
             tolerances,
             mesh.allowances(tolerances.premium, tolerances.hit),
             unresolved,

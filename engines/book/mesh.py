@@ -83,10 +83,8 @@ class Mesh:
 
     @cached_property
     def exponential(self) -> Floats:
-        """exp(x), block by block."""
-        powers = np.zeros((self.blocks, ORDER))
-        powers[1:-1], powers[[0, -1], 1] = np.exp(nodes_of(self.edges)).reshape(-1, ORDER) @ VALUES_TO_POWERS.T, 1.0
-        return powers
+        """The Legendre coefficients of exp(x), panel by panel."""
+        return (np.exp(nodes_of(self.edges)).reshape(-1, ORDER) @ TO_COEFFICIENTS.T).ravel()
 
     @cached_property
     def _leeway(self) -> Floats:

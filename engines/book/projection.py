@@ -5,6 +5,9 @@
 is the least-squares polynomial, and the means are integrated piece by piece. What it drops is orthogonal to every
 such polynomial. So where the next move's kernel is smooth across the panel, a kink or a step inside it costs no
 accuracy, and one mesh can serve columns whose kinks all differ.
+
+It is left in the form that costs least to make. A gap shifts the function, which is then known by its values at the
+nodes. After a session most panels are unchanged, and keep their powers.
 """
 
 import math
@@ -14,8 +17,7 @@ import numpy as np
 
 from engines.arrays import Flags, Floats
 from engines.book.columns import KEPT, Columns, Functions, levels_at
-from engines.book.mesh import BLOCK, POWERS_TO_VALUES
-from engines.book.operators import HIT_SLOT, LEVEL_SLOT, STRIKE_SLOT, TOUCH_SLOT
+from engines.book.mesh import BLOCK, LEGENDRE_TO_POWERS, VALUES_TO_POWERS
 from engines.book.redemption import MOST_BOUNDARIES, find_boundaries
 from engines.book.stages import StageTable
 from engines.book.step_conditions import (
@@ -24,43 +26,65 @@ from engines.book.step_conditions import (
     Piece,
     StepCondition,
     Supports,
+    carry_gain,
     condition_of,
     is_zero,
     line_of,
     piece_from,
     values_on,
 )
+from engines.book.transitions import CONSTANT_SLOT, HIT_SLOT, SLOPE_SLOT, TOUCH_SLOT
 from engines.compiled import kernel, uncounted
 from engines.grid.panels import NODES, ORDER, TO_VALUES, WEIGHTS
-from engines.numerics.lanes import entry, legendre_sums, load, spread, store
+from engines.numerics.lanes import Lanes, entry, legendre_sums, load, spread, store
 
 ASYMPTOTE_PROBE = 1e-9
 """The length of the piece that says what applies in an asymptote."""
 SHARES = (NODES + 1) / 2
 HALF_WEIGHTS = WEIGHTS / 2
 """Gauss-Legendre's rule from 0 to 1."""
-FROM_MOMENTS = np.ascontiguousarray((TO_VALUES * (2 * np.arange(ORDER) + 1)).T)
-"""From a function's mean products with the Legendre polynomials to its projection's values at the nodes."""
-NODES_BY_POWER = np.ascontiguousarray(POWERS_TO_VALUES.T)
+MOMENTS_TO_VALUES, MOMENTS_TO_POWERS, NODES_TO_POWERS, UNCHANGED = range(4)
+"""A panel's changes of basis. The moments are a function's mean products with the Legendre polynomials."""
+CHANGES_BY_TERM = np.array(
+    [*((basis * (2 * np.arange(ORDER) + 1)).T for basis in (TO_VALUES, LEGENDRE_TO_POWERS)), VALUES_TO_POWERS.T],
+    order="C",
+)
 
 
 class Scratch(NamedTuple):
     conditioned: Floats
-    """The projection's values at the nodes, block by block, and then the block of weights."""
+    """Some columns x their projections, block by block, and then a block for the weights."""
     is_filled: Flags
-    moments: Floats
+    """Those columns x blocks."""
     boundaries: Floats
 
 
 @kernel
-def new_scratch(blocks: int) -> Scratch:
-    boundaries = np.full(MOST_BOUNDARIES + 1, math.inf)
-    return Scratch(np.zeros(BLOCK * (blocks + 1)), np.ones(blocks + 1, np.bool_), np.zeros(BLOCK), boundaries)
+def new_scratch(columns: int, blocks: int) -> Scratch:
+    conditioned, is_filled = np.zeros((columns, BLOCK * (blocks + 1))), np.ones((columns, blocks), np.bool_)
+    return Scratch(conditioned, is_filled, np.full(MOST_BOUNDARIES + 1, math.inf))
+
+
+@uncounted
+def _put(conditioned: Floats, first: int, premiums: Lanes, hits: Lanes) -> None:
+    store(conditioned, first, premiums)
+    store(conditioned, first + ORDER, hits)
+
+
+@uncounted
+def _change_basis(conditioned: Floats, first: int, change: int) -> None:
+    premiums, hits = spread(0.0), spread(0.0)
+    for term in range(ORDER):
+        own = load(CHANGES_BY_TERM, ORDER * (ORDER * change + term))
+        premiums = premiums + own * entry(conditioned, first + term)
+        hits = hits + own * entry(conditioned, first + ORDER + term)
+    _put(conditioned, first, premiums, hits)
 
 
 @uncounted
 def _project_panel(
     scratch: Scratch,
+    first: int,
     block: int,
     condition: StepCondition,
     panels: Panels,
@@ -69,53 +93,39 @@ def _project_panel(
     smooth: int,
     later: int,
 ) -> bool:
-    """Whether the panel holds anything."""
-    low, high, moments = panels.edges[block], panels.edges[block + 1], scratch.moments
-    start, has_moments, premium_moments, hit_moments = low, False, spread(0.0), spread(0.0)
+    """To `first` in the scratch. Says whether the panel holds anything."""
+    low, high, conditioned = panels.edges[block], panels.edges[block + 1], scratch.conditioned
+    start, is_filled, premium_sums, hit_sums = low, False, spread(0.0), spread(0.0)
+    change = MOMENTS_TO_POWERS if condition.has_smooth else MOMENTS_TO_VALUES
     while start < high:
         piece = piece_from(condition, scratch.boundaries, panels, supports, start, high)
         if not is_zero(piece):
-            positions = start + (piece.end - start) * load(SHARES, 0)
             at_smooth, at_later = smooth + BLOCK * piece.smooth_block, later + BLOCK * piece.later_block
+            is_whole, is_filled = start == low and piece.end == high, True
+            if is_whole and piece.smooth_block == block and not condition.gap_weight:
+                premium_sums, hit_sums, change = load(numbers, at_smooth), load(numbers, at_smooth + ORDER), UNCHANGED
+                break
+            positions = start + (piece.end - start) * load(SHARES, 0)
             premiums, hits = values_on(condition, piece, panels, numbers, at_smooth, at_later, positions)
-            if start == low and piece.end == high:
-                store(scratch.conditioned, BLOCK * block, premiums)
-                store(scratch.conditioned, BLOCK * block + ORDER, hits)
-                return True
+            if is_whole:
+                premium_sums, hit_sums, change = premiums, hits, NODES_TO_POWERS if condition.has_smooth else UNCHANGED
+                break
             places = (positions - 0.5 * (low + high)) * (2.0 / (high - low))
             weights = load(HALF_WEIGHTS, 0) * ((piece.end - start) / (high - low))
-            premium_moments = premium_moments + legendre_sums(places, weights * premiums)
-            hit_moments, has_moments = hit_moments + legendre_sums(places, weights * hits), True
+            premium_sums = premium_sums + legendre_sums(places, weights * premiums)
+            hit_sums = hit_sums + legendre_sums(places, weights * hits)
         start = piece.end
-    if has_moments:
-        store(moments, 0, premium_moments)
-        store(moments, ORDER, hit_moments)
-        premiums, hits = spread(0.0), spread(0.0)
-        for degree in range(ORDER):
-            values = load(FROM_MOMENTS, ORDER * degree)
-            premiums, hits = premiums + values * entry(moments, degree), hits + values * entry(moments, ORDER + degree)
-        store(scratch.conditioned, BLOCK * block, premiums)
-        store(scratch.conditioned, BLOCK * block + ORDER, hits)
-    return has_moments
-
-
-@uncounted
-def _copy_panel(scratch: Scratch, block: int, numbers: Floats, smooth: int) -> None:
-    """For a panel on which the condition changes nothing."""
-    premiums, hits, first = spread(0.0), spread(0.0), smooth + BLOCK * block
-    for power in range(ORDER):
-        values = load(NODES_BY_POWER, ORDER * power)
-        premiums, hits = (
-            premiums + values * entry(numbers, first + power),
-            hits + values * entry(numbers, first + ORDER + power),
-        )
-    store(scratch.conditioned, BLOCK * block, premiums)
-    store(scratch.conditioned, BLOCK * block + ORDER, hits)
+    if is_filled:
+        _put(conditioned, first, premium_sums, hit_sums)
+        if change != UNCHANGED:
+            _change_basis(conditioned, first, change)
+    return is_filled
 
 
 @uncounted
 def apply_condition(
     scratch: Scratch,
+    place: int,
     stages: StageTable,
     index: int,
     sources: tuple[int, int],
@@ -127,7 +137,7 @@ def apply_condition(
     table: int,
     noise: float,
 ) -> bool:
-    """Fills `scratch.conditioned` for one column, in the blocks from one of `sources` up to the other.
+    """Fills one `place` of the scratch with a column, in the blocks from one of `sources` up to the other.
 
     The panel's pieces read two functions: `smooth`, the next stage's result, and `later`, the one after the gap.
     False if redemption has too many boundaries.
@@ -152,15 +162,17 @@ def apply_condition(
     ):
         return False
     only_checks, level = not (stage.gap_weight or stage.is_redeemable), condition.check.level
+    conditioned, is_filled = scratch.conditioned[place], scratch.is_filled[place]
     for block in range(sources[0], sources[1]):
         is_panel, is_alive = 0 < block < blocks - 1, edges[block] >= level if side > 0.0 else edges[block + 1] <= level
+        first = BLOCK * block
         if is_panel and is_alive and only_checks and supports.smooth_first <= block < supports.smooth_end:
-            _copy_panel(scratch, block, numbers, smooth)
-            scratch.is_filled[block] = True
+            _put(conditioned, first, load(numbers, smooth + first), load(numbers, smooth + first + ORDER))
+            is_filled[block] = True
             continue
         if is_panel:
-            scratch.is_filled[block] = _project_panel(
-                scratch, block, condition, panels, supports, numbers, smooth, later
+            is_filled[block] = _project_panel(
+                scratch, place * len(conditioned) + first, block, condition, panels, supports, numbers, smooth, later
             )
             continue
         # An asymptote carries on as the function is at the mesh's end, so that the two meet.
@@ -171,10 +183,13 @@ def apply_condition(
         of_smooth, of_later = ABSENT if of_smooth == ABSENT else block, ABSENT if of_later == ABSENT else block
         piece = Piece(end, constant, slope, hit, of_smooth, 0 if is_wiped_out else of_later, is_wiped_out, window)
         at_smooth, at_later = smooth + BLOCK * piece.smooth_block, later + BLOCK * piece.later_block
-        line, first = line_of(condition, piece, blocks - 1, numbers, at_smooth, at_later), BLOCK * block
-        scratch.conditioned[first], scratch.conditioned[first + 1], scratch.conditioned[first + ORDER] = line
-        scratch.is_filled[block] = not is_zero(piece)
-    slots = scratch.conditioned[BLOCK * blocks :]
-    slots[TOUCH_SLOT] = max(floor - side * (before.watched - before.strike), 0.0)
-    slots[LEVEL_SLOT], slots[STRIKE_SLOT], slots[ORDER + HIT_SLOT] = side * before.watched, side * before.strike, 1.0
+        line = line_of(condition, piece, blocks - 1, numbers, at_smooth, at_later)
+        conditioned[first], conditioned[first + 1], conditioned[first + ORDER] = line
+        is_filled[block] = not is_zero(piece)
+    slots = conditioned[BLOCK * blocks :]
+    slots[TOUCH_SLOT], slots[ORDER + HIT_SLOT] = max(floor - side * (before.watched - before.strike), 0.0), 1.0
+    if stage.is_gap:
+        slots[CONSTANT_SLOT], slots[SLOPE_SLOT] = carry_gain(stage, side, before, after, columns.units[column])
+    else:
+        slots[CONSTANT_SLOT], slots[SLOPE_SLOT] = side * before.strike, side * before.watched
     return True

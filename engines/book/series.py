@@ -9,9 +9,8 @@ import numpy as np
 from engines.arrays import Flags, Floats, Integers
 from engines.book.boxes import AXES, Box
 from engines.book.columns import Functions, Tolerances
-from engines.book.mesh import Mesh
+from engines.book.mesh import POWERS_TO_VALUES, Mesh
 from engines.book.parts import Series
-from engines.book.projection import NODES_BY_POWER
 from engines.book.step_conditions import Supports
 from engines.compiled import inlined, kernel
 from engines.grid.panels import ORDER
@@ -21,6 +20,7 @@ INTERPOLATION_SHARE, REDEEMABLE_INTERPOLATION_SHARE = 0.5, 0.15
 """Of the tolerance, for a box's last terms. Redemption puts kinks in the terms, and the series converges slowly."""
 DROPPED_SHARE = 0.06
 """Of that allowance: the smallest terms of a box, up to this in all, are not worth evaluating on every tick."""
+NODES_BY_POWER = np.ascontiguousarray(POWERS_TO_VALUES.T)
 PASSED = -1
 """In place of the axis along which a box failed its check."""
 

@@ -23,7 +23,7 @@ LONGER_BY_ROUNDING, SAME_AMOUNTS = 1e-9, 1e-8
 class Solution:
     """One cohort's rows, for the rest of one leg and of any night that follows it."""
 
-    digests: tuple[bytes, ...]
+    digests: tuple[int, ...]
     stages: StageTable
     """Both for each stage that a tick can start in."""
     rows: Rows

@@ -7,19 +7,19 @@ A gap may have a part with no variance: a dividend by day, or a night whose vola
 smooths nothing, so it is not a move of its own. It joins the condition of the stage before it.
 """
 
-import hashlib
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from engines.arrays import Floats, Integers, Records
 from engines.compiled import inlined, kernel
 from engines.grid.panels import SHARED_BITS
+from engines.numerics.matching import hash_with
 from engines.problem.jumps import Jumps, Normal
+from engines.problem.levels import Changes
 from engines.problem.mixtures import Mixtures, leg_mixtures
 from engines.problem.models import Model
 from engines.problem.returns import day_jump_drifts
@@ -101,15 +101,27 @@ class Stages:
         """How many stages a tick can start in: the running leg, and the night that follows a session."""
         return 2 if len(self.table) > 1 and self.table["is_gap"][:2].tolist() == [0, 1] else 1
 
-    def digest(self, first: int, *others: NDArray[Any]) -> bytes:
-        """Of the stages from `first` on, less how much is left of that one, and of some other arrays."""
-        table = self.table[first:].view(np.int64).copy().view(STAGE)
-        table["levels_leg"] -= first
-        table["move"] = np.array([hash(move) for move in self.moves])[table["move"]]
-        table["move"][0], table["discount"][0] = 0, 1.0
-        if table["is_gap"][0] or not table["gap_weight"][0]:
-            table["gap_discount"][0] = table["gap_growth"][0] = 1.0
-        return hashlib.sha256(b"".join(each.tobytes() for each in (table, *others))).digest()
+    def digest(self, first: int, changes: Changes, changes_by_leg: Integers) -> int:
+        """Of the stages from `first` on, less how much is left of that one, and of the changes to their levels."""
+        moves = np.array([hash(move) for move in self.moves])
+        return int(_digest(self.table, first, moves, changes, changes_by_leg))
+
+
+@kernel
+def _digest(stages: StageTable, first: int, moves: Integers, changes: Changes, changes_by_leg: Integers) -> np.uint64:
+    table, by_stage = stages[first:].copy(), np.empty(len(stages) - first, np.uint64)
+    for index in range(len(table)):
+        stage = table[index]
+        by_stage[index] = changes_by_leg[stage.levels_leg]
+        stage.levels_leg, stage.move = stage.levels_leg - first, moves[stage.move]
+    running = table[0]
+    running.move, running.discount = 0, 1.0
+    if running.is_gap or not running.gap_weight:
+        running.gap_discount = running.gap_growth = 1.0
+    digest = hash_with(hash_with(np.uint64(0), table.view(np.uint64)), by_stage)
+    for field in (changes.days, changes.month_days, changes.fractions, changes.amounts):
+        digest = hash_with(digest, field.view(np.uint64))
+    return digest
 
 
 class _Legs(NamedTuple):

@@ -6,7 +6,7 @@ Equal hashes only suggest that two rows are equal. The caller compares the rows 
 import numpy as np
 
 from engines.arrays import Integers, Words
-from engines.compiled import kernel
+from engines.compiled import kernel, uncounted
 
 UNMATCHED = -1
 MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -40,3 +40,14 @@ def mixed(hashes: Words, column: Words) -> Words:
     """The rows' hashes with one more column in them."""
     products = (hashes ^ column) * MIXER
     return products ^ (products >> _HALF)
+
+
+@uncounted
+def hash_with(known: np.uint64, words: Words) -> np.uint64:
+    """One hash with all of these in it, and their number."""
+    known += np.uint64(len(words))
+    for word in words:
+        known = (known ^ word) * MIXER
+        known = (known ^ (known >> _HALF)) * MIXER
+        known ^= known >> _HALF
+    return known
