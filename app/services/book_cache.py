@@ -62,6 +62,8 @@ class SolvedBook:
     quoter: BookQuoter
     dated: DatedBook | None = None
     is_busy: bool = False
+    fx_rate: float | None = None
+    """The market's, at which the solves have the minimum payouts. An edit inherits it with them."""
 
 
 class SolveKey(NamedTuple):

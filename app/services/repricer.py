@@ -13,7 +13,7 @@ from app.services.book_output import PricedBook
 from app.services.quotes import refusing_overflow
 from app.settings import limits
 from app.tasks.slices import pause
-from app.translate.book_dates import clock_of, dated_book
+from app.translate.book_dates import Clock, DatedBook, clock_of, dated_book
 from app.translate.books import Columns
 from app.translate.problems import allowance
 from engines.book.kept import Moment
@@ -52,13 +52,15 @@ def latest_rows(request: BookRequest) -> ParsedBook | None:
     return book_cache().find(latest_key(_setting_digest(request)))
 
 
-def _check_room(fields: Sequence[str], columns: Columns) -> None:
+def _check_room(fields: Sequence[str], columns: Columns) -> bool:
+    """Says whether there is room for every solve twice, as following an exchange rate takes."""
     count = len(columns.scales) + ROWS_A_GROUP * len(columns.groups)
     solves = 1 + sum(FURTHER_SOLVES.get(name, 0) for name in fields)
     if count > (most := max(int(SOLVES_A_ROW * limits().max_rows), LEAST_ROW_SOLVES) // solves):
         names = ", ".join(f"`{name}`" for name in fields if name in FURTHER_SOLVES)
         message = f"With {names}, send at most {most:,} rows, counting each set of terms as {ROWS_A_GROUP} more."
         raise InputError("turbos", f"{message} Split the book, or raise TURBOQUOTE_MAX_ROWS.")
+    return 2 * count <= most
 
 
 class _Hold:
@@ -100,25 +102,40 @@ class Repricer:
     def pricing(self, request: BookRequest) -> Iterator[Pricing]:
         """Prices the book, and keeps other requests from its solves until the block ends."""
         clock, market, fields = clock_of(request), request.market, self._writer.fields
-        _check_room(fields, self.parsed.columns)
+        floors_may_move = _check_room(fields, self.parsed.columns) and market.fx_rate is not None
         setting = self._setting = SolveKey(self._digest, clock.day and clock.schedule.days.identity)
         solved = self._own or book_cache().find((setting, self._key)) or self._unsolved(setting, request.tolerance)
         with _Hold(solved, setting, self._key, self.parsed.is_edit), refusing_overflow():
-            dated, spot, fx_rate = solved.dated, market.spot, market.fx_rate or 1.0
-            if not (dated and isinstance(spot, float) and dated.holds(clock, fx_rate)):
-                solved_rate = dated.fx_rate if dated and dated.serves(fx_rate) else fx_rate
-                solved.dated = dated = dated_book(request, self.parsed.columns, clock, solved_rate)
-                solved.quoter.take(dated.groups, dated.windows)
-            moment = clock.moment(spot[0] if isinstance(spot, list) else spot, dated.fx_rate / fx_rate)
+            dated, fx_rate = solved.dated, market.fx_rate or 1.0
+            spot = market.spot[0] if isinstance(market.spot, list) else market.spot
+            is_current = dated and isinstance(market.spot, float) and dated.holds(clock)
+            is_current = is_current and solved.quoter.floors.may_move == floors_may_move
+            if not (dated and is_current and solved.quoter.floors.serve(dated.fx_rate / fx_rate)):
+                dated = self._date(solved, request, clock, spot, floors_may_move)
+            moment = clock.moment(spot, dated.fx_rate / fx_rate)
             extremes = Extremes(market.low or math.inf, market.high or 0.0)
             yield self._at(solved, moment, fx_rate, clock.tomorrow if "theta" in fields else None, extremes)
+
+    def _date(
+        self, solved: SolvedBook, request: BookRequest, clock: Clock, spot: float, floors_may_move: bool
+    ) -> DatedBook:
+        """At the exchange rate of the solves that it has, if those still serve."""
+        fx_rate = request.market.fx_rate or 1.0
+        for solved_rate in dict.fromkeys((solved.fx_rate or fx_rate, fx_rate)):
+            solved.dated = dated = dated_book(request, self.parsed.columns, clock, solved_rate)
+            solved.fx_rate = solved_rate
+            solved.quoter.take(dated.groups, dated.windows, spot, floors_may_move)
+            if solved.quoter.floors.serve(solved_rate / fx_rate):
+                break
+        return dated
 
     def price_later(self, spot: float, seconds: float, fx_rate: float) -> Pricing | None:
         """At a time in seconds since 1970, with no request to read. None if that takes `price`."""
         solved = self._own or book_cache().find((self._setting, self._key))
         if not (solved and solved.dated) or solved.is_busy or "theta" in self._writer.fields:
             return None
-        if (moment := solved.dated.moment_at(spot, seconds, fx_rate)) is None:
+        moment = solved.dated.moment_at(spot, seconds, fx_rate)
+        if moment is None or not solved.quoter.floors.serve(moment.floor_scale):
             return None
         with _Hold(solved, self._setting, self._key, self.parsed.is_edit), refusing_overflow():
             return self._at(solved, moment, fx_rate, None, NO_EXTREMES)
@@ -132,6 +149,7 @@ class Repricer:
         # After an edit of the rows, the book's last version has the solves. They are measured when the hold ends.
         if previous:
             solved.quoter.pricer.start_from(previous.quoter.pricer)
+            solved.fx_rate = previous.fx_rate
         return solved
 
     def _at(

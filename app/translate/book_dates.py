@@ -21,7 +21,6 @@ from engines.arrays import Floats, Integers
 from engines.book.kept import Group, Moment
 from engines.book.knocked import Knocked
 from engines.book.rows import Rows
-from engines.book.sizing import DATED_TOLERANCE
 from engines.errors import Fault, InputError, Notice
 from engines.grid.quote import work_of_solve
 from engines.interrupts import checkpoint
@@ -31,8 +30,6 @@ from engines.problem.problem import Problem
 
 ALIVE, KNOCKED_OUT, EXPIRED, FAILED = range(4)
 States = NDArray[np.int8]
-FX_SHARE = 0.3
-"""Of the tolerance: what a move in `market.fx_rate` may cost before minimum payouts are solved for again."""
 
 
 class Clock(NamedTuple):
@@ -86,23 +83,19 @@ class DatedBook:
     end: float
     """The positions between which all this holds."""
     fx_rate: float
-    fx_leeway: float
-    """The market's, at which minimum payouts were converted, and the share by which it may move unnoticed."""
+    """The market's, at which minimum payouts were converted."""
 
-    def holds(self, clock: Clock, fx_rate: float) -> bool:
-        return self.day is not None and clock.day == self.day and self._holds_at(clock.schedule.now, fx_rate)
+    def holds(self, clock: Clock) -> bool:
+        return self.day is not None and clock.day == self.day and self._holds_at(clock.schedule.now)
 
     def moment_at(self, spot: float, seconds: float, fx_rate: float) -> Moment | None:
         """At a time in seconds since 1970. None unless this is known to hold then."""
-        if (days := self.days) is None or not self._holds_at(now := days.place(seconds), fx_rate):
+        if (days := self.days) is None or not self._holds_at(now := days.place(seconds)):
             return None
         return Moment(spot, now, days.is_paused_at(seconds), days.resumes_at(seconds), self.fx_rate / fx_rate)
 
-    def _holds_at(self, now: float, fx_rate: float) -> bool:
-        return (now == self.start or self.start < now < self.end) and self.serves(fx_rate)
-
-    def serves(self, fx_rate: float) -> bool:
-        return abs(self.fx_rate / fx_rate - 1) <= self.fx_leeway
+    def _holds_at(self, now: float) -> bool:
+        return now == self.start or self.start < now < self.end
 
 
 class _Dating:
@@ -209,9 +202,6 @@ def dated_book(request: BookRequest, columns: Columns, clock: Clock, fx_rate: fl
         for setting in dating.settings.values()
         for each in setting.schedule.notices
     ]
-    # A premium moves by less than its minimum payout does.
-    floor = max((float(group.rows.floors.max()) for group in dating.groups), default=0.0)
-    allowed = FX_SHARE * (request.tolerance or DATED_TOLERANCE) * dating.settings[False].market.spots[0]
     return DatedBook(
         dating.groups,
         dating.windows,
@@ -225,5 +215,4 @@ def dated_book(request: BookRequest, columns: Columns, clock: Clock, fx_rate: fl
         dating.now,
         min(date for date in dating.dates if date >= dating.now),
         fx_rate,
-        allowed / floor if floor else math.inf,
     )

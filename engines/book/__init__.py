@@ -17,6 +17,7 @@ A tick then takes each row over what is left of stage 0, at its own spot alone.
 
     pricer            the entry point: keeps the solves, and knows when to solve again
     kept, valuer      how long a solve holds; its prices at any of those moments
+    floors            how it follows minimum payouts that a currency moves
     rows, cohort      each Turbo's own terms; those that share their dates and rules, with their timeline
 
     solver            one solve, whose `solution` has `parts` for the ticks
@@ -25,7 +26,7 @@ A tick then takes each row over what is left of stage 0, at its own spot alone.
     edits             what it keeps of the last one, when only some rows have changed
     stages            a timeline as such steps
     mesh              the panels, as `sizing` asks for them
-    operators         the matrices
+    transitions       the matrices, which `operators` packs
     step_conditions   barrier checks, `redemption`, financing and dividends
     projection        puts what they leave back on the mesh
     induction         takes the `columns` back through the stages

@@ -45,7 +45,7 @@ class Moment(NamedTuple):
     resumes: bool = False
     """Both as in `Problem`."""
     floor_scale: float = 1.0
-    """The minimum payouts now, over those that the rows were solved with. It is too near 1 to move a premium."""
+    """The minimum payouts now, over those that the rows were solved with. `floors` says how far it may go."""
 
     def of(self, group: Group) -> float:
         problem = group.problem

@@ -145,9 +145,9 @@ def levels_of(row: Any) -> tuple[RowLevels, RowLevels]:
 
 
 @uncounted
-def row_condition(stage: Any, side: float, row: Any) -> StepCondition:
+def row_condition(stage: Any, side: float, row: Any, floor: float) -> StepCondition:
     before, after = levels_of(row)
-    return condition_of(stage, side, before, after, row.floor, row.unit, row.window_table)
+    return condition_of(stage, side, before, after, floor, row.unit, row.window_table)
 
 
 @uncounted
@@ -203,7 +203,7 @@ def fill_rows(
             row.coordinates[axis] = (2.0 * terms[index, axis] - low - high) / (high - low) if high > low else 0.0
         row.boundaries[:] = math.inf
         for stage in range(len(stages)):
-            condition = row_condition(stages[stage], series.side, row)
+            condition = row_condition(stages[stage], series.side, row, row.floor)
             if stages[stage].is_redeemable:
                 own = fill_weights(scratch, series, row)
                 for block in range(supports.smooth_first, supports.smooth_end):

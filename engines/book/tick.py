@@ -174,7 +174,7 @@ def _touch_transform(position: float, side: float, drift: float, variance: float
 
 @uncounted
 def _session_terms(
-    row: Any, side: float, position: float, leg: RestOfLeg, rule: Quadrature
+    row: Any, floor: float, side: float, position: float, leg: RestOfLeg, rule: Quadrature
 ) -> tuple[float, float, float, float]:
     """What a touch pays and the survivors' intrinsic value, less the intrinsic value now; and the touch's chance."""
     drift, deviation = leg.normals[0, MEAN], max(leg.normals[0, DEVIATION], SMALLEST_DEVIATION)
@@ -186,7 +186,7 @@ def _session_terms(
         plain = _touch_transform(position, side, drift, variance, 0.0)
     buffer = side * (1.0 - row.strike)
     if not (rate or leg.carry):
-        extra = max(row.floor - buffer, 0.0)
+        extra = max(floor - buffer, 0.0)
         return extra * plain.value, extra * plain.slope, extra * plain.curvature, plain.value
     hit = plain.value
     if is_near:
@@ -195,7 +195,7 @@ def _session_terms(
             _touch_transform(position, side, drift, variance, rate),
         )
         hit = _touch_transform(position, side, drift, variance, leg.arrivals).value if leg.arrivals else hit
-    spot, loan, touch = side * exp(position), side * row.strike * exp(-rate), max(row.floor, buffer)
+    spot, loan, touch = side * exp(position), side * row.strike * exp(-rate), max(floor, buffer)
     held = spot * exp(leg.carry - rate)
     gain = held * (1.0 - share.value) - spot
     return (
@@ -214,14 +214,15 @@ def _tick(
     part: RunningPart,
     stages: StageTable,
     leg: RestOfLeg,
-    log_spot: float,
+    spot: float,
+    floor_scale: float,
     margin: float,
 ) -> None:
     series, panels, rows, _, index, tolerance, _, quiet_beyond = part
     stage, side, supports = stages[index], series.side, supports_read_by(series, stages, index)
     later = series.first if stage.is_gap and not index else series.second
     widest = fill_rules(rules, series, later, supports, stage, leg.normals, tolerance)
-    survival = exp(-leg.arrivals)
+    survival, log_spot = exp(-leg.arrivals), math.log(spot)
     discount = 1.0 if stage.is_gap else exp(-leg.interest) * survival
     # With no interest or carry, a row far from all that is not zero keeps the zeros that it starts with.
     is_plain, deviation = not (stage.is_gap or leg.interest or leg.carry or leg.arrivals), leg.normals[0, DEVIATION]
@@ -231,22 +232,22 @@ def _tick(
         if nearest > quiet_beyond[place]:
             continue
         row: Any = rows[place]
-        position = log_spot - row.origin
+        position, floor = log_spot - row.origin, floor_scale * row.floor
         if leg.is_watched and side * position < 0.0:
             position = 0.0
         premium, slope, curvature, hit = 0.0, 0.0, 0.0, 0.0
         if stage.is_gap:
             before, after = levels_of(row)
             constant, growth = carry_gain(stage, side, before, after, row.unit)
-            slope = curvature = growth * exp(position) if growth else 0.0
+            slope = curvature = growth * spot / row.level
             premium = constant + slope
         else:
             premium, slope, curvature, hit = _session_terms(
-                row, side, position, leg, Quadrature(rules[0, REACH], rules[0, PIECE])
+                row, floor, side, position, leg, Quadrature(rules[0, REACH], rules[0, PIECE])
             )
         distance = side * position - row.zero_beyond[index] - margin
         if distance <= widest:
-            condition, terms = row_condition(stage, side, row), fill_weights(scratch, series, row)
+            condition, terms = row_condition(stage, side, row, floor), fill_weights(scratch, series, row)
             for component in range(len(rules)):
                 if distance > rules[component, FURTHEST]:
                     continue
@@ -280,9 +281,9 @@ def add_part(parts: Any, part: RunningPart) -> None:
 
 
 @kernel
-def tick(results: Floats, parts: Any, leg: RestOfLeg, spot: float) -> None:
+def tick(results: Floats, parts: Any, leg: RestOfLeg, spot: float, floor_scale: float) -> None:
     """Fills the rows' places in `results`, which are zero. `leg` is what is left of each part's stage."""
-    scratch, rules, log_spot = new_row_scratch(1), np.empty((len(leg.normals), LATER_END + 1)), math.log(spot)
+    scratch, rules = new_row_scratch(1), np.empty((len(leg.normals), LATER_END + 1))
     for place in range(len(parts)):
         part = parts[place]
         stages, index, margin = part.stages, part.stage, 0.0
@@ -291,4 +292,4 @@ def tick(results: Floats, parts: Any, leg: RestOfLeg, spot: float) -> None:
             stages, growth = stages.copy(), math.exp(leg.carry)
             margin = abs(math.log(growth / stages[index].gap_growth))
             stages[index].gap_growth, stages[index].gap_discount = growth, math.exp(-leg.interest)
-        _tick(results[part.first_row :], scratch, rules, part, stages, leg, log_spot, margin)
+        _tick(results[part.first_row :], scratch, rules, part, stages, leg, spot, floor_scale, margin)

@@ -99,7 +99,7 @@ class Valuer:
                 leg = rest_of(Session(True, 0.0, variance, interest, carry, 0.0, None))
             else:
                 leg = run.leg.at(moment.of(run.group))[0]
-            integrate(premiums, parts.listed, leg, spot)
+            integrate(premiums, parts.listed, leg, spot, moment.floor_scale)
         for run, first in self._with_additions:
             _add_windows_and_jumps(premiums[first:], run, moment.of(run.group), spot)
         for group in self._to_finish:

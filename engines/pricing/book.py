@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Flags, Floats
+from engines.book.floors import MovingFloors
 from engines.book.kept import Group, Moment
 from engines.book.knocked import Knocked
 from engines.book.pricer import Pricer, Scenario
@@ -60,11 +61,12 @@ class BookQuoter:
     def __init__(self, count: int, tolerance: float | None, allowance: Allowance) -> None:
         self.pricer = Pricer(count, SolveLimits(allowance.grid_nodes, allowance.work))
         self.tolerance, self.allowance, self._stencils = tolerance, allowance, VegaStencils()
-        self.take([], [])
+        self.take([], [], 1.0, False)
 
-    def take(self, groups: list[Group], windows: list[Knocked]) -> None:
+    def take(self, groups: list[Group], windows: list[Knocked], spot: float, floors_may_move: bool) -> None:
         """The groups that are neither expired nor touched, and the open windows of touched rows."""
         self.base, self.windows = Scenario(BASE, groups, self.tolerance), windows
+        self.floors = MovingFloors(self.pricer, self.base, spot, floors_may_move)
         self._derived: dict[str, tuple[Hashable, Scenario]] = {}
         self._gaps: GapPremiums | None = None
         self._refusals: dict[Hashable, InputError] = {}
@@ -75,7 +77,7 @@ class BookQuoter:
         unsolved: dict[int, tuple[Group, int]] = {}
 
         def values_of(scenario: Scenario, moment: Moment = moment) -> Values:
-            values = self.pricer.valuer(scenario, moment).values(moment)
+            values = self.floors.values(scenario, moment)
             for group, rows in values.unsolved:
                 own = next(each for each in self.base.groups if each.key == group.key)
                 unsolved.update((place, (own, row)) for place, row in zip(own.places[rows].tolist(), rows, strict=True))

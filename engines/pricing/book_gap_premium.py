@@ -70,28 +70,35 @@ class GapPremiums:
     def at(self, moment: Moment, base: Values, solved: Values) -> Floats:
         """`solved` are the values of the groups that are on a timeline."""
         prices, is_hit, spot = base.numbers[PRICE], base.is_hit, float(moment.spot)
-        premiums = np.zeros(len(prices))
+        premiums, floor_scale = np.zeros(len(prices)), moment.floor_scale
         over_closed_form = undispatched(_over_closed_form) if self._has_run else _over_closed_form
         for run, financings in self._dated:
             group = run.group
             totals = run.totals(moment.of(group))
-            over_closed_form(premiums, prices, group.places, group.rows, spot, totals, financings)
+            over_closed_form(premiums, prices, group.places, group.rows, spot, totals, financings, floor_scale)
         for group in self._solved:
-            _over_solved(premiums, prices, group.places, group.rows, spot, solved.numbers, moment.floor_scale)
+            _over_solved(premiums, prices, group.places, group.rows, spot, solved.numbers, floor_scale)
         for group in self._redeemed_tonight:
             _over_intrinsic(premiums, prices, group.places, group.rows, spot)
         for group, gapless in self._redeemed_later:
-            premiums[group.places] = prices[group.places] - gapless.values(moment.of(group), spot)
+            premiums[group.places] = prices[group.places] - gapless.values(moment.of(group), spot, floor_scale)
         premiums[is_hit], self._has_run = 0.0, True
         return premiums
 
 
 @kernel
 def _over_closed_form(
-    premiums: Floats, prices: Floats, places: Integers, rows: Rows, spot: float, totals: Totals, financings: Floats
+    premiums: Floats,
+    prices: Floats,
+    places: Integers,
+    rows: Rows,
+    spot: float,
+    totals: Totals,
+    financings: Floats,
+    floor_scale: float,
 ) -> None:
-    spots = np.full(len(places), spot)
-    values = gapless_turbos(totals, spots, rows.sides, rows.strikes, rows.barriers, rows.floors, financings)
+    spots, floors = np.full(len(places), spot), floor_scale * rows.floors
+    values = gapless_turbos(totals, spots, rows.sides, rows.strikes, rows.barriers, floors, financings)
     for row in range(len(places)):
         premiums[places[row]] = prices[places[row]] - values[row]
 

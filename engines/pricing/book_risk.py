@@ -3,7 +3,9 @@
 Nothing is hit or redeemed before the open, and a row that expires before it is paid at today's spot.
 """
 
+from collections.abc import Hashable
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +18,13 @@ from engines.book.night import Night, next_open, tail_of
 from engines.book.pricer import Scenario
 from engines.book.rows import Rows
 from engines.book.sizing import SPOT_MARGIN
+from engines.book.solution import Solution
 from engines.errors import InputError
 from engines.grid.quote import work_of_solve
 from engines.interrupts import checkpoint
 from engines.methods.grid import Grid
 from engines.methods.options import Options
-from engines.pricing.book import BASE, BookQuoter, member_of
+from engines.pricing.book import BookQuoter, member_of
 from engines.problem.levels import changes_between
 from engines.problem.unwind import window_end
 
@@ -62,30 +65,40 @@ def _rows_at(group: Group, now: float, then: float) -> Rows:
     return group.rows.after(problem.contract, changes_between(problem.clock, problem.dividends, now, then))
 
 
-def _night_stage(run: KeptSolve, now: float) -> int | None:
-    """Which of the solution's stages is the coming night, if one is."""
-    assert run.solution is not None and run.leg is not None
-    close = next_open(now) - 1
-    if now >= close:
-        return run.stage
-    is_next = run.leg.end == close and not any(now < dividend.at <= close for dividend in run.problem.dividends)
-    return run.stage + 1 if is_next and run.stage + 1 < len(run.solution.stages) else None
+class _NightSolve(NamedTuple):
+    """A group's value is the weighted sum over one or two of these."""
+
+    weight: float
+    solution: Solution
+    stage: int
+    """The coming night."""
+
+    @classmethod
+    def of(cls, weight: float, run: KeptSolve) -> "_NightSolve | None":
+        """None if the night is not among the solution's stages."""
+        assert run.solution is not None and run.leg is not None
+        now, solution = run.problem.now, run.solution
+        if now >= (close := next_open(now) - 1):
+            return cls(weight, solution, run.stage)
+        is_next = run.leg.end == close and not any(now < dividend.at <= close for dividend in run.problem.dividends)
+        return cls(weight, solution, run.stage + 1) if is_next and run.stage + 1 < len(solution.stages) else None
 
 
 class _OpeningGroup:
-    """A group that outlasts the night. `run` has that night among its stages."""
+    """A group that outlasts the night."""
 
-    def __init__(self, group: Group, run: KeptSolve, holdings: Holdings, moment: Moment, quoter: BookQuoter) -> None:
-        assert run.solution is not None and moment.now is not None
-        stage, opening, problem = _night_stage(run, run.problem.now), next_open(moment.now), group.problem
-        assert stage is not None
-        self.solution, self.stage, self.quoter = run.solution, stage, quoter
+    def __init__(
+        self, group: Group, solves: list[_NightSolve], holdings: Holdings, moment: Moment, quoter: BookQuoter
+    ) -> None:
+        assert moment.now is not None
+        opening, problem, (_, solution, stage) = next_open(moment.now), group.problem, solves[0]
+        self.solves, self.tolerance, self.quoter = solves, solution.tolerance, quoter
         self.moment = Moment(moment.spot, opening, floor_scale=moment.floor_scale)
         self.group = replace(group, rows=_rows_at(group, moment.now, opening))
         rows = self.group.rows._replace(floors=moment.floor_scale * group.rows.floors)
         is_alive = holdings.is_alive[group.places]
         self.units = holdings.units[group.places] * is_alive
-        check, window = int(run.solution.stages["gap_check"][stage]), None
+        check, window = int(solution.stages["gap_check"][stage]), None
         if problem.contract.unwind:
             window = windows_from(problem, opening, [window_end(problem, opening, after_break=False)])[0]
         self.sides = [
@@ -93,13 +106,20 @@ class _OpeningGroup:
             for side in (1.0, -1.0)
             if len(own := np.flatnonzero(is_alive & (rows.sides == side)))
         ]
-        self.unsolved = run.solution.unsolved[self.units[run.solution.unsolved] != 0]
+        unsolved = reduce(np.union1d, (each.solution.unsolved for each in solves))
+        self.unsolved, self.solved_units = unsolved[self.units[unsolved] != 0], self.units.copy()
+        self.solved_units[unsolved] = 0.0
+
+    def covers(self, spot: float) -> bool:
+        return all(each.solution.covers(spot) for each in self.solves)
 
     def premiums(self, spots: Floats) -> Floats:
         cuts = np.zeros(len(self.units), np.int64)
         for own, rows in self.sides:
             cuts[own] = rows.cuts(rows.levels, spots)
-        premiums = premiums_at(self.solution, self.stage, self.units, cuts, spots)
+        premiums = np.zeros(len(spots))
+        for weight, solution, stage in self.solves:
+            premiums += weight * premiums_at(solution, stage, self.solved_units, cuts, spots) if weight else 0.0
         for row in self.unsolved.tolist() if self.group.problem.contract.expiry != self.moment.now else ():
             alive = slice(cuts[row], None) if self.group.rows.sides[row] > 0 else slice(cuts[row])
             if len(spots[alive]):
@@ -109,7 +129,7 @@ class _OpeningGroup:
     def _premiums_alone(self, row: int, spots: Floats) -> Floats:
         """On the grid of single quotes."""
         checkpoint()
-        rows, options = self.group.rows, Options("grid", tolerance=self.solution.tolerance * self.moment.spot)
+        rows, options = self.group.rows, Options("grid", tolerance=self.tolerance * self.moment.spot)
         problem = member_of(
             self.group, row, self.moment._replace(spot=float(np.clip(self.moment.spot, *spots[[0, -1]])))
         )
@@ -145,19 +165,27 @@ class NightRisk:
             rows, units = _rows_at(group, self.now, expiry), (holdings.units * holdings.is_alive)[group.places]
             self.fixed += float(units @ np.maximum(rows.sides * (moment.spot - rows.strikes), 0.0))
             self.expiring += int(np.count_nonzero(units))
-        runs = {group.key: quoter.pricer.runs[BASE][group.key] for group in self.lasting}
-        late = [group for group in self.lasting if _night_stage(runs[group.key], runs[group.key].problem.now) is None]
-        self.groups = self._opening(runs | self._runs_from_close("close", late, moment.spot))
+        solves, weighted = {}, quoter.floors.weighted(quoter.base, moment)
+        for key in (group.key for group in self.lasting):
+            own = [_NightSolve.of(weight, quoter.pricer.runs[scenario.name][key]) for weight, scenario in weighted]
+            if all(own):
+                solves[key] = list(filter(None, own))
+        late = [group for group in self.lasting if group.key not in solves]
+        self.groups = self._opening(solves | self._solves_from_close("close", late, moment.spot))
 
-    def _runs_from_close(self, name: str, groups: list[Group], spot: float) -> dict[object, KeptSolve]:
-        """Solves that start with the night."""
-        start = max(self.now, next_open(self.now) - 1)
-        groups = [replace(group, rows=_rows_at(group, self.now, start)) for group in groups]
+    def _solves_from_close(self, name: str, groups: list[Group], spot: float) -> dict[Hashable, list[_NightSolve]]:
+        """They start with the night, and have the minimum payouts as those are now."""
+        start, scale = max(self.now, next_open(self.now) - 1), self.moment.floor_scale
+        groups = [
+            replace(group, rows=_rows_at(group, self.now, start)._replace(floors=scale * group.rows.floors))
+            for group in groups
+        ]
         runs = self.quoter.pricer.runs_of(Scenario(name, groups, self.quoter.tolerance), Moment(spot, start))
-        return {run.group.key: run for run in runs}
+        return {run.group.key: [_NightSolve(1.0, run.solution, run.stage)] for run in runs if run.solution}
 
-    def _opening(self, runs: dict[object, KeptSolve]) -> list[_OpeningGroup]:
-        groups = [_OpeningGroup(each, runs[each.key], self.holdings, self.moment, self.quoter) for each in self.lasting]
+    def _opening(self, solves: dict[Hashable, list[_NightSolve]]) -> list[_OpeningGroup]:
+        terms = self.holdings, self.moment, self.quoter
+        groups = [_OpeningGroup(group, solves[group.key], *terms) for group in self.lasting]
         work = sum(len(each.unsolved) * work_of_solve(each.group.problem) for each in groups if len(each.unsolved))
         if SOLVES_A_ROW * work > self.quoter.allowance.work:
             raise InputError("turbos", "Too much work: this model needs a grid for each row. Split the book.")
@@ -179,16 +207,14 @@ class NightRisk:
         sums, groups = np.zeros((len(Outcomes._fields), len(spots))), self.groups
         is_due = np.ones(len(spots), dtype=bool)
         while True:
-            own = is_due & np.array(
-                [all(group.solution.covers(spot) for group in groups) for spot in spots], dtype=bool
-            )
+            own = is_due & np.array([all(group.covers(spot) for group in groups) for spot in spots], dtype=bool)
             if own.any():
                 sums[:, own] = self._outcomes(groups, spots[own])
             if not (is_due := is_due & ~own).any():
                 break
             # Centred so as to serve the lowest spot that is left, and those above it.
             self.quoter.pricer.runs.pop("far", None)
-            groups = self._opening(self._runs_from_close("far", self.lasting, spots[is_due][0] * (1 + SPOT_MARGIN)))
+            groups = self._opening(self._solves_from_close("far", self.lasting, spots[is_due][0] * (1 + SPOT_MARGIN)))
         self.quoter.pricer.runs.pop("far", None)
         found = Outcomes(*sums[:, order])
         return Gaps(found.knocked_out.astype(np.int64), 0.0 - found.paid_beyond, found.values)

@@ -129,7 +129,7 @@ class GaplessOpenEnds:
             each if self.is_intrinsic else adjusted(problem, close, each, rates) for each in (strikes, barriers)
         )
 
-    def values(self, now: float, spots: Floats | float) -> Floats:
+    def values(self, now: float, spots: Floats | float, floor_scale: float = 1.0) -> Floats:
         """Per unit, at any moment before the levels next move or a close passes."""
         sides = self.sides
         if self.is_intrinsic:
@@ -137,7 +137,7 @@ class GaplessOpenEnds:
         timeline = build_timeline(replace(self.problem, now=now))
         forward = forwards(timeline, np.asarray(spots))
         is_beyond = sides * (forward - self.barriers) <= 0
-        return timeline.discount * np.maximum(sides * (forward - self.strikes), self.floors * is_beyond)
+        return timeline.discount * np.maximum(sides * (forward - self.strikes), floor_scale * self.floors * is_beyond)
 
 
 def _with_dividends_to_come(problem: Problem) -> Problem:
