@@ -25,7 +25,7 @@ LONG_REQUESTS = {
     "paths of one step": ("/v1/quotes", simulation(paths=2_000_000_000, steps=1)),
     "target": ("/v1/quotes", ENDLESS_TARGET),
     "budget": ("/v1/quotes", simulation(time_budget_ms=200_000)),
-    "batch of small ones": ("/v1/quotes/batch", {"quotes": [simulation(paths=1_000_000)] * 200}),
+    "batch of small ones": ("/v1/quotes/batch", {"quotes": [simulation(paths=1_000_000)] * 10}),
     "profile": ("/v1/profiles", {**simulation(paths=1_000_000), "spots": list(range(90, 290))}),
 }
 

@@ -96,7 +96,8 @@ class Server:
     def __enter__(self):
         try:
             if self.waits:
-                wait_for(lambda: self.status("/readyz") == 200)
+                # Asking more often takes the processor from the workers that are starting.
+                wait_for(lambda: self.status("/readyz") == 200, pause=0.2)
         except BaseException:
             self.__exit__()
             raise
