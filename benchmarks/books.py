@@ -202,13 +202,15 @@ def _contracts(index: Request) -> Request:
     }
 
 
-def _real_terms(service: Connection, index: Request) -> None:
+def _real_terms(service: Connection, index: Request, shares: list[Request]) -> None:
+    foreign = [{**share, "market": {**share["market"], "fx_rate": 0.85}} for share in shares]
     plain = _contracts(index)
     contracts = {**plain, "turbos": {**plain["turbos"], "unwind": {"until": "next_session"}}}
     rows = _compared(service, "Index with resets and unwind windows", [_with_terms(index)], [index], 3)
     rows += _compared(service, "2,000 CBBCs over 20 expiries", [contracts], [plain], 3)
+    rows += _compared(service, f"{len(shares)} shares with an exchange rate that moves", foreign, shares, 3)
     print_table(("Real terms", "With, ms", "Without, ms", "Ratio", "Target", ""), rows)
-    for book in (_with_terms(index), contracts):
+    for book in (_with_terms(index), contracts, ticked(foreign[0], TICKS)):
         _check(service, book)
 
 
@@ -228,6 +230,6 @@ def run() -> None:
         _in_units(service, everything)
         _through_the_day(service, everything[0])
         _edits(service, everything[0])
-        _real_terms(service, everything[0])
+        _real_terms(service, everything[0], everything[1:51])
         _tenfold(service, everything[0])
     _a_row(everything[0])

@@ -5,7 +5,8 @@ With f the floors that were solved, s the floors now over those, and h a step, a
     V(s f) = V(f) + (s - 1) / h (V((1 + h) f) - V(f)),    to within |s - 1| h f^2 V''
 
 V'' is the density of the spot at which a knock-out's intrinsic value is the floor. The running leg needs no such line:
-a tick integrates it with the floors as they are.
+a tick integrates it with the floors as they are. With one solve alone it keeps that solve's, since a step between the
+two would show in the last second's delta.
 """
 
 from dataclasses import replace
@@ -78,16 +79,15 @@ class MovingFloors:
         return [Weighted(1 - weight, scenario), Weighted(weight, self._raised[scenario.name][1])]
 
     def values(self, scenario: Scenario, moment: Moment) -> Values:
-        values = self._pricer.valuer(scenario, moment).values(moment)
-        for weight, raised in self.weighted(scenario, moment)[1:]:
-            valuer = self._pricer.valuer(raised, moment)
-            if weight:
-                others, numbers = (
-                    valuer.values(moment._replace(floor_scale=moment.floor_scale / (1 + STEP))),
-                    values.numbers,
-                )
-                numbers += weight * (others.numbers - numbers)
-                np.maximum(numbers[PRICE], 0.0, out=numbers[PRICE])
-                np.clip(numbers[KNOCK_PROBABILITY], 0.0, 1.0, out=numbers[KNOCK_PROBABILITY])
-                values = values._replace(unsolved=values.unsolved + others.unsolved)
-        return values
+        valuer, scale = self._pricer.valuer(scenario, moment), moment.floor_scale
+        if not self._has_line:
+            return valuer.values(moment)
+        values, (weight, raised) = valuer.values(moment, scale), self.weighted(scenario, moment)[1]
+        valuer, scale = self._pricer.valuer(raised, moment), scale / (1 + STEP)
+        if not weight:
+            return values
+        others, numbers = valuer.values(moment._replace(floor_scale=scale), scale), values.numbers
+        numbers += weight * (others.numbers - numbers)
+        np.maximum(numbers[PRICE], 0.0, out=numbers[PRICE])
+        np.clip(numbers[KNOCK_PROBABILITY], 0.0, 1.0, out=numbers[KNOCK_PROBABILITY])
+        return values._replace(unsolved=values.unsolved + others.unsolved)

@@ -16,7 +16,7 @@ from engines.problem.unwind import unwinding
 WINDOWS_A_TABLE = 32
 """Each row is evaluated in all of a table's windows, and needs one."""
 SPOT_BUMP = 2e-3
-"""In deviations of what is left of the window. The differences are then good to about 1e-5."""
+"""Of the distance over which the value bends. The differences are then good to about 1e-5."""
 SMALLEST_BUMP = 1e-7
 """Of the spot, for a window that is all but over."""
 ONE_SIDED = np.array([[1.0, 0.0, 0.0, 0.0], [-11 / 6, 3.0, -1.5, 1 / 3], [2.0, -5.0, 4.0, -1.0]])
@@ -64,6 +64,9 @@ def knocked_values(knocked: Knocked, spot: float, now: float) -> Floats:
 def _in_windows(windows: Windows, columns: Integers, rows: Rows, worsts: Floats, spot: float) -> Floats:
     by_night = sum(each.weight * each.deviation**2 for gap in windows.gaps for each in gap.components)
     deviations = np.sqrt(np.sum(windows.variances, axis=1) + by_night)[columns]
+    # Beside the worst price the value bends over what is left of the session, however long the window runs after it.
+    today = np.sqrt(np.array(windows.variances)[columns, 0])
+    deviations = np.where(today > 0, np.clip(np.abs(np.log(spot / worsts)), today, deviations), deviations)
     bumps = np.where(spot < worsts, -spot, spot) * np.maximum(SPOT_BUMP * deviations, SMALLEST_BUMP)
     spots = (spot + np.outer(np.arange(4), bumps)).ravel()
     strikes, floors, worsts = (np.tile(each, 4) for each in (rows.strikes, rows.floors, worsts))

@@ -87,7 +87,8 @@ class Valuer:
         is_in_time = self._has_own_times if now is None else self._since <= now < self._until
         return is_in_time and self._lowest < moment.spot < self._highest
 
-    def values(self, moment: Moment) -> Values:
+    def values(self, moment: Moment, running_floor_scale: float = 1.0) -> Values:
+        """The scale is for a hit in what is left of the running leg."""
         numbers, is_hit = np.zeros((4, self._count)), np.zeros(self._count, dtype=bool)
         premiums, spot = np.zeros((self._rows, 4)), float(moment.spot)
         integrate, finish = (undispatched(tick), undispatched(_finish)) if self._has_run else (tick, _finish)
@@ -99,7 +100,7 @@ class Valuer:
                 leg = rest_of(Session(True, 0.0, variance, interest, carry, 0.0, None))
             else:
                 leg = run.leg.at(moment.of(run.group))[0]
-            integrate(premiums, parts.listed, leg, spot, moment.floor_scale)
+            integrate(premiums, parts.listed, leg, spot, running_floor_scale)
         for run, first in self._with_additions:
             _add_windows_and_jumps(premiums[first:], run, moment.of(run.group), spot)
         for group in self._to_finish:

@@ -69,6 +69,14 @@ def test_rows_beside_their_kinks_at_any_time_of_day(time, jumps):
     )
 
 
+@pytest.mark.parametrize("time", ["17:00:00", "17:29:59", "17:30:00", "20:00:00"])
+@pytest.mark.parametrize("spot", [23897, 23900.01, 23902])
+def test_an_open_window_beside_its_worst_price(time, spot):
+    turbos = {"touched": True, "knock_out_time": "2026-12-18T10:00:00+01:00", "unwind": {"until": "next_session"}}
+    market = {"spot": spot, "valuation_time": f"2026-12-18T{time}+01:00"}
+    assert_rows_match_quotes(changed(BOOK, turbos=turbos, market=market), [1])
+
+
 @pytest.mark.parametrize(
     "change",
     [

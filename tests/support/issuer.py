@@ -48,13 +48,17 @@ def issuer(shares, seed, index_rows=20_000):
 
 
 def ticked(request, tick, mark=0, time=None):
-    """With a new spot, and a new time within the hour unless one is given. Each `mark` has volatilities of its own."""
+    """With a new spot and any exchange rate, and a new time within the hour unless one is given.
+
+    Each `mark` has volatilities of its own.
+    """
     market, model, factor = request["market"], request["model"], 1 + 0.003 * mark
     moment = market["valuation_time"]
     moment = f"{moment[:11]}{time or f'{moment[11:14]}{tick // 60 % 60:02}:{tick % 60:02}'}{moment[19:]}"
     overnight = {**model["overnight"], "volatility": factor * model["overnight"]["volatility"]}
+    currency = {"fx_rate": market["fx_rate"] * (1 + 1e-3 * tick)} if "fx_rate" in market else {}
     return {
         **request,
-        "market": {**market, "spot": market["spot"] * (1 + 1e-5 * tick), "valuation_time": moment},
+        "market": {**market, **currency, "spot": market["spot"] * (1 + 1e-5 * tick), "valuation_time": moment},
         "model": {**model, "volatility": factor * model["volatility"], "overnight": overnight},
     }
