@@ -14,7 +14,7 @@ from engines.book.parts import Series
 from engines.book.step_conditions import Supports
 from engines.compiled import inlined, kernel
 from engines.grid.panels import ORDER
-from engines.numerics.lanes import entry, load, magnitude, spread, store
+from engines.numerics.lanes import aligned_copy, entry, load, magnitude, spread, store
 
 INTERPOLATION_SHARE, REDEEMABLE_INTERPOLATION_SHARE = 0.5, 0.15
 """Of the tolerance, for a box's last terms. Redemption puts kinks in the terms, and the series converges slowly."""
@@ -75,8 +75,8 @@ def fitted(
         mesh.block_edges,
         mesh.rarities,
         mesh.extent.spots,
-        together[:, :middle].copy(),
-        together[:, middle:end].copy(),
+        aligned_copy(together[:, :middle]),
+        aligned_copy(together[:, middle:end]),
         Supports(*supports[0], *supports[1]),
         np.array([*range(len(singles)), *accumulate(map(len, degrees[1:]), initial=len(singles))]),
         np.concatenate(degrees),

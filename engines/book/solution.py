@@ -9,6 +9,7 @@ import numpy as np
 
 from engines.arrays import Integers
 from engines.book.cohort import Cohort
+from engines.book.columns import Tolerances
 from engines.book.parts import Part
 from engines.book.rows import Rows
 from engines.book.sizing import SPOT_MARGIN
@@ -35,7 +36,8 @@ class Solution:
     """The most that may be left of the running session."""
     deviation: float
     """What the mesh and the boxes were sized by."""
-    tolerance: float
+    tolerances: Tolerances
+    is_smart: bool
     is_reset_relative: bool
     window_spans: list[tuple[float, float, int]]
     """The parts of today's session, each with its number of unwind windows."""

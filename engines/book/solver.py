@@ -170,7 +170,8 @@ class _CohortSolver:
             self.spot,
             longest,
             meshes.extent.deviation,
-            meshes.tolerance,
+            self.tolerances,
+            cohort.is_smart,
             cohort.is_reset_relative,
             self.window_spans,
         )

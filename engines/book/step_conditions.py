@@ -270,7 +270,7 @@ def line_of(
 
 
 @uncounted
-def _powers(numbers: Floats, first: int, low: float, high: float, positions: Lanes) -> tuple[Lanes, Lanes]:
+def powers_at(numbers: Floats, first: int, low: float, high: float, positions: Lanes) -> tuple[Lanes, Lanes]:
     places = (positions - 0.5 * (low + high)) * (2.0 / (high - low))
     premiums, hits = spread(entry(numbers, first + ORDER - 1)), spread(entry(numbers, first + BLOCK - 1))
     for power in range(ORDER - 2, -1, -1):
@@ -292,7 +292,7 @@ def values_on(
         premiums = premiums + slope * exponential(positions)
     if 0 < piece.smooth_block < last_block:
         low, high = edges[piece.smooth_block], edges[piece.smooth_block + 1]
-        own_premiums, own_hits = _powers(numbers, smooth, low, high, positions)
+        own_premiums, own_hits = powers_at(numbers, smooth, low, high, positions)
         premiums, hits = premiums + own_premiums, hits + own_hits
     has_later, has_window = 0 < piece.later_block < last_block, 0 < piece.window_block < len(panels.window_edges) - 2
     if not (has_later or has_window):
@@ -301,7 +301,9 @@ def values_on(
     if condition.cash:
         moved = logarithm(larger(exponential(moved) - condition.cash, 1e-300))
     if has_later:
-        own_premiums, own_hits = _powers(numbers, later, edges[piece.later_block], edges[piece.later_block + 1], moved)
+        own_premiums, own_hits = powers_at(
+            numbers, later, edges[piece.later_block], edges[piece.later_block + 1], moved
+        )
         return premiums + condition.gap_discount * own_premiums, hits + condition.gap_weight * own_hits
     window, block, edges = condition.window, piece.window_block, panels.window_edges
     first = ORDER * (window.table * (len(edges) - 1) + block)

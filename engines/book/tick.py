@@ -16,6 +16,7 @@ from numpy.polynomial import hermite_e
 
 from engines.analytic.passage import passage_derivatives
 from engines.arrays import Floats, Records
+from engines.book.columns import Tolerances
 from engines.book.mesh import BLOCK
 from engines.book.parts import (
     Part,
@@ -30,7 +31,8 @@ from engines.book.parts import (
 )
 from engines.book.projection import HALF_WEIGHTS, SHARES
 from engines.book.redemption import MOST_BOUNDARIES
-from engines.book.stages import SMALLEST_DEVIATION, StageTable
+from engines.book.solution import Solution
+from engines.book.stages import AT_BARRIER, SMALLEST_DEVIATION, StageTable
 from engines.book.step_conditions import Panels, StepCondition, Supports, carry_gain, is_zero, piece_from, values_on
 from engines.book.tick_rules import (
     DEVIATION,
@@ -77,18 +79,25 @@ class RunningPart(NamedTuple):
     rows: Records
     stages: StageTable
     stage: int
-    tolerance: float
+    tolerances: Tolerances
     first_row: int
     """Where its cohort's rows start in the results."""
+    fades: bool
+    """Whether it is a gap that pays no cash and checks no level but the watched one."""
     quiet_beyond: Floats
     """For each row, the value of `side * ln(S)` past which it is alive and g is zero. A tick skips most rows, and this
     spares it from fetching their records."""
 
     @classmethod
-    def of(cls, part: Part, stages: StageTable, stage: int, tolerance: float, first_row: int) -> "RunningPart":
-        series, rows = part.series, part.rows
+    def of(cls, part: Part, solution: Solution, stage: int, first_row: int) -> "RunningPart":
+        series, rows, own = part.series, part.rows, solution.stages[stage]
+        fades = (
+            bool(own["is_gap"]) and not own["gap_amount"] and not (solution.is_smart and own["gap_check"] == AT_BARRIER)
+        )
         quiet_beyond = series.side * rows["origin"] + np.maximum(rows["zero_beyond"][:, stage], 0.0)
-        return cls(series, part.panels, rows, stages, stage, tolerance, first_row, quiet_beyond)
+        return cls(
+            series, part.panels, rows, solution.stages, stage, solution.tolerances, first_row, fades, quiet_beyond
+        )
 
 
 class _Derivatives(NamedTuple):
@@ -123,7 +132,9 @@ def _integrate(
 ) -> tuple[float, float, float, float]:
     """PREMIUM to HIT, undiscounted, under one normal that is (mean, deviation)."""
     (mean, deviation), condition, supports = normal, row.condition, row.supports
-    centre, precision = position + mean, 1.0 / deviation**2
+    # A division in the loop would hold up all that follows it.
+    inverse, pieces_a_unit = 1.0 / deviation, 1.0 / (rule.piece * deviation)
+    centre, precision, height = position + mean, inverse**2, inverse * (1.0 / math.sqrt(2.0 * math.pi))
     low, high = centre - rule.reach * deviation, centre + (rule.reach + deviation) * deviation
     has_image = is_watched and low < 0.0 < high
     if is_watched:
@@ -141,15 +152,16 @@ def _integrate(
         if piece.later_block >= 0:
             sum_series(scratch, BLOCK, later, piece.later_block - row.later_first, row.terms)
         is_whole = start == low and piece.end == high and not has_image
-        count = 1 if is_whole else math.ceil((piece.end - start) / (rule.piece * deviation))
-        length = (piece.end - start) / count
+        count, length = 1, piece.end - start
+        if not is_whole and length * pieces_a_unit > 1.0:
+            count = math.ceil(length * pieces_a_unit)
+            length /= count
         for part in range(count):
             if is_whole:
                 moves, weights = deviation * load(HERMITE_NODES, 0), load(HERMITE_WEIGHTS, 0)
             else:
                 moves = (start - centre + part * length) + length * load(SHARES, 0)
-                weights = exponential(moves * moves * (-0.5 * precision)) * load(HALF_WEIGHTS, 0)
-                weights = weights * (length / (deviation * math.sqrt(2.0 * math.pi)))
+                weights = exponential(moves * moves * (-0.5 * precision)) * (length * height * load(HALF_WEIGHTS, 0))
             ends = centre + moves
             premiums, hits = values_on(condition, piece, panels, scratch.numbers, 0, BLOCK, ends)
             slopes = weights * moves
@@ -218,10 +230,10 @@ def _tick(
     floor_scale: float,
     margin: float,
 ) -> None:
-    series, panels, rows, _, index, tolerance, _, quiet_beyond = part
+    series, panels, rows, _, index, tolerances, _, fades, quiet_beyond = part
     stage, side, supports = stages[index], series.side, supports_read_by(series, stages, index)
     later = series.first if stage.is_gap and not index else series.second
-    widest = fill_rules(rules, series, later, supports, stage, leg.normals, tolerance)
+    widest = fill_rules(rules, series, later, supports, leg.normals, tolerances, fades)
     survival, log_spot = exp(-leg.arrivals), math.log(spot)
     discount = 1.0 if stage.is_gap else exp(-leg.interest) * survival
     # With no interest or carry, a row far from all that is not zero keeps the zeros that it starts with.
@@ -239,7 +251,7 @@ def _tick(
         if stage.is_gap:
             before, after = levels_of(row)
             constant, growth = carry_gain(stage, side, before, after, row.unit)
-            slope = curvature = growth * spot / row.level
+            slope = curvature = growth * spot / row.level if growth else 0.0
             premium = constant + slope
         else:
             premium, slope, curvature, hit = _session_terms(

@@ -74,7 +74,7 @@ class Valuer:
         if solution is None:
             return
         for part in solution.parts:
-            own = RunningPart.of(part, solution.stages, run.stage, solution.tolerance, first)
+            own = RunningPart.of(part, solution, run.stage, first)
             if leg in self._legs:
                 self._legs[leg].add(own)
             else:

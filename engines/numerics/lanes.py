@@ -43,6 +43,12 @@ def aligned_empty(count: int) -> Floats:
     return spare[first : first + count]
 
 
+def aligned_copy(array: Floats) -> Floats:
+    copy = aligned_empty(array.size).reshape(array.shape)
+    copy[:] = array
+    return copy
+
+
 class _LanesType(types.Type):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__(name="Lanes")

@@ -92,7 +92,7 @@ class _OpeningGroup:
     ) -> None:
         assert moment.now is not None
         opening, problem, (_, solution, stage) = next_open(moment.now), group.problem, solves[0]
-        self.solves, self.tolerance, self.quoter = solves, solution.tolerance, quoter
+        self.solves, self.tolerance, self.quoter = solves, solution.tolerances.premium, quoter
         self.moment = Moment(moment.spot, opening, floor_scale=moment.floor_scale)
         self.group = replace(group, rows=_rows_at(group, moment.now, opening))
         rows = self.group.rows._replace(floors=moment.floor_scale * group.rows.floors)
