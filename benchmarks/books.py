@@ -97,18 +97,20 @@ def _through_the_day(service: Connection, index: Request) -> None:
 def _compared(
     service: Connection, name: str, own: list[Request], plain: list[Request], target: float
 ) -> list[tuple[str, ...]]:
-    rows = []
-    for kind, work, rounds in (("tick", ticks, TICKS), ("solve", solves, MARKS)):
-        ours, theirs = (medians(work(service, each), rounds=rounds)[0] for each in (own, plain))
-        rows.append(
-            (
-                f"{name}: {kind}",
-                f"{1000 * ours:.1f}",
-                f"{1000 * theirs:.1f}",
-                *verdict(ours / theirs, target, is_ceiling=True),
-            )
+    # Ticks taken in turns would cool each other's caches. Solves are long enough to fall into different slow spells.
+    times = {
+        "tick": [medians(ticks(service, each), rounds=TICKS)[0] for each in (own, plain)],
+        "solve": medians(solves(service, own), solves(service, plain), rounds=MARKS),
+    }
+    return [
+        (
+            f"{name}: {kind}",
+            f"{1000 * ours:.1f}",
+            f"{1000 * theirs:.1f}",
+            *verdict(ours / theirs, target, is_ceiling=True),
         )
-    return rows
+        for kind, (ours, theirs) in times.items()
+    ]
 
 
 def _versions(book: Request, newcomers: Request, rows: int) -> Iterator[Request]:

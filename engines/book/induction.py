@@ -151,16 +151,13 @@ def _run(
                     premiums, hits = _product(scratch, column - first, matrices, matrix, target)
                     premiums = stage.discount * premiums
                     if shortfall != ABSENT:
-                        premiums = premiums + load(
-                            windows.of_touches, ORDER * ((shortfall * count + column) * blocks + target)
-                        )
+                        start = ORDER * ((shortfall * count + column) * blocks + target)
+                        premiums = premiums + load(windows.of_touches, start)
                     start, own = BLOCK * ((index % KEPT * count + column) * blocks + target), np.uint64(column)
                     store(numbers, start, premiums)
                     store(numbers, start + ORDER, hits)
-                    if (
-                        not total(magnitude(premiums) * tolerances.hit + magnitude(hits) * tolerances.premium)
-                        < negligible
-                    ):
+                    size = total(magnitude(premiums) * tolerances.hit + magnitude(hits) * tolerances.premium)
+                    if not size < negligible:
                         supports[slot, own, 0], supports[slot, own, 1] = min(supports[slot, own, 0], target), target + 1
                     if not (_remainder(premiums) <= most_premium and _remainder(hits) <= most_hit):
                         unresolved[target], is_resolved = True, False

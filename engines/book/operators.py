@@ -68,9 +68,8 @@ def _pack(numbers: Floats, filled: int, matrix: Floats, rows: tuple[int, int], c
         first, powers = rows[0] * matrix.shape[1] + column, spread(0.0)
         if rows[1] == ORDER:
             for degree in range(ORDER):
-                powers = powers + entry(matrix, first + degree * matrix.shape[1]) * load(
-                    POWERS_BY_DEGREE, ORDER * degree
-                )
+                number = entry(matrix, first + degree * matrix.shape[1])
+                powers = powers + number * load(POWERS_BY_DEGREE, ORDER * degree)
         store(numbers, filled, powers)
         if rows[1] != ORDER:
             numbers[filled], numbers[filled + 1] = entry(matrix, first), entry(matrix, first + matrix.shape[1])
@@ -95,12 +94,8 @@ def _packed(
     entries, places = np.empty((blocks * blocks, 2), np.int64), np.zeros((1, blocks, WEIGHTED + 1), np.int64)
     read, block, count, lowest, end = np.empty((1, 2), np.int64), np.empty((ORDER, ORDER)), 0, blocks, 0
     for target in range(blocks):
-        place = places[0, target]
-        place[FIRST_ENTRY], place[WEIGHTED], is_target = (
-            known_entries + count,
-            filled,
-            targets[0] <= target < targets[1],
-        )
+        place, is_target = places[0, target], targets[0] <= target < targets[1]
+        place[FIRST_ENTRY], place[WEIGHTED] = known_entries + count, filled
         rows = _span(target, blocks, targets[0], len(matrix))
         if is_target:
             filled = _pack(numbers, filled, weighted, rows, (0, SLOTS))

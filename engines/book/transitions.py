@@ -27,7 +27,15 @@ from engines.book.mesh import Mesh
 from engines.book.stages import STANDSTILL, Move, Session
 from engines.grid.jump_move import JumpMove, jump_rows
 from engines.grid.moves import AT_EXPIRY, AT_HIT, FreeMove, KilledMove, Operator
-from engines.grid.panels import ASYMPTOTE_ROWS, ORDER, nodes_of
+from engines.grid.panels import (
+    ASYMPTOTE_ROWS,
+    LOWER_CONSTANT,
+    LOWER_SLOPE,
+    ORDER,
+    UPPER_CONSTANT,
+    UPPER_SLOPE,
+    nodes_of,
+)
 from engines.problem.jumps import Normal
 
 TOUCH_SLOT, SLOPE_SLOT, CONSTANT_SLOT, HIT_SLOT = range(4)
@@ -46,26 +54,26 @@ class Transition(NamedTuple):
     """The blocks of its rows and of its columns. An asymptote that is not among them does not count."""
 
 
-def _coefficients_of(blocks: range, mesh: Mesh) -> list[int]:
-    """Where the blocks' coefficients stand among the whole mesh's."""
-    panels = range(ORDER * max(blocks.start - 1, 0), ORDER * (min(blocks.stop, mesh.blocks - 1) - 1))
-    return [*panels, *range(-ASYMPTOTE_ROWS, 0)]
+def _panels(blocks: range, mesh: Mesh) -> slice:
+    """Where their coefficients stand among the whole mesh's."""
+    return slice(ORDER * max(blocks.start - 1, 0), ORDER * (min(blocks.stop, mesh.blocks - 1) - 1))
 
 
 def _lines(blocks: range, mesh: Mesh) -> Floats:
     """Coefficients x the two functions exp(x) and 1."""
-    first, end = ORDER * max(blocks.start - 1, 0), ORDER * (min(blocks.stop, mesh.blocks - 1) - 1)
-    lines = np.zeros((end - first + ASYMPTOTE_ROWS, 2))
-    lines[:-ASYMPTOTE_ROWS, 0], lines[:-ASYMPTOTE_ROWS:ORDER, 1] = mesh.exponential[first:end], 1.0
-    lines[-4, 1] = lines[-3, 0] = blocks.start == 0
-    lines[-2, 1] = lines[-1, 0] = blocks.stop == mesh.blocks
+    exponential = mesh.exponential[_panels(blocks, mesh)]
+    lines = np.zeros((len(exponential) + ASYMPTOTE_ROWS, 2))
+    lines[:-ASYMPTOTE_ROWS, 0], lines[:-ASYMPTOTE_ROWS:ORDER, 1] = exponential, 1.0
+    lines[LOWER_SLOPE, 0] = lines[LOWER_CONSTANT, 1] = blocks.start == 0
+    lines[UPPER_SLOPE, 0] = lines[UPPER_CONSTANT, 1] = blocks.stop == mesh.blocks
     return lines
 
 
 def _on_whole_mesh(matrix: Floats, sources: range, mesh: Mesh) -> Floats:
-    whole = np.zeros((len(matrix), ORDER * (mesh.blocks - 2) + ASYMPTOTE_ROWS))
-    whole[:, _coefficients_of(sources, mesh)] = matrix
-    whole[:, -ASYMPTOTE_ROWS:] *= np.repeat([sources.start == 0, sources.stop == mesh.blocks], ASYMPTOTE_TERMS)
+    whole = np.zeros((len(matrix), len(mesh.exponential) + ASYMPTOTE_ROWS))
+    counts = np.repeat([sources.start == 0, sources.stop == mesh.blocks], ASYMPTOTE_TERMS)
+    whole[:, _panels(sources, mesh)] = matrix[:, :-ASYMPTOTE_ROWS]
+    whole[:, -ASYMPTOTE_ROWS:] = counts * matrix[:, -ASYMPTOTE_ROWS:]
     return whole
 
 
@@ -94,10 +102,8 @@ def session_transition(session: Session, mesh: Mesh) -> Transition:
             dead = range(blocks.start) if mesh.side > 0 else range(blocks.stop, mesh.blocks)
             past = growth * operator.excess @ jump_rows(session.jumps, mesh.edges_of(dead), nodes_of(edges))
             weighted[:, [TOUCH_SLOT, HIT_SLOT]] -= past @ _lines(dead, mesh)[:, 1:]
-            matrix, sources = (
-                _on_whole_mesh(matrix, blocks, mesh) + _on_whole_mesh(past, dead, mesh),
-                range(mesh.blocks),
-            )
+            matrix = _on_whole_mesh(matrix, blocks, mesh) + _on_whole_mesh(past, dead, mesh)
+            sources = range(mesh.blocks)
     if session.interest or session.carry:
         moved = matrix @ _lines(sources, mesh) - growth * _lines(blocks, mesh) + weighted[:, TOUCH_SLOT, None]
         weighted[:, SLOPE_SLOT], weighted[:, CONSTANT_SLOT] = moved[:, 0], -moved[:, 1]
