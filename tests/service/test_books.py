@@ -69,6 +69,16 @@ def test_rows_beside_their_kinks_at_any_time_of_day(time, jumps):
     )
 
 
+@pytest.mark.parametrize("time", ["18T17:30:01", "21T08:59:00"])
+@pytest.mark.parametrize("side", [1, -1])
+def test_rows_by_night_out_to_where_the_premium_has_faded(time, side):
+    strikes = [24040 * (1 - side * 0.015 * step) for step in range(1, 13)]
+    turbos = {"direction": "long" if side > 0 else "short", "strike": strikes, "barrier": None, "expiry": None}
+    turbos |= {"horizon": {"nights": 3}, "financing_rate": 0.02 + side * 0.03}
+    market = {"spot": 24040, "valuation_time": f"2026-12-{time}+01:00", "dividends": []}
+    assert_rows_match_quotes(changed(BOOK, turbos=turbos, market=market), range(12))
+
+
 @pytest.mark.parametrize("time", ["17:00:00", "17:29:59", "17:30:00", "20:00:00"])
 @pytest.mark.parametrize("spot", [23897, 23900.01, 23902])
 def test_an_open_window_beside_its_worst_price(time, spot):
