@@ -9,20 +9,20 @@ import numpy as np
 import orjson
 from filelock import FileLock, Timeout
 
-from app.services.book_output import ARROW
-from app.services.book_text import book_text
-from app.services.books import write_book
+from app.books.answer import write_book
+from app.books.read.row_texts import RowTexts
+from app.books.read.text import book_text
+from app.books.risk import write_risk
+from app.books.write.output import ARROW
 from app.services.quotes import Unfinished, begin_json
-from app.services.risk import write_risk
-from app.translate.row_texts import RowTexts
 from engines.book.quoting import note_changes, nothing_shown
 from engines.compiled import CACHE_DIRECTORY
-from engines.grid.windows import Span, hit_weights
-from engines.grid.worst_price import Gap, Windows, expected_payouts
 from engines.problem.clock import Clock
 from engines.problem.contracts import TurboTerms, Unwind
 from engines.problem.jumps import Normal
 from engines.simulation.plan import run_chunk
+from engines.spectral.windows import Span, hit_weights
+from engines.spectral.worst_price import Gap, Windows, expected_payouts
 
 JUMP = {"probability": 0.1, "mean": 0.0, "std": 0.01}
 MERTON = {"type": "merton", "intensity": 50, "mean": 0.0, "std": 0.02}

@@ -7,11 +7,11 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from itertools import count, islice
 
-from app.services import books
-from app.services.book_arrow import as_arrow
-from app.services.book_cache import book_cache
-from app.services.book_output import ARROW, JSON, as_json
-from app.services.book_text import book_text
+from app.books import answer as books
+from app.books.cache import book_cache
+from app.books.read.text import book_text
+from app.books.write.arrow import as_arrow
+from app.books.write.output import ARROW, JSON, as_json
 from benchmarks import quantlib_peer
 from benchmarks.measure import Connection, Request, medians, print_table, timed, verdict
 from tests.support.books import assert_rows_match_quotes

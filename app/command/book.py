@@ -8,12 +8,12 @@ from typing import Any
 
 import orjson
 
+from app.books.answer import read_and_price
+from app.books.read.text import book_text
+from app.books.write.output import as_csv, as_json
 from app.command.book_file import BookFile, part_of_file, read_book_file, report_unread
 from app.command.conventions import SOME_ROWS_FAILED
 from app.command.output import number, print_json, print_table, progress_bar, warn
-from app.services.book_output import as_csv, as_json
-from app.services.book_text import book_text
-from app.services.books import read_and_price
 from engines.errors import InputError
 
 MARKET_FLAGS = ("spot", "rate", "dividend_yield", "calendar", "valuation_time")

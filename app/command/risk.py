@@ -7,10 +7,10 @@ from typing import Any
 
 import orjson
 
+from app.books.read.text import book_text
+from app.books.risk import write_risk
 from app.command.book import priced_request, report_rows
 from app.command.output import print_json, print_table, progress_bar
-from app.services.book_text import book_text
-from app.services.risk import write_risk
 
 
 def _amount(value: float) -> str:

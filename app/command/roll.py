@@ -6,12 +6,12 @@ import sys
 import time
 from typing import Any
 
+from app.books.roll import roll_book
 from app.command.book_file import BookFile, read_book_file, report_unread
 from app.command.conventions import SOME_ROWS_FAILED
 from app.command.output import in_flags, print_json, warn
 from app.schemas.books import BookRequest
 from app.schemas.roll import RolledBook, RollRequest
-from app.services.roll import roll_book
 from app.tables.product_csv import turbos_csv
 from engines.errors import InputError
 

@@ -4,13 +4,14 @@ import json
 
 from fastapi import APIRouter, Request, Response
 
+from app.books import batch as book_batches
+from app.books import placement as book_dispatch
+from app.books.risk import write_risk
+from app.books.write.output import ARROW, CSV, JSON
 from app.routes import examples
 from app.routes.common import documented, job_of, json_response
 from app.schemas.books import Book, BookBatch, BookBatchRequest, BookRequest
 from app.schemas.risk import RiskReport, RiskRequest
-from app.services import book_batches, book_dispatch
-from app.services.book_output import ARROW, CSV, JSON
-from app.services.risk import write_risk
 from engines.errors import Notice
 
 WARNINGS_HEADER = "X-Warnings"

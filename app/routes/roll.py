@@ -2,9 +2,9 @@
 
 from fastapi import APIRouter, Request, Response
 
+from app.books.roll import roll_json
 from app.routes.common import documented, job_of, json_response
 from app.schemas.roll import RolledBook, RollRequest
-from app.services.roll import roll_json
 
 EXAMPLE = {
     "turbos": {

@@ -9,9 +9,9 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
+from app.books.placement import BYTES_A_BOOK
 from app.errors import OverloadedError
 from app.metrics import STREAM_TICKS
-from app.services.book_dispatch import BYTES_A_BOOK
 from app.stream.capacity import Capacity
 from app.stream.dispatch import Dispatcher
 from app.stream.feed import Feed

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable, Coroutine, Hashable
 from typing import Any
 
+from app.books.cache import TurbosNeededError
 from app.errors import OverloadedError
-from app.services.book_cache import TurbosNeededError
 from app.stream.capacity import Capacity
 from app.stream.feed import Feed
 from app.stream.pricing import RowsText

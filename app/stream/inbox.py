@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import msgspec
 from pydantic import ValidationError
 
+from app.books.repricer import TICK_FIELDS
 from app.dates.schedules import FIRST_YEAR, LAST_YEAR, read_iso
 from app.schemas.base import validate
 from app.schemas.json_text import read_json, split_object
 from app.schemas.stream import Envelope, Tick
-from app.services.repricer import TICK_FIELDS
 from app.settings import MEBIBYTE
 from app.tasks.pool import Pool
 from engines.errors import InputError

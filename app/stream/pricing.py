@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from app.books.cache import ParsedBook, SolvedBook, cached_rows
+from app.books.read.columns import Columns, RowFaults, SharedTerms
+from app.books.repricer import Pricing, Repricer
+from app.books.write.output import PricedBook
 from app.schemas.books import BookRequest
-from app.services.book_cache import ParsedBook, SolvedBook, cached_rows
-from app.services.book_output import PricedBook
-from app.services.repricer import Pricing, Repricer
 from app.stream.hits import HitRows
 from app.stream.inbox import Prices
-from app.translate.books import Columns, RowFaults, SharedTerms
 from app.translate.problems import allowance
-from engines.pricing.book import BookQuoter
+from engines.book.quoter import BookQuoter
 
 
 class RowsText(NamedTuple):

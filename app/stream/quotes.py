@@ -11,18 +11,18 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from app.books.cache import TurbosNeededError, book_cache
+from app.books.read.columns import RowFaults
+from app.books.read.dates import FAILED
+from app.books.repricer import Repricer
+from app.books.write.arrow import ArrowIds, arrow_stream, numbers_array, states_array
+from app.books.write.output import STATES, PricedBook, errors_json
 from app.schemas.books import BookRequest
-from app.services.book_arrow import ArrowIds, arrow_stream, numbers_array, states_array
-from app.services.book_cache import TurbosNeededError, book_cache
-from app.services.book_output import STATES, PricedBook, errors_json
 from app.services.quotes import reply_fields
-from app.services.repricer import Repricer
 from app.stream.hits import HitRows
 from app.stream.inbox import Name, Prices
 from app.stream.pricing import Overlay, RowsText, parsed_rows, priced_at
 from app.stream.terms import Terms, request_of, shown_fields
-from app.translate.book_dates import FAILED
-from app.translate.books import RowFaults
 from engines.arrays import Floats, Integers
 from engines.book.quoting import note_changes, nothing_shown
 from engines.errors import InputError, Notice

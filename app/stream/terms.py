@@ -6,22 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic_core import to_json
 
+from app.books.cache import ParsedBook, TurbosNeededError
+from app.books.read.columns import Columns, RowFaults, read_columns
+from app.books.read.dates import clock_of, dated_book
+from app.books.read.row_texts import RowTexts
+from app.books.repricer import Repricer
 from app.dates.trading_days import ExchangeDays
 from app.dates.turbo_days import date_of
 from app.schemas.base import parse_with_warnings, validate
 from app.schemas.books import QUOTE_FIELDS, BookRequest
 from app.schemas.json_text import read_json
 from app.schemas.stream import Encoding, Open, Update
-from app.services.book_cache import ParsedBook, TurbosNeededError
-from app.services.repricer import Repricer
 from app.stream.hits import HitRows
 from app.stream.inbox import ModelForm, Prices, check_order, moment_of
 from app.stream.pricing import RowsText, at_tick, parsed_rows, touched_columns
 from app.stream.rows import NEW, Edited, Table, edited, pinned, places_of, renamed, with_checked_ids
 from app.stream.watch import OpenWindows, Watch, watch_of, whens_of
-from app.translate.book_dates import clock_of, dated_book
-from app.translate.books import Columns, RowFaults, read_columns
-from app.translate.row_texts import RowTexts
 from engines.arrays import Floats, Integers
 from engines.errors import Fault, InputError, Notice
 

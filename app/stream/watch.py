@@ -13,20 +13,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from app.books.read.columns import Columns
+from app.books.read.dates import DatedBook, clock_of, dated_book
 from app.dates.schedules import Schedule, TradingSchedule, read_iso, schedule_of
 from app.dates.trading_days import ExchangeDays
 from app.dates.turbo_days import MOST_WINDOW_NIGHTS
 from app.schemas.books import BookRequest
 from app.schemas.contracts import Turbo
 from app.stream.inbox import moment_of
-from app.translate.book_dates import DatedBook, clock_of, dated_book
-from app.translate.books import Columns
 from app.translate.turbos import needs_nights
 from engines.arrays import Floats, Integers
-from engines.book.kept import Group, check_now
-from engines.book.stages import AT_STRIKE, NO_CHECK
+from engines.book.hits import Extremes, passed_levels
+from engines.book.reuse.kept import Group, check_now
+from engines.book.terms.stages import AT_STRIKE, NO_CHECK
 from engines.errors import InputError
-from engines.pricing.book_hits import Extremes, passed_levels
 
 NO_WINDOW, NEXT_SESSION = 0.0, -1.0
 EVERY_PRICE = Extremes(low=0.0, high=math.inf)

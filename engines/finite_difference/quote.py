@@ -8,9 +8,9 @@ from engines.arrays import Flags, Floats
 from engines.finite_difference.extrapolation import LEAST_MESHES, Extrapolation, richardson
 from engines.finite_difference.layout import Layout
 from engines.finite_difference.rollback import DELTA, GAMMA, VALUE, Rollback
-from engines.grid.mesh import GridTooLargeError
 from engines.grid.quote import typical_size
 from engines.problem.problem import Problem
+from engines.spectral.mesh import GridTooLargeError
 
 FINENESSES = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 """Doubling would cost eight times as much at each turn under Heston, and pass the tolerance by far."""

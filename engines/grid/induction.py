@@ -14,9 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engines.grid.mesh import GridTooLargeError, SharpFeature
-from engines.grid.moves import DividendMove, Interval
-from engines.grid.panels import ASYMPTOTE_ROWS, EDGE_DECIMALS, HIT, VALUE, Linear, Piecewise
 from engines.grid.repeated_legs import RepeatedLegs
 from engines.grid.step_conditions import Check, at_expiry, excess_over_touch, knocked, redeemed, trimmed
 from engines.grid.stepper import BarrierCondition, Stepper
@@ -26,6 +23,9 @@ from engines.problem.models import Model
 from engines.problem.problem import Problem
 from engines.problem.returns import cumulant
 from engines.problem.timeline import Leg, Timeline, build_timeline
+from engines.spectral.mesh import GridTooLargeError, SharpFeature
+from engines.spectral.moves import DividendMove, Interval
+from engines.spectral.panels import ASYMPTOTE_ROWS, EDGE_DECIMALS, HIT, VALUE, Linear, Piecewise
 
 NEGLIGIBLE_LOG = 25.0
 """A chance of exp(-25), or 1e-11, is left outside the mesh: a thousandth of the default tolerance."""

@@ -13,10 +13,19 @@ import math
 from dataclasses import dataclass
 
 from engines.arrays import Floats
-from engines.grid.jump_move import jump_rows
-from engines.grid.moves import OPERATORS, FreeMove, Interval, MeshHints, Move, Operator, PowerSeries, with_asymptotes
-from engines.grid.panels import Piecewise, nodes_of
 from engines.problem.jumps import Jumps
+from engines.spectral.jump_move import jump_rows
+from engines.spectral.moves import (
+    OPERATORS,
+    FreeMove,
+    Interval,
+    MeshHints,
+    Move,
+    Operator,
+    PowerSeries,
+    with_asymptotes,
+)
+from engines.spectral.panels import Piecewise, nodes_of
 
 MOST_ARRIVALS = 4.0
 """J interpolates, so each power of it may magnify rounding. With more jumps a leg than this, `jump_move` is safer."""

@@ -14,9 +14,9 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.grid.induction import Induction
-from engines.grid.panels import HIT, VALUE, evaluate
 from engines.problem.problem import Problem
 from engines.problem.timeline import Timeline, build_timeline
+from engines.spectral.panels import HIT, VALUE, evaluate
 
 PATH_STEPS_PER_LEG, SETUP_LEGS = 2500, 20
 """What a repeated leg costs in simulated path-steps, and the first matrices in such legs."""

@@ -14,12 +14,12 @@ import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
 from engines.compiled import summing_kernel
-from engines.grid.moves import HIT_ROWS, Operator
-from engines.grid.panels import ASYMPTOTE_ROWS, HIT, ORDER, VALUE, Piecewise, truncation
 from engines.grid.step_conditions import Check
 from engines.grid.stepper import Stepper
 from engines.grid.time_grid import PAYOUT_ROWS, TimeGrid
 from engines.interrupts import checkpoint
+from engines.spectral.moves import HIT_ROWS, Operator
+from engines.spectral.panels import ASYMPTOTE_ROWS, HIT, ORDER, VALUE, Piecewise, truncation
 
 FIRST_ENTRIES, MOST_ENTRIES = 1 << 15, 4 << 20
 """Doubles in the store of matrices: at first enough for a Turbo's few kinds of leg, and at most 32 MB."""

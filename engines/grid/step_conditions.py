@@ -16,8 +16,9 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.compiled import kernel
-from engines.grid.mesh import SharpFeature, initial_edges
-from engines.grid.panels import (
+from engines.problem.contracts import Payoff
+from engines.spectral.mesh import SharpFeature, initial_edges
+from engines.spectral.panels import (
     ASYMPTOTE_ROWS,
     EDGE_DECIMALS,
     LOWER_CONSTANT,
@@ -32,7 +33,6 @@ from engines.grid.panels import (
     sampled,
     to_coefficients,
 )
-from engines.problem.contracts import Payoff
 
 CHECK_ROWS = 4
 REBATE, RESIDUAL_CONSTANT, RESIDUAL_SLOPE = 0, 2, 3

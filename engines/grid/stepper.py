@@ -15,16 +15,16 @@ import numpy as np
 
 from engines.analytic.corridor import Line
 from engines.arrays import Floats
-from engines.grid.jump_move import JumpMove, jump_rows
 from engines.grid.jump_series import JumpSeriesMove, has_few_jumps
-from engines.grid.mesh import coarsened, initial_edges, split, within_limit
-from engines.grid.moves import OPERATORS, FreeMove, Interval, KilledMove, Move, Operator
-from engines.grid.panels import EDGE_DECIMALS, SHARED_BITS, VALUE, Piecewise, nodes_of, truncation
 from engines.interrupts import checkpoint
 from engines.problem.jumps import Normal
 from engines.problem.mixtures import leg_mixtures
 from engines.problem.models import Model
 from engines.problem.timeline import Leg, Timeline
+from engines.spectral.jump_move import JumpMove, jump_rows
+from engines.spectral.mesh import coarsened, initial_edges, split, within_limit
+from engines.spectral.moves import OPERATORS, FreeMove, Interval, KilledMove, Move, Operator
+from engines.spectral.panels import EDGE_DECIMALS, SHARED_BITS, VALUE, Piecewise, nodes_of, truncation
 
 CROWDED_EDGES = 24
 """A mesh with fewer edges is not worth coarsening."""

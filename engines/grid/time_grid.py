@@ -14,12 +14,12 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.compiled import kernel
-from engines.grid.moves import AT_EXPIRY, AT_HIT, HIT_ROWS
-from engines.grid.panels import EDGE_DECIMALS, HIT, VALUE
 from engines.grid.step_conditions import CHECK_ROWS, REBATE, RESIDUAL_CONSTANT, RESIDUAL_SLOPE
 from engines.problem.problem import Problem
 from engines.problem.returns import day_jump_drifts
 from engines.problem.timeline import COLUMNS, Leg, Timeline
+from engines.spectral.moves import AT_EXPIRY, AT_HIT, HIT_ROWS
+from engines.spectral.panels import EDGE_DECIMALS, HIT, VALUE
 
 # A kernel cannot look a name up, so these are the rows of the timeline's table that it reads.
 END, DURATION, VARIANCE, SHAPED_VARIANCE, INTEREST, CARRY, STRIKE = (

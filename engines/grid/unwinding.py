@@ -15,14 +15,23 @@ from functools import partial
 import numpy as np
 
 from engines.arrays import Floats
-from engines.grid.moves import OPERATORS, Operator
-from engines.grid.panels import ASYMPTOTE_ROWS, EDGE_DECIMALS, HIT, VALUE, Linear, Piecewise, nodes_of, to_coefficients
 from engines.grid.step_conditions import residual_zone
 from engines.grid.stepper import UnwindSource
-from engines.grid.windows import POSITION_DECIMALS, Span, WindowCalendar, hit_weights, interpolation_error
-from engines.grid.worst_price import BANDS_PER_LOG, Windows, expected_payouts, table_of
 from engines.problem.problem import Problem
 from engines.problem.timeline import Leg, Timeline
+from engines.spectral.moves import OPERATORS, Operator
+from engines.spectral.panels import (
+    ASYMPTOTE_ROWS,
+    EDGE_DECIMALS,
+    HIT,
+    VALUE,
+    Linear,
+    Piecewise,
+    nodes_of,
+    to_coefficients,
+)
+from engines.spectral.windows import POSITION_DECIMALS, Span, WindowCalendar, hit_weights, interpolation_error
+from engines.spectral.worst_price import BANDS_PER_LOG, Windows, expected_payouts, table_of
 
 HIT_TIMES = 64
 """More than a book takes: one contract can afford to be right at the barrier itself."""

@@ -8,13 +8,13 @@ import numpy as np
 from engines.analytic.barriers import barrier_value, totals_of
 from engines.analytic.gapless import financings_of, gapless_turbos
 from engines.arrays import Floats
-from engines.grid.mesh import GridTooLargeError
 from engines.grid.quote import default_tolerance, grid_values, work_of_solve
 from engines.methods.options import Allowance
 from engines.problem.gapless import GaplessOpenEnds, gapless_timeline, watched_throughout
 from engines.problem.models import BlackScholes, Model
 from engines.problem.problem import Problem
 from engines.problem.timeline import Timeline
+from engines.spectral.mesh import GridTooLargeError
 
 
 def continuous_prices(problem: Problem, spots: list[float], allowance: Allowance) -> Sequence[float | None]:

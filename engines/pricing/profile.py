@@ -1,7 +1,6 @@
 """One contract at many spots. A deterministic method serves them all from one solve."""
 
 from engines.catalog import AUTO, candidates, check_options
-from engines.grid.mesh import GridTooLargeError
 from engines.methods.base import Deterministic
 from engines.methods.options import Allowance, Options
 from engines.pricing.continuous import continuous_prices
@@ -12,6 +11,7 @@ from engines.pricing.simulated import Pending
 from engines.problem.gapless import is_gapless
 from engines.problem.problem import Problem
 from engines.problem.status import status_of
+from engines.spectral.mesh import GridTooLargeError
 
 
 def start_profile(

@@ -4,7 +4,6 @@ import math
 
 from engines.catalog import AUTO, candidates, check_options, no_method_error
 from engines.errors import InputError
-from engines.grid.mesh import GridTooLargeError
 from engines.methods.base import Deterministic, Simulation
 from engines.methods.options import Allowance, Options
 from engines.pricing.continuous import continuous_prices
@@ -14,6 +13,7 @@ from engines.pricing.simulated import Pending, plan_simulation
 from engines.problem.gapless import is_gapless
 from engines.problem.problem import Problem
 from engines.problem.status import Status, intrinsic_value, status_of
+from engines.spectral.mesh import GridTooLargeError
 
 LEAST_PRICE_SHARE = 1e-12
 """Of the exposure. A smaller price is rounding, and has no leverage."""

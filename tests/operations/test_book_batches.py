@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from app.services.book_dispatch import Directory
-from app.services.book_shares import Shares
-from app.services.book_text import BookText
+from app.books.placement import Directory
+from app.books.read.text import BookText
+from app.books.shares import Shares
 from tests.operations.bodies import ENDLESS_BOOK, book, refusal
 from tests.support.issuer import issuer, ticked
 from tests.support.server import Server, wait_for

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import pytest
 
+from app.books.read.columns import read_columns
+from app.books.read.row_texts import RowTexts
+from app.books.roll import roll_json
 from app.schemas.product_lists import ProductListOptions
 from app.services import batches, profiles
 from app.services.job import Job
-from app.services.roll import roll_json
 from app.settings import MEBIBYTE
 from app.stream.rows import edited
 from app.tables import products
-from app.translate.books import read_columns
-from app.translate.row_texts import RowTexts
 from app.workers.on_demand import OnDemandPool
 from engines.errors import InputError
 from tests.operations.bodies import CONTRACT, MARKET, NIGHTS, QUOTE, refusal
@@ -62,7 +62,7 @@ def test_a_list_with_too_many_faults_is_refused_with_its_first(monkeypatch):
 
 
 def test_one_long_value_is_not_written_out_for_every_row(monkeypatch):
-    monkeypatch.setattr("app.translate.books.MOST_REPEATED_BYTES", 1000)
+    monkeypatch.setattr("app.books.read.columns.MOST_REPEATED_BYTES", 1000)
     turbos = {"direction": "long", "strike": [90] * 10, "expiry": 1}
     fixings = {"monitoring": {"type": "discrete", "times": [step / 64 for step in range(1, 33)]}}
     market = {"spot": 100, "calendar": "XETR", "valuation_time": "2027-01-29T18:00:00+01:00"}

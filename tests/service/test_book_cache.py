@@ -6,13 +6,13 @@ import tracemalloc
 
 import pytest
 
-from app.services import books
-from app.services.book_cache import book_cache
-from app.services.book_output import JSON
-from app.services.book_text import KnownTexts, book_text
-from engines.book import induction
-from engines.book.cohort import Cohort
-from engines.pricing.book import BookQuoter
+from app.books import answer as books
+from app.books.cache import book_cache
+from app.books.read.text import KnownTexts, book_text
+from app.books.write.output import JSON
+from engines.book.kernel import induction
+from engines.book.quoter import BookQuoter
+from engines.book.terms.cohort import Cohort
 from tests.support.books import BOOK, assert_rows_match_quotes
 from tests.support.issuer import issuer_book, ticked
 from tests.support.pricing import changed
@@ -103,7 +103,7 @@ def test_no_tick_solves_when_a_date_inside_the_session_passes(change, monkeypatc
 
 
 def test_legs_are_prepared_only_as_far_as_their_memory_allows(monkeypatch):
-    monkeypatch.setattr("engines.book.pricer.MOST_BYTES_AHEAD", 40_000)
+    monkeypatch.setattr("engines.book.reuse.pricer.MOST_BYTES_AHEAD", 40_000)
     request = changed(BOOK, model=CURVE) | {"fields": ["price"]}
     assert [priced(at(request, f"18T{time}:00:00", 24040))[1] for time in (10, 14, 15, 16)] == [1, 0, 1, 0]
 
@@ -176,7 +176,7 @@ def test_a_row_that_the_grid_refuses_is_not_tried_on_every_tick(monkeypatch):
     turbos = {"strike": [2200, 23700], "barrier": [2300, 23900], "unwind": [{"minutes": 30}, None]}
     request = changed(BOOK, market={"dividends": [{"at": "2026-12-23", "amount": 2000}]}, turbos=turbos)
     first = priced(at(request, "18T12:00:00", 24040))[0]
-    monkeypatch.delattr("engines.pricing.book.start_quote")
+    monkeypatch.delattr("engines.book.quoter.start_quote")
     assert priced(at(request, "18T12:00:01", 24041))[0]["errors"] == first["errors"]
     assert [error["row"] for error in first["errors"]] == [0]
 

@@ -4,12 +4,12 @@ import json
 
 import pytest
 
-from app.services.book_cache import book_cache
-from app.services.book_output import JSON
-from app.services.book_text import book_text
-from app.services.books import write_book
-from app.services.risk import write_risk
-from engines.book import solver
+from app.books.answer import write_book
+from app.books.cache import book_cache
+from app.books.read.text import book_text
+from app.books.risk import write_risk
+from app.books.write.output import JSON
+from engines.book.solve import solver
 from tests.support.books import ALL_FIELDS, BOOK, assert_rows_match_quotes, book_on_real_terms, columns_of
 from tests.support.issuer import issuer_book, ticked
 from tests.support.pricing import changed

@@ -7,15 +7,15 @@ import numpy as np
 import orjson
 import pytest
 
+from app.books import answer as books
+from app.books.cache import ParsedBook, book_cache
+from app.books.read import edits as book_edits
+from app.books.read.row_texts import RowTexts
+from app.books.read.text import book_text
+from app.books.write.arrow import ArrowIds
+from app.books.write.output import JSON
 from app.schemas.books import CELL_TYPES
-from app.services import books
-from app.services.book_arrow import ArrowIds
-from app.services.book_cache import ParsedBook, book_cache
-from app.services.book_output import JSON
-from app.services.book_text import book_text
-from app.translate import book_edits
-from app.translate.row_texts import RowTexts
-from engines.book import edits, placing, solver
+from engines.book.solve import edits, placing, solver
 from engines.errors import InputError
 from engines.numerics.matching import UNMATCHED, origins_among
 from tests.support.books import assert_rows_match_quotes, book_on_real_terms, columns_of
@@ -40,7 +40,7 @@ NAMES = sorted({"direction", "ratio", *(name for extra in EXTRAS for name in ext
 
 @pytest.fixture(autouse=True)
 def _every_book_is_large(monkeypatch):
-    monkeypatch.setattr("app.services.book_cache.LARGE_TEXT_BYTES", 0)
+    monkeypatch.setattr("app.books.cache.LARGE_TEXT_BYTES", 0)
     book_cache.cache_clear()
     yield
     book_cache.cache_clear()
@@ -131,7 +131,7 @@ def test_an_edit_that_leaves_a_column_short_is_refused():
 
 
 def test_rows_with_equal_hashes_are_told_apart(monkeypatch):
-    for module in ("app.translate.row_texts", "engines.book.edits"):
+    for module in ("app.books.read.row_texts", "engines.book.solve.edits"):
         monkeypatch.setattr(f"{module}.mixed", lambda hashes, column: np.zeros_like(hashes))
     request = issuer_book(Draw(1), 30, 100.0, is_index=False)
     prices = priced(request)["price"]

@@ -5,10 +5,10 @@ import json
 import pyarrow
 import pytest
 
+from app.books.write.output import ARROW
 from app.schemas.books import Book
-from app.services.book_output import ARROW
+from engines.book.quoter import BookQuoter
 from engines.errors import InputError
-from engines.pricing.book import BookQuoter
 from tests.support.books import ALL_FIELDS, BOOK, assert_rows_match_quotes, book_on_real_terms, random_book
 from tests.support.issuer import issuer_book
 from tests.support.pricing import book, changed, codes

@@ -11,13 +11,13 @@ import numpy as np
 import pyarrow
 import pytest
 
+from app.books.answer import write_book
+from app.books.read.text import book_text
+from app.books.roll import roll_json
+from app.books.write.output import ARROW, CSV, JSON
 from app.schemas.books import Book
 from app.schemas.product_lists import ProductListOptions
-from app.services.book_output import ARROW, CSV, JSON
-from app.services.book_text import book_text
-from app.services.books import write_book
 from app.services.product_lists import parse_product_list
-from app.services.roll import roll_json
 from app.tables.product_csv import turbos_csv
 from engines.book.quoting import Margins, bids_and_asks, tick_table
 from engines.errors import InputError

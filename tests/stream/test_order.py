@@ -5,7 +5,7 @@ import json
 from collections import defaultdict
 from functools import wraps
 
-from app.services.book_cache import book_cache
+from app.books.cache import book_cache
 from app.settings import Settings
 from app.stream.capacity import Capacity
 from app.stream.connection import STOPPING, Stream

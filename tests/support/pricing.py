@@ -3,10 +3,11 @@
 import asyncio
 import json
 
-from app.services import book_dispatch, profiles, quotes
-from app.services.book_text import book_text
+from app.books import placement as book_dispatch
+from app.books.read.text import book_text
+from app.books.risk import write_risk
+from app.services import profiles, quotes
 from app.services.job import Job
-from app.services.risk import write_risk
 from engines.simulation.plan import run_chunk
 
 

@@ -1,0 +1,47 @@
+"""A book request on its worker: read, priced and written."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from app.books.cache import ParsedBook, cached_rows
+from app.books.read.columns import read_columns
+from app.books.read.text import BookText
+from app.books.repricer import Repricer, latest_rows
+from app.books.write.arrow import as_arrow
+from app.books.write.output import ARROW, CSV, JSON, PricedBook, as_csv, as_json
+from app.schemas.base import parse_with_warnings
+from app.schemas.books import BookRequest
+from engines.errors import Notice
+
+WRITERS: dict[str, Callable[[PricedBook, float], bytes]] = {
+    JSON: as_json,
+    ARROW: as_arrow,
+    CSV: lambda book, started: as_csv(book),
+}
+
+
+class Written(NamedTuple):
+    body: bytes
+    notices: list[Notice]
+    cache_hits: int
+    cache_misses: int
+    has_failed: bool = False
+
+
+def parsed_book(text: BookText, request: BookRequest) -> ParsedBook:
+    if text.key is None:
+        return ParsedBook.of(read_columns(request.turbos))
+    return cached_rows(text.key, text.turbos, lambda: latest_rows(request))
+
+
+def read_and_price(text: BookText) -> tuple[PricedBook, int, int]:
+    request, notices = parse_with_warnings(BookRequest, text.rest)
+    pricing = Repricer(request, parsed_book(text, request), text.key).price(request)
+    pricing.book.notices[:0] = notices
+    return pricing.book, pricing.reused, pricing.solved
+
+
+def write_book(text: BookText, media_type: str, started: float, notices: Sequence[Notice] = ()) -> Written:
+    book, reused, solved = read_and_price(text)
+    book.notices[:0] = notices
+    return Written(WRITERS[media_type](book, started), book.notices if media_type == CSV else [], reused, solved)

@@ -1,0 +1,218 @@
+"""A book's groups as engine problems, and for how long those stay right as the clock moves."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.books.read.columns import Columns, RowFaults, SharedTerms
+from app.dates.schedules import Schedule, TradingSchedule, schedule_of
+from app.dates.trading_days import ExchangeDays
+from app.dates.turbo_days import changes_until, date_of, day_of_terms, exchange_days, running_window_end
+from app.schemas.books import BookRequest
+from app.schemas.contracts import DiscreteMonitoring
+from app.settings import limits
+from app.translate.problems import Setting
+from app.translate.turbos import needs_nights, no_level_left_error
+from engines.arrays import Floats, Integers
+from engines.book.reuse.kept import Group, Moment
+from engines.book.terms.rows import Rows
+from engines.book.tick.knocked import Knocked
+from engines.errors import Fault, InputError, Notice
+from engines.grid.quote import work_of_solve
+from engines.interrupts import checkpoint
+from engines.methods.grid import Grid
+from engines.methods.options import Options
+from engines.problem.problem import Problem
+
+ALIVE, KNOCKED_OUT, EXPIRED, FAILED = range(4)
+States = NDArray[np.int8]
+
+
+class Clock(NamedTuple):
+    """Where a request's valuation time stands."""
+
+    schedule: Schedule
+    day: Hashable
+    """Equal for two requests whose dates have the same positions. None where positions are years from now."""
+
+    def moment(self, spot: float, floor_scale: float) -> Moment:
+        if self.day is None:
+            return Moment(spot, None, floor_scale=floor_scale)
+        days = self.schedule.days
+        return Moment(spot, days.now, days.is_paused, days.resumes, floor_scale)
+
+    @property
+    def tomorrow(self) -> float | None:
+        return None if self.day is None else self.schedule.tomorrow
+
+
+def clock_of(request: BookRequest) -> Clock:
+    if request.model.type != "black_scholes":
+        raise InputError(
+            "model.type", "A book is priced by `grid`, under `black_scholes`. For other models use /v1/quotes/batch."
+        )
+    market = request.market
+    schedule = schedule_of(market, request.model.overnight is not None, is_financed=False)
+    if not isinstance(schedule, TradingSchedule):
+        return Clock(schedule, None)
+    # With no calendar, a date is counted in nights from the valuation time.
+    dated_from = market.valuation_time if market.calendar is None else None
+    return Clock(schedule, (schedule.days.identity, dated_from, market.session_left is None))
+
+
+@dataclass(frozen=True)
+class DatedBook:
+    groups: list[Group]
+    """Those that are neither expired nor touched."""
+    windows: list[Knocked]
+    settled: Integers
+    """The places of touched rows with no open window."""
+    strikes: Floats
+    """Today's."""
+    states: States
+    faults: RowFaults
+    notices: list[Notice]
+    day: Hashable
+    days: ExchangeDays | None
+    """Those that its positions count, if they are an exchange's."""
+    start: float
+    end: float
+    """The positions between which all this holds."""
+    fx_rate: float
+    """The market's, at which minimum payouts were converted."""
+
+    def holds(self, clock: Clock) -> bool:
+        return self.day is not None and clock.day == self.day and self._holds_at(clock.schedule.now)
+
+    def moment_at(self, spot: float, seconds: float, fx_rate: float) -> Moment | None:
+        """At a time in seconds since 1970. None unless this is known to hold then."""
+        if (days := self.days) is None or not self._holds_at(now := days.place(seconds)):
+            return None
+        return Moment(spot, now, days.is_paused_at(seconds), days.resumes_at(seconds), self.fx_rate / fx_rate)
+
+    def _holds_at(self, now: float) -> bool:
+        return now == self.start or self.start < now < self.end
+
+
+class _Dating:
+    """Takes a book's groups one by one."""
+
+    def __init__(self, request: BookRequest, columns: Columns, clock: Clock, fx_rate: float) -> None:
+        self.columns, self.fx_rate, self.is_steady = columns, fx_rate, clock.day is not None
+        self.market = request.market.model_copy(update=dict.fromkeys(("fx_rate", "low", "high")))
+        self.model, self.settings = request.model, {False: Setting(self.market, request.model, False)}
+        self.states, self.faults = np.full(len(columns.scales), ALIVE, np.int8), RowFaults(columns.faults.rows_of)
+        self.strikes, self.now, self.work = columns.rows.strikes.copy(), clock.schedule.now, 0.0
+        self.groups: list[Group] = []
+        self.windows: list[Knocked] = []
+        self.settled = [np.empty(0, np.int64)]
+        self.dates: list[float] = [math.floor(self.now), math.floor(self.now) + 1]
+        self.dates += [dividend.at for dividend in self.settings[False].market.dividends]
+
+    def take(self, terms: SharedTerms) -> None:
+        sample, rows = terms.sample, terms.rows
+        if (kind := needs_nights(sample) and not self.is_steady) not in self.settings:
+            self.settings[kind] = Setting(self.market, self.model, kind)
+        schedule = self.settings[kind].schedule
+        first_day = day_of_terms(schedule, sample.terms_as_of)
+        problem = self.settings[kind].problem(
+            sample.model_copy(update={"terms_as_of": None}) if first_day < 0 else sample
+        )
+        if reason := Grid().obstacle(problem, Options("grid")):
+            field = "contract.unwind" if problem.contract.unwind and problem.model.jumps else "model"
+            raise InputError(field, f"A book is priced by `grid`, which cannot price {reason}. Use /v1/quotes/batch.")
+        expiry, places = problem.contract.expiry, terms.places
+        monitoring = problem.contract.monitoring
+        is_spread_from_now = isinstance(sample.monitoring, DiscreteMonitoring) and bool(sample.monitoring.count)
+        self.dates += [self.now] if is_spread_from_now else [monitoring.start, monitoring.end]
+        self.dates += [expiry, *(monitoring.fixings or ())[:1]]
+        rows = rows if self.fx_rate == 1 else rows._replace(floors=rows.floors / self.fx_rate)
+        self.states[places] = ALIVE if expiry > problem.now else EXPIRED
+        if sample.touched:
+            self._take_touched(problem, rows, places, schedule)
+        elif expiry >= problem.now:
+            if first_day < 0:
+                rows, places = self._rolled(problem, rows, places, schedule, first_day)
+            self.groups += [Group(terms.key, problem, rows, places, not is_spread_from_now)] if len(places) else []
+            self.work += work_of_solve(problem)
+
+    def _take_touched(self, problem: Problem, rows: Rows, places: Integers, schedule: Schedule) -> None:
+        unwind, ends = problem.contract.unwind, np.full(len(places), np.nan)
+        times: dict[str, list[int]] = {}
+        for row, place in enumerate(places.tolist() if self.columns.hit_times else ()):
+            if place in self.columns.hit_times:
+                times.setdefault(self.columns.hit_times[place], []).append(row)
+        if times and not unwind:
+            schedule.notices.append(Notice("unused_input", "`contract.knock_out_time` plays no part with no `unwind`."))
+        for time, own in times.items():
+            checkpoint()
+            try:
+                ends[own] = running_window_end(schedule, unwind, time) if unwind else None
+            except InputError as error:
+                self.refuse(error, places[own])
+        is_open = ~np.isnan(ends)
+        if is_open.any():
+            self.dates.append(float(ends[is_open].min()))
+            self.states[places[is_open]], worsts = KNOCKED_OUT, self.columns.hit_spots[places[is_open]]
+            self.windows.append(Knocked(problem, rows.take(is_open), places[is_open], worsts, ends[is_open]))
+        if problem.contract.expiry >= problem.now:
+            self.states[places] = KNOCKED_OUT
+            self.settled.append(places[~is_open])
+        elif is_open.all():
+            # Each window outlasts the expiry, so these rows are still worth something.
+            for notice in [each for each in schedule.notices if each.code == "expired"][-1:]:
+                schedule.notices.remove(notice)
+
+    def _rolled(
+        self, problem: Problem, rows: Rows, places: Integers, schedule: Schedule, first_day: int
+    ) -> tuple[Rows, Integers]:
+        """With the nights since an earlier `terms_as_of` applied."""
+        days = exchange_days(schedule, "terms_as_of")
+        rows = rows.after(problem.contract, changes_until(days, self.market.dividends, first_day, days.now))
+        message = f"Levels given for {date_of(days, first_day)} were rolled to {date_of(days, 0)}."
+        schedule.notices.append(Notice("terms_rolled", f"{message} The issuer's own may be rounded."))
+        self.strikes[places], is_sound = rows.strikes, np.minimum(rows.strikes, rows.barriers) > 0
+        if not is_sound.all():
+            self.refuse(no_level_left_error(), places[~is_sound])
+        return rows.take(is_sound), places[is_sound]
+
+    def refuse(self, error: InputError, places: Integers) -> None:
+        """A fault in the contract is its rows' alone. Any other is the whole book's."""
+        if not error.faults[0].field.startswith("contract."):
+            raise error
+        self.faults.add((Fault(each.field.removeprefix("contract."), each.message) for each in error.faults), places)
+
+
+def dated_book(request: BookRequest, columns: Columns, clock: Clock, fx_rate: float) -> DatedBook:
+    dating = _Dating(request, columns, clock, fx_rate)
+    for terms in columns.groups:
+        checkpoint()
+        try:
+            dating.take(terms)
+        except InputError as error:
+            dating.refuse(error, terms.places)
+        if dating.work > limits().max_work:
+            raise InputError("turbos", "Too much work: this book has too many different expiries and terms. Split it.")
+    notices = [
+        Notice(each.code, each.message.replace("`contract.", "`turbos."))
+        for setting in dating.settings.values()
+        for each in setting.schedule.notices
+    ]
+    return DatedBook(
+        dating.groups,
+        dating.windows,
+        np.concatenate(dating.settled),
+        dating.strikes,
+        dating.states,
+        dating.faults,
+        notices,
+        clock.day,
+        days if clock.day and isinstance(days := clock.schedule.days, ExchangeDays) else None,
+        dating.now,
+        min(date for date in dating.dates if date >= dating.now),
+        fx_rate,
+    )

@@ -1,0 +1,127 @@
+"""A book's risk report, on the worker that holds its solve."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import orjson
+
+from app.books.answer import Written, parsed_book
+from app.books.read.columns import Columns
+from app.books.read.dates import ALIVE, FAILED
+from app.books.read.text import BookText
+from app.books.repricer import Pricing, Repricer
+from app.books.write.output import errors_json
+from app.schemas.base import parse_with_warnings, validate
+from app.schemas.contracts import Turbo
+from app.schemas.risk import DEFAULT_MOVES, SUMMED_GREEKS, RiskRequest
+from app.services.quotes import reply_fields
+from app.translate.problems import Setting
+from engines.arrays import Flags, Floats
+from engines.book.risk.night import Night, next_open
+from engines.book.risk.report import Holdings, NightRisk
+from engines.errors import InputError, Notice
+from engines.pricing.quote import overflow_error
+from engines.problem.problem import Problem
+
+PRINTED_DIGITS = 14
+"""Beyond these a level holds only the error of doubles, which must not take it across a barrier or a bucket's edge."""
+ON_EDGE = 1e-13
+"""A barrier within this share of itself of a bucket's start is there."""
+LADDER_SHARE = 0.005
+"""Of the spot: the most that the default step may be."""
+ANY_TURBO = {"type": "turbo", "direction": "long", "strike": 1, "expiry": {"nights": 1}}
+
+
+def _printed(level: float) -> float:
+    return float(f"{level:.{PRINTED_DIGITS}g}")
+
+
+def _usual_step(spot: float) -> float:
+    power = 10.0 ** math.floor(math.log10(most := _printed(LADDER_SHARE * spot)))
+    return max(step for digit in (1, 2, 5) if (step := _printed(digit * power)) <= most or digit == 1)
+
+
+def _ladder(pricing: Pricing, columns: Columns, held: Floats, is_alive: Flags, step: float) -> list[dict[str, Any]]:
+    barriers = columns.rows.barriers.copy()
+    for group in pricing.quoter.base.groups:
+        barriers[group.places] = group.rows.barriers
+    if barriers[is_alive].max(initial=0.0) * ON_EDGE * 1000 > step:
+        raise InputError("ladder_step", "This is too small beside the barriers: give a larger step.")
+    sides, starts = columns.rows.sides[is_alive], np.floor(barriers[is_alive] / step * (1 + ON_EDGE))
+    keys, owners, counts = np.unique(2 * starts + (sides < 0), return_inverse=True, return_counts=True)
+    units = np.bincount(owners, -sides * (held * columns.ratios)[is_alive], len(keys))
+    return [
+        {
+            "from": _printed(key // 2 * step),
+            "to": _printed((key // 2 + 1) * step),
+            "direction": "short" if key % 2 else "long",
+            "rows": count,
+            "units": _printed(own),
+        }
+        for key, count, own in zip(keys.tolist(), counts.tolist(), units.tolist(), strict=True)
+    ]
+
+
+def _report(request: RiskRequest, columns: Columns, pricing: Pricing) -> tuple[dict[str, Any], list[Notice]]:
+    book, spot, fx_rate = pricing.book, pricing.moment.spot, request.market.fx_rate or 1.0
+    is_priced, is_alive = book.states != FAILED, book.states == ALIVE
+    held = np.nan_to_num(columns.positions) * is_priced
+    amounts = {name: held * np.nan_to_num(column) for name, column in book.columns.items()}
+    totals = {"value": float(amounts["price"].sum()), **{name: float(amounts[name].sum()) for name in SUMMED_GREEKS}}
+    totals["hedge"] = 0.0 - totals["delta"] / fx_rate if request.hedge is None else request.hedge
+    ladder = _ladder(pricing, columns, held, is_alive, request.ladder_step or _usual_step(spot))
+
+    holdings = Holdings(held * columns.scales * fx_rate, amounts["price"], is_alive, totals["hedge"] * fx_rate)
+    risk = NightRisk(pricing.quoter, pricing.moment, pricing.windows, holdings)
+    market = request.market.model_copy(update=dict.fromkeys(("fx_rate", "low", "high")))
+    tonight = Setting(market, request.model, False).problem(validate(Turbo, ANY_TURBO))
+    moves = DEFAULT_MOVES if request.moves is None else request.moves
+    spots = [_printed(spot * (1 + move)) for move in moves]
+    gaps, overnight = risk.gaps(np.array(spots)), risk.overnight(Night.of(tonight))
+    if not np.isfinite([*totals.values(), *gaps.gap_losses, *gaps.profits, *overnight]).all():
+        raise overflow_error()
+    names, scenarios = ("move", "spot", "knocked_out", "gap_loss", "profit"), (each.tolist() for each in gaps)
+    report = {
+        "totals": totals,
+        "ladder": ladder,
+        "gaps": [dict(zip(names, each, strict=True)) for each in zip(moves, spots, *scenarios, strict=True)],
+        "overnight": overnight._asdict(),
+    }
+    return report, [*_row_notices(columns, is_priced), *_night_notices(tonight, risk.expiring, totals["hedge"])]
+
+
+def _row_notices(columns: Columns, is_priced: Flags) -> Iterator[Notice]:
+    if count := np.count_nonzero(~is_priced):
+        message = f"The figures leave out {count:,} of {len(is_priced):,} rows, which could not be priced"
+        yield Notice("rows_left_out", f"{message}: see `errors`.")
+    if count := np.count_nonzero(np.isnan(columns.positions) & is_priced):
+        message = f"`turbos.position` is null in {count:,} of {len(is_priced):,} rows, and is taken as 0."
+        yield Notice("no_position", message)
+
+
+def _night_notices(tonight: Problem, expiring: int, hedge: float) -> Iterator[Notice]:
+    if expiring:
+        message = f"Rows that expire before the next open ({expiring:,} held) are paid at today's spot"
+        yield Notice("expires_today", f"{message}. Any hedge of theirs is taken to stay on overnight.")
+    if hedge and any(each.at <= next_open(tonight.now) and not each.is_in_spot for each in tonight.dividends):
+        message = "The spot goes ex-dividend by the next open. `profit` has the hedge's change in price"
+        yield Notice("dividend_tonight", f"{message}, and not the dividend that it earns or owes.")
+
+
+def write_risk(text: BookText, started: float) -> Written:
+    request, notices = parse_with_warnings(RiskRequest, text.rest)
+    parsed = parsed_book(text, request)
+    positions, faults = parsed.columns.positions, parsed.columns.faults
+    if len(positions) and np.isnan(positions).all() and not any(each.field == "position" for each in faults.rows_of):
+        raise InputError("turbos.position", "Add this column: certificates held, negative when issued and sold.")
+    if request.model.type == "black_scholes" and request.model.overnight is None:
+        raise InputError("model.overnight", 'The report is about the night: add one, such as {"volatility": 0.1}.')
+    unused = (name for name in ("fields", "quoting") if getattr(request, name) is not None)
+    notices += [Notice("unused_input", f"`{name}` plays no part in a risk report.") for name in unused]
+    with Repricer(request, parsed, text.key).pricing(request) as pricing:
+        report, own = _report(request, parsed.columns, pricing)
+    report["errors"] = orjson.Fragment(errors_json(pricing.book.faults))
+    body = orjson.dumps(report | reply_fields([*own, *notices, *pricing.book.notices], started))
+    return Written(body, [], pricing.reused, pricing.solved)

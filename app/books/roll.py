@@ -1,0 +1,178 @@
+"""Rolls a book's levels to a later trading day, by the arithmetic that pricing uses."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic_core import to_json
+
+from app.books.read.columns import Columns, RowFaults, cell_a_row, read_columns
+from app.dates.schedules import schedule_of
+from app.dates.trading_days import ExchangeDays
+from app.dates.turbo_days import changes_until, date_of, trading_day
+from app.schemas.base import LARGEST_AMOUNT, LARGEST_FACTOR, SMALLEST_FACTOR, SMALLEST_LEVEL, parse_with_warnings
+from app.schemas.books import BookError
+from app.schemas.roll import Action, RolledBook, RollRequest, Split
+from app.services.quotes import reply_fields
+from app.settings import limits
+from app.translate.turbos import dividend_adjustment
+from engines.arrays import Flags, Floats, Integers
+from engines.errors import Fault, InputError, Notice
+from engines.problem.levels import Levels, Rules, levels_after
+
+LEAST_DECIMALS, LEAST_DIGITS = 4, 8
+"""A strike with no `strike_round_to` is published to whichever is finer, which is within a price's accuracy."""
+PRINTED_DIGITS = 14
+"""Beyond these a level holds only the error of doubles."""
+MOST_FAULTS = 100_000
+"""Reporting one takes about a kilobyte."""
+
+Cells = dict[str, list[Any]]
+
+
+class _Terms(NamedTuple):
+    """For each row, what its group shares."""
+
+    days: Floats
+    """The trading day that its levels are for; NaN if it cannot be rolled."""
+    is_live: Flags
+    dividend_adjustments: Floats
+    reset_days: Floats
+
+
+def roll_book(body: bytes, started: float) -> RolledBook:
+    request, notices = parse_with_warnings(RollRequest, body)
+    document: Any = request.turbos
+    columns = read_columns(document)
+    count, faults = len(columns.scales), columns.faults
+    cells = {name: cell_a_row(f"turbos.{name}", column, count) for name, column in document.items()}
+    schedule = schedule_of(request.market, has_nights=False, is_financed=False)
+    days = schedule.days
+    if not isinstance(days, ExchangeDays):
+        raise InputError("market.calendar", "A roll counts trading days: add a `calendar` and a `valuation_time`.")
+    last = 1 if request.to is None else trading_day(days, request.to, "to")
+    # For the warning that the calendar's data end before then.
+    schedule.expiry(date_of(days, last).isoformat(), "to")
+    notices = [*notices, *(notice for notice in schedule.notices if notice.code == "calendar_ended")]
+
+    terms = _terms(columns, days, last)
+    notices += _notices(request, columns, int(np.count_nonzero(terms.days == last)))
+    cells.setdefault("barrier", [None] * count)
+    # A row that is left behind must say so, or tomorrow it would pass for current.
+    today, then = date_of(days, 0).isoformat(), date_of(days, last).isoformat()
+    cells["terms_as_of"] = [today if day is None else day for day in cells.get("terms_as_of", [None] * count)]
+    if len(due := np.flatnonzero(terms.days < last)):
+        changed = _rolled(cells, columns, terms, due, request, days, last)
+        for row in _write(cells, due, changed, faults):
+            cells["terms_as_of"][row] = then
+    if len(faults.rows()) > MOST_FAULTS:
+        first = next(iter(faults.rows_of))
+        raise InputError(f"turbos.{first.field}", f"Too many cells are bad to list them all. {first.message}")
+    errors = [BookError(row=row, **vars(fault)) for row, fault in faults.in_order()]
+    # Validating would copy every column.
+    return RolledBook(turbos={}, errors=errors, **reply_fields(notices, started)).model_copy(update={"turbos": cells})
+
+
+def roll_json(body: bytes, started: float) -> bytes:
+    return to_json(roll_book(body, started))
+
+
+def _terms(columns: Columns, days: ExchangeDays, last: int) -> _Terms:
+    count = len(columns.scales)
+    terms = _Terms(np.full(count, np.nan), np.zeros(count, dtype=bool), np.zeros(count), np.zeros(count))
+    for group in columns.groups:
+        turbo, places = group.sample, group.places
+        try:
+            day = 0 if turbo.terms_as_of is None else trading_day(days, turbo.terms_as_of, "terms_as_of")
+            if day > last:
+                message = f"These levels are for {date_of(days, day)}, and cannot be rolled back: give a later `to`."
+                raise InputError("terms_as_of", message)
+        except InputError as error:
+            columns.faults.add(error.faults, places)
+            continue
+        terms.days[places], terms.is_live[places] = day, not turbo.touched
+        terms.dividend_adjustments[places] = dividend_adjustment(turbo)
+        terms.reset_days[places] = turbo.barrier_reset.day if turbo.barrier_reset else 0
+    return terms
+
+
+def _notices(request: RollRequest, columns: Columns, current: int) -> Iterator[Notice]:
+    if request.actions and current:
+        yield Notice(
+            "unused_input", f"`actions` play no part in the {current:,} rows that are rolled that far already."
+        )
+    if request.market.low or request.market.high:
+        message = "`market.low` and `high` play no part in a roll. Mark the rows that were hit as `touched`."
+        yield Notice("unused_input", message)
+    whens = (when for group in columns.groups for when in (group.sample.expiry, group.sample.horizon))
+    if any(when is not None and not isinstance(when, str) for when in whens):
+        message = "An `expiry` or `horizon` in nights or years is passed on as it is, and then counts from a later day."
+        yield Notice("relative_expiry", f"{message} Give dates.")
+
+
+def _rolled(
+    cells: Cells, columns: Columns, terms: _Terms, due: Integers, request: RollRequest, days: ExchangeDays, last: int
+) -> dict[str, Floats]:
+    """For each field that may change, its values in the rows that are due; NaN where it stays as it is."""
+    first, rows, is_live = int(terms.days[due].min()), columns.rows.take(due), terms.is_live[due]
+    if len(due) * (last - first + len(request.market.dividends)) > limits().max_work:
+        raise InputError("to", "Too much work: roll fewer rows, or over fewer nights.")
+
+    def own(name: str) -> list[Any]:
+        return [cells[name][row] for row in due.tolist()] if name in cells else [None] * len(due)
+
+    worsts, ratios, parities, steps = (
+        np.array(own(name), dtype=float) for name in ("knock_out_spot", "ratio", "parity", "strike_round_to")
+    )
+    with np.errstate(all="ignore"):
+        given = np.array([rows.strikes, rows.barriers, worsts])
+        (strikes, barriers, worsts), shares = _after_actions(given, rows.sides * is_live, request.actions)
+        usual_steps = 10.0 ** np.minimum(np.floor(np.log10(np.abs(strikes))) + 1 - LEAST_DIGITS, -LEAST_DECIMALS)
+    rules = Rules(
+        rows.sides,
+        financing_rates=rows.financing_rates,
+        dividend_adjustments=terms.dividend_adjustments[due],
+        reset_days=terms.reset_days[due],
+        reset_buffers=rows.reset_buffers,
+        # A hit stops the levels for good.
+        as_of=np.where(is_live, 2.0 * terms.days[due] + 1, np.inf),
+        strike_steps=np.where(np.isnan(steps), usual_steps, steps),
+        barrier_steps=np.array([(reset or {}).get("round_to") or 0.0 for reset in own("barrier_reset")], dtype=float),
+    )
+    changes = changes_until(days, request.market.dividends, first, 2.0 * last)
+    strikes, barriers = levels_after(Levels(strikes, barriers), rules, changes)
+    # Rounding a strike of exactly 0 gives NaN, which must not pass for no change.
+    changed = {"strike": np.nan_to_num(strikes), "barrier": np.nan_to_num(barriers), "knock_out_spot": worsts}
+    if shares != 1:
+        changed["parity"] = parities / shares
+        changed["ratio"] = np.where(np.isnan(parities), np.nan_to_num(ratios, nan=1.0) * shares, np.nan)
+    return changed
+
+
+def _after_actions(levels: Floats, fee_sides: Floats, actions: list[Action]) -> tuple[Floats, float]:
+    """The levels, and how many shares each old one has become."""
+    shares = 1.0
+    for action in actions:
+        if isinstance(action, Split):
+            levels, shares = levels / action.factor, shares * action.factor
+        else:
+            levels = levels + (action.new - action.old) + fee_sides * action.fee
+    return levels, shares
+
+
+def _write(cells: Cells, due: Integers, changed: dict[str, Floats], faults: RowFaults) -> list[int]:
+    """Gives the rows that were written: those whose new values are all in range."""
+    is_sound = np.ones(len(due), dtype=bool)
+    for name, values in changed.items():
+        is_factor = name in ("ratio", "parity")
+        least, most = (SMALLEST_FACTOR, LARGEST_FACTOR) if is_factor else (SMALLEST_LEVEL, LARGEST_AMOUNT)
+        if (is_outside := is_sound & ((values < least) | (values > most))).any():
+            message = "The roll would make this too small or too large. Check dividends and actions."
+            faults.add([Fault(name, message)], due[is_outside])
+            is_sound &= ~is_outside
+    for name, values in changed.items():
+        if (is_new := is_sound & ~np.isnan(values)).any():
+            column = cells.setdefault(name, [None] * len(cells["strike"]))
+            for row, value in zip(due[is_new].tolist(), values[is_new].tolist(), strict=True):
+                column[row] = float(f"{value:.{PRINTED_DIGITS}g}")
+    return due[is_sound].tolist()

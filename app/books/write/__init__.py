@@ -1,0 +1,1 @@
+"""This package turns a priced book into JSON, CSV or Arrow."""

@@ -1,0 +1,93 @@
+"""A priced book as JSON columns or CSV rows."""
+
+import csv
+import io
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import orjson
+
+from app.books.read.columns import RowFaults
+from app.books.read.dates import States
+from app.services.quotes import reply_fields
+from engines.arrays import Floats
+from engines.errors import Notice
+
+JSON, CSV, ARROW = "application/json", "text/csv", "application/vnd.apache.arrow.stream"
+STATES = np.array(["alive", "knocked_out", "expired", None], dtype=object)
+FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
+OTHER_DELIMITERS = re.compile(r"[;\t|]")
+"""A spreadsheet may split at these in place of the comma. Quotes keep an id whole, as it starts its line."""
+FORMULA_INSIDE = re.compile(r"(?<=[;\t|\r\n])(?=[\s\"]*[=+\-@])")
+ARROW_BYTES_A_ROW = 24
+"""An id's offset, and a state with its offset and its code."""
+
+
+class Labels:
+    """A book's ids and states, kept as they are written, since they seldom change from tick to tick."""
+
+    def __init__(self, ids_json: bytes, count: int) -> None:
+        # A copy, since orjson leaves its result in a buffer that may be fifty times as large.
+        self.ids_json = bytes(memoryview(ids_json))
+        self.arrow_ids: Any = None
+        self.arrow_states: tuple[bytes, Any] | None = None
+        self.most_arrow_bytes = len(self.ids_json) + ARROW_BYTES_A_ROW * count
+
+    @property
+    def ids(self) -> list[Any]:
+        return orjson.loads(self.ids_json)
+
+
+@dataclass
+class PricedBook:
+    labels: Labels
+    columns: dict[str, Floats]
+    """NaN where the answer is null."""
+    states: States
+    faults: RowFaults
+    notices: list[Notice]
+
+
+def errors_json(faults: RowFaults) -> bytes:
+    endings = {fault: orjson.dumps(vars(fault))[1:] for fault in faults.rows_of}
+    entries = (b'{"row":%d,%b' % (row, endings[fault]) for row, fault in faults.in_order()) if endings else ()
+    return b"[%b]" % b",".join(entries)
+
+
+def as_json(book: PricedBook, started: float) -> bytes:
+    document = {
+        "id": orjson.Fragment(book.labels.ids_json),
+        **book.columns,
+        "state": STATES[book.states].tolist(),
+        "errors": orjson.Fragment(errors_json(book.faults)),
+        **reply_fields(book.notices, started),
+    }
+    return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def as_text(cell: object) -> object:
+    """A spreadsheet would run text that starts like a formula; an apostrophe keeps it text."""
+    return f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) else cell
+
+
+def as_csv(book: PricedBook) -> bytes:
+    text, errors = io.StringIO(), [""] * len(book.states)
+    for row, fault in book.faults.in_order():
+        errors[row] = f"{errors[row]} {fault.field}: {fault.message}".lstrip()
+    plain, quoting = csv.writer(text), csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    plain.writerow(["id", *book.columns, "state", "error"])
+    columns = (column.tolist() for column in book.columns.values())
+    for identifier, state, error, *values in zip(book.labels.ids, STATES[book.states], errors, *columns, strict=True):
+        writer = quoting if OTHER_DELIMITERS.search(str(identifier)) else plain
+        writer.writerow(
+            [
+                as_text(identifier),
+                *(None if math.isnan(value) else value for value in values),
+                state,
+                as_text(FORMULA_INSIDE.sub("'", error)),
+            ]
+        )
+    return text.getvalue().encode()

@@ -1,0 +1,121 @@
+"""A book's gap premiums: each price, less its value in a market that never closes and never jumps.
+
+`engines.pricing.continuous` does the same for one Turbo.
+"""
+
+from collections.abc import Hashable
+from dataclasses import replace
+
+import numpy as np
+
+from engines.analytic.barriers import Totals
+from engines.analytic.gapless import financings_of, gapless_turbos
+from engines.arrays import Floats, Integers
+from engines.book.reuse.kept import Group, KeptSolve, Moment
+from engines.book.terms.cohort import terms_of
+from engines.book.terms.rows import Rows
+from engines.book.tick.valuer import PRICE, Values
+from engines.compiled import kernel, undispatched
+from engines.problem.gapless import (
+    GaplessOpenEnds,
+    is_gapless,
+    levels_matching_spot,
+    redeems_at_intrinsic_value,
+    watched_throughout,
+)
+
+
+def without_gaps(group: Group) -> Group | None:
+    """Only a discrete dividend or a reset puts a dated Turbo's continuous price beyond a closed form."""
+    problem, rows = group.problem, group.rows
+    if problem.contract.is_open_end or not (problem.dividends or terms_of(problem).reset) or is_gapless(problem):
+        return None
+    strikes, barriers = (
+        levels_matching_spot(problem, each, rows.financing_rates) for each in (rows.strikes, rows.barriers)
+    )
+    smooth = watched_throughout(problem)
+    smooth = smooth.with_contract(
+        replace(problem.contract, monitoring=smooth.contract.monitoring, turbo=smooth.contract.turbo)
+    )
+    return replace(group, problem=smooth, rows=rows._replace(strikes=strikes, barriers=barriers))
+
+
+def _has_gaps(run: KeptSolve) -> bool:
+    return run.solution is not None and not run.is_gapless
+
+
+class GapPremiums:
+    """Sorts the groups by how their gapless value is found, once for as long as their runs hold."""
+
+    def __init__(self, runs: dict[Hashable, KeptSolve], on_a_timeline: list[Group], moment: Moment) -> None:
+        """`on_a_timeline` are those that `without_gaps` gave."""
+        self.runs, self._has_run = runs, False
+        self._solved = [group for group in on_a_timeline if _has_gaps(runs[group.key])]
+        self._dated: list[tuple[KeptSolve, Floats]] = []
+        self._redeemed_tonight, self._redeemed_later = list[Group](), list[tuple[Group, GaplessOpenEnds]]()
+        solved = {group.key for group in self._solved}
+        for run in runs.values():
+            group, rows = run.group, run.group.rows
+            if not _has_gaps(run) or group.key in solved:
+                continue
+            if not group.problem.contract.is_open_end:
+                self._dated.append((run, financings_of(group.problem, rows.strikes, rows.financing_rates)))
+            elif redeems_at_intrinsic_value(group.problem, moment.of(group)):
+                self._redeemed_tonight.append(group)
+            else:
+                terms = rows.sides, rows.strikes, rows.barriers, rows.floors, rows.financing_rates
+                problem = replace(group.problem, now=moment.of(group))
+                self._redeemed_later.append((group, GaplessOpenEnds(problem, *terms)))
+
+    def at(self, moment: Moment, base: Values, solved: Values) -> Floats:
+        """`solved` are the values of the groups that are on a timeline."""
+        prices, is_hit, spot = base.numbers[PRICE], base.is_hit, float(moment.spot)
+        premiums, floor_scale = np.zeros(len(prices)), moment.floor_scale
+        over_closed_form = undispatched(_over_closed_form) if self._has_run else _over_closed_form
+        for run, financings in self._dated:
+            group = run.group
+            totals = run.totals(moment.of(group))
+            over_closed_form(premiums, prices, group.places, group.rows, spot, totals, financings, floor_scale)
+        for group in self._solved:
+            _over_solved(premiums, prices, group.places, group.rows, spot, solved.numbers, floor_scale)
+        for group in self._redeemed_tonight:
+            _over_intrinsic(premiums, prices, group.places, group.rows, spot)
+        for group, gapless in self._redeemed_later:
+            premiums[group.places] = prices[group.places] - gapless.values(moment.of(group), spot, floor_scale)
+        premiums[is_hit], self._has_run = 0.0, True
+        return premiums
+
+
+@kernel
+def _over_closed_form(
+    premiums: Floats,
+    prices: Floats,
+    places: Integers,
+    rows: Rows,
+    spot: float,
+    totals: Totals,
+    financings: Floats,
+    floor_scale: float,
+) -> None:
+    spots, floors = np.full(len(places), spot), floor_scale * rows.floors
+    values = gapless_turbos(totals, spots, rows.sides, rows.strikes, rows.barriers, floors, financings)
+    for row in range(len(places)):
+        premiums[places[row]] = prices[places[row]] - values[row]
+
+
+@kernel
+def _over_solved(
+    premiums: Floats, prices: Floats, places: Integers, rows: Rows, spot: float, solved: Floats, floor_scale: float
+) -> None:
+    for row in range(len(places)):
+        side, value = rows.sides[row], solved[PRICE, places[row]]
+        # While the market is closed a row can be alive beyond its barrier. With no gaps it is hit at once.
+        if side * (spot - rows.barriers[row]) <= 0.0:
+            value = max(side * (spot - rows.strikes[row]), floor_scale * rows.floors[row])
+        premiums[places[row]] = prices[places[row]] - value
+
+
+@kernel
+def _over_intrinsic(premiums: Floats, prices: Floats, places: Integers, rows: Rows, spot: float) -> None:
+    for row in range(len(places)):
+        premiums[places[row]] = prices[places[row]] - max(rows.sides[row] * (spot - rows.strikes[row]), 0.0)

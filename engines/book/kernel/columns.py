@@ -1,0 +1,58 @@
+"""What a book's induction carries: each column's levels, its functions, and how accurate they must be."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.arrays import Floats, Integers
+from engines.book.kernel.step_conditions import RowLevels
+from engines.compiled import uncounted
+
+KEPT = 3
+"""A stage reads the results of the two after it, and must leave them whole in case it has to run again."""
+NOISE_SHARE, LARGEST_NOISE = 0.05, 5e-8
+"""Of the tolerance, and of the spot: a smaller loss is no reason to redeem. More would move the knock probability."""
+
+
+class Tolerances(NamedTuple):
+    premium: float
+    """As a share of the spot."""
+    hit: float
+    """For the knock probability."""
+    noise: float
+    """A smaller loss from holding on is no reason to redeem."""
+
+    @classmethod
+    def of(cls, premium: float, hit: float) -> "Tolerances":
+        return cls(premium, hit, min(NOISE_SHARE * premium, LARGEST_NOISE))
+
+
+class Columns(NamedTuple):
+    """In units of today's watched level."""
+
+    strikes: Floats
+    barriers: Floats
+    watched: Floats
+    """Legs x columns, as each leg starts; and a last row for expiry."""
+    floors: Floats
+    units: Floats
+    """What 1 of cash is worth."""
+
+
+class Functions(NamedTuple):
+    """The result of stage s is at s % KEPT."""
+
+    numbers: Floats
+    """KEPT x columns x blocks x 2 x ORDER."""
+    supports: Integers
+    """KEPT x columns x the first block that is not zero, and the one after the last."""
+
+    def renumbered(self, added: int) -> "Functions":
+        """A copy, for stages that have so many more in front of them."""
+        return Functions(np.roll(self.numbers, added, axis=0), np.roll(self.supports, added, axis=0))
+
+
+@uncounted
+def levels_at(columns: Columns, column: int, leg: int) -> RowLevels:
+    leg = min(leg, len(columns.strikes) - 1)
+    return RowLevels(columns.strikes[leg, column], columns.barriers[leg, column], columns.watched[leg, column])

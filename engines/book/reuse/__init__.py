@@ -1,0 +1,1 @@
+"""This package decides whether an earlier solve still serves."""

@@ -1,0 +1,1 @@
+"""This package values a book's positions at the next open."""

@@ -1,0 +1,236 @@
+"""A book's holdings over the coming night: gap scenarios, the mean gap loss, and the tail of the night's loss.
+
+Nothing is hit or redeemed before the open, and a row that expires before it is paid at today's spot.
+"""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.arrays import Flags, Floats, Integers
+from engines.book.quoter import BookQuoter, member_of
+from engines.book.reuse.kept import Group, KeptSolve, Moment
+from engines.book.reuse.pricer import Scenario
+from engines.book.risk.next_open import OpeningRows, OpenWindows, Outcomes, premiums_at, windows_from
+from engines.book.risk.night import Night, next_open, tail_of
+from engines.book.solve.sizing import SPOT_MARGIN
+from engines.book.solve.solution import Solution
+from engines.book.terms.rows import Rows
+from engines.book.tick.knocked import Knocked
+from engines.errors import InputError
+from engines.grid.quote import work_of_solve
+from engines.interrupts import checkpoint
+from engines.methods.grid import Grid
+from engines.methods.options import Options
+from engines.problem.levels import changes_between
+from engines.problem.unwind import window_end
+
+MOST_CORNERS = 96
+"""Levels that get nodes of their own: those with the most at stake. Among more, no one kink stands out."""
+STEP_SHARE = 1e-10
+"""A barrier gets a node this far to each side, since the value steps there if the open is a fixing."""
+SOLVES_A_ROW = 3
+"""For a row that fits on no shared mesh: one for the scenarios, and two for the tail."""
+
+
+class Holdings(NamedTuple):
+    """For each of a book's rows."""
+
+    units: Floats
+    """What turns its value per unit into that of the holding; 0 if it has none, or failed."""
+    values: Floats
+    """Of the holding now."""
+    is_alive: Flags
+    hedge: float
+    """What the hedge gains as the spot rises by 1."""
+
+
+class Gaps(NamedTuple):
+    knocked_out: Integers
+    gap_losses: Floats
+    profits: Floats
+
+
+class Overnight(NamedTuple):
+    mean_gap_loss: float
+    value_at_risk: float
+    expected_shortfall: float
+
+
+def _rows_at(group: Group, now: float, then: float) -> Rows:
+    problem = group.problem
+    return group.rows.after(problem.contract, changes_between(problem.clock, problem.dividends, now, then))
+
+
+class _NightSolve(NamedTuple):
+    """A group's value is the weighted sum over one or two of these."""
+
+    weight: float
+    solution: Solution
+    stage: int
+    """The coming night."""
+
+    @classmethod
+    def of(cls, weight: float, run: KeptSolve) -> "_NightSolve | None":
+        """None if the night is not among the solution's stages."""
+        assert run.solution is not None and run.leg is not None
+        now, solution = run.problem.now, run.solution
+        if now >= (close := next_open(now) - 1):
+            return cls(weight, solution, run.stage)
+        is_next = run.leg.end == close and not any(now < dividend.at <= close for dividend in run.problem.dividends)
+        return cls(weight, solution, run.stage + 1) if is_next and run.stage + 1 < len(solution.stages) else None
+
+
+class _OpeningGroup:
+    """A group that outlasts the night."""
+
+    def __init__(
+        self, group: Group, solves: list[_NightSolve], holdings: Holdings, moment: Moment, quoter: BookQuoter
+    ) -> None:
+        assert moment.now is not None
+        opening, problem, (_, solution, stage) = next_open(moment.now), group.problem, solves[0]
+        self.solves, self.tolerance, self.quoter = solves, solution.tolerances.premium, quoter
+        self.moment = Moment(moment.spot, opening, floor_scale=moment.floor_scale)
+        self.group = replace(group, rows=_rows_at(group, moment.now, opening))
+        rows = self.group.rows._replace(floors=moment.floor_scale * group.rows.floors)
+        is_alive = holdings.is_alive[group.places]
+        self.units = holdings.units[group.places] * is_alive
+        check, window = int(solution.stages["gap_check"][stage]), None
+        if problem.contract.unwind:
+            window = windows_from(problem, opening, [window_end(problem, opening, after_break=False)])[0]
+        self.sides = [
+            (own, OpeningRows(side, rows.take(own), self.units[own], check, window))
+            for side in (1.0, -1.0)
+            if len(own := np.flatnonzero(is_alive & (rows.sides == side)))
+        ]
+        unsolved = reduce(np.union1d, (each.solution.unsolved for each in solves))
+        self.unsolved, self.solved_units = unsolved[self.units[unsolved] != 0], self.units.copy()
+        self.solved_units[unsolved] = 0.0
+
+    def covers(self, spot: float) -> bool:
+        return all(each.solution.covers(spot) for each in self.solves)
+
+    def premiums(self, spots: Floats) -> Floats:
+        cuts = np.zeros(len(self.units), np.int64)
+        for own, rows in self.sides:
+            cuts[own] = rows.cuts(rows.levels, spots)
+        premiums = np.zeros(len(spots))
+        for weight, solution, stage in self.solves:
+            premiums += weight * premiums_at(solution, stage, self.solved_units, cuts, spots) if weight else 0.0
+        for row in self.unsolved.tolist() if self.group.problem.contract.expiry != self.moment.now else ():
+            alive = slice(cuts[row], None) if self.group.rows.sides[row] > 0 else slice(cuts[row])
+            if len(spots[alive]):
+                premiums[alive] += self.units[row] * self._premiums_alone(row, spots[alive])
+        return premiums
+
+    def _premiums_alone(self, row: int, spots: Floats) -> Floats:
+        """On the grid of single quotes."""
+        checkpoint()
+        rows, options = self.group.rows, Options("grid", tolerance=self.tolerance * self.moment.spot)
+        problem = member_of(
+            self.group, row, self.moment._replace(spot=float(np.clip(self.moment.spot, *spots[[0, -1]])))
+        )
+        try:
+            prices = Grid().value(problem, spots.tolist(), options, self.quoter.allowance).prices
+        except InputError as error:
+            message = f"Row {self.group.places[row]} cannot be valued at the next open: take it out."
+            raise InputError("turbos", f"{message} {error.faults[0].message}") from None
+        return np.array(prices) - rows.sides[row] * (spots - rows.strikes[row])
+
+
+class NightRisk:
+    """The quoter must have just priced the book at this moment. `windows` are those that it found open."""
+
+    def __init__(self, quoter: BookQuoter, moment: Moment, windows: list[Knocked], holdings: Holdings) -> None:
+        assert moment.now is not None
+        self.quoter, self.moment, self.now, self.holdings = quoter, moment, moment.now, holdings
+        opening, is_moving = next_open(moment.now), holdings.is_alive.copy()
+        self.windows = []
+        for knocked in windows:
+            # In a lunch break a row beyond its barrier has a window in view, and is still alive.
+            units = holdings.units[knocked.places] * ~holdings.is_alive[knocked.places]
+            self.windows.append(OpenWindows(knocked, units, moment.spot, moment.now, opening))
+            is_moving[knocked.places] = True
+        self.fixed = -float(holdings.values @ is_moving)
+        """The part of the profit that does not depend on the open."""
+        self.lasting, self.expiring = list[Group](), 0
+        """The second is a count of held rows."""
+        for group in quoter.base.groups:
+            if (expiry := group.problem.contract.expiry) >= opening:
+                self.lasting.append(group)
+                continue
+            rows, units = _rows_at(group, self.now, expiry), (holdings.units * holdings.is_alive)[group.places]
+            self.fixed += float(units @ np.maximum(rows.sides * (moment.spot - rows.strikes), 0.0))
+            self.expiring += int(np.count_nonzero(units))
+        solves, weighted = {}, quoter.floors.weighted(quoter.base, moment)
+        for key in (group.key for group in self.lasting):
+            own = [_NightSolve.of(weight, quoter.pricer.runs[scenario.name][key]) for weight, scenario in weighted]
+            if all(own):
+                solves[key] = list(filter(None, own))
+        late = [group for group in self.lasting if group.key not in solves]
+        self.groups = self._opening(solves | self._solves_from_close("close", late, moment.spot))
+
+    def _solves_from_close(self, name: str, groups: list[Group], spot: float) -> dict[Hashable, list[_NightSolve]]:
+        """They start with the night, and have the minimum payouts as those are now."""
+        start, scale = max(self.now, next_open(self.now) - 1), self.moment.floor_scale
+        groups = [
+            replace(group, rows=_rows_at(group, self.now, start)._replace(floors=scale * group.rows.floors))
+            for group in groups
+        ]
+        runs = self.quoter.pricer.runs_of(Scenario(name, groups, self.quoter.tolerance), Moment(spot, start))
+        return {run.group.key: [_NightSolve(1.0, run.solution, run.stage)] for run in runs if run.solution}
+
+    def _opening(self, solves: dict[Hashable, list[_NightSolve]]) -> list[_OpeningGroup]:
+        terms = self.holdings, self.moment, self.quoter
+        groups = [_OpeningGroup(group, solves[group.key], *terms) for group in self.lasting]
+        work = sum(len(each.unsolved) * work_of_solve(each.group.problem) for each in groups if len(each.unsolved))
+        if SOLVES_A_ROW * work > self.quoter.allowance.work:
+            raise InputError("turbos", "Too much work: this model needs a grid for each row. Split the book.")
+        return groups
+
+    def _outcomes(self, groups: list[_OpeningGroup], spots: Floats) -> Outcomes:
+        """Its values are profits."""
+        sums = np.zeros((len(Outcomes._fields), len(spots)))
+        sums[0] = self.fixed + self.holdings.hedge * (spots - self.moment.spot)
+        for group in groups:
+            sums += sum(np.array(rows.outcomes(spots)) for _, rows in group.sides)
+            sums[0] += group.premiums(spots)
+        sums[0] += sum(windows.values(spots) for windows in self.windows)
+        return Outcomes(*sums)
+
+    def gaps(self, spots: Floats) -> Gaps:
+        """At any spots. Those beyond the reach of today's mesh take solves of their own."""
+        spots, order = np.unique(spots, return_inverse=True)
+        sums, groups = np.zeros((len(Outcomes._fields), len(spots))), self.groups
+        is_due = np.ones(len(spots), dtype=bool)
+        while True:
+            own = is_due & np.array([all(group.covers(spot) for group in groups) for spot in spots], dtype=bool)
+            if own.any():
+                sums[:, own] = self._outcomes(groups, spots[own])
+            if not (is_due := is_due & ~own).any():
+                break
+            # Centred so as to serve the lowest spot that is left, and those above it.
+            self.quoter.pricer.runs.pop("far", None)
+            groups = self._opening(self._solves_from_close("far", self.lasting, spots[is_due][0] * (1 + SPOT_MARGIN)))
+        self.quoter.pricer.runs.pop("far", None)
+        found = Outcomes(*sums[:, order])
+        return Gaps(found.knocked_out.astype(np.int64), 0.0 - found.paid_beyond, found.values)
+
+    def overnight(self, night: Night) -> Overnight:
+        paid = sum(rows.mean_paid_beyond(night) for group in self.groups for _, rows in group.sides)
+        tail = tail_of(night, lambda spots: 0.0 - self._outcomes(self.groups, spots).values, self._corners(night))
+        return Overnight(0.0 - paid, *tail)
+
+    def _corners(self, night: Night) -> Floats:
+        sides = [rows for group in self.groups for _, rows in group.sides]
+        found = [np.array([levels, rows.units]) for rows in sides for levels in (rows.levels, rows.paying)]
+        found += [np.array([windows.worsts, windows.units]) for windows in self.windows]
+        (levels, units), nodes = np.hstack([np.empty((2, 0)), *found]), night.nodes()
+        is_near = (nodes[0] < levels) & (levels < nodes[-1]) & (units != 0)
+        levels, owners = np.unique(levels[is_near], return_inverse=True)
+        masses = np.diff(night.below(nodes)[0])[np.searchsorted(nodes, levels) - 1]
+        stakes = np.bincount(owners, np.abs(units[is_near]), len(levels)) * masses
+        return np.outer(levels[np.argsort(stakes)[-MOST_CORNERS:]], [1 - STEP_SHARE, 1 + STEP_SHARE]).ravel()

@@ -1,0 +1,1 @@
+"""This package chooses the mesh and the columns that stand for a cohort's rows, and solves them."""

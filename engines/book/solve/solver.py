@@ -1,0 +1,268 @@
+"""Solves a book's cohorts: chooses the columns, takes them back to today, and places the rows among them."""
+
+from contextlib import suppress
+from dataclasses import replace
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.arrays import Flags, Floats, Integers
+from engines.book.kernel.columns import Columns, Functions
+from engines.book.kernel.induction import Reached, induct
+from engines.book.kernel.mesh import Extent, Mesh, initial_mesh
+from engines.book.kernel.operators import Operators
+from engines.book.solve.boxes import CONSTANT, Box, Cover, cover, refine
+from engines.book.solve.edits import carried, origins_of, worth_keeping
+from engines.book.solve.lone import lone_part
+from engines.book.solve.parts import Part
+from engines.book.solve.placing import Placer
+from engines.book.solve.series import boxes_holding
+from engines.book.solve.sizing import (
+    SPOT_MARGIN,
+    extent_of,
+    narrowest_deviation,
+    scales_of,
+    tolerance_of,
+    tolerances_of,
+)
+from engines.book.solve.solution import Solution
+from engines.book.solve.unwinding import Unwinding, spans_today
+from engines.book.terms.cohort import Cohort, terms_of
+from engines.book.terms.rows import Rows
+from engines.book.terms.stages import Session
+from engines.book.tick import day_jumps
+from engines.grid.induction import WIDEST_REACH
+from engines.grid.quote import work_of_solve
+from engines.numerics.matching import UNMATCHED
+from engines.spectral.mesh import GridTooLargeError
+
+MOST_BOOK_NODES = 1280
+"""Matrices are built dense, so a mesh that needs more is better left to the single quote's grid."""
+MOST_COLUMNS = 512
+"""Solved together. More would leave the processor's cache."""
+FEWEST_TO_INTERPOLATE = 6
+"""Fewer rows are solved as they are in less time than it takes to look for a box."""
+LEAST_LEVEL_IN_DIVIDENDS = 2.0
+"""A dividend adjustment that nearly wipes out a level moves it too far for a shared mesh."""
+
+
+class SolveLimits(NamedTuple):
+    nodes: int
+    work: float
+    """For the rows that need the grid of single quotes, in the units of `work_of_solve`."""
+
+
+class DueCohort(NamedTuple):
+    cohort: Cohort
+    rows: Rows
+    previous: Solution | None
+    """Of the same stages, for other rows."""
+    is_followed: bool = False
+    """Whether the next cohort that is due is this one at an earlier moment."""
+
+
+class _Family(NamedTuple):
+    """What cohorts must agree on to share a mesh."""
+
+    is_smart: bool
+    is_always_watched: bool
+    tolerance: float
+
+
+def solve(
+    due: list[DueCohort], spot: float, tolerance: float | None, limits: SolveLimits, deviation: float | None = None
+) -> list[Solution]:
+    """Cohorts that are watched alike share a mesh for each direction. `deviation` copies another solve's sizing."""
+    deviation = deviation or min(narrowest_deviation(each.cohort) for each in due)
+    keys = [_Family(cohort.is_smart, cohort.is_always_watched, tolerance_of(cohort, tolerance)) for cohort, *_ in due]
+    most_nodes = min(limits.nodes, MOST_BOOK_NODES)
+    families: dict[_Family, list[tuple[Cohort, Rows]]] = {}
+    for key, (cohort, rows, *_) in zip(keys, due, strict=True):
+        families.setdefault(key, []).append((cohort, rows))
+    meshes = {
+        key: _Meshes(extent_of(members, spot, deviation), key.is_always_watched, key.tolerance, most_nodes)
+        for key, members in families.items()
+    }
+    # A later expiry needs more refinement, for which the earlier ones then do not pay.
+    order = sorted(range(len(due)), key=lambda place: due[place].cohort.problem.contract.expiry)
+    solutions, placers, solver = dict[int, Solution](), dict[int, Placer](), None
+    for place in order:
+        solver = _CohortSolver(due[place], meshes[keys[place]], spot, solver)
+        solutions[place] = solver.solution()
+        if len(solutions[place].unsolved) and solver.has_tables:
+            placers[place] = solver.placer
+    work = sum(len(solutions[place].unsolved) * work_of_solve(due[place].cohort.problem) for place in placers)
+    if work < limits.work:
+        solutions |= {place: _with_lone_rows(solutions[place], each, most_nodes) for place, each in placers.items()}
+    return [solutions[place] for place in range(len(due))]
+
+
+def _with_lone_rows(solution: Solution, placer: Placer, most_nodes: int) -> Solution:
+    terms = solution.spot, solution.deviation, most_nodes
+    parts = {row: part for row in solution.unsolved.tolist() if (part := lone_part(placer, row, *terms))}
+    unsolved = np.setdiff1d(solution.unsolved, list(parts))
+    return replace(solution, parts=[*solution.parts, *parts.values()], unsolved=unsolved)
+
+
+class _Meshes:
+    """A mesh and its matrices for each direction. Each cohort starts from the refinements of those before it."""
+
+    def __init__(self, extent: Extent, is_always_watched: bool, tolerance: float, most_nodes: int) -> None:
+        self.extent, self.is_always_watched = extent, is_always_watched
+        self.tolerance, self.most_nodes = tolerance, most_nodes
+        self.operators: dict[float, Operators] = {}
+        self._jumps: dict[float, tuple[tuple[Session, bytes], Floats]] = {}
+
+    def operators_of(self, side: float) -> Operators:
+        if side not in self.operators:
+            mesh = initial_mesh(side, self.extent, self.is_always_watched, self.tolerance)
+            self.operators[side] = Operators(mesh, self.tolerance)
+        return self.operators[side]
+
+    def jump_operators(self, longest: Session, mesh: Mesh) -> Floats:
+        key = longest, mesh.edges.tobytes()
+        if mesh.side not in self._jumps or self._jumps[mesh.side][0] != key:
+            self._jumps[mesh.side] = key, day_jumps.jump_operators(longest, mesh)
+        return self._jumps[mesh.side][1]
+
+
+class _CohortSolver:
+    def __init__(self, due: DueCohort, meshes: _Meshes, spot: float, last: "_CohortSolver | None") -> None:
+        cohort, self.rows, self.previous, self.is_followed = due
+        is_relative = self.previous.is_reset_relative if self.previous else cohort.suits_relative_reset(due.rows)
+        self.cohort = cohort.with_relative_reset() if is_relative else cohort
+        self.meshes, self.spot, self.tolerances = meshes, spot, tolerances_of(due.cohort, meshes.tolerance)
+        today = due.cohort.stages.table[: due.cohort.stages.today].copy()
+        if self.previous and today["is_gap"][0]:
+            # The rows that are kept were placed for as much of the night as was then left.
+            today["gap_growth"][0] = self.previous.stages["gap_growth"][0]
+        self.placer = Placer(self.cohort, due.rows, today, self.tolerances)
+        self.terms = self.placer.terms
+        self.window_spans = [(span.start, span.end, len(span.windows.variances)) for span in spans_today(self.cohort)]
+        # A hit at the start of a monitoring window is neither a gap nor a touch, and has no unwind table.
+        self.has_tables = cohort.is_always_watched or not cohort.calendar
+        self.reached: dict[tuple[float, bytes], tuple[Functions, Operators]] = {}
+        self._stages_before_last = self._stages_before(last) if last else 0
+        self._reached_by_last = last.reached if last and self._stages_before_last else {}
+
+    def _stages_before(self, other: "_CohortSolver") -> int:
+        """0 unless the other's stages are the last of ours. Its results then need not be found again."""
+        count = len(self.cohort.stages.table) - len(other.cohort.stages.table)
+        is_alike = other.is_followed and other.meshes is self.meshes and count > 0
+        return count if is_alike and self.cohort.digest(count) == other.cohort.first_digest else 0
+
+    def solution(self) -> Solution:
+        cohort, rows, meshes = self.cohort, self.rows, self.meshes
+        is_unsolved, longest, parts = np.ones(len(rows.sides), dtype=bool), cohort.longest_first_move, list[Part]()
+        if self.previous:
+            parts = self._reused(self.previous, is_unsolved)
+            if longest and self.previous.longest:
+                longest = min(longest, self.previous.longest, key=lambda session: session.variance)
+        adjustment = terms_of(cohort.problem).dividend_adjustment * cohort.cash
+        is_due = is_unsolved & (np.minimum(rows.strikes, rows.barriers) > LEAST_LEVEL_IN_DIVIDENDS * adjustment)
+        for side in (1.0, -1.0) if self.has_tables and meshes.extent.reach < WIDEST_REACH else ():
+            own = np.flatnonzero(is_due & (rows.sides == side))
+            try:
+                parts += self._parts(side, own) if len(own) else []
+                is_unsolved[own] = False
+            except GridTooLargeError:
+                meshes.operators.pop(side, None)
+        return Solution(
+            (cohort.first_digest, *map(cohort.digest, range(1, len(self.placer.today)))),
+            self.placer.today,
+            rows,
+            parts,
+            np.flatnonzero(is_unsolved),
+            self.spot,
+            longest,
+            meshes.extent.deviation,
+            self.tolerances,
+            cohort.is_smart,
+            cohort.is_reset_relative,
+            self.window_spans,
+        )
+
+    def _reused(self, previous: Solution, is_unsolved: Flags) -> list[Part]:
+        """Earlier parts, for the rows that they had and the new ones in their boxes. It marks those as solved."""
+        old_parts, distances = (
+            worth_keeping(previous.parts),
+            np.abs(np.log(self.spot / self.placer.levels)) + SPOT_MARGIN / 2,
+        )
+        origins, furthest = origins_of(self.rows, previous.rows), np.zeros(len(previous.rows.sides))
+        for part in old_parts if previous.window_spans == self.window_spans else ():
+            furthest[part.rows["index"]] = part.series.furthest
+        origins[distances >= furthest[origins]] = UNMATCHED
+        parts, is_unsolved[:] = carried(old_parts, len(furthest), origins), origins == UNMATCHED
+        fresh = np.flatnonzero(is_unsolved)
+        for series, jumps in {id(part.series): (part.series, part.day_jumps) for part in old_parts}.values():
+            own = fresh[is_unsolved[fresh] & (distances[fresh] < series.furthest)]
+            if len(own := own[self.rows.sides[own] == series.side]):
+                boxes = boxes_holding(series, self.terms[own])
+                own, boxes = own[boxes >= 0], boxes[boxes >= 0]
+                with suppress(GridTooLargeError):
+                    parts += [self.placer.placed(series, own, boxes, jumps)] if len(own) else []
+                    is_unsolved[own] = False
+        return parts
+
+    def _cover(self, own: Integers) -> Cover:
+        terms, rows = self.terms, self.rows
+        if len(self.cohort.stages.table) == 1 and not self.cohort.model.jumps:
+            # Nothing follows the running leg, so every row reads zero.
+            return Cover([(Box(terms[own].min(axis=0), terms[own].max(axis=0), CONSTANT, 1.0), own)], [])
+        if len(own) < FEWEST_TO_INTERPOLATE:
+            return Cover([], [own])
+        # The premium has a kink where the floor overtakes the buffer. No box should straddle it, and since financing
+        # moves it, one within a factor of two of it must be checked along every axis.
+        buffers, floors = np.abs(rows.barriers[own] - rows.strikes[own]), rows.floors[own]
+        # So kind 0 has no buffer, and kinds 2 and 3 lie just below and just above that kink.
+        kinds = (buffers > 0).astype(int) + (2 * buffers > floors) + (buffers > floors) + (buffers > 2 * floors)
+        whole, accuracy = Cover([], []), self.meshes.tolerance / self.meshes.extent.deviation
+        for kind in sorted(set(kinds.tolist())):
+            members = own[kinds == kind]
+            boxes, singles = cover(terms, members, self._scales(members), accuracy, is_checked=kind in (2, 3))
+            whole = Cover(whole.boxes + boxes, whole.singles + singles)
+        return whole
+
+    def _scales(self, members: Integers) -> Floats:
+        return scales_of(self.cohort, self.terms[members], self.meshes.extent.deviation)
+
+    def _parts(self, side: float, own: Integers) -> list[Part]:
+        boxes, listed = self._cover(own)
+        singles, parts = np.concatenate([own[:0], *listed]), list[Part]()
+        while boxes or len(singles):
+            taken = sum(total < MOST_COLUMNS for total in accumulate(len(box.degrees) for box, _ in boxes))
+            part, worst_axes = self._part(side, singles[:MOST_COLUMNS], boxes[:taken])
+            tried, boxes, singles = boxes[:taken], boxes[taken:], singles[MOST_COLUMNS:]
+            for (box, members), axis in zip(tried, worst_axes, strict=True):
+                if axis is not None:
+                    halves = refine(self.terms, members, box, axis, self._scales(members))
+                    boxes, singles = boxes + halves.boxes, np.concatenate([singles, *halves.singles])
+            parts += part
+        return parts
+
+    def _part(
+        self, side: float, singles: Integers, boxes: list[tuple[Box, Integers]]
+    ) -> tuple[list[Part], list[int | None]]:
+        """Solves these together. Also gives, for each box that failed its check, its worst axis."""
+        terms = np.concatenate([self.terms[singles], *(box.points() for box, _ in boxes)])
+        columns, meshes = self.cohort.columns(side, terms), self.meshes
+        functions = self._induct(side, terms, columns)
+        return self.placer.fitted(
+            functions, meshes.operators[side].mesh, columns, singles, boxes, meshes.jump_operators
+        )
+
+    def _induct(self, side: float, terms: Floats, columns: Columns) -> Functions:
+        cohort, meshes, key = self.cohort, self.meshes, (side, terms.tobytes())
+        shortfalls_over = Unwinding(cohort, side, columns, meshes.tolerance).over if cohort.calendar else None
+        if key in self._reached_by_last:
+            functions, operators = self._reached_by_last[key]
+            reached = Reached(functions.renumbered(self._stages_before_last), self._stages_before_last + 1)
+        else:
+            reached, operators = None, meshes.operators_of(side)
+        functions, meshes.operators[side] = found = induct(
+            cohort.stages, columns, operators, self.tolerances, meshes.most_nodes, shortfalls_over, reached
+        )
+        if self.is_followed:
+            self.reached[key] = found
+        return functions

@@ -1,0 +1,315 @@
+"""What is left of the running leg, integrated row by row. With g the conditioned function at its end,
+
+    u(x) = D * integral of p(x, z) g(z) dz + terms in closed form
+
+In a session p is the normal density, times `1 - exp(-2 x z / v)` if the barrier is watched, and the closed
+form is what a touch pays and what the intrinsic value earns. In a gap p is a mixture of normals. Delta and
+gamma differentiate p. The quadrature follows the density's own width, so the last second costs what noon does.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.typed import List
+from numpy.polynomial import hermite_e
+
+from engines.analytic.passage import passage_derivatives
+from engines.arrays import Floats, Records
+from engines.book.kernel.columns import Tolerances
+from engines.book.kernel.mesh import BLOCK
+from engines.book.kernel.projection import HALF_WEIGHTS, SHARES
+from engines.book.kernel.redemption import MOST_BOUNDARIES
+from engines.book.kernel.step_conditions import (
+    Panels,
+    StepCondition,
+    Supports,
+    carry_gain,
+    is_zero,
+    piece_from,
+    values_on,
+)
+from engines.book.solve.parts import (
+    Part,
+    RowScratch,
+    Series,
+    fill_weights,
+    levels_of,
+    new_row_scratch,
+    row_condition,
+    sum_series,
+    supports_read_by,
+)
+from engines.book.solve.solution import Solution
+from engines.book.terms.stages import AT_BARRIER, SMALLEST_DEVIATION, StageTable
+from engines.book.tick.rules import (
+    DEVIATION,
+    FURTHEST,
+    LATER_END,
+    LATER_FIRST,
+    MEAN,
+    PIECE,
+    REACH,
+    WEIGHT,
+    Quadrature,
+    fill_rules,
+)
+from engines.compiled import kernel, uncounted
+from engines.numerics.elementary import exp
+from engines.numerics.lanes import WIDTH, exponential, load, spread, total
+
+PREMIUM, SLOPE, CURVATURE, HIT = range(4)
+"""The rows of a tick's results. Derivatives are in the log spot, and money is per unit of the underlying."""
+HERMITE_NODES, HERMITE_WEIGHTS = hermite_e.hermegauss(WIDTH)
+HERMITE_WEIGHTS /= HERMITE_WEIGHTS.sum()
+LAYER_DECAYS = 24.0
+"""A strong drift makes the barrier's factor rise in a thin layer. It is a piece of its own, this many e-folds deep."""
+
+
+class RestOfLeg(NamedTuple):
+    """The running leg, from now on."""
+
+    is_watched: bool
+    interest: float
+    carry: float
+    """In a session, less the jumps' compensation."""
+    arrivals: float
+    """The expected number of jumps. Only the paths with none are integrated here."""
+    normals: Floats
+    """Components x weight, mean and deviation. A session's mean includes its carry."""
+
+
+class RunningPart(NamedTuple):
+    """A solve's `Part`, in the stage that is running."""
+
+    series: Series
+    panels: Panels
+    rows: Records
+    stages: StageTable
+    stage: int
+    tolerances: Tolerances
+    first_row: int
+    """Where its cohort's rows start in the results."""
+    fades: bool
+    """Whether it is a gap that pays no cash and checks no level but the watched one."""
+    quiet_beyond: Floats
+    """For each row, the value of `side * ln(S)` past which it is alive and g is zero. A tick skips most rows, and this
+    spares it from fetching their records."""
+
+    @classmethod
+    def of(cls, part: Part, solution: Solution, stage: int, first_row: int) -> "RunningPart":
+        series, rows, own = part.series, part.rows, solution.stages[stage]
+        fades = (
+            bool(own["is_gap"]) and not own["gap_amount"] and not (solution.is_smart and own["gap_check"] == AT_BARRIER)
+        )
+        quiet_beyond = series.side * rows["origin"] + np.maximum(rows["zero_beyond"][:, stage], 0.0)
+        return cls(
+            series, part.panels, rows, solution.stages, stage, solution.tolerances, first_row, fades, quiet_beyond
+        )
+
+
+class _Derivatives(NamedTuple):
+    value: float
+    slope: float
+    curvature: float
+
+
+class RowView(NamedTuple):
+    """One row's view of a series."""
+
+    condition: StepCondition
+    supports: Supports
+    later_first: int
+    """The first block that is stored of the function after the gap."""
+    terms: tuple[int, int]
+    """The first Chebyshev term of its box, and how many there are."""
+
+
+@uncounted
+def _integrate(
+    scratch: RowScratch,
+    series: Series,
+    panels: Panels,
+    later: Floats,
+    row: RowView,
+    boundaries: Floats,
+    position: float,
+    normal: tuple[float, float],
+    rule: Quadrature,
+    is_watched: bool,
+) -> tuple[float, float, float, float]:
+    """PREMIUM to HIT, undiscounted, under one normal that is (mean, deviation)."""
+    (mean, deviation), condition, supports = normal, row.condition, row.supports
+    # A division in the loop would hold up all that follows it.
+    inverse, pieces_a_unit = 1.0 / deviation, 1.0 / (rule.piece * deviation)
+    centre, precision, height = position + mean, inverse**2, inverse * (1.0 / math.sqrt(2.0 * math.pi))
+    low, high = centre - rule.reach * deviation, centre + (rule.reach + deviation) * deviation
+    has_image = is_watched and low < 0.0 < high
+    if is_watched:
+        low, high = (max(low, 0.0), high) if condition.side > 0.0 else (low, min(high, 0.0))
+    layer = LAYER_DECAYS / (2.0 * position * precision) if has_image and abs(mean) > deviation else math.inf
+    premium, slope, curvature, hit = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
+    start = low
+    while start < high:
+        piece = piece_from(condition, boundaries, panels, supports, start, min(high, layer) if start < layer else high)
+        if is_zero(piece):
+            start = piece.end
+            continue
+        if piece.smooth_block >= 0:
+            sum_series(scratch, 0, series.first, piece.smooth_block - supports.smooth_first, row.terms)
+        if piece.later_block >= 0:
+            sum_series(scratch, BLOCK, later, piece.later_block - row.later_first, row.terms)
+        is_whole = start == low and piece.end == high and not has_image
+        count, length = 1, piece.end - start
+        if not is_whole and length * pieces_a_unit > 1.0:
+            count = math.ceil(length * pieces_a_unit)
+            length /= count
+        for part in range(count):
+            if is_whole:
+                moves, weights = deviation * load(HERMITE_NODES, 0), load(HERMITE_WEIGHTS, 0)
+            else:
+                moves = (start - centre + part * length) + length * load(SHARES, 0)
+                weights = exponential(moves * moves * (-0.5 * precision)) * (length * height * load(HALF_WEIGHTS, 0))
+            ends = centre + moves
+            premiums, hits = values_on(condition, piece, panels, scratch.numbers, 0, BLOCK, ends)
+            slopes = weights * moves
+            curvatures = slopes * moves
+            if has_image:
+                images, mirrored = weights * exponential(ends * (-2.0 * position * precision)), moves - 2.0 * ends
+                weights, slopes = weights - images, slopes - images * mirrored
+                curvatures = curvatures - images * mirrored * mirrored
+            premium, hit = premium + weights * premiums, hit + weights * hits
+            slope, curvature = slope + slopes * premiums, curvature + curvatures * premiums
+        start = piece.end
+    value = total(premium)
+    return value, total(slope) * precision, (total(curvature) * precision - value) * precision, total(hit)
+
+
+@uncounted
+def _touch_transform(position: float, side: float, drift: float, variance: float, rate: float) -> _Derivatives:
+    """E[exp(-rate * time of the touch)] and its derivatives in the position."""
+    value, slope, curvature = passage_derivatives(side * position, -side * drift, variance, rate)
+    return _Derivatives(value, side * slope, curvature)
+
+
+@uncounted
+def _session_terms(
+    row: Any, floor: float, side: float, position: float, leg: RestOfLeg, rule: Quadrature
+) -> tuple[float, float, float, float]:
+    """What a touch pays and the survivors' intrinsic value, less the intrinsic value now; and the touch's chance."""
+    drift, deviation = leg.normals[0, MEAN], max(leg.normals[0, DEVIATION], SMALLEST_DEVIATION)
+    variance, rate = deviation**2, leg.interest + leg.arrivals
+    is_near = leg.is_watched and side * position < abs(drift) + (rule.reach + deviation) * deviation
+    # The chance of a touch, the same under the share's measure, and the same discounted.
+    plain = share = paid = _Derivatives(0.0, 0.0, 0.0)
+    if is_near:
+        plain = _touch_transform(position, side, drift, variance, 0.0)
+    buffer = side * (1.0 - row.strike)
+    if not (rate or leg.carry):
+        extra = max(floor - buffer, 0.0)
+        return extra * plain.value, extra * plain.slope, extra * plain.curvature, plain.value
+    hit = plain.value
+    if is_near:
+        share, paid = (
+            _touch_transform(position, side, drift + variance, variance, 0.0),
+            _touch_transform(position, side, drift, variance, rate),
+        )
+        hit = _touch_transform(position, side, drift, variance, leg.arrivals).value if leg.arrivals else hit
+    spot, loan, touch = side * exp(position), side * row.strike * exp(-rate), max(floor, buffer)
+    held = spot * exp(leg.carry - rate)
+    gain = held * (1.0 - share.value) - spot
+    return (
+        gain + side * row.strike - loan * (1.0 - plain.value) + touch * paid.value,
+        gain - held * share.slope + loan * plain.slope + touch * paid.slope,
+        gain - held * (2.0 * share.slope + share.curvature) + loan * plain.curvature + touch * paid.curvature,
+        hit,
+    )
+
+
+@uncounted
+def _tick(
+    results: Floats,
+    scratch: RowScratch,
+    rules: Floats,
+    part: RunningPart,
+    stages: StageTable,
+    leg: RestOfLeg,
+    spot: float,
+    floor_scale: float,
+    margin: float,
+) -> None:
+    series, panels, rows, _, index, tolerances, _, fades, quiet_beyond = part
+    stage, side, supports = stages[index], series.side, supports_read_by(series, stages, index)
+    later = series.first if stage.is_gap and not index else series.second
+    widest = fill_rules(rules, series, later, supports, leg.normals, tolerances, fades)
+    survival, log_spot = exp(-leg.arrivals), math.log(spot)
+    discount = 1.0 if stage.is_gap else exp(-leg.interest) * survival
+    # With no interest or carry, a row far from all that is not zero keeps the zeros that it starts with.
+    is_plain, deviation = not (stage.is_gap or leg.interest or leg.carry or leg.arrivals), leg.normals[0, DEVIATION]
+    furthest = abs(leg.normals[0, MEAN]) + (rules[0, REACH] + deviation) * max(deviation, SMALLEST_DEVIATION)
+    nearest = side * log_spot - furthest if is_plain else -math.inf
+    for place in range(len(rows)):
+        if nearest > quiet_beyond[place]:
+            continue
+        row: Any = rows[place]
+        position, floor = log_spot - row.origin, floor_scale * row.floor
+        if leg.is_watched and side * position < 0.0:
+            position = 0.0
+        premium, slope, curvature, hit = 0.0, 0.0, 0.0, 0.0
+        if stage.is_gap:
+            before, after = levels_of(row)
+            constant, growth = carry_gain(stage, side, before, after, row.unit)
+            slope = curvature = growth * spot / row.level if growth else 0.0
+            premium = constant + slope
+        else:
+            premium, slope, curvature, hit = _session_terms(
+                row, floor, side, position, leg, Quadrature(rules[0, REACH], rules[0, PIECE])
+            )
+        distance = side * position - row.zero_beyond[index] - margin
+        if distance <= widest:
+            condition, terms = row_condition(stage, side, row, floor), fill_weights(scratch, series, row)
+            for component in range(len(rules)):
+                if distance > rules[component, FURTHEST]:
+                    continue
+                weight, mean = leg.normals[component, WEIGHT], leg.normals[component, MEAN]
+                deviation = max(leg.normals[component, DEVIATION], SMALLEST_DEVIATION)
+                rule = Quadrature(rules[component, REACH], rules[component, PIECE])
+                later_first, later_end = int(rules[component, LATER_FIRST]), int(rules[component, LATER_END])
+                counted = Supports(supports.smooth_first, supports.smooth_end, later_first, later_end)
+                own = RowView(condition, counted, supports.later_first, terms)
+                boundaries = row.boundaries[MOST_BOUNDARIES * index :]
+                sums = _integrate(
+                    scratch, series, panels, later, own, boundaries, position, (mean, deviation), rule, leg.is_watched
+                )
+                premium, slope = premium + weight * discount * sums[PREMIUM], slope + weight * discount * sums[SLOPE]
+                curvature, hit = curvature + weight * discount * sums[CURVATURE], hit + weight * survival * sums[HIT]
+        results[row.index, PREMIUM], results[row.index, SLOPE] = row.level * premium, row.level * slope
+        results[row.index, CURVATURE], results[row.index, HIT] = row.level * curvature, hit
+
+
+@kernel
+def listed(part: RunningPart) -> Any:
+    """Starts a list that kernels read as it is. Python's own would be converted on every call."""
+    parts = List()
+    parts.append(part)
+    return parts
+
+
+@kernel
+def add_part(parts: Any, part: RunningPart) -> None:
+    parts.append(part)
+
+
+@kernel
+def tick(results: Floats, parts: Any, leg: RestOfLeg, spot: float, floor_scale: float) -> None:
+    """Fills the rows' places in `results`, which are zero. `leg` is what is left of each part's stage."""
+    scratch, rules = new_row_scratch(1), np.empty((len(leg.normals), LATER_END + 1))
+    for place in range(len(parts)):
+        part = parts[place]
+        stages, index, margin = part.stages, part.stage, 0.0
+        if stages[index].is_gap:
+            # `zero_beyond` was found for the carry of the whole gap.
+            stages, growth = stages.copy(), math.exp(leg.carry)
+            margin = abs(math.log(growth / stages[index].gap_growth))
+            stages[index].gap_growth, stages[index].gap_discount = growth, math.exp(-leg.interest)
+        _tick(results[part.first_row :], scratch, rules, part, stages, leg, spot, floor_scale, margin)

@@ -1,0 +1,76 @@
+"""Rows that have been hit, and whose unwind windows are still open."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.arrays import Floats, Integers
+from engines.book.terms.rows import Rows
+from engines.interrupts import checkpoint
+from engines.problem.problem import Problem
+from engines.problem.unwind import unwinding
+from engines.spectral.windows import WindowCalendar
+from engines.spectral.worst_price import Windows, expected_payouts
+
+WINDOWS_A_TABLE = 32
+"""Each row is evaluated in all of a table's windows, and needs one."""
+SPOT_BUMP = 2e-3
+"""Of the distance over which the value bends. The differences are then good to about 1e-5."""
+SMALLEST_BUMP = 1e-7
+"""Of the spot, for a window that is all but over."""
+ONE_SIDED = np.array([[1.0, 0.0, 0.0, 0.0], [-11 / 6, 3.0, -1.5, 1 / 3], [2.0, -5.0, 4.0, -1.0]])
+"""From values at 0, 1, 2 and 3 bumps to the value and its two derivatives. Gamma steps at the worst price."""
+
+
+class Knocked(NamedTuple):
+    problem: Problem
+    """Any Turbo with their kind of window."""
+    rows: Rows
+    """With the levels of the hit."""
+    places: Integers
+    worsts: Floats
+    """The worst price so far; the spot need not be among them."""
+    ends: Floats
+    """Of each window, as a position."""
+
+
+def knocked_values(knocked: Knocked, spot: float, now: float) -> Floats:
+    """Rows of value, delta and gamma, per unit."""
+    rows, values = knocked.rows, np.zeros((3, len(knocked.ends)))
+    values[0] = np.maximum(
+        np.minimum(rows.sides * knocked.worsts, rows.sides * spot) - rows.sides * rows.strikes, rows.floors
+    )
+    ends = np.unique(knocked.ends[knocked.ends > now]).tolist()
+    if not ends:
+        return values
+    calendar = WindowCalendar(unwinding(replace(knocked.problem, now=now), spot, ends[-1]))
+    running = {end: calendar.running(end) for end in ends}
+    for gaps in {windows.gaps for windows in running.values()}:
+        alike = [end for end in ends if running[end].gaps == gaps]
+        for first in range(0, len(alike), WINDOWS_A_TABLE):
+            checkpoint()
+            own = alike[first : first + WINDOWS_A_TABLE]
+            windows = running[own[0]]._replace(variances=tuple(running[end].variances[0] for end in own))
+            for side in (1.0, -1.0):
+                if len(members := np.flatnonzero(np.isin(knocked.ends, own) & (rows.sides == side))):
+                    columns = np.searchsorted(own, knocked.ends[members])
+                    values[:, members] = _in_windows(
+                        windows, columns, rows.take(members), knocked.worsts[members], spot
+                    )
+    return values
+
+
+def _in_windows(windows: Windows, columns: Integers, rows: Rows, worsts: Floats, spot: float) -> Floats:
+    by_night = sum(each.weight * each.deviation**2 for gap in windows.gaps for each in gap.components)
+    deviations = np.sqrt(np.sum(windows.variances, axis=1) + by_night)[columns]
+    # Beside the worst price the value bends over what is left of the session, however long the window runs after it.
+    today = np.sqrt(np.array(windows.variances)[columns, 0])
+    deviations = np.where(today > 0, np.clip(np.abs(np.log(spot / worsts)), today, deviations), deviations)
+    bumps = np.where(spot < worsts, -spot, spot) * np.maximum(SPOT_BUMP * deviations, SMALLEST_BUMP)
+    spots = (spot + np.outer(np.arange(4), bumps)).ravel()
+    strikes, floors, worsts = (np.tile(each, 4) for each in (rows.strikes, rows.floors, worsts))
+    payouts = expected_payouts(windows, float(rows.sides[0]), strikes, floors, spots, worsts).values
+    return (
+        ONE_SIDED @ payouts[np.arange(len(spots)), np.tile(columns, 4)].reshape(4, -1) / bumps ** np.arange(3)[:, None]
+    )

@@ -1,0 +1,131 @@
+"""How far and how finely a tick integrates each normal of the running leg. For a weight w and a deviation s,
+
+accuracy = min(tolerance, CURVATURE_ERROR s^2) / sqrt(w),    reach = sqrt(-2 ln(accuracy))
+
+The function after a gap fades away from the barrier. Where its size is b, it is felt from
+sqrt(2 ln(b / accuracy)) deviations.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from engines.arrays import Floats
+from engines.book.kernel.columns import Tolerances
+from engines.book.kernel.mesh import BLOCK
+from engines.book.kernel.step_conditions import Supports, powers_at
+from engines.book.solve.parts import Series
+from engines.book.terms.stages import SMALLEST_DEVIATION
+from engines.compiled import uncounted
+from engines.numerics.lanes import WIDTH, Lanes, lane, larger, load, logarithm, magnitude, positive_bits, spread
+
+CURVATURE_ERROR = 0.01
+"""Gamma divides the quadrature's error by the variance, so near the close this sets the accuracy."""
+FINEST_ACCURACY = 1e-14
+"""Rounding takes over below it."""
+LEAST_ROOT_WEIGHT = 0.03
+"""A normal's accuracy is divided by the root of its weight, or by this. A mixture then errs little more than one."""
+FADED_SHARE = 0.03
+"""Of the accuracy: the far end of the function after a gap is left out where it is smaller."""
+PLACES = np.linspace(-1.0, 1.0, WIDTH)
+HIT_SHARE = 0.1
+"""Of the knock probability's own tolerance: what fading may cost it."""
+GAUSS_CONSTANT, PIECE_MARGIN = 4e22, 10.0
+"""Over 2 a deviations, the rule errs on the density by about (a^2 / 2)^16 / (16! 2^31). The first is that divisor. The
+second leaves room for the several pieces of one integral."""
+WEIGHT, MEAN, DEVIATION = range(3)
+"""The columns of `RestOfLeg.normals`."""
+REACH, PIECE, FURTHEST, LATER_FIRST, LATER_END = range(5)
+"""Those of an array that holds, for each normal, a `Quadrature`, how far past `zero_beyond` a row still feels g, and
+the blocks after the gap that count."""
+
+
+class Quadrature(NamedTuple):
+    """In deviations."""
+
+    reach: float
+    """How far each way the density is integrated."""
+    piece: float
+    """The longest stretch for one Gauss-Legendre rule."""
+
+
+@uncounted
+def _accuracy(tolerance: float, weight: float, deviation: float) -> float:
+    """For one normal's integral. A rare one may err by more, before it is weighted."""
+    accuracy = min(tolerance, CURVATURE_ERROR * deviation**2) / max(math.sqrt(weight), LEAST_ROOT_WEIGHT)
+    return max(accuracy, FINEST_ACCURACY)
+
+
+@uncounted
+def _quadrature(accuracy: float) -> Quadrature:
+    longest = 2.0 * math.sqrt(2.0 * (GAUSS_CONSTANT * accuracy / PIECE_MARGIN) ** (1 / WIDTH))
+    return Quadrature(math.sqrt(-2.0 * math.log(accuracy)), longest)
+
+
+@uncounted
+def _sizes(series: Series, later: Floats, block: int, hit_share: float) -> Lanes:
+    """Bounds on one stored block of the function after a gap, in every box, at evenly spaced places across it."""
+    largest = spread(0.0)
+    for box in range(len(series.first_terms) - 1):
+        sizes = spread(0.0)
+        for term in range(series.first_terms[box], series.first_terms[box + 1]):
+            premiums, hits = powers_at(later, BLOCK * (term * later.shape[1] + block), -1.0, 1.0, load(PLACES, 0))
+            sizes = sizes + magnitude(premiums) + hit_share * magnitude(hits)
+        largest = larger(largest, sizes)
+    return largest
+
+
+@uncounted
+def _fade(
+    rule: Floats, series: Series, later: Floats, supports: Supports, accuracy: float, deviation: float, hit_share: float
+) -> float:
+    """Leaves out the far blocks that are negligible. Gives how much nearer than the stored ones the rest are felt."""
+    side, edges, first, end = series.side, series.edges, supports.later_first, supports.later_end
+    stored = side * edges[end if side > 0.0 else first]
+    # An asymptote grows without bound.
+    if first == end or not 0.0 < stored < math.inf:
+        return 0.0
+    felt, is_fading = 0.0, True
+    for count in range(end - first):
+        block = end - 1 - count if side > 0.0 else first + count
+        low, step = edges[block], (edges[block + 1] - edges[block]) / (WIDTH - 1)
+        if side * edges[block + (side > 0.0)] <= 0.0:
+            break
+        sizes = _sizes(series, later, block - first, hit_share)
+        is_fading &= not positive_bits(sizes - FADED_SHARE * accuracy)
+        if is_fading:
+            rule[LATER_END if side > 0.0 else LATER_FIRST] = block + (side < 0.0)
+            continue
+        logs = logarithm(larger(sizes * (1.0 / (FADED_SHARE * accuracy)), 1.0))
+        for place in range(WIDTH):
+            if lane(logs, place) > 0.0:
+                # The size may hold up to the next place.
+                reach = min(math.sqrt(2.0 * max(lane(logs, place) + math.log(FADED_SHARE), 0.0)), rule[REACH])
+                felt = max(felt, side * (low + place * step) + step - (rule[REACH] - reach) * deviation)
+    return max(stored - felt, 0.0)
+
+
+@uncounted
+def fill_rules(
+    rules: Floats,
+    series: Series,
+    later: Floats,
+    supports: Supports,
+    normals: Floats,
+    tolerances: Tolerances,
+    fades: bool,
+) -> float:
+    """Gives the largest FURTHEST. `fades` says that g ends where the function after the gap does, or at 0."""
+    side, widest, hit_share = series.side, -math.inf, min(tolerances.premium / (HIT_SHARE * tolerances.hit), 1.0)
+    for component in range(len(rules)):
+        weight, mean, rule = normals[component, WEIGHT], normals[component, MEAN], rules[component]
+        deviation = max(normals[component, DEVIATION], SMALLEST_DEVIATION)
+        accuracy = _accuracy(tolerances.premium, weight, deviation)
+        rule[REACH], rule[PIECE] = _quadrature(accuracy)
+        rule[FURTHEST] = (rule[REACH] + deviation) * deviation - side * mean if weight else -math.inf
+        rule[LATER_FIRST], rule[LATER_END] = supports.later_first, supports.later_end
+        if fades:
+            rule[FURTHEST] -= _fade(rule, series, later, supports, accuracy, deviation, hit_share)
+        widest = max(widest, rule[FURTHEST])
+    return widest
