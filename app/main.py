@@ -32,7 +32,7 @@ from app.routes import (
 )
 from app.routes.rules import Rules
 from app.settings import Settings
-from app.stream.capacity import Capacity
+from app.stream.server.capacity import Capacity
 from app.workers.cluster import ClusterPool
 from app.workers.cores import available_cores
 from app.workers.local import LocalPool

@@ -6,7 +6,7 @@ from typing import Any
 
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
-from app.stream.connection import DRAIN_SECONDS, STOPPING
+from app.stream.server.connection import DRAIN_SECONDS, STOPPING
 
 QUIET = logging.getLogger("uvicorn.error.websockets")
 """Below `warning` the libraries log query strings, headers and messages, any of which may hold a key."""

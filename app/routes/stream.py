@@ -7,9 +7,9 @@ from fastapi import APIRouter, WebSocket
 
 from app.errors import OverloadedError
 from app.logs import log
-from app.stream.capacity import Capacity
-from app.stream.connection import Stream
-from app.stream.outbox import error_frame
+from app.stream.server.capacity import Capacity
+from app.stream.server.connection import Stream
+from app.stream.server.outbox import error_frame
 
 PATH, SUBPROTOCOL = "/v1/stream", "turboquote"
 TRY_AGAIN_LATER = 1013

@@ -15,7 +15,7 @@ from app.schemas.product_lists import ProductListOptions
 from app.services import batches, profiles
 from app.services.job import Job
 from app.settings import MEBIBYTE
-from app.stream.rows import edited
+from app.stream.worker.rows import edited
 from app.tables import products
 from app.workers.on_demand import OnDemandPool
 from engines.errors import InputError

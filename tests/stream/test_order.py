@@ -7,8 +7,8 @@ from functools import wraps
 
 from app.books.cache import book_cache
 from app.settings import Settings
-from app.stream.capacity import Capacity
-from app.stream.connection import STOPPING, Stream
+from app.stream.server.capacity import Capacity
+from app.stream.server.connection import STOPPING, Stream
 from tests.stream.samples import MODEL, at, book, ladder
 from tests.support.pricing import InlinePool
 from tests.support.server import PATIENCE_SECONDS

@@ -14,12 +14,12 @@ import numpy as np
 import orjson
 
 from app.metrics import CACHE_HITS, CACHE_MISSES, STREAM_KNOCK_OUTS, STREAM_SKIPPED_TICKS, TICK_TO_QUOTE
-from app.stream.hits import Hits, KnockOut
-from app.stream.inbox import Name, Prices
-from app.stream.outbox import Outbox, error_frame
-from app.stream.quotes import Answer, Facts, Order
-from app.stream.rows import NEW
-from app.stream.terms import Prepared, Version
+from app.stream.server.hits import Hits, KnockOut
+from app.stream.server.outbox import Outbox, error_frame
+from app.stream.ticks import Name, Prices
+from app.stream.worker.quotes import Answer, Facts, Order
+from app.stream.worker.rows import NEW
+from app.stream.worker.terms import Prepared, Version
 from engines.book.quoting import SHOWN_FIELDS, nothing_shown
 from engines.errors import Notice
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from app.books.cache import TurbosNeededError
 from app.errors import OverloadedError
-from app.stream.capacity import Capacity
-from app.stream.feed import Feed
-from app.stream.pricing import RowsText
-from app.stream.quotes import Answer, Order, answer_orders
+from app.stream.server.capacity import Capacity
+from app.stream.server.feed import Feed
+from app.stream.worker.pricing import RowsText
+from app.stream.worker.quotes import Answer, Order, answer_orders
 from app.tasks.pool import Result
 
 ROWS_A_BOOK = 1000

@@ -1,19 +1,17 @@
 """Reads as much of a message as the server needs to route it. A worker parses the rest."""
 
-import math
 import re
-from datetime import datetime
 from typing import Any, NamedTuple
 
 import msgspec
 from pydantic import ValidationError
 
 from app.books.repricer import TICK_FIELDS
-from app.dates.schedules import FIRST_YEAR, LAST_YEAR, read_iso
 from app.schemas.base import validate
 from app.schemas.json_text import read_json, split_object
 from app.schemas.stream import Envelope, Tick
 from app.settings import MEBIBYTE
+from app.stream.ticks import ModelForm, Name, Prices, moment_of
 from app.tasks.pool import Pool
 from engines.errors import InputError
 
@@ -23,33 +21,7 @@ SPLIT_HERE_BYTES = 2 * MEBIBYTE
 """Finding the members of this much takes about as long as a tick of a large book."""
 MOVE_BARRIERS = frozenset({"calendar", "dividends", *TICK_FIELDS})
 """The fields of the market on which a hit depends."""
-LONGEST_LEAP_SECONDS = 366 * 86_400
-"""A longer one is a mistyped year. Taken, it would leave the rows unwatched and make every true tick too old."""
 KEY = re.compile(rb'"(\w+)"\s*:')
-Name = str | int
-
-
-class Prices(NamedTuple):
-    """A tick."""
-
-    spot: float
-    time: str | None
-    moment: float
-    """`time` in seconds since 1970; minus infinity for none."""
-    fx_rate: float | None = None
-    low: float | None = None
-    high: float | None = None
-
-
-class ModelForm(NamedTuple):
-    """What of a model decides the hours in which a barrier is watched, and which rows can be priced at all."""
-
-    has_nights: bool
-    has_jumps: bool
-
-    @classmethod
-    def of(cls, model: dict[str, Any]) -> "ModelForm":
-        return cls(model.get("overnight") is not None, model.get("jumps") is not None)
 
 
 class Message(NamedTuple):
@@ -62,26 +34,6 @@ class Message(NamedTuple):
     model_form: ModelForm | None = None
     """These three are of an update; the last is None if it has no model."""
     error: InputError | None = None
-
-
-def moment_of(time: str | None, field: str) -> float:
-    if time is None:
-        return -math.inf
-    moment = read_iso(time, field)
-    if not isinstance(moment, datetime):
-        raise InputError(field, "Add the time of day and its zone: 2026-12-18T17:15:00+01:00.")
-    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
-        raise InputError(field, f"Give a time from {FIRST_YEAR} to {LAST_YEAR}.")
-    return moment.timestamp()
-
-
-def check_order(prices: Prices, last: Prices, field: str) -> None:
-    if prices.time is None and last.time is not None:
-        raise InputError(field, "Add this field: it is required.")
-    if prices.moment < last.moment:
-        raise InputError(field, f"This is older than the book's last tick, at {last.time}. Send ticks in order.")
-    if last.time is not None and prices.moment - last.moment > LONGEST_LEAP_SECONDS:
-        raise InputError(field, f"This is over a year after the book's last tick, at {last.time}. Check the year.")
 
 
 def _of_tick(tick: Tick) -> Message:

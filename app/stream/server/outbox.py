@@ -12,7 +12,7 @@ import orjson
 
 from app.errors import problem_document
 from app.logs import log
-from app.stream.inbox import Name
+from app.stream.ticks import Name
 from engines.errors import TurboquoteError
 
 MOST_WAITING = 10_000

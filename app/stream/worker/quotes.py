@@ -19,10 +19,9 @@ from app.books.write.arrow import ArrowIds, arrow_stream, numbers_array, states_
 from app.books.write.output import STATES, PricedBook, errors_json
 from app.schemas.books import BookRequest
 from app.services.quotes import reply_fields
-from app.stream.hits import HitRows
-from app.stream.inbox import Name, Prices
-from app.stream.pricing import Overlay, RowsText, parsed_rows, priced_at
-from app.stream.terms import Terms, request_of, shown_fields
+from app.stream.ticks import Name, Prices
+from app.stream.worker.pricing import HitRows, Overlay, RowsText, parsed_rows, priced_at
+from app.stream.worker.terms import Terms, request_of, shown_fields
 from engines.arrays import Floats, Integers
 from engines.book.quoting import note_changes, nothing_shown
 from engines.errors import InputError, Notice

@@ -12,13 +12,14 @@ from typing import NamedTuple
 from app.books.placement import BYTES_A_BOOK
 from app.errors import OverloadedError
 from app.metrics import STREAM_TICKS
-from app.stream.capacity import Capacity
-from app.stream.dispatch import Dispatcher
-from app.stream.feed import Feed
-from app.stream.hits import HitRows
-from app.stream.inbox import Message, Name, Prices, check_order
-from app.stream.outbox import Outbox, error_frame
-from app.stream.terms import Prepared, prepare_open, prepare_update, prepare_watch
+from app.stream.server.capacity import Capacity
+from app.stream.server.dispatch import Dispatcher
+from app.stream.server.feed import Feed
+from app.stream.server.inbox import Message
+from app.stream.server.outbox import Outbox, error_frame
+from app.stream.ticks import Name, Prices, check_order
+from app.stream.worker.pricing import HitRows
+from app.stream.worker.terms import Prepared, prepare_open, prepare_update, prepare_watch
 from engines.errors import InputError
 
 RETRY_SECONDS = 1.0

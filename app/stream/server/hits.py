@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.stream.inbox import Prices
-from app.stream.rows import NEW
-from app.stream.watch import NEXT_SESSION, NO_WINDOW, OpenWindows, Watch
+from app.stream.ticks import Prices
+from app.stream.worker.pricing import HitRows
+from app.stream.worker.rows import NEW
+from app.stream.worker.watch import NEXT_SESSION, NO_WINDOW, OpenWindows, Watch
 from engines.arrays import Flags, Floats, Integers
 
 SLACK_SECONDS = 1e-5
@@ -18,17 +19,6 @@ class KnockOut(NamedTuple):
     places: Integers
     time: str | None
     spot: float
-
-
-class HitRows(NamedTuple):
-    """What a worker needs to price them, as it would rows that came `touched`."""
-
-    places: Integers
-    strikes: Floats
-    barriers: Floats
-    spots: Floats
-    times: dict[int, str]
-    """By index into these arrays, for the rows whose windows may be open."""
 
 
 class Range(NamedTuple):

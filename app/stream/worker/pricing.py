@@ -14,10 +14,21 @@ from app.books.read.columns import Columns, RowFaults, SharedTerms
 from app.books.repricer import Pricing, Repricer
 from app.books.write.output import PricedBook
 from app.schemas.books import BookRequest
-from app.stream.hits import HitRows
-from app.stream.inbox import Prices
+from app.stream.ticks import Prices
 from app.translate.problems import allowance
+from engines.arrays import Floats, Integers
 from engines.book.quoter import BookQuoter
+
+
+class HitRows(NamedTuple):
+    """What a worker needs to price them, as it would rows that came `touched`."""
+
+    places: Integers
+    strikes: Floats
+    barriers: Floats
+    spots: Floats
+    times: dict[int, str]
+    """By index into these arrays, for the rows whose windows may be open."""
 
 
 class RowsText(NamedTuple):

@@ -7,11 +7,12 @@ from contextlib import suppress
 from starlette.types import Receive, Send
 
 from app.errors import TooLargeError
-from app.stream.book import TICKS_A_TURN, Backlog, Book, Received, not_open_error
-from app.stream.capacity import Capacity
-from app.stream.dispatch import Dispatcher
-from app.stream.inbox import SMALL_BYTES, Message, Name, read_large, read_small
-from app.stream.outbox import MOST_WAITING, Frame, Outbox, error_frame
+from app.stream.server.book import TICKS_A_TURN, Backlog, Book, Received, not_open_error
+from app.stream.server.capacity import Capacity
+from app.stream.server.dispatch import Dispatcher
+from app.stream.server.inbox import SMALL_BYTES, Message, read_large, read_small
+from app.stream.server.outbox import MOST_WAITING, Frame, Outbox, error_frame
+from app.stream.ticks import Name
 from engines.errors import InputError
 
 STOPPING = "turboquote.stopping"

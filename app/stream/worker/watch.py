@@ -20,7 +20,7 @@ from app.dates.trading_days import ExchangeDays
 from app.dates.turbo_days import MOST_WINDOW_NIGHTS
 from app.schemas.books import BookRequest
 from app.schemas.contracts import Turbo
-from app.stream.inbox import moment_of
+from app.stream.ticks import moment_of
 from app.translate.turbos import needs_nights
 from engines.arrays import Floats, Integers
 from engines.book.hits import Extremes, passed_levels

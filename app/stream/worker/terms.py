@@ -17,11 +17,10 @@ from app.schemas.base import parse_with_warnings, validate
 from app.schemas.books import QUOTE_FIELDS, BookRequest
 from app.schemas.json_text import read_json
 from app.schemas.stream import Encoding, Open, Update
-from app.stream.hits import HitRows
-from app.stream.inbox import ModelForm, Prices, check_order, moment_of
-from app.stream.pricing import RowsText, at_tick, parsed_rows, touched_columns
-from app.stream.rows import NEW, Edited, Table, edited, pinned, places_of, renamed, with_checked_ids
-from app.stream.watch import OpenWindows, Watch, watch_of, whens_of
+from app.stream.ticks import ModelForm, Prices, check_order, moment_of
+from app.stream.worker.pricing import HitRows, RowsText, at_tick, parsed_rows, touched_columns
+from app.stream.worker.rows import NEW, Edited, Table, edited, pinned, places_of, renamed, with_checked_ids
+from app.stream.worker.watch import OpenWindows, Watch, watch_of, whens_of
 from engines.arrays import Floats, Integers
 from engines.errors import Fault, InputError, Notice
 
