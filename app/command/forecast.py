@@ -4,8 +4,10 @@ import argparse
 
 from app.command.inputs import options_from, read_file
 from app.command.output import print_json, print_table, progress_bar, warn
-from app.schemas.forecasts import Backtest, Forecast, ForecastOptions
+from app.schemas.forecasts import Backtest, Forecast, ForecastOptions, PastNights
 from app.services.forecasts import forecast
+
+GAPS_SHOWN = 10
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -19,7 +21,15 @@ def run(arguments: argparse.Namespace) -> int:
     _print_model(answer)
     if answer.backtest:
         _print_backtest(answer.backtest)
+    if answer.past_nights and answer.past_nights.day:
+        _print_past_nights(answer.past_nights)
     return 0
+
+
+def _print_past_nights(nights: PastNights) -> None:
+    print(f"\nThe largest of {len(nights.day):,} past gaps, in the standard deviations forecast; --json gives them all")
+    by_size = sorted(zip(nights.day, nights.gap, strict=True), key=lambda night: -abs(night[1]))
+    print_table(((day, f"{gap:+.2f}") for day, gap in by_size[:GAPS_SHOWN]), ("day", "gap"))
 
 
 def _print_model(answer: Forecast) -> None:

@@ -30,6 +30,8 @@ class ForecastOptions(CalibrationOptions):
     """A share's report days as ISO dates, separated by commas: each the day whose open shows it, past and coming."""
     backtest: bool = False
     """Also score the forecast and the long-run model on this history."""
+    past_nights: bool = False
+    """Also give each past night's gap in the standard deviations forecast for it, as scenarios for a risk batch."""
 
 
 class ForecastStep(Schema):
@@ -119,6 +121,15 @@ class Backtest(Schema):
     """Each night's gap beside what was expected of it."""
 
 
+class PastNights(Schema):
+    """Columns, oldest first. Joined on `day` with other underlyings', they are a risk batch's `scenarios.gaps`."""
+
+    day: list[date]
+    """The day whose open ended the night."""
+    gap: list[float]
+    """The night's log move over the standard deviation forecast at the close before, with any weekend and report."""
+
+
 class Forecast(Schema):
     model: ForecastModel
     """Ready to post as the `model` of a quote or a book."""
@@ -136,5 +147,7 @@ class Forecast(Schema):
     """Whether the recent rows have highs and lows, which sharpen the forecast."""
     backtest: Backtest | None = OMITTED
     """With `backtest=true`, if the history has more than 250 nights."""
+    past_nights: PastNights | None = OMITTED
+    """With `past_nights=true`: every night used but the first 60, from which the forecast learns."""
     warnings: list[ResultWarning]
     """Reasons to doubt the data or the forecast, each with its cause."""

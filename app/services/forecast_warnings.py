@@ -10,6 +10,7 @@ from app.services.forecast_history import DatedDays
 from app.tables.cells import listed
 from engines.errors import Notice
 from engines.forecast.backtest import LEARNING_NIGHTS, can_backtest
+from engines.forecast.past import WARM_UP_NIGHTS, nights_after
 from engines.forecast.signals import Days
 from engines.forecast.steps import STEP_END_WEEKS
 
@@ -29,6 +30,12 @@ def forecast_warnings(history: DatedDays, options: ForecastOptions, today: date)
             "no_backtest",
             f"There is no backtest: it learns from the first {LEARNING_NIGHTS} nights, and scores only those after "
             "them. Send several years of prices, or widen `start` and `end`.",
+        )
+    if options.past_nights and not nights_after(history.days, WARM_UP_NIGHTS).size:
+        yield Notice(
+            "no_past_nights",
+            f"`past_nights` is empty: the forecast learns from the first {WARM_UP_NIGHTS} nights, and lists only those "
+            "after them. Send several years of prices, or widen `start` and `end`.",
         )
     if options.earnings:
         yield from _earnings_warnings(history, sorted(set(options.earnings)))

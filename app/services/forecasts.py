@@ -14,6 +14,7 @@ from app.services.forecast_warnings import forecast_warnings
 from engines.errors import InputError
 from engines.forecast.backtest import Losses, backtest, can_backtest
 from engines.forecast.constants import Pool
+from engines.forecast.past import WARM_UP_NIGHTS, nights_after, standardised_gaps
 from engines.forecast.signals import Signals, signals_of
 from engines.forecast.steps import TermStructure, term_structure
 
@@ -40,6 +41,7 @@ def forecast(data: bytes, options: wire.ForecastOptions, today: date | None = No
         earnings_nights=int(is_used[history.days.earnings].sum()),
         uses_ranges=structure.uses_ranges,
         backtest=_backtest(history, signals, pool) if options.backtest and can_backtest(history.days) else None,
+        past_nights=_past_nights(history, signals, pool) if options.past_nights else None,
         warnings=warnings_of(notices),
     )
 
@@ -85,6 +87,12 @@ def _model(structure: TermStructure, as_of: date, reports: Sequence[date]) -> wi
     return wire.ForecastModel(
         type="black_scholes", volatility=curve(step.session for step in steps), overnight=overnight
     )
+
+
+def _past_nights(history: DatedDays, signals: Signals, pool: Pool) -> wire.PastNights:
+    rows = nights_after(history.days, WARM_UP_NIGHTS)
+    gaps = standardised_gaps(history.days, signals, pool, rows)
+    return wire.PastNights(day=[history.dates[row] for row in rows], gap=gaps.round(DIGITS).tolist())
 
 
 def _backtest(history: DatedDays, signals: Signals, pool: Pool) -> wire.Backtest:

@@ -16,9 +16,9 @@ import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
 from engines.calibration.fit import fit_nights
-from engines.forecast.ahead import earnings_moves, weekday_nights
-from engines.forecast.constants import Pool, constants_of
+from engines.forecast.constants import Pool
 from engines.forecast.mixtures import Mixtures
+from engines.forecast.past import past_forecasts
 from engines.forecast.signals import SMALLEST_MEAN, Days, Signals
 from engines.interrupts import checkpoint
 from engines.problem.clock import SESSIONS_PER_YEAR
@@ -67,7 +67,7 @@ def backtest(days: Days, signals: Signals, pool: Pool) -> Scores:
     known = np.flatnonzero(~np.isnan(days.nights))
     tested = known[LEARNING_NIGHTS:]
     gaps = days.nights[tested]
-    forecast = _forecasts(signals.at(tested - 1), pool, days.weekend[tested], days.earnings[tested]).as_priced()
+    forecast = past_forecasts(days, signals, pool, tested).as_priced()
     long_run = _long_run_models(days.nights[known], days.weekend[known]).as_priced()
     return Scores(
         tested=tested,
@@ -77,15 +77,6 @@ def backtest(days: Days, signals: Signals, pool: Pool) -> Scores:
         log_density_gain=float(np.mean(forecast.log_density(gaps) - long_run.log_density(gaps))),
         losses=_losses(gaps, _states(days, tested), forecast, long_run),
     )
-
-
-def _forecasts(eves: Signals, pool: Pool, weekend: Flags, earnings: Flags) -> Mixtures:
-    def under(uses_ranges: bool) -> Mixtures:
-        constants = constants_of(pool, uses_ranges)
-        nights = weekday_nights(eves, constants, np.ones(1)).scaled(np.where(weekend, constants.night.weekend, 1.0))
-        return nights.widened(np.where(earnings, earnings_moves(eves, constants), 0.0))
-
-    return under(True).where(eves.uses_ranges, under(False))
 
 
 def _long_run_models(returns: Floats, weekend: Flags) -> Mixtures:
