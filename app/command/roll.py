@@ -12,7 +12,7 @@ from app.command.conventions import SOME_ROWS_FAILED
 from app.command.output import in_flags, print_json, warn
 from app.schemas.books import BookRequest
 from app.schemas.roll import RolledBook, RollRequest
-from app.tables.product_csv import turbos_csv
+from app.tables.products.write import turbos_csv
 from engines.errors import InputError
 
 

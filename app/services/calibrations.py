@@ -10,8 +10,8 @@ from app.schemas.calibrations import (
     GapLoss,
 )
 from app.schemas.problems import warnings_of
-from app.tables.history import read_history
-from app.tables.returns import log_returns
+from app.tables.history.read import read_history
+from app.tables.history.returns import log_returns
 from engines.calibration.fit import NightModel, annual_volatility, fit_nights
 from engines.calibration.gap_losses import expected_gap_loss, realised_gap_loss
 from engines.errors import InputError

@@ -6,7 +6,7 @@ from app.dates.schedules import schedule_of
 from app.dates.trading_days import ExchangeDays
 from app.schemas.base import parse
 from app.schemas.desk import Sessions, SessionsRequest, TickFileOptions, TradingDay
-from app.tables.ticks import read_ticks
+from app.tables.ticks.read import read_ticks
 from engines.errors import InputError
 
 LISTED_DAYS = 260

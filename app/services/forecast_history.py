@@ -9,8 +9,8 @@ import numpy as np
 
 from app.dates.schedules import LAST_YEAR
 from app.schemas.forecasts import ForecastOptions
-from app.tables.history import Session, read_history
-from app.tables.returns import FEWEST_NIGHTS, LARGEST_MOVE, log_returns
+from app.tables.history.read import DailyBar, read_history
+from app.tables.history.returns import FEWEST_NIGHTS, LARGEST_MOVE, log_returns
 from engines.errors import InputError, Notice
 from engines.forecast.signals import Days
 
@@ -60,5 +60,5 @@ def read_days(data: bytes, options: ForecastOptions) -> DatedDays:
     return DatedDays(days, dates, first_day, int(returns.ex_dividend.sum()), [*returns.notices, *history.notices])
 
 
-def _is_sound(session: Session) -> bool:
+def _is_sound(session: DailyBar) -> bool:
     return 0 < abs(math.log(session.close / session.open)) <= LARGEST_MOVE

@@ -2,7 +2,7 @@
 
 from app.schemas.problems import warnings_of
 from app.schemas.product_lists import ListedTurbos, ListRowError, ProductList, ProductListOptions
-from app.tables.products import read_products
+from app.tables.products.read import read_products
 
 
 def parse_product_list(data: bytes, options: ProductListOptions) -> ProductList:

@@ -1,5 +1,5 @@
 """Reads users' CSV files and workbooks.
 
-`source` opens a file and finds its header, `table` picks the data rows, `numbers` and `dates` read a column's
-values, and `products` and `history` say what the columns mean. `product_csv` writes a product list.
+`reader` turns any file into columns of cells, with `workbooks` below it, and `values` reads a column's numbers or
+dates. `products`, `history`, `chain` and `ticks` say what the columns of each kind of file mean.
 """

@@ -83,10 +83,10 @@ def keys(names: str) -> frozenset[str]:
     return frozenset(key_of(name) for name in names.split(","))
 
 
-def listed(items: Sequence[object], most: int = 5) -> str:
+def listed(items: Sequence[object], limit: int = 5) -> str:
     """The first few items, and how many more there are."""
-    more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(map(str, items[:most])) + more
+    more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
+    return ", ".join(map(str, items[:limit])) + more
 
 
 def on_lines(lines: Sequence[int]) -> str:

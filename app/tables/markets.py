@@ -10,10 +10,10 @@ from app.schemas.files import FileOptions
 from app.schemas.markets_table import MarketsTable, UnderlyingRow
 from app.schemas.problems import warnings_of
 from app.tables.cells import NULLS, Column, Percentage, Unreadable, key_of, keys, listed, on_lines, shown, text_of
-from app.tables.dates import read_dates
-from app.tables.headers import Layout, MissingColumnError
-from app.tables.numbers import percent, read_numbers
-from app.tables.table import Table, read_table
+from app.tables.reader.headers import FileKind, MissingColumnError
+from app.tables.reader.table import Table, read_table
+from app.tables.values.dates import read_dates
+from app.tables.values.numbers import percent, read_numbers
 from engines.errors import InputError, Notice
 
 RATES = ("rate", "dividend_yield")
@@ -26,7 +26,7 @@ HIGHEST_PLAIN_RATE = 0.25
 """A larger rate with no percent sign is more likely a percentage than a decimal."""
 MINUTES_A_DAY = 24 * 60
 
-MARKETS = Layout(
+MARKETS = FileKind(
     names={name: (keys(name),) for name in COLUMNS}, required=("underlying",), numeric="underlying", percentages=RATES
 )
 _TIME_OF_DAY = re.compile(r"(?:[-0-9]{10}[T ])?([0-9]{1,2}):([0-5][0-9])(?::00)?")

@@ -11,8 +11,8 @@ import pytest
 
 from app.schemas.calibrations import CalibrationOptions
 from app.services.calibrations import calibrate
-from app.tables.history import read_history
-from app.tables.returns import log_returns
+from app.tables.history.read import read_history
+from app.tables.history.returns import log_returns
 from engines.errors import InputError
 
 FIELD = Path(__file__).parents[1] / "files" / "field"

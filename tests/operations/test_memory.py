@@ -16,7 +16,7 @@ from app.services import batches, profiles
 from app.services.job import Job
 from app.settings import MEBIBYTE
 from app.stream.worker.rows import edited
-from app.tables import products
+from app.tables.products import read as products
 from app.workers.on_demand import OnDemandPool
 from engines.errors import InputError
 from tests.operations.bodies import CONTRACT, MARKET, NIGHTS, QUOTE, refusal
@@ -54,7 +54,7 @@ def test_one_quote_of_a_batch_has_a_limit_too(server):
 
 
 def test_a_list_with_too_many_faults_is_refused_with_its_first(monkeypatch):
-    monkeypatch.setattr(products, "MOST_FAULTS", 2)
+    monkeypatch.setattr(products, "MAX_FAULTS", 2)
     listed, wrong = b"direction,strike,ratio\n" + b"long,98,1\n" * 9, b"long,-98,1\n"
     assert len(products.read_products(listed + wrong * 2, ProductListOptions()).errors) == 2
     with pytest.raises(InputError, match=r"Over 2 cells cannot be read\. In `strike`"):

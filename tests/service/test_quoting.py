@@ -18,7 +18,7 @@ from app.books.write.output import ARROW, CSV, JSON
 from app.schemas.books import Book
 from app.schemas.product_lists import ProductListOptions
 from app.services.product_lists import parse_product_list
-from app.tables.product_csv import turbos_csv
+from app.tables.products.write import turbos_csv
 from engines.book.quoting import Margins, bids_and_asks, tick_table
 from engines.errors import InputError
 from tests.support.books import BOOK, book_on_real_terms

@@ -8,8 +8,8 @@ from datetime import date, timedelta
 import pytest
 
 from app.tables.cells import Column, Unreadable
-from app.tables.dates import read_dates
-from app.tables.numbers import read_numbers
+from app.tables.values.dates import read_dates
+from app.tables.values.numbers import read_numbers
 from engines.errors import InputError
 
 

@@ -7,8 +7,8 @@ import random
 import pytest
 
 from app.schemas.books import CELL_TYPES
-from app.tables.product_csv import COLUMNS, turbos_csv
-from app.tables.product_terms import OBJECTS
+from app.tables.products.terms import OBJECTS
+from app.tables.products.write import COLUMNS, turbos_csv
 
 IDS = ["007", "Total", "N/A", "a,b;c", '=cmd|"x"', " padded ", "two\nlines", "e\u0301\u200b", "", "# note", 7, 0, None]
 WHENS = ["2027-03-19", "2090-01-02", "2027-03-19T13:00:00+01:00", 0.25, 2, {"nights": 5}]

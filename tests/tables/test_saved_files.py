@@ -10,7 +10,7 @@ from app.schemas.base import validate
 from app.schemas.calibrations import Calibration, CalibrationOptions
 from app.schemas.models import BlackScholesModel
 from app.services.calibrations import calibration_json
-from app.tables.product_csv import turbos_csv
+from app.tables.products.write import turbos_csv
 
 ROOT = Path(__file__).parents[2]
 SAVED = ROOT / "tests" / "files" / "release-1.0.0"

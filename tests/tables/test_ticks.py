@@ -5,7 +5,7 @@ from datetime import datetime
 import pytest
 
 from app.schemas.desk import TickFileOptions
-from app.tables.ticks import read_ticks
+from app.tables.ticks.read import read_ticks
 from engines.errors import InputError
 from tests.support.server import ROOT
 

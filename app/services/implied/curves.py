@@ -11,7 +11,7 @@ from app.schemas.market import MarketInputs
 from app.schemas.whens import RateKnot
 from app.services.implied.expiries import Expiries
 from app.tables.cells import listed
-from app.tables.chain import Chain
+from app.tables.chain.read import Chain
 from engines.arrays import Floats
 from engines.errors import InputError, Notice
 

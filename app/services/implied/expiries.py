@@ -17,7 +17,7 @@ from app.schemas.json_text import read_json
 from app.schemas.market import MarketInputs
 from app.schemas.models import BlackScholesModel, OvernightGaps
 from app.settings import limits
-from app.tables.chain import Chain
+from app.tables.chain.read import Chain
 from app.translate.problems import Setting
 from engines.arrays import Floats, Integers
 from engines.calibration.implied.chain import Nights

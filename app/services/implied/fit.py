@@ -15,7 +15,7 @@ from app.services.implied import doubts
 from app.services.implied.curves import FittedMarket, market_of_chain
 from app.services.implied.expiries import Expiries, nights_until, place_expiries, read_overnight
 from app.services.implied.selection import Quotes, select_quotes
-from app.tables.chain import Chain, read_chain
+from app.tables.chain.read import Chain, read_chain
 from engines.arrays import Floats
 from engines.calibration.implied.chain import Smile
 from engines.calibration.implied.stochastic import fit_stochastic

@@ -10,7 +10,7 @@ from app.schemas.implied import LeftOutRow, Reason
 from app.services.implied.curves import FittedMarket
 from app.services.implied.expiries import Expiries
 from app.settings import limits
-from app.tables.chain import Chain
+from app.tables.chain.read import Chain
 from engines.arrays import Flags, Floats, Integers
 from engines.calibration.implied.black import black_prices, black_vegas, implied_deviations
 from engines.calibration.implied.outliers import outliers

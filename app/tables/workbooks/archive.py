@@ -30,7 +30,7 @@ def refusing_damage(message: str = DAMAGED) -> Iterator[None]:
         raise InputError("body", message) from None
 
 
-def most_unpacked_bytes() -> int:
+def max_unpacked_bytes() -> int:
     return UNPACKED_PER_FILE_BYTE * limits().max_file_bytes
 
 
@@ -38,9 +38,9 @@ def open_archive(data: bytes) -> zipfile.ZipFile:
     archive = zipfile.ZipFile(io.BytesIO(data))
     entries = archive.infolist()
     unpacked = sum(entry.file_size for entry in entries)
-    most = min(most_unpacked_bytes(), max(HIGHEST_PACKING * len(data), 4 * MEBIBYTE))
-    if unpacked > most:
-        message = f"This workbook unpacks to {unpacked:,} bytes, over the {most:,} allowed. Save it as CSV."
+    limit = min(max_unpacked_bytes(), max(HIGHEST_PACKING * len(data), 4 * MEBIBYTE))
+    if unpacked > limit:
+        message = f"This workbook unpacks to {unpacked:,} bytes, over the {limit:,} allowed. Save it as CSV."
         raise TooLargeError("body", message)
     if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
         raise zipfile.BadZipFile

@@ -45,7 +45,7 @@ class _ContentScan(XmlScan):
 
     def check_size(self) -> None:
         sheets.check_size(self._height, self._width, self._filled_rows, self._text_length)
-        if self._earlier_cells + self._height * self._width > sheets.MOST_CELLS:
+        if self._earlier_cells + self._height * self._width > sheets.MAX_CELLS:
             raise sheets.too_wide()
 
     def on_element(self, name: str, given: Attributes) -> None:

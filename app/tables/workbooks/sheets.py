@@ -13,11 +13,11 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum
 from app.errors import TooLargeError
 from app.settings import limits
 from app.tables.cells import Cell, Percentage, Row
-from app.tables.text import too_many_rows
-from app.tables.workbooks.archive import most_unpacked_bytes, refusing_damage
+from app.tables.limits import too_many_rows
+from app.tables.workbooks.archive import max_unpacked_bytes, refusing_damage
 
-MOST_SHEETS = 100
-MOST_CELLS = 20_000_000
+MAX_SHEETS = 100
+MAX_CELLS = 20_000_000
 LAST_LINE = 1 << 20
 # Room for titles and notes; the rows of data are counted as they are read.
 SPARE_ROWS = 1000
@@ -36,7 +36,7 @@ class Workbook(Protocol):
 
 
 def too_wide() -> TooLargeError:
-    message = f"A sheet may span at most {MOST_CELLS:,} cells. Delete unused rows and columns, or send CSV."
+    message = f"A sheet may span at most {MAX_CELLS:,} cells. Delete unused rows and columns, or send CSV."
     return TooLargeError("body", message)
 
 
@@ -60,17 +60,17 @@ class Marks:
 
 
 def check_sheet_count(count: int) -> None:
-    if count > MOST_SHEETS:
-        raise TooLargeError("body", f"A workbook may have at most {MOST_SHEETS} sheets. Send the one needed.")
+    if count > MAX_SHEETS:
+        raise TooLargeError("body", f"A workbook may have at most {MAX_SHEETS} sheets. Send the one needed.")
 
 
 def check_size(height: int, width: int, filled_rows: int, text_length: int) -> None:
     """`text_length` counts a text once for each cell that refers to it, as calamine copies it."""
-    if height > LAST_LINE or height * width > MOST_CELLS:
+    if height > LAST_LINE or height * width > MAX_CELLS:
         raise too_wide()
     if filled_rows > limits().max_rows + SPARE_ROWS:
         raise too_many_rows()
-    if text_length > most_unpacked_bytes():
+    if text_length > max_unpacked_bytes():
         raise TooLargeError("body", "This workbook repeats too much text. Delete the columns that are not needed.")
 
 

@@ -8,7 +8,7 @@ from app.tables.workbooks.archive import Attributes, XmlScan
 from app.tables.workbooks.references import Place
 
 # Each row counts up to its own last value. These cells are Python objects, so fewer are allowed than in a rectangle.
-MOST_CELLS = 5_000_000
+MAX_CELLS = 5_000_000
 
 
 class _Texts(XmlScan):
@@ -36,7 +36,7 @@ def shared_strings(archive: zipfile.ZipFile, part: str) -> list[str]:
     def on_element(qualified_name: str, _: Attributes) -> None:
         if (name := scan.local_names[qualified_name]) == "si":
             strings.append(scan.take())
-            if len(strings) > MOST_CELLS:
+            if len(strings) > MAX_CELLS:
                 raise sheets.too_wide()
         scan.listen(name)
 
@@ -77,7 +77,7 @@ class SparseSheet(_Texts):
         cells, column = self._rows.setdefault(self._place.row, []), self._place.column
         lacking = max(0, column + 1 - len(cells))
         self._cell_count += lacking
-        if self._cell_count > MOST_CELLS:
+        if self._cell_count > MAX_CELLS:
             raise sheets.too_wide()
         cells.extend([""] * lacking)
         cells[column] = self._value(text)

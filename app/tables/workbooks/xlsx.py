@@ -85,7 +85,7 @@ def _long_texts(archive: zipfile.ZipFile, part: str) -> dict[int, int]:
         if scan.local_names[name] == "si":
             lengths.append(0)
         # calamine sets aside room for as many as the part claims.
-        elif given and int(given.get("uniqueCount") or 0) > sheets.MOST_CELLS:
+        elif given and int(given.get("uniqueCount") or 0) > sheets.MAX_CELLS:
             raise sheets.too_wide()
 
     def on_text(text: str) -> None:
@@ -110,11 +110,11 @@ class _SheetScan(XmlScan):
 
     @property
     def is_sparse(self) -> bool:
-        return self._height * self._width > sheets.MOST_CELLS
+        return self._height * self._width > sheets.MAX_CELLS
 
     def check_size(self) -> None:
         sheets.check_size(self._height, 1 if self.is_sparse else self._width, self._filled_rows, self._text_length)
-        if self._cell_count > sheets.MOST_CELLS:
+        if self._cell_count > sheets.MAX_CELLS:
             raise sheets.too_wide()
 
     def on_element(self, qualified_name: str, given: Attributes) -> None:

@@ -113,7 +113,7 @@ def _votes(readings: Mapping[Cell, _Readings]) -> Counter[str]:
     )
 
 
-def _settle(column: Column, readings: Mapping[Cell, _Readings], own: Counter[str], file: Counter[str]) -> str:
+def _settle(column: Column, readings: Mapping[Cell, _Readings], in_column: Counter[str], file: Counter[str]) -> str:
     """The column's mark. One misprint must not settle 23,950, so such a value needs the whole file agreed."""
     if not file and column.file_mark:
         return column.file_mark
@@ -126,10 +126,10 @@ def _settle(column: Column, readings: Mapping[Cell, _Readings], own: Counter[str
                     "with a decimal comma, and the other values do not settle it. "
                     "Set `decimal_mark` to `point` or `comma`.",
                 )
-    if own["point"] == own["comma"] > 0:
+    if in_column["point"] == in_column["comma"] > 0:
         message = f"Column {shown(column.header)} mixes decimal points and commas. Set `decimal_mark`."
         raise InputError("decimal_mark", message)
-    votes = own or file
+    votes = in_column or file
     return "comma" if votes["comma"] > votes["point"] else "point"
 
 

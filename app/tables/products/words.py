@@ -5,16 +5,9 @@ it cannot take a role from a column that already has it.
 """
 
 from app.tables.cells import keys
-from app.tables.headers import Layout
+from app.tables.reader.headers import FileKind
+from app.tables.reader.words import UNDERLYING
 
-UNDERLYING = (
-    keys("underlying, underlying name, basiswert, sous-jacent, onderliggende waarde, ul"),
-    keys("underlying asset, underlying isin, basiswert isin, onderliggende"),
-    keys(
-        "subyacente, activo subyacente, sottostante, instrument bazowy, underliggande, underliggande tillgång, "
-        "相關資產, 相关资产, 掛鈎資產, 正股, 标的, 標的, 原資産, 対象原資産"
-    ),
-)
 # Issuers use these for units per certificate and for certificates per unit alike.
 TWO_FACED_RATIOS = keys("ratio, conversion ratio, cover ratio, exercise ratio, subscription ratio")
 OTHER_TWO_FACED_RATIOS = keys("parità, ratio de conversión, rapporto di conversione, współczynnik konwersji")
@@ -92,7 +85,7 @@ CLUES = {
     "trade_date": (keys("trade date, trading date, 交易日期, 交易日"),),
 }
 
-PRODUCT_LIST = Layout(
+PRODUCT_LIST = FileKind(
     required=("direction", "strike"),
     numeric="strike",
     percentages=("financing_rate", "dividend_adjustment", "reset_buffer"),

@@ -9,22 +9,21 @@ from itertools import chain, islice
 
 from app.schemas.base import LARGEST_AMOUNT, SMALLEST_LEVEL
 from app.schemas.product_lists import ProductListOptions
-from app.tables import product_checks as checks
-from app.tables import product_values as values
 from app.tables.cells import Column, Unreadable, on_lines
-from app.tables.dates import read_dates
-from app.tables.directions import read_directions
-from app.tables.headers import MissingColumnError
-from app.tables.numbers import Number, read_numbers
-from app.tables.product_terms import Fields, Terms
-from app.tables.product_words import PRODUCT_LIST, PRODUCT_NAMES
-from app.tables.table import Table, read_table
+from app.tables.products import checks, values
+from app.tables.products.directions import read_directions
+from app.tables.products.terms import Fields, RareTerms
+from app.tables.products.words import PRODUCT_LIST, PRODUCT_NAMES
+from app.tables.reader.headers import MissingColumnError
+from app.tables.reader.table import Table, read_table
+from app.tables.values.dates import read_dates
+from app.tables.values.numbers import Number, read_numbers
 from engines.errors import Fault, InputError, Notice
 
 NUMERIC_ROLES = ("strike", "barrier", "financing_rate", "minimum_payout", "fx_rate", "dividend_adjustment")
 # A ratio and a parity side by side are each rounded.
 RATIO_AGREEMENT = 0.01
-MOST_FAULTS = 500_000
+MAX_FAULTS = 500_000
 """Reporting one takes about a kilobyte."""
 
 
@@ -43,13 +42,13 @@ def read_products(data: bytes, options: ProductListOptions) -> Products:
         raise InputError("unwind_until", "Set `unwind_minutes` or `unwind_until`, not both.")
     table = _open(data, options)
     fields, sources, date_notices = _read_fields(table, options)
-    terms = Terms(table, options)
+    terms = RareTerms(table, options)
     outdated = _outdated_rows(table, options)
     found = (fault for fault in chain(_faults(table, fields, sources), terms.faults) if fault[0] not in outdated)
-    faults = list(islice(found, MOST_FAULTS + 1))
-    if len(faults) > MOST_FAULTS:
+    faults = list(islice(found, MAX_FAULTS + 1))
+    if len(faults) > MAX_FAULTS:
         first = faults[0][1]
-        raise InputError("body", f"Over {MOST_FAULTS:,} cells cannot be read. In `{first.field}`: {first.message}")
+        raise InputError("body", f"Over {MAX_FAULTS:,} cells cannot be read. In `{first.field}`: {first.message}")
     faults.sort(key=lambda fault: fault[0])
     terms.override(fields := fields | terms.fields)
     left_out = outdated | {row for row, _ in faults}
@@ -142,10 +141,10 @@ def _size_roles(columns: dict[str, Column]) -> list[str]:
 
 
 def _ratios(table: Table, sizes: list[str], numbers: dict[str, list[Number]]) -> list[Number]:
-    own_names = all(table.columns[role].header.lower() == role for role in ("direction", "strike"))
+    our_names = all(table.columns[role].header.lower() == role for role in ("direction", "strike"))
     readings = [
         values.read_ratios(
-            table.columns[role], numbers[role], parity=role == "parity", own_names=own_names or len(sizes) > 1
+            table.columns[role], numbers[role], parity=role == "parity", our_names=our_names or len(sizes) > 1
         )
         for role in sizes
     ]

@@ -7,9 +7,9 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 
-from app.errors import TooLargeError
 from app.settings import limits
 from app.tables.cells import Row
+from app.tables.limits import too_many_rows
 from engines.errors import InputError
 
 DELIMITERS = ",;\t|"
@@ -59,10 +59,6 @@ def other_code_pages(data: bytes) -> Iterator[tuple[str, str]]:
             yield name, _INVISIBLE.sub("", data.decode(name))
 
 
-def too_many_rows() -> TooLargeError:
-    return TooLargeError("body", f"A file may have at most {limits().max_rows:,} rows. Split it.")
-
-
 def text_rows(text: str, delimiter: str, *, checked: bool = True) -> Iterator[Row]:
     """The rows under this delimiter. `checked` refuses a quote that swallows the rows after it."""
     reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
@@ -87,9 +83,10 @@ def _lines(text: str) -> Iterator[str]:
 
 def _holds_rows(cells: list[str], delimiter: str) -> bool:
     """Whether a cell of several lines holds a row's worth of delimiters, other than prose's commas."""
-    most = max(2, len(cells) - 1)
+    enough = max(2, len(cells) - 1)
     return any(
-        "\n" in cell.strip() and len(re.findall(re.escape(delimiter) + r"(?! [^\W\d])", cell)) >= most for cell in cells
+        "\n" in cell.strip() and len(re.findall(re.escape(delimiter) + r"(?! [^\W\d])", cell)) >= enough
+        for cell in cells
     )
 
 

@@ -1,8 +1,8 @@
 """What vendors, exchanges and desks call the columns of an option chain."""
 
 from app.tables.cells import keys
-from app.tables.headers import Layout
-from app.tables.product_words import UNDERLYING
+from app.tables.reader.headers import FileKind
+from app.tables.reader.words import UNDERLYING
 
 _IMPLIED = (
     "iv, ivol, ivm, implied vol, implied vols, implied volatility, implied volatilities, impl vol, imp vol, "
@@ -43,7 +43,7 @@ def _times(unit: str) -> frozenset[str]:
     return frozenset(name for word in words for noun in nouns for name in (noun + word, f"{word}to{noun}"))
 
 
-OPTION_CHAIN = Layout(
+OPTION_CHAIN = FileKind(
     required=("strike",),
     numeric="strike",
     percentages=("volatility", "call_volatility", "put_volatility", "bid", "ask", "rate", "yield"),

@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 
 from app.tables.cells import Cell, Column, Unreadable, text_of, words_of
-from app.tables.product_words import LONG, OTHER_PRODUCTS, SHORT, TURBO_MARKS, TURBO_WORDS
+from app.tables.products.words import LONG, OTHER_PRODUCTS, SHORT, TURBO_MARKS, TURBO_WORDS
 
 NO_DIRECTION = Unreadable("write long, call or bull, or else short, put or bear; or set `direction_column`")
 # Where words run together: "OpenEndTurboCall", "MINILONG" and "Turbo24".

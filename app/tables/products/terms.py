@@ -18,13 +18,12 @@ from app.schemas.contracts import AnyMonitoring
 from app.schemas.product_lists import ProductListOptions
 from app.schemas.quotes import Identifier
 from app.schemas.whens import IsoText, When
-from app.tables import product_values as values
-from app.tables import product_words as words
 from app.tables.cells import NULLS, Cell, Column, Unreadable, key_of, listed, on_lines, text_of, words_of
-from app.tables.dates import Day, read_dates
-from app.tables.headers import header_key
-from app.tables.numbers import read_beside, with_leading_minus
-from app.tables.table import Table
+from app.tables.products import values, words
+from app.tables.reader.headers import header_key
+from app.tables.reader.table import Table
+from app.tables.values.dates import Day, read_dates
+from app.tables.values.numbers import read_beside, with_leading_minus
 from engines.errors import Fault, InputError, Notice
 
 Fields = dict[str, list[Any]]
@@ -59,7 +58,7 @@ MONITORING = ("continuous", "close")
 _CLOCK = re.compile(r"(?<![\d:+-])(\d{1,2}):(\d\d)(?::(\d\d))?(?: uhr)?$", re.IGNORECASE)
 
 
-class Terms:
+class RareTerms:
     """`fields` holds them as a book's columns, with None where a row has none."""
 
     def __init__(self, table: Table, options: ProductListOptions) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from app.schemas.base import LARGEST_AMOUNT, SMALLEST_LEVEL
 from app.schemas.implied import ImpliedOptions
 from app.tables.cells import NULLS, Column, Percentage, Unreadable, key_of, listed, on_lines, shown, words_of
-from app.tables.chain_units import (
+from app.tables.chain.units import (
     RATES,
     VOLATILITIES,
     Expiry,
@@ -20,11 +20,11 @@ from app.tables.chain_units import (
     says_percent,
     unit_of,
 )
-from app.tables.chain_words import CALLS, MARKET_WORDS, OPTION_CHAIN, PLAIN_QUOTES, PUTS
-from app.tables.dates import read_dates
-from app.tables.headers import MissingColumnError, header_key
-from app.tables.numbers import NOT_A_NUMBER, Number, read_numbers
-from app.tables.table import Table, read_table
+from app.tables.chain.words import CALLS, MARKET_WORDS, OPTION_CHAIN, PLAIN_QUOTES, PUTS
+from app.tables.reader.headers import MissingColumnError, header_key
+from app.tables.reader.table import Table, read_table
+from app.tables.values.dates import read_dates
+from app.tables.values.numbers import NOT_A_NUMBER, Number, read_numbers
 from engines.arrays import Floats
 from engines.errors import InputError, Notice
 
@@ -171,14 +171,14 @@ def _read_times(
     role, expiries = next(iter(counted.items()), ("expiry", list[Expiry]()))
     quoted_on, dates = _quote_date(columns.get("date"), options), None
     if "expiry" in columns and (options.valuation_time or not counted):
-        own = read_expiries(columns["expiry"], options, [] if counted else notices)
-        if any(isinstance(each, date) for each in own):
-            _note_unreadable(columns["expiry"], own, unreadable)
-            dates = [each if isinstance(each, date) else None for each in own]
+        written = read_expiries(columns["expiry"], options, [] if counted else notices)
+        if any(isinstance(each, date) for each in written):
+            _note_unreadable(columns["expiry"], written, unreadable)
+            dates = [each if isinstance(each, date) else None for each in written]
             if not counted and quoted_on:
                 expiries = in_years([float((day - quoted_on).days) if day else None for day in dates], "days")
             return dates, _floats(expiries) if expiries else None
-        expiries = expiries or own
+        expiries = expiries or written
     _note_unreadable(columns[role], expiries, unreadable)
     return None, _floats(expiries)
 

@@ -7,10 +7,10 @@ from itertools import chain, islice, takewhile
 
 from app.errors import TooLargeError
 from app.schemas.files import FileOptions
-from app.settings import limits
 from app.tables.cells import SERIAL_ZERO, Row, listed, shown
-from app.tables.headers import Header, Layout, best_header, header_key, missing_column, rank
-from app.tables.text import DELIMITERS, decode, other_code_pages, text_rows
+from app.tables.limits import check_length
+from app.tables.reader.headers import FileKind, Header, best_header, header_key, missing_column, rank
+from app.tables.reader.text import DELIMITERS, decode, other_code_pages, text_rows
 from app.tables.workbooks.opening import open_file
 from app.tables.workbooks.sheets import Workbook, too_wide
 from engines.errors import InputError, Notice
@@ -30,41 +30,41 @@ class Source:
     notices: list[Notice] = field(default_factory=list)
 
 
-def open_source(data: bytes, layout: Layout, options: FileOptions) -> Source:
-    _check_length(data)
+def open_source(data: bytes, kind: FileKind, options: FileOptions) -> Source:
+    check_length(data)
     file = open_file(data)
-    return _open_text(file, layout, options) if isinstance(file, bytes) else _open_workbook(file, layout, options)
+    return _open_text(file, kind, options) if isinstance(file, bytes) else _open_workbook(file, kind, options)
 
 
-def _open_text(data: bytes, layout: Layout, options: FileOptions) -> Source:
+def _open_text(data: bytes, kind: FileKind, options: FileOptions) -> Source:
     """A file that is not Unicode is read in the code page in which most of its headers are known."""
     if options.sheet is not None:
         raise InputError("sheet", "This file is text and has no sheets. Remove `sheet`.")
-    _check_length(data)
+    check_length(data)
     chosen = options.chosen_columns()
     text, is_assumed = decode(data, options.encoding)
     encoding = "cp1252" if is_assumed else None
-    headers = _headers_by_delimiter(text, layout, chosen)
-    ranks = [rank(header, layout, chosen)[:2] for header in headers.values() if header]
+    headers = _headers_by_delimiter(text, kind, chosen)
+    ranks = [rank(header, kind, chosen)[:2] for header in headers.values() if header]
     for name, other_text in other_code_pages(data) if is_assumed else ():
-        others = _headers_by_delimiter(other_text, layout, chosen)
-        other_ranks = [rank(header, layout, chosen)[:2] for header in others.values() if header]
+        others = _headers_by_delimiter(other_text, kind, chosen)
+        other_ranks = [rank(header, kind, chosen)[:2] for header in others.values() if header]
         if ranks and other_ranks and min(other_ranks) < min(ranks):
             text, encoding, headers, ranks = other_text, name, others, other_ranks
-    delimiter, header = _best(headers, layout, chosen)
+    delimiter, header = _best(headers, kind, chosen)
     return Source(header, text_rows(text, delimiter), delimiter, encoding)
 
 
-def _headers_by_delimiter(text: str, layout: Layout, chosen: Mapping[str, str]) -> dict[str, Header | None]:
+def _headers_by_delimiter(text: str, kind: FileKind, chosen: Mapping[str, str]) -> dict[str, Header | None]:
     start = text[:1_000_000]
     return {
-        delimiter: best_header(_top(text_rows(start, delimiter, checked=False)), layout, chosen)
+        delimiter: best_header(_top(text_rows(start, delimiter, checked=False)), kind, chosen)
         for delimiter in DELIMITERS
         if delimiter in start or delimiter == DELIMITERS[0]
     }
 
 
-def _open_workbook(book: Workbook, layout: Layout, options: FileOptions) -> Source:
+def _open_workbook(book: Workbook, kind: FileKind, options: FileOptions) -> Source:
     if options.encoding is not None:
         raise InputError("encoding", "A workbook states its own encoding. Remove `encoding`.")
     names, chosen = book.visible_names, options.chosen_columns()
@@ -82,30 +82,30 @@ def _open_workbook(book: Workbook, layout: Layout, options: FileOptions) -> Sour
                 raise
             oversized.append(shown(name))
             continue
-        headers[name] = header = best_header(top, layout, chosen)
-        if header and not header.lacks(layout, chosen):
+        headers[name] = header = best_header(top, kind, chosen)
+        if header and not header.lacks(kind, chosen):
             fitting[name], rows = header, chain(top, rest)
     if oversized and not fitting:
         raise too_wide()
     skipped = [f"Too large to search for a table: {listed(oversized)}."] if oversized else []
-    _, header = _best(headers, layout, chosen)
+    _, header = _best(headers, kind, chosen)
     if len(fitting) > 1:
-        header, rows = fitting[name := _original(fitting, layout)], book.rows(name)
+        header, rows = fitting[name := _original(fitting, kind)], book.rows(name)
         others = listed([shown(each) for each in fitting if each != name], 20)
         skipped.append(f"Sheet {shown(name)} was read. These hold such a table in other words: {others}.")
     notices = [Notice("sheets_skipped", f"{text} Set `sheet` to be sure.") for text in skipped]
     return Source(header, rows, serial_zero=book.serial_zero, notices=notices)
 
 
-def _original(sheets: Mapping[str, Header], layout: Layout) -> str:
+def _original(sheets: Mapping[str, Header], kind: FileKind) -> str:
     """Of a table and its translations, the one with the most usual headers. Other tables side by side are refused."""
 
     def words(name: str) -> list[str]:
-        return [header_key(sheets[name].titles[sheets[name].places[role][0]]) for role in layout.required]
+        return [header_key(sheets[name].titles[sheets[name].places[role][0]]) for role in kind.required]
 
     def rarity(name: str) -> int:
-        roles = zip(layout.required, words(name), strict=True)
-        return sum(len(list(takewhile({word}.isdisjoint, layout.names[role]))) for role, word in roles)
+        roles = zip(kind.required, words(name), strict=True)
+        return sum(len(list(takewhile({word}.isdisjoint, kind.names[role]))) for role, word in roles)
 
     first, *others = sorted(sheets, key=rarity)
     if any(rarity(other) == rarity(first) or not set(words(other)).isdisjoint(words(first)) for other in others):
@@ -115,21 +115,16 @@ def _original(sheets: Mapping[str, Header], layout: Layout) -> str:
     return first
 
 
-def _check_length(data: bytes) -> None:
-    if len(data) > limits().max_file_bytes:
-        raise TooLargeError("body", f"A file may have at most {limits().max_file_bytes:,} bytes. Split it.")
-
-
 def _top(rows: Iterator[Row]) -> list[Row]:
     return list(islice(rows, SEARCHED_ROWS))
 
 
-def _best(headers: Mapping[str, Header | None], layout: Layout, chosen: Mapping[str, str]) -> tuple[str, Header]:
+def _best(headers: Mapping[str, Header | None], kind: FileKind, chosen: Mapping[str, str]) -> tuple[str, Header]:
     """The delimiter or sheet with the best header, which has to be complete."""
     found = [(name, header) for name, header in headers.items() if header]
     if not found:
         raise InputError("body", "The file is empty. Send a CSV file's or a workbook's bytes as the request body.")
-    name, header = min(found, key=lambda item: rank(item[1], layout, chosen))
-    if lacking := header.lacks(layout, chosen):
-        raise missing_column(header, lacking[0], layout, chosen)
+    name, header = min(found, key=lambda item: rank(item[1], kind, chosen))
+    if lacking := header.lacks(kind, chosen):
+        raise missing_column(header, lacking[0], kind, chosen)
     return name, header

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 
 from app.schemas.desk import TickFileOptions
 from app.tables.cells import NULLS, Cell, Column, text_of
-from app.tables.dates import SERIAL_RANGE, read_dates
-from app.tables.timestamps import PLAINLY_UNIX, unix_unit
+from app.tables.values.dates import SERIAL_RANGE, read_dates
+from app.tables.values.timestamps import PLAINLY_UNIX, unix_unit
 from engines.errors import InputError, Notice
 
 ADVICE = "write a date and a time, such as 2026-12-18 17:15:02"

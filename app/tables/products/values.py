@@ -8,10 +8,10 @@ from datetime import date
 
 from app.schemas.files import FileOptions
 from app.tables.cells import NULLS, Cell, Column, Percentage, Unreadable, key_of, text_of
-from app.tables.dates import Day, read_dates
-from app.tables.headers import header_key
-from app.tables.numbers import CENT, Number, last_digit, percent
-from app.tables.product_words import OPEN_END, OTHER_TWO_FACED_RATIOS, TWO_FACED_RATIOS
+from app.tables.products.words import OPEN_END, OTHER_TWO_FACED_RATIOS, TWO_FACED_RATIOS
+from app.tables.reader.headers import header_key
+from app.tables.values.dates import Day, read_dates
+from app.tables.values.numbers import CENT, Number, last_digit, percent
 from engines.errors import InputError, Notice
 
 # Lists mark an open end with a far date, such as 2049-12-31, 2078-12-31 or 9999-12-30. Before 2078 a date may also
@@ -99,11 +99,11 @@ def _quotients(column: Column) -> dict[Cell, re.Match[str]]:
     return {cell: match for cell, match in matches.items() if match}
 
 
-def read_ratios(column: Column, numbers: Sequence[Number], *, parity: bool, own_names: bool) -> list[Number]:
-    """Units per certificate. `own_names` says that the file uses our headers, and so our meaning."""
+def read_ratios(column: Column, numbers: Sequence[Number], *, parity: bool, our_names: bool) -> list[Number]:
+    """Units per certificate. `our_names` says that the file uses our headers, and so our meaning."""
     quotients = _quotients(column)
     settled = parity or column.chosen
-    two_faced = not settled and not own_names and is_two_faced(column)
+    two_faced = not settled and not our_names and is_two_faced(column)
     ratios: list[Number] = []
     for row, (cell, number) in enumerate(zip(column.cells, numbers, strict=True)):
         if not isinstance(number, float) or number <= 0:

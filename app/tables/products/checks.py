@@ -9,14 +9,14 @@ from dataclasses import replace
 from datetime import date
 from statistics import median
 
-from app.tables import product_values as values
 from app.tables.cells import CURRENCIES, NULLS, Cell, Column, key_of, listed, on_lines, shown, text_of, words_of
-from app.tables.dates import read_dates
-from app.tables.headers import header_key, likeness
-from app.tables.numbers import read_beside
-from app.tables.product_terms import Fields, speaks_of_knock_out
-from app.tables.product_words import BEAR_ON_PRICE, NO, PRODUCT_LIST, YES
-from app.tables.table import Table
+from app.tables.products import values
+from app.tables.products.terms import Fields, speaks_of_knock_out
+from app.tables.products.words import BEAR_ON_PRICE, NO, PRODUCT_LIST, YES
+from app.tables.reader.headers import header_key, likeness
+from app.tables.reader.table import Table
+from app.tables.values.dates import read_dates
+from app.tables.values.numbers import read_beside
 from engines.errors import InputError, Notice
 
 DEFAULTS = {
@@ -93,8 +93,8 @@ def _advice(table: Table, role: str) -> str:
     score, option, _ = guesses[0]
     if score < LIKELY:
         inverse = ", or `parity_column` for certificates per unit" if role == "ratio" else ""
-        return f" If it is one of {listed(titles, most=20)}, set `{role}_column`{inverse}."
-    others = f" Also unused: {listed(titles[1:], most=20)}." if titles[1:] else ""
+        return f" If it is one of {listed(titles, limit=20)}, set `{role}_column`{inverse}."
+    others = f" Also unused: {listed(titles[1:], limit=20)}." if titles[1:] else ""
     return f" If it is {titles[0]}, set `{option}_column`.{others}"
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.tables.history import Session
+from app.tables.history.read import DailyBar
 from engines.arrays import Flags
 
 # More days without a range than this are not price limits.
@@ -19,7 +19,7 @@ SHORTEST_RUN = 3
 # A run is left out if a history of this length would hold one less often than this.
 RUN_SIGNIFICANCE = 0.01
 # Even on fine ticks, allow that this share of days close at their open.
-LEAST_CHANCE = 0.02
+MIN_CHANCE = 0.02
 # Scattered days are left out beyond this share, if they also outnumber the days of one tick's move so many times.
 SCATTERED_SHARE = 0.1
 SCATTERED_EXCESS = 10
@@ -32,7 +32,7 @@ class FlatDays(NamedTuple):
     """The other days that have no range."""
 
 
-def flat_days(sessions: Sequence[Session]) -> FlatDays:
+def flat_days(sessions: Sequence[DailyBar]) -> FlatDays:
     moves = np.abs([session.close - session.open for session in sessions])
     flat = moves == 0
     has_range = np.array([session.high is not None for session in sessions], dtype=bool)
@@ -42,7 +42,7 @@ def flat_days(sessions: Sequence[Session]) -> FlatDays:
 
     runs = _run_lengths(flat)
     outside_runs = flat[runs < SHORTEST_RUN]
-    chance = max(LEAST_CHANCE, outside_runs.sum() / max(outside_runs.size, 1))
+    chance = max(MIN_CHANCE, outside_runs.sum() / max(outside_runs.size, 1))
     copied = (runs >= SHORTEST_RUN) & (runs * np.log(chance) < np.log(RUN_SIGNIFICANCE / flat.size))
     if rangeless.mean() > RANGELESS_SHARE:
         copied |= rangeless

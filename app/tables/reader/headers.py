@@ -29,7 +29,7 @@ class MissingColumnError(InputError):
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileKind:
     """What a kind of file holds."""
 
     names: Mapping[str, Sequence[frozenset[str]]]
@@ -57,34 +57,34 @@ class Header:
     tickers: Sequence[str] = ()
     """Each column's underlying, where a second header row gives it."""
 
-    def lacks(self, layout: Layout, chosen: Mapping[str, str]) -> list[str]:
-        return [role for role in (*chosen, *layout.required) if role not in self.places]
+    def lacks(self, kind: FileKind, chosen: Mapping[str, str]) -> list[str]:
+        return [role for role in (*chosen, *kind.required) if role not in self.places]
 
 
-def best_header(rows: Sequence[Row], layout: Layout, chosen: Mapping[str, str]) -> Header | None:
+def best_header(rows: Sequence[Row], kind: FileKind, chosen: Mapping[str, str]) -> Header | None:
     """The row that lacks the fewest roles, and of those the first that names the most."""
     texts = [[text_of(cell) for cell in cells[:WIDEST_HEADER]] for _, cells in rows]
     headers = []
     for position, ((line, _), titles) in enumerate(zip(rows, texts, strict=True)):
         if any(titles):
-            header = _stacked(Header(position, line, titles, {}), texts, layout)
-            headers.append(_placed(header, layout, chosen))
-    return min(headers, key=lambda header: rank(header, layout, chosen), default=None)
+            header = _stacked(Header(position, line, titles, {}), texts, kind)
+            headers.append(_placed(header, kind, chosen))
+    return min(headers, key=lambda header: rank(header, kind, chosen), default=None)
 
 
-def rank(header: Header, layout: Layout, chosen: Mapping[str, str]) -> tuple[int, int, int]:
+def rank(header: Header, kind: FileKind, chosen: Mapping[str, str]) -> tuple[int, int, int]:
     """Lower is better. The count of words decides only between rows that name no role at all."""
     words = 0 if header.places else sum(title[:1].isalpha() for title in header.titles)
-    return len(header.lacks(layout, chosen)), -len(header.places), -words
+    return len(header.lacks(kind, chosen)), -len(header.places), -words
 
 
-def _stacked(header: Header, texts: Sequence[list[str]], layout: Layout) -> Header:
+def _stacked(header: Header, texts: Sequence[list[str]], kind: FileKind) -> Header:
     """pandas writes a row of fields and one of tickers, in either order, and then the index's name alone."""
     for last in range(header.position + 1, min(header.position + 3, len(texts))):
         filled = [(index, text) for index, text in enumerate(texts[last]) if text]
-        if layout.index and len(filled) == 1:
+        if kind.index and len(filled) == 1:
             ((index, name),) = filled
-            if any(header_key(name) in group for group in layout.names[layout.index]):
+            if any(header_key(name) in group for group in kind.names[kind.index]):
                 other = header.position + 1 if last > header.position + 1 else header.position - 1
                 tickers = texts[other] if other >= 0 and len(texts[other]) == len(header.titles) else []
                 titles = [*header.titles[:index], name, *header.titles[index + 1 :]]
@@ -92,22 +92,22 @@ def _stacked(header: Header, texts: Sequence[list[str]], layout: Layout) -> Head
     return header
 
 
-def _placed(header: Header, layout: Layout, chosen: Mapping[str, str]) -> Header:
+def _placed(header: Header, kind: FileKind, chosen: Mapping[str, str]) -> Header:
     titles = header.titles
-    places = _places(titles, layout, chosen)
-    if _is_data(titles, places, layout):
+    places = _places(titles, kind, chosen)
+    if _is_data(titles, places, kind):
         numbered = {role: indices for role, indices in places.items() if role in chosen}
         return Header(header.position - 1, header.line, [""] * len(titles), numbered)
-    if layout.index and not places.keys() & set(layout.required) - {layout.index}:
-        places = _places(_without_ticker(titles), layout, chosen) | places
-    if layout.index and layout.index not in {*places, *chosen} and places and key_of(titles[0]) in _UNNAMED:
-        places[layout.index] = [0]
+    if kind.index and not places.keys() & set(kind.required) - {kind.index}:
+        places = _places(_without_ticker(titles), kind, chosen) | places
+    if kind.index and kind.index not in {*places, *chosen} and places and key_of(titles[0]) in _UNNAMED:
+        places[kind.index] = [0]
     return replace(header, places=places)
 
 
-def _is_data(titles: Sequence[str], places: Mapping[str, list[int]], layout: Layout) -> bool:
+def _is_data(titles: Sequence[str], places: Mapping[str, list[int]], kind: FileKind) -> bool:
     """Options can number the columns of a file that has no header. pandas heads such columns 0, 1, 2."""
-    if layout.numeric not in places or not _NUMBER.fullmatch(titles[places[layout.numeric][0]]):
+    if kind.numeric not in places or not _NUMBER.fullmatch(titles[places[kind.numeric][0]]):
         return False
     named = [title for title in titles if title]
     return all(named != [str(start + index) for index in range(len(named))] for start in (0, 1))
@@ -120,7 +120,7 @@ def _without_ticker(titles: Sequence[str]) -> list[str]:
     return [titles[0], *(" ".join(word for word in each if word not in shared) for each in words)] if shared else []
 
 
-def _places(titles: Sequence[str], layout: Layout, chosen: Mapping[str, str]) -> dict[str, list[int]]:
+def _places(titles: Sequence[str], kind: FileKind, chosen: Mapping[str, str]) -> dict[str, list[int]]:
     places = {role: _chosen_places(titles, name) for role, name in chosen.items()}
     taken = {index for indices in places.values() for index in indices}
     # Most rows searched are data, and a cell with no letter names nothing.
@@ -131,9 +131,9 @@ def _places(titles: Sequence[str], layout: Layout, chosen: Mapping[str, str]) ->
     }
     unnumbered = {index: _FOOTNOTE_NUMBER.sub("", key) for index, key in free.items()}
     halves = {index: _halves(key) for index, key in free.items()}
-    for role, groups in layout.names.items():
+    for role, groups in kind.names.items():
         if role not in chosen:
-            fitting = [index for index in free if role in layout.percentages or "%" not in titles[index]]
+            fitting = [index for index in free if role in kind.percentages or "%" not in titles[index]]
             matches = ([index for index in fitting if free[index] in group] for group in groups)
             # A lone "Strike 1)" has a footnote; "Barrier 1" beside "Barrier 2" has none.
             marked = ([index for index in fitting if unnumbered[index] in group] for group in groups)
@@ -162,20 +162,20 @@ def header_key(title: Cell) -> str:
     return "".join(word for word in words_of(bare) if word not in _QUALIFIERS) or key_of(title)
 
 
-def likeness(title: str, role: str, layout: Layout) -> float:
+def likeness(title: str, role: str, kind: FileKind) -> float:
     """From 0 to 1, how much a header resembles one of a role's, or holds one."""
     key = header_key(title)
     # A name of two or three letters turns up inside any word.
-    names = [name for group in layout.names[role] for name in group if len(name) > 3 or not name.isascii()]
+    names = [name for group in kind.names[role] for name in group if len(name) > 3 or not name.isascii()]
     held = max((0.7 + 0.3 * len(name) / len(key) for name in names if name in key), default=0.0)
     return max([held, *(SequenceMatcher(None, key, name).ratio() for name in names)])
 
 
-def missing_column(header: Header, role: str, layout: Layout, chosen: Mapping[str, str]) -> InputError:
+def missing_column(header: Header, role: str, kind: FileKind, chosen: Mapping[str, str]) -> InputError:
     used = {header.titles[index] for indices in header.places.values() for index in indices}
-    titles = sorted(filter(None, header.titles), key=lambda title: (title in used, -likeness(title, role, layout)))
+    titles = sorted(filter(None, header.titles), key=lambda title: (title in used, -likeness(title, role, kind)))
     problem = f"No column is called {shown(chosen[role])}" if role in chosen else f"No {role} column was found"
-    closest = f" Line {header.line} comes closest to a header, with {listed(list(map(shown, titles)), most=20)}."
+    closest = f" Line {header.line} comes closest to a header, with {listed(list(map(shown, titles)), limit=20)}."
     return MissingColumnError(
         f"{role}_column",
         f"{problem}.{closest if titles else ''} Set `{role}_column` to the column's header or its number, "

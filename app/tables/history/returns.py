@@ -11,8 +11,8 @@ import numpy as np
 
 from app.schemas.calibrations import LONGEST_NIGHT
 from app.tables.cells import listed
-from app.tables.flat_days import flat_days
-from app.tables.history import Session, adjustment
+from app.tables.history.flat_days import flat_days
+from app.tables.history.read import DailyBar, adjustment
 from engines.arrays import Flags, Floats
 from engines.errors import InputError, Notice
 
@@ -31,7 +31,7 @@ STALE_WINDOW = 40
 SMALL_VARIANCE_SHARE = 0.1
 MISMATCH_CORRELATION = -0.5
 
-Night = tuple[Session, Session]
+Night = tuple[DailyBar, DailyBar]
 """The sessions before and after it."""
 
 
@@ -55,7 +55,7 @@ class Returns:
     notices: list[Notice]
 
 
-def log_returns(sessions: Sequence[Session], longest_night: int = LONGEST_NIGHT) -> Returns:
+def log_returns(sessions: Sequence[DailyBar], longest_night: int = LONGEST_NIGHT) -> Returns:
     pairs = list(pairwise(sessions))
     if len(pairs) >= FEWEST_NIGHTS and median(_length(*pair) for pair in pairs) > 4:
         raise InputError("body", "The rows are about a week or more apart. Send daily prices.")
@@ -113,15 +113,15 @@ def _without_flat_days(nights: list[Night]) -> tuple[list[Night], list[Notice]]:
     return list(compress(nights, ~copied)), notices
 
 
-def _length(before: Session, after: Session) -> int:
+def _length(before: DailyBar, after: DailyBar) -> int:
     return (after.day - before.day).days
 
 
-def _described(before: Session, after: Session) -> str:
+def _described(before: DailyBar, after: DailyBar) -> str:
     return f"{after.day} (line {after.line}: close {before.close:g}, then open {after.open:g})"
 
 
-def _is_split(before: Session, after: Session, adjusts: bool) -> bool:
+def _is_split(before: DailyBar, after: DailyBar, adjusts: bool) -> bool:
     move = math.log(after.open / before.close)
     if abs(move) > LARGEST_MOVE:
         return True

@@ -9,9 +9,9 @@ from decimal import Decimal
 from typing import Any
 
 from app.tables.cells import text_of
-from app.tables.product_checks import is_upside_down
-from app.tables.product_terms import IN_JSON, MONITORING, OBJECTS, RANGES, zoned_time
-from app.tables.product_values import (
+from app.tables.products.checks import is_upside_down
+from app.tables.products.terms import IN_JSON, MONITORING, OBJECTS, RANGES, zoned_time
+from app.tables.products.values import (
     FIRST_EXPIRY_YEAR,
     FIRST_OPEN_END_YEAR,
     HIGHEST_PLAIN_RATE,

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from app.tables.cells import NULLS, Cell, Column, Unreadable, key_of, keys, text_of
-from app.tables.timestamps import local_days, moments_of
+from app.tables.values.timestamps import local_days, moments_of
 from engines.errors import InputError, Notice
 
 Day = date | Unreadable | None

@@ -10,11 +10,11 @@ from operator import itemgetter
 from app.schemas.files import FileOptions
 from app.settings import limits
 from app.tables.cells import NULLS, Cell, Column, Row, key_of, listed, on_lines, shown, text_of
-from app.tables.headers import Header, Layout, missing_column
-from app.tables.notes import is_footer, is_footnote, is_total, is_units
-from app.tables.numbers import plain_mark
-from app.tables.source import SEARCHED_ROWS, open_source
-from app.tables.text import too_many_rows
+from app.tables.limits import too_many_rows
+from app.tables.reader.headers import FileKind, Header, missing_column
+from app.tables.reader.notes import is_footer, is_footnote, is_total, is_units
+from app.tables.reader.source import SEARCHED_ROWS, open_source
+from app.tables.values.numbers import plain_mark
 from engines.errors import InputError, Notice
 
 SAMPLED_ROWS = 20
@@ -52,21 +52,21 @@ class _Body:
     skipped: list[Row] = field(default_factory=list)
 
 
-def read_table(data: bytes, layout: Layout, options: FileOptions) -> Table:
-    chosen, source = options.chosen_columns(), open_source(data, layout, options)
+def read_table(data: bytes, kind: FileKind, options: FileOptions) -> Table:
+    chosen, source = options.chosen_columns(), open_source(data, kind, options)
     header, rows = source.header, source.rows
     underlying = options.underlying
     if header.tickers and "underlying" not in header.places:
         header, underlying = _columns_of_underlying(header, underlying, chosen), None
 
     wanted = sorted({index for indices in header.places.values() for index in indices})
-    body = _read_body(islice(rows, header.position + 1, None), header, wanted, layout)
+    body = _read_body(islice(rows, header.position + 1, None), header, wanted, kind)
     # A workbook's cells cannot slip into the wrong column.
-    needed = 1 + max(max(indices) for role, indices in header.places.items() if role not in layout.optional)
+    needed = 1 + max(max(indices) for role, indices in header.places.items() if role not in kind.optional)
     misshapen = _misshapen(body, header, needed) if source.delimiter else {}
     for row in misshapen:
         body.picked[row] = ("",) * len(wanted)
-    kept = _rows_of_underlying(body, header, wanted, underlying, misshapen, layout)
+    kept = _rows_of_underlying(body, header, wanted, underlying, misshapen, kind)
     lines, picked = [body.lines[row] for row in kept], [body.picked[row] for row in kept]
     cells = {index: list(map(itemgetter(place), picked)) for place, index in enumerate(wanted)}
 
@@ -74,7 +74,7 @@ def read_table(data: bytes, layout: Layout, options: FileOptions) -> Table:
     mark = plain_mark(chain.from_iterable(body.first_rows)) or _mark_of_language(header, wanted)
     for role, (index, *rivals) in header.places.items():
         if role != "underlying" and any(cells[rival] != cells[index] for rival in rivals):
-            if role in layout.optional and role not in chosen:
+            if role in kind.optional and role not in chosen:
                 continue
             raise _rival_columns(header, role)
         used |= {index, *rivals}
@@ -95,11 +95,11 @@ def read_table(data: bytes, layout: Layout, options: FileOptions) -> Table:
     )
 
 
-def _read_body(rows: Iterator[Row], header: Header, wanted: Sequence[int], layout: Layout) -> _Body:
-    body, most = _Body(), limits().max_rows
+def _read_body(rows: Iterator[Row], header: Header, wanted: Sequence[int], kind: FileKind) -> _Body:
+    body, limit = _Body(), limits().max_rows
     width, needed = len(header.titles), wanted[-1] + 1
-    required = [header.places[role][0] for role in layout.required]
-    numeric = header.places[layout.numeric][0]
+    required = [header.places[role][0] for role in kind.required]
+    numeric = header.places[kind.numeric][0]
     last_rows: deque[Row] = deque(maxlen=SEARCHED_ROWS)
     for line, cells in rows:
         first = next((cell for cell in cells if cell not in NULLS), None)
@@ -120,14 +120,14 @@ def _read_body(rows: Iterator[Row], header: Header, wanted: Sequence[int], layou
             last_rows.append((line, cells))
             if len(body.lines) <= SAMPLED_ROWS:
                 body.first_rows.append(cells)
-            if len(body.lines) > most + SEARCHED_ROWS:
+            if len(body.lines) > limit + SEARCHED_ROWS:
                 raise too_many_rows()
     while last_rows and is_footer(last_rows[-1][1]):
         line, cells = last_rows.pop()
         del body.lines[-1], body.picked[-1], body.widths[-1]
         if not is_footnote(cells):
             body.skipped.append((line, cells))
-    if len(body.lines) > most:
+    if len(body.lines) > limit:
         raise too_many_rows()
     if not body.lines:
         raise InputError("body", f"No rows of data follow the header on line {header.line}. Export it again.")
@@ -152,22 +152,22 @@ def _repeats(cells: Sequence[Cell], header: Header, required: Sequence[int]) -> 
 def _misshapen(body: _Body, header: Header, needed: int) -> dict[int, str]:
     """Rows with a cell too many or too few, whose values may sit under the wrong header."""
     usual, width = Counter(body.widths).most_common(1)[0][0], len(header.titles)
-    fewest, most = max(needed, min(usual, width)), max(usual, width)
+    shortest, longest = max(needed, min(usual, width)), max(usual, width)
     return {
         row: f"Line {line} has {count} cells, starting {shown(body.picked[row][0])}, where the header has "
         f"{width}. Give every column a cell, and put quotes around values that hold the delimiter."
         for row, (line, count) in enumerate(zip(body.lines, body.widths, strict=True))
-        if not fewest <= count <= most or line in body.overflowing
+        if not shortest <= count <= longest or line in body.overflowing
     }
 
 
 def _rows_of_underlying(
-    body: _Body, header: Header, wanted: list[int], name: str | None, misshapen: Mapping[int, str], layout: Layout
+    body: _Body, header: Header, wanted: list[int], name: str | None, misshapen: Mapping[int, str], kind: FileKind
 ) -> Sequence[int]:
     if name is None:
         return range(len(body.lines))
     if "underlying" not in header.places:
-        raise missing_column(header, "underlying", layout, {})
+        raise missing_column(header, "underlying", kind, {})
     cells = list(map(itemgetter(wanted.index(header.places["underlying"][0])), body.picked))
     names = dict.fromkeys(cells)
     matching = {cell for cell in names if key_of(cell) == key_of(name)}

@@ -10,9 +10,9 @@ import numpy as np
 
 from app.schemas.implied import ImpliedOptions
 from app.tables.cells import NULLS, Cell, Column, Percentage, Unreadable, shown, text_of, words_of
-from app.tables.chain_words import UNIT_WORDS
-from app.tables.dates import SERIAL_RANGE, read_dates
-from app.tables.numbers import Number, percent, read_numbers
+from app.tables.chain.words import UNIT_WORDS
+from app.tables.values.dates import SERIAL_RANGE, read_dates
+from app.tables.values.numbers import Number, percent, read_numbers
 from engines.errors import InputError, Notice
 from engines.problem.clock import DAYS_PER_YEAR
 
@@ -23,7 +23,7 @@ NOT_AN_EXPIRY = Unreadable("write a date, a tenor such as 3M, or a number")
 PER_YEAR = {"days": DAYS_PER_YEAR, "weeks": DAYS_PER_YEAR / 7, "months": 12, "years": 1}
 _TENOR = re.compile(r"(\d{1,4}(?:\.\d+)?) ?(d|days?|w|wk|weeks?|m|mo|months?|y|yrs?|years?)", re.IGNORECASE)
 # What the longest of a column's expiries may be in each unit. Long tenors in months are whole years.
-MOST_YEARS, MOST_MONTHS, LEAST_DAYS = 15, 120, 50
+MAX_YEARS, MAX_MONTHS, MIN_DAYS = 15, 120, 50
 
 
 class Scale(NamedTuple):
@@ -103,9 +103,9 @@ def _likely_unit(column: Column, numbers: Sequence[Number], notices: list[Notice
     values = [each for each in numbers if isinstance(each, float)] or [0.0]
     longest, has_fractions = max(values), any(each != math.floor(each) for each in values)
     where = f"Column {shown(column.header)} runs from {min(values):g} to {longest:g}, and does not say of what"
-    may_be_months = longest <= MOST_MONTHS and longest % 12 == 0
-    is_days = longest > LEAST_DAYS and not may_be_months
-    unit = "years" if has_fractions and longest <= MOST_YEARS else "days" if is_days else None
+    may_be_months = longest <= MAX_MONTHS and longest % 12 == 0
+    is_days = longest > MIN_DAYS and not may_be_months
+    unit = "years" if has_fractions and longest <= MAX_YEARS else "days" if is_days else None
     if unit is None:
         raise InputError("expiry_unit", f"{where}. Set `expiry_unit` to `days`, `months` or `years`.")
     notices.append(Notice("unit_assumed", f"{where}: it was read as {unit}. Set `expiry_unit` to be sure."))

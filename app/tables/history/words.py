@@ -1,10 +1,10 @@
 """What vendors and exchanges call the columns of a price history."""
 
 from app.tables.cells import keys
-from app.tables.headers import Layout
-from app.tables.product_words import UNDERLYING
+from app.tables.reader.headers import FileKind
+from app.tables.reader.words import UNDERLYING
 
-PRICE_HISTORY = Layout(
+PRICE_HISTORY = FileKind(
     required=("date", "open", "close"),
     numeric="close",
     index="date",

@@ -10,12 +10,12 @@ from itertools import pairwise
 from app.schemas.base import LARGEST_AMOUNT, SMALLEST_LEVEL
 from app.schemas.calibrations import CalibrationOptions
 from app.tables.cells import NULLS, Percentage, Unreadable, listed, on_lines, shown
-from app.tables.dates import NOT_A_DATE, Day, read_dates
-from app.tables.headers import MissingColumnError
-from app.tables.history_words import PRICE_HISTORY
-from app.tables.numbers import CENT, Number, last_digit, read_beside, read_numbers
-from app.tables.table import Table, read_table
-from app.tables.timestamps import SATURDAY
+from app.tables.history.words import PRICE_HISTORY
+from app.tables.reader.headers import MissingColumnError
+from app.tables.reader.table import Table, read_table
+from app.tables.values.dates import NOT_A_DATE, Day, read_dates
+from app.tables.values.numbers import CENT, Number, last_digit, read_beside, read_numbers
+from app.tables.values.timestamps import SATURDAY
 from engines.errors import InputError, Notice
 
 # In log terms. An index's open can lie a little outside its range; further out, the range is not this day's.
@@ -30,7 +30,7 @@ UNHEADED_AGREEMENT = 0.9
 
 
 @dataclass(frozen=True)
-class Session:
+class DailyBar:
     day: date
     open: float
     close: float
@@ -47,7 +47,7 @@ class Session:
 
 @dataclass(frozen=True)
 class History:
-    sessions: list[Session]
+    sessions: list[DailyBar]
     notices: list[Notice]
 
 
@@ -115,7 +115,7 @@ def _read_prices(table: Table, roles: Sequence[str], decimal_mark: str | None) -
     return {role: list(map(_price, column)) for role, column in numbers.items()}
 
 
-def _read_rows(table: Table, days: list[Day], decimal_mark: str | None) -> tuple[list[Session], dict[int, str]]:
+def _read_rows(table: Table, days: list[Day], decimal_mark: str | None) -> tuple[list[DailyBar], dict[int, str]]:
     """The sessions in the file's order, and why each other row is not one."""
     prices = _read_prices(table, ("open", "close", "adjusted_close"), decimal_mark)
     highs, lows = (
@@ -127,7 +127,7 @@ def _read_rows(table: Table, days: list[Day], decimal_mark: str | None) -> tuple
             adjusted = prices["adjusted_close"][row] if "adjusted_close" in prices else None
             adjusted = adjusted if isinstance(adjusted, float) else None
             high, low = _range(opening, close, highs[row], lows[row])
-            sessions.append(Session(day, opening, close, adjusted, table.lines[row], high, low))
+            sessions.append(DailyBar(day, opening, close, adjusted, table.lines[row], high, low))
             continue
         found = {"date": day or NOT_A_DATE, "open": opening, "close": close}
         role, fault = next((role, value) for role, value in found.items() if isinstance(value, Unreadable))
@@ -152,11 +152,11 @@ def _price(number: Number) -> float | Unreadable:
     return number
 
 
-def _one_a_day(table: Table, sessions: list[Session]) -> tuple[dict[date, Session], list[Notice]]:
+def _one_a_day(table: Table, sessions: list[DailyBar]) -> tuple[dict[date, DailyBar], list[Notice]]:
     column = table.columns.get("underlying")
     names = [shown(cell) for cell in dict.fromkeys(column.cells if column else ()) if cell not in NULLS]
     several = f"The file covers {listed(names)}. Set `underlying` to one." if len(names) > 1 else ""
-    by_day: dict[date, Session] = {}
+    by_day: dict[date, DailyBar] = {}
     repeated = []
     for session in sessions:
         first = by_day.setdefault(session.day, session)
@@ -172,7 +172,7 @@ def _one_a_day(table: Table, sessions: list[Session]) -> tuple[dict[date, Sessio
     return by_day, notices
 
 
-def _holes(days: list[Day], unusable: list[int], by_day: dict[date, Session]) -> Iterator[date]:
+def _holes(days: list[Day], unusable: list[int], by_day: dict[date, DailyBar]) -> Iterator[date]:
     """For each row that may hide a session, a day whose next session follows that row."""
     for row in unusable:
         day = days[row]
@@ -185,8 +185,8 @@ def _holes(days: list[Day], unusable: list[int], by_day: dict[date, Session]) ->
             yield min(day, next_day)
 
 
-def _in_order(by_day: dict[date, Session], holes: set[date]) -> list[Session]:
-    sessions: list[Session] = []
+def _in_order(by_day: dict[date, DailyBar], holes: set[date]) -> list[DailyBar]:
+    sessions: list[DailyBar] = []
     after_hole = False
     for day in sorted(by_day.keys() | holes):
         if session := by_day.get(day):
@@ -197,14 +197,14 @@ def _in_order(by_day: dict[date, Session], holes: set[date]) -> list[Session]:
     return sessions
 
 
-def adjustment(before: Session, after: Session) -> float:
+def adjustment(before: DailyBar, after: DailyBar) -> float:
     """The log of what the adjusted close adds back over a night: a dividend or a split. 0 if it is missing."""
     if not (before.adjusted_close and after.adjusted_close):
         return 0.0
     return math.log(after.adjusted_close / after.close * before.close / before.adjusted_close)
 
 
-def _is_ex_dividend(before: Session, after: Session) -> bool:
+def _is_ex_dividend(before: DailyBar, after: DailyBar) -> bool:
     """Judged from these two rows alone, so that later prices cannot change it."""
     step = adjustment(before, after)
     if step <= SMALLEST_DIVIDEND:

@@ -6,15 +6,15 @@ from app.schemas.base import LARGEST_AMOUNT, SMALLEST_LEVEL
 from app.schemas.desk import TickFile, TickFileOptions
 from app.schemas.problems import warnings_of
 from app.tables.cells import Column, Percentage, Unreadable, keys
-from app.tables.headers import Layout
-from app.tables.history_words import PRICE_HISTORY
-from app.tables.moments import read_moments
-from app.tables.numbers import Number, read_numbers
-from app.tables.table import read_table
+from app.tables.history.words import PRICE_HISTORY
+from app.tables.reader.headers import FileKind
+from app.tables.reader.table import read_table
+from app.tables.ticks.moments import read_moments
+from app.tables.values.numbers import Number, read_numbers
 from engines.errors import InputError, Notice
 
 _DAILY = PRICE_HISTORY.names
-TICKS = Layout(
+TICKS = FileKind(
     required=("time", "spot"),
     numeric="spot",
     index="time",

@@ -1,0 +1,1 @@
+"""Reads an option chain: implied volatilities by strike and expiry."""
