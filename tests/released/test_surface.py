@@ -1,7 +1,7 @@
-"""Every route, field, flag and setting of release 1.0.0 is still offered.
+"""Every route, field, flag and setting of the earlier releases is still offered.
 
-`surface.json` holds that release's OpenAPI document without its prose, whether each flag takes a value, and a valid
-value for each setting. It is never regenerated.
+Each `surface.json` holds a release's OpenAPI document without its prose, whether each flag takes a value, a valid
+value for each setting, and the fields of each message that a client may stream. It is never regenerated.
 """
 
 import argparse
@@ -14,10 +14,15 @@ import pytest
 
 from app.command.main import build_parser
 from app.main import create_app
+from app.schemas import stream
 from app.settings import Limits, Settings
 from engines.cache import cache_root
 
-RELEASED = json.loads(Path(__file__).with_name("surface.json").read_text())
+HERE = Path(__file__).parent
+RELEASES = {
+    "e025c11": json.loads((HERE / "surface.json").read_text()),
+    "3f3dd01": json.loads((HERE / "3f3dd01" / "surface.json").read_text()),
+}
 UPPER_BOUNDS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems")
 LOWER_BOUNDS = ("minimum", "exclusiveMinimum", "minLength", "minItems")
 CHOSEN_COLUMNS = {
@@ -42,13 +47,17 @@ def forms(schema, schemas):
 
 
 def breaks(old, new, schemas, path, is_sent):
-    """How `new` fails a program that sends or reads `old`. Each old form is held against its nearest new one."""
+    """How `new` fails a program that sends or reads `old`. Each old form is held against its nearest new one.
+
+    `schemas` is a pair: the named schemas of the release, and today's.
+    """
     found = []
-    for was in forms(old, RELEASED["schemas"]):
+    # An empty schema promised nothing.
+    for was in filter(None, forms(old, schemas[0])):
         kinds = {was["type"], "number"} if is_sent and was["type"] == "integer" else {was["type"]}
         alike = [
             form
-            for form in forms(new, schemas)
+            for form in forms(new, schemas[1])
             if form.get("type") in kinds and ("const" not in form or form["const"] == was.get("const"))
         ]
         gone = [f"{path}: {was.get('const', was['type'])} is gone"]
@@ -75,9 +84,17 @@ def changes(was, now, schemas, path, is_sent):
             yield from breaks(was[name], now.get(name) or {}, schemas, f"{path}[]", is_sent)
 
 
-def breaks_of_route(route, document):
-    (verb, path), was = route.split(), RELEASED["routes"][route]
-    operation, schemas = document["paths"][path][verb], document["components"]["schemas"]
+def schemas_of(release, document):
+    return RELEASES[release]["schemas"], document["components"]["schemas"]
+
+
+def parts(kind):
+    return [(release, name) for release, surface in RELEASES.items() for name in surface.get(kind, ())]
+
+
+def breaks_of_route(release, route, document):
+    (verb, path), was = route.split(), RELEASES[release]["routes"][route]
+    operation, schemas = document["paths"][path][verb], schemas_of(release, document)
     found = [] if operation["operationId"] == was["name"] else ["generated clients would rename it"]
     options = [each for each in operation["parameters"] if each.get("in") == "query"]
     query = {
@@ -100,15 +117,16 @@ def document():
     return create_app().openapi()
 
 
-@pytest.mark.parametrize("route", RELEASED["routes"])
-def test_a_route_takes_and_gives_all_that_it_did(document, route):
+@pytest.mark.parametrize(("release", "route"), parts("routes"))
+def test_a_route_takes_and_gives_all_that_it_did(document, release, route):
     excused = {f"{column}: no longer always there" for column in CHOSEN_COLUMNS if route == "post /v1/books"}
-    assert set(breaks_of_route(route, document)) <= excused
+    assert set(breaks_of_route(release, route, document)) <= excused
 
 
-def test_a_problem_document_holds_all_that_it_did(document):
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_problem_document_holds_all_that_it_did(document, release):
     problem = {"$ref": "ProblemDocument"}
-    assert breaks(problem, problem, document["components"]["schemas"], "problem", is_sent=False) == []
+    assert breaks(problem, problem, schemas_of(release, document), "problem", is_sent=False) == []
 
 
 def test_the_comparison_notices_each_kind_of_break(document):
@@ -120,7 +138,7 @@ def test_the_comparison_notices_each_kind_of_break(document):
     schemas["MarketInputs"]["required"].append("rate")
     schemas["Quote"]["required"].remove("paths")
     schemas["Quote"]["properties"]["price"] = {"type": "string"}
-    assert set(breaks_of_route("post /v1/quotes", harmed)) == {
+    assert set(breaks_of_route("e025c11", "post /v1/quotes", harmed)) == {
         "body.contract.parity: gone",
         "body.contract.direction: short is gone",
         "body.model.jumps.up_rate: tighter maximum",
@@ -130,20 +148,28 @@ def test_the_comparison_notices_each_kind_of_break(document):
     }
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_a_command_has_its_flags_and_needs_no_new_one(command):
+@pytest.mark.parametrize(("release", "command"), parts("commands"))
+def test_a_command_has_its_flags_and_needs_no_new_one(release, command):
     parser = build_parser()
     if command:
         (commands,) = (action for action in parser._actions if isinstance(action, argparse._SubParsersAction))
         parser = commands.choices[command]
-        parser.parse_args([] if command == "serve" else ["FILE"])
+        parser.parse_args({"serve": [], "forecast": ["FILE", "--kind", "index"]}.get(command, ["FILE"]))
     takes_value = {flag: action.nargs != 0 for action in parser._actions for flag in action.option_strings}
-    assert RELEASED["commands"][command].items() <= takes_value.items()
+    assert RELEASES[release]["commands"][command].items() <= takes_value.items()
 
 
-def test_every_setting_is_still_read(monkeypatch, tmp_path):
+@pytest.mark.parametrize(("release", "kind"), parts("messages"))
+def test_a_message_takes_the_fields_that_it_did(release, kind):
+    schema = {"open": stream.Open, "tick": stream.Tick, "update": stream.Update, "close": stream.Envelope}[kind]
+    assert set(RELEASES[release]["messages"][kind]) <= set(schema.model_fields)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_setting_is_still_read(monkeypatch, tmp_path, release):
     # Whole numbers differ from their defaults by one, to show that they were read.
-    values = {name: value + 1 if isinstance(value, int) else value for name, value in RELEASED["settings"].items()}
+    released = RELEASES[release]["settings"]
+    values = {name: value + 1 if isinstance(value, int) else value for name, value in released.items()}
     for name, value in (values | {"cache_dir": tmp_path}).items():
         monkeypatch.setenv(f"TURBOQUOTE_{name.upper()}", str(value))
     settings, limits = Settings(), Limits()
