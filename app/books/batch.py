@@ -9,8 +9,7 @@ import msgspec
 from pydantic_core import to_json
 
 from app.books.answer import Written, write_book
-from app.books.cache import TurbosNeededError
-from app.books.placement import SPLIT_HERE_BYTES, counted, directory, for_holder
+from app.books.placement import SPLIT_HERE_BYTES, counted, placement, run_sparing_rows
 from app.books.read.text import BookText, book_text
 from app.books.shares import Shares
 from app.books.write.output import JSON
@@ -70,18 +69,15 @@ def _too_long() -> InputError:
     return InputError("books", "Together these books have too many rows to answer at once. Split the batch.")
 
 
-def write_books(texts: list[BookText], notices: list[Notice], started: float) -> list[Written | None]:
-    """None for a book whose `turbos` must be sent."""
-    written: list[Written | None] = []
+def write_books(texts: list[BookText], notices: list[Notice], started: float) -> list[Written]:
+    written: list[Written] = []
     for text in texts:
         checkpoint()
         try:
             written.append(write_book(text, JSON, started, notices))
         except InputError as error:
             written.append(_failed(error))
-        except TurbosNeededError:
-            written.append(None)
-        if sum(len(each.body) for each in written if each) > MOST_ANSWER_BYTES:
+        if sum(len(each.body) for each in written) > MOST_ANSWER_BYTES:
             raise _too_long()
     return written
 
@@ -90,23 +86,23 @@ async def batch(job: Job, body: bytes) -> bytes:
     job.method, pool = "grid", job.pool
     texts, notices = _split(body) if len(body) <= SPLIT_HERE_BYTES else await pool.run(_split, body)
     homes = pool.batch_homes
-    books, answers, answered = directory(homes != pool.homes), [b""] * len(texts), 0
+    books, answers, answered = placement(homes != pool.homes), [b""] * len(texts), 0
     shares = Shares(texts, homes, books)
 
-    async def run(home: Hashable, task: list[int], may_spare: bool = True) -> None:
+    async def run(home: Hashable, task: list[int]) -> None:
         nonlocal answered
-        own = [for_holder(texts[place], may_spare and books.holder(texts[place].key) == home) for place in task]
+
+        def arguments(with_rows: bool) -> tuple[object, ...]:
+            return [books.to_send(texts[place], home, with_rows) for place in task], notices, job.started
+
         try:
-            home, written = await pool.run_at(home, write_books, own, notices, job.started)
+            home, written = await run_sparing_rows(pool, home, write_books, arguments)
         except OverloadedError as error:
             written = [_failed(error)] * len(task)
         for place, each in zip(task, written, strict=True):
-            if each is None:
-                await run(home, [place], may_spare=False)
-            else:
-                answers[place], answered = counted(each).body, answered + len(each.body)
-                if not each.has_failed:
-                    books.note(texts[place], home)
+            answers[place], answered = counted(each).body, answered + len(each.body)
+            if not each.has_failed:
+                books.note(texts[place], home)
         if answered > MOST_ANSWER_BYTES:
             # The error's traceback keeps this frame alive until the next collection of cycles.
             answers[:], written[:] = [b""] * len(texts), []

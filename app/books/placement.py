@@ -1,9 +1,10 @@
-"""Sends each book to the worker that holds its solve."""
+"""Chooses the worker for each book, of a request or of a stream, and remembers which one holds its solve."""
 
+import time
 from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 from app.books.answer import Written, write_book
 from app.books.cache import TurbosNeededError
@@ -12,58 +13,105 @@ from app.books.write.output import JSON
 from app.metrics import CACHE_HITS, CACHE_MISSES
 from app.services.job import Job
 from app.settings import MEBIBYTE, limits
-from app.tasks.pool import Result
+from app.tasks.pool import PATIENCE_SECONDS, Pool, Result
 
 SPLIT_HERE_BYTES = 4 * MEBIBYTE
 """The server cuts up a body itself while that takes no more than about ten milliseconds."""
-MOST_PLACEMENTS = 50_000
+MAX_REMEMBERED = 50_000
 BYTES_A_BOOK = 100_000
 """A book's rows cost about as much as one more small book for each so many bytes of them."""
+ACTIVE_SECONDS = 600.0
+"""A request's book is no load on its worker once nobody has asked for it for this long."""
 
 
-class Placement(NamedTuple):
-    home: Hashable
-    weight: float
+def weight_of(text: bytes) -> float:
+    """Estimates a book's work from its text, in small books."""
+    return 1 + len(text) / BYTES_A_BOOK
 
 
-class Directory:
-    """Where each book was last priced, by its rows and, for when those are edited, by its model."""
+class Placement:
+    """The one table of the workers' loads.
+
+    A stream's book is a load from `assign` until `release`. Nothing closes a request's book, so that is a load until
+    an edit replaces it or it falls idle. It is found by its rows, or after an edit by its model.
+    """
 
     def __init__(self) -> None:
-        self._placements: OrderedDict[Hashable, Placement] = OrderedDict()
         self.loads: dict[Hashable, float] = defaultdict(float)
+        self._weights: dict[Hashable, tuple[Hashable, float]] = {}
+        self._last_asked: OrderedDict[Hashable, float] = OrderedDict()
+        self._workers: OrderedDict[Hashable, Hashable] = OrderedDict()
+        """By the key of a request's rows."""
+        self._rows_keys: OrderedDict[Hashable, Hashable] = OrderedDict()
+        """By the hash of a model, the rows that were last priced under it."""
 
-    def holder(self, key: Hashable) -> Hashable:
-        return self._placements[key].home if key in self._placements else None
+    def least_loaded(self, workers: Sequence[Hashable]) -> Hashable:
+        idle_since = time.monotonic() - ACTIVE_SECONDS
+        while self._last_asked and self._last_asked[key := next(iter(self._last_asked))] < idle_since:
+            self.release(key)
+        return min(workers, key=self.loads.__getitem__)
 
-    def home_of(self, text: BookText, homes: Sequence[Hashable], by_model: bool = True) -> Hashable:
-        """None if no worker has a part of it."""
-        keys = (text.key, hash(text.model)) if by_model else (text.key,)
-        return next((home for key in keys if (home := self.holder(key)) in homes), None)
+    def assign(self, key: Hashable, worker: Hashable, weight: float) -> None:
+        """Counts a book as a load on a worker, in place of whatever it counted as before."""
+        self.release(key)
+        self._weights[key] = worker, weight
+        self.loads[worker] += weight
+
+    def release(self, key: Hashable) -> None:
+        self._last_asked.pop(key, None)
+        if key in self._weights:
+            worker, weight = self._weights.pop(key)
+            self.loads[worker] -= weight
+
+    def worker_of(self, text: BookText, workers: Sequence[Hashable], by_model: bool = True) -> Hashable:
+        """Finds the worker with this book's rows, or else with the last rows under its model. None if there is none."""
+        keys = text.key, *([self._rows_keys.get(hash(text.model))] if by_model else [])
+        return next((worker for key in keys if (worker := self._workers.get(key)) in workers), None)
 
     def has_seen_model(self, text: BookText) -> bool:
-        return hash(text.model) in self._placements
+        return hash(text.model) in self._rows_keys
 
-    def note(self, text: BookText, home: Hashable) -> None:
-        for key, weight in ((text.key, weight_of(text)), (hash(text.model), 0.0)):
-            self._forget(key)
-            self._placements[key] = Placement(home, weight)
-            self.loads[home] += weight
-        while len(self._placements) > MOST_PLACEMENTS:
-            self._forget(next(iter(self._placements)))
+    def note(self, text: BookText, worker: Hashable) -> None:
+        """Records that a worker has priced a request's book."""
+        if text.key not in self._workers:
+            # These rows are taken for an edit. If the old ones were another book, its next request counts it again.
+            self.release(self._rows_keys.get(hash(text.model)))
+        self.assign(text.key, worker, weight_of(text.turbos or text.rest))
+        self._last_asked[text.key] = time.monotonic()
+        for table, key, value in ((self._workers, text.key, worker), (self._rows_keys, hash(text.model), text.key)):
+            table[key] = value
+            table.move_to_end(key)
+            if len(table) > MAX_REMEMBERED:
+                self.release(table.popitem(last=False)[0])
 
-    def _forget(self, key: Hashable) -> None:
-        if placement := self._placements.pop(key, None):
-            self.loads[placement.home] -= placement.weight
-
-
-def weight_of(text: BookText) -> float:
-    return 1 + len(text.turbos or text.rest) / BYTES_A_BOOK
+    def to_send(self, text: BookText, worker: Hashable, with_rows: bool) -> BookText:
+        """Leaves out what the worker does not need: large `turbos` that it should have, unless `with_rows` is set."""
+        is_spared = not with_rows and len(text.turbos or b"") >= LARGE_TEXT_BYTES
+        is_spared = is_spared and self._workers.get(text.key) == worker
+        return text._replace(turbos=None if is_spared else text.turbos, model=b"")
 
 
 @cache
-def directory(is_remote: bool) -> Directory:
-    return Directory()
+def placement(is_remote: bool) -> Placement:
+    """Gives the table of the local workers, or that of a cluster's."""
+    return Placement()
+
+
+async def run_sparing_rows(
+    pool: Pool,
+    worker: Hashable,
+    task: Callable[..., Result],
+    arguments: Callable[[bool], tuple[Any, ...]],
+    patience: float = PATIENCE_SECONDS,
+) -> tuple[Hashable, Result]:
+    """Runs a task on a worker that should have its rows already, and again with their text if it has not.
+
+    `arguments(with_rows)` gives the task's arguments. The result comes with the worker that ran the task.
+    """
+    try:
+        return await pool.run_at(worker, task, *arguments(False), patience=patience)
+    except TurbosNeededError:
+        return await pool.run_at(worker, task, *arguments(True), patience=patience)
 
 
 @cache
@@ -77,12 +125,6 @@ def counted(written: Written) -> Written:
     return written
 
 
-def for_holder(text: BookText, is_held: bool) -> BookText:
-    """Large `turbos` are not sent to a worker that should have them."""
-    is_spared = is_held and text.turbos and len(text.turbos) >= LARGE_TEXT_BYTES
-    return text._replace(turbos=None if is_spared else text.turbos, model=b"")
-
-
 async def text_of(job: Job, body: bytes) -> BookText:
     if not (text := _known_texts().recognised(body)):
         text = book_text(body) if len(body) <= SPLIT_HERE_BYTES else await job.pool.run(book_text, body)
@@ -90,19 +132,18 @@ async def text_of(job: Job, body: bytes) -> BookText:
     return text
 
 
-async def at_home(job: Job, text: BookText, task: Callable[..., Result], *arguments: Any) -> Result:
+async def run_on_book(job: Job, text: BookText, task: Callable[..., Result], *arguments: Any) -> Result:
     """Calls `task(text, *arguments)` on the book's worker."""
-    pool, books = job.pool, directory(False)
-    home = books.home_of(text, pool.homes)
-    home = min(pool.homes, key=books.loads.__getitem__) if home is None else home
-    try:
-        home, result = await pool.run_at(home, task, for_holder(text, books.holder(text.key) == home), *arguments)
-    except TurbosNeededError:
-        home, result = await pool.run_at(home, task, for_holder(text, False), *arguments)
-    books.note(text, home)
+    pool, books = job.pool, placement(False)
+    if (chosen := books.worker_of(text, pool.homes)) is None:
+        chosen = books.least_loaded(pool.homes)
+    worker, result = await run_sparing_rows(
+        pool, chosen, task, lambda with_rows: (books.to_send(text, chosen, with_rows), *arguments)
+    )
+    books.note(text, worker)
     return result
 
 
 async def book(job: Job, body: bytes, media_type: str = JSON) -> Written:
     job.method = "grid"
-    return counted(await at_home(job, await text_of(job, body), write_book, media_type, job.started))
+    return counted(await run_on_book(job, await text_of(job, body), write_book, media_type, job.started))

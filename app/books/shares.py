@@ -3,7 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Callable, Hashable, Iterator, Sequence
 
-from app.books.placement import Directory, weight_of
+from app.books.placement import Placement, weight_of
 from app.books.read.text import BookText
 
 WEIGHT_A_TASK = 40.0
@@ -15,12 +15,12 @@ TASKS_A_QUEUE = 4
 class Shares:
     """A book that is solved stays with its worker. One that needs a solve may go to a worker that has run out."""
 
-    def __init__(self, texts: list[BookText], homes: Sequence[Hashable], books: Directory) -> None:
-        self._weights = weights = [weight_of(text) for text in texts]
+    def __init__(self, texts: list[BookText], homes: Sequence[Hashable], books: Placement) -> None:
+        self._weights = weights = [weight_of(text.turbos or text.rest) for text in texts]
         self._solved = {home: deque[int]() for home in homes}
         self._unsolved = {home: deque[int]() for home in homes}
         loads, models = dict.fromkeys(homes, 0.0), Counter(text.model for text in texts)
-        known = [books.home_of(text, homes, by_model=models[text.model] == 1) for text in texts]
+        known = [books.worker_of(text, homes, by_model=models[text.model] == 1) for text in texts]
         # Books that have no worker yet go last, the largest first, each to the worker with the least to do.
         for place in sorted(range(len(texts)), key=lambda place: (known[place] is None, -weights[place])):
             is_new = known[place] is None

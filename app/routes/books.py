@@ -91,5 +91,5 @@ async def book_risk(request: Request) -> Response:
     job = job_of(request)
     job.method = "grid"
     text = await book_dispatch.text_of(job, await request.body())
-    written = await book_dispatch.at_home(job, text, write_risk, job.started)
+    written = await book_dispatch.run_on_book(job, text, write_risk, job.started)
     return json_response(book_dispatch.counted(written).body)

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from app.books.placement import Directory
+from app.books.placement import Placement
 from app.books.read.text import BookText
 from app.books.shares import Shares
 from tests.operations.bodies import ENDLESS_BOOK, book, refusal
@@ -71,10 +71,10 @@ def test_a_failed_book_does_not_draw_its_rows_away_from_their_solve(pair):
 def test_an_idle_worker_takes_over_solves_and_never_a_tick():
     solved = [BookText(b"", b"rows %d" % book, b"", b"model %d" % book) for book in range(60)]
     remarked = [text._replace(model=b"new " + text.model) for text in solved[10:]]
-    directory = Directory()
+    placement = Placement()
     for text in solved:
-        directory.note(text, "slow")
-    shares = Shares(solved[:10] + remarked, ["slow", "idle"], directory)
+        placement.note(text, "slow")
+    shares = Shares(solved[:10] + remarked, ["slow", "idle"], placement)
     slow = shares.tasks_of("slow")
     ticks, first_solves, taken_over = next(slow), next(slow), list(shares.tasks_of("idle"))
     assert ticks == list(range(10)) and list(slow) == []

@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from app.books.placement import BYTES_A_BOOK
+from app.books.placement import placement, weight_of
 from app.errors import OverloadedError
 from app.metrics import STREAM_TICKS
 from app.stream.server.capacity import Capacity
@@ -65,9 +65,8 @@ class Book:
         self.feed: Feed | None = None
         self._waiting, self._updates, self._rows = deque[Received](), 0, 0
         self._aside: asyncio.Task[None] | None = None
-        self._home = min(capacity.pool.homes, key=capacity.loads.__getitem__)
-        self._weight = 1 + len(first.body) / BYTES_A_BOOK
-        capacity.loads[self._home] += self._weight
+        self._home = placement(False).least_loaded(capacity.pool.homes)
+        placement(False).assign(self, self._home, weight_of(first.body))
         capacity.books += 1
 
     @property
@@ -76,7 +75,7 @@ class Book:
 
     def forget(self) -> None:
         self._close()
-        self.capacity.loads[self._home] -= self._weight
+        placement(False).release(self)
         self.capacity.books -= 1
         self.on_gone(self.name)
 

@@ -1,8 +1,5 @@
 """What all streams share: the workers, and the limits on connections and rows."""
 
-from collections import defaultdict
-from collections.abc import Hashable
-
 from app.errors import OverloadedError
 from app.metrics import STREAM_BOOKS, STREAM_ROWS, STREAMS
 from app.settings import Settings
@@ -16,8 +13,6 @@ class Capacity:
     def __init__(self, pool: Pool, settings: Settings) -> None:
         self.pool, self.settings = pool, settings
         self.streams = self.books = self.rows = 0
-        self.loads: dict[Hashable, float] = defaultdict(float)
-        """The weight of the books on each worker."""
         STREAMS.set_function(lambda: self.streams)
         STREAM_BOOKS.set_function(lambda: self.books)
         STREAM_ROWS.set_function(lambda: self.rows)
