@@ -48,10 +48,18 @@ ROUTERS = [
 ]
 
 
+def _pool_for(settings: Settings) -> LocalPool:
+    make_pool = partial(ClusterPool, settings.dask_scheduler) if settings.dask_scheduler else LocalPool
+    return make_pool(
+        settings.workers or available_cores(),
+        stall_seconds=settings.stall_seconds,
+        longest_task_seconds=2 * settings.deadline_seconds + 10,
+    )
+
+
 def create_app(settings: Settings | None = None) -> FastAPI:
     settings = settings or Settings()
-    terms = settings.workers or available_cores(), settings.stall_seconds, 2 * settings.deadline_seconds + 10
-    pool = ClusterPool(settings.dask_scheduler, *terms) if settings.dask_scheduler else LocalPool(*terms)
+    pool = _pool_for(settings)
 
     @asynccontextmanager
     async def lifespan(application: FastAPI) -> AsyncIterator[None]:

@@ -18,7 +18,7 @@ PREFIX = "TURBOQUOTE_"
 KEYS = f"{PREFIX}API_KEYS"
 NEAR_MISS = 0.88
 """How alike two names are when two of their letters differ."""
-READ_ELSEWHERE = ("cache_dir",)
+READ_ELSEWHERE = ("cache_dir", "check_kernels")
 FROM_ENVIRONMENT = SettingsConfigDict(env_prefix=PREFIX, frozen=True, env_ignore_empty=True, allow_inf_nan=False)
 
 

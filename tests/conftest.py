@@ -5,7 +5,7 @@ import pytest
 from app.workers.cores import ONE_THREAD
 from tests.support.server import Server
 
-os.environ.update(ONE_THREAD)
+os.environ.update(ONE_THREAD, TURBOQUOTE_CHECK_KERNELS="1")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import cache, partial
+from pathlib import Path
 from threading import Lock
 from typing import Any
 
@@ -15,10 +16,12 @@ from app.metrics import CLUSTER_CHUNKS, CLUSTER_FAILURES
 from app.settings import default_limits
 from app.tasks.pool import PATIENCE_SECONDS, Result
 from app.workers.local import LocalPool
-from engines.compiled import source_digest
+from engines.compiled import ENGINES, source_digest
+from engines.errors import TurboquoteError
 from engines.simulation.moments import Moments
 from engines.simulation.plan import Plan, run_chunk
 
+APP = Path(__file__).parents[1]
 POLL_SECONDS = 1.0
 CHUNK_PATIENCE_SECONDS = 10.0
 CALL_PATIENCE_SECONDS = 5.0
@@ -34,6 +37,12 @@ class _NotRunError(Exception):
 
 
 @cache
+def release_digest() -> str:
+    """Returns a hash of all the code that a Dask worker runs: chunks need the engines, and batches `app` too."""
+    return source_digest(ENGINES, APP)
+
+
+@cache
 def _warm_once() -> None:
     from threadpoolctl import threadpool_limits
 
@@ -46,12 +55,14 @@ def _warm_once() -> None:
 
 
 def dask_setup(worker: object) -> None:
-    """Run by `dask worker --preload app.workers.cluster`, so that a worker is warm before it joins."""
+    """Warms a Dask worker before it joins. `dask worker --preload app.workers.cluster` calls this."""
+    release_digest()
     _warm_once()
 
 
 def run_remote_task(digest: str, task: Callable[..., Any], *arguments: Any) -> Any:
-    if digest != source_digest():
+    """Runs a task on a Dask worker, provided that the worker has the release which `digest` names."""
+    if digest != release_digest():
         raise RuntimeError("This Dask worker has another release of turboquote or Numba, and would give other digits.")
     with _one_at_a_time:
         _warm_once()
@@ -59,8 +70,9 @@ def run_remote_task(digest: str, task: Callable[..., Any], *arguments: Any) -> A
 
 
 class ClusterPool(LocalPool):
-    def __init__(self, address: str, size: int, stall_seconds: float, longest_task_seconds: float) -> None:
-        super().__init__(size, stall_seconds, longest_task_seconds)
+    def __init__(self, address: str, size: int, **options: Any) -> None:
+        """The options are those of `LocalPool`."""
+        super().__init__(size, **options)
         self.address = address
         self.cluster_workers = 0
         self._client: Any = None
@@ -130,12 +142,15 @@ class ClusterPool(LocalPool):
         try:
             # Bound beforehand, or Dask would search the arguments for tasks of its own.
             future = self._client.submit(
-                partial(run_remote_task, source_digest(), task, *arguments), pure=False, **options
+                partial(run_remote_task, release_digest(), task, *arguments), pure=False, **options
             )
             try:
                 result: Result = await asyncio.wait_for(future.result(), patience)
             finally:
                 future.release()
+        except TurboquoteError:
+            # The request is at fault and the cluster is not. A local worker would refuse it too.
+            raise
         except Exception as error:
             self._rests_until = time.monotonic() + REST_SECONDS
             CLUSTER_FAILURES.inc()

@@ -1,5 +1,7 @@
 """A real scheduler and two worker processes, all on loopback. The tests run in order, and each leaves less of it."""
 
+import asyncio
+import shutil
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
@@ -9,6 +11,10 @@ import psutil
 import pytest
 from distributed import Client
 
+from app.schemas.base import parse
+from app.schemas.quotes import QuoteRequest
+from app.workers.cluster import APP, ClusterPool, release_digest, run_remote_task
+from engines.errors import InputError
 from tests.operations.bodies import NIGHTS, QUOTE, SMALL, answer, book, digits, refusal, simulation
 from tests.support.server import (
     COMMAND,
@@ -124,6 +130,32 @@ def test_a_batch_of_books_spreads_over_the_cluster_and_finds_its_solves_there(cl
         ]
     # A task for each book that is to be solved, and then one for each worker.
     assert [cluster.server.metric(name) - old for name, old in zip(names, before, strict=True)] == [7 + 2, 6, 0]
+
+
+def test_a_request_that_the_cluster_refuses_does_not_rest_it(cluster):
+    async def refused():
+        pool = ClusterPool(cluster.address, 1)
+        pool._client, pool.cluster_workers = await Client(cluster.address, asynchronous=True, set_as_default=False), 2
+        try:
+            with pytest.raises(InputError, match="body"):
+                await pool.run_at("any worker", parse, QuoteRequest, b"{")
+            return await pool.run_at("any worker", divmod, 7, 2)
+        finally:
+            await pool.close()
+
+    # The pool has no local worker, so a task that fell back on one would never end.
+    assert asyncio.run(asyncio.wait_for(refused(), PATIENCE_SECONDS)) == ("any worker", (3, 1))
+
+
+def test_a_worker_whose_app_alone_differs_is_another_release(tmp_path, monkeypatch):
+    ours = release_digest()
+    copy = shutil.copytree(APP, tmp_path / "app", ignore=shutil.ignore_patterns("__pycache__", "static"))
+    monkeypatch.setattr("app.workers.cluster.APP", copy)
+    monkeypatch.setattr("app.workers.cluster.release_digest", release_digest.__wrapped__)
+    assert release_digest.__wrapped__() == ours
+    (copy / "books" / "another.py").write_text("ROUNDING = 2\n")
+    with pytest.raises(RuntimeError, match="another release"):
+        run_remote_task(ours, divmod, 7, 2)
 
 
 def test_a_worker_killed_with_chunks_in_hand_changes_no_digit(cluster, local_digits):

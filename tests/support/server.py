@@ -19,6 +19,7 @@ ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-c", "import sys; from app.command.main import main; sys.exit(main())"]
 PATIENCE_SECONDS = 600
 """Bounds a wait that would otherwise hang. Only a failing test spends it, however busy the machine."""
+INHERITED = ("TURBOQUOTE_CACHE_DIR", "TURBOQUOTE_CHECK_KERNELS")
 PATIENT = {"deadline_seconds": PATIENCE_SECONDS, "stall_seconds": PATIENCE_SECONDS}
 
 
@@ -38,10 +39,10 @@ def wait_for(condition, seconds=PATIENCE_SECONDS, pause=0.02):
 
 
 def environment(**settings):
-    own = {
-        name: value for name, value in os.environ.items() if not name.startswith("TURBOQUOTE_") or "CACHE_DIR" in name
+    kept = {
+        name: value for name, value in os.environ.items() if not name.startswith("TURBOQUOTE_") or name in INHERITED
     }
-    return own | {f"TURBOQUOTE_{name.upper()}": str(value) for name, value in settings.items()}
+    return kept | {f"TURBOQUOTE_{name.upper()}": str(value) for name, value in settings.items()}
 
 
 def is_gone(process):
