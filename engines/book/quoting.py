@@ -3,7 +3,8 @@
     mid = price + markup,    bid = max(down(mid - spread / 2), 0),    ask = max(up(mid + spread / 2), bid + tick)
 
 `down` and `up` round to a multiple of the tick of the amount that they round. A tick is held as a ratio of whole
-numbers, so a multiple of it takes one correctly rounded division, and is the double that prints as its decimal.
+numbers, so a multiple of it takes one correctly rounded division, and is the double that prints as its decimal. The
+first band starts at the exchange's least price: a lower bid is 0, and a lower ask is raised to it.
 """
 
 import math
@@ -25,10 +26,10 @@ START, NUMERATOR, DENOMINATOR, TICKS_A_UNIT = range(4)
 BID, ASK, STATE, SHOWN_FIELDS = range(4)
 
 
-def tick_table(bounds: Sequence[float], ticks: Sequence[float]) -> Floats:
-    """Bands x START to TICKS_A_UNIT. `bounds` are the prices at which one tick gives way to the next."""
+def tick_table(bounds: Sequence[float], ticks: Sequence[float], least_price: float = 0.0) -> Floats:
+    """Gives bands x START to TICKS_A_UNIT. `bounds` are the prices at which one tick gives way to the next."""
     ratios = (Decimal(repr(tick)).as_integer_ratio() for tick in ticks)
-    bands = zip((-math.inf, *bounds), ratios, strict=True)
+    bands = zip((least_price, *bounds), ratios, strict=True)
     return np.array([(start, top, bottom, bottom / top) for start, (top, bottom) in bands], dtype=float)
 
 
@@ -70,6 +71,12 @@ def _tick_above(table: Floats, amount: float) -> float:
 
 
 @uncounted
+def _bid_at(table: Floats, amount: float) -> float:
+    bid = _tick_below(table, max(amount, 0.0), 0.0)
+    return 0.0 if bid < table[0, START] else bid
+
+
+@uncounted
 def _own_or(own: Floats, row: int, usual: float) -> float:
     return own[row] if len(own) and not math.isnan(own[row]) else usual
 
@@ -94,11 +101,11 @@ def bids_and_asks(
     for row in range(len(prices)):
         price = prices[row]
         if not is_alive[row]:
-            bids[row], asks[row] = _tick_below(table, max(price * scales[row], 0.0), 0.0), math.nan
+            bids[row], asks[row] = _bid_at(table, price * scales[row]), math.nan
             continue
         mid = max(price, _own_or(least_prices, row, price)) * scales[row] + _own_or(markups, row, margins.markup)
         half = 0.5 * _own_or(spreads, row, margins.spread)
-        bid, ask = _tick_below(table, max(mid - half, 0.0), 0.0), _tick_above(table, mid + half)
+        bid, ask = _bid_at(table, mid - half), max(_tick_above(table, mid + half), table[0, START])
         if ask <= bid:
             ask = _tick_below(table, bid, 1.0)
         bids[row], asks[row] = bid, math.nan if spot / price > most_leverage else ask

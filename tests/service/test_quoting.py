@@ -24,7 +24,8 @@ from engines.errors import InputError
 from tests.support.books import BOOK, book_on_real_terms
 from tests.support.pricing import book, changed, codes
 
-HKEX = [("0.25", "0.001"), ("0.5", "0.005"), ("10", "0.01"), ("20", "0.02"), (None, "0.05")]
+HKEX = [("0.25", "0.001"), ("0.5", "0.005"), ("10", "0.01"), ("20", "0.02"), ("100", "0.05"), ("200", "0.1")]
+HKEX += [("500", "0.2"), ("1000", "0.5"), ("2000", "1"), ("5000", "2"), (None, "5")]
 TABLES = [HKEX, [(None, "0.01")], [(None, "0.0025")], [("1", "0.0001"), ("100", "0.125"), (None, "5")]]
 CENTS = {"tick_size": 0.01, "spread": 0.02}
 NEAR = Fraction("1e-9")
@@ -43,6 +44,11 @@ def rounded(table, amount, direction):
 def exact_quote(table, mid, spread):
     bid = max(rounded(table, mid - spread / 2, math.floor), 0)
     return float(bid), float(max(rounded(table, mid + spread / 2, math.ceil), bid + tick_of(table, bid)))
+
+
+def hkex_quote(mid, spread):
+    bid, ask = exact_quote(HKEX, mid, spread)
+    return bid if bid >= 0.01 else 0, max(ask, 0.01)
 
 
 @pytest.mark.parametrize("table", TABLES)
@@ -78,12 +84,20 @@ def test_a_book_quotes_its_own_prices(seed):
     for row, state in enumerate(reply["state"]):
         bid, ask, price, intrinsic, leverage = (reply[name][row] for name in fields)
         if state != "alive":
-            assert (bid, ask) == (float(rounded(HKEX, Fraction(price), math.floor)), None)
+            assert (bid, ask) == (hkex_quote(Fraction(price), 0)[0], None)
             continue
         spread, markup = (Fraction(quoting[name] if own[name][row] is None else own[name][row]) for name in own)
         mid = Fraction(max(price, intrinsic) if quoting["at_least_intrinsic"] else price) + markup
-        expected = exact_quote(HKEX, mid, spread)
+        expected = hkex_quote(mid, spread)
         assert (bid, ask) == (expected[0], expected[1] if leverage and leverage <= 30 else None)
+
+
+def test_hkex_ticks_span_the_whole_spread_table():
+    prices = ["0.0004", "0.0097", "0.0104", "99.97", "120.17", "333.3", "777.7", "1500.5", "2001", "7777"]
+    turbos = {"direction": "long", "strike": [float(10_000 - Fraction(price)) for price in prices], "expiry": 0.1}
+    request = {"turbos": turbos, "market": {"spot": 10_000, "rate": 0}, "quoting": {"tick_size": "hkex"}}
+    reply = book(request | {"model": {"type": "black_scholes", "volatility": 0.2}})
+    assert list(zip(reply["bid"], reply["ask"], strict=True)) == [hkex_quote(Fraction(each), 0) for each in prices]
 
 
 def test_at_least_intrinsic_lifts_a_price_below_it():
