@@ -10,7 +10,7 @@ import numpy as np
 
 from app.dates.published import BREAK_END, BREAK_START, CLOSE, EPOCH_ORDINAL, OPEN, PublishedCalendar
 from app.dates.store import published_calendar
-from engines.arrays import Floats, Integers
+from engines.arrays import Flags, Floats, Integers
 from engines.errors import InputError
 from engines.problem.clock import SECONDS_PER_DAY
 
@@ -41,6 +41,9 @@ class Sessions:
     break_ends: list[float]
     regular_seconds: list[float]
     """How long each session would trade if it were not shortened."""
+    regular_hours: Integers
+    """A row of opens and a row of closes as they would be if no session were shortened, in seconds from midnight."""
+    closes_early: Flags
     per_year: float
     """The mean count in the second and third years, which are the valuation's and the next."""
     last_known_day: int
@@ -73,8 +76,8 @@ def sessions_of(terms: CalendarTerms, first_year: int, last_year: int) -> Sessio
     for day, time in sorted(terms.early_closes):
         index = np.searchsorted(days, day.toordinal())
         if index < len(days) and days[index] == day.toordinal():
-            _check_early_close(day, _seconds(time), hours[OPEN, index], regular[CLOSE, index])
-            hours[CLOSE, index], is_overridden[index] = _seconds(time), False
+            _check_early_close(day, seconds_of_day(time), hours[OPEN, index], regular[CLOSE, index])
+            hours[CLOSE, index], is_overridden[index] = seconds_of_day(time), False
             if listed[BREAK_START, index] >= listed[BREAK_END, index]:
                 hours[[BREAK_START, BREAK_END], index] = regular[[BREAK_START, BREAK_END], index]
         elif first <= day.toordinal() <= last:
@@ -95,6 +98,8 @@ def sessions_of(terms: CalendarTerms, first_year: int, last_year: int) -> Sessio
         break_starts=times[BREAK_START].tolist(),
         break_ends=times[BREAK_END].tolist(),
         regular_seconds=_lengths(regular_times)[trades].tolist(),
+        regular_hours=regular[[OPEN, CLOSE]][:, trades],
+        closes_early=(hours[CLOSE] < regular[CLOSE])[trades],
         per_year=float(np.diff(np.searchsorted(days, counted))[0] / 2),
         last_known_day=calendar.last_known_day,
         known_count=int(np.searchsorted(days, calendar.last_known_day, "right")),
@@ -118,7 +123,7 @@ def _ordinals(days: frozenset[date]) -> Integers:
     return np.array([day.toordinal() for day in days], dtype=np.int64)
 
 
-def _seconds(time: str) -> int:
+def seconds_of_day(time: str) -> int:
     return 3600 * int(time[:2]) + 60 * int(time[3:])
 
 
@@ -133,9 +138,9 @@ def _with_own_hours(listed: Integers, usual: Integers, terms: CalendarTerms) -> 
     if not (terms.open or terms.close):
         return hours
     if terms.open:
-        hours[OPEN] = _seconds(terms.open)
+        hours[OPEN] = seconds_of_day(terms.open)
     if terms.close:
-        hours[CLOSE] = _seconds(terms.close)
+        hours[CLOSE] = seconds_of_day(terms.close)
     opens_the_day_before = (hours if terms.close else usual)[CLOSE] <= (hours if terms.open else usual)[OPEN]
     hours[OPEN] -= SECONDS_PER_DAY * opens_the_day_before
     if terms.open and terms.close:

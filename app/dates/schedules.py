@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 from app.dates.exchanges import CalendarTerms, Sessions
 from app.dates.trading_days import SECONDS_PER_YEAR, Day, ExchangeDays, IdealDays, TradingDays
+from app.dates.trading_hours import one_night_on, trading_hours_of
 from app.schemas.market import CustomHours, MarketInputs
 from app.schemas.whens import Nights, When
 from app.settings import limits
 from engines.errors import InputError, Notice
 from engines.lru import LruCache
 from engines.problem.clock import CONTINUOUS_CLOCK, DAYS_PER_YEAR, SESSIONS_PER_YEAR, Clock, Period
+from engines.problem.hours import DayPart, TradingHours
 
 FIRST_YEAR, LAST_YEAR = 1980, 2150
 SESSION_COUNT_TOLERANCE = 0.05
@@ -44,6 +46,24 @@ class Schedule(ABC):
     def __init__(self, days: TradingDays, valuation_time: datetime | None) -> None:
         self.days, self.valuation_time = days, valuation_time
         self.notices: list[Notice] = []
+        self.hours: TradingHours | None = None
+        self.turns: list[float] = []
+        """The positions inside a night at which the same request comes to mean something else."""
+
+    @property
+    def day_part(self) -> DayPart | None:
+        """Where now stands in the trading hours, if there are any."""
+        return self.hours.part_at(self.days.now) if self.hours else None
+
+    @property
+    def default_terms_day(self) -> int:
+        """The number of the trading day that a Turbo's levels are for, unless its `terms_as_of` says."""
+        return int(self.day_part == "morning")
+
+    @property
+    def day_tomorrow(self) -> int:
+        """The number of the last day to have opened at the moment that theta looks to."""
+        return self.days.day_at(1 / DAYS_PER_YEAR)
 
     @property
     @abstractmethod
@@ -223,7 +243,13 @@ class TradingSchedule(Schedule):
 
     @property
     def tomorrow(self) -> float:
+        if self.hours and isinstance(self.days, ExchangeDays):
+            return one_night_on(self.days, self.hours)
         return self.days.one_night_on()
+
+    @property
+    def day_tomorrow(self) -> int:
+        return 1
 
     def _close(self, number: int) -> float:
         return 2.0 * number + 1 if self.days.has_day(number) else math.inf
@@ -263,9 +289,10 @@ class TradingSchedule(Schedule):
 
     def ex_date(self, when: When, field: str) -> float:
         position = super().ex_date(when, field)
-        if not self.now < position < math.inf:
+        if not (self.now < position < math.inf and position % 2 > 1):
             return position
-        return float(math.ceil(position)) if position % 2 > 1 else position
+        self.turns.append(position)
+        return float(math.ceil(position))
 
     def clock(self, until: float) -> Clock:
         return trading_clock(self.days, 0, int(max(until, 0) // 2) + 1)
@@ -309,6 +336,9 @@ def schedule_of(market: MarketInputs, has_nights: bool, is_financed: bool) -> Sc
         schedule = (DailySchedule if is_financed or needs_order else ContinuousSchedule)(days, valuation_time)
     if isinstance(days, ExchangeDays):
         _warn_of_calendar(market, days.sessions, has_nights, schedule.notices)
+    if market.trading_hours:
+        schedule.hours = trading_hours_of(market.trading_hours, days)
+        schedule.turns += schedule.hours.dark_spans[0]
     return schedule
 
 

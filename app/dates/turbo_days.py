@@ -6,7 +6,7 @@ from datetime import date, datetime
 
 import numpy as np
 
-from app.dates.schedules import Schedule, read_iso, trading_clock
+from app.dates.schedules import Schedule, TradingSchedule, read_iso, trading_clock
 from app.dates.trading_days import ExchangeDays
 from app.schemas.market import DiscreteDividend
 from app.schemas.whens import Nights
@@ -47,7 +47,7 @@ def trading_day(days: ExchangeDays, text: str, field: str) -> int:
 def day_of_terms(schedule: Schedule, terms_as_of: str | None) -> int:
     """The number of the trading day for which a Turbo's levels are given."""
     if terms_as_of is None:
-        return 0
+        return schedule.default_terms_day
     days = exchange_days(schedule, "terms_as_of")
     number, latest = trading_day(days, terms_as_of, "contract.terms_as_of"), int(days.now > 1)
     if number > latest:
@@ -68,6 +68,13 @@ def changes_until(days: ExchangeDays, dividends: Sequence[DiscreteDividend], fir
     clock = trading_clock(days, first, int(until // 2) + 1)
     changes = changes_between(clock, paid, 1.0, until - shift)
     return changes._replace(at=changes.at + shift)
+
+
+def past_changes(schedule: Schedule, dividends: Sequence[DiscreteDividend], first: int) -> Changes:
+    """Gives the changes that bring the levels of day `first` up to date. The running night's are the timeline's."""
+    days = exchange_days(schedule, "terms_as_of")
+    until = min(days.now, 1.0) if isinstance(schedule, TradingSchedule) else days.now
+    return changes_until(days, dividends, first, until)
 
 
 def _ex_place(days: ExchangeDays, dividend: DiscreteDividend, field: str, until: float) -> float | None:

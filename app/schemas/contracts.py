@@ -164,7 +164,7 @@ class BarrierReset(Schema):
     buffer: Annotated[float, Field(ge=0, lt=1)]
     """A decimal: the barrier becomes `strike * (1 + buffer)` for a long, and `strike * (1 - buffer)` for a short."""
     round_to: Level | None = None
-    """The roll rounds the new barrier to a multiple of this, away from the strike. A price does not."""
+    """The roll rounds the new barrier to a multiple of this, away from the strike. A price rounds past resets alone."""
 
 
 class Turbo(Schema):
@@ -185,7 +185,7 @@ class Turbo(Schema):
     expiry: When | None = None
     """Years from now, an ISO date or zoned timestamp, or a number of nights. Leave it out for open-end."""
     horizon: When | None = None
-    """The last close at which an open-end holder is taken to redeem; 63 nights by default."""
+    """The last close at which an open-end holder is taken to redeem; by default 63 nights from each day."""
     financing_rate: Rate | None = None
     """Annual decimal: each night strike and barrier are multiplied by `1 + financing_rate * days / 360`."""
     dividend_adjustment: Share | None = None
@@ -205,9 +205,10 @@ class Turbo(Schema):
     barrier_reset: BarrierReset | None = None
     """The barrier takes no financing, and is set anew each month. It needs a calendar."""
     terms_as_of: IsoText | None = None
-    """The ISO date of the trading day that `strike` and `barrier` are for; by default the last to have opened."""
+    """The ISO date of the trading day that `strike` and `barrier` are for; by default the last to have opened,
+    or the coming one in the morning of `market.trading_hours`."""
     strike_round_to: Level | None = None
-    """The roll rounds each night's strike to the nearest multiple of this. A price does not."""
+    """The roll rounds each night's strike to the nearest multiple of this. A price rounds past nights alone."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -29,7 +29,7 @@ class DiscreteDividend(Schema):
     amount: Amount | None = None
     """Cash per share, in the spot's currency."""
     fraction: Annotated[float, Field(ge=0, le=0.999)] | None = None
-    """A share of the spot, as a decimal, in place of `amount`."""
+    """A share of the spot, as a decimal, in place of `amount`. A Turbo's levels lose that share of themselves."""
 
     @model_validator(mode="after")
     def _has_one_size(self) -> Self:
@@ -59,6 +59,13 @@ class CustomHours(Schema):
         return self
 
 
+class ClientHours(Schema):
+    open: TimeOfDay
+    """Local time, HH:MM, from which clients trade; at or before the barrier's open."""
+    close: TimeOfDay
+    """Local time, HH:MM, until which they trade. If it is at or before `open`, the hours span a midnight."""
+
+
 class QuantoTerms(Schema):
     fx_volatility: Volatility
     """Annual decimal, of the exchange rate: the payout's currency per unit of the spot's."""
@@ -81,7 +88,8 @@ class MarketInputs(Schema):
     dividends: list[DiscreteDividend] = Field(default_factory=list, max_length=1000)
     """Discrete dividends. Those in the past or after expiry have no effect."""
     spot_reflects: Annotated[list[Literal["dividend", "event"]], Field(max_length=2)] | None = None
-    """While the market is closed: what the spot already shows of the running night, and so does not move it again."""
+    """From the close on: what the spot already shows of the running night, and so does not move it again. By default
+    it shows nothing, but for the dividend in the morning of `trading_hours`."""
     valuation_time: IsoText | None = None
     """Now, as a zoned ISO timestamp. Dates and calendars need it."""
     session_left: Share | None = None
@@ -94,6 +102,9 @@ class MarketInputs(Schema):
         | None
     ) = None
     """An exchange's MIC, or an exchange with your own days or barrier hours."""
+    trading_hours: ClientHours | None = None
+    """When clients trade, around the barrier's hours. An open-end Turbo is then worth at least its intrinsic value.
+    It needs a `calendar` and `model.overnight`."""
     sessions_per_year: Annotated[float, Field(ge=1, le=366)] | None = None
     """The sessions, and the nights, over which a year's variance is spread; 252 by default."""
     discount_rate: RateCurve | None = None
@@ -103,7 +114,8 @@ class MarketInputs(Schema):
     fx_rate: Factor | None = None
     """Multiplies every Turbo's own `fx_rate`; 1 by default."""
     low: Level | None = None
-    """The lowest price in barrier hours since you last asked. A continuous barrier at or above it was hit."""
+    """The lowest price since you last asked, in the session that is running or has last closed. A continuous barrier
+    that stood at or above it in that session was hit."""
     high: Level | None = None
     """The highest such price. A continuous barrier at or below it was hit."""
 

@@ -76,6 +76,11 @@ class OvernightGaps(Schema):
     """In place of `jump`: the night's log move as a mixture of normals, centred and scaled to the night's variance."""
     events: list[NightEvent] = Field(default_factory=list, max_length=1000)
     """Known nights of extra variance."""
+    evening_share: Share | None = None
+    """With `market.trading_hours`: the share of a weekday night's variance that falls between the barrier's close and
+    the trading close. By default it is that span's share of the night's clock time."""
+    morning_share: Share | None = None
+    """The same from the trading open to the barrier's open. The two shares sum to 1 at most."""
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:

@@ -19,6 +19,7 @@ from engines.errors import Notice
 from engines.pricing.quote import complete, overflow_error, start_quote
 from engines.pricing.result import Result
 from engines.pricing.simulated import Pending
+from engines.problem.ageing import theta_notices
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ def begin_json(body: bytes, started: float, batch_notices: Sequence[Notice] = ()
         greeks = tuple(dict.fromkeys(request.greeks or ()))
         begun = start_quote(problem, options_of(request.method), greeks, allowance())
     result = begun.draft if isinstance(begun, Pending) else begun
+    result.notices += theta_notices(problem, problem.tomorrow) if "theta" in greeks and result.state == "alive" else []
     result.notices[:0] = [*batch_notices, *duplicates, *setting.schedule.notices]
     if result.unwind_ends is not None:
         result.times["unwind_ends"] = setting.timestamp(result.unwind_ends)

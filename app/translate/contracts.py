@@ -31,7 +31,7 @@ SIDES = {"call": 1.0, "put": -1.0, "digital_call": 1.0, "digital_put": -1.0, "ca
 def contract_of(contract: wire.AnyContract, schedule: Schedule, market: MarketInputs) -> Contract:
     if isinstance(contract, wire.Turbo):
         turbo = _turbo(contract, schedule, market.fx_rate or 1.0)
-        return brought_up_to_date(turbo, contract.terms_as_of, schedule, market.dividends)
+        return brought_up_to_date(turbo, contract, schedule, market.dividends)
     if market.fx_rate is not None:
         schedule.notices.append(Notice("unused_input", "`market.fx_rate` converts a Turbo's price, and no other."))
     assets = len(market.spot) if isinstance(market.spot, list) else 1
@@ -126,6 +126,7 @@ def _monitoring(monitoring: wire.AnyMonitoring | None, schedule: Schedule, expir
 
 def _turbo(turbo: wire.Turbo, schedule: Schedule, fx_rate: float) -> Contract:
     redemptions: tuple[float, ...] = ()
+    gained: tuple[float, ...] = ()
     if turbo.expiry is not None:
         expiry = schedule.expiry(turbo.expiry, "contract.expiry")
         if turbo.horizon is not None:
@@ -138,6 +139,10 @@ def _turbo(turbo: wire.Turbo, schedule: Schedule, fx_rate: float) -> Contract:
         if not redemptions:
             raise InputError("contract.horizon", "No close is left before this horizon: give a later one.")
         expiry = redemptions[-1]
+        if turbo.horizon is None:
+            days = range(DEFAULT_HORIZON.nights + 1, DEFAULT_HORIZON.nights + 1 + schedule.day_tomorrow)
+            closes = (schedule.position(Nights(nights=day), "contract.horizon") for day in days)
+            gained = tuple(close for close in closes if close < math.inf)
     side = 1.0 if turbo.direction == "long" else -1.0
     scale = fx_rate * turbo.fx_rate * (turbo.ratio or 1 / (turbo.parity or 1.0))
     barrier = Barrier(Curve.flat(turbo.barrier or turbo.strike), rebate=turbo.minimum_payout / scale)
@@ -147,7 +152,7 @@ def _turbo(turbo: wire.Turbo, schedule: Schedule, fx_rate: float) -> Contract:
         lower=barrier if side > 0 else None,
         upper=barrier if side < 0 else None,
         monitoring=_monitoring(turbo.monitoring, schedule, expiry),
-        turbo=terms_of(turbo, schedule, redemptions),
+        turbo=terms_of(turbo, schedule, redemptions, gained),
         scale=scale,
         touched=turbo.touched,
         touched_at=turbo.knock_out_spot,

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from app.dates.schedules import Schedule
+from app.dates.schedules import Schedule, TradingSchedule
 from app.schemas import models as wire
 from app.schemas.base import Schema
 from app.schemas.market import DiscreteDividend, MarketInputs, QuantoTerms
@@ -14,6 +15,7 @@ from app.schemas.whens import Knot
 from app.settings import limits
 from engines.errors import InputError, Notice
 from engines.problem.curve import Curve
+from engines.problem.hours import TradingHours
 from engines.problem.jumps import Event, Jumps, KouJumps, MertonJumps, Normal, Overnight, standardised
 from engines.problem.models import BlackScholes, CorrelatedBlackScholes, Diffusion, Model
 from engines.problem.problem import Dividend, Market, Quanto
@@ -21,6 +23,8 @@ from engines.simulation.dynamics import DYNAMICS
 
 WIDEST_NIGHT_COMPONENT = 5.0
 """In log terms; a night's `jump` has about the same bound."""
+SHARES_SLACK = 1e-12
+"""Two shares that sum to 1 in decimals may sum to this much more in doubles."""
 
 
 def curve_of(curve: float | Sequence[Knot[float]], schedule: Schedule, field: str) -> Curve:
@@ -35,7 +39,7 @@ def curve_of(curve: float | Sequence[Knot[float]], schedule: Schedule, field: st
     return Curve(tuple(knot.value for knot in curve[first:]), tuple(min(end, 1e12) for end in ends[first:-1]))
 
 
-def market_of(market: MarketInputs, schedule: Schedule) -> Market:
+def market_of(market: MarketInputs, schedule: Schedule, hours: TradingHours | None = None) -> Market:
     dividends = (
         _dividend(paid, market, schedule, f"market.dividends.{index}.at") for index, paid in enumerate(market.dividends)
     )
@@ -58,7 +62,38 @@ def market_of(market: MarketInputs, schedule: Schedule) -> Market:
         _quanto(quanto, schedule) if quanto else None,
         market.low or math.inf,
         market.high or 0.0,
+        hours,
     )
+
+
+def hours_of(model: wire.AnyModel, schedule: Schedule) -> TradingHours | None:
+    """Gives the market's trading hours, with the model's shares of the night where it has any."""
+    hours, night = schedule.hours, None if isinstance(model, wire.CorrelatedModel) else model.overnight
+    if night is None:
+        if hours:
+            message = "`trading_hours` share out the night's variance: add `model.overnight`, or remove them."
+            raise InputError("market.trading_hours", message)
+        return None
+    given = {name: share for name in ("evening_share", "morning_share") if (share := getattr(night, name)) is not None}
+    for name, share in given.items():
+        if hours is None or (share and not getattr(hours, name)):
+            lack = (
+                f"`market.trading_hours` leave no {name.removesuffix('_share')}"
+                if hours
+                else "there are no `market.trading_hours`"
+            )
+            schedule.notices.append(Notice("unused_input", f"`model.overnight.{name}` plays no part, as {lack}."))
+    hours = hours and replace(hours, **given)
+    evening, morning = (
+        getattr(hours, name) if hours else given.get(name, 0.0) for name in ("evening_share", "morning_share")
+    )
+    if evening + morning > 1 + SHARES_SLACK:
+        message = (
+            f"`evening_share` is {evening:.4g} and `morning_share` is {morning:.4g}, and they must sum to 1 at most: "
+            "give both, and lower one."
+        )
+        raise InputError(f"model.overnight.{next(reversed(given))}", message)
+    return hours
 
 
 def _quanto(quanto: QuantoTerms, schedule: Schedule) -> Quanto:
@@ -66,9 +101,26 @@ def _quanto(quanto: QuantoTerms, schedule: Schedule) -> Quanto:
 
 
 def _dividend(paid: DiscreteDividend, market: MarketInputs, schedule: Schedule, field: str) -> Dividend:
-    at = schedule.ex_date(paid.at, field)
-    is_in_spot = bool(paid.fraction or paid.amount) and _is_in_spot("dividend", at, market.spot_reflects, schedule)
-    return Dividend(at, paid.fraction or 0.0, paid.amount or 0.0, is_in_spot)
+    dividend = Dividend(schedule.ex_date(paid.at, field), paid.fraction or 0.0, paid.amount or 0.0)
+    at, spot_reflects, part = dividend.at, market.spot_reflects, schedule.day_part
+    if not (paid.fraction or paid.amount):
+        return dividend
+    if isinstance(schedule, TradingSchedule) and 1 < at <= schedule.now:
+        # Its timestamp has passed in the running night. The spot has dropped, but the last session's levels have not.
+        return replace(dividend, at=2.0, is_in_spot=True)
+    if spot_reflects is None and part in ("evening", "morning"):
+        spot_reflects = ["dividend"] if part == "morning" else []
+    is_in_spot = _is_in_spot("dividend", at, spot_reflects, schedule)
+    if is_in_spot and part == "evening":
+        message = (
+            "`market.spot_reflects` acts from the close, so this evening's spot is taken to be ex dividend. If that is "
+            "so only from the morning, leave the field out."
+        )
+        schedule.notices.append(Notice("ex_dividend_evening", message))
+    is_next_night = part not in (None, "session") and schedule.tomorrow < at == math.ceil(schedule.tomorrow)
+    return replace(
+        dividend, is_in_spot=is_in_spot, is_in_spot_tomorrow=is_next_night and "dividend" in (spot_reflects or ())
+    )
 
 
 def _is_in_spot(kind: str, at: float, spot_reflects: Sequence[str] | None, schedule: Schedule) -> bool:

@@ -11,13 +11,13 @@ from app.schemas.methods import MethodChoice
 from app.schemas.models import AnyModel, CorrelatedModel
 from app.settings import limits
 from app.translate.contracts import contract_of
-from app.translate.markets import market_of, model_of
+from app.translate.markets import hours_of, market_of, model_of
 from app.translate.turbos import needs_nights
 from engines.errors import InputError, Notice
 from engines.finite_difference.quote import DEFAULT_TOLERANCE
 from engines.methods.options import Allowance, Options
 from engines.problem.problem import Problem
-from engines.problem.status import counts_extremes, watched_levels
+from engines.problem.status import extremes_notices, watched_levels
 from engines.problem.timeline import build_timeline
 
 
@@ -27,7 +27,7 @@ class Setting:
     def __init__(self, market: MarketInputs, model: AnyModel, is_financed: bool) -> None:
         has_nights = not isinstance(model, CorrelatedModel) and model.overnight is not None
         self.schedule = schedule_of(market, has_nights, is_financed)
-        self.market = market_of(market, self.schedule)
+        self.market = market_of(market, self.schedule, hours_of(model, self.schedule))
         self.model = model_of(model, self.market, self.schedule, market.spot_reflects)
         self.inputs = market
         self.tomorrow = self.schedule.tomorrow
@@ -45,7 +45,7 @@ class Setting:
                 "model.type", "`multi_asset` and `correlated_black_scholes` go together: use both or neither."
             )
         terms = contract_of(contract, schedule, self.inputs)
-        until = max(terms.expiry, schedule.now)
+        until = max(terms.expiry, schedule.now, *(terms.turbo.redemptions_tomorrow if terms.turbo else ()))
         if terms.unwind:
             # A hit at expiry, or just before the coming open, starts a window that the clock must cover.
             days = exchange_days(schedule, "unwind")
@@ -106,10 +106,14 @@ def _check(problem: Problem, schedule: Schedule) -> None:
             message = "The spot is inside the barrier, so the consecutive clock restarts and `elapsed` plays no part."
             schedule.notices.append(Notice("unused_input", message))
     _warn_of_shortfall(problem, schedule.notices)
-    has_extremes = problem.market.low < math.inf or problem.market.high
-    if has_extremes and not (contract.touched or counts_extremes(problem)):
-        message = "`market.low` and `high` count only for one asset's plain barrier that is watched continuously now."
-        schedule.notices.append(Notice("unused_input", message))
+    if (problem.market.low < math.inf or problem.market.high) and not contract.touched:
+        schedule.notices += extremes_notices(problem)
+    if contract.turbo and contract.turbo.dividend_adjustment and any(each.fraction for each in problem.dividends):
+        message = (
+            "A `fraction` dividend takes that share off a Turbo's strike and barrier. If the issuer deducts the cash "
+            "that is paid, give an `amount`."
+        )
+        schedule.notices += [] if contract.touched else [Notice("fraction_off_levels", message)]
     if contract.turbo and isinstance(schedule.days, ExchangeDays) and not problem.model.overnight:
         message = "With no `model.overnight` the market never closes: the barrier is watched now, and no gap is priced."
         schedule.notices.append(Notice("no_overnight_model", message))

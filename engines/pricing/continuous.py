@@ -10,7 +10,8 @@ from engines.analytic.gapless import financings_of, gapless_turbos
 from engines.arrays import Floats
 from engines.grid.quote import default_tolerance, grid_values, work_of_solve
 from engines.methods.options import Allowance
-from engines.problem.gapless import GaplessOpenEnds, gapless_timeline, watched_throughout
+from engines.problem.gapless import GaplessOpenEnds, gapless_timeline, needs_timeline, watched_throughout
+from engines.problem.in_force import restated_turbo
 from engines.problem.models import BlackScholes, Model
 from engines.problem.problem import Problem
 from engines.problem.timeline import Timeline
@@ -28,9 +29,10 @@ def continuous_prices(problem: Problem, spots: list[float], allowance: Allowance
     )
     if not (isinstance(problem.model.diffusion, BlackScholes) and (is_plain or contract.turbo)):
         return [None] * len(spots)
-    if problem.dividends or (contract.turbo and contract.turbo.reset):
+    if needs_timeline(problem):
         return _on_the_grid(watched_throughout(problem), spots, allowance)
     if contract.turbo:
+        problem = restated_turbo(problem)
         sides, strikes, barriers, floors, rates = _turbo_columns(problem, len(spots))
         financings = financings_of(problem, strikes, rates)
         values = gapless_turbos(totals_of(problem), np.array(spots), sides, strikes, barriers, floors, financings)

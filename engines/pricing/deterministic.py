@@ -8,6 +8,7 @@ from engines.methods.base import Deterministic
 from engines.methods.options import SIMULATION_OPTIONS, Allowance, Options
 from engines.pricing.greeks import Bumps, greek_keys
 from engines.pricing.result import GreekKey, Result, Sensitivity
+from engines.pricing.sell_back import least_price
 from engines.problem.ageing import one_day_on
 from engines.problem.problem import Problem
 from engines.problem.status import Status, payout_of, status_of
@@ -115,5 +116,8 @@ def price_deterministic(
         value = (
             values[0] if values is not None else sum(weight * price_of(bumped) for weight, bumped in bumps.stencil(key))
         )
+        if key[0] == "theta" and problem.contract.is_open_end and problem.market.trading_hours:
+            later = one_day_on(problem)
+            value += max(least_price(later) - price_of(later), 0.0) * (status_of(later).state == "alive")
         result.greeks[key] = Sensitivity(float(value))
     return result

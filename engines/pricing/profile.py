@@ -7,6 +7,7 @@ from engines.pricing.continuous import continuous_prices
 from engines.pricing.deterministic import is_rough, missed_tolerance, unused_options
 from engines.pricing.quote import start_quote
 from engines.pricing.result import Result
+from engines.pricing.sell_back import with_sale
 from engines.pricing.simulated import Pending
 from engines.problem.gapless import is_gapless
 from engines.problem.problem import Problem
@@ -50,6 +51,6 @@ def _solve_together(
     continuous = prices if is_gapless(problem) else continuous_prices(problem, spots, allowance)
     details = [{} if gapless is None else {"continuous_price": gapless} for gapless in continuous]
     return {
-        spot: Result(resolved, "alive", bias, price, details=own, notices=notices)
+        spot: with_sale(Result(resolved, "alive", bias, price, details=own, notices=notices), problem.with_spot(spot))
         for spot, price, own in zip(spots, prices, details, strict=True)
     }

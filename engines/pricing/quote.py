@@ -9,6 +9,7 @@ from engines.methods.options import Allowance, Options
 from engines.pricing.continuous import continuous_prices
 from engines.pricing.deterministic import is_rough, price_deterministic, price_settled, unused_options
 from engines.pricing.result import Result
+from engines.pricing.sell_back import with_sale
 from engines.pricing.simulated import Pending, plan_simulation
 from engines.problem.gapless import is_gapless
 from engines.problem.problem import Problem
@@ -27,12 +28,15 @@ def start_quote(
     if (options.paths or 0) > allowance.paths:
         raise InputError("method.paths", f"Ask for at most {allowance.paths:,} paths.")
     status = status_of(problem)
+    if status.was_hit and status.state == "alive" and problem.can_be_sold_back:
+        # Doomed in a lunch break, it can still be sold. Only a method that prices open-end Turbos knows that.
+        next(candidates(problem, options), None)
     if status.value is None:
         started = _by_best_method(status, options, greeks, allowance, seed)
     else:
         started = price_settled(status, Options("closed_form") if options.name == AUTO else options, greeks)
     _add_details(started if isinstance(started, Result) else started.draft, status, allowance)
-    return started
+    return with_sale(started, problem) if isinstance(started, Result) else started
 
 
 def _by_best_method(

@@ -7,7 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from engines.arrays import Floats
-from engines.problem.contracts import Parisian
+from engines.errors import Notice
+from engines.problem.contracts import Monitoring, Parisian
 from engines.problem.levels import Levels, Rules, changes_between, levels_after
 from engines.problem.problem import Problem
 from engines.problem.timeline import TINY_LEVEL
@@ -23,10 +24,24 @@ def adjusted(problem: Problem, until: float, strikes: Strikes, financing_rates: 
     return later if isinstance(strikes, np.ndarray) else float(later[0])
 
 
+def dated_for_tomorrow(problem: Problem, tomorrow: float) -> Problem:
+    """Moves the clock to theta's moment, and with it a default horizon and what the spot shows. Levels stay."""
+    contract, market = problem.contract, problem.market
+    if (terms := contract.turbo) and (gained := terms.redemptions_tomorrow):
+        terms = replace(terms, redemptions=terms.redemptions + gained, redemptions_tomorrow=())
+        contract = replace(contract, expiry=gained[-1], turbo=terms)
+        if terms.watches_strike:
+            contract = replace(contract, monitoring=Monitoring(fixings=terms.redemptions))
+    if any(each.is_in_spot_tomorrow for each in market.dividends):
+        shown = (replace(each, is_in_spot=each.is_in_spot or each.is_in_spot_tomorrow) for each in market.dividends)
+        market = replace(market, dividends=tuple(shown))
+    return replace(problem, contract=contract, market=market, now=min(tomorrow, contract.expiry))
+
+
 def one_day_on(problem: Problem) -> Problem:
-    """The problem that theta compares with: tomorrow's terms, at today's spot."""
-    contract = problem.contract
-    then = min(problem.tomorrow, contract.expiry)
+    """Gives the problem that theta compares with: tomorrow's terms, at today's spot."""
+    later = dated_for_tomorrow(problem, problem.tomorrow)
+    contract, then = later.contract, later.now
     years = problem.clock.model_time(problem.now, then)
     if contract.turbo:
         changes = changes_between(problem.clock, problem.dividends, problem.now, then)
@@ -44,7 +59,16 @@ def one_day_on(problem: Problem) -> Problem:
     if contract.parisian:
         contract = replace(contract, parisian=_parisian_by(problem, contract.parisian, then))
     model = replace(problem.model, diffusion=problem.model.diffusion.aged(years))
-    return replace(problem, contract=contract, model=model, now=then)
+    return replace(later, contract=contract, model=model)
+
+
+def theta_notices(problem: Problem, tomorrow: float) -> list[Notice]:
+    """Warns if a dividend is paid before theta's moment, since theta keeps the spot from dropping."""
+    paid = (each for each in problem.dividends if not each.is_in_spot)
+    if not any(each.at <= tomorrow or each.is_in_spot_tomorrow for each in paid):
+        return []
+    message = "Theta looks past an ex-date at an unchanged spot, so it holds the whole dividend, times the delta."
+    return [Notice("dividend_in_theta", message)]
 
 
 def _parisian_by(problem: Problem, clock: Parisian, then: float) -> Parisian:

@@ -95,6 +95,8 @@ class TurboTerms:
     unwind: Unwind | None = None
     as_of: float = -math.inf
     """The financing, dividends and resets up to this position are in the levels already."""
+    redemptions_tomorrow: tuple[float, ...] = ()
+    """The further closes that a horizon which moves with the days has gained by the moment that theta looks to."""
 
 
 @dataclass(frozen=True)

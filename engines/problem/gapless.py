@@ -1,11 +1,12 @@
 """A contract in a market that never closes and never jumps: the base of the gap premium.
 
-Between two dates on which the spot or the levels step, the log spot is one watched diffusion:
+Over a stretch in which neither the spot, the levels nor any curve steps, the log spot is one watched diffusion:
 
     variance = sum of v[i] + j[i],    interest = sum of r[i],    carry = sum of c[i]
 
 over the sessions and nights i between them, v being a leg's normal variance and j that of its jumps. The steps
-are dividends and a Turbo's nightly financing. They are terms and not risks, so they stay, as gaps of no variance.
+are dividends and a Turbo's nightly financing. They are terms and not risks, so they stay, as gaps of no variance. An
+event's variance stays on its date too, as a stretch of its own. `tests/engines/test_gap_premium.py` has the checks.
 """
 
 import math
@@ -13,14 +14,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from engines.arrays import Floats
-from engines.problem.ageing import Strikes, adjusted
+from engines.arrays import Flags, Floats
+from engines.problem.ageing import adjusted
 from engines.problem.contracts import Monitoring
 from engines.problem.curve import Curve
-from engines.problem.levels import changes_between
+from engines.problem.in_force import restated, restated_turbo
+from engines.problem.levels import Levels, Rules, changes_between
 from engines.problem.problem import Problem
 from engines.problem.returns import forwards, leg_variances
-from engines.problem.timeline import COLUMNS, TINY_LEVEL, Timeline, build_timeline
+from engines.problem.timeline import COLUMNS, Timeline, build_timeline
 
 
 def is_gapless(problem: Problem) -> bool:
@@ -36,34 +38,52 @@ def is_gapless(problem: Problem) -> bool:
     )
 
 
-def levels_matching_spot(problem: Problem, levels: Strikes, financing_rates: Strikes) -> Strikes:
-    """A Turbo's levels, less the adjustment for a dividend that the spot already shows.
+def levels_matching_spot(problem: Problem, levels: Floats, financing_rates: Floats) -> Floats:
+    """Gives strikes as `restated` does, and so any barriers that are not reset."""
+    rules = Rules.of(problem.contract)._replace(financing_rates=financing_rates, reset_days=0.0)
+    return restated(problem, Levels(levels, levels), rules)[1].strikes
 
-    They are as they stand before tonight's financing, so that after it they are the next open's.
-    """
-    shown = [dividend.at for dividend in problem.dividends if dividend.is_in_spot]
-    if not shown:
-        return levels
-    financing = adjusted(_with_dividends_to_come(problem), shown[-1], 1.0 + 0 * levels, financing_rates)
-    return adjusted(problem, shown[-1], levels, financing_rates) / financing
+
+def needs_timeline(problem: Problem) -> bool:
+    """Says whether the gapless value depends on when things happen, which no closed form can follow."""
+    contract, now = problem.contract, problem.now
+    if problem.dividends or (contract.turbo and contract.turbo.reset) or _events(problem):
+        return True
+    by_day, by_night = _curves(problem)
+    first_open = 2.0 * (now // 2) + 2
+    return not all(curve.is_flat(now, contract.expiry) for curve in by_day) or not all(
+        curve.is_flat(first_open, contract.expiry) for curve in by_night
+    )
+
+
+def _curves(problem: Problem) -> tuple[list[Curve], list[Curve]]:
+    """Gives those that are read at every moment, and those that a night reads at the open which ends it."""
+    night, volatility = problem.model.overnight, problem.model.diffusion.typical_volatility(problem.spot)
+    return [*problem.market.curves, volatility], [night.volatility, night.weekend_volatility] if night else []
+
+
+def _events(problem: Problem) -> list[float]:
+    events = problem.model.overnight.events if problem.model.overnight else ()
+    return [event.at for event in events if event.move and problem.now < event.at <= problem.contract.expiry]
+
+
+def _ends_stretch(problem: Problem, ends: Floats) -> Flags:
+    """Says for each leg whether the next one has other inputs. An event's night is a stretch of its own."""
+    by_day, by_night = _curves(problem)
+    # A session goes with the night before it, and today's with the coming one.
+    opens = np.maximum(2 * (ends // 2), 2.0 * (problem.now // 2) + 2)
+    inputs = [*(curve.sample(ends) for curve in by_day), *(curve.sample_after(opens) for curve in by_night)]
+    inputs.append(np.isin(ends, _events(problem)).astype(float))
+    return np.append(np.diff(inputs).any(axis=0), True)
 
 
 def watched_throughout(problem: Problem) -> Problem:
-    """The same problem, with a Turbo's barrier watched continuously and its levels matching the spot."""
-    contract, terms = problem.contract, problem.contract.turbo
-    if terms:
-        strike, level = (
-            levels_matching_spot(problem, each, terms.financing_rate)
-            for each in (contract.payoff.strike, contract.barriers[0].level.values[0])
-        )
-        barrier = Curve.flat(max(level, TINY_LEVEL))
-        contract = replace(
-            contract.with_levels(barrier, barrier),
-            payoff=replace(contract.payoff, strike=strike),
-            monitoring=Monitoring(),
-            turbo=replace(terms, watches_strike=False, unwind=None),
-        )
-    return _with_dividends_to_come(problem).with_contract(contract)
+    """Gives the same problem with a Turbo's barrier watched continuously, and its levels matching the spot."""
+    problem = restated_turbo(problem)
+    if (terms := problem.contract.turbo) is None:
+        return problem
+    terms = replace(terms, watches_strike=False, unwind=None)
+    return problem.with_contract(replace(problem.contract, monitoring=Monitoring(), turbo=terms))
 
 
 def gapless_timeline(problem: Problem) -> Timeline:
@@ -80,7 +100,7 @@ def gapless_timeline(problem: Problem) -> Timeline:
         changes = changes_between(problem.clock, (), problem.now, problem.contract.expiry)
         is_due = (changes.month_days.astype(np.int64) >> terms.reset.day) % 2 == 1
         is_step |= np.isin(timeline["end"], changes.at[is_due & (changes.at > terms.as_of)]) & (timeline["is_gap"] > 0)
-    lasts = np.union1d(np.flatnonzero(is_step), [len(timeline) - 1])
+    lasts = np.flatnonzero(is_step | _ends_stretch(problem, timeline["end"]))
     firsts, ends_in_step = np.append(0, lasts[:-1] + 1), is_step[lasts]
     before_step = lasts + 1 - ends_in_step
 
@@ -97,7 +117,8 @@ def gapless_timeline(problem: Problem) -> Timeline:
         steps[field][:] = timeline[field][lasts]
 
     table = np.stack((stretches.table, steps.table), axis=2).reshape(len(COLUMNS), -1)
-    return Timeline(np.ascontiguousarray(table if ends_in_step[-1] else table[:, :-1]))
+    is_kept = np.stack((np.ones_like(ends_in_step), ends_in_step), axis=1).ravel()
+    return Timeline(np.ascontiguousarray(table[:, is_kept]))
 
 
 def _next_redemption(problem: Problem, now: float) -> float:
@@ -138,11 +159,6 @@ class GaplessOpenEnds:
         forward = forwards(timeline, np.asarray(spots))
         is_beyond = sides * (forward - self.barriers) <= 0
         return timeline.discount * np.maximum(sides * (forward - self.strikes), floor_scale * self.floors * is_beyond)
-
-
-def _with_dividends_to_come(problem: Problem) -> Problem:
-    dividends = tuple(dividend for dividend in problem.dividends if not dividend.is_in_spot)
-    return replace(problem, market=replace(problem.market, dividends=dividends))
 
 
 def _empty_legs(ends: Floats) -> Timeline:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from engines.arrays import Floats, Integers
+from engines.arrays import Flags, Floats, Integers
 from engines.compiled import inlined, kernel, uncounted
 from engines.problem.clock import Clock
 from engines.problem.contracts import Contract
@@ -26,6 +26,10 @@ ROUNDING_SLACK = 1e-14
 """A level within this share of itself of a step, or of half a step, is there but for the error of doubles."""
 UNIT_FRACTION_SLACK = 1e-12
 """A step this near to one over a whole number, as 0.01 is, is meant to be that fraction."""
+LEAST_DECIMALS, LEAST_DIGITS = 4, 8
+"""A strike with no step of its own is published to whichever is finer, which is within a price's accuracy."""
+PRINTED_DIGITS = 14
+"""Beyond these a level holds only the error of doubles."""
 
 
 class Levels(NamedTuple):
@@ -50,7 +54,7 @@ class Rules(NamedTuple):
     """The changes up to this position are in the levels already."""
     strike_steps: Floats | float = 0.0
     barrier_steps: Floats | float = 0.0
-    """What levels are rounded to; 0 for no rounding, as in every price."""
+    """What levels are rounded to; 0 for no rounding, as for every night that is still to come."""
 
     @classmethod
     def of(cls, contract: Contract) -> "Rules":
@@ -58,6 +62,14 @@ class Rules(NamedTuple):
         assert terms is not None
         day, buffer = terms.reset or (0, 0.0)
         return cls(contract.payoff.side, terms.financing_rate, terms.dividend_adjustment, day, buffer, terms.as_of)
+
+    def as_published(self, strikes: Floats, strike_steps: Floats, barrier_steps: Floats) -> "Rules":
+        """Adds the rounding with which the issuer publishes each day's levels. A step is NaN where none is given."""
+        with np.errstate(all="ignore"):
+            usual = 10.0 ** np.minimum(np.floor(np.log10(np.abs(strikes))) + 1 - LEAST_DIGITS, -LEAST_DECIMALS)
+        return self._replace(
+            strike_steps=np.where(strike_steps > 0, strike_steps, usual), barrier_steps=np.nan_to_num(barrier_steps)
+        )
 
 
 class Changes(NamedTuple):
@@ -70,6 +82,15 @@ class Changes(NamedTuple):
     """As in `Period`."""
     fractions: Floats
     amounts: Floats
+
+    def resets(self, reset_days: Floats | float) -> Flags:
+        """Says for each day of the month whether a barrier with that day is reset by any of these."""
+        due = np.bitwise_or.reduce(self.month_days.astype(np.int64))
+        is_due: Flags = (due >> np.asarray(reset_days, dtype=np.int64)) % 2 == 1
+        return is_due
+
+    def without_resets(self) -> "Changes":
+        return self._replace(month_days=np.zeros(len(self.at)))
 
 
 def changes_between(clock: Clock, dividends: Iterable[Dividend], start: float, end: float) -> Changes:
@@ -88,6 +109,37 @@ def changes_between(clock: Clock, dividends: Iterable[Dividend], start: float, e
 def levels_after(levels: Levels, rules: Rules, changes: Changes) -> Levels:
     strikes, barriers = level_paths(levels, rules, changes, np.array([len(changes.at)]))
     return Levels(strikes[0], barriers[0])
+
+
+def published_levels(levels: Levels, rules: Rules, changes: Changes) -> Levels:
+    """Gives the levels after nights that are past, as the roll writes them. The rules must be `as_published`."""
+    return Levels(*map(_as_printed, levels_after(levels, rules, changes)))
+
+
+def levels_before(levels: Levels, rules: Rules, changes: Changes) -> Levels:
+    """Undoes changes that the levels hold already, whatever the rules' `as_of` says.
+
+    A reset, or a strike that overtakes it, leaves no trace of the barrier before. The strike stands in for it then,
+    since that barrier cannot have been further from the spot.
+    """
+    if not len(changes.at):
+        return levels
+    (strikes, barriers), is_reset = levels, np.asarray(rules.reset_days) > 0
+    for days, fraction, amount in zip(changes.days[::-1], changes.fractions[::-1], changes.amounts[::-1], strict=True):
+        growth = 1.0 + rules.financing_rates * days / FINANCING_DAYS_PER_YEAR
+        kept, deducted = 1.0 - rules.dividend_adjustments * fraction, rules.dividend_adjustments * amount
+        strikes = (strikes + deducted) / (kept * growth)
+        barriers = (barriers + deducted) / (kept * np.where(is_reset, 1.0, growth))
+    is_lost = changes.resets(rules.reset_days) | (levels.barriers == levels.strikes)
+    is_lost |= rules.sides * (barriers - strikes) < 0
+    return Levels(_as_printed(strikes), _as_printed(np.where(is_lost, strikes, barriers)))
+
+
+def _as_printed(levels: Floats) -> Floats:
+    """Drops the error of doubles, so that a price which touches a level in decimals touches it here too."""
+    with np.errstate(all="ignore"):
+        scales = 10.0 ** (PRINTED_DIGITS - 1 - np.floor(np.log10(np.abs(levels))))
+        return np.where(levels != 0, np.rint(levels * scales) / scales, 0.0)
 
 
 def level_paths(levels: Levels, rules: Rules, changes: Changes, counts: Integers) -> Levels:

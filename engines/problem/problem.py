@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from engines.problem.clock import CONTINUOUS_CLOCK, Clock
 from engines.problem.contracts import Contract
 from engines.problem.curve import Curve
+from engines.problem.hours import TradingHours
 from engines.problem.models import Model
 
 
@@ -18,6 +19,8 @@ class Dividend:
     amount: float = 0.0
     is_in_spot: bool = False
     """The spot has dropped already, and only a Turbo's levels have yet to follow."""
+    is_in_spot_tomorrow: bool = False
+    """The same will hold at the moment that theta looks to."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Market:
     low: float = math.inf
     high: float = 0.0
     """The extremes in barrier hours since the caller last asked."""
+    trading_hours: TradingHours | None = None
 
     @property
     def discounting(self) -> Curve:
@@ -88,6 +92,12 @@ class Problem:
     @property
     def has_cash_dividends(self) -> bool:
         return any(paid.amount for paid in self.dividends)
+
+    @property
+    def can_be_sold_back(self) -> bool:
+        """Whether this is an open-end Turbo, and its clients trade now."""
+        hours = self.market.trading_hours
+        return hours is not None and self.contract.is_open_end and hours.part_at(self.now) != "dark"
 
     def with_spot(self, spot: float, asset: int = 0) -> "Problem":
         spots = (*self.market.spots[:asset], spot, *self.market.spots[asset + 1 :])

@@ -6,8 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from engines.errors import InputError
+from engines.errors import InputError, Notice
 from engines.problem.contracts import Contract
+from engines.problem.in_force import hides_last_barrier, in_last_session, strike_in_force
 from engines.problem.problem import Problem
 from engines.problem.timeline import build_timeline
 from engines.problem.unwind import unwinding, window_end
@@ -90,6 +91,20 @@ def counts_extremes(problem: Problem) -> bool:
     return is_plain and monitoring.start <= last_traded(problem) <= monitoring.end
 
 
+def extremes_notices(problem: Problem) -> list[Notice]:
+    """Warns where `low` and `high` cannot show every hit of a contract that is not `touched`."""
+    if not counts_extremes(problem):
+        message = "`market.low` and `high` count only for one asset's plain barrier that is watched continuously now."
+        return [Notice("unused_input", message)]
+    if hides_last_barrier(problem) and problem.contract.monitoring.fixings is None:
+        message = (
+            "The levels are for the coming session, and hold tonight's reset. So the last session's barrier is not "
+            "known, and `market.low` and `high` meet its strike alone. Send them with that session's levels."
+        )
+        return [Notice("last_barrier_unknown", message)]
+    return []
+
+
 def last_traded(problem: Problem) -> float:
     return float(math.floor(problem.now)) if problem.clock.is_shut(problem.now) else problem.now
 
@@ -106,10 +121,15 @@ def _with_extremes_seen(problem: Problem) -> Problem:
         return problem.with_contract(replace(contract, touched_at=worst))
     if contract.touched or contract.expiry < problem.now or not counts_extremes(problem):
         return problem
-    lower, upper = watched_levels(replace(problem, now=last_traded(problem)))
+    then = in_last_session(problem)
+    lower, upper = watched_levels(replace(then, now=last_traded(problem)))
+    if contract.turbo and contract.turbo.watches_strike:
+        # An extreme is no closing price, so even after a fixing it meets a Smart Turbo's strike alone.
+        lower, upper = (then.contract.payoff.strike, math.inf) if contract.lower else (0.0, then.contract.payoff.strike)
     passed = [level for level, is_passed in ((lower, low <= lower), (upper, high >= upper)) if is_passed]
     if not passed:
         return problem
+    problem, contract = then, then.contract
     if contract.turbo and contract.unwind:
         ends = window_end(problem, last_traded(problem), problem.resumes and not problem.paused)
         return unwinding(problem, extreme, ends)
@@ -121,12 +141,13 @@ def _with_extremes_seen(problem: Problem) -> Problem:
 
 
 def intrinsic_value(problem: Problem) -> float:
-    """The payoff at today's spot and strike."""
+    """Gives the payoff at the spot, with the strike that is in force now."""
     contract = problem.contract
     underlying = (
         contract.basket.underlying(np.array(problem.market.spots)[:, None])[0] if contract.basket else problem.spot
     )
-    return contract.scale * contract.payoff.at(float(underlying))
+    payoff = replace(contract.payoff, strike=strike_in_force(problem)) if contract.turbo else contract.payoff
+    return contract.scale * payoff.at(float(underlying))
 
 
 def _is_hit_now(problem: Problem) -> bool:

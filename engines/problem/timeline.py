@@ -20,6 +20,7 @@ from engines.compiled import kernel
 from engines.lru import LruCache
 from engines.problem.contracts import Barrier
 from engines.problem.curve import Curve
+from engines.problem.hours import TradingHours
 from engines.problem.levels import Levels, Rules, changes_between, level_paths
 from engines.problem.problem import Problem
 
@@ -139,7 +140,10 @@ def _build(problem: Problem, positions: Floats) -> Timeline:
     timeline["duration"][:] = duration * share
     volatility = problem.model.diffusion.typical_volatility(problem.spot).means(starts, ends)
     timeline["variance"][:] = np.square(volatility) * timeline["duration"]
-    _add_rates(timeline, problem, starts, accrual * share, volatility)
+    years = accrual * share
+    if hours := _hours_in_first_leg(problem, timeline):
+        years[0] = accrual[0] * hours.interest_left(problem.now)
+    _add_rates(timeline, problem, starts, years, volatility)
     _add_nights(timeline, problem, is_night * share, is_weekend > 0)
     _add_dividends(timeline, problem)
     levels = _turbo_levels(problem, positions)
@@ -148,6 +152,12 @@ def _build(problem: Problem, positions: Floats) -> Timeline:
     if problem.contract.turbo and problem.contract.turbo.redemptions:
         timeline["redeemable"][_legs_ending_at(ends, problem.contract.turbo.redemptions, problem.now)] = 1
     return timeline
+
+
+def _hours_in_first_leg(problem: Problem, timeline: Timeline) -> TradingHours | None:
+    """Gives the trading hours if they bear on the timeline, which then starts inside a night."""
+    hours = problem.market.trading_hours
+    return hours if hours and len(timeline) and problem.clock.is_shut(problem.now) else None
 
 
 def _positions(problem: Problem, steps: int, halved: bool, time_to_barrier: float) -> Floats:
@@ -210,7 +220,10 @@ def _add_nights(timeline: Timeline, problem: Problem, night_share: Floats, is_we
         return
     opens = np.ceil(timeline["end"])
     weekday, weekend = (curve.sample_after(opens) for curve in (overnight.volatility, overnight.weekend_volatility))
-    variance = night_share * np.where(is_weekend, weekend, weekday) ** 2 / problem.clock.sessions_per_year
+    squares = np.where(is_weekend, weekend, weekday) ** 2
+    if hours := _hours_in_first_leg(problem, timeline):
+        night_share[0] = hours.variance_left(problem.now, float(weekday[0] ** 2), float(squares[0]))
+    variance = night_share * squares / problem.clock.sessions_per_year
     timeline["variance"][:] += variance
     if overnight.shape:
         timeline["shaped_variance"][:] = variance

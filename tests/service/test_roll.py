@@ -129,7 +129,7 @@ def test_a_window_that_outlasts_the_expiry_is_not_called_worthless():
     hit = {"touched": True, "knock_out_time": "2027-01-28T17:00:00+01:00", "unwind": {"until": "next_session"}}
     market = FRIDAY | {"valuation_time": "2027-01-29T10:00:00+01:00"}
     reply = book({"turbos": {**LONG, **hit, "expiry": "2027-01-28"}, "market": market, "model": MODEL})
-    assert reply["price"] == pytest.approx([2], abs=1e-4) and not codes(reply)
+    assert reply["price"] == pytest.approx([2], abs=1e-4) and codes(reply) == {"worst_price_assumed"}
 
 
 def test_too_many_bad_cells_are_refused_with_the_first(monkeypatch):
