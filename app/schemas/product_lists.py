@@ -25,6 +25,10 @@ class ProductListOptions(FileOptions):
     """Financing rate of the open-end short rows that have none, as an annual decimal."""
     rate_unit: Literal["decimal", "percent"] | None = None
     """Whether the file's financing rates that have no percent sign are decimals or percentages."""
+    issuer: Name | None = None
+    """Read only the rows that hold this name in the issuer's column."""
+    day: IsoDate | None = None
+    """Read only the rows of this trade date, in a list that has a row for each product and day."""
     id_column: Name | None = None
     """Header, or number from 1, of the column that identifies a product."""
     direction_column: Name | None = None
@@ -47,6 +51,10 @@ class ProductListOptions(FileOptions):
     """Header, or number from 1, of the column that says whether a product is knocked out."""
     position_column: Name | None = None
     """Header, or number from 1, of the column of certificates held."""
+    issuer_column: Name | None = None
+    """Header, or number from 1, of the column that names the issuer."""
+    trade_date_column: Name | None = None
+    """Header, or number from 1, of the column of trade dates, among which `day` chooses."""
     unwind_minutes: Annotated[float, Field(ge=0, le=3000)] | None = None
     """Length of the unwind window, for the rows that have none."""
     unwind_until: Literal["next_session"] | None = None
@@ -61,6 +69,15 @@ class ProductListOptions(FileOptions):
     """The multiple to which a rolled strike is rounded, for the rows that have none."""
     terms_as_of: IsoDate | None = None
     """The trading day for which strikes and barriers are given, for the rows that have none."""
+
+
+class ParseOptions(ProductListOptions):
+    """The route's options: those for reading the list, and those that shape the answer."""
+
+    split: Literal["underlying"] | None = None
+    """`underlying` answers with `books`, a book for each underlying, in place of `turbos`."""
+    extra_columns: Annotated[list[Name], Field(max_length=100)] = Field(default_factory=list)
+    """Headers, or numbers from 1, of columns to return as text in `extra`. Repeat it, or put commas between them."""
 
 
 class ListedTurbos(Schema):
@@ -115,6 +132,10 @@ class ListedTurbos(Schema):
 class ListRowError(Schema):
     row: int
     """The row's place among the file's data rows, counted from 0. The row is not in `turbos`."""
+    id: str | None = OMITTED
+    """The row's identifier. Absent if it has none, or if its cells may have slipped."""
+    underlying: str | None = OMITTED
+    """With `split`, the book that lacks this row. Absent if the row names no underlying."""
     field: str
     """The Turbo's field that could not be read, or `row` if the cells do not line up with the header."""
     message: str
@@ -124,6 +145,21 @@ class ListRowError(Schema):
 class ProductList(Schema):
     turbos: ListedTurbos
     """The rows that could be read, in the file's order."""
+    extra: dict[str, list[str]] | None = OMITTED
+    """Each of `extra_columns` as text, with an entry for each row of `turbos`."""
+    errors: list[ListRowError]
+    """Each value that could not be read."""
+    warnings: list[ResultWarning]
+    """What was assumed, and what to check."""
+
+
+class SplitProductList(Schema):
+    """The answer to `split=underlying`."""
+
+    books: dict[str, ListedTurbos]
+    """The `turbos` of each underlying, under its name as the file first writes it, in the file's order."""
+    extra: dict[str, dict[str, list[str]]] | None = OMITTED
+    """By underlying, each of `extra_columns` as text, with an entry for each row of that book."""
     errors: list[ListRowError]
     """Each value that could not be read."""
     warnings: list[ResultWarning]

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -37,6 +37,8 @@ class Unreadable:
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a table, with its cells as they are written."""
+
     header: str
     cells: Sequence[Cell]
     lines: Sequence[int]
@@ -47,9 +49,11 @@ class Column:
     serial_zero: date = SERIAL_ZERO
     file_mark: str | None = None
     """The decimal mark that the first rows of the file show beyond doubt, in any column."""
+    index: int = 0
+    """Its place among the file's columns, counted from 0."""
 
     def locate(self, row: int) -> str:
-        """The start of a message about one cell."""
+        """Returns the start of a message about one cell."""
         return f"Line {self.lines[row]}, column {shown(self.header)} holds {shown(self.cells[row])}"
 
     def locate_first(self, cell: Cell) -> str:
@@ -61,30 +65,46 @@ def text_of(cell: Cell) -> str:
 
 
 def shown(cell: Cell) -> str:
-    """A cell in quotes, short and printable."""
+    """Returns a cell in quotes, short and printable."""
     text = text_of(cell)
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def words_of(cell: Cell) -> list[str]:
-    """The words in a cell, without case, accents or punctuation."""
+def _plain_letters(cell: Cell) -> str:
     letters = unicodedata.normalize("NFKD", text_of(cell)[:200]).casefold()
-    plain = "".join(letter for letter in letters if not unicodedata.combining(letter)).replace("ł", "l")
+    return "".join(letter for letter in letters if not unicodedata.combining(letter)).replace("ł", "l")
+
+
+def words_of(cell: Cell) -> list[str]:
+    """Returns the words in a cell, without case, accents or punctuation."""
     # German spells an umlaut with an e where the keyboard has none.
-    return re.findall(r"[^\W_]+", re.sub("(?<=[aou])e", "", plain))
+    return re.findall(r"[^\W_]+", re.sub("(?<=[aou])e", "", _plain_letters(cell)))
 
 
 def key_of(cell: Cell) -> str:
+    """Returns the form in which a header or a word is compared with those that we know."""
     return "".join(words_of(cell))
 
 
+def name_key(cell: Cell) -> str:
+    """Returns the form in which names are compared. Unlike `key_of` it keeps every letter: BA is not BAE."""
+    return "".join(re.findall(r"[^\W_]+", _plain_letters(cell)))
+
+
+def cells_named(name: str, cells: Iterable[Cell]) -> set[Cell]:
+    """Returns the cells that hold a name. Another spelling of an umlaut counts only if none holds it as written."""
+    distinct = set(cells)
+    exact = {cell for cell in distinct if name_key(cell) == name_key(name)}
+    return exact or {cell for cell in distinct if key_of(cell) == key_of(name)}
+
+
 def keys(names: str) -> frozenset[str]:
-    """The keys of a comma-separated list of names."""
+    """Returns the keys of a comma-separated list of names."""
     return frozenset(key_of(name) for name in names.split(","))
 
 
 def listed(items: Sequence[object], limit: int = 5) -> str:
-    """The first few items, and how many more there are."""
+    """Returns the first few items, and how many more there are."""
     more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
     return ", ".join(map(str, items[:limit])) + more
 

@@ -56,7 +56,7 @@ def test_one_quote_of_a_batch_has_a_limit_too(server):
 def test_a_list_with_too_many_faults_is_refused_with_its_first(monkeypatch):
     monkeypatch.setattr(products, "MAX_FAULTS", 2)
     listed, wrong = b"direction,strike,ratio\n" + b"long,98,1\n" * 9, b"long,-98,1\n"
-    assert len(products.read_products(listed + wrong * 2, ProductListOptions()).errors) == 2
+    assert len(products.read_products(listed + wrong * 2, ProductListOptions()).faults) == 2
     with pytest.raises(InputError, match=r"Over 2 cells cannot be read\. In `strike`"):
         products.read_products(listed + wrong * 3, ProductListOptions())
 

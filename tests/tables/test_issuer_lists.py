@@ -29,7 +29,7 @@ def listing(header="", *cells, strike=100):
         (
             "hkex-monthly.csv",
             {"ratio": [1e-4, 1 / 12000, 1e-4], "touched": [False, False, True], "unwind": [NEXT_SESSION] * 3},
-            {},
+            {"expiry_before_maturity": "2027-03-25 for 2027-03-30"},
         ),
         ("knocked-out-flag.csv", {"touched": [True, False]}, {}),
         ("swiss-ratio-below-one.csv", {"ratio": [0.1, 0.1]}, {"implausible_ratio": "`parity_column=Ratio`"}),
@@ -61,7 +61,7 @@ def test_the_monthly_file_gives_each_cbbc_as_on_its_last_day(parse):
     earlier = [row.replace("2026-12-17", "2026-12-16").replace('"Y"', '"N"') for row in (first, second, called)]
     result = parse("\n".join([header, earlier[0], first, earlier[1], second, called, earlier[2], note]))
     assert result["turbos"] == parse(HKEX)["turbos"]
-    assert list(messages(result)) == ["earlier_rows_skipped"]
+    assert list(messages(result)) == ["earlier_rows_skipped", "expiry_before_maturity"]
 
 
 @pytest.mark.parametrize(

@@ -2,21 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date
 from itertools import chain, islice
 
 from app.schemas.base import LARGEST_AMOUNT, SMALLEST_LEVEL
 from app.schemas.product_lists import ProductListOptions
 from app.tables.cells import Column, Unreadable, on_lines
 from app.tables.products import checks, values
+from app.tables.products.cbbc import end_calls_before_maturity
 from app.tables.products.directions import read_directions
+from app.tables.products.rows import chosen_rows
 from app.tables.products.terms import Fields, RareTerms
 from app.tables.products.words import PRODUCT_LIST, PRODUCT_NAMES
 from app.tables.reader.headers import MissingColumnError
 from app.tables.reader.table import Table, read_table
-from app.tables.values.dates import read_dates
 from app.tables.values.numbers import Number, read_numbers
 from engines.errors import Fault, InputError, Notice
 
@@ -29,76 +28,71 @@ MAX_FAULTS = 500_000
 
 @dataclass(frozen=True)
 class Products:
+    """The readable rows of a product list, and where in the file each of them stands."""
+
     turbos: Fields
-    errors: list[tuple[int, Fault]]
-    """Each fault with its row among the file's data rows."""
+    rows: list[int]
+    """Each Turbo's row in `table`. Its line in the file is `table.lines[row]`."""
+    table: Table
+    """The rows that the options chose, readable or not, with their cells as written."""
+    faults: list[tuple[int, Fault]]
+    """Each value that cannot be read, with its row in `table`."""
     notices: list[Notice]
 
+    def id_of(self, row: int) -> str | None:
+        """Returns the id on a row of `table`, even if the rest of that row cannot be read."""
+        if (column := self.table.columns.get("id")) is None:
+            return None
+        is_first_cell = row in self.table.misshapen and column.index == 0
+        return values.read_id(self.table.first_cells[row] if is_first_cell else column.cells[row])
 
-def read_products(data: bytes, options: ProductListOptions) -> Products:
+
+def read_products(data: bytes, options: ProductListOptions, extra_columns: Sequence[str] = ()) -> Products:
+    """Reads a product list. A row that cannot be read whole is left out of `turbos`, and named in `faults`."""
     if options.ratio_column and options.parity_column:
         raise InputError("parity_column", "Set `ratio_column` or `parity_column`, not both.")
     if options.unwind_minutes is not None and options.unwind_until:
         raise InputError("unwind_until", "Set `unwind_minutes` or `unwind_until`, not both.")
-    table = _open(data, options)
+    table = chosen_rows(_open(data, options, extra_columns), options)
     fields, sources, date_notices = _read_fields(table, options)
     terms = RareTerms(table, options)
-    outdated = _outdated_rows(table, options)
-    found = (fault for fault in chain(_faults(table, fields, sources), terms.faults) if fault[0] not in outdated)
-    faults = list(islice(found, MAX_FAULTS + 1))
+    faults = list(islice(chain(_faults(table, fields, sources), terms.faults), MAX_FAULTS + 1))
     if len(faults) > MAX_FAULTS:
         first = faults[0][1]
         raise InputError("body", f"Over {MAX_FAULTS:,} cells cannot be read. In `{first.field}`: {first.message}")
     faults.sort(key=lambda fault: fault[0])
     terms.override(fields := fields | terms.fields)
-    left_out = outdated | {row for row, _ in faults}
+    left_out = {row for row, _ in faults}
     kept = [row for row in range(len(table.lines)) if row not in left_out]
     turbos = {name: [column[row] for row in kept] for name, column in fields.items()}
     lines = [table.lines[row] for row in kept]
 
     notices = [*table.notices, *checks.column_notices(table, sources), *date_notices, *terms.notices]
-    if outdated:
-        message = f"The list has a row for each trade date. {len(outdated):,} rows gave way to a product's later row."
-        notices.append(Notice("earlier_rows_skipped", message))
     notices += _fill_defaults(turbos, lines)
+    notices += end_calls_before_maturity(table, turbos)
     _unround_barriers(table, turbos, kept)
     notices += _fill_financing_rates(turbos, lines, options)
     notices += checks.size_notices(table, turbos, kept, _size_roles(table.columns))
     notices += checks.currency_notices(table, turbos, kept)
     notices += checks.row_notices(table, turbos, lines)
-    return Products(turbos, [(table.row_numbers[row], fault) for row, fault in faults], notices)
+    return Products(turbos, kept, table, faults, notices)
 
 
-def _open(data: bytes, options: ProductListOptions) -> Table:
+def _open(data: bytes, options: ProductListOptions, extra_columns: Sequence[str]) -> Table:
     """A list with no column of directions will do if most of its products' names give one."""
     try:
-        return read_table(data, PRODUCT_LIST, options)
+        return read_table(data, PRODUCT_LIST, options, extra_columns)
     except MissingColumnError:
-        with suppress(InputError):
+        try:
             by_name = replace(PRODUCT_LIST, names={**PRODUCT_LIST.names, "direction": PRODUCT_NAMES})
-            table = read_table(data, by_name, options)
+            table = read_table(data, by_name, options, extra_columns)
             directions = read_directions(table.columns["direction"])
             if sum(isinstance(direction, str) for direction in directions) > len(directions) / 2:
                 return table
+        except InputError as error:
+            if error.faults[0].field == "extra_columns":
+                raise
         raise
-
-
-def _outdated_rows(table: Table, options: ProductListOptions) -> set[int]:
-    """HKEX's monthly file has each CBBC once for every day. Elsewhere, rows that share an id may be trades."""
-    columns = table.columns
-    if not {"id", "trade_date", "category", "touched"} <= columns.keys() or "position" in columns:
-        return set()
-    try:
-        days = read_dates(columns["trade_date"], options.date_order, options.time_zone).days
-    except InputError:
-        return set()
-    dated = [
-        (row, name, day)
-        for row, (name, day) in enumerate(zip(columns["id"].cells, days, strict=True))
-        if name and isinstance(day, date)
-    ]
-    latest = {name: day for _, name, day in sorted(dated, key=lambda entry: entry[2])}
-    return {row for row, name, day in dated if day < latest[name]}
 
 
 def _read_fields(table: Table, options: ProductListOptions) -> tuple[Fields, dict[str, Column], list[Notice]]:
@@ -111,7 +105,7 @@ def _read_fields(table: Table, options: ProductListOptions) -> tuple[Fields, dic
 
     fields: Fields = {"direction": read_directions(columns["direction"])}
     if "id" in columns:
-        fields["id"] = values.read_ids(columns["id"])
+        fields["id"] = list(map(values.read_id, columns["id"].cells))
     for role in ("strike", "barrier", "fx_rate", "minimum_payout"):
         if role in columns:
             lowest = 0 if role == "minimum_payout" else SMALLEST_LEVEL

@@ -29,11 +29,10 @@ SETTLING_UNITS = {"ratio": "units per certificate", "parity": "certificates per 
 _QUOTIENT = re.compile(r"1 ?[:/] ?(?P<under>[0-9][0-9.,' ]*)|(?P<over>[0-9][0-9.,' ]*?) ?[:/] ?1")
 
 
-def read_ids(column: Column) -> list[str | None]:
-    return [None if cell == "" else _id(text_of(cell)) for cell in column.cells]
-
-
-def _id(text: str) -> str:
+def read_id(cell: Cell) -> str | None:
+    """Returns an id as text, with its leading zeros."""
+    if not (text := text_of(cell)):
+        return None
     # Exports write ="0123" to stop a spreadsheet from dropping the zero.
     bare = text[2:-1] if text.startswith('="') and text.endswith('"') else text
     return unicodedata.normalize("NFC", bare)
@@ -66,7 +65,7 @@ def _marks_open_end(day: date) -> bool:
 
 
 def is_rounded_strike(direction: str, strike: float, barrier: float, barrier_cell: Cell) -> bool:
-    """Whether a barrier is the strike to fewer decimals. Where it could be a true stop-loss, more proof is needed."""
+    """Says whether a barrier is the strike to fewer decimals. One that could be a stop-loss needs more proof."""
     difference = abs(barrier - strike)
     if not 0 < difference <= WIDEST_ROUNDING * strike:
         return False
@@ -83,12 +82,12 @@ def is_two_faced(column: Column) -> bool:
 
 
 def is_settled(column: Column) -> bool:
-    """Whether an option or the header says which way up a ratio or parity is."""
+    """Says whether an option or the header says which way up a ratio or parity is."""
     return column.chosen or any(SETTLING_UNITS[role] in column.header for role in ("ratio", "parity"))
 
 
 def without_quotients(column: Column) -> Column:
-    """The column with 100:1 and 1:100 reduced to 100, for `read_ratios` to turn the right way up."""
+    """Returns the column with 100:1 and 1:100 reduced to 100, for `read_ratios` to turn the right way up."""
     quotients = _quotients(column)
     reduced = {cell: match["over"] or match["under"] for cell, match in quotients.items()}
     return replace(column, cells=[reduced.get(cell, cell) for cell in column.cells]) if reduced else column
@@ -100,7 +99,7 @@ def _quotients(column: Column) -> dict[Cell, re.Match[str]]:
 
 
 def read_ratios(column: Column, numbers: Sequence[Number], *, parity: bool, our_names: bool) -> list[Number]:
-    """Units per certificate. `our_names` says that the file uses our headers, and so our meaning."""
+    """Returns the units per certificate. `our_names` says that the file uses our headers, and so our meaning."""
     quotients = _quotients(column)
     settled = parity or column.chosen
     two_faced = not settled and not our_names and is_two_faced(column)
@@ -129,7 +128,7 @@ def _ratio_or_parity(column: Column, row: int) -> InputError:
 
 
 def read_rates(column: Column, numbers: Sequence[Number], rate_unit: str | None) -> list[Number]:
-    """Annual decimals, from percent signs in the cells or the header, or from `rate_unit`."""
+    """Returns annual decimals, judging from percent signs in the cells or the header, or from `rate_unit`."""
     if rate_unit is None and f"({SETTLING_UNITS['financing_rate']})" in column.header:
         return list(numbers)
     if rate_unit is None and not _says_percent(column):
@@ -162,7 +161,7 @@ def _as_percentages(numbers: Sequence[Number]) -> list[Number]:
 def check_range(
     numbers: Sequence[Number], lowest: float, highest: float, *, required: bool = False, share: bool = False
 ) -> list[Number]:
-    """`numbers`, with those that are out of place made unreadable. Only a `share` may be a percentage."""
+    """Returns `numbers`, with those that are out of place made unreadable. Only a `share` may be a percentage."""
     outside = Unreadable(f"write a number from {lowest:g} to {highest:g}")
     empty = Unreadable("fill it in") if required else None
     percentage = Unreadable("write an amount, not a percentage")

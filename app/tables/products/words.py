@@ -21,6 +21,16 @@ PRODUCT_NAMES = (
 STATUS = keys("status, state, product status, statut, état, estado, stato, 狀態, 状态, 状態")
 CATEGORY = keys("category, kategorie, 類別, 类别")
 
+FINAL_VALUATION = keys("final valuation date, bewertungstag, finaler bewertungstag, letzter bewertungstag")
+LAST_TRADING_DAY = (
+    keys("last trading day, last trading date, letzter handelstag"),
+    keys("sista handelsdag, ostatni dzień obrotu, 最後交易日, 最后交易日, 取引最終日"),
+)
+# Headers of the last day on which a barrier counts, which a maturity date need not be.
+LAST_OBSERVED_DAYS = FINAL_VALUATION.union(*LAST_TRADING_DAY, keys("final fixing, final fixing date"))
+# A header that holds one of these speaks of Hong Kong's callable bull and bear contracts.
+CBBC_WORDS = keys("cbbc, recovery price, 牛熊, 收回價, 收回价, 回收價, 回收价")
+
 # Terms that few lists have, by the names of their flat columns.
 TERMS = {
     "touched": (
@@ -82,6 +92,10 @@ CLUES = {
         keys("ask, ask price, brief, briefkurs, vente, laat, venta, lettera, sprzedaż, sälj, 賣出價, 卖出价"),
         keys("price, last, last price, preis, prix, precio, prezzo"),
     ),
+    "issuer": (
+        keys("issuer, issuer name, emittent, émetteur, emittente, emisor, uitgever, emitent, 發行人, 发行人, 發行商"),
+    ),
+    "last_trading_day": LAST_TRADING_DAY,
     "trade_date": (keys("trade date, trading date, 交易日期, 交易日"),),
 }
 
@@ -147,6 +161,7 @@ PRODUCT_LIST = FileKind(
                 "贖回價, 赎回价, 限制價, ノックアウト価格, ノックアウトレベル, ロスカットレベル, barrier price, "
                 "knock-out threshold, stop-loss price"
             ),
+            keys("recovery price, wrt recovery price, mandatory call price, mandatory call level"),
         ),
         "ratio": (
             keys("bezugsverhältnis, bv, bez.-verh., bezugsverh., multiplier, multiplikator"),
@@ -163,14 +178,14 @@ PRODUCT_LIST = FileKind(
         ),
         "expiry": (
             keys("expiry, expiry date, expiration, expiration date"),
-            keys("final valuation date, bewertungstag, finaler bewertungstag, letzter bewertungstag"),
+            FINAL_VALUATION,
             keys(
                 "maturity, maturity date, fälligkeit, fälligkeitstag, laufzeitende, verfall, verfallstag, "
                 "verfallsdatum, échéance, date d'échéance, maturité, date de maturité, einddatum, "
                 "expiratie, expiratiedatum, vervaldatum, afloopdatum"
             ),
             keys("laufzeit, looptijd, end date"),
-            keys("last trading day, last trading date, letzter handelstag"),
+            LAST_TRADING_DAY[0],
             keys(
                 "date of expiry, date of expiration, expiry day, expiration day, expires, exp. date, "
                 "final fixing, final fixing date"
@@ -181,7 +196,8 @@ PRODUCT_LIST = FileKind(
                 "dzień wygaśnięcia, data wykupu, slutdag, slutdatum, förfallodag, förfallodatum, lösendag, "
                 "到期日, 到期日期, 満期日, 満期"
             ),
-            keys("sista handelsdag, ostatni dzień obrotu, 最後交易日, 最后交易日, 取引最終日"),
+            keys("maturity time, expiry time"),
+            LAST_TRADING_DAY[1],
         ),
         "financing_rate": (
             keys(

@@ -15,7 +15,7 @@ _QUALIFIERS = keys(
     f"{CURRENCIES},{POINTS},in,en,pa,current,akt,aktuell,aktuelle,aktueller,aktuelles,actuel,actuelle,"
     "huidig,huidige,actual,attuale,corrente,aktualny,aktualna".replace("|", ",")
 )
-_ASIDES = re.compile(r"\([^)]*\)|\[[^]]*\]|【[^】]*】|\bp\. ?a\b")
+_ASIDES = re.compile(r"\([^)]*\)|\[[^]]*\]|【[^】]*】|\bp\. ?a\b|(?i:\b[dtjym]{2,4}[-./][dm]{2,3}[-./][djya]{2,4}\b)")
 # Raised and circled signs, which normalising would turn into plain digits and letters.
 _RAISED = re.compile("[¹²³ªº\u2070-\u207f\u1d43-\u1d5b\u2460-\u2473]")
 _FOOTNOTE_NUMBER = re.compile(r"(?<=\D)\d$")
@@ -62,7 +62,7 @@ class Header:
 
 
 def best_header(rows: Sequence[Row], kind: FileKind, chosen: Mapping[str, str]) -> Header | None:
-    """The row that lacks the fewest roles, and of those the first that names the most."""
+    """Finds the row that lacks the fewest roles, and of those the first that names the most."""
     texts = [[text_of(cell) for cell in cells[:WIDEST_HEADER]] for _, cells in rows]
     headers = []
     for position, ((line, _), titles) in enumerate(zip(rows, texts, strict=True)):
@@ -73,7 +73,7 @@ def best_header(rows: Sequence[Row], kind: FileKind, chosen: Mapping[str, str]) 
 
 
 def rank(header: Header, kind: FileKind, chosen: Mapping[str, str]) -> tuple[int, int, int]:
-    """Lower is better. The count of words decides only between rows that name no role at all."""
+    """Scores a header, the lower the better. Its count of words decides only between rows that name no role."""
     words = 0 if header.places else sum(title[:1].isalpha() for title in header.titles)
     return len(header.lacks(kind, chosen)), -len(header.places), -words
 
@@ -121,7 +121,7 @@ def _without_ticker(titles: Sequence[str]) -> list[str]:
 
 
 def _places(titles: Sequence[str], kind: FileKind, chosen: Mapping[str, str]) -> dict[str, list[int]]:
-    places = {role: _chosen_places(titles, name) for role, name in chosen.items()}
+    places = {role: places_named(titles, name) for role, name in chosen.items()}
     taken = {index for indices in places.values() for index in indices}
     # Most rows searched are data, and a cell with no letter names nothing.
     free = {
@@ -149,7 +149,8 @@ def _halves(key: str) -> tuple[str, ...]:
     return parts if len(parts) == 2 else ()
 
 
-def _chosen_places(titles: Sequence[str], name: str) -> list[int]:
+def places_named(titles: Sequence[str], name: str) -> list[int]:
+    """Returns the columns that an option names, by their header or by a number from 1."""
     if re.fullmatch("[0-9]{1,3}", name):
         return [int(name) - 1] if 0 < int(name) <= len(titles) else []
     exact = [index for index, title in enumerate(titles) if title == name]
@@ -157,13 +158,13 @@ def _chosen_places(titles: Sequence[str], name: str) -> list[int]:
 
 
 def header_key(title: Cell) -> str:
-    """A header without its unit or footnote mark: "Akt. Basispreis¹ (EUR)" is "basispreis"."""
+    """Returns a header without its unit or footnote mark: "Akt. Basispreis¹ (EUR)" is "basispreis"."""
     bare = _ASIDES.sub(" ", unicodedata.normalize("NFKC", _RAISED.sub("", text_of(title)[:200])))
     return "".join(word for word in words_of(bare) if word not in _QUALIFIERS) or key_of(title)
 
 
 def likeness(title: str, role: str, kind: FileKind) -> float:
-    """From 0 to 1, how much a header resembles one of a role's, or holds one."""
+    """Scores from 0 to 1 how much a header resembles one of a role's, or holds one."""
     key = header_key(title)
     # A name of two or three letters turns up inside any word.
     names = [name for group in kind.names[role] for name in group if len(name) > 3 or not name.isascii()]

@@ -19,18 +19,31 @@ SEARCHED_ROWS = 100
 
 
 @dataclass(frozen=True)
+class FileFormat:
+    """How a file is written, for a program that writes it again."""
+
+    delimiter: str | None = None
+    encoding: str | None = None
+    """Both are None for a workbook."""
+    sheet: str | None = None
+    """The name of the sheet that was read, and None for a text file."""
+
+
+@dataclass(frozen=True)
 class Source:
+    """An open file, and the header that was found in it."""
+
     header: Header
     rows: Iterator[Row]
-    """From the top, the header included."""
-    delimiter: str | None = None
-    """None for a workbook."""
-    assumed_encoding: str | None = None
+    """The rows from the top, the header included."""
+    format: FileFormat
+    is_encoding_assumed: bool = False
     serial_zero: date = SERIAL_ZERO
     notices: list[Notice] = field(default_factory=list)
 
 
 def open_source(data: bytes, kind: FileKind, options: FileOptions) -> Source:
+    """Opens a text file or a workbook, and refuses it unless a row of it names the columns that `kind` requires."""
     check_length(data)
     file = open_file(data)
     return _open_text(file, kind, options) if isinstance(file, bytes) else _open_workbook(file, kind, options)
@@ -42,8 +55,7 @@ def _open_text(data: bytes, kind: FileKind, options: FileOptions) -> Source:
         raise InputError("sheet", "This file is text and has no sheets. Remove `sheet`.")
     check_length(data)
     chosen = options.chosen_columns()
-    text, is_assumed = decode(data, options.encoding)
-    encoding = "cp1252" if is_assumed else None
+    text, encoding, is_assumed = decode(data, options.encoding)
     headers = _headers_by_delimiter(text, kind, chosen)
     ranks = [rank(header, kind, chosen)[:2] for header in headers.values() if header]
     for name, other_text in other_code_pages(data) if is_assumed else ():
@@ -52,7 +64,7 @@ def _open_text(data: bytes, kind: FileKind, options: FileOptions) -> Source:
         if ranks and other_ranks and min(other_ranks) < min(ranks):
             text, encoding, headers, ranks = other_text, name, others, other_ranks
     delimiter, header = _best(headers, kind, chosen)
-    return Source(header, text_rows(text, delimiter), delimiter, encoding)
+    return Source(header, text_rows(text, delimiter), FileFormat(delimiter, encoding), is_assumed)
 
 
 def _headers_by_delimiter(text: str, kind: FileKind, chosen: Mapping[str, str]) -> dict[str, Header | None]:
@@ -88,13 +100,13 @@ def _open_workbook(book: Workbook, kind: FileKind, options: FileOptions) -> Sour
     if oversized and not fitting:
         raise too_wide()
     skipped = [f"Too large to search for a table: {listed(oversized)}."] if oversized else []
-    _, header = _best(headers, kind, chosen)
+    name, header = _best(headers, kind, chosen)
     if len(fitting) > 1:
         header, rows = fitting[name := _original(fitting, kind)], book.rows(name)
         others = listed([shown(each) for each in fitting if each != name], 20)
         skipped.append(f"Sheet {shown(name)} was read. These hold such a table in other words: {others}.")
     notices = [Notice("sheets_skipped", f"{text} Set `sheet` to be sure.") for text in skipped]
-    return Source(header, rows, serial_zero=book.serial_zero, notices=notices)
+    return Source(header, rows, FileFormat(sheet=name), serial_zero=book.serial_zero, notices=notices)
 
 
 def _original(sheets: Mapping[str, Header], kind: FileKind) -> str:

@@ -9,11 +9,11 @@ from operator import itemgetter
 
 from app.schemas.files import FileOptions
 from app.settings import limits
-from app.tables.cells import NULLS, Cell, Column, Row, key_of, listed, on_lines, shown, text_of
+from app.tables.cells import NULLS, Cell, Column, Row, cells_named, listed, on_lines, shown, text_of
 from app.tables.limits import too_many_rows
-from app.tables.reader.headers import FileKind, Header, missing_column
+from app.tables.reader.headers import FileKind, Header, missing_column, places_named
 from app.tables.reader.notes import is_footer, is_footnote, is_total, is_units
-from app.tables.reader.source import SEARCHED_ROWS, open_source
+from app.tables.reader.source import SEARCHED_ROWS, FileFormat, open_source
 from app.tables.values.numbers import plain_mark
 from engines.errors import InputError, Notice
 
@@ -23,6 +23,8 @@ _EAST_ASIAN = re.compile("[\u3040-\u30ff\u4e00-\u9fff\uac00-\ud7a3]")
 
 @dataclass(frozen=True)
 class Table:
+    """The rows of data in a file, as columns."""
+
     columns: dict[str, Column]
     """The columns that were found, by role."""
     lines: Sequence[int]
@@ -33,10 +35,40 @@ class Table:
     """Rows whose cells do not line up with the header, each with a message. Their cells are blank."""
     unused: list[Column]
     """The other columns that have a header, with their first few cells."""
-    has_header: bool
+    extra: dict[str, Column]
+    """The columns that the caller asked for by name, whether or not they play a role."""
+    first_cells: dict[int, Cell]
+    """The first cell of each misshapen row, which alone cannot have slipped."""
+    header: Header
+    format: FileFormat
     assumed_encoding: str | None
     """The code page in which a file that is not Unicode was read, unless an option named it."""
     notices: list[Notice]
+
+    @property
+    def has_header(self) -> bool:
+        return any(self.header.titles)
+
+    def take(self, rows: Sequence[int]) -> "Table":
+        """Returns the table with these rows alone, in this order."""
+        lines = [self.lines[row] for row in rows]
+
+        def taken(columns: Mapping[str, Column]) -> dict[str, Column]:
+            return {
+                name: replace(column, cells=[column.cells[row] for row in rows], lines=lines)
+                for name, column in columns.items()
+            }
+
+        misshapen = [(place, row) for place, row in enumerate(rows) if row in self.misshapen]
+        return replace(
+            self,
+            columns=taken(self.columns),
+            extra=taken(self.extra),
+            lines=lines,
+            row_numbers=[self.row_numbers[row] for row in rows],
+            misshapen={place: self.misshapen[row] for place, row in misshapen},
+            first_cells={place: self.first_cells[row] for place, row in misshapen},
+        )
 
 
 @dataclass
@@ -52,35 +84,42 @@ class _Body:
     skipped: list[Row] = field(default_factory=list)
 
 
-def read_table(data: bytes, kind: FileKind, options: FileOptions) -> Table:
+def read_table(data: bytes, kind: FileKind, options: FileOptions, extra: Sequence[str] = ()) -> Table:
+    """Reads the columns that `kind` describes, and those that `extra` names, from a CSV file or a workbook."""
     chosen, source = options.chosen_columns(), open_source(data, kind, options)
     header, rows = source.header, source.rows
     underlying = options.underlying
     if header.tickers and "underlying" not in header.places:
         header, underlying = _columns_of_underlying(header, underlying, chosen), None
 
-    wanted = sorted({index for indices in header.places.values() for index in indices})
+    extra_places = _extra_places(header, extra)
+    wanted = sorted({*chain.from_iterable(header.places.values()), *extra_places.values()})
     body = _read_body(islice(rows, header.position + 1, None), header, wanted, kind)
     # A workbook's cells cannot slip into the wrong column.
     needed = 1 + max(max(indices) for role, indices in header.places.items() if role not in kind.optional)
-    misshapen = _misshapen(body, header, needed) if source.delimiter else {}
+    misshapen = _misshapen(body, header, needed) if source.format.delimiter else {}
+    first_cells = {row: body.picked[row][0] if wanted[0] == 0 else "" for row in misshapen}
     for row in misshapen:
         body.picked[row] = ("",) * len(wanted)
     kept = _rows_of_underlying(body, header, wanted, underlying, misshapen, kind)
     lines, picked = [body.lines[row] for row in kept], [body.picked[row] for row in kept]
     cells = {index: list(map(itemgetter(place), picked)) for place, index in enumerate(wanted)}
 
+    mark = plain_mark(chain.from_iterable(body.first_rows)) or _mark_of_language(header)
+
+    def column(index: int, is_chosen: bool) -> Column:
+        unit = text_of(body.units[index]) if index < len(body.units) else ""
+        title = header.titles[index] or str(index + 1)
+        return Column(title, cells[index], lines, is_chosen, unit, source.serial_zero, mark, index)
+
     columns, used = {}, set()
-    mark = plain_mark(chain.from_iterable(body.first_rows)) or _mark_of_language(header, wanted)
     for role, (index, *rivals) in header.places.items():
         if role != "underlying" and any(cells[rival] != cells[index] for rival in rivals):
             if role in kind.optional and role not in chosen:
                 continue
             raise _rival_columns(header, role)
         used |= {index, *rivals}
-        unit = text_of(body.units[index]) if index < len(body.units) else ""
-        title = header.titles[index] or str(index + 1)
-        columns[role] = Column(title, cells[index], lines, role in chosen, unit, source.serial_zero, mark)
+        columns[role] = column(index, role in chosen)
     return Table(
         columns=columns,
         lines=lines,
@@ -89,10 +128,29 @@ def read_table(data: bytes, kind: FileKind, options: FileOptions) -> Table:
         unused=[
             _sample(body, title, index) for index, title in enumerate(header.titles) if title and index not in used
         ],
-        has_header=any(header.titles),
-        assumed_encoding=source.assumed_encoding,
+        extra={name: column(index, is_chosen=True) for name, index in extra_places.items()},
+        first_cells={place: first_cells[row] for place, row in enumerate(kept) if row in misshapen},
+        header=header,
+        format=source.format,
+        assumed_encoding=source.format.encoding if source.is_encoding_assumed else None,
         notices=[*source.notices, *([_skipped_notice(body.skipped)] if body.skipped else [])],
     )
+
+
+def _extra_places(header: Header, names: Sequence[str]) -> dict[str, int]:
+    """Finds the columns by header or by number. A name that is no header may be several, with commas between."""
+    places = {}
+    for given in names:
+        is_whole = "," not in given or places_named(header.titles, given)
+        for name in [given] if is_whole else filter(None, map(str.strip, given.split(","))):
+            found = places_named(header.titles, name)
+            if len(found) != 1:
+                titles = listed([shown(title) for title in header.titles if title], 20)
+                problem = "Several columns are" if found else "No column is"
+                fix = f"Name one of {titles}, or give its number, counted from 1."
+                raise InputError("extra_columns", f"{problem} called {shown(name)}. {fix}")
+            places[name] = found[0]
+    return places
 
 
 def _read_body(rows: Iterator[Row], header: Header, wanted: Sequence[int], kind: FileKind) -> _Body:
@@ -134,14 +192,15 @@ def _read_body(rows: Iterator[Row], header: Header, wanted: Sequence[int], kind:
     return body
 
 
-def _mark_of_language(header: Header, wanted: Sequence[int]) -> str | None:
+def _mark_of_language(header: Header) -> str | None:
     """Chinese, Japanese and Korean have no decimal comma."""
+    wanted = chain.from_iterable(header.places.values())
     return "point" if any(_EAST_ASIAN.search(header.titles[index]) for index in wanted) else None
 
 
 def _sample(body: _Body, title: str, index: int) -> Column:
     cells = [row[index] if index < len(row) else "" for row in body.first_rows[: len(body.lines)]]
-    return Column(title, cells, body.lines[: len(cells)])
+    return Column(title, cells, body.lines[: len(cells)], index=index)
 
 
 def _repeats(cells: Sequence[Cell], header: Header, required: Sequence[int]) -> bool:
@@ -170,7 +229,7 @@ def _rows_of_underlying(
         raise missing_column(header, "underlying", kind, {})
     cells = list(map(itemgetter(wanted.index(header.places["underlying"][0])), body.picked))
     names = dict.fromkeys(cells)
-    matching = {cell for cell in names if key_of(cell) == key_of(name)}
+    matching = cells_named(name, names)
     if not matching:
         raise InputError("underlying", f"Set `underlying` to one of {listed(list(map(shown, names)), 20)}.")
     # A misshapen row may belong to any underlying, so it stays, to be reported.
@@ -183,10 +242,10 @@ def _columns_of_underlying(header: Header, name: str | None, chosen: Mapping[str
     rivals = any(len({header.tickers[index] for index in indices}) > 1 for indices in header.places.values())
     if name is None and not (rivals and not chosen):
         return header
-    if name is None or key_of(name) not in map(key_of, tickers):
+    if name is None or not (matching := cells_named(name, tickers)):
         raise InputError("underlying", f"Set `underlying` to one of {listed(list(map(shown, tickers)), 20)}.")
     places = {
-        role: [index for index in indices if key_of(header.tickers[index]) == key_of(name)] or indices
+        role: [index for index in indices if header.tickers[index] in matching] or indices
         for role, indices in header.places.items()
     }
     return replace(header, places=places)

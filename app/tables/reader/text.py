@@ -6,6 +6,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 from app.settings import limits
 from app.tables.cells import Row
@@ -27,8 +28,15 @@ _ESCAPED_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for b
 _INVISIBLE = re.compile("[\0\x1a\u200b\u200e\u200f\ufeff]")
 
 
-def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
-    """The file's text, and whether its code page had to be assumed."""
+class DecodedText(NamedTuple):
+    text: str
+    encoding: str
+    """Python's name for it. With `utf-8-sig`, `utf-16` or `utf-32` the file starts with a byte order mark."""
+    is_assumed: bool
+
+
+def decode(data: bytes, encoding: str | None) -> DecodedText:
+    """Turns a file's bytes into text. Bytes that are not Unicode are taken for Windows-1252."""
     marked = next((name for mark, name in BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     encoding = encoding or marked or _unmarked_utf16(data[:4000])
     if encoding and encoding.startswith("utf-16") and len(data) % 2 and data[-1] in b"\0\n\x1a":
@@ -49,18 +57,19 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
     # Room for blank lines; the rows proper are counted as they are read.
     if max(text.count("\n"), text.count("\r")) > 2 * limits().max_rows + 1000:
         raise too_many_rows()
-    return _INVISIBLE.sub("", text), assumed
+    unicode = "utf-8-sig" if data.startswith(codecs.BOM_UTF8) else "utf-8"
+    return DecodedText(_INVISIBLE.sub("", text), encoding or ("cp1252" if assumed else unicode), assumed)
 
 
 def other_code_pages(data: bytes) -> Iterator[tuple[str, str]]:
-    """Each code page in which the bytes are valid, with their text."""
+    """Yields each code page in which the bytes are valid, with their text."""
     for name in CODE_PAGES:
         with suppress(UnicodeError):
             yield name, _INVISIBLE.sub("", data.decode(name))
 
 
 def text_rows(text: str, delimiter: str, *, checked: bool = True) -> Iterator[Row]:
-    """The rows under this delimiter. `checked` refuses a quote that swallows the rows after it."""
+    """Yields the rows under this delimiter. `checked` refuses a quote that swallows the rows after it."""
     reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:

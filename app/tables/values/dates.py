@@ -47,6 +47,16 @@ _ASIAN = re.compile(
 )
 _DAY_THEN_MONTH = re.compile(r"(?:[^\W\d]+[.,]* )?(\d{1,2})(?:st|nd|rd|th|er)?\W*([^\W\d]+)\W*(\d{4}|\d\d)")
 _MONTH_THEN_DAY = re.compile(r"(?:[^\W\d]+[.,]* )?([^\W\d]+)\W*(\d{1,2})(?:st|nd|rd|th)?\W+(\d{4}|\d\d)")
+# The letters for a day and a year in the languages that we know. French has JJ/MM/AA, and German TT.MM.JJ.
+_DAY, _MONTH, _YEAR = "(?:dd?|tt|jj|gg|日)", "(?:m{1,3}|月)", "(?:y{1,4}|jj|jjjj|aa|aaaa|rr|rrrr|åå|åååå|年)"
+_STATED_ORDERS = {
+    order: re.compile(rf"(?<![a-z]){'[-./ ]?'.join(parts)}(?![a-z])")
+    for order, parts in (
+        ("day_first", (_DAY, _MONTH, _YEAR)),
+        ("month_first", (_MONTH, _DAY, _YEAR)),
+        ("year_first", (_YEAR, _MONTH, _DAY)),
+    )
+}
 
 
 class Dates(NamedTuple):
@@ -55,10 +65,15 @@ class Dates(NamedTuple):
 
 
 def read_dates(column: Column, date_order: str | None, time_zone: str | None = None) -> Dates:
+    """Reads a column's days. `date_order` settles their order; failing that the header, or else the dates."""
     cells = [cell for cell in dict.fromkeys(column.cells) if cell not in NULLS]
     local = local_days(moments_of(cells), time_zone)
-    readings = {cell: _readings(cell, date_order, column.serial_zero) for cell in cells if cell not in local.days}
-    order = date_order or _settle(column, readings)
+    stated = date_order or _stated_order(column)
+    readings = {cell: _readings(cell, stated, column.serial_zero) for cell in cells if cell not in local.days}
+    if stated and not date_order and any(found and stated not in found for found in readings.values()):
+        # A spreadsheet has written the dates again in its own order, under the old header.
+        stated, readings = None, {cell: _readings(cell, None, column.serial_zero) for cell in readings}
+    order = stated or _settle(column, readings)
     wrong_order = Unreadable(f"write it {order.replace('_', ' ')} like the rest, or set `date_order`")
     values: dict[Cell, Day] = {
         cell: found.get(order, wrong_order) if found else NOT_A_DATE for cell, found in readings.items()
@@ -69,6 +84,12 @@ def read_dates(column: Column, date_order: str | None, time_zone: str | None = N
         message = f"{column.locate_first(local.doubtful)}, a time in UTC that was read as {values[local.doubtful]}."
         notices.append(Notice("time_zone_assumed", f"{message} Set `time_zone`, such as Asia/Hong_Kong, to be sure."))
     return Dates(list(map(values.get, column.cells)), notices)
+
+
+def _stated_order(column: Column) -> str | None:
+    """Returns the order that a header or its unit gives, as in "Maturity (YY-MM-DD)" or "TT.MM.JJJJ"."""
+    text = unicodedata.normalize("NFKC", f"{column.header[:200]} {column.unit[:200]}").lower()
+    return next((order for order, pattern in _STATED_ORDERS.items() if pattern.search(text)), None)
 
 
 def _settle(column: Column, readings: Mapping[Cell, dict[str, date]]) -> str:
