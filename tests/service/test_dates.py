@@ -146,7 +146,7 @@ def test_a_spot_that_shows_the_night_prices_as_it_does_at_the_open(name, dividen
     else:
         reply = quote(request, name, **({"seed": 1, "paths": 50_000} if name == "min_end" else {}))
         assert reply["price"] == pytest.approx(expected, abs=1e-5 + 4 * reply["std_error"])
-    assert codes(reply) == set()
+    assert codes(reply) == ({"fraction_off_levels"} if "fraction" in dividend else set())
 
 
 def test_each_of_a_dividend_and_an_event_is_reflected_alone_and_only_tonight():
