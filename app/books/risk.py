@@ -1,13 +1,15 @@
-"""A book's risk report, on the worker that holds its solve."""
+"""A book's risk report, made on the worker that holds its solve."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 
 from app.books.answer import Written, parsed_book
+from app.books.hedge import hedge_of, rate_notices
 from app.books.read.columns import Columns
 from app.books.read.dates import ALIVE, FAILED
 from app.books.read.text import BookText
@@ -20,7 +22,7 @@ from app.services.quotes import reply_fields
 from app.translate.problems import Setting
 from engines.arrays import Flags, Floats
 from engines.book.risk.night import Night, next_open
-from engines.book.risk.report import Holdings, NightRisk
+from engines.book.risk.report import GapFigures, Holdings, NightRisk
 from engines.errors import InputError, Notice
 from engines.pricing.quote import overflow_error
 from engines.problem.problem import Problem
@@ -30,8 +32,34 @@ PRINTED_DIGITS = 14
 ON_EDGE = 1e-13
 """A barrier within this share of itself of a bucket's start is there."""
 LADDER_SHARE = 0.005
-"""Of the spot: the most that the default step may be."""
+"""The default step is at most this share of the spot."""
 ANY_TURBO = {"type": "turbo", "direction": "long", "strike": 1, "expiry": {"nights": 1}}
+
+
+class BookRisk(NamedTuple):
+    """A priced book with its positions, and the figures that every kind of risk report gives of it."""
+
+    request: RiskRequest
+    columns: Columns
+    pricing: Pricing
+    held: Floats
+    """Each row's position; 0 where it has none, or could not be priced."""
+    at_open: NightRisk
+    night: Night
+    totals: dict[str, float]
+    overnight: dict[str, float]
+    notices: list[Notice]
+
+    def spots_after(self, moves: Iterable[float]) -> Floats:
+        """Gives the opens after moves that are shares of the spot."""
+        return np.array([_printed(self.pricing.moment.spot * (1 + move)) for move in moves])
+
+    def gaps(self, spots: Floats) -> GapFigures:
+        """Gives the figures for an open at each of these spots. The book's solves must still be held."""
+        gaps = self.at_open.gaps(spots)
+        if not np.isfinite([gaps.gap_losses, gaps.profits]).all():
+            raise overflow_error()
+        return gaps
 
 
 def _printed(level: float) -> float:
@@ -39,8 +67,8 @@ def _printed(level: float) -> float:
 
 
 def _usual_step(spot: float) -> float:
-    power = 10.0 ** math.floor(math.log10(most := _printed(LADDER_SHARE * spot)))
-    return max(step for digit in (1, 2, 5) if (step := _printed(digit * power)) <= most or digit == 1)
+    power = 10.0 ** math.floor(math.log10(limit := _printed(LADDER_SHARE * spot)))
+    return max(step for digit in (1, 2, 5) if (step := _printed(digit * power)) <= limit or digit == 1)
 
 
 def _ladder(pricing: Pricing, columns: Columns, held: Floats, is_alive: Flags, step: float) -> list[dict[str, Any]]:
@@ -58,38 +86,10 @@ def _ladder(pricing: Pricing, columns: Columns, held: Floats, is_alive: Flags, s
             "to": _printed((key // 2 + 1) * step),
             "direction": "short" if key % 2 else "long",
             "rows": count,
-            "units": _printed(own),
+            "units": _printed(amount),
         }
-        for key, count, own in zip(keys.tolist(), counts.tolist(), units.tolist(), strict=True)
+        for key, count, amount in zip(keys.tolist(), counts.tolist(), units.tolist(), strict=True)
     ]
-
-
-def _report(request: RiskRequest, columns: Columns, pricing: Pricing) -> tuple[dict[str, Any], list[Notice]]:
-    book, spot, fx_rate = pricing.book, pricing.moment.spot, request.market.fx_rate or 1.0
-    is_priced, is_alive = book.states != FAILED, book.states == ALIVE
-    held = np.nan_to_num(columns.positions) * is_priced
-    amounts = {name: held * np.nan_to_num(column) for name, column in book.columns.items()}
-    totals = {"value": float(amounts["price"].sum()), **{name: float(amounts[name].sum()) for name in SUMMED_GREEKS}}
-    totals["hedge"] = 0.0 - totals["delta"] / fx_rate if request.hedge is None else request.hedge
-    ladder = _ladder(pricing, columns, held, is_alive, request.ladder_step or _usual_step(spot))
-
-    holdings = Holdings(held * columns.scales * fx_rate, amounts["price"], is_alive, totals["hedge"] * fx_rate)
-    risk = NightRisk(pricing.quoter, pricing.moment, pricing.windows, holdings)
-    market = request.market.model_copy(update=dict.fromkeys(("fx_rate", "low", "high")))
-    tonight = Setting(market, request.model, False).problem(validate(Turbo, ANY_TURBO))
-    moves = DEFAULT_MOVES if request.moves is None else request.moves
-    spots = [_printed(spot * (1 + move)) for move in moves]
-    gaps, overnight = risk.gaps(np.array(spots)), risk.overnight(Night.of(tonight))
-    if not np.isfinite([*totals.values(), *gaps.gap_losses, *gaps.profits, *overnight]).all():
-        raise overflow_error()
-    names, scenarios = ("move", "spot", "knocked_out", "gap_loss", "profit"), (each.tolist() for each in gaps)
-    report = {
-        "totals": totals,
-        "ladder": ladder,
-        "gaps": [dict(zip(names, each, strict=True)) for each in zip(moves, spots, *scenarios, strict=True)],
-        "overnight": overnight._asdict(),
-    }
-    return report, [*_row_notices(columns, is_priced), *_night_notices(tonight, risk.expiring, totals["hedge"])]
 
 
 def _row_notices(columns: Columns, is_priced: Flags) -> Iterator[Notice]:
@@ -110,7 +110,35 @@ def _night_notices(tonight: Problem, expiring: int, hedge: float) -> Iterator[No
         yield Notice("dividend_tonight", f"{message}, and not the dividend that it earns or owes.")
 
 
-def write_risk(text: BookText, started: float) -> Written:
+def _risk_of(request: RiskRequest, columns: Columns, pricing: Pricing, notices: list[Notice]) -> BookRisk:
+    book, fx_rate = pricing.book, request.market.fx_rate or 1.0
+    is_priced, is_alive = book.states != FAILED, book.states == ALIVE
+    held = np.nan_to_num(columns.positions) * is_priced
+    amounts = {name: held * np.nan_to_num(column) for name, column in book.columns.items()}
+    totals = {"value": float(amounts["price"].sum()), **{name: float(amounts[name].sum()) for name in SUMMED_GREEKS}}
+    rates, units = fx_rate * columns.scales / columns.ratios, np.where(is_priced, held * columns.ratios, 0.0)
+    hedge = hedge_of(amounts["delta"], units, rates, fx_rate, request.hedge)
+    totals["hedge"] = hedge.units
+    totals["hedge_one_for_one"] = 0.0 - float(columns.rows.sides[is_alive] @ units[is_alive])
+
+    holdings = Holdings(held * columns.scales * fx_rate, amounts["price"], is_alive, hedge.gain)
+    at_open = NightRisk(pricing.quoter, pricing.moment, pricing.windows, holdings)
+    market = request.market.model_copy(update=dict.fromkeys(("fx_rate", "low", "high")))
+    tonight = Setting(market, request.model, False).problem(validate(Turbo, ANY_TURBO))
+    overnight = at_open.overnight(night := Night.of(tonight))._asdict()
+    if not np.isfinite([*totals.values(), *overnight.values()]).all():
+        raise overflow_error()
+    found = *_row_notices(columns, is_priced), *_night_notices(tonight, at_open.expiring, hedge.units)
+    notices = [*found, *rate_notices(units, rates), *notices, *book.notices]
+    return BookRisk(request, columns, pricing, held, at_open, night, totals, overnight, notices)
+
+
+@contextmanager
+def book_risk(text: BookText, unused: Sequence[str] = ()) -> Iterator[BookRisk]:
+    """Reads and prices a risk request, and keeps other requests from its solves until the block ends.
+
+    `unused` names further fields of the request that play no part, and so draw a warning.
+    """
     request, notices = parse_with_warnings(RiskRequest, text.rest)
     parsed = parsed_book(text, request)
     positions, faults = parsed.columns.positions, parsed.columns.faults
@@ -118,10 +146,27 @@ def write_risk(text: BookText, started: float) -> Written:
         raise InputError("turbos.position", "Add this column: certificates held, negative when issued and sold.")
     if request.model.type == "black_scholes" and request.model.overnight is None:
         raise InputError("model.overnight", 'The report is about the night: add one, such as {"volatility": 0.1}.')
-    unused = (name for name in ("fields", "quoting") if getattr(request, name) is not None)
-    notices += [Notice("unused_input", f"`{name}` plays no part in a risk report.") for name in unused]
+    given = (name for name in ("fields", "quoting", *unused) if getattr(request, name) is not None)
+    notices += [Notice("unused_input", f"`{name}` plays no part in this report.") for name in given]
     with Repricer(request, parsed, text.key).pricing(request) as pricing:
-        report, own = _report(request, parsed.columns, pricing)
-    report["errors"] = orjson.Fragment(errors_json(pricing.book.faults))
-    body = orjson.dumps(report | reply_fields([*own, *notices, *pricing.book.notices], started))
-    return Written(body, [], pricing.reused, pricing.solved)
+        yield _risk_of(request, parsed.columns, pricing, notices)
+
+
+def write_risk(text: BookText, started: float) -> Written:
+    """Answers `POST /v1/books/risk` as JSON."""
+    with book_risk(text) as risk:
+        request, pricing = risk.request, risk.pricing
+        step = request.ladder_step or _usual_step(pricing.moment.spot)
+        ladder = _ladder(pricing, risk.columns, risk.held, pricing.book.states == ALIVE, step)
+        moves = DEFAULT_MOVES if request.moves is None else request.moves
+        spots = risk.spots_after(moves)
+        scenarios = zip(moves, *(each.tolist() for each in (spots, *risk.gaps(spots))), strict=True)
+    names = ("move", "spot", "knocked_out", "gap_loss", "profit")
+    report = {
+        "totals": risk.totals,
+        "ladder": ladder,
+        "gaps": [dict(zip(names, each, strict=True)) for each in scenarios],
+        "overnight": risk.overnight,
+        "errors": orjson.Fragment(errors_json(pricing.book.faults)),
+    }
+    return Written(orjson.dumps(report | reply_fields(risk.notices, started)), [], pricing.reused, pricing.solved)

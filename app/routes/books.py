@@ -7,11 +7,13 @@ from fastapi import APIRouter, Request, Response
 from app.books import batch as book_batches
 from app.books import placement as book_dispatch
 from app.books.risk import write_risk
+from app.books.risk_batch import risk_batch
 from app.books.write.output import ARROW, CSV, JSON
 from app.routes import examples
 from app.routes.common import documented, job_of, json_response
 from app.schemas.books import Book, BookBatch, BookBatchRequest, BookRequest
 from app.schemas.risk import RiskReport, RiskRequest
+from app.schemas.risk_batch import RiskBatchReport, RiskBatchRequest
 from engines.errors import Notice
 
 WARNINGS_HEADER = "X-Warnings"
@@ -93,3 +95,18 @@ async def book_risk(request: Request) -> Response:
     text = await book_dispatch.text_of(job, await request.body())
     written = await book_dispatch.run_on_book(job, text, write_risk, job.started)
     return json_response(book_dispatch.counted(written).body)
+
+
+@router.post(
+    "/v1/books/risk/batch",
+    summary="Report the night's risk of many books",
+    response_model=RiskBatchReport,
+    openapi_extra=documented(RiskBatchRequest, examples.RISK_BATCHES),
+)
+async def book_risk_batch(request: Request) -> Response:
+    """The value at risk of a whole issuer, and the books and rows that carry it.
+
+    Each scenario, such as a past night, moves every book. All books' money must be in one currency. The books are
+    spread over the workers, and each succeeds or fails alone.
+    """
+    return json_response(await risk_batch(job_of(request), await request.body()))

@@ -80,3 +80,20 @@ RISKS = {
 BOOK_BATCHES = {
     "Two books": {"books": [BOOKS["Dated and open-end"], {**BOOKS["Dated and open-end"], "fields": ["price", "vega"]}]}
 }
+RISK_BATCHES = {
+    "An index and a share, over four past nights": {
+        "books": {
+            "INDEX": {name: RISKS["An issuer's positions"][name] for name in ("market", "model", "turbos")},
+            "SHARE": {
+                "market": {**MARKET, "spot": 50},
+                "model": {**MODEL, "volatility": 0.3, "overnight": {"volatility": 0.2}},
+                "turbos": {"id": ["D"], "direction": "long", "strike": 49, "expiry": "2027-01-15", "position": -9000},
+            },
+        },
+        "scenarios": {
+            "id": ["2026-12-15", "2026-12-16", "2026-12-17", "2026-12-18"],
+            "gaps": {"INDEX": [0.4, -3.1, 1.2, -0.2], "SHARE": [-0.3, -2.4, 0.9, 0.5]},
+        },
+        "confidence": 0.5,
+    }
+}

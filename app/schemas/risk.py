@@ -1,4 +1,4 @@
-"""POST /v1/books/risk."""
+"""The request and the answer of POST /v1/books/risk."""
 
 from typing import Annotated, Literal
 
@@ -11,7 +11,9 @@ from app.schemas.quoting import SignedAmount
 
 USUAL_SIZES = (0.005, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2)
 DEFAULT_MOVES = (*(-size for size in reversed(USUAL_SIZES)), *USUAL_SIZES)
-MOST_MOVES = 1000
+MAX_MOVES = 1000
+MIN_MOVE, MAX_MOVE = -0.99, 4
+Move = Annotated[float, Field(ge=MIN_MOVE, le=MAX_MOVE)]
 SUMMED_GREEKS = ("delta", "gamma", "vega", "overnight_vega", "theta")
 
 
@@ -20,7 +22,7 @@ class RiskRequest(BookRequest):
 
     hedge: SignedAmount | None = None
     """Units of the underlying held; by default what makes the delta zero."""
-    moves: Annotated[list[Annotated[float, Field(ge=-0.99, le=4)]], Field(max_length=MOST_MOVES)] | None = None
+    moves: Annotated[list[Move], Field(max_length=MAX_MOVES)] | None = None
     """Gaps as shares of the spot: -0.05 is a fall of 5%. By default 0.5, 1, 2, 3, 5, 10 and 20% each way."""
     ladder_step: Level | None = None
     """The width of a bucket of barriers, in the spot's unit. By default a round number near 0.5% of the spot."""
@@ -47,6 +49,8 @@ class RiskTotals(Schema):
     """One night on."""
     hedge: float
     """Units of the underlying: the request's, or else those that make the delta zero."""
+    hedge_one_for_one: float
+    """Units of the underlying that hedge each live row by its ratio: the sum of the ladder's `units`."""
 
 
 class LadderBucket(Schema):
@@ -72,7 +76,7 @@ class GapScenario(Schema):
     gap_loss: float
     """The sum of minus position times what those rows pay beyond their signed intrinsic values."""
     profit: float
-    """The change in `value`, plus the hedge's gain at `market.fx_rate`."""
+    """The change in `value`, plus the hedge's gain in the certificates' currency."""
 
 
 class OvernightRisk(Schema):
@@ -84,6 +88,8 @@ class OvernightRisk(Schema):
     """The 99% quantile of minus `profit`."""
     expected_shortfall: float
     """The mean of minus `profit` over the worst 1% of nights."""
+    carry: float
+    """The `profit` at a move of 0. `value_at_risk` and `expected_shortfall` include it."""
 
 
 class RiskReport(Schema):

@@ -90,7 +90,7 @@ def assert_gaps_match_quotes(request, terms_of=lambda row: {}):
         spot, later = gap["spot"], {row: at_the_open(request, row, gap["spot"], **terms_of(row)) for row in held}
         knocked = [row for row in held if (now["state"][row], later[row]["state"]) == ("alive", "knocked_out")]
         profit = sum(positions[row] * (later[row]["price"] - now["price"][row]) for row in held)
-        profit += report["totals"]["hedge"] * (spot - market["spot"]) * market.get("fx_rate", 1)
+        profit += request.get("hedge", -report["totals"]["delta"]) * (spot - market["spot"])
         loss = sum(
             -positions[row] * (later[row]["price"] - signed_intrinsic(request, row, spot, terms_of(row)))
             for row in knocked
@@ -179,7 +179,7 @@ def test_a_row_that_expires_today_is_paid_at_todays_spot():
     request = request_of([{"direction": "long", "strike": 99.7, "position": 5, "expiry": TODAY}])
     report, change = risk(request | {"hedge": 0}), 5 * (0.3 - book(request)["price"][0])
     assert [gap["profit"] for gap in report["gaps"]] == pytest.approx([change] * 14, abs=1e-12)
-    assert list(report["overnight"].values()) == pytest.approx([0, -change, -change], abs=1e-12)
+    assert list(report["overnight"].values()) == pytest.approx([0, -change, -change, change], abs=1e-12)
     assert "expires_today" in codes(report)
 
 
@@ -228,14 +228,37 @@ def test_a_hedge_alone_has_the_lognormal_tail():
     deviation, forward, score = 0.15 / math.sqrt(252), 100 * math.exp(0.03 / 365), -2.3263478740408408
     worst = forward * math.exp(deviation * score - deviation**2 / 2)
     mean = forward * math.erfc((deviation - score) / math.sqrt(2)) / 2 / 0.01
-    assert list(report["overnight"].values()) == pytest.approx([0, 6 * (100 - worst), 6 * (100 - mean)], rel=1e-9)
+    assert list(report["overnight"].values()) == pytest.approx([0, 6 * (100 - worst), 6 * (100 - mean), 0], rel=1e-9)
 
 
 def test_totals_are_the_books_own_columns_times_its_positions():
     request, names = random_request(1), ["price", "delta", "gamma", "vega", "overnight_vega", "theta"]
     reply, totals = book(request | {"fields": names}), risk(request)["totals"]
     sums = [np.dot(request["turbos"]["position"], reply[name]) for name in names]
-    assert list(totals.values()) == pytest.approx([*sums, -sums[1] / 0.8], rel=1e-12)
+    assert [totals[name] for name in ("value", *names[1:])] == pytest.approx(sums, rel=1e-12)
+
+
+@pytest.mark.parametrize(("row_rate", "market_rate"), [(None, 0.8), (0.8, None), (2, 0.4)])
+def test_the_hedge_counts_units_of_the_underlying_wherever_the_exchange_rate_stands(row_rate, market_rate):
+    rows = list(rows_of(random.Random(1), OPEN_END, 3))
+    for hedge in ({}, {"hedge": 25}):
+        at_home = risk(request_of(rows) | hedge)
+        abroad = risk(request_of([row | {"fx_rate": row_rate} for row in rows], fx_rate=market_rate) | hedge)
+        assert abroad["totals"]["hedge"] == pytest.approx(at_home["totals"]["hedge"])
+        assert abroad["overnight"] == pytest.approx({name: 0.8 * value for name, value in at_home["overnight"].items()})
+        assert "fx_rates_differ" not in codes(abroad)
+
+
+def test_rows_with_different_exchange_rates_are_each_hedged_at_theirs_with_a_warning():
+    rows = list(rows_of(random.Random(1), DATED, 2))
+    report = risk(request_of([rows[0] | {"fx_rate": 0.8}, rows[1] | {"fx_rate": 7}]))
+    assert report["totals"]["hedge"] == pytest.approx(risk(request_of(rows))["totals"]["hedge"])
+    assert "fx_rates_differ" in codes(report)
+
+
+def test_the_carry_is_the_profit_at_no_move():
+    report = risk(random_request(1) | {"moves": [0]})
+    assert report["overnight"]["carry"] == pytest.approx(report["gaps"][0]["profit"]) != 0
 
 
 def test_the_ladder_counts_live_rows_in_units_of_the_underlying():
@@ -253,7 +276,7 @@ def test_the_ladder_counts_live_rows_in_units_of_the_underlying():
         (0.3, 0.4, "short", 1, -4),
         (0.7, 0.8, "short", 1, 0),
     ]
-    assert "no_position" in codes(report)
+    assert report["totals"]["hedge_one_for_one"] == -24 and "no_position" in codes(report)
 
 
 def test_an_open_at_the_barrier_knocks_out():

@@ -8,6 +8,9 @@ For a loss L(S) and a tail of probability p,
 
 The second form also holds where L is flat. L need not be monotone: it is taken as linear
 between nodes, and each stretch on which it exceeds q has its probability and its mean in closed form.
+
+The second form is that of Rockafellar and Uryasev (2000). `tests/book/test_risk.py` checks the law and the tail against
+closed forms, and `tests/service/test_risk.py` against a simulation.
 """
 
 import math
@@ -29,69 +32,86 @@ from engines.problem.timeline import build_timeline
 
 TAIL = 0.01
 """p: the report gives the value at risk and the expected shortfall at 99%."""
-REACH_DEVIATIONS = 6.5
-"""Beyond them lies a probability of 8e-11."""
+REACH_STDS = 6.5
+"""Beyond so many standard deviations lies a probability of 8e-11."""
 FIRST_NODES, TAIL_NODES, CROSSING_NODES = 384, 384, 16
 """For the whole night; then for the tail, by probability; and for each stretch in which the tail begins."""
-MOST_CROSSINGS = 16
+MAX_CROSSINGS = 16
 """Only the likeliest of those stretches get such nodes, which bounds the work for a jagged loss."""
 HALVINGS = 48
-"""Of the range of the loss, which leave about the error of doubles."""
-LEAST_SPOT_SHARE = 1e-12
-"""Of the spot before the dividend. It stands for zero, which has no logarithm."""
+"""So many halvings of the range of the loss leave about the error of doubles."""
+MIN_SPOT_SHARE = 1e-12
+"""This share of the spot before the dividend stands for zero, which has no logarithm."""
 NODES, WEIGHTS = legendre.leggauss(32)
 
 
 def next_open(now: float) -> float:
-    """Sessions start at even positions."""
+    """Gives the position of the first open after `now`. Sessions start at even positions."""
     return 2.0 * (now // 2) + 2.0
 
 
 class Night(NamedTuple):
+    """The law of the spot at the next open."""
+
     components: tuple[Normal, ...]
-    """Of ln G."""
+    """The normals whose mixture is ln G."""
     cash: float
+    """The night's cash dividend."""
+    start: float
+    """What G would be if nothing but dividends moved it."""
 
     @classmethod
     def of(cls, problem: Problem) -> "Night":
-        """The coming night, or what is left of the running one, if only dividends move the spot until it starts."""
+        """Gives the coming night, or what is left of the running one. Until it starts only dividends move the spot."""
         timeline = build_timeline(replace(problem, contract=Contract(problem.contract.payoff, next_open(problem.now))))
         spot, (*by_day, night) = problem.spot, timeline.legs
         for leg in by_day:
-            spot = max(spot * leg.dividend_keep - leg.dividend_amount, LEAST_SPOT_SHARE * spot)
-        centre = math.log(spot * max(night.dividend_keep, LEAST_SPOT_SHARE)) + night.carry
+            spot = max(spot * leg.dividend_keep - leg.dividend_amount, MIN_SPOT_SHARE * spot)
+        start = spot * max(night.dividend_keep, MIN_SPOT_SHARE)
+        centre = math.log(start) + night.carry
         moves = leg_mixtures(problem.model, timeline).of_leg(len(by_day))
         normals = (Normal(weight, centre + mean, max(each, SMALLEST_DEVIATION)) for weight, mean, each in moves)
-        return cls(tuple(normals), night.dividend_amount)
+        return cls(tuple(normals), night.dividend_amount, start)
+
+    @property
+    def std(self) -> float:
+        """The standard deviation of the night's log move, with its jump and events."""
+        weights, means, stds = np.array(self.components).T
+        return math.sqrt(weights @ ((means - weights @ means) ** 2 + stds**2))
+
+    def spots_after(self, gaps: Floats) -> Floats:
+        """Gives the opens after log moves of so many standard deviations, and after any dividend."""
+        with np.errstate(over="ignore"):
+            return self.start * np.exp(gaps * self.std) - self.cash
 
     def below(self, spots: Floats) -> tuple[Floats, Floats]:
-        """P(S <= spot) and E[S; S <= spot]."""
+        """Gives P(S <= spot) and E[S; S <= spot]."""
         logs = np.log(np.maximum(np.append(spots, 0.0) + self.cash, 1e-300))
         masses, moments = np.zeros(len(logs)), np.zeros(len(logs))
-        for weight, mean, deviation in self.components:
-            scores = (logs - mean) / deviation
+        for weight, mean, std in self.components:
+            scores = (logs - mean) / std
             masses += weight * ndtr(scores)
-            moments += weight * math.exp(mean + deviation**2 / 2) * ndtr(scores - deviation)
+            moments += weight * math.exp(mean + std**2 / 2) * ndtr(scores - std)
         moments -= self.cash * masses
         return np.where(spots < 0, 0.0, masses[:-1]), np.where(spots < 0, 0.0, moments[:-1] - moments[-1])
 
     def beyond(self, side: float, levels: Floats) -> tuple[Floats, Floats]:
-        """The same for a long, and for a short those of S >= level."""
+        """Gives the same for a long's levels, and for a short's those of S >= level."""
         masses, moments = self.below(np.append(levels, math.inf))
         return (masses[:-1], moments[:-1]) if side > 0 else (masses[-1] - masses[:-1], moments[-1] - moments[:-1])
 
     def _spots(self, logs: Floats) -> Floats:
         grown = np.exp(logs)
-        return np.maximum(grown - self.cash, LEAST_SPOT_SHARE * grown)
+        return np.maximum(grown - self.cash, MIN_SPOT_SHARE * grown)
 
     def nodes(self) -> Floats:
-        """Rising spots that follow each component's own width."""
+        """Gives rising spots that follow each component's own width."""
         count = FIRST_NODES // len(self.components)
         logs = [np.linspace(*_reach(normal), count) for normal in self.components]
         return np.unique(self._spots(np.concatenate(logs)))
 
     def rules(self, lows: Floats, highs: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """For each component, the spots and weights (both ranges x nodes) that integrate over some ranges."""
+        """Yields, for each component, the spots and weights (both ranges x nodes) that integrate over some ranges."""
         for normal in self.components:
             ends = (np.log(np.maximum(each + self.cash, 1e-300)) for each in (lows, highs))
             first, last = (np.clip(each, *_reach(normal))[:, None] for each in ends)
@@ -101,7 +121,7 @@ class Night(NamedTuple):
 
 
 def _reach(normal: Normal) -> tuple[float, float]:
-    reach = REACH_DEVIATIONS * normal.deviation
+    reach = REACH_STDS * normal.deviation
     return normal.mean - reach, normal.mean + reach + normal.deviation**2
 
 
@@ -154,14 +174,17 @@ class _Polygon:
         is_near = np.convolve(is_over, np.ones(4))[2:-2] > 0
         counts = np.floor(TAIL_NODES * masses * is_near / max(masses @ is_near, TAIL)).astype(np.int64) + is_near
         crossed = np.flatnonzero(is_over[:-1] != is_over[1:])
-        counts[crossed[np.argsort(masses[crossed])[-MOST_CROSSINGS:]]] += CROSSING_NODES
+        counts[crossed[np.argsort(masses[crossed])[-MAX_CROSSINGS:]]] += CROSSING_NODES
         stretches = np.repeat(np.arange(len(counts)), counts)
         places = np.arange(1, len(stretches) + 1) - (np.cumsum(counts) - counts)[stretches]
         return np.unique(self.spots[stretches] + np.diff(self.spots)[stretches] * places / (counts[stretches] + 1))
 
 
 def tail_of(night: Night, losses_at: Callable[[Floats], Floats], corners: Floats) -> Tail:
-    """`losses_at` takes rising spots. `corners` are spots at which the loss has a marked kink or step."""
+    """Gives the value at risk and the expected shortfall of a loss over the night.
+
+    `losses_at` takes rising spots. `corners` are spots at which the loss has a marked kink or step.
+    """
     spots = np.union1d(night.nodes(), corners)
     rough = _Polygon(night, spots, losses_at(spots))
     if not np.isfinite(rough.losses).all():

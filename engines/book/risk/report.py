@@ -1,6 +1,11 @@
 """A book's holdings over the coming night: gap scenarios, the mean gap loss, and the tail of the night's loss.
 
 Nothing is hit or redeemed before the open, and a row that expires before it is paid at today's spot.
+
+    profit(S) = value at the open (S) - value now + hedge (S - spot)
+
+`knock_outs.py` and `next_open.py` give the value at the open, and `night.py` the tail. `tests/service/test_risk.py`
+checks the scenarios against single quotes, and the night's figures against a simulation.
 """
 
 from collections.abc import Hashable
@@ -14,55 +19,54 @@ from engines.arrays import Flags, Floats, Integers
 from engines.book.quoter import BookQuoter, member_of
 from engines.book.reuse.kept import Group, KeptSolve, Moment
 from engines.book.reuse.pricer import Scenario
-from engines.book.risk.next_open import OpeningRows, OpenWindows, Outcomes, premiums_at, windows_from
+from engines.book.risk.knock_outs import Outcomes, opening_rows, rows_at
+from engines.book.risk.next_open import RunningWindows, premiums_at
 from engines.book.risk.night import Night, next_open, tail_of
+from engines.book.risk.scenarios import HeldRows
 from engines.book.solve.sizing import SPOT_MARGIN
 from engines.book.solve.solution import Solution
-from engines.book.terms.rows import Rows
 from engines.book.tick.knocked import Knocked
 from engines.errors import InputError
 from engines.grid.quote import work_of_solve
 from engines.interrupts import checkpoint
 from engines.methods.grid import Grid
 from engines.methods.options import Options
-from engines.problem.levels import changes_between
-from engines.problem.unwind import window_end
 
-MOST_CORNERS = 96
-"""Levels that get nodes of their own: those with the most at stake. Among more, no one kink stands out."""
+MAX_CORNERS = 96
+"""So many levels get nodes, those with the most at stake first. Among more, no one kink stands out."""
 STEP_SHARE = 1e-10
 """A barrier gets a node this far to each side, since the value steps there if the open is a fixing."""
 SOLVES_A_ROW = 3
-"""For a row that fits on no shared mesh: one for the scenarios, and two for the tail."""
+"""A row that fits on no shared mesh takes one solve for the scenarios, and two for the tail."""
 
 
 class Holdings(NamedTuple):
-    """For each of a book's rows."""
+    """What is held of each of a book's rows, and of the underlying."""
 
     units: Floats
-    """What turns its value per unit into that of the holding; 0 if it has none, or failed."""
+    """What turns a row's value per unit into that of the holding; 0 if it has none, or failed."""
     values: Floats
-    """Of the holding now."""
+    """What each holding is worth now."""
     is_alive: Flags
     hedge: float
     """What the hedge gains as the spot rises by 1."""
 
 
-class Gaps(NamedTuple):
+class GapFigures(NamedTuple):
+    """What an open at each of some spots would bring."""
+
     knocked_out: Integers
     gap_losses: Floats
     profits: Floats
 
 
-class Overnight(NamedTuple):
+class NightFigures(NamedTuple):
+    """The night's risk under the model, as the report's `overnight` has it."""
+
     mean_gap_loss: float
     value_at_risk: float
     expected_shortfall: float
-
-
-def _rows_at(group: Group, now: float, then: float) -> Rows:
-    problem = group.problem
-    return group.rows.after(problem.contract, changes_between(problem.clock, problem.dividends, now, then))
+    carry: float
 
 
 class _NightSolve(NamedTuple):
@@ -71,7 +75,7 @@ class _NightSolve(NamedTuple):
     weight: float
     solution: Solution
     stage: int
-    """The coming night."""
+    """The solution's stage that is the coming night."""
 
     @classmethod
     def of(cls, weight: float, run: KeptSolve) -> "_NightSolve | None":
@@ -91,20 +95,15 @@ class _OpeningGroup:
         self, group: Group, solves: list[_NightSolve], holdings: Holdings, moment: Moment, quoter: BookQuoter
     ) -> None:
         assert moment.now is not None
-        opening, problem, (_, solution, stage) = next_open(moment.now), group.problem, solves[0]
-        self.solves, self.tolerance, self.quoter = solves, solution.tolerances.premium, quoter
+        opening = next_open(moment.now)
+        self.solves, self.tolerance, self.quoter = solves, solves[0].solution.tolerances.premium, quoter
         self.moment = Moment(moment.spot, opening, floor_scale=moment.floor_scale)
-        self.group = replace(group, rows=_rows_at(group, moment.now, opening))
-        rows = self.group.rows._replace(floors=moment.floor_scale * group.rows.floors)
+        self.group = replace(group, rows=rows_at(group, moment.now, opening))
         is_alive = holdings.is_alive[group.places]
         self.units = holdings.units[group.places] * is_alive
-        check, window = int(solution.stages["gap_check"][stage]), None
-        if problem.contract.unwind:
-            window = windows_from(problem, opening, [window_end(problem, opening, after_break=False)])[0]
+        living = (rows.take(is_alive[rows.members]) for rows in opening_rows(group, moment))
         self.sides = [
-            (own, OpeningRows(side, rows.take(own), self.units[own], check, window))
-            for side in (1.0, -1.0)
-            if len(own := np.flatnonzero(is_alive & (rows.sides == side)))
+            HeldRows(rows, group.places[rows.members], self.units[rows.members]) for rows in living if len(rows.members)
         ]
         unsolved = reduce(np.union1d, (each.solution.unsolved for each in solves))
         self.unsolved, self.solved_units = unsolved[self.units[unsolved] != 0], self.units.copy()
@@ -115,8 +114,8 @@ class _OpeningGroup:
 
     def premiums(self, spots: Floats) -> Floats:
         cuts = np.zeros(len(self.units), np.int64)
-        for own, rows in self.sides:
-            cuts[own] = rows.cuts(rows.levels, spots)
+        for rows, _, _ in self.sides:
+            cuts[rows.members] = rows.cuts(rows.levels, spots)
         premiums = np.zeros(len(spots))
         for weight, solution, stage in self.solves:
             premiums += weight * premiums_at(solution, stage, self.solved_units, cuts, spots) if weight else 0.0
@@ -127,7 +126,7 @@ class _OpeningGroup:
         return premiums
 
     def _premiums_alone(self, row: int, spots: Floats) -> Floats:
-        """On the grid of single quotes."""
+        """Values a row that fits on no shared mesh, on the grid of single quotes."""
         checkpoint()
         rows, options = self.group.rows, Options("grid", tolerance=self.tolerance * self.moment.spot)
         problem = member_of(
@@ -141,8 +140,22 @@ class _OpeningGroup:
         return np.array(prices) - rows.sides[row] * (spots - rows.strikes[row])
 
 
+def _covered(groups: list[_OpeningGroup], spots: Floats) -> Flags:
+    """Says which of some rising spots the groups' solves reach."""
+
+    def covers(spot: float) -> bool:
+        return all(group.covers(spot) for group in groups)
+
+    if len(spots) and covers(spots[0]) and covers(spots[-1]):
+        return np.ones(len(spots), dtype=bool)
+    return np.array([covers(spot) for spot in spots], dtype=bool)
+
+
 class NightRisk:
-    """The quoter must have just priced the book at this moment. `windows` are those that it found open."""
+    """Values a book's holdings at the next open, from the solves that price it.
+
+    The quoter must have just priced the book at this moment. `windows` are those that it found open.
+    """
 
     def __init__(self, quoter: BookQuoter, moment: Moment, windows: list[Knocked], holdings: Holdings) -> None:
         assert moment.now is not None
@@ -152,7 +165,7 @@ class NightRisk:
         for knocked in windows:
             # In a lunch break a row beyond its barrier has a window in view, and is still alive.
             units = holdings.units[knocked.places] * ~holdings.is_alive[knocked.places]
-            self.windows.append(OpenWindows(knocked, units, moment.spot, moment.now, opening))
+            self.windows.append(RunningWindows(knocked, units, moment.spot, moment.now, opening))
             is_moving[knocked.places] = True
         self.fixed = -float(holdings.values @ is_moving)
         """The part of the profit that does not depend on the open."""
@@ -162,22 +175,22 @@ class NightRisk:
             if (expiry := group.problem.contract.expiry) >= opening:
                 self.lasting.append(group)
                 continue
-            rows, units = _rows_at(group, self.now, expiry), (holdings.units * holdings.is_alive)[group.places]
+            rows, units = rows_at(group, self.now, expiry), (holdings.units * holdings.is_alive)[group.places]
             self.fixed += float(units @ np.maximum(rows.sides * (moment.spot - rows.strikes), 0.0))
             self.expiring += int(np.count_nonzero(units))
         solves, weighted = {}, quoter.floors.weighted(quoter.base, moment)
         for key in (group.key for group in self.lasting):
-            own = [_NightSolve.of(weight, quoter.pricer.runs[scenario.name][key]) for weight, scenario in weighted]
-            if all(own):
-                solves[key] = list(filter(None, own))
+            found = [_NightSolve.of(weight, quoter.pricer.runs[scenario.name][key]) for weight, scenario in weighted]
+            if all(found):
+                solves[key] = list(filter(None, found))
         late = [group for group in self.lasting if group.key not in solves]
         self.groups = self._opening(solves | self._solves_from_close("close", late, moment.spot))
 
     def _solves_from_close(self, name: str, groups: list[Group], spot: float) -> dict[Hashable, list[_NightSolve]]:
-        """They start with the night, and have the minimum payouts as those are now."""
+        """Solves some groups from the start of the night, with the minimum payouts as those are now."""
         start, scale = max(self.now, next_open(self.now) - 1), self.moment.floor_scale
         groups = [
-            replace(group, rows=_rows_at(group, self.now, start)._replace(floors=scale * group.rows.floors))
+            replace(group, rows=rows_at(group, self.now, start)._replace(floors=scale * group.rows.floors))
             for group in groups
         ]
         runs = self.quoter.pricer.runs_of(Scenario(name, groups, self.quoter.tolerance), Moment(spot, start))
@@ -192,45 +205,51 @@ class NightRisk:
         return groups
 
     def _outcomes(self, groups: list[_OpeningGroup], spots: Floats) -> Outcomes:
-        """Its values are profits."""
+        """Sums over all holdings at some rising spots. The `values` that it gives are profits."""
         sums = np.zeros((len(Outcomes._fields), len(spots)))
         sums[0] = self.fixed + self.holdings.hedge * (spots - self.moment.spot)
         for group in groups:
-            sums += sum(np.array(rows.outcomes(spots)) for _, rows in group.sides)
+            sums += sum(np.array(rows.outcomes(units, spots)) for rows, _, units in group.sides)
             sums[0] += group.premiums(spots)
         sums[0] += sum(windows.values(spots) for windows in self.windows)
         return Outcomes(*sums)
 
-    def gaps(self, spots: Floats) -> Gaps:
-        """At any spots. Those beyond the reach of today's mesh take solves of their own."""
+    def gaps(self, spots: Floats) -> GapFigures:
+        """Gives the figures for an open at each spot. Spots beyond the reach of today's mesh take further solves."""
         spots, order = np.unique(spots, return_inverse=True)
         sums, groups = np.zeros((len(Outcomes._fields), len(spots))), self.groups
         is_due = np.ones(len(spots), dtype=bool)
         while True:
-            own = is_due & np.array([all(group.covers(spot) for group in groups) for spot in spots], dtype=bool)
-            if own.any():
-                sums[:, own] = self._outcomes(groups, spots[own])
-            if not (is_due := is_due & ~own).any():
+            is_served = is_due & _covered(groups, spots)
+            if is_served.any():
+                sums[:, is_served] = self._outcomes(groups, spots[is_served])
+            if not (is_due := is_due & ~is_served).any():
                 break
             # Centred so as to serve the lowest spot that is left, and those above it.
             self.quoter.pricer.runs.pop("far", None)
             groups = self._opening(self._solves_from_close("far", self.lasting, spots[is_due][0] * (1 + SPOT_MARGIN)))
         self.quoter.pricer.runs.pop("far", None)
         found = Outcomes(*sums[:, order])
-        return Gaps(found.knocked_out.astype(np.int64), 0.0 - found.paid_beyond, found.values)
+        return GapFigures(found.knocked_out.astype(np.int64), 0.0 - found.paid_beyond, found.values)
 
-    def overnight(self, night: Night) -> Overnight:
-        paid = sum(rows.mean_paid_beyond(night) for group in self.groups for _, rows in group.sides)
+    @property
+    def held_rows(self) -> list[HeldRows]:
+        """The live rows that outlast the night."""
+        return [side for group in self.groups for side in group.sides]
+
+    def overnight(self, night: Night) -> NightFigures:
+        """Gives the figures over the whole law of the open."""
+        paid = float(sum(units @ rows.mean_gap_losses(night) for rows, _, units in self.held_rows))
         tail = tail_of(night, lambda spots: 0.0 - self._outcomes(self.groups, spots).values, self._corners(night))
-        return Overnight(0.0 - paid, *tail)
+        carry = float(self._outcomes(self.groups, np.array([self.moment.spot])).values[0])
+        return NightFigures(0.0 - paid, *tail, carry)
 
     def _corners(self, night: Night) -> Floats:
-        sides = [rows for group in self.groups for _, rows in group.sides]
-        found = [np.array([levels, rows.units]) for rows in sides for levels in (rows.levels, rows.paying)]
+        found = [np.array([each, units]) for rows, _, units in self.held_rows for each in (rows.levels, rows.paying)]
         found += [np.array([windows.worsts, windows.units]) for windows in self.windows]
         (levels, units), nodes = np.hstack([np.empty((2, 0)), *found]), night.nodes()
         is_near = (nodes[0] < levels) & (levels < nodes[-1]) & (units != 0)
         levels, owners = np.unique(levels[is_near], return_inverse=True)
         masses = np.diff(night.below(nodes)[0])[np.searchsorted(nodes, levels) - 1]
         stakes = np.bincount(owners, np.abs(units[is_near]), len(levels)) * masses
-        return np.outer(levels[np.argsort(stakes)[-MOST_CORNERS:]], [1 - STEP_SHARE, 1 + STEP_SHARE]).ravel()
+        return np.outer(levels[np.argsort(stakes)[-MAX_CORNERS:]], [1 - STEP_SHARE, 1 + STEP_SHARE]).ravel()
