@@ -6,7 +6,6 @@ from functools import cache, partial
 
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
-from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
 
 from app import __version__
@@ -74,16 +73,16 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         version=__version__,
         description=DESCRIPTION,
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
-        swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
     application.state.pool, application.state.capacity = pool, Capacity(pool, settings)
     application.openapi = cache(partial(specification, application))  # type: ignore[method-assign]
     for router in ROUTERS:
         application.include_router(router)
-    application.mount("/static", StaticFiles(directory=page.STATIC))
+    application.mount("/static", page.RevalidatedFiles(directory=page.STATIC))
     handle_errors(application)
     rules = Rules((route for router in ROUTERS for route in router.routes), settings.root_path)
     # The last one added is the first to see a request.

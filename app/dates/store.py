@@ -3,6 +3,7 @@
 Run as a module, it writes one exchange's file to standard output.
 """
 
+import difflib
 import io
 import sys
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from engines.errors import InputError, TurboquoteError
 
 FORMAT = 1
 """Raise it when the files' contents change."""
+SUGGESTED_CALENDARS = 3
 LOCK_SECONDS = 20.0
 """Longer than the slowest build. After it a process builds for itself, which is wasteful but safe."""
 
@@ -46,8 +48,7 @@ def leave_building_to_the_server() -> None:
 def published_calendar(name: str) -> PublishedCalendar:
     names = _names()
     if name not in names:
-        known = ", ".join(sorted({exchange for exchange in names.values() if exchange.isupper()}))
-        raise InputError("market.calendar", f"Unknown calendar {name!r}. Give one of these MICs: {known}.")
+        raise InputError("market.calendar", f"Unknown calendar {name!r}. {_advice(name, names)}")
     exchange = names[name]
     if exchange not in _calendars:
         fields = _calendar_fields(exchange) if _builds_here else _read(_path(exchange))
@@ -55,6 +56,15 @@ def published_calendar(name: str) -> PublishedCalendar:
             raise CalendarNotBuiltError("market.calendar", exchange)
         _calendars[exchange] = PublishedCalendar(**fields)
     return _calendars[exchange]
+
+
+def _advice(name: str, names: dict[str, str]) -> str:
+    """Suggests the calendars whose MICs or aliases are most like an unknown name."""
+    alike = difflib.get_close_matches(name.upper(), names, n=len(names), cutoff=0.6)
+    nearest = list(dict.fromkeys(names[each] for each in alike))[:SUGGESTED_CALENDARS]
+    if not nearest:
+        return "Give the exchange's MIC, such as XETR, XNYS or XHKG."
+    return f"Give the exchange's MIC. The nearest that we know: {', '.join(nearest)}."
 
 
 def adopt(exchange: str, file: bytes) -> None:

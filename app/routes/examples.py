@@ -28,6 +28,23 @@ QUOTES: dict[str, Any] = {
     "The same by simulation": {**TURBO, "method": {"name": "min_end", "target_std_error": 0.0005, "seed": 1}},
     "Down-and-out call with a rebate": BARRIER,
     "The same under Heston": {**BARRIER, "model": HESTON, "greeks": ["delta", "gamma"]},
+    "Double knock-out call": {
+        **BARRIER,
+        "contract": {"type": "barrier", "payoff": "call", "strike": 100, "expiry": 0.5, "lower": 80, "upper": 130},
+    },
+    "Parisian down-and-in put": {
+        **BARRIER,
+        "contract": {
+            "type": "barrier",
+            "payoff": "put",
+            "strike": 100,
+            "expiry": 1,
+            "knock": "in",
+            "lower": 85,
+            "parisian": {"window": 0.08},
+        },
+        "method": {"paths": 20000, "seed": 1},
+    },
     "American put": {
         **BARRIER,
         "contract": {"type": "vanilla", "payoff": "put", "strike": 100, "expiry": 1, "exercise": "american"},

@@ -149,6 +149,8 @@ class Profile(_Reply):
     """Indexed `[time][spot]`, in the price's unit."""
     continuous_prices: list[list[float | None]]
     """Indexed `[time][spot]`: the price with no nights or jumps; null where it is not defined."""
+    intrinsic_values: list[list[float]]
+    """Indexed `[time][spot]`: the payoff at that spot and at the strike in force then, in the price's unit."""
     random_variables_per_path: list[list[float]]
     """Indexed `[time][spot]`; 0 for a deterministic method."""
     methods: list[str]

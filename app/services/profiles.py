@@ -19,12 +19,14 @@ from engines.pricing.profile import start_profile
 from engines.pricing.quote import complete
 from engines.pricing.result import Result
 from engines.pricing.simulated import Pending
+from engines.problem.status import intrinsic_value
 
 WORST_BIAS_FIRST: tuple[Bias, ...] = ("inconsistent", "approximation", "discretisation", "none")
 
 
 class _Row(NamedTuple):
     points: list[Result | Pending]
+    intrinsic_values: list[float]
     notices: list[Notice]
     planned_bytes: int
 
@@ -46,6 +48,7 @@ def _begin_row(request: ProfileRequest, market: MarketInputs, seed: int) -> _Row
         with refusing_overflow():
             problem, notices = problem_of(request.contract, market, request.model)
             points = start_profile(problem, request.spots, options, seed, allowance())
+            intrinsic_values = [intrinsic_value(problem.with_spot(spot)) for spot in request.spots]
     except InputError as error:
         if not request.valuation_times:
             raise
@@ -53,10 +56,17 @@ def _begin_row(request: ProfileRequest, market: MarketInputs, seed: int) -> _Row
             replace(each, field=each.field.replace("market.valuation_time", "valuation_times")) for each in error.faults
         ]
         raise InputError.of(faults) from None
-    return _Row(points, notices, PlannedBytes.of([point for point in points if isinstance(point, Pending)]))
+    planned_bytes = PlannedBytes.of([point for point in points if isinstance(point, Pending)])
+    return _Row(points, intrinsic_values, notices, planned_bytes)
 
 
-def _write(request: ProfileRequest, results: list[Result], notices: list[Notice], started: float) -> bytes:
+def _write(
+    request: ProfileRequest,
+    results: list[Result],
+    intrinsic_values: list[list[float]],
+    notices: list[Notice],
+    started: float,
+) -> bytes:
     for result in results:
         complete(result)
     width = len(request.spots)
@@ -68,6 +78,7 @@ def _write(request: ProfileRequest, results: list[Result], notices: list[Notice]
         prices=[[each.price for each in row] for row in rows],
         std_errors=[[each.std_error for each in row] for row in rows],
         continuous_prices=[[each.details.get("continuous_price") for each in row] for row in rows],
+        intrinsic_values=intrinsic_values,
         random_variables_per_path=[[each.draws_per_path for each in row] for row in rows],
         methods=sorted({each.options.name for each in results if each.state == "alive"}),
         bias=min((each.bias for each in results), key=WORST_BIAS_FIRST.index),
@@ -95,4 +106,5 @@ async def profile(job: Job, body: bytes) -> bytes:
     check_total_work([point for point in points if isinstance(point, Pending)], "spots")
     results = await in_turn(points, finish, 2)
     notices = [*duplicates, *(notice for row in rows for notice in row.notices)]
-    return await job.pool.run(_write, request, results, notices, job.started)
+    intrinsic_values = [row.intrinsic_values for row in rows]
+    return await job.pool.run(_write, request, results, intrinsic_values, notices, job.started)

@@ -164,6 +164,8 @@ def test_sessions_per_year_scales_every_variance_and_intensity(name):
         ({"early_closes": {"2027-01-12": "08:00"}}, r"early_closes\.2027-01-12: .*after that day's open"),
         ({"early_closes": {"2027-01-12": "18:00"}}, r"early_closes\.2027-01-12: .*usual close"),
         ({"exchange": "../XETR"}, "Unknown calendar.*XETR"),
+        ({"exchange": "Xetra"}, r"The nearest that we know: XETR(, \w+){0,2}\.$"),
+        ({"exchange": "?"}, r"such as XETR, XNYS or XHKG\.$"),
     ],
 )
 def test_a_bad_calendar_names_its_field(own, complaint):

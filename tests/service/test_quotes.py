@@ -141,6 +141,7 @@ def test_a_profile_matches_single_quotes(server, method):
             assert profile["prices"][row][column] == pytest.approx(single["price"], abs=2e-6)
             assert profile["std_errors"][row][column] == single["std_error"]
             assert profile["random_variables_per_path"][row][column] == single["random_variables_per_path"]
+            assert profile["intrinsic_values"][row][column] == pytest.approx(max(spot - 24000, 0) / 100)
             assert profile["continuous_prices"][row][column] == pytest.approx(
                 single["details"].get("continuous_price", 0)
             )
