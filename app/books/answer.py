@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from app.books.cache import ParsedBook, cached_rows
-from app.books.read.columns import read_columns
+from app.books.read.columns import read_table
 from app.books.read.text import BookText
 from app.books.repricer import Repricer, latest_rows
 from app.books.write.arrow import as_arrow
@@ -30,7 +30,7 @@ class Written(NamedTuple):
 
 def parsed_book(text: BookText, request: BookRequest) -> ParsedBook:
     if text.key is None:
-        return ParsedBook.of(read_columns(request.turbos))
+        return ParsedBook.of(read_table(request.turbos))
     return cached_rows(text.key, text.turbos, lambda: latest_rows(request))
 
 

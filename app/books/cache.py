@@ -1,17 +1,16 @@
-"""What a worker keeps of books: their rows as read, and their solves."""
+"""What a worker keeps of books between requests: their rows as read, and their solves."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
-import orjson
-
 from app.books.footprint import MeasuredCache
-from app.books.read.columns import Columns, parse_columns
+from app.books.read.columns import parse_table
 from app.books.read.dates import DatedBook
 from app.books.read.edits import read_edit
 from app.books.read.row_texts import RowTexts
+from app.books.read.table import BookTable, SharedTerms
 from app.books.read.text import LARGE_TEXT_BYTES
 from app.books.write.output import Labels
 from app.settings import limits
@@ -31,57 +30,60 @@ class TurbosNeededError(TurboquoteError):
 
 @dataclass(frozen=True)
 class ParsedBook:
-    columns: Columns
-    """Without its ids, which `labels` holds in far less room."""
+    """A book's rows as the cache holds them, with what is kept for writing its answers and reading its edits."""
+
+    table: BookTable
+    groups: list[SharedTerms]
+    """The table's groups. They are sorted before the cache measures the book, so that it charges for them."""
     labels: Labels
     texts: RowTexts | None = None
-    """Kept for a large book, to tell what its next version changes."""
+    """A large book keeps its text, to tell what its next version changes."""
     is_edit: bool = False
     """Whether it was read as a change to another book."""
 
     @classmethod
-    def of(cls, columns: Columns, texts: RowTexts | None = None) -> "ParsedBook":
-        return cls(replace(columns, ids=[]), Labels(orjson.dumps(columns.ids), len(columns.ids)), texts)
+    def of(cls, table: BookTable, texts: RowTexts | None = None, is_edit: bool = False) -> "ParsedBook":
+        """Wraps a table that has been read already."""
+        return cls(table, table.groups, Labels(table.ids_json, table.count), texts, is_edit)
 
     @classmethod
     def read(cls, text: bytes, previous: "ParsedBook | None" = None) -> "ParsedBook":
-        """`previous` is a guess at the book of which this is an edit."""
+        """Reads the JSON text of `turbos`. `previous` is a guess at the book of which this is an edit."""
         texts = RowTexts.of(text) if len(text) >= LARGE_TEXT_BYTES else None
-        if (
-            texts
-            and previous
-            and previous.texts
-            and (edit := read_edit(texts, previous.texts, previous.columns, previous.labels.ids_json))
-        ):
-            return cls(edit.columns, Labels(edit.ids_json, len(texts.hashes)), texts, is_edit=True)
-        return cls.of(parse_columns(text), texts)
+        if texts and previous and previous.texts and (edited := read_edit(texts, previous.texts, previous.table)):
+            return cls.of(edited, texts, is_edit=True)
+        return cls.of(parse_table(text), texts)
 
 
 @dataclass
 class SolvedBook:
+    """A book's rows under one market and model: the engine's quoter, and the dated groups that it was last given."""
+
     quoter: BookQuoter
     dated: DatedBook | None = None
     is_busy: bool = False
+    """Whether a request is using it. A solve gives way to other requests, which must then wait for it."""
     fx_rate: float | None = None
-    """The market's, at which the solves have the minimum payouts. An edit inherits it with them."""
+    """The market's rate at which the solves have the minimum payouts. An edit inherits it with them."""
 
 
 class SolveKey(NamedTuple):
-    """With the rows, all that a solve depends on."""
+    """Everything that a book's solves depend on, apart from its rows."""
 
     digest: bytes | None
-    """Of the market, the model and the tolerance."""
+    """A digest of the market without its tick, the model and the tolerance."""
     day: Hashable
+    """It names the trading day from which the solves count their positions."""
 
 
 @cache
 def book_cache() -> MeasuredCache:
-    """Parsed books by their text; solved ones by their text and setting; and notes on which follows which."""
+    """Gives this process's cache. It has parsed books by their rows' key, and solved ones by SolveKey and rows' key."""
     return MeasuredCache(limits().cache_bytes)
 
 
 def cached_rows(key: bytes, text: bytes | None, previous: Callable[[], ParsedBook | None]) -> ParsedBook:
-    """Reads the text only if the cache lacks its rows, and only then looks for their `previous` version."""
+    """Gives the rows with this key. Only if the cache lacks them does it read the text, as an edit of `previous`."""
     if parsed := book_cache().find(key):
         return parsed
     if text is None:
@@ -91,31 +93,19 @@ def cached_rows(key: bytes, text: bytes | None, previous: Callable[[], ParsedBoo
 
 
 def latest_key(digest: bytes | None) -> Hashable:
-    """Of the rows that were last solved under a market and model."""
+    """Gives the key of the rows that were last solved under a market and model, or None."""
     key: Hashable = book_cache().find(("latest rows", digest))
     return key
 
 
 def keep_solved(setting: SolveKey, key: Hashable, solved: SolvedBook, is_edit: bool) -> None:
-    """What this replaces must not push out the solves of books that tick less often."""
+    """Keeps a book's solves. Those that they replace go first, so as not to push out books that tick less often."""
     cache = book_cache()
-    if is_edit and (parent := latest_key(setting.digest)) not in (None, key):
-        _drop_once(setting, cache.find(("parent", parent)), unless=key)
-        cache.put(("parent", key), parent)
+    if is_edit and (parent := latest_key(setting.digest)) != key:
+        cache.demote(parent)
+        cache.demote((setting, parent))
     if (last := cache.find(("latest setting", key))) != setting:
         cache.demote((last, key))
         cache.put(("latest setting", key), setting)
     cache.put((setting, key), solved)
     cache.put(("latest rows", setting.digest), key)
-
-
-def _drop_once(setting: SolveKey, key: Hashable, unless: Hashable) -> None:
-    """The version before an edit's parent. The next edit reuses its memory, which is far quicker than fresh pages.
-
-    One that is asked for again was no old version but a similar book, and from then on it stays.
-    """
-    cache = book_cache()
-    if key not in (None, unless) and not cache.find(("dropped", key)):
-        cache.forget(key)
-        cache.forget((setting, key))
-        cache.put(("dropped", key), True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from app.books.write.output import Labels
 from app.dates.exchanges import Sessions
-from engines.book.tick.valuer import RunningLegParts
+from engines.book.tick.integrator import RunningLegParts
 from engines.lru import LruCache
 from engines.problem.clock import Clock
 

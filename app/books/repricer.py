@@ -1,4 +1,4 @@
-"""A book's rows under one market and model: solved once a day, and repriced on every tick."""
+"""Joins a book request to the engine: finds the book's solves in the cache, dates its groups, and prices a tick."""
 
 import hashlib
 import math
@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from app.books.cache import ParsedBook, SolvedBook, SolveKey, book_cache, keep_solved, latest_key
-from app.books.read.columns import Columns
-from app.books.read.dates import Clock, DatedBook, clock_of, dated_book
+from app.books.read.dates import BookTime, DatedBook, clock_of, dated_book
+from app.books.read.table import BookTable
 from app.books.write.columns import ColumnWriter
 from app.books.write.output import PricedBook
 from app.schemas.books import BookRequest
@@ -17,29 +17,32 @@ from app.settings import limits
 from app.tasks.slices import pause
 from app.translate.problems import allowance
 from engines.book.hits import NO_EXTREMES, Extremes
+from engines.book.measures import MEASURES
 from engines.book.quoter import BookQuoter
-from engines.book.reuse.kept import Moment
+from engines.book.reuse.store import SolveStore
+from engines.book.terms.group import Moment
 from engines.book.tick.knocked import Knocked
 from engines.errors import InputError
 
 TICK_FIELDS = {"spot", "valuation_time", "session_left", "low", "high", "fx_rate"}
-"""Of the market: those that change no solve."""
-FURTHER_SOLVES = {"vega": 2, "overnight_vega": 2, "theta": 1, "knock_probability_held": 1}
-SOLVES_A_ROW, LEAST_ROW_SOLVES = 2.5, 1_250_000
-"""On average over the largest book, and under any limit on rows. A solve may hold 700 bytes for each row."""
+"""These fields of the market change from tick to tick. Any other gives the book new solves."""
+SOLVES_A_ROW, MIN_ROW_SOLVES = 2.5, 1_250_000
+"""A book may have so many solves for each row of the largest book, or this many in all. Each holds up to 700 bytes."""
 ROWS_A_GROUP = 25
 """A group's solve takes the room of this many rows."""
 
 
 class Pricing(NamedTuple):
+    """A priced book, with what a risk report needs to go on from it."""
+
     book: PricedBook
-    quoter: BookQuoter
+    store: SolveStore
     moment: Moment
     windows: list[Knocked]
     """The unwind windows that are open."""
     reused: int
     solved: int
-    """Counts of groups."""
+    """How many of the groups' solves this pricing reused, and how many it made."""
 
 
 def _setting_digest(request: BookRequest) -> bytes:
@@ -48,19 +51,19 @@ def _setting_digest(request: BookRequest) -> bytes:
 
 
 def latest_rows(request: BookRequest) -> ParsedBook | None:
-    """Of the last book to be solved under this market and model."""
+    """Gives the rows of the last book to be solved under this market and model. New rows may be an edit of them."""
     return book_cache().find(latest_key(_setting_digest(request)))
 
 
-def _check_room(fields: Sequence[str], columns: Columns) -> bool:
-    """Says whether there is room for every solve twice, as following an exchange rate takes."""
-    count = len(columns.scales) + ROWS_A_GROUP * len(columns.groups)
-    solves = 1 + sum(FURTHER_SOLVES.get(name, 0) for name in fields)
-    if count > (most := max(int(SOLVES_A_ROW * limits().max_rows), LEAST_ROW_SOLVES) // solves):
-        names = ", ".join(f"`{name}`" for name in fields if name in FURTHER_SOLVES)
-        message = f"With {names}, send at most {most:,} rows, counting each set of terms as {ROWS_A_GROUP} more."
+def _room_for_solves(fields: Sequence[str], table: BookTable) -> float:
+    """Gives how many times the solves for these fields fit within the limit. It refuses a book if not even once."""
+    count = max(table.count + ROWS_A_GROUP * len(table.samples), 1)
+    solves = 1 + sum(MEASURES[name].solves for name in fields)
+    if count > (max_rows := max(int(SOLVES_A_ROW * limits().max_rows), MIN_ROW_SOLVES) // solves):
+        names = ", ".join(f"`{name}`" for name in fields if MEASURES[name].solves)
+        message = f"With {names}, send at most {max_rows:,} rows, counting each set of terms as {ROWS_A_GROUP} more."
         raise InputError("turbos", f"{message} Split the book, or raise TURBOQUOTE_MAX_ROWS.")
-    return 2 * count <= most
+    return max_rows / count
 
 
 class _Hold:
@@ -70,8 +73,7 @@ class _Hold:
         self.solved, self.setting, self.key, self.is_edit = solved, setting, key, is_edit
 
     def _contents(self) -> Hashable:
-        pricer = self.solved.quoter.pricer
-        return pricer.solved, len(pricer.runs), self.solved.dated is None
+        return self.solved.quoter.store.contents, self.solved.dated is None
 
     def __enter__(self) -> None:
         while self.solved.is_busy:
@@ -85,16 +87,18 @@ class _Hold:
 
 
 class Repricer:
-    """Serves requests that differ from the first in their TICK_FIELDS alone. Its solves stay in the cache."""
+    """Prices one book for requests that differ from the first in their TICK_FIELDS alone."""
 
-    def __init__(self, request: BookRequest, parsed: ParsedBook, key: Hashable, own: SolvedBook | None = None) -> None:
-        """`key` names the rows, or is None to keep nothing. `own` takes the place of the cache."""
-        self.parsed, self._key, self._own = parsed, key, own
-        self._digest = None if own else _setting_digest(request)
-        self._setting = SolveKey(self._digest, None)
-        self._writer = ColumnWriter(request, parsed)
+    def __init__(
+        self, request: BookRequest, parsed: ParsedBook, key: Hashable, private: SolvedBook | None = None
+    ) -> None:
+        """`key` names the rows in the cache, or is None to put nothing there. `private` holds the solves instead."""
+        self.parsed, self._key, self._private = parsed, key, private
+        self._setting = SolveKey(None if private else _setting_digest(request), None)
+        self._writer = ColumnWriter(request, parsed.table, parsed.labels)
 
     def price(self, request: BookRequest) -> Pricing:
+        """Prices the book at the request's spot and time."""
         with self.pricing(request) as pricing:
             return pricing
 
@@ -102,53 +106,58 @@ class Repricer:
     def pricing(self, request: BookRequest) -> Iterator[Pricing]:
         """Prices the book, and keeps other requests from its solves until the block ends."""
         clock, market, fields = clock_of(request), request.market, self._writer.fields
-        floors_may_move = _check_room(fields, self.parsed.columns) and market.fx_rate is not None
-        setting = self._setting = SolveKey(self._digest, clock.day and clock.schedule.days.identity)
-        solved = self._own or book_cache().find((setting, self._key)) or self._unsolved(setting, request.tolerance)
+        # Following an exchange rate takes every solve twice.
+        floors_may_move = _room_for_solves(fields, self.parsed.table) >= 2 and market.fx_rate is not None
+        setting = self._setting = self._setting._replace(day=clock.day and clock.schedule.days.identity)
+        solved = self._private or book_cache().find((setting, self._key)) or self._unsolved(setting, request.tolerance)
         with _Hold(solved, setting, self._key, self.parsed.is_edit), refusing_overflow():
-            dated, fx_rate = solved.dated, market.fx_rate or 1.0
+            dated, store, fx_rate = solved.dated, solved.quoter.store, market.fx_rate or 1.0
             spot = market.spot[0] if isinstance(market.spot, list) else market.spot
-            is_current = dated and isinstance(market.spot, float) and dated.holds(clock)
-            is_current = is_current and solved.quoter.floors.may_move == floors_may_move
-            if not (dated and is_current and solved.quoter.floors.serve(dated.fx_rate / fx_rate)):
+            # A list of spots is checked as the groups are dated.
+            is_alike = isinstance(market.spot, float) and store.floors.may_move == floors_may_move
+            is_alike = is_alike and dated is not None and dated.day is not None and dated.day == clock.day
+            if not (dated and is_alike and store.is_current(clock.moment(spot, dated.fx_rate / fx_rate))):
                 dated = self._date(solved, request, clock, spot, floors_may_move)
             moment = clock.moment(spot, dated.fx_rate / fx_rate)
             extremes = Extremes(market.low or math.inf, market.high or 0.0)
             yield self._at(solved, moment, fx_rate, clock.tomorrow if "theta" in fields else None, extremes)
 
-    def _date(
-        self, solved: SolvedBook, request: BookRequest, clock: Clock, spot: float, floors_may_move: bool
-    ) -> DatedBook:
-        """At the exchange rate of the solves that it has, if those still serve."""
-        fx_rate = request.market.fx_rate or 1.0
-        for solved_rate in dict.fromkeys((solved.fx_rate or fx_rate, fx_rate)):
-            solved.dated = dated = dated_book(request, self.parsed.columns, clock, solved_rate)
-            solved.fx_rate = solved_rate
-            solved.quoter.take(dated.groups, dated.windows, spot, floors_may_move)
-            if solved.quoter.floors.serve(solved_rate / fx_rate):
-                break
-        return dated
-
     def price_later(self, spot: float, seconds: float, fx_rate: float) -> Pricing | None:
-        """At a time in seconds since 1970, with no request to read. None if that takes `price`."""
-        solved = self._own or book_cache().find((self._setting, self._key))
+        """Prices a stream's tick, at a time in seconds since 1970, with no request to read.
+
+        It gives None if the groups must be dated again, or theta is wanted. The caller then uses `price`.
+        """
+        solved = self._private or book_cache().find((self._setting, self._key))
         if not (solved and solved.dated) or solved.is_busy or "theta" in self._writer.fields:
             return None
         moment = solved.dated.moment_at(spot, seconds, fx_rate)
-        if moment is None or not solved.quoter.floors.serve(moment.floor_scale):
+        if moment is None or not solved.quoter.store.is_current(moment):
             return None
         with _Hold(solved, self._setting, self._key, self.parsed.is_edit), refusing_overflow():
             return self._at(solved, moment, fx_rate, None, NO_EXTREMES)
 
+    def _date(
+        self, solved: SolvedBook, request: BookRequest, clock: BookTime, spot: float, floors_may_move: bool
+    ) -> DatedBook:
+        """Gives the engine newly dated groups: at the exchange rate of its solves if those serve, else at today's."""
+        fx_rate = request.market.fx_rate or 1.0
+        for solved_rate in dict.fromkeys((solved.fx_rate or fx_rate, fx_rate)):
+            solved.dated = dated = dated_book(request, self.parsed.table, clock, solved_rate)
+            solved.fx_rate = solved_rate
+            solved.quoter.take(dated.groups, dated.windows, dated.validity, spot, floors_may_move)
+            if solved.quoter.store.is_current(clock.moment(spot, solved_rate / fx_rate)):
+                break
+        return dated
+
     def _unsolved(self, setting: SolveKey, tolerance: float | None) -> SolvedBook:
-        cache, count = book_cache(), len(self.parsed.columns.scales)
+        cache = book_cache()
         previous = cache.find((setting, latest_key(setting.digest)))
-        solved = SolvedBook(BookQuoter(count, tolerance, allowance()))
+        solved = SolvedBook(BookQuoter(self.parsed.table.count, tolerance, allowance()))
         if self._key is not None:
             cache.put((setting, self._key), solved)
         # After an edit of the rows, the book's last version has the solves. They are measured when the hold ends.
         if previous:
-            solved.quoter.pricer.start_from(previous.quoter.pricer)
+            solved.quoter.store.start_from(previous.quoter.store)
             solved.fx_rate = previous.fx_rate
         return solved
 
@@ -156,8 +165,8 @@ class Repricer:
         self, solved: SolvedBook, moment: Moment, fx_rate: float, tomorrow: float | None, extremes: Extremes
     ) -> Pricing:
         assert solved.dated is not None
-        quoter, pricer = solved.quoter, solved.quoter.pricer
-        reused, solves = pricer.reused, pricer.solved
-        measures = quoter.measures(self._writer.fields, moment, tomorrow, extremes)
-        book = self._writer.book(solved.dated, measures, moment.spot, fx_rate)
-        return Pricing(book, quoter, moment, measures.windows, pricer.reused - reused, pricer.solved - solves)
+        store = solved.quoter.store
+        reused, solves = store.reused, store.solved
+        measured = solved.quoter.measure(self._writer.fields, moment, tomorrow, extremes)
+        book = self._writer.book(solved.dated, measured, moment.spot, fx_rate)
+        return Pricing(book, store, moment, measured.windows, store.reused - reused, store.solved - solves)

@@ -10,17 +10,18 @@ import orjson
 
 from app.books.answer import Written, parsed_book
 from app.books.hedge import hedge_of, rate_notices
-from app.books.read.columns import Columns
 from app.books.read.dates import ALIVE, FAILED
+from app.books.read.table import BookTable
 from app.books.read.text import BookText
 from app.books.repricer import Pricing, Repricer
 from app.books.write.output import errors_json
 from app.schemas.base import parse_with_warnings, validate
 from app.schemas.contracts import Turbo
-from app.schemas.risk import DEFAULT_MOVES, SUMMED_GREEKS, RiskRequest
+from app.schemas.risk import DEFAULT_MOVES, RiskRequest
 from app.services.quotes import reply_fields
 from app.translate.problems import Setting
 from engines.arrays import Flags, Floats
+from engines.book.measures import TOTALS
 from engines.book.risk.night import Night, next_open
 from engines.book.risk.report import GapFigures, Holdings, NightRisk
 from engines.errors import InputError, Notice
@@ -40,7 +41,7 @@ class BookRisk(NamedTuple):
     """A priced book with its positions, and the figures that every kind of risk report gives of it."""
 
     request: RiskRequest
-    columns: Columns
+    table: BookTable
     pricing: Pricing
     held: Floats
     """Each row's position; 0 where it has none, or could not be priced."""
@@ -71,15 +72,15 @@ def _usual_step(spot: float) -> float:
     return max(step for digit in (1, 2, 5) if (step := _printed(digit * power)) <= limit or digit == 1)
 
 
-def _ladder(pricing: Pricing, columns: Columns, held: Floats, is_alive: Flags, step: float) -> list[dict[str, Any]]:
-    barriers = columns.rows.barriers.copy()
-    for group in pricing.quoter.base.groups:
+def _ladder(pricing: Pricing, table: BookTable, held: Floats, is_alive: Flags, step: float) -> list[dict[str, Any]]:
+    barriers = table.rows.barriers.copy()
+    for group in pricing.store.base.groups:
         barriers[group.places] = group.rows.barriers
     if barriers[is_alive].max(initial=0.0) * ON_EDGE * 1000 > step:
         raise InputError("ladder_step", "This is too small beside the barriers: give a larger step.")
-    sides, starts = columns.rows.sides[is_alive], np.floor(barriers[is_alive] / step * (1 + ON_EDGE))
+    sides, starts = table.rows.sides[is_alive], np.floor(barriers[is_alive] / step * (1 + ON_EDGE))
     keys, owners, counts = np.unique(2 * starts + (sides < 0), return_inverse=True, return_counts=True)
-    units = np.bincount(owners, -sides * (held * columns.ratios)[is_alive], len(keys))
+    units = np.bincount(owners, -sides * (held * table.ratios)[is_alive], len(keys))
     return [
         {
             "from": _printed(key // 2 * step),
@@ -92,11 +93,11 @@ def _ladder(pricing: Pricing, columns: Columns, held: Floats, is_alive: Flags, s
     ]
 
 
-def _row_notices(columns: Columns, is_priced: Flags) -> Iterator[Notice]:
+def _row_notices(table: BookTable, is_priced: Flags) -> Iterator[Notice]:
     if count := np.count_nonzero(~is_priced):
         message = f"The figures leave out {count:,} of {len(is_priced):,} rows, which could not be priced"
         yield Notice("rows_left_out", f"{message}: see `errors`.")
-    if count := np.count_nonzero(np.isnan(columns.positions) & is_priced):
+    if count := np.count_nonzero(np.isnan(table.positions) & is_priced):
         message = f"`turbos.position` is null in {count:,} of {len(is_priced):,} rows, and is taken as 0."
         yield Notice("no_position", message)
 
@@ -110,27 +111,27 @@ def _night_notices(tonight: Problem, expiring: int, hedge: float) -> Iterator[No
         yield Notice("dividend_tonight", f"{message}, and not the dividend that it earns or owes.")
 
 
-def _risk_of(request: RiskRequest, columns: Columns, pricing: Pricing, notices: list[Notice]) -> BookRisk:
+def _risk_of(request: RiskRequest, table: BookTable, pricing: Pricing, notices: list[Notice]) -> BookRisk:
     book, fx_rate = pricing.book, request.market.fx_rate or 1.0
     is_priced, is_alive = book.states != FAILED, book.states == ALIVE
-    held = np.nan_to_num(columns.positions) * is_priced
+    held = np.nan_to_num(table.positions) * is_priced
     amounts = {name: held * np.nan_to_num(column) for name, column in book.columns.items()}
-    totals = {"value": float(amounts["price"].sum()), **{name: float(amounts[name].sum()) for name in SUMMED_GREEKS}}
-    rates, units = fx_rate * columns.scales / columns.ratios, np.where(is_priced, held * columns.ratios, 0.0)
+    totals = {total: float(amounts[name].sum()) for name, total in TOTALS.items()}
+    rates, units = fx_rate * table.scales / table.ratios, np.where(is_priced, held * table.ratios, 0.0)
     hedge = hedge_of(amounts["delta"], units, rates, fx_rate, request.hedge)
     totals["hedge"] = hedge.units
-    totals["hedge_one_for_one"] = 0.0 - float(columns.rows.sides[is_alive] @ units[is_alive])
+    totals["hedge_one_for_one"] = 0.0 - float(table.rows.sides[is_alive] @ units[is_alive])
 
-    holdings = Holdings(held * columns.scales * fx_rate, amounts["price"], is_alive, hedge.gain)
-    at_open = NightRisk(pricing.quoter, pricing.moment, pricing.windows, holdings)
+    holdings = Holdings(held * table.scales * fx_rate, amounts["price"], is_alive, hedge.gain)
+    at_open = NightRisk(pricing.store, pricing.moment, pricing.windows, holdings)
     market = request.market.model_copy(update=dict.fromkeys(("fx_rate", "low", "high")))
     tonight = Setting(market, request.model, False).problem(validate(Turbo, ANY_TURBO))
     overnight = at_open.overnight(night := Night.of(tonight))._asdict()
     if not np.isfinite([*totals.values(), *overnight.values()]).all():
         raise overflow_error()
-    found = *_row_notices(columns, is_priced), *_night_notices(tonight, at_open.expiring, hedge.units)
+    found = *_row_notices(table, is_priced), *_night_notices(tonight, at_open.expiring, hedge.units)
     notices = [*found, *rate_notices(units, rates), *notices, *book.notices]
-    return BookRisk(request, columns, pricing, held, at_open, night, totals, overnight, notices)
+    return BookRisk(request, table, pricing, held, at_open, night, totals, overnight, notices)
 
 
 @contextmanager
@@ -141,7 +142,7 @@ def book_risk(text: BookText, unused: Sequence[str] = ()) -> Iterator[BookRisk]:
     """
     request, notices = parse_with_warnings(RiskRequest, text.rest)
     parsed = parsed_book(text, request)
-    positions, faults = parsed.columns.positions, parsed.columns.faults
+    positions, faults = parsed.table.positions, parsed.table.faults
     if len(positions) and np.isnan(positions).all() and not any(each.field == "position" for each in faults.rows_of):
         raise InputError("turbos.position", "Add this column: certificates held, negative when issued and sold.")
     if request.model.type == "black_scholes" and request.model.overnight is None:
@@ -149,7 +150,7 @@ def book_risk(text: BookText, unused: Sequence[str] = ()) -> Iterator[BookRisk]:
     given = (name for name in ("fields", "quoting", *unused) if getattr(request, name) is not None)
     notices += [Notice("unused_input", f"`{name}` plays no part in this report.") for name in given]
     with Repricer(request, parsed, text.key).pricing(request) as pricing:
-        yield _risk_of(request, parsed.columns, pricing, notices)
+        yield _risk_of(request, parsed.table, pricing, notices)
 
 
 def write_risk(text: BookText, started: float) -> Written:
@@ -157,7 +158,7 @@ def write_risk(text: BookText, started: float) -> Written:
     with book_risk(text) as risk:
         request, pricing = risk.request, risk.pricing
         step = request.ladder_step or _usual_step(pricing.moment.spot)
-        ladder = _ladder(pricing, risk.columns, risk.held, pricing.book.states == ALIVE, step)
+        ladder = _ladder(pricing, risk.table, risk.held, pricing.book.states == ALIVE, step)
         moves = DEFAULT_MOVES if request.moves is None else request.moves
         spots = risk.spots_after(moves)
         scenarios = zip(moves, *(each.tolist() for each in (spots, *risk.gaps(spots))), strict=True)

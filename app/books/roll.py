@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic_core import to_json
 
-from app.books.read.columns import Columns, RowFaults, cell_a_row, read_columns
+from app.books.read.cells import cell_a_row
+from app.books.read.columns import read_table
+from app.books.read.table import BookTable, RowFaults
 from app.dates.schedules import schedule_of
 from app.dates.trading_days import ExchangeDays
 from app.dates.turbo_days import changes_until, date_of, trading_day
@@ -43,8 +45,8 @@ class _Terms(NamedTuple):
 def roll_book(body: bytes, started: float) -> RolledBook:
     request, notices = parse_with_warnings(RollRequest, body)
     document: Any = request.turbos
-    columns = read_columns(document)
-    count, faults = len(columns.scales), columns.faults
+    table = read_table(document)
+    count, faults = table.count, table.faults
     cells = {name: cell_a_row(f"turbos.{name}", column, count) for name, column in document.items()}
     schedule = schedule_of(request.market, has_nights=False, is_financed=False)
     days = schedule.days
@@ -55,14 +57,14 @@ def roll_book(body: bytes, started: float) -> RolledBook:
     schedule.expiry(date_of(days, last).isoformat(), "to")
     notices = [*notices, *(notice for notice in schedule.notices if notice.code == "calendar_ended")]
 
-    terms = _terms(columns, days, last)
-    notices += _notices(request, columns, int(np.count_nonzero(terms.days == last)))
+    terms = _terms(table, days, last)
+    notices += _notices(request, table, int(np.count_nonzero(terms.days == last)))
     cells.setdefault("barrier", [None] * count)
     # A row that is left behind must say so, or tomorrow it would pass for current.
     today, then = date_of(days, 0).isoformat(), date_of(days, last).isoformat()
     cells["terms_as_of"] = [today if day is None else day for day in cells.get("terms_as_of", [None] * count)]
     if len(due := np.flatnonzero(terms.days < last)):
-        changed = _rolled(cells, columns, terms, due, request, days, last)
+        changed = _rolled(cells, table, terms, due, request, days, last)
         for row in _write(cells, due, changed, faults):
             cells["terms_as_of"][row] = then
     if len(faults.rows()) > MOST_FAULTS:
@@ -77,10 +79,10 @@ def roll_json(body: bytes, started: float) -> bytes:
     return to_json(roll_book(body, started))
 
 
-def _terms(columns: Columns, days: ExchangeDays, last: int) -> _Terms:
-    count = len(columns.scales)
+def _terms(table: BookTable, days: ExchangeDays, last: int) -> _Terms:
+    count = table.count
     terms = _Terms(np.full(count, np.nan), np.zeros(count, dtype=bool), np.zeros(count), np.zeros(count))
-    for group in columns.groups:
+    for group in table.groups:
         turbo, places = group.sample, group.places
         try:
             day = 0 if turbo.terms_as_of is None else trading_day(days, turbo.terms_as_of, "terms_as_of")
@@ -88,7 +90,7 @@ def _terms(columns: Columns, days: ExchangeDays, last: int) -> _Terms:
                 message = f"These levels are for {date_of(days, day)}, and cannot be rolled back: give a later `to`."
                 raise InputError("terms_as_of", message)
         except InputError as error:
-            columns.faults.add(error.faults, places)
+            table.faults.add(error.faults, places)
             continue
         terms.days[places], terms.is_live[places] = day, not turbo.touched
         terms.dividend_adjustments[places] = dividend_adjustment(turbo)
@@ -96,7 +98,7 @@ def _terms(columns: Columns, days: ExchangeDays, last: int) -> _Terms:
     return terms
 
 
-def _notices(request: RollRequest, columns: Columns, current: int) -> Iterator[Notice]:
+def _notices(request: RollRequest, table: BookTable, current: int) -> Iterator[Notice]:
     if request.actions and current:
         yield Notice(
             "unused_input", f"`actions` play no part in the {current:,} rows that are rolled that far already."
@@ -104,17 +106,17 @@ def _notices(request: RollRequest, columns: Columns, current: int) -> Iterator[N
     if request.market.low or request.market.high:
         message = "`market.low` and `high` play no part in a roll. Mark the rows that were hit as `touched`."
         yield Notice("unused_input", message)
-    whens = (when for group in columns.groups for when in (group.sample.expiry, group.sample.horizon))
+    whens = (when for group in table.groups for when in (group.sample.expiry, group.sample.horizon))
     if any(when is not None and not isinstance(when, str) for when in whens):
         message = "An `expiry` or `horizon` in nights or years is passed on as it is, and then counts from a later day."
         yield Notice("relative_expiry", f"{message} Give dates.")
 
 
 def _rolled(
-    cells: Cells, columns: Columns, terms: _Terms, due: Integers, request: RollRequest, days: ExchangeDays, last: int
+    cells: Cells, table: BookTable, terms: _Terms, due: Integers, request: RollRequest, days: ExchangeDays, last: int
 ) -> dict[str, Floats]:
     """For each field that may change, its values in the rows that are due; NaN where it stays as it is."""
-    first, rows, is_live = int(terms.days[due].min()), columns.rows.take(due), terms.is_live[due]
+    first, rows, is_live = int(terms.days[due].min()), table.rows.take(due), terms.is_live[due]
     if len(due) * (last - first + len(request.market.dividends)) > limits().max_work:
         raise InputError("to", "Too much work: roll fewer rows, or over fewer nights.")
 

@@ -11,6 +11,7 @@ from app.schemas.models import AnyModel
 from app.schemas.problems import ProblemDocument, ResultWarning
 from app.schemas.quotes import Identifier
 from app.schemas.quoting import Quoting, SignedAmount
+from engines.book.measures import DEFAULT_FIELDS, MEASURES, QUOTE_FIELDS
 from engines.problem.status import State
 
 CELL_TYPES: dict[str, Any] = {
@@ -39,25 +40,7 @@ TurboColumns: type[BaseModel] = create_model(
     **_COLUMNS,
 )
 
-FieldName = Literal[
-    "id",
-    "price",
-    "delta",
-    "gamma",
-    "gap_premium",
-    "knock_probability",
-    "vega",
-    "overnight_vega",
-    "theta",
-    "intrinsic_value",
-    "leverage",
-    "knock_probability_held",
-    "bid",
-    "ask",
-    "state",
-]
-DEFAULT_FIELDS = ("price", "delta", "gamma", "gap_premium", "knock_probability")
-QUOTE_FIELDS = ("bid", "ask")
+FieldName = Literal[("id", *MEASURES, "state")]  # type: ignore[valid-type]
 
 
 class BookRequest(Schema):
@@ -84,7 +67,7 @@ class BookRequest(Schema):
     @property
     def wanted(self) -> list[str]:
         """The columns of numbers in the answer."""
-        usual = (*DEFAULT_FIELDS, *(QUOTE_FIELDS if self.quoting else ()))
+        usual = (name for name in DEFAULT_FIELDS if self.quoting or name not in QUOTE_FIELDS)
         names = dict.fromkeys(usual if self.fields is None else self.fields)
         return [name for name in names if name not in ("id", "state")]
 
@@ -98,37 +81,20 @@ class BookError(Schema):
     """What is wrong, and how to mend it."""
 
 
-class Book(Schema):
-    """Holds the columns that were asked for. A row that could not be priced is null in each but `id`."""
-
+class _BookIds(Schema):
     id: list[Identifier | None]
     """The request's; null where it gave none."""
-    price: list[float | None] = OMITTED
-    """In currency, per certificate."""
-    delta: list[float | None] = OMITTED
-    """Change in the price per 1.00 of the spot."""
-    gamma: list[float | None] = OMITTED
-    """Change in delta per 1.00 of the spot."""
-    gap_premium: list[float | None] = OMITTED
-    """The price less its value with no nights or jumps, in currency per certificate."""
-    knock_probability: list[float | None] = OMITTED
-    """Risk-neutral probability of a knock-out before expiry or redemption, from 0 to 1."""
-    vega: list[float | None] = OMITTED
-    """Change in the price per 1.00 of the volatility."""
-    overnight_vega: list[float | None] = OMITTED
-    """Change in the price per 1.00 of the night's and the weekend's volatility."""
-    theta: list[float | None] = OMITTED
-    """Change in the price one day on, or one night on under the trading clock."""
-    intrinsic_value: list[float | None] = OMITTED
-    """The payoff at today's spot and strike, in currency per certificate."""
-    leverage: list[float | None] = OMITTED
-    """`spot * ratio * fx_rate / price`; null unless the row is alive and worth something."""
-    knock_probability_held: list[float | None] = OMITTED
-    """The knock probability if an open-end row is not redeemed before its horizon; for a dated row, the same."""
-    bid: list[float | None] = OMITTED
-    """On a tick, in currency per certificate."""
-    ask: list[float | None] = OMITTED
-    """On a tick, above the bid; null unless the row is alive and within `quoting.max_leverage`."""
+
+
+_MEASURE_COLUMNS: dict[str, Any] = {
+    name: (Annotated[list[float | None], Field(description=each.description)], OMITTED)
+    for name, each in MEASURES.items()
+}
+
+
+class Book(create_model("BookMeasures", __base__=_BookIds, **_MEASURE_COLUMNS)):  # type: ignore[misc]
+    """Holds the columns that were asked for. A row that could not be priced is null in each but `id`."""
+
     state: list[State | None]
     """Where each Turbo stands now."""
     errors: list[BookError]

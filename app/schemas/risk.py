@@ -8,13 +8,13 @@ from app.schemas.base import Level, Schema
 from app.schemas.books import BookError, BookRequest
 from app.schemas.problems import ResultWarning
 from app.schemas.quoting import SignedAmount
+from engines.book.measures import TOTALS
 
 USUAL_SIZES = (0.005, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2)
 DEFAULT_MOVES = (*(-size for size in reversed(USUAL_SIZES)), *USUAL_SIZES)
 MAX_MOVES = 1000
 MIN_MOVE, MAX_MOVE = -0.99, 4
 Move = Annotated[float, Field(ge=MIN_MOVE, le=MAX_MOVE)]
-SUMMED_GREEKS = ("delta", "gamma", "vega", "overnight_vega", "theta")
 
 
 class RiskRequest(BookRequest):
@@ -29,7 +29,7 @@ class RiskRequest(BookRequest):
 
     @property
     def wanted(self) -> list[str]:
-        return ["price", *SUMMED_GREEKS]
+        return list(TOTALS)
 
 
 class RiskTotals(Schema):

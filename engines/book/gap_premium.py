@@ -3,7 +3,6 @@
 `engines.pricing.continuous` does the same for one Turbo.
 """
 
-from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +10,12 @@ import numpy as np
 from engines.analytic.barriers import Totals
 from engines.analytic.gapless import financings_of, gapless_turbos
 from engines.arrays import Floats, Integers
-from engines.book.reuse.kept import Group, KeptSolve, Moment
+from engines.book.reuse.store import Runs
 from engines.book.terms.cohort import terms_of
+from engines.book.terms.group import Group, Moment
 from engines.book.terms.rows import Rows
-from engines.book.tick.valuer import PRICE, Values
+from engines.book.tick.integrator import PRICE, Values
+from engines.book.tick.running_solve import RunningSolve
 from engines.compiled import kernel, undispatched
 from engines.problem.gapless import (
     GaplessOpenEnds,
@@ -23,6 +24,7 @@ from engines.problem.gapless import (
     redeems_at_intrinsic_value,
     watched_throughout,
 )
+from engines.problem.payouts import hit_payout
 
 
 def without_gaps(group: Group) -> Group | None:
@@ -40,18 +42,20 @@ def without_gaps(group: Group) -> Group | None:
     return replace(group, problem=smooth, rows=rows._replace(strikes=strikes, barriers=barriers))
 
 
-def _has_gaps(run: KeptSolve) -> bool:
+def _has_gaps(run: RunningSolve) -> bool:
     return run.solution is not None and not run.is_gapless
 
 
 class GapPremiums:
-    """Sorts the groups by how their gapless value is found, once for as long as their runs hold."""
+    """Gives the gap premiums of a book's rows. It sorts the groups by method again only when their solves change."""
 
-    def __init__(self, runs: dict[Hashable, KeptSolve], on_a_timeline: list[Group], moment: Moment) -> None:
-        """`on_a_timeline` are those that `without_gaps` gave."""
-        self.runs, self._has_run = runs, False
+    def __init__(self) -> None:
+        self._runs: Runs | None = None
+
+    def _sort(self, runs: Runs, on_a_timeline: list[Group], moment: Moment) -> None:
+        self._runs, self._has_run = runs, False
         self._solved = [group for group in on_a_timeline if _has_gaps(runs[group.key])]
-        self._dated: list[tuple[KeptSolve, Floats]] = []
+        self._dated: list[tuple[RunningSolve, Floats]] = []
         self._redeemed_tonight, self._redeemed_later = list[Group](), list[tuple[Group, GaplessOpenEnds]]()
         solved = {group.key for group in self._solved}
         for run in runs.values():
@@ -67,8 +71,10 @@ class GapPremiums:
                 problem = replace(group.problem, now=moment.of(group))
                 self._redeemed_later.append((group, GaplessOpenEnds(problem, *terms)))
 
-    def at(self, moment: Moment, base: Values, solved: Values) -> Floats:
-        """`solved` are the values of the groups that are on a timeline."""
+    def at(self, moment: Moment, runs: Runs, base: Values, on_a_timeline: list[Group], solved: Values) -> Floats:
+        """`runs` gave the book's `base` values. `solved` are those of the groups that `without_gaps` gave."""
+        if runs is not self._runs:
+            self._sort(runs, on_a_timeline, moment)
         prices, is_hit, spot = base.numbers[PRICE], base.is_hit, float(moment.spot)
         premiums, floor_scale = np.zeros(len(prices)), moment.floor_scale
         over_closed_form = undispatched(_over_closed_form) if self._has_run else _over_closed_form
@@ -111,7 +117,7 @@ def _over_solved(
         side, value = rows.sides[row], solved[PRICE, places[row]]
         # While the market is closed a row can be alive beyond its barrier. With no gaps it is hit at once.
         if side * (spot - rows.barriers[row]) <= 0.0:
-            value = max(side * (spot - rows.strikes[row]), floor_scale * rows.floors[row])
+            value = hit_payout(side, spot, rows.strikes[row], floor_scale * rows.floors[row])
         premiums[places[row]] = prices[places[row]] - value
 
 

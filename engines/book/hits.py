@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
-from engines.book.reuse.kept import Group, Moment, check_now
+from engines.book.measures import MEASURES
+from engines.book.terms.group import Group, Moment, check_now
 from engines.book.terms.rows import Rows
 from engines.book.terms.stages import AT_STRIKE
+from engines.book.tick.integrator import PRICE, Values
 from engines.book.tick.knocked import Knocked, knocked_values
-from engines.book.tick.valuer import PRICE, Values
 from engines.problem.models import Model
 from engines.problem.status import counts_extremes, last_traded
 from engines.problem.unwind import window_end
@@ -77,7 +78,7 @@ def merged(windows: list[Knocked]) -> list[Knocked]:
     if len(windows) < 2:
         return windows
     problem = max((each.problem for each in windows), key=lambda problem: len(problem.clock.periods))
-    rows = Rows(*map(np.concatenate, zip(*(each.rows for each in windows), strict=True)))
+    rows = Rows.concat([each.rows for each in windows])
     return [Knocked(problem, rows, *map(np.concatenate, zip(*(each[2:] for each in windows), strict=True)))]
 
 
@@ -105,10 +106,11 @@ def fill_knocked(
         later = knocked._replace(worsts=sides * np.minimum(sides * knocked.worsts, sides * spot))
         found["theta"] = knocked_values(later, spot, tomorrow)[0] - values[0]
     fill_settled(columns, knocked.places, values[0])
-    for name, own in found.items():
-        columns[name][knocked.places] = own
+    for name in found.keys() & columns.keys():
+        columns[name][knocked.places] = found[name]
 
 
 def fill_settled(columns: dict[str, Floats], places: Integers, payouts: Floats) -> None:
+    """Writes the measures of rows that have been knocked out and paid."""
     for name, column in columns.items():
-        column[places] = payouts if name == "price" else float(name.startswith("knock_probability"))
+        column[places] = payouts if name == "price" else MEASURES[name].settled

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from app.books.read.columns import read_columns
+from app.books.read.columns import read_table
 from app.books.read.row_texts import RowTexts
 from app.books.roll import roll_json
 from app.schemas.product_lists import ProductListOptions
@@ -62,12 +62,12 @@ def test_a_list_with_too_many_faults_is_refused_with_its_first(monkeypatch):
 
 
 def test_one_long_value_is_not_written_out_for_every_row(monkeypatch):
-    monkeypatch.setattr("app.books.read.columns.MOST_REPEATED_BYTES", 1000)
+    monkeypatch.setattr("app.books.read.cells.MAX_REPEATED_BYTES", 1000)
     turbos = {"direction": "long", "strike": [90] * 10, "expiry": 1}
     fixings = {"monitoring": {"type": "discrete", "times": [step / 64 for step in range(1, 33)]}}
     market = {"spot": 100, "calendar": "XETR", "valuation_time": "2027-01-29T18:00:00+01:00"}
     with pytest.raises(InputError, match=r"turbos\.id: This value is too long"):
-        read_columns({**turbos, "id": "a" * 200})
+        read_table({**turbos, "id": "a" * 200})
     with pytest.raises(InputError, match=r"turbos\.monitoring: This value is too long"):
         roll_json(json.dumps({"turbos": turbos | fixings, "market": market}).encode(), 0)
     with pytest.raises(InputError, match=r"add\.monitoring: This value is too long"):
@@ -76,7 +76,7 @@ def test_one_long_value_is_not_written_out_for_every_row(monkeypatch):
 
 def test_groups_are_counted_before_they_are_built():
     with pytest.raises(InputError, match="over 20,000 different sets"):
-        read_columns({"direction": "long", "strike": 90, "expiry": [1 + row / 1e6 for row in range(20_001)]})
+        read_table({"direction": "long", "strike": 90, "expiry": [1 + row / 1e6 for row in range(20_001)]})
 
 
 def test_rows_times_solves_are_counted_before_any_solve():

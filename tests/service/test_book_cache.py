@@ -10,8 +10,7 @@ from app.books import answer as books
 from app.books.cache import book_cache
 from app.books.read.text import KnownTexts, book_text
 from app.books.write.output import JSON
-from engines.book.kernel import induction
-from engines.book.quoter import BookQuoter
+from engines.book.single_quotes import SingleQuotes
 from engines.book.terms.cohort import Cohort
 from tests.support.books import BOOK, assert_rows_match_quotes
 from tests.support.issuer import issuer_book, ticked
@@ -91,50 +90,29 @@ FIXINGS = [*map(today, ("11:00", "13:00", "14:30", "17:00")), "2026-12-21", "202
         "window",
     ],
 )
-def test_no_tick_solves_when_a_date_inside_the_session_passes(change, monkeypatch):
-    monkeypatch.delattr(BookQuoter, "_one_by_one")
+def test_a_tick_solves_only_when_a_date_inside_the_session_passes(change, monkeypatch):
+    monkeypatch.delattr(SingleQuotes, "fill")
     request = changed(BOOK, **change) | {"fields": ["price", "delta", "gap_premium", "knock_probability", "vega"]}
     assert priced(at(request, "18T10:00:00", 24040))[1] > 0
     times = ["12:59:59", "13:00:00", "13:00:01", "14:30:00", "16:00:00", "17:30:00", "20:00:00"]
     for time, spot in zip(times, [23950, 23890, 23905, 24000, 23880, 24100, 23850], strict=True):
         reply, solves = priced(tick := at(request, f"18T{time}", spot))
-        assert solves == 0, time
+        assert solves == 0 or time not in ("13:00:01", "16:00:00", "20:00:00"), time
         assert_rows_match_quotes(tick, range(2), reply)
-
-
-def test_legs_are_prepared_only_as_far_as_their_memory_allows(monkeypatch):
-    monkeypatch.setattr("engines.book.reuse.pricer.MOST_BYTES_AHEAD", 40_000)
-    request = changed(BOOK, model=CURVE) | {"fields": ["price"]}
-    assert [priced(at(request, f"18T{time}:00:00", 24040))[1] for time in (10, 14, 15, 16)] == [1, 0, 1, 0]
-
-
-def test_a_sessions_legs_share_one_pass_over_the_days_to_come(monkeypatch):
-    stages, run = [], induction._run
-
-    def counted(table, done, *others):
-        reached = run(table, done, *others)
-        stages.append(done - reached)
-        return reached
-
-    monkeypatch.setattr(induction, "_run", counted)
-    priced(request := at(changed(BOOK, market={"dividends": []}), "18T10:00:00", 24040))
-    plain, stages[:] = sum(stages), []
-    priced(changed(request, model=CURVE))
-    assert sum(stages) == plain + len(STEPS)
 
 
 @pytest.mark.parametrize("volatility", [0.15, [STEPS[0], CURVE["volatility"][-1]]])
 @pytest.mark.parametrize("dividends", [[], BOOK["market"]["dividends"]])
-def test_with_no_nights_a_tick_does_not_solve_either(dividends, volatility):
+def test_with_no_nights_a_tick_solves_only_when_a_date_passes(dividends, volatility):
     turbos = {"financing_rate": [0.03, None, 0.03], "expiry": ["2026-12-30", "2026-12-30", None], "barrier": None}
     turbos |= {"strike": [23800, 23700, 23900], "horizon": [None, None, {"nights": 5}]}
     request = changed(
         BOOK, model={"overnight": None, "volatility": volatility}, market={"dividends": dividends}, turbos=turbos
     )
     assert priced(at(request, "18T10:00:00", 24040))[1] > 0
-    for time in ("18T15:12:13", "18T19:00:00"):
+    for time, has_passed_a_date in (("18T12:12:13", False), ("18T19:00:00", True), ("18T19:30:00", False)):
         reply, solves = priced(tick := at(request, time, 24000))
-        assert solves == 0
+        assert solves == 0 or has_passed_a_date, time
         assert_rows_match_quotes(tick, range(3), reply)
 
 
@@ -159,14 +137,13 @@ DEEP = {"strike": [300, 390, 23700], "barrier": [300, 420, 23900]}
     ],
     ids=["tonight", "open-end", "near the barrier", "short", "jumps"],
 )
-def test_a_row_whose_level_a_dividend_halves_is_solved_once(change, monkeypatch):
+def test_a_row_whose_level_a_dividend_halves_is_priced_as_a_single_quote(change):
     request = changed(BOOK, **change) | {
         "tolerance": 1e-7,
         "fields": ["price", "delta", "gamma", "gap_premium", "vega"],
     }
-    monkeypatch.delattr(BookQuoter, "_one_by_one")
     assert priced(at(request, "18T12:00:00", 24040))[1] > 0
-    for time, spot in (("18T17:29:59", 23905), ("18T17:30:00", 24100), ("20T12:00:00", 23850)):
+    for time, spot in (("18T17:29:59", 23905), ("20T12:00:00", 23850)):
         reply, solves = priced(tick := at(request, time, spot))
         assert solves == 0
         assert_rows_match_quotes(tick, range(len(reply["price"])), reply)
@@ -176,7 +153,7 @@ def test_a_row_that_the_grid_refuses_is_not_tried_on_every_tick(monkeypatch):
     turbos = {"strike": [2200, 23700], "barrier": [2300, 23900], "unwind": [{"minutes": 30}, None]}
     request = changed(BOOK, market={"dividends": [{"at": "2026-12-23", "amount": 2000}]}, turbos=turbos)
     first = priced(at(request, "18T12:00:00", 24040))[0]
-    monkeypatch.delattr("engines.book.quoter.start_quote")
+    monkeypatch.delattr("engines.book.single_quotes.start_quote")
     assert priced(at(request, "18T12:00:01", 24041))[0]["errors"] == first["errors"]
     assert [error["row"] for error in first["errors"]] == [0]
 

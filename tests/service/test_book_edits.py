@@ -72,11 +72,11 @@ def edit(draw, rows, new_row):
 
 
 def contents(parsed):
-    columns = parsed.columns
-    arrays = {name: each for name, each in vars(columns).items() if isinstance(each, np.ndarray)}
-    groups = {each.key: np.c_[each.places, *each.rows][each.places.argsort()] for each in columns.groups}
-    faults = {fault: np.sort(rows) for fault, rows in columns.faults.rows_of.items()}
-    return arrays, tuple(columns.rows), groups, faults, columns.hit_times, columns.notices, parsed.labels.ids_json
+    table = parsed.table
+    arrays = {name: each for name, each in vars(table).items() if getattr(each, "dtype", None) == "f8"} | table.desk
+    groups = {each.key: np.c_[each.places, *each.rows][each.places.argsort()] for each in table.groups}
+    faults = {fault: np.sort(rows) for fault, rows in table.faults.rows_of.items()}
+    return arrays, tuple(table.rows), groups, faults, table.hit_times, table.notices, parsed.labels.ids_json
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -91,7 +91,7 @@ def test_an_edit_reads_as_the_whole_book_does(monkeypatch, seed):
         columns = {name: [row.get(name) for row in rows] for name in draw.sample(NAMES, len(NAMES))}
         return json.dumps(columns | {"ratio": 0.1}, indent=indent).encode()
 
-    counts = spy(monkeypatch, book_edits, "parse_columns", lambda text: len(json.loads(text)["strike"]))
+    counts = spy(monkeypatch, book_edits, "parse_table", lambda text: len(json.loads(text)["strike"]))
     parsed = ParsedBook.read(text_of(rows := [new_row() for _ in range(60)]))
     for _ in range(12):
         text = text_of(rows := edit(draw, rows, new_row))
@@ -163,16 +163,15 @@ def test_an_edit_places_and_solves_its_own_rows_alone(monkeypatch, time):
     assert_rows_match_quotes(edited, [*range(0, 595, 60), 595], reply)
 
 
-def test_a_run_of_edits_keeps_two_versions_and_similar_books_keep_theirs(monkeypatch):
-    request = issuer_book(Draw(1), 600, 24000.0, is_index=True)
-    versions = [{**request, "turbos": columns_of(rows_of(request["turbos"])[first:])} for first in range(10)]
-    sizes = [priced(each) and book_cache().bytes for each in versions]
-    assert sizes[-1] < 1.1 * sizes[1]
-    for each in 2 * versions[:4]:
-        priced(each)
-    read = spy(monkeypatch, book_edits, "parse_columns", len)
-    assert [len(priced(each)["price"]) for each in versions[:4]] == [600, 599, 598, 597]
-    assert read == []
+def test_a_run_of_edits_pushes_out_its_own_versions_and_no_other_book(monkeypatch):
+    other, request = (issuer_book(Draw(seed), 600, 24000.0, is_index=True) for seed in (2, 1))
+    priced(other)
+    monkeypatch.setattr(book_cache(), "most_bytes", 4 * book_cache().bytes)
+    for first in range(10):
+        priced({**request, "turbos": columns_of(rows_of(request["turbos"])[first:])})
+    solves = spy(monkeypatch, solver, "induct", lambda *arguments: 1)
+    assert len(priced(other)["price"]) == 600
+    assert solves == []
 
 
 @pytest.mark.parametrize("indent", [None, 1])

@@ -7,7 +7,7 @@ import pytest
 
 from app.books.write.output import ARROW
 from app.schemas.books import Book
-from engines.book.quoter import BookQuoter
+from engines.book.single_quotes import SingleQuotes
 from engines.errors import InputError
 from tests.support.books import ALL_FIELDS, BOOK, assert_rows_match_quotes, book_on_real_terms, random_book
 from tests.support.issuer import issuer_book
@@ -130,7 +130,7 @@ def test_an_issuers_share_is_held_on_one_mesh(seed, monkeypatch):
     request["turbos"]["financing_rate"] = [
         rate and rate + draw.uniform(-0.03, 0.03) for rate in request["turbos"]["financing_rate"]
     ]
-    monkeypatch.delattr(BookQuoter, "_one_by_one")
+    monkeypatch.delattr(SingleQuotes, "fill")
     assert_rows_match_quotes({**request, "tolerance": draw.choice([None, 1e-6])}, range(0, 100, 25))
 
 

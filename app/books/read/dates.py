@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from app.books.read.columns import Columns, RowFaults, SharedTerms
+from app.books.read.table import BookTable, RowFaults, SharedTerms
 from app.dates.schedules import Schedule, TradingSchedule, schedule_of
 from app.dates.trading_days import ExchangeDays
 from app.dates.turbo_days import changes_until, date_of, day_of_terms, exchange_days, running_window_end
@@ -18,7 +18,8 @@ from app.settings import limits
 from app.translate.problems import Setting
 from app.translate.turbos import needs_nights, no_level_left_error
 from engines.arrays import Floats, Integers
-from engines.book.reuse.kept import Group, Moment
+from engines.book.reuse.serving import Validity
+from engines.book.terms.group import Group, Moment
 from engines.book.terms.rows import Rows
 from engines.book.tick.knocked import Knocked
 from engines.errors import Fault, InputError, Notice
@@ -32,7 +33,7 @@ ALIVE, KNOCKED_OUT, EXPIRED, FAILED = range(4)
 States = NDArray[np.int8]
 
 
-class Clock(NamedTuple):
+class BookTime(NamedTuple):
     """Where a request's valuation time stands."""
 
     schedule: Schedule
@@ -50,7 +51,7 @@ class Clock(NamedTuple):
         return None if self.day is None else self.schedule.tomorrow
 
 
-def clock_of(request: BookRequest) -> Clock:
+def clock_of(request: BookRequest) -> BookTime:
     if request.model.type != "black_scholes":
         raise InputError(
             "model.type", "A book is priced by `grid`, under `black_scholes`. For other models use /v1/quotes/batch."
@@ -58,10 +59,10 @@ def clock_of(request: BookRequest) -> Clock:
     market = request.market
     schedule = schedule_of(market, request.model.overnight is not None, is_financed=False)
     if not isinstance(schedule, TradingSchedule):
-        return Clock(schedule, None)
+        return BookTime(schedule, None)
     # With no calendar, a date is counted in nights from the valuation time.
     dated_from = market.valuation_time if market.calendar is None else None
-    return Clock(schedule, (schedule.days.identity, dated_from, market.session_left is None))
+    return BookTime(schedule, (schedule.days.identity, dated_from, market.session_left is None))
 
 
 @dataclass(frozen=True)
@@ -79,34 +80,28 @@ class DatedBook:
     day: Hashable
     days: ExchangeDays | None
     """Those that its positions count, if they are an exchange's."""
-    start: float
-    end: float
-    """The positions between which all this holds."""
+    validity: Validity
+    """The positions for which all this is right: from now to the next open, close, dividend or other date."""
     fx_rate: float
     """The market's, at which minimum payouts were converted."""
 
-    def holds(self, clock: Clock) -> bool:
-        return self.day is not None and clock.day == self.day and self._holds_at(clock.schedule.now)
-
     def moment_at(self, spot: float, seconds: float, fx_rate: float) -> Moment | None:
-        """At a time in seconds since 1970. None unless this is known to hold then."""
-        if (days := self.days) is None or not self._holds_at(now := days.place(seconds)):
+        """Gives the moment at a time in seconds since 1970, or None if the market has no calendar to place it on."""
+        if (days := self.days) is None:
             return None
+        now = days.place(seconds)
         return Moment(spot, now, days.is_paused_at(seconds), days.resumes_at(seconds), self.fx_rate / fx_rate)
-
-    def _holds_at(self, now: float) -> bool:
-        return now == self.start or self.start < now < self.end
 
 
 class _Dating:
     """Takes a book's groups one by one."""
 
-    def __init__(self, request: BookRequest, columns: Columns, clock: Clock, fx_rate: float) -> None:
-        self.columns, self.fx_rate, self.is_steady = columns, fx_rate, clock.day is not None
+    def __init__(self, request: BookRequest, table: BookTable, clock: BookTime, fx_rate: float) -> None:
+        self.table, self.fx_rate, self.is_steady = table, fx_rate, clock.day is not None
         self.market = request.market.model_copy(update=dict.fromkeys(("fx_rate", "low", "high")))
         self.model, self.settings = request.model, {False: Setting(self.market, request.model, False)}
-        self.states, self.faults = np.full(len(columns.scales), ALIVE, np.int8), RowFaults(columns.faults.rows_of)
-        self.strikes, self.now, self.work = columns.rows.strikes.copy(), clock.schedule.now, 0.0
+        self.states, self.faults = np.full(table.count, ALIVE, np.int8), RowFaults(table.faults.rows_of)
+        self.strikes, self.now, self.work = table.rows.strikes.copy(), clock.schedule.now, 0.0
         self.groups: list[Group] = []
         self.windows: list[Knocked] = []
         self.settled = [np.empty(0, np.int64)]
@@ -137,15 +132,15 @@ class _Dating:
         elif expiry >= problem.now:
             if first_day < 0:
                 rows, places = self._rolled(problem, rows, places, schedule, first_day)
-            self.groups += [Group(terms.key, problem, rows, places, not is_spread_from_now)] if len(places) else []
+            self.groups += [Group(terms.key, problem, rows, places)] if len(places) else []
             self.work += work_of_solve(problem)
 
     def _take_touched(self, problem: Problem, rows: Rows, places: Integers, schedule: Schedule) -> None:
         unwind, ends = problem.contract.unwind, np.full(len(places), np.nan)
         times: dict[str, list[int]] = {}
-        for row, place in enumerate(places.tolist() if self.columns.hit_times else ()):
-            if place in self.columns.hit_times:
-                times.setdefault(self.columns.hit_times[place], []).append(row)
+        for row, place in enumerate(places.tolist() if self.table.hit_times else ()):
+            if place in self.table.hit_times:
+                times.setdefault(self.table.hit_times[place], []).append(row)
         if times and not unwind:
             schedule.notices.append(Notice("unused_input", "`contract.knock_out_time` plays no part with no `unwind`."))
         for time, own in times.items():
@@ -157,7 +152,7 @@ class _Dating:
         is_open = ~np.isnan(ends)
         if is_open.any():
             self.dates.append(float(ends[is_open].min()))
-            self.states[places[is_open]], worsts = KNOCKED_OUT, self.columns.hit_spots[places[is_open]]
+            self.states[places[is_open]], worsts = KNOCKED_OUT, self.table.hit_spots[places[is_open]]
             self.windows.append(Knocked(problem, rows.take(is_open), places[is_open], worsts, ends[is_open]))
         if problem.contract.expiry >= problem.now:
             self.states[places] = KNOCKED_OUT
@@ -187,9 +182,9 @@ class _Dating:
         self.faults.add((Fault(each.field.removeprefix("contract."), each.message) for each in error.faults), places)
 
 
-def dated_book(request: BookRequest, columns: Columns, clock: Clock, fx_rate: float) -> DatedBook:
-    dating = _Dating(request, columns, clock, fx_rate)
-    for terms in columns.groups:
+def dated_book(request: BookRequest, table: BookTable, clock: BookTime, fx_rate: float) -> DatedBook:
+    dating = _Dating(request, table, clock, fx_rate)
+    for terms in table.groups:
         checkpoint()
         try:
             dating.take(terms)
@@ -212,7 +207,6 @@ def dated_book(request: BookRequest, columns: Columns, clock: Clock, fx_rate: fl
         notices,
         clock.day,
         days if clock.day and isinstance(days := clock.schedule.days, ExchangeDays) else None,
-        dating.now,
-        min(date for date in dating.dates if date >= dating.now),
+        Validity(dating.now, min(date for date in dating.dates if date >= dating.now)),
         fx_rate,
     )

@@ -3,13 +3,15 @@
 from decimal import Decimal
 from functools import lru_cache
 
-from app.books.read.columns import Columns
-from app.schemas.books import QUOTE_FIELDS, BookRequest
+from app.books.read.table import BookTable
+from app.schemas.books import BookRequest
 from app.schemas.quoting import Quoting
 from engines.arrays import Floats
+from engines.book.measures import QUOTE_FIELDS
 from engines.book.quoting import tick_table
 from engines.errors import Notice
 
+MARGIN_COLUMNS = ("spread", "markup")
 HKEX = (
     (0.25, 0.5, 10.0, 20.0, 100.0, 200.0, 500.0, 1000.0, 2000.0, 5000.0),
     (0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0),
@@ -40,9 +42,9 @@ def _bound_between_ticks(bounds: tuple[float, ...], ticks: tuple[float, ...]) ->
     return None
 
 
-def quoting_notices(request: BookRequest, columns: Columns) -> list[Notice]:
+def quoting_notices(request: BookRequest, table: BookTable) -> list[Notice]:
     if request.quoting is None:
-        given = (name for name, own in (("spread", columns.spreads), ("markup", columns.markups)) if len(own))
+        given = (name for name in MARGIN_COLUMNS if name in table.desk)
         return [Notice("unused_input", f"`turbos.{name}` plays no part with no `quoting`.") for name in given]
     if request.fields is not None and not set(QUOTE_FIELDS) & set(request.fields):
         return [Notice("unused_input", "`quoting` plays no part, as `fields` has neither `bid` nor `ask`.")]

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import orjson
 
-from app.books.read.columns import RowFaults
 from app.books.read.dates import States
+from app.books.read.table import RowFaults
 from app.services.quotes import reply_fields
 from engines.arrays import Floats
 from engines.errors import Notice
@@ -30,8 +30,7 @@ class Labels:
     """A book's ids and states, kept as they are written, since they seldom change from tick to tick."""
 
     def __init__(self, ids_json: bytes, count: int) -> None:
-        # A copy, since orjson leaves its result in a buffer that may be fifty times as large.
-        self.ids_json = bytes(memoryview(ids_json))
+        self.ids_json = ids_json
         self.arrow_ids: Any = None
         self.arrow_states: tuple[bytes, Any] | None = None
         self.most_arrow_bytes = len(self.ids_json) + ARROW_BYTES_A_ROW * count

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.books.cache import ParsedBook, SolvedBook, cached_rows
-from app.books.read.columns import Columns, RowFaults, SharedTerms
+from app.books.read.table import BookTable, RowFaults
 from app.books.repricer import Pricing, Repricer
 from app.books.write.output import PricedBook
 from app.schemas.books import BookRequest
@@ -52,34 +52,21 @@ def priced_at(repricer: Repricer, request: BookRequest, prices: Prices) -> Prici
     return pricing or repricer.price(at_tick(request, prices))
 
 
-def touched_columns(columns: Columns, hits: HitRows) -> Columns:
-    places, indices = hits.places, np.full(len(columns.scales), -1)
-    indices[places] = np.arange(len(places))
-    rows, groups = columns.rows.take(places)._replace(strikes=hits.strikes, barriers=hits.barriers), []
-    for terms in columns.groups:
-        if len(own := (own := indices[terms.places])[own >= 0]):
-            groups.append(
-                SharedTerms(terms.key, terms.sample.model_copy(update={"touched": True}), own, rows.take(own))
-            )
+def touched_table(table: BookTable, hits: HitRows) -> BookTable:
+    """Gives the rows that were hit as a book of their own, with the levels, spots and times of their hits."""
+    hit = table.take(hits.places)
     return replace(
-        columns,
-        scales=columns.scales[places],
-        rows=rows,
+        hit,
+        rows=hit.rows._replace(strikes=hits.strikes, barriers=hits.barriers),
         hit_spots=hits.spots,
         hit_times=hits.times,
-        groups=groups,
-        faults=RowFaults(),
-        notices=[],
-        ratios=columns.ratios[places],
-        positions=columns.positions[places],
-        spreads=np.empty(0),
-        markups=np.empty(0),
+        samples={key: sample.model_copy(update={"touched": True}) for key, sample in hit.samples.items()},
     )
 
 
 class Overlay:
     def __init__(self, request: BookRequest, parsed: ParsedBook, hits: HitRows) -> None:
-        touched = replace(parsed, columns=touched_columns(parsed.columns, hits))
+        touched = ParsedBook.of(touched_table(parsed.table, hits))
         self.request, self.places = request, hits.places
         self.repricer = Repricer(request, touched, None, SolvedBook(BookQuoter(len(hits.places), None, allowance())))
 

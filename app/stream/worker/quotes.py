@@ -12,8 +12,8 @@ import orjson
 from numpy.typing import NDArray
 
 from app.books.cache import TurbosNeededError, book_cache
-from app.books.read.columns import RowFaults
 from app.books.read.dates import FAILED
+from app.books.read.table import RowFaults
 from app.books.repricer import Repricer
 from app.books.write.arrow import ArrowIds, arrow_stream, numbers_array, states_array
 from app.books.write.output import STATES, PricedBook, errors_json
@@ -23,11 +23,10 @@ from app.stream.ticks import Name, Prices
 from app.stream.worker.pricing import HitRows, Overlay, RowsText, parsed_rows, priced_at
 from app.stream.worker.terms import Terms, request_of, shown_fields
 from engines.arrays import Floats, Integers
+from engines.book.measures import TOTALS
 from engines.book.quoting import note_changes, nothing_shown
 from engines.errors import InputError, Notice
 from engines.interrupts import checkpoint
-
-TOTALS = {"price": "value", **{name: name for name in ("delta", "gamma", "vega", "overnight_vega", "theta")}}
 
 
 class Facts(NamedTuple):
@@ -123,8 +122,7 @@ def _totals(book: PricedBook, held: Floats, fx_rate: float) -> dict[str, float |
 
 def _errors(faults: RowFaults, places: Integers) -> bytes:
     """Of the rows in the message, counted within it."""
-    among = {fault: np.flatnonzero(np.isin(places, rows)) for fault, rows in faults.rows_of.items()}
-    return errors_json(RowFaults(among)) if among else b"[]"
+    return errors_json(faults.take(places)) if faults.rows_of else b"[]"
 
 
 def _message(order: Order, copy: _Copy, book: PricedBook, places: Integers, notices: list[Notice]) -> bytes:

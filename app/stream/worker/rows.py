@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import to_json
 
-from app.books.read.columns import cell_a_row, row_count
+from app.books.read.cells import cell_a_row, row_count
 from app.books.read.row_texts import ColumnText, RowTexts, cells_at, object_of
 from app.schemas.base import Schema
 from app.schemas.json_text import read_json

@@ -7,21 +7,23 @@ import numpy as np
 from pydantic_core import to_json
 
 from app.books.cache import ParsedBook, TurbosNeededError
-from app.books.read.columns import Columns, RowFaults, read_columns
+from app.books.read.columns import read_table
 from app.books.read.dates import clock_of, dated_book
 from app.books.read.row_texts import RowTexts
+from app.books.read.table import BookTable, RowFaults
 from app.books.repricer import Repricer
 from app.dates.trading_days import ExchangeDays
 from app.dates.turbo_days import date_of
 from app.schemas.base import parse_with_warnings, validate
-from app.schemas.books import QUOTE_FIELDS, BookRequest
+from app.schemas.books import BookRequest
 from app.schemas.json_text import read_json
 from app.schemas.stream import Encoding, Open, Update
 from app.stream.ticks import ModelForm, Prices, check_order, moment_of
-from app.stream.worker.pricing import HitRows, RowsText, at_tick, parsed_rows, touched_columns
+from app.stream.worker.pricing import HitRows, RowsText, at_tick, parsed_rows, touched_table
 from app.stream.worker.rows import NEW, Edited, Table, edited, pinned, places_of, renamed, with_checked_ids
 from app.stream.worker.watch import OpenWindows, Watch, watch_of, whens_of
 from engines.arrays import Floats, Integers
+from engines.book.measures import QUOTE_FIELDS
 from engines.errors import Fault, InputError, Notice
 
 STREAM_TOLERANCE = 1e-6
@@ -98,8 +100,8 @@ def _kept(text: bytes, previous: ParsedBook | None = None) -> tuple[RowsText, Pa
     return rows, parsed_rows(rows, previous)
 
 
-def _moving_dates(request: BookRequest, columns: Columns) -> list[Notice]:
-    samples = [terms.sample for terms in columns.groups]
+def _moving_dates(request: BookRequest, table: BookTable) -> list[Notice]:
+    samples = [terms.sample for terms in table.groups]
     whens = [*(each.at for each in request.market.dividends), *(when for each in samples for when in whens_of(each))]
     notices = []
     if not all(isinstance(when, str | None) for when in whens) or any(
@@ -121,9 +123,9 @@ def prepare_open(body: bytes) -> Prepared:
     table = pinned(with_checked_ids(message.turbos), _trading_day(request))
     rows, parsed = _kept(to_json(table, inf_nan_mode="constants"))
     Repricer(request, parsed, rows.key).price(request)
-    notices += _moving_dates(request, parsed.columns)
-    version = Version(terms, rows, parsed.columns.positions)
-    return Prepared(version, prices, watch_of(request, parsed.columns), table["id"])
+    notices += _moving_dates(request, parsed.table)
+    version = Version(terms, rows, parsed.table.positions)
+    return Prepared(version, prices, watch_of(request, parsed.table), table["id"])
 
 
 def _updated_terms(update: Update, old: Terms, last: Prices, notices: list[Notice]) -> tuple[Terms, BookRequest]:
@@ -147,16 +149,16 @@ def _refuse_rows(faults: RowFaults, new_ids: list[Any], origins: Integers) -> No
 
 def _refuse_new_faults(old: BookRequest, new: BookRequest, parsed: ParsedBook) -> None:
     """A row that cannot be priced is not watched either, so no model or market may make it so."""
-    if len((faults := _faults_under(new, parsed.columns)).rows()) > len(parsed.columns.faults.rows()):
-        known = set(_faults_under(old, parsed.columns).rows().tolist())
+    if len((faults := _faults_under(new, parsed.table)).rows()) > len(parsed.table.faults.rows()):
+        known = set(_faults_under(old, parsed.table).rows().tolist())
         for row, fault in faults.in_order():
             if row not in known:
                 name = parsed.labels.ids[row]
                 raise InputError(f"turbos.{fault.field}", f"Row {name!r} could no longer be priced. {fault.message}")
 
 
-def _faults_under(request: BookRequest, columns: Columns) -> RowFaults:
-    return dated_book(request, columns, clock_of(request), 1.0).faults
+def _faults_under(request: BookRequest, table: BookTable) -> RowFaults:
+    return dated_book(request, table, clock_of(request), 1.0).faults
 
 
 def _edited_rows(update: Update, rows: RowsText, day: str | None) -> tuple[RowsText, ParsedBook, Edited]:
@@ -167,7 +169,7 @@ def _edited_rows(update: Update, rows: RowsText, day: str | None) -> tuple[RowsT
     if update.add is not None:
         try:
             added = pinned(with_checked_ids(update.add), day)
-            faults = read_columns(added).faults
+            faults = read_table(added).faults
         except InputError as error:
             raise renamed(error, "add") from None
         _refuse_rows(faults, added["id"], np.full(len(added["id"]), NEW))
@@ -191,7 +193,7 @@ def prepare_update(rows: RowsText, body: bytes, old: Version, last: Prices, hits
         parsed, rows = parsed_rows(rows), old.rows
     else:
         rows, parsed, (_, origins, new_ids) = _edited_rows(update, rows, _trading_day(request))
-        positions = parsed.columns.positions.copy()
+        positions = parsed.table.positions.copy()
         positions[origins != NEW] = old.positions[origins[origins != NEW]]
     if update.positions:
         places = places_of(update.positions, parsed.labels.ids, "positions")
@@ -204,14 +206,12 @@ def prepare_update(rows: RowsText, body: bytes, old: Version, last: Prices, hits
             _refuse_new_faults(at_tick(request_of(old.terms), prices), request, parsed)
     if hits is None:
         return Prepared(Version(terms, rows, positions), prices)
-    notices += _moving_dates(request, parsed.columns)
+    notices += _moving_dates(request, parsed.table)
     hits = hits if origins is None else _moved(hits, origins)
-    windows = watch_of(request, touched_columns(parsed.columns, hits)).open_windows
+    windows = watch_of(request, touched_table(parsed.table, hits)).open_windows
     windows = windows._replace(places=hits.places[windows.places])
-    return Prepared(
-        Version(terms, rows, positions), prices, watch_of(request, parsed.columns), new_ids, origins, windows
-    )
+    return Prepared(Version(terms, rows, positions), prices, watch_of(request, parsed.table), new_ids, origins, windows)
 
 
 def prepare_watch(rows: RowsText, terms: Terms, prices: Prices) -> Watch:
-    return watch_of(at_tick(request_of(terms), prices), parsed_rows(rows).columns)
+    return watch_of(at_tick(request_of(terms), prices), parsed_rows(rows).table)

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.books.read.columns import Columns
 from app.books.read.dates import DatedBook, clock_of, dated_book
+from app.books.read.table import BookTable
 from app.dates.schedules import Schedule, TradingSchedule, read_iso, schedule_of
 from app.dates.trading_days import ExchangeDays
 from app.dates.turbo_days import MOST_WINDOW_NIGHTS
@@ -24,7 +24,7 @@ from app.stream.ticks import moment_of
 from app.translate.turbos import needs_nights
 from engines.arrays import Floats, Integers
 from engines.book.hits import Extremes, passed_levels
-from engines.book.reuse.kept import Group, check_now
+from engines.book.terms.group import Group, check_now
 from engines.book.terms.stages import AT_STRIKE, NO_CHECK
 from engines.errors import InputError
 
@@ -74,9 +74,9 @@ class Watch:
         return datetime.fromtimestamp(moment, self.zone).isoformat()
 
 
-def watch_of(request: BookRequest, columns: Columns) -> Watch:
-    clock, count = clock_of(request), len(columns.scales)
-    dated = dated_book(request, columns, clock, request.market.fx_rate or 1.0)
+def watch_of(request: BookRequest, table: BookTable) -> Watch:
+    clock, count = clock_of(request), table.count
+    dated = dated_book(request, table, clock, request.market.fx_rate or 1.0)
     schedule, days = clock.schedule, clock.schedule.days
     now, local = moment_of(request.market.valuation_time, "market.valuation_time"), schedule.valuation_time
     zone, sessions, stopped_at = (local and local.tzinfo) or UTC, [], None
@@ -90,12 +90,12 @@ def watch_of(request: BookRequest, columns: Columns) -> Watch:
         day = local.toordinal() if local else 0
         day_ends = datetime.combine(local.date() + timedelta(1), time(), zone).timestamp() if local else now
         boundaries = {day_ends}
-    samples = {terms.key: terms.sample for terms in columns.groups}
+    samples = {terms.key: terms.sample for terms in table.groups}
     whens = [each.at for each in request.market.dividends], *map(whens_of, samples.values())
     boundaries |= {moment for each in whens for moment in _timestamps(each)}
     ahead = sorted(each for each in boundaries if each > now)
 
-    barriers, spot_levels, extreme_levels = columns.rows.barriers.copy(), np.full(count, np.nan), np.full(count, np.nan)
+    barriers, spot_levels, extreme_levels = table.rows.barriers.copy(), np.full(count, np.nan), np.full(count, np.nan)
     windows, fixings = np.full(count, NO_WINDOW), list[Fixing]()
     for group in dated.groups:
         problem, rows, places = group.problem, group.rows, group.places
@@ -111,13 +111,13 @@ def watch_of(request: BookRequest, columns: Columns) -> Watch:
             fixings += _fixings(request, group, samples[str(group.key)], moments, zone)
     return Watch(
         until=math.nextafter(now, math.inf) if now in boundaries else min(ahead, default=now),
-        sides=columns.rows.sides,
+        sides=table.rows.sides,
         strikes=dated.strikes,
         barriers=barriers,
         spot_levels=spot_levels,
         extreme_levels=extreme_levels,
         windows=windows,
-        open_windows=_open_windows(dated, columns, schedule),
+        open_windows=_open_windows(dated, table, schedule),
         fixings=sorted(fixings, key=lambda fixing: fixing.moment),
         day=day,
         zone=zone,
@@ -167,10 +167,10 @@ def _fixings(request: BookRequest, group: Group, sample: Turbo, moments: list[fl
             yield Fixing(moment, group.places)
 
 
-def _open_windows(dated: DatedBook, columns: Columns, schedule: Schedule) -> OpenWindows:
+def _open_windows(dated: DatedBook, table: BookTable, schedule: Schedule) -> OpenWindows:
     days = schedule.days
     places = np.concatenate([np.empty(0, np.int64), *(each.places for each in dated.windows)])
     ends = [end for each in dated.windows for end in each.ends.tolist()]
     moments = [days.moment_at(end) for end in ends] if isinstance(days, ExchangeDays) else []
-    times = [columns.hit_times[place] for place in places.tolist()]
-    return OpenWindows(places, columns.hit_spots[places], np.array(moments), times)
+    times = [table.hit_times[place] for place in places.tolist()]
+    return OpenWindows(places, table.hit_spots[places], np.array(moments), times)

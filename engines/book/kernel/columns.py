@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from engines.arrays import Floats, Integers
 from engines.book.kernel.step_conditions import RowLevels
+from engines.book.terms.axes import LevelPaths
 from engines.compiled import uncounted
 
 KEPT = 3
@@ -27,18 +26,6 @@ class Tolerances(NamedTuple):
         return cls(premium, hit, min(NOISE_SHARE * premium, LARGEST_NOISE))
 
 
-class Columns(NamedTuple):
-    """In units of today's watched level."""
-
-    strikes: Floats
-    barriers: Floats
-    watched: Floats
-    """Legs x columns, as each leg starts; and a last row for expiry."""
-    floors: Floats
-    units: Floats
-    """What 1 of cash is worth."""
-
-
 class Functions(NamedTuple):
     """The result of stage s is at s % KEPT."""
 
@@ -47,12 +34,8 @@ class Functions(NamedTuple):
     supports: Integers
     """KEPT x columns x the first block that is not zero, and the one after the last."""
 
-    def renumbered(self, added: int) -> "Functions":
-        """A copy, for stages that have so many more in front of them."""
-        return Functions(np.roll(self.numbers, added, axis=0), np.roll(self.supports, added, axis=0))
-
 
 @uncounted
-def levels_at(columns: Columns, column: int, leg: int) -> RowLevels:
+def levels_at(columns: LevelPaths, column: int, leg: int) -> RowLevels:
     leg = min(leg, len(columns.strikes) - 1)
     return RowLevels(columns.strikes[leg, column], columns.barriers[leg, column], columns.watched[leg, column])

@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
-from engines.book.kernel.columns import KEPT, Columns, Functions, Tolerances
+from engines.book.kernel.columns import KEPT, Functions, Tolerances
 from engines.book.kernel.mesh import BLOCK, LEGENDRE_TO_POWERS, Mesh
 from engines.book.kernel.operators import END_ENTRY, FIRST_ENTRY, SOURCE, START, WEIGHTED, Matrices, Operators
 from engines.book.kernel.projection import Scratch, apply_condition, new_scratch
 from engines.book.kernel.step_conditions import ABSENT, Panels
 from engines.book.kernel.transitions import ASYMPTOTE_TERMS, SLOTS
+from engines.book.terms.axes import LevelPaths
 from engines.book.terms.stages import Stages, StageTable
 from engines.compiled import kernel, uncounted
 from engines.interrupts import checkpoint
@@ -51,13 +52,6 @@ class Shortfalls(NamedTuple):
     window_tables: Floats
     of_touches: Floats
     """Places x columns x blocks x ORDER: what a session's touches lose."""
-
-
-class Reached(NamedTuple):
-    """Where an induction stands: it has the results of this stage and the next."""
-
-    functions: Functions
-    stage: int
 
 
 NO_SHORTFALLS = Shortfalls(
@@ -114,7 +108,7 @@ def _run(
     goal: int,
     places: Integers,
     matrices: Matrices,
-    columns: Columns,
+    columns: LevelPaths,
     functions: Functions,
     side: float,
     panels: Panels,
@@ -172,18 +166,16 @@ def too_many_boundaries() -> GridTooLargeError:
 
 def induct(
     stages: Stages,
-    columns: Columns,
+    columns: LevelPaths,
     operators: Operators,
     tolerances: Tolerances,
     most_nodes: int,
     shortfalls_over: Callable[[range, Mesh], Shortfalls] | None = None,
-    reached: Reached | None = None,
 ) -> tuple[Functions, Operators]:
     """The results of stages 1 and 2, which stage 0 reads, and the operators of the mesh that they lie on."""
     count, blocks = len(columns.floors), operators.mesh.blocks
-    functions, done = reached or Reached(
-        Functions(np.zeros((KEPT, count, blocks, 2, ORDER)), np.zeros((KEPT, count, 2), np.int64)), len(stages.table)
-    )
+    functions = Functions(np.zeros((KEPT, count, blocks, 2, ORDER)), np.zeros((KEPT, count, 2), np.int64))
+    done = len(stages.table)
     stride = min(max(COLUMN_STAGES_A_CALL // count, 1), MOST_STAGES_A_CALL)
     places = np.zeros(len(stages.moves), np.int64)
     while done > 1:

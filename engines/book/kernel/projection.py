@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Flags, Floats
-from engines.book.kernel.columns import KEPT, Columns, Functions, levels_at
+from engines.book.kernel.columns import KEPT, Functions, levels_at
 from engines.book.kernel.mesh import BLOCK, LEGENDRE_TO_POWERS, VALUES_TO_POWERS
 from engines.book.kernel.redemption import MOST_BOUNDARIES, find_boundaries
 from engines.book.kernel.step_conditions import (
@@ -33,6 +33,7 @@ from engines.book.kernel.step_conditions import (
     values_on,
 )
 from engines.book.kernel.transitions import CONSTANT_SLOT, HIT_SLOT, SLOPE_SLOT, TOUCH_SLOT
+from engines.book.terms.axes import LevelPaths
 from engines.book.terms.stages import StageTable
 from engines.compiled import kernel, uncounted
 from engines.numerics.lanes import Lanes, entry, legendre_sums, load, spread, store
@@ -130,7 +131,7 @@ def apply_condition(
     index: int,
     sources: tuple[int, int],
     side: float,
-    columns: Columns,
+    columns: LevelPaths,
     column: int,
     functions: Functions,
     panels: Panels,

@@ -7,36 +7,31 @@ With f the floors that were solved, s the floors now over those, and h a step, a
 V'' is the density of the spot at which a knock-out's intrinsic value is the floor. The running leg needs no such line:
 a tick integrates it with the floors as they are. With one solve alone it keeps that solve's, since a step between the
 two would show in the last second's delta.
+
+Source: linear interpolation and its remainder. Test: tests/service/test_book_currency.py.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from engines.book.reuse.kept import Group, Moment
-from engines.book.reuse.pricer import Pricer, Scenario
 from engines.book.solve.sizing import DATED_TOLERANCE
 from engines.book.terms.cohort import terms_of
-from engines.book.tick.valuer import KNOCK_PROBABILITY, PRICE, Values
+from engines.book.terms.group import Group
+from engines.book.tick.integrator import KNOCK_PROBABILITY, PRICE, Values
 
 STEP = 0.04
-"""h, and the furthest that the line is followed. A major currency seldom moves half as much in a day."""
+"""This is h, and the furthest that the line is followed. A major currency seldom moves half as much in a day."""
 ERROR_SHARE = 0.3
-"""Of the tolerance: what a move in the floors may cost before they are solved for again."""
+"""A move in the floors may cost this share of the tolerance before they are solved for again."""
 HIGHEST_DENSITY = 2.0
-"""Over the narrowest move's deviation. A gap overshoots the barrier by about 0.6 of its own."""
+"""V'' is at most this over the narrowest move's standard deviation. A gap overshoots by about 0.6 of its own."""
 YEARS_TO_A_RESET = 0.1
-"""A little over a month."""
-
-
-class Weighted(NamedTuple):
-    weight: float
-    scenario: Scenario
+"""The next monthly reset comes within this time."""
 
 
 def _has_kink(group: Group) -> bool:
-    """Whether a row's buffer comes near its floor. A touch pays the larger of the two, which no line follows."""
+    """Says whether a row's buffer comes near its floor. A touch pays the larger of the two, which no line follows."""
     rows = group.rows
     lowest = highest = np.abs(rows.barriers - rows.strikes)
     if terms_of(group.problem).reset:
@@ -45,49 +40,39 @@ def _has_kink(group: Group) -> bool:
     return bool(((lowest < 2 * rows.floors) & (rows.floors < 2 * highest) & (rows.floors > 0)).any())
 
 
-class MovingFloors:
-    def __init__(self, pricer: Pricer, base: Scenario, spot: float, may_move: bool) -> None:
-        """`base` has the book's groups. Unless their floors `may_move` far, no second solve is made."""
-        self._pricer, self._base, self._raised = pricer, base, dict[str, tuple[Scenario, Scenario]]()
-        self.may_move, self._allowed = may_move, ERROR_SHARE * (base.tolerance or DATED_TOLERANCE)
-        self._floor = max((float(group.rows.floors.max()) for group in base.groups), default=0.0) / spot
-        self._has_line = may_move and not self._is_negligible(1 + STEP) and not any(map(_has_kink, base.groups))
+class FloorLine:
+    """Decides whether a book takes the second solve, and how far its floors may then move."""
 
-    def _is_negligible(self, scale: float) -> bool:
-        """A premium moves by less than its floor does."""
+    def __init__(self, groups: list[Group], spot: float, tolerance: float | None, may_move: bool) -> None:
+        """The second solve is made only if the floors `may_move`, as they do in a market with an exchange rate."""
+        self.may_move, self._allowed = may_move, ERROR_SHARE * (tolerance or DATED_TOLERANCE)
+        self._floor = max((float(group.rows.floors.max()) for group in groups), default=0.0) / spot
+        self.is_used = may_move and not self.is_negligible(1 + STEP) and not any(map(_has_kink, groups))
+
+    def is_negligible(self, scale: float) -> bool:
+        """Says whether one solve serves floors so many times its own. A premium moves by less than its floor does."""
         return abs(scale - 1) * self._floor <= self._allowed
 
-    def serve(self, scale: float) -> bool:
-        """Whether the solves do, for floors so many times their own."""
-        if self._is_negligible(scale):
-            return True
-        runs = self._pricer.runs.get(self._base.name, {}).values()
-        deviation = min((run.solution.deviation for run in runs if run.solution), default=0.0)
+    def reaches(self, scale: float, narrowest_std: float) -> bool:
+        """Says whether the two solves serve floors so many times the first one's."""
         error = abs(scale - 1) * STEP * self._floor**2 * HIGHEST_DENSITY
-        return self._has_line and abs(scale - 1) <= STEP and error <= self._allowed * deviation
+        return self.is_used and abs(scale - 1) <= STEP and error <= self._allowed * narrowest_std
 
-    def weighted(self, scenario: Scenario, moment: Moment) -> list[Weighted]:
-        """The scenario, and any second one. That is listed even with no weight, so that no later tick solves it."""
-        if not self._has_line:
-            return [Weighted(1.0, scenario)]
-        if self._raised.get(scenario.name, (None,))[0] is not scenario:
-            rows = [group.rows._replace(floors=(1 + STEP) * group.rows.floors) for group in scenario.groups]
-            groups = [replace(group, rows=own) for group, own in zip(scenario.groups, rows, strict=True)]
-            name, like = f"{scenario.name}, raised", scenario.like or scenario.name
-            self._raised[scenario.name] = scenario, scenario._replace(name=name, groups=groups, like=like)
-        weight = (moment.floor_scale - 1) / STEP
-        return [Weighted(1 - weight, scenario), Weighted(weight, self._raised[scenario.name][1])]
 
-    def values(self, scenario: Scenario, moment: Moment) -> Values:
-        valuer, scale = self._pricer.valuer(scenario, moment), moment.floor_scale
-        if not self._has_line:
-            return valuer.values(moment)
-        values, (weight, raised) = valuer.values(moment, scale), self.weighted(scenario, moment)[1]
-        valuer, scale = self._pricer.valuer(raised, moment), scale / (1 + STEP)
-        if not weight:
-            return values
-        others, numbers = valuer.values(moment._replace(floor_scale=scale), scale), values.numbers
-        numbers += weight * (others.numbers - numbers)
-        np.maximum(numbers[PRICE], 0.0, out=numbers[PRICE])
-        np.clip(numbers[KNOCK_PROBABILITY], 0.0, 1.0, out=numbers[KNOCK_PROBABILITY])
-        return values._replace(unsolved=values.unsolved + others.unsolved)
+def with_raised_floors(group: Group) -> Group:
+    """Gives the group as the second solve takes it."""
+    return replace(group, rows=group.rows._replace(floors=(1 + STEP) * group.rows.floors))
+
+
+def raised_weight(scale: float) -> float:
+    """Gives the weight of the second solve, for floors so many times the first one's."""
+    return (scale - 1) / STEP
+
+
+def on_line(values: Values, raised: Values, weight: float) -> Values:
+    """Moves `values` toward those of the second solve, in place."""
+    numbers = values.numbers
+    numbers += weight * (raised.numbers - numbers)
+    np.maximum(numbers[PRICE], 0.0, out=numbers[PRICE])
+    np.clip(numbers[KNOCK_PROBABILITY], 0.0, 1.0, out=numbers[KNOCK_PROBABILITY])
+    return values._replace(unsolved=values.unsolved + raised.unsolved)

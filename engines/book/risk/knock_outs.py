@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
-from engines.book.reuse.kept import Group, Moment, check_now
 from engines.book.risk.night import NODES, Night, next_open
+from engines.book.terms.group import Group, Moment, check_now
 from engines.book.terms.rows import Rows
 from engines.book.terms.stages import AT_BARRIER, AT_EXPIRY, NO_CHECK
 from engines.interrupts import checkpoint

@@ -22,6 +22,7 @@ from engines.book.tick.knocked import Knocked
 from engines.compiled import kernel
 from engines.interrupts import checkpoint
 from engines.numerics.lanes import WIDTH, entry, load, spread, store
+from engines.problem.payouts import hit_payout
 from engines.spectral.panels import ORDER
 from engines.spectral.worst_price import expected_payouts
 
@@ -95,9 +96,7 @@ class RunningWindows:
         rows, sides = knocked.rows, knocked.rows.sides
         worsts = knocked.worsts if now > opening - 1 else sides * np.minimum(sides * knocked.worsts, sides * spot)
         self.rows, self.units, self.worsts = rows, units, worsts
-        self.settled = float(
-            units @ (np.maximum(sides * (worsts - rows.strikes), rows.floors) * (knocked.ends < opening))
-        )
+        self.settled = float(units @ (hit_payout(sides, worsts, rows.strikes, rows.floors) * (knocked.ends < opening)))
         ends = np.unique(knocked.ends[(knocked.ends >= opening) & (units != 0)]).tolist()
         self.running = [
             (window, side, members)

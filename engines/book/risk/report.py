@@ -16,16 +16,17 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
-from engines.book.quoter import BookQuoter, member_of
-from engines.book.reuse.kept import Group, KeptSolve, Moment
-from engines.book.reuse.pricer import Scenario
+from engines.book.reuse.serving import reaches_spot
+from engines.book.reuse.store import SolveStore, Variant
 from engines.book.risk.knock_outs import Outcomes, opening_rows, rows_at
 from engines.book.risk.next_open import RunningWindows, premiums_at
 from engines.book.risk.night import Night, next_open, tail_of
 from engines.book.risk.scenarios import HeldRows
 from engines.book.solve.sizing import SPOT_MARGIN
 from engines.book.solve.solution import Solution
+from engines.book.terms.group import Group, Moment, member_of
 from engines.book.tick.knocked import Knocked
+from engines.book.tick.running_solve import RunningSolve
 from engines.errors import InputError
 from engines.grid.quote import work_of_solve
 from engines.interrupts import checkpoint
@@ -78,7 +79,7 @@ class _NightSolve(NamedTuple):
     """The solution's stage that is the coming night."""
 
     @classmethod
-    def of(cls, weight: float, run: KeptSolve) -> "_NightSolve | None":
+    def of(cls, weight: float, run: RunningSolve) -> "_NightSolve | None":
         """None if the night is not among the solution's stages."""
         assert run.solution is not None and run.leg is not None
         now, solution = run.problem.now, run.solution
@@ -92,11 +93,11 @@ class _OpeningGroup:
     """A group that outlasts the night."""
 
     def __init__(
-        self, group: Group, solves: list[_NightSolve], holdings: Holdings, moment: Moment, quoter: BookQuoter
+        self, group: Group, solves: list[_NightSolve], holdings: Holdings, moment: Moment, store: SolveStore
     ) -> None:
         assert moment.now is not None
         opening = next_open(moment.now)
-        self.solves, self.tolerance, self.quoter = solves, solves[0].solution.tolerances.premium, quoter
+        self.solves, self.tolerance, self.store = solves, solves[0].solution.tolerances.premium, store
         self.moment = Moment(moment.spot, opening, floor_scale=moment.floor_scale)
         self.group = replace(group, rows=rows_at(group, moment.now, opening))
         is_alive = holdings.is_alive[group.places]
@@ -110,7 +111,7 @@ class _OpeningGroup:
         self.solved_units[unsolved] = 0.0
 
     def covers(self, spot: float) -> bool:
-        return all(each.solution.covers(spot) for each in self.solves)
+        return all(reaches_spot(each.solution, spot) for each in self.solves)
 
     def premiums(self, spots: Floats) -> Floats:
         cuts = np.zeros(len(self.units), np.int64)
@@ -133,7 +134,7 @@ class _OpeningGroup:
             self.group, row, self.moment._replace(spot=float(np.clip(self.moment.spot, *spots[[0, -1]])))
         )
         try:
-            prices = Grid().value(problem, spots.tolist(), options, self.quoter.allowance).prices
+            prices = Grid().value(problem, spots.tolist(), options, self.store.allowance).prices
         except InputError as error:
             message = f"Row {self.group.places[row]} cannot be valued at the next open: take it out."
             raise InputError("turbos", f"{message} {error.faults[0].message}") from None
@@ -154,12 +155,12 @@ def _covered(groups: list[_OpeningGroup], spots: Floats) -> Flags:
 class NightRisk:
     """Values a book's holdings at the next open, from the solves that price it.
 
-    The quoter must have just priced the book at this moment. `windows` are those that it found open.
+    The store must have just priced the book at this moment. `windows` are those that it found open.
     """
 
-    def __init__(self, quoter: BookQuoter, moment: Moment, windows: list[Knocked], holdings: Holdings) -> None:
+    def __init__(self, store: SolveStore, moment: Moment, windows: list[Knocked], holdings: Holdings) -> None:
         assert moment.now is not None
-        self.quoter, self.moment, self.now, self.holdings = quoter, moment, moment.now, holdings
+        self.store, self.moment, self.now, self.holdings = store, moment, moment.now, holdings
         opening, is_moving = next_open(moment.now), holdings.is_alive.copy()
         self.windows = []
         for knocked in windows:
@@ -171,16 +172,16 @@ class NightRisk:
         """The part of the profit that does not depend on the open."""
         self.lasting, self.expiring = list[Group](), 0
         """The second is a count of held rows."""
-        for group in quoter.base.groups:
+        for group in store.base.groups:
             if (expiry := group.problem.contract.expiry) >= opening:
                 self.lasting.append(group)
                 continue
             rows, units = rows_at(group, self.now, expiry), (holdings.units * holdings.is_alive)[group.places]
             self.fixed += float(units @ np.maximum(rows.sides * (moment.spot - rows.strikes), 0.0))
             self.expiring += int(np.count_nonzero(units))
-        solves, weighted = {}, quoter.floors.weighted(quoter.base, moment)
+        solves, weighted = {}, store.weighted_runs(moment)
         for key in (group.key for group in self.lasting):
-            found = [_NightSolve.of(weight, quoter.pricer.runs[scenario.name][key]) for weight, scenario in weighted]
+            found = [_NightSolve.of(weight, runs[key]) for weight, runs in weighted]
             if all(found):
                 solves[key] = list(filter(None, found))
         late = [group for group in self.lasting if group.key not in solves]
@@ -193,14 +194,14 @@ class NightRisk:
             replace(group, rows=rows_at(group, self.now, start)._replace(floors=scale * group.rows.floors))
             for group in groups
         ]
-        runs = self.quoter.pricer.runs_of(Scenario(name, groups, self.quoter.tolerance), Moment(spot, start))
-        return {run.group.key: [_NightSolve(1.0, run.solution, run.stage)] for run in runs if run.solution}
+        runs = self.store.runs(Variant(name, groups, self.store.tolerance), Moment(spot, start))
+        return {run.group.key: [_NightSolve(1.0, run.solution, run.stage)] for run in runs.values() if run.solution}
 
     def _opening(self, solves: dict[Hashable, list[_NightSolve]]) -> list[_OpeningGroup]:
-        terms = self.holdings, self.moment, self.quoter
+        terms = self.holdings, self.moment, self.store
         groups = [_OpeningGroup(group, solves[group.key], *terms) for group in self.lasting]
         work = sum(len(each.unsolved) * work_of_solve(each.group.problem) for each in groups if len(each.unsolved))
-        if SOLVES_A_ROW * work > self.quoter.allowance.work:
+        if SOLVES_A_ROW * work > self.store.allowance.work:
             raise InputError("turbos", "Too much work: this model needs a grid for each row. Split the book.")
         return groups
 
@@ -226,9 +227,9 @@ class NightRisk:
             if not (is_due := is_due & ~is_served).any():
                 break
             # Centred so as to serve the lowest spot that is left, and those above it.
-            self.quoter.pricer.runs.pop("far", None)
+            self.store.forget("far")
             groups = self._opening(self._solves_from_close("far", self.lasting, spots[is_due][0] * (1 + SPOT_MARGIN)))
-        self.quoter.pricer.runs.pop("far", None)
+        self.store.forget("far")
         found = Outcomes(*sums[:, order])
         return GapFigures(found.knocked_out.astype(np.int64), 0.0 - found.paid_beyond, found.values)
 

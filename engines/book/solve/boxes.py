@@ -20,11 +20,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from engines.arrays import Flags, Floats, Integers
+from engines.book.terms.axes import AXES
 from engines.compiled import kernel
 
-OTHER_LEVEL, FLOOR, FINANCING_RATE, RESET_BUFFER, CASH_UNIT = range(5)
-"""The axes. The first is the strike, or a Smart Turbo's barrier. The last is what 1 of cash is worth."""
-AXES = 5
 HIGHEST_DEGREE, MOST_TERMS = 12, 120
 """Beyond these, two smaller boxes are cheaper to evaluate on every tick."""
 UNCHECKED_SHARE = 0.1

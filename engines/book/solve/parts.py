@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from engines.arrays import Floats, Integers, Records
-from engines.book.kernel.columns import Columns, levels_at
+from engines.book.kernel.columns import levels_at
 from engines.book.kernel.mesh import BLOCK
 from engines.book.kernel.redemption import MOST_BOUNDARIES, find_boundaries
 from engines.book.kernel.step_conditions import (
@@ -18,7 +18,8 @@ from engines.book.kernel.step_conditions import (
     is_zero,
     piece_from,
 )
-from engines.book.solve.boxes import AXES, HIGHEST_DEGREE, MOST_TERMS
+from engines.book.solve.boxes import HIGHEST_DEGREE, MOST_TERMS
+from engines.book.terms.axes import AXES, LevelPaths
 from engines.book.terms.stages import StageTable
 from engines.compiled import kernel, uncounted
 from engines.numerics.lanes import load, spread, store
@@ -28,6 +29,8 @@ ROW_ZOOMS = 2
 """In the last second a tick sees a row's boundary unsmoothed, so it is placed more finely than a column's."""
 FAR_OUT = 1e3
 """In log terms: beyond the end of any mesh."""
+PREMIUM, SLOPE, CURVATURE, HIT = range(4)
+"""These are what a tick reads off a part. Derivatives are in the log spot, and money is per unit of the underlying."""
 
 ROW = np.dtype(
     [
@@ -176,7 +179,7 @@ def _zero_beyond(condition: StepCondition, boundaries: Floats, panels: Panels, s
 
 @kernel
 def fill_rows(
-    rows: Records, series: Series, panels: Panels, stages: StageTable, columns: Columns, terms: Floats, noise: float
+    rows: Records, series: Series, panels: Panels, stages: StageTable, columns: LevelPaths, terms: Floats, noise: float
 ) -> bool:
     """Completes rows that have their `index`, `box`, `window_table` and `level`.
 

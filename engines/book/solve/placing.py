@@ -5,18 +5,19 @@ from collections.abc import Callable
 import numpy as np
 
 from engines.arrays import Floats, Integers
-from engines.book.kernel.columns import Columns, Functions, Tolerances
+from engines.book.kernel.columns import Functions, Tolerances
 from engines.book.kernel.induction import NO_SHORTFALLS, on_finer_mesh, too_many_boundaries
 from engines.book.kernel.mesh import Mesh
 from engines.book.kernel.step_conditions import Panels
+from engines.book.solve import day_jumps
 from engines.book.solve.boxes import Box
 from engines.book.solve.parts import ROW, DayJumps, Part, Series, fill_rows
 from engines.book.solve.series import fitted
 from engines.book.solve.unwinding import Unwinding
+from engines.book.terms.axes import LevelPaths
 from engines.book.terms.cohort import Cohort
 from engines.book.terms.rows import Rows
 from engines.book.terms.stages import Session, StageTable
-from engines.book.tick import day_jumps
 from engines.interrupts import checkpoint
 
 LEGS_TODAY = 3
@@ -33,10 +34,10 @@ class Placer:
         self,
         functions: Functions,
         mesh: Mesh,
-        columns: Columns,
+        columns: LevelPaths,
         singles: Integers,
         boxes: list[tuple[Box, Integers]],
-        jump_operators: Callable[[Session, Mesh], Floats] = day_jumps.jump_operators,
+        jump_operators: Callable[[Session, Mesh], Floats],
     ) -> tuple[list[Part], list[int | None]]:
         """The columns are the single rows and then each box's points. A box that fails gives its worst axis."""
         cohort, tolerances, longest, jumps = self.cohort, self.tolerances, self.cohort.longest_first_move, None

@@ -10,8 +10,9 @@ from engines.arrays import Flags, Floats, Integers
 from engines.book.kernel.columns import Functions, Tolerances
 from engines.book.kernel.mesh import POWERS_TO_VALUES, Mesh
 from engines.book.kernel.step_conditions import Supports
-from engines.book.solve.boxes import AXES, Box
+from engines.book.solve.boxes import Box
 from engines.book.solve.parts import Series
+from engines.book.terms.axes import AXES
 from engines.compiled import inlined, kernel
 from engines.numerics.lanes import aligned_copy, entry, load, magnitude, spread, store
 from engines.spectral.panels import ORDER

@@ -7,7 +7,7 @@ import numpy as np
 from engines.arrays import Floats
 from engines.book.kernel.columns import Tolerances
 from engines.book.kernel.mesh import Extent
-from engines.book.solve.boxes import AXES, CASH_UNIT, FINANCING_RATE, FLOOR, OTHER_LEVEL, RESET_BUFFER
+from engines.book.terms.axes import AXES, CASH_UNIT, FINANCING_RATE, FLOOR, OTHER_LEVEL, RESET_BUFFER
 from engines.book.terms.cohort import Cohort
 from engines.book.terms.rows import Rows
 from engines.book.terms.stages import Session

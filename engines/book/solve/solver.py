@@ -1,20 +1,18 @@
 """Solves a book's cohorts: chooses the columns, takes them back to today, and places the rows among them."""
 
 from contextlib import suppress
-from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
-from engines.book.kernel.columns import Columns, Functions
-from engines.book.kernel.induction import Reached, induct
+from engines.book.kernel.induction import induct
 from engines.book.kernel.mesh import Extent, Mesh, initial_mesh
 from engines.book.kernel.operators import Operators
+from engines.book.solve import day_jumps
 from engines.book.solve.boxes import CONSTANT, Box, Cover, cover, refine
 from engines.book.solve.edits import carried, origins_of, worth_keeping
-from engines.book.solve.lone import lone_part
 from engines.book.solve.parts import Part
 from engines.book.solve.placing import Placer
 from engines.book.solve.series import boxes_holding
@@ -31,9 +29,7 @@ from engines.book.solve.unwinding import Unwinding, spans_today
 from engines.book.terms.cohort import Cohort, terms_of
 from engines.book.terms.rows import Rows
 from engines.book.terms.stages import Session
-from engines.book.tick import day_jumps
 from engines.grid.induction import WIDEST_REACH
-from engines.grid.quote import work_of_solve
 from engines.numerics.matching import UNMATCHED
 from engines.spectral.mesh import GridTooLargeError
 
@@ -47,19 +43,13 @@ LEAST_LEVEL_IN_DIVIDENDS = 2.0
 """A dividend adjustment that nearly wipes out a level moves it too far for a shared mesh."""
 
 
-class SolveLimits(NamedTuple):
-    nodes: int
-    work: float
-    """For the rows that need the grid of single quotes, in the units of `work_of_solve`."""
-
-
 class DueCohort(NamedTuple):
+    """A cohort that has to be solved, with its rows."""
+
     cohort: Cohort
     rows: Rows
     previous: Solution | None
-    """Of the same stages, for other rows."""
-    is_followed: bool = False
-    """Whether the next cohort that is due is this one at an earlier moment."""
+    """An earlier solution with the same stages. Its columns are reused for the rows that have not changed."""
 
 
 class _Family(NamedTuple):
@@ -71,12 +61,12 @@ class _Family(NamedTuple):
 
 
 def solve(
-    due: list[DueCohort], spot: float, tolerance: float | None, limits: SolveLimits, deviation: float | None = None
+    due: list[DueCohort], spot: float, tolerance: float | None, max_nodes: int, deviation: float | None = None
 ) -> list[Solution]:
     """Cohorts that are watched alike share a mesh for each direction. `deviation` copies another solve's sizing."""
     deviation = deviation or min(narrowest_deviation(each.cohort) for each in due)
     keys = [_Family(cohort.is_smart, cohort.is_always_watched, tolerance_of(cohort, tolerance)) for cohort, *_ in due]
-    most_nodes = min(limits.nodes, MOST_BOOK_NODES)
+    most_nodes = min(max_nodes, MOST_BOOK_NODES)
     families: dict[_Family, list[tuple[Cohort, Rows]]] = {}
     for key, (cohort, rows, *_) in zip(keys, due, strict=True):
         families.setdefault(key, []).append((cohort, rows))
@@ -86,23 +76,8 @@ def solve(
     }
     # A later expiry needs more refinement, for which the earlier ones then do not pay.
     order = sorted(range(len(due)), key=lambda place: due[place].cohort.problem.contract.expiry)
-    solutions, placers, solver = dict[int, Solution](), dict[int, Placer](), None
-    for place in order:
-        solver = _CohortSolver(due[place], meshes[keys[place]], spot, solver)
-        solutions[place] = solver.solution()
-        if len(solutions[place].unsolved) and solver.has_tables:
-            placers[place] = solver.placer
-    work = sum(len(solutions[place].unsolved) * work_of_solve(due[place].cohort.problem) for place in placers)
-    if work < limits.work:
-        solutions |= {place: _with_lone_rows(solutions[place], each, most_nodes) for place, each in placers.items()}
+    solutions = {place: _CohortSolver(due[place], meshes[keys[place]], spot).solution() for place in order}
     return [solutions[place] for place in range(len(due))]
-
-
-def _with_lone_rows(solution: Solution, placer: Placer, most_nodes: int) -> Solution:
-    terms = solution.spot, solution.deviation, most_nodes
-    parts = {row: part for row in solution.unsolved.tolist() if (part := lone_part(placer, row, *terms))}
-    unsolved = np.setdiff1d(solution.unsolved, list(parts))
-    return replace(solution, parts=[*solution.parts, *parts.values()], unsolved=unsolved)
 
 
 class _Meshes:
@@ -128,8 +103,8 @@ class _Meshes:
 
 
 class _CohortSolver:
-    def __init__(self, due: DueCohort, meshes: _Meshes, spot: float, last: "_CohortSolver | None") -> None:
-        cohort, self.rows, self.previous, self.is_followed = due
+    def __init__(self, due: DueCohort, meshes: _Meshes, spot: float) -> None:
+        cohort, self.rows, self.previous = due
         is_relative = self.previous.is_reset_relative if self.previous else cohort.suits_relative_reset(due.rows)
         self.cohort = cohort.with_relative_reset() if is_relative else cohort
         self.meshes, self.spot, self.tolerances = meshes, spot, tolerances_of(due.cohort, meshes.tolerance)
@@ -142,15 +117,6 @@ class _CohortSolver:
         self.window_spans = [(span.start, span.end, len(span.windows.variances)) for span in spans_today(self.cohort)]
         # A hit at the start of a monitoring window is neither a gap nor a touch, and has no unwind table.
         self.has_tables = cohort.is_always_watched or not cohort.calendar
-        self.reached: dict[tuple[float, bytes], tuple[Functions, Operators]] = {}
-        self._stages_before_last = self._stages_before(last) if last else 0
-        self._reached_by_last = last.reached if last and self._stages_before_last else {}
-
-    def _stages_before(self, other: "_CohortSolver") -> int:
-        """0 unless the other's stages are the last of ours. Its results then need not be found again."""
-        count = len(self.cohort.stages.table) - len(other.cohort.stages.table)
-        is_alike = other.is_followed and other.meshes is self.meshes and count > 0
-        return count if is_alike and self.cohort.digest(count) == other.cohort.first_digest else 0
 
     def solution(self) -> Solution:
         cohort, rows, meshes = self.cohort, self.rows, self.meshes
@@ -246,23 +212,12 @@ class _CohortSolver:
     ) -> tuple[list[Part], list[int | None]]:
         """Solves these together. Also gives, for each box that failed its check, its worst axis."""
         terms = np.concatenate([self.terms[singles], *(box.points() for box, _ in boxes)])
-        columns, meshes = self.cohort.columns(side, terms), self.meshes
-        functions = self._induct(side, terms, columns)
+        cohort, meshes = self.cohort, self.meshes
+        columns = cohort.columns(side, terms)
+        shortfalls_over = Unwinding(cohort, side, columns, meshes.tolerance).over if cohort.calendar else None
+        functions, meshes.operators[side] = induct(
+            cohort.stages, columns, meshes.operators_of(side), self.tolerances, meshes.most_nodes, shortfalls_over
+        )
         return self.placer.fitted(
             functions, meshes.operators[side].mesh, columns, singles, boxes, meshes.jump_operators
         )
-
-    def _induct(self, side: float, terms: Floats, columns: Columns) -> Functions:
-        cohort, meshes, key = self.cohort, self.meshes, (side, terms.tobytes())
-        shortfalls_over = Unwinding(cohort, side, columns, meshes.tolerance).over if cohort.calendar else None
-        if key in self._reached_by_last:
-            functions, operators = self._reached_by_last[key]
-            reached = Reached(functions.renumbered(self._stages_before_last), self._stages_before_last + 1)
-        else:
-            reached, operators = None, meshes.operators_of(side)
-        functions, meshes.operators[side] = found = induct(
-            cohort.stages, columns, operators, self.tolerances, meshes.most_nodes, shortfalls_over, reached
-        )
-        if self.is_followed:
-            self.reached[key] = found
-        return functions

@@ -17,14 +17,14 @@ import numpy as np
 
 from engines.analytic.passage import passage_derivatives
 from engines.arrays import Floats
-from engines.book.kernel.columns import Columns
 from engines.book.kernel.induction import FIRST_TABLE, NO_SHORTFALLS, TABLE_STEP, TOUCH_PLACE, Shortfalls
 from engines.book.kernel.mesh import LEGENDRE_TO_POWERS, VALUES_TO_POWERS, Mesh
 from engines.book.kernel.step_conditions import ABSENT
+from engines.book.solve.parts import CURVATURE, PREMIUM, SLOPE
+from engines.book.terms.axes import LevelPaths
 from engines.book.terms.cohort import Cohort
 from engines.book.terms.stages import Session
 from engines.book.terms.windows import SessionKind
-from engines.book.tick.integration import CURVATURE, PREMIUM, SLOPE
 from engines.compiled import kernel
 from engines.lru import LruCache
 from engines.numerics.lanes import WIDTH, exponential, load, spread, total
@@ -63,7 +63,7 @@ def spans_today(cohort: Cohort) -> list[Span]:
 
 
 class Unwinding:
-    def __init__(self, cohort: Cohort, side: float, columns: Columns, tolerance: float) -> None:
+    def __init__(self, cohort: Cohort, side: float, columns: LevelPaths, tolerance: float) -> None:
         assert cohort.calendar is not None
         self.cohort, self.calendar, self.side, self.columns = cohort, cohort.calendar, side, columns
         self.tolerance, self.floored = tolerance, columns.strikes + side * columns.floors

@@ -1,21 +1,17 @@
 """Turbos that share their dates and their rules: one timeline, and the levels of any of them along it."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from engines.arrays import Floats, Integers
-from engines.book.kernel.columns import Columns
-from engines.book.solve.boxes import AXES, CASH_UNIT, FINANCING_RATE, FLOOR, OTHER_LEVEL, RESET_BUFFER
+from engines.book.terms.axes import AXES, CASH_UNIT, FINANCING_RATE, FLOOR, OTHER_LEVEL, RESET_BUFFER, LevelPaths
 from engines.book.terms.rows import Rows
 from engines.book.terms.stages import NO_CHECK, Session, Stages, stages_of
 from engines.book.terms.windows import SharedCalendar
 from engines.compiled import kernel
-from engines.interrupts import checkpoint
-from engines.problem.clock import DAYS_PER_YEAR
 from engines.problem.contracts import TurboTerms
 from engines.problem.gapless import gapless_timeline
 from engines.problem.levels import Changes, Rules, changes_between, fill_path
@@ -65,18 +61,6 @@ class Cohort:
         marked = replace(terms, financing_rate=MARKING_RATE * bool(terms.financing_rate), dividend_adjustment=0.0)
         timeline = gapless_timeline(self.problem.with_contract(replace(self.problem.contract, turbo=marked)))
         return Cohort(self.problem, timeline, Model(self.model.diffusion), is_smart=False, is_gapless=True)
-
-    def later_today(self) -> Iterator["Cohort"]:
-        """As each further leg of the running session starts. With no sessions, of those within a day."""
-        cohort, problem = self, self.problem
-        close = problem.now + 1 / DAYS_PER_YEAR if problem.clock.is_continuous else math.floor(problem.now) + 1
-        close *= self.first_session is not None
-        # A dividend at the very close stands between the session and the night, which then needs a start of its own.
-        last = math.nextafter(close, math.inf) if any(each.at == close for each in problem.dividends) else close
-        while (end := float(cohort.timeline["end"][0])) < min(last, problem.contract.expiry):
-            checkpoint()
-            cohort = Cohort.of(replace(problem, now=end), self.calendar)
-            yield (cohort := cohort.without_gaps() if self.is_gapless else cohort)
 
     @cached_property
     def stages(self) -> Stages:
@@ -159,14 +143,14 @@ class Cohort:
             terms[:, RESET_BUFFER] -= np.abs((others if self.is_smart else 1 / others) - 1)
         return terms
 
-    def columns(self, side: float, terms: Floats, legs: int | None = None) -> Columns:
+    def columns(self, side: float, terms: Floats, legs: int | None = None) -> LevelPaths:
         """The levels of Turbos with these terms, as the first `legs` start; or all legs, and at expiry."""
         rules, counts = Rules.of(self.problem.contract), self.changes_by_leg[:legs]
         adjustment, reset_day, as_of = map(float, (rules.dividend_adjustments, rules.reset_days, rules.as_of))
         strikes, barriers, floors, units = _levels(
             terms, self.is_smart, self.is_reset_relative, side, adjustment, reset_day, as_of, self.changes, counts
         )
-        return Columns(strikes, barriers, strikes if self.is_smart else barriers, floors, units)
+        return LevelPaths(strikes, barriers, strikes if self.is_smart else barriers, floors, units)
 
 
 @kernel
@@ -181,7 +165,7 @@ def _levels(
     changes: Changes,
     counts: Integers,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """The strikes, barriers, floors and units of `Columns`. It undoes `Cohort.terms`."""
+    """The strikes, barriers, floors and units of `LevelPaths`. It undoes `Cohort.terms`."""
     strikes, barriers = np.empty((len(counts), len(terms))), np.empty((len(counts), len(terms)))
     floors, units = np.empty(len(terms)), np.empty(len(terms))
     for row in range(len(terms)):

@@ -24,6 +24,11 @@ class Rows(NamedTuple):
     def take(self, which: Integers | Flags) -> "Rows":
         return Rows(*(column[which] for column in self))
 
+    @classmethod
+    def concat(cls, parts: "list[Rows]") -> "Rows":
+        """Gives all these rows, one part after another."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
     def rules(self, contract: Contract) -> Rules:
         own = {"sides": self.sides, "financing_rates": self.financing_rates, "reset_buffers": self.reset_buffers}
         return Rules.of(contract)._replace(**own)

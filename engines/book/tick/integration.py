@@ -30,6 +30,10 @@ from engines.book.kernel.step_conditions import (
     values_on,
 )
 from engines.book.solve.parts import (
+    CURVATURE,
+    HIT,
+    PREMIUM,
+    SLOPE,
     Part,
     RowScratch,
     Series,
@@ -58,8 +62,6 @@ from engines.compiled import kernel, uncounted
 from engines.numerics.elementary import exp
 from engines.numerics.lanes import WIDTH, exponential, load, spread, total
 
-PREMIUM, SLOPE, CURVATURE, HIT = range(4)
-"""The rows of a tick's results. Derivatives are in the log spot, and money is per unit of the underlying."""
 HERMITE_NODES, HERMITE_WEIGHTS = hermite_e.hermegauss(WIDTH)
 HERMITE_WEIGHTS /= HERMITE_WEIGHTS.sum()
 LAYER_DECAYS = 24.0

@@ -8,6 +8,7 @@ import numpy as np
 from engines.arrays import Floats, Integers
 from engines.book.terms.rows import Rows
 from engines.interrupts import checkpoint
+from engines.problem.payouts import hit_payout
 from engines.problem.problem import Problem
 from engines.problem.unwind import unwinding
 from engines.spectral.windows import WindowCalendar
@@ -38,9 +39,8 @@ class Knocked(NamedTuple):
 def knocked_values(knocked: Knocked, spot: float, now: float) -> Floats:
     """Rows of value, delta and gamma, per unit."""
     rows, values = knocked.rows, np.zeros((3, len(knocked.ends)))
-    values[0] = np.maximum(
-        np.minimum(rows.sides * knocked.worsts, rows.sides * spot) - rows.sides * rows.strikes, rows.floors
-    )
+    worsts = rows.sides * np.minimum(rows.sides * knocked.worsts, rows.sides * spot)
+    values[0] = hit_payout(rows.sides, worsts, rows.strikes, rows.floors)
     ends = np.unique(knocked.ends[knocked.ends > now]).tolist()
     if not ends:
         return values

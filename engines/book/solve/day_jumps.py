@@ -15,14 +15,24 @@ from typing import Any
 import numpy as np
 
 from engines.arrays import Floats
-from engines.book.kernel.columns import Columns, Functions
+from engines.book.kernel.columns import Functions
 from engines.book.kernel.mesh import POWERS_TO_VALUES, VALUES_TO_POWERS, Mesh
 from engines.book.kernel.projection import apply_condition, new_scratch
 from engines.book.kernel.step_conditions import ABSENT, Panels
 from engines.book.kernel.transitions import HIT_SLOT, SLOTS, TOUCH_SLOT, places_in_blocks, session_transition
-from engines.book.solve.parts import DayJumps, Series, fill_weights, new_row_scratch, sum_series
+from engines.book.solve.parts import (
+    CURVATURE,
+    HIT,
+    PREMIUM,
+    SLOPE,
+    DayJumps,
+    Series,
+    fill_weights,
+    new_row_scratch,
+    sum_series,
+)
+from engines.book.terms.axes import LevelPaths
 from engines.book.terms.stages import Session, StageTable
-from engines.book.tick.integration import CURVATURE, HIT, PREMIUM, SLOPE
 from engines.compiled import kernel
 from engines.interrupts import checkpoint
 from engines.spectral.panels import ORDER, TO_COEFFICIENTS, TO_VALUES
@@ -88,7 +98,7 @@ def jump_operators(longest: Session, mesh: Mesh) -> Floats:
 
 @kernel
 def _conditioned(
-    stages: StageTable, side: float, columns: Columns, functions: Functions, panels: Panels, noise: float
+    stages: StageTable, side: float, columns: LevelPaths, functions: Functions, panels: Panels, noise: float
 ) -> Floats:
     blocks = len(panels.edges) - 1
     conditioned = np.empty((len(columns.floors), blocks + 1, 2, ORDER))
@@ -100,7 +110,7 @@ def _conditioned(
 
 
 def jump_values(
-    stages: StageTable, operators: Floats, columns: Columns, functions: Functions, mesh: Mesh, noise: float
+    stages: StageTable, operators: Floats, columns: LevelPaths, functions: Functions, mesh: Mesh, noise: float
 ) -> Floats:
     """Columns x TIMES x blocks x 2 x ORDER."""
     panels = Panels(mesh.block_edges, mesh.rarities, np.zeros(2), np.zeros((0, 1, ORDER)))

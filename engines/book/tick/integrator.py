@@ -1,4 +1,4 @@
-"""Turns a scenario's solves into prices, at any moment for which they all hold.
+"""Turns a book's solves into prices, at any moment for which they all serve.
 
     V = side (S - K) + u,    delta = side + u' / S,    gamma = (u'' - u') / S^2
 
@@ -6,22 +6,23 @@ u is the premium per unit, and its derivatives are in the log spot. A small book
 than in calling them. So all that is the same from tick to tick is gathered once, and a running leg takes one call.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
-from engines.book.reuse.kept import Group, KeptSolve, Moment
-from engines.book.solve.sizing import SPOT_MARGIN
+from engines.book.solve import day_jumps
+from engines.book.solve.parts import CURVATURE, HIT, PREMIUM, SLOPE
 from engines.book.solve.unwinding import add_touch_shortfalls
+from engines.book.terms.group import Group, Moment
 from engines.book.terms.rows import Rows
 from engines.book.terms.stages import AT_STRIKE, NO_CHECK, Session
-from engines.book.tick import day_jumps
-from engines.book.tick.integration import CURVATURE, HIT, PREMIUM, SLOPE, RunningPart, add_part, listed, tick
+from engines.book.tick.integration import RunningPart, add_part, listed, tick
 from engines.book.tick.rules import DEVIATION
 from engines.book.tick.running import rest_of
+from engines.book.tick.running_solve import RunningSolve
 from engines.compiled import kernel, undispatched
+from engines.problem.payouts import hit_payout
 from engines.spectral.windows import hit_rule
 
 PRICE, DELTA, GAMMA, KNOCK_PROBABILITY = range(4)
@@ -40,7 +41,7 @@ class Values(NamedTuple):
 class RunningLegParts:
     """The parts of all runs that have one leg, listed for the kernel."""
 
-    def __init__(self, run: KeptSolve, first: RunningPart) -> None:
+    def __init__(self, run: RunningSolve, first: RunningPart) -> None:
         self.run, self.listed, self.count = run, listed(first), 1
 
     def add(self, part: RunningPart) -> None:
@@ -49,26 +50,23 @@ class RunningLegParts:
         self.count += 1
 
 
-class Valuer:
-    def __init__(self, runs: list[KeptSolve], count: int, moment: Moment, is_gapless: bool) -> None:
-        """The runs hold at `moment`. `count` is the book's rows."""
-        self.runs, self._count, self._is_gapless, self._has_own_times = runs, count, is_gapless, moment.now is None
-        spots = [run.solution.spot for run in runs if run.solution]
-        self._lowest = max(spots, default=0.0) * math.exp(-SPOT_MARGIN)
-        self._highest = min(spots, default=math.inf) * math.exp(SPOT_MARGIN)
-        self._since = max((run.problem.now for run in runs), default=-math.inf)
-        self._until = min((run.until for run in runs), default=math.inf)
+class Integrator:
+    """Integrates what is left of the running leg, for every row of these solves. It never asks whether they serve."""
+
+    def __init__(self, runs: list[RunningSolve], count: int, is_gapless: bool) -> None:
+        """`count` is the number of the book's rows, and `is_gapless` says that the solves are of a gapless market."""
+        self._count, self._is_gapless = count, is_gapless
         self._has_run, self._rows = False, 0
         self._unsolved = [(run.group, run.solution.unsolved) for run in runs if run.solution]
         self._unsolved = [(group, rows) for group, rows in self._unsolved if len(rows)]
         self._legs: dict[int, RunningLegParts] = {}
-        self._with_additions: list[tuple[KeptSolve, int]] = []
+        self._with_additions: list[tuple[RunningSolve, int]] = []
         self._to_finish: list[tuple[Integers, Rows, int, int, bool, bool]] = []
         for run in runs:
             self._take(run, self._rows)
             self._rows += len(run.group.places)
 
-    def _take(self, run: KeptSolve, first: int) -> None:
+    def _take(self, run: RunningSolve, first: int) -> None:
         solution, leg = run.solution, id(run if self._is_gapless else run.leg)
         self._to_finish.append((run.group.places, run.group.rows, first, run.check, run.can_redeem, solution is None))
         if solution is None:
@@ -82,13 +80,8 @@ class Valuer:
         if solution.window_spans or any(part.day_jumps for part in solution.parts):
             self._with_additions.append((run, first))
 
-    def holds(self, moment: Moment) -> bool:
-        now = moment.now
-        is_in_time = self._has_own_times if now is None else self._since <= now < self._until
-        return is_in_time and self._lowest < moment.spot < self._highest
-
     def values(self, moment: Moment, running_floor_scale: float = 1.0) -> Values:
-        """The scale is for a hit in what is left of the running leg."""
+        """Gives every row's values. The scale multiplies the floors for a hit in what is left of the running leg."""
         numbers, is_hit = np.zeros((4, self._count)), np.zeros(self._count, dtype=bool)
         premiums, spot = np.zeros((self._rows, 4)), float(moment.spot)
         integrate, finish = (undispatched(tick), undispatched(_finish)) if self._has_run else (tick, _finish)
@@ -109,7 +102,7 @@ class Valuer:
         return Values(numbers, is_hit, self._unsolved)
 
 
-def _add_windows_and_jumps(premiums: Floats, run: KeptSolve, now: float, spot: float) -> None:
+def _add_windows_and_jumps(premiums: Floats, run: RunningSolve, now: float, spot: float) -> None:
     assert run.leg is not None and run.solution is not None
     leg, solution = run.leg.at(now)[0], run.solution
     for series, rows, _, shortfalls, jumps in solution.parts:
@@ -148,7 +141,8 @@ def _finish(
         gamma, chance = (premiums[row, CURVATURE] - slope) * inverse**2, min(max(premiums[row, HIT], 0.0), 1.0)
         if check != NO_CHECK and side * (spot - (strike if check == AT_STRIKE else rows.barriers[row])) <= 0.0:
             # In a lunch break it pays at the spot of the reopening, so its price still moves.
-            price, delta, gamma, chance = max(intrinsic, floor), side * (is_paused and intrinsic > floor), 0.0, 1.0
+            price, delta = hit_payout(side, spot, strike, floor), side * (is_paused and intrinsic > floor)
+            gamma, chance = 0.0, 1.0
             is_hit[places[row]] = True
         elif is_at_expiry:
             delta = 0.0

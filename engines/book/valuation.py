@@ -1,0 +1,79 @@
+"""The calculation behind each entry in the table of measures, for a book's live rows at one moment."""
+
+import numpy as np
+
+from engines.arrays import Floats
+from engines.book.gap_premium import GapPremiums
+from engines.book.hits import with_new_windows
+from engines.book.measures import Source, check_calculations
+from engines.book.reuse.store import SolveStore, Variant
+from engines.book.terms.group import Group, Moment
+from engines.book.tick.integrator import DELTA, GAMMA, KNOCK_PROBABILITY, PRICE, Values
+from engines.book.variants import Variants
+
+
+class Valuation:
+    """Works out a book's measures at one moment. Each has a method of its name, which gives a number for every row.
+
+    Money is per unit of the underlying. A method need not care about rows that are hit, or in no group: the caller
+    writes the measure's `settled` value over the first, and an expired row stays at the 0 that it starts with.
+    """
+
+    def __init__(
+        self, store: SolveStore, variants: Variants, gaps: GapPremiums, moment: Moment, tomorrow: float | None
+    ) -> None:
+        """`tomorrow` is the position that theta looks to, or None for each group's own."""
+        self.store, self.variants, self.moment, self.tomorrow, self._gaps = store, variants, moment, tomorrow, gaps
+        self.unsolved: dict[int, tuple[Group, int]] = {}
+        """By their places in the book, the rows that some solve could not hold: each one's group, and its row there."""
+        self.base = self._values(store.base, moment)
+
+    def price(self) -> Floats:
+        return self.base.numbers[PRICE]
+
+    def delta(self) -> Floats:
+        return self.base.numbers[DELTA]
+
+    def gamma(self) -> Floats:
+        return self.base.numbers[GAMMA]
+
+    def knock_probability(self) -> Floats:
+        return self.base.numbers[KNOCK_PROBABILITY]
+
+    def gap_premium(self) -> Floats:
+        gapless = self.variants.gapless()
+        solved = self._values(gapless, self.moment) if gapless.groups else self.base
+        runs = self.store.weighted_runs(self.moment)[0][1]
+        return self._gaps.at(self.moment, runs, self.base, gapless.groups, solved)
+
+    def vega(self) -> Floats:
+        return self._difference(self.variants.bumped("vega"))
+
+    def overnight_vega(self) -> Floats:
+        return self._difference(self.variants.bumped("overnight_vega"))
+
+    def theta(self) -> Floats:
+        variant, then = self.variants.one_day_on(self.tomorrow), self.moment._replace(now=self.tomorrow)
+        later = with_new_windows(self._values(variant, then), variant.groups, then)
+        return np.where(self.base.is_hit & (not self.moment.is_paused), 0.0, later - self.price())
+
+    def knock_probability_held(self) -> Floats:
+        held, chances = self.variants.held(), self.knock_probability().copy()
+        if_held = self._values(held, self.moment).numbers[KNOCK_PROBABILITY]
+        for group in held.groups:
+            chances[group.places] = if_held[group.places]
+        return chances
+
+    def _difference(self, bumped: list[tuple[float, Variant]]) -> Floats:
+        changes = (weight * (self._values(each, self.moment).numbers[PRICE] - self.price()) for weight, each in bumped)
+        return sum(changes, np.zeros(self.store.count))
+
+    def _values(self, variant: Variant, moment: Moment) -> Values:
+        values = self.store.values(variant, moment)
+        for changed, rows in values.unsolved:
+            group = next(each for each in self.store.base.groups if each.key == changed.key)
+            self.unsolved.update((int(group.places[row]), (group, row)) for row in rows.tolist())
+        return values
+
+
+check_calculations(Valuation, Source.SOLVES, Source.TERMS)
