@@ -17,6 +17,7 @@ REFUSED_CONNECTIONS = Counter(
 QUEUE_DEPTH = Gauge("turboquote_queue_depth", "Tasks that wait for a worker.")
 WORKERS = Gauge("turboquote_workers_ready", "Local workers that are warm.")
 WORKER_RESTARTS = Counter("turboquote_worker_restarts", "Workers replaced after dying or hanging.")
+CLAIMED_MEMORY = Gauge("turboquote_claimed_memory_bytes", "Memory that running tasks have been granted.")
 PATHS = Counter("turboquote_paths", "Paths simulated.")
 CLUSTER_CHUNKS = Counter("turboquote_cluster_chunks", "Chunks of paths, or of books, that Dask workers ran.")
 CLUSTER_FAILURES = Counter("turboquote_cluster_failures", "Chunks that failed on Dask, and ran locally.")

@@ -6,22 +6,16 @@ command line, nothing here has any effect.
 
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
-from threading import Event
 from typing import TypeVar
 
 Item = TypeVar("Item")
 ITEMS_BETWEEN_CHECKPOINTS = 256
 """So many rows of a file or a book take about a millisecond."""
 
-requested = Event()
 give_way: ContextVar[Callable[[], None] | None] = ContextVar("give_way", default=None)
 """A worker sets this to what it does at each checkpoint."""
 await_memory: ContextVar[Callable[[int], None] | None] = ContextVar("await_memory", default=None)
 """A worker sets this to what it does with each claim on memory."""
-
-
-class InterruptedSolveError(Exception):
-    pass
 
 
 def checkpoint() -> None:
@@ -30,8 +24,6 @@ def checkpoint() -> None:
     The caller must hold no lock, and must have left shared state whole. If the task is dropped here, it unwinds
     through an exception that `except Exception` does not catch.
     """
-    if requested.is_set():
-        raise InterruptedSolveError
     if pause := give_way.get():
         pause()
 

@@ -23,7 +23,7 @@ from engines.errors import InputError
 
 LOOPBACK = ("127.0.0.1", "::1", "localhost")
 SPARE_DESCRIPTORS, DESCRIPTORS_A_WORKER = 256, 4
-"""For Dask, static files, and connections accepted only to be refused; and for a channel, a bell and a tray."""
+"""For Dask, static files, and connections accepted only to be refused; and for a worker's socket and shared memory."""
 
 
 def _fit_connections(settings: Settings) -> Settings:

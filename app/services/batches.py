@@ -16,6 +16,7 @@ from app.services.job import Job
 from app.services.quotes import Unfinished, Written, begin_json, finish
 from app.settings import MEBIBYTE, limits
 from engines.errors import InputError, Notice, TurboquoteError
+from engines.interrupts import giving_way
 from engines.pricing.simulated import Pending
 
 Item = TypeVar("Item")
@@ -100,7 +101,7 @@ def _failed(error: TurboquoteError) -> Written:
 def _begin_all(texts: list[bytes], started: float, notices: list[Notice]) -> tuple[list[Written | Unfinished], int]:
     """The quotes, and the size of their plans."""
     begun: list[Written | Unfinished] = []
-    for text in texts:
+    for text in giving_way(texts, every=1):
         try:
             begun.append(begin_json(text, started, notices))
         except InputError as error:
@@ -113,8 +114,8 @@ async def batch(job: Job, body: bytes) -> bytes:
     texts, notices = await pool.run(_split, body)
 
     async def begin_slice(first: int) -> list[Written | Unfinished]:
-        own = texts[first : first + QUOTES_PER_TASK]
-        begun, size = await pool.run(_begin_all, own, job.started, notices, background=True)
+        part = texts[first : first + QUOTES_PER_TASK]
+        begun, size = await pool.run(_begin_all, part, job.started, notices, background=True)
         planned.add(size)
         return begun
 

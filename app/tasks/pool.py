@@ -12,6 +12,12 @@ PATIENCE_SECONDS = 0.05
 
 
 class Pool(Protocol):
+    """Runs tasks on workers.
+
+    A task is a module-level function that may be run again from its start, as it is if its worker dies. It gives way
+    to more urgent ones at each `engines.interrupts.checkpoint`, and stops there once its call has been cancelled.
+    """
+
     @property
     def size(self) -> int:
         """How many tasks can run at once."""
@@ -22,25 +28,22 @@ class Pool(Protocol):
 
     @property
     def homes(self) -> Sequence[Hashable]:
-        """A name for each worker, which its replacement takes over."""
+        """An id for each worker, which its replacement takes over."""
 
     @property
     def batch_homes(self) -> Sequence[Hashable]:
-        """The workers that a batch of books spreads over."""
-
-    async def run_at(
-        self, home: Hashable, task: Callable[..., Result], *arguments: Any, patience: float = PATIENCE_SECONDS
-    ) -> tuple[Hashable, Result]:
-        """Like `run`, on the worker whose caches will help, or on another after `patience` seconds of waiting.
-
-        Says on which. The task gives way to others at its checkpoints.
-        """
-
-    async def run_chunk(self, plan: Plan, first_path: int, size: int, background: bool) -> Moments: ...
+        """The ids of the workers that a batch of books spreads over."""
 
     async def run(self, task: Callable[..., Result], *arguments: Any, background: bool = False) -> Result:
-        """Call a pure, module-level function on a worker, again if the worker dies.
+        """Calls a task on any worker. A background task is a part of a long job, and comes after all others."""
 
-        A background task (a chunk of a long job) gives way to the others. Cancelling the call
-        drops a task that has not started.
+    async def run_at(
+        self, worker_id: Hashable, task: Callable[..., Result], *arguments: Any, patience: float = PATIENCE_SECONDS
+    ) -> tuple[Hashable, Result]:
+        """Calls a task on the worker whose caches will help, or on another after `patience` seconds of waiting.
+
+        Returns the id of the worker that ran it, and the result.
         """
+
+    async def run_chunk(self, plan: Plan, first_path: int, size: int, background: bool) -> Moments:
+        """Simulates so many of a plan's paths, from `first_path` on."""

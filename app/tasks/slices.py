@@ -1,80 +1,54 @@
-"""Runs a long task so that its worker can answer others in between.
+"""Runs each task on a worker in slices, so that the worker can answer others in between.
 
-The task runs in a greenlet. Once it has had its slice of time and other work is waiting, it is put aside at
-the engines' next checkpoint. The server then asks the same worker to go on, from the back of the queue.
+A task runs in a greenlet. While other work waits, the server sets a limit on the running task's slice, in memory that
+the two processes share. At its first checkpoint past that limit the task is put aside, and the server later asks the
+same worker to resume it or to drop it.
 """
 
-import socket
 import time
 from collections.abc import Callable
 from functools import partial
+from mmap import mmap
 from typing import Any, NamedTuple
 
 from greenlet import getcurrent, greenlet
 
-from app.tasks.bell import is_ringing
-from engines.interrupts import give_way
+from engines import interrupts
 
-SLICE_SECONDS = 0.003
-"""About one tick of a large book, which should not be cut in two. A pause costs a tenth of this."""
-ABANDONED_SECONDS = 30.0
-"""A task that nobody has asked after for this long is dropped, in case the server's word to do so was lost."""
+NO_LIMIT = 0
+UNCOUNTED_BYTES = 8 << 20
+"""A smaller claim on memory is not worth a round trip to the server. The budget has an allowance for all of them."""
 
 
 class Paused(NamedTuple):
-    """The task has more to do."""
+    """The answer of a task that has more to do."""
+
+    claimed_bytes: int = 0
+    """The memory that it must be granted before it goes on."""
 
 
-class Lost(NamedTuple):
-    """The worker does not have the task: it has been replaced, or the task was interrupted."""
-
-
-_paused: dict[bytes, tuple[greenlet, float]] = {}
+_paused: dict[int, greenlet] = {}
 _idle: list[greenlet] = []
 """One that has finished a task. A new one maps a stack of its own, which takes as long as a small book's tick."""
-_slice_ends = 0.0
-_bell: socket.socket | None = None
+_slice_began = 0.0
+_slice_limit: mmap | bytearray = bytearray([NO_LIMIT])
 
 
-def listen_to(bell: socket.socket) -> None:
-    global _bell
-    _bell = bell
+def follow_limit(shared: mmap | bytearray) -> None:
+    """Takes the limit on each slice, in milliseconds, from the first byte of this memory."""
+    global _slice_limit
+    _slice_limit = shared
 
 
-def pause() -> None:
+def pause(claimed_bytes: int = 0) -> None:
     """Ends the running task's slice."""
     worker = getcurrent().parent
-    assert worker is not None, "This task was not sent with `run_at`."
-    worker.switch(Paused())
+    assert worker is not None, "Only a task on a local worker can pause."
+    worker.switch(Paused(claimed_bytes))
 
 
-def _pause_when_due() -> None:
-    if time.monotonic() > _slice_ends and _bell and is_ringing(_bell):
-        pause()
-
-
-def _advance(token: bytes, runner: greenlet, *call: Any) -> Any:
-    global _slice_ends
-    for abandoned in [each for each, (_, since) in _paused.items() if time.monotonic() - since > ABANDONED_SECONDS]:
-        drop(abandoned)
-    _slice_ends = time.monotonic() + SLICE_SECONDS
-    if isinstance(result := runner.switch(*call), Paused):
-        _paused[token] = runner, time.monotonic()
-        return result
-    _idle[:] = [runner]
-    return result.pop()
-
-
-def _run_tasks() -> None:
-    """Each result goes in a list that the worker empties, so that nothing of a task stays alive here."""
-    give_way.set(_pause_when_due)
-    worker, results = getcurrent().parent, list[Any]()
-    assert worker is not None
-    while True:
-        results.append(worker.switch(results)())
-
-
-def begin(token: bytes, task: Callable[..., Any], *arguments: Any) -> Any:
+def begin(token: int, task: Callable[..., Any], *arguments: Any) -> Any:
+    """Runs a task's first slice. Returns its result, or else `Paused` and keeps it under `token`."""
     if _idle:
         runner = _idle.pop()
     else:
@@ -82,10 +56,44 @@ def begin(token: bytes, task: Callable[..., Any], *arguments: Any) -> Any:
     return _advance(token, runner, partial(task, *arguments))
 
 
-def resume(token: bytes) -> Any:
-    return _advance(token, _paused.pop(token)[0]) if token in _paused else Lost()
+def resume(token: int) -> Any:
+    """Runs a paused task's next slice, and returns as `begin` does."""
+    return _advance(token, _paused.pop(token))
 
 
-def drop(token: bytes) -> None:
-    if token in _paused:
-        _paused.pop(token)[0].throw()
+def drop(token: int) -> None:
+    """Unwinds a task, if it is paused here."""
+    runner = _paused.pop(token, None)
+    # A greenlet is true until it ends. It may meet another checkpoint in a `finally` block.
+    while runner:
+        runner.throw()
+
+
+def _pause_when_due() -> None:
+    if (milliseconds := _slice_limit[0]) and 1000 * (time.monotonic() - _slice_began) > milliseconds:
+        pause()
+
+
+def _await_memory(peak_bytes: int) -> None:
+    if peak_bytes >= UNCOUNTED_BYTES:
+        pause(peak_bytes)
+
+
+def _advance(token: int, runner: greenlet, *call: Any) -> Any:
+    global _slice_began
+    _slice_began = time.monotonic()
+    if isinstance(result := runner.switch(*call), Paused):
+        _paused[token] = runner
+        return result
+    _idle[:] = [runner]
+    return result.pop()
+
+
+def _run_tasks() -> None:
+    """Each result goes in a list that the worker empties, so that nothing of a task stays alive here."""
+    interrupts.give_way.set(_pause_when_due)
+    interrupts.await_memory.set(_await_memory)
+    worker, results = getcurrent().parent, list[Any]()
+    assert worker is not None
+    while True:
+        results.append(worker.switch(results)())

@@ -124,15 +124,17 @@ class ClusterPool(LocalPool):
         return await super().run_chunk(plan, first_path, size, background)
 
     async def run_at(
-        self, home: Hashable, task: Callable[..., Result], *arguments: Any, patience: float = PATIENCE_SECONDS
+        self, worker_id: Hashable, task: Callable[..., Result], *arguments: Any, patience: float = PATIENCE_SECONDS
     ) -> tuple[Hashable, Result]:
-        if home in self.homes:
-            return await super().run_at(home, task, *arguments, patience=patience)
+        if worker_id in self.homes:
+            return await super().run_at(worker_id, task, *arguments, patience=patience)
         with suppress(_NotRunError):
-            where = {"workers": [home], "allow_other_workers": home not in self.batch_homes}
-            return home, await self._run_remotely(task, arguments, 2 * CHUNK_PATIENCE_SECONDS, priority=1, **where)
+            where = {"workers": [worker_id], "allow_other_workers": worker_id not in self.batch_homes}
+            return worker_id, await self._run_remotely(task, arguments, 2 * CHUNK_PATIENCE_SECONDS, priority=1, **where)
         # The same local worker each time, so that ticks stay quick while the cluster rests.
-        return home, (await super().run_at(self.homes[hash(home) % self.size], task, *arguments, patience=patience))[1]
+        return worker_id, (
+            await super().run_at(self.homes[hash(worker_id) % self.size], task, *arguments, patience=patience)
+        )[1]
 
     async def _run_remotely(
         self, task: Callable[..., Result], arguments: tuple[Any, ...], patience: float, **options: Any

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import mmap
 import os
 import pickle
 import signal
@@ -10,54 +9,50 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import psutil
 
-from app.tasks.bell import Bell
+from app.workers.control_groups import out_of_memory_kills
 from app.workers.cores import ONE_THREAD
-from app.workers.frames import HEADER, IN_TRAY, tray_file
+from app.workers.frames import HEADER, IN_BUFFER, Frame, SharedMemory, shared_file
+from app.workers.scheduling import Task
 
 SOCKET_BUFFER = 4 << 20
 
 
-@dataclass(eq=False)
-class Task:
-    message: tuple[bytes, bytes]
-    answer: asyncio.Future[Any]
-    background: bool
-    home: Hashable = None
-    """The worker that it waits for; None for any."""
-    waits_until: float = 0.0
-    """From then on any worker may take it."""
-    deaths: int = 0
-    """Workers that have died under it."""
+class LossCause(NamedTuple):
+    """Why a worker was lost, as the log says it."""
+
+    reason: str
+    detail: str
 
 
 class Worker(asyncio.BufferedProtocol):
-    """Its first message says that it is warm; each later one answers the task that it holds."""
+    """Starts a worker and speaks to it. Its first message says that it is warm; each later one ends a slice."""
 
     def __init__(
-        self, home: int, on_message: Callable[["Worker", int, Any], None], on_death: Callable[["Worker"], None]
+        self, worker_id: int, on_message: Callable[["Worker", int, Any], None], on_death: Callable[["Worker"], None]
     ) -> None:
-        self.home, self.on_message, self.on_death = home, on_message, on_death
+        self.id, self.on_message, self.on_death = worker_id, on_message, on_death
         self.is_warm = False
         self.has_left_task_unread = False
         self.task: Task | None = None
-        self.task_started = self._last_progress = time.monotonic()
+        self.slice_started = self._last_progress = time.monotonic()
+        self.resident_bytes = 0
+        """As the pool's watchdog last saw it."""
         self._cpu_seconds = 0.0
+        self._earlier_kills = out_of_memory_kills()
         self._buffer = self._header = memoryview(bytearray(HEADER.size))
         self._filled = 0
         self._transport: asyncio.WriteTransport | None = None
         self._channel, theirs = socket.socketpair()
-        self._bell = Bell()
-        with theirs, tray_file() as tray:
-            self._tray = mmap.mmap(tray.fileno(), 0)
+        with theirs, shared_file() as file:
+            self._shared = SharedMemory.of(file.fileno())
             for end in (self._channel, theirs):
                 end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, SOCKET_BUFFER)
-            descriptors = theirs.fileno(), self._bell.listening.fileno(), tray.fileno()
+            descriptors = theirs.fileno(), file.fileno()
             # -P keeps a folder named `app` in the user's directory from shadowing ours. A session of
             # its own keeps Ctrl-C from reaching the worker before the server has drained.
             self.process = subprocess.Popen(
@@ -84,8 +79,8 @@ class Worker(asyncio.BufferedProtocol):
         self._buffer, self._filled = self._header, 0
         if buffer is not self._header:
             self.on_message(self, *pickle.loads(buffer))
-        elif (size := HEADER.unpack(buffer)[0]) == IN_TRAY:
-            self.on_message(self, *pickle.loads(self._tray))
+        elif (size := HEADER.unpack(buffer)[0]) == IN_BUFFER:
+            self.on_message(self, *pickle.loads(self._shared.answer))
         else:
             self._buffer = memoryview(bytearray(size))
 
@@ -94,35 +89,49 @@ class Worker(asyncio.BufferedProtocol):
         self.has_left_task_unread |= isinstance(error, ConnectionError)
         self.on_death(self)
 
-    def start(self, task: Task) -> None:
+    def start(self, task: Task, message: Frame) -> None:
+        """Has the worker run a slice of a task."""
         assert self._transport is not None
         self.task = task
-        self.task_started = self._last_progress = time.monotonic()
+        self.slice_started = self._last_progress = time.monotonic()
         self.has_left_task_unread = self._transport.is_closing()
         if not self.has_left_task_unread:
-            self._transport.writelines(task.message)
+            self._transport.writelines(message)
 
-    def say_others_wait(self, is_so: bool) -> None:
-        self._bell.set(is_so)
-
-    def interrupt(self) -> None:
-        self.process.send_signal(signal.SIGUSR1)
+    def limit_slice(self, milliseconds: int) -> None:
+        """Has the running task pause at its first checkpoint once its slice is this old."""
+        self._shared.slice_limit[0] = milliseconds
 
     def stalled_seconds(self) -> float:
-        """For how long it has neither used the CPU nor waited for one, since its task began."""
+        """Returns for how long the worker has neither used the CPU nor waited for one, since its slice began."""
         with contextlib.suppress(psutil.Error):
             process = psutil.Process(self.process.pid)
             used = sum(process.cpu_times()[:2])
+            self.resident_bytes = process.memory_info().rss or self.resident_bytes
             if used != self._cpu_seconds or process.status() == psutil.STATUS_RUNNING:
                 self._cpu_seconds, self._last_progress = used, time.monotonic()
         return time.monotonic() - self._last_progress
 
     def kill(self) -> None:
+        """Ends the process. One that was ending already keeps its own exit code."""
         self.process.kill()
         self.process.wait()
-        self._bell.close()
-        self._tray.close()
+        for memory in self._shared:
+            memory.close()
         if self._transport:
             self._transport.abort()
         else:
             self._channel.close()
+
+    def cause_of_death(self) -> LossCause:
+        """Says what ended a process that the pool did not."""
+        code = self.process.returncode
+        if code >= 0:
+            return LossCause("exited", f"It exited with code {code}. It logs its own error first, if it can.")
+        if code != -signal.SIGKILL:
+            reason = "killed" if -code in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP) else "crashed"
+            return LossCause(reason, f"It ended on signal {-code} ({signal.strsignal(-code)}).")
+        if out_of_memory_kills() > self._earlier_kills:
+            fix = "Give the service more memory, or lower TURBOQUOTE_MEMORY_BYTES."
+            return LossCause("out_of_memory", f"The kernel killed it for want of memory. {fix}")
+        return LossCause("killed", "It got SIGKILL, from another process or from a kernel that was short of memory.")

@@ -1,53 +1,74 @@
-"""A pool of warm processes, with two queues and a replacement for every worker that dies or hangs.
+"""A pool of warm processes, with a replacement for every worker that dies or hangs.
 
-loky and `concurrent.futures` lose the whole pool with one worker, Pebble polls, and none has
-priorities. Each also hands a task through threads, which costs more than a closed-form quote.
+loky and `concurrent.futures` lose the whole pool with one worker, Pebble polls, and none has priorities. Each also
+hands a task through threads, which costs more than a closed-form quote. `scheduling` says which task runs when, and
+`budget` whether there is memory for it.
 """
 
 import asyncio
+import itertools
 import logging
 import math
-import secrets
+import sys
 import time
-from collections import deque
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, cast
 
 from app.dates.store import CalendarNotBuiltError
-from app.errors import OverloadedError
+from app.errors import OverloadedError, TooLargeError
 from app.logs import log
-from app.metrics import QUEUE_DEPTH, WORKER_RESTARTS, WORKERS
+from app.metrics import CLAIMED_MEMORY, QUEUE_DEPTH, WORKER_RESTARTS, WORKERS
+from app.settings import MEBIBYTE
 from app.tasks import slices
 from app.tasks.pool import PATIENCE_SECONDS, Result
+from app.workers.budget import TaskMemory
 from app.workers.calendars import CalendarBuilder, with_calendar
-from app.workers.frames import DONE, INTERRUPTED, REFUSED, frame
-from app.workers.handle import Task, Worker
+from app.workers.frames import DONE, REFUSED, frame
+from app.workers.handle import LossCause, Worker
+from app.workers.memory import hand_back_memory
+from app.workers.scheduling import Priority, Task, TaskQueue
 from engines.simulation.moments import Moments
 from engines.simulation.plan import Plan, run_chunk
 
-MOST_DEATHS = 3
+MAX_DEATHS = 3
 """A task that outlives more than this many workers is taken to be what kills them."""
-PROMPT_TASKS_PER_BACKGROUND = 32
-"""However busy the prompt queue, long jobs still advance."""
 RESTART_PAUSE = 1.0
 ABANDONED_SECONDS = 10.0
+"""A task that nobody waits for has this long to reach a checkpoint, before its worker is replaced."""
 WARMING_PATIENCE = 6
 """Times `stall_seconds`: a warming worker may be all but idle while another compiles a kernel for it."""
+HANDED_BACK_BYTES = 96 * MEBIBYTE
+"""After a task with a claim this large, its worker returns free memory to the system. Less is kept for the next."""
 
 
 class WorkerFailedError(Exception):
     """A task raised something that nobody meant it to; the message is the worker's traceback."""
 
 
+def _clean_up(token: int, granted_bytes: int) -> None:
+    slices.drop(token)
+    if granted_bytes >= HANDED_BACK_BYTES:
+        hand_back_memory()
+
+
 class LocalPool:
-    def __init__(self, size: int, stall_seconds: float = 5.0, longest_task_seconds: float = float("inf")) -> None:
+    """The `Pool` of this machine's worker processes."""
+
+    def __init__(
+        self,
+        size: int,
+        stall_seconds: float = 5.0,
+        longest_task_seconds: float = math.inf,
+        room_bytes: int = sys.maxsize,
+    ) -> None:
         self.size = self.chunk_slots = size
         self.homes: Sequence[Hashable] = range(size)
         self.batch_homes: Sequence[Hashable] = self.homes
         self.stall_seconds, self.longest_task_seconds = stall_seconds, longest_task_seconds
         self.workers: list[Worker] = []
-        self._prompt, self._background = deque[Task](), deque[Task]()
-        self._prompt_streak = 0
+        self.memory = TaskMemory(room_bytes)
+        self._queue = TaskQueue(self._may_begin)
+        self._tokens = itertools.count()
         self._chores: set[asyncio.Task[None]] = set()
         self._has_been_whole = False
         self._calendars = CalendarBuilder()
@@ -62,10 +83,11 @@ class LocalPool:
         return self._has_been_whole and self.warm_workers > 0
 
     async def start(self) -> None:
-        QUEUE_DEPTH.set_function(lambda: len(self._prompt) + len(self._background))
+        QUEUE_DEPTH.set_function(lambda: len(self._queue))
         WORKERS.set_function(lambda: self.warm_workers)
-        for home in range(self.size):
-            await self._hire(home)
+        CLAIMED_MEMORY.set_function(lambda: self.memory.granted_bytes)
+        for worker_id in range(self.size):
+            await self._spawn(worker_id)
         self._begin(self._watch())
 
     async def close(self) -> None:
@@ -78,132 +100,162 @@ class LocalPool:
         await asyncio.sleep(0)
 
     async def run_chunk(self, plan: Plan, first_path: int, size: int, background: bool) -> Moments:
-        return await self.run(run_chunk, plan, first_path, size, background=background)
+        priority = Priority.BACKGROUND if background else Priority.SLOW
+        return cast(Moments, (await self._run(run_chunk, (plan, first_path, size), priority))[1])
 
     async def run(self, task: Callable[..., Result], *arguments: Any, background: bool = False) -> Result:
-        return cast(Result, (await self._run(task, arguments, background))[1])
+        priority = Priority.BACKGROUND if background else Priority.QUICK
+        return cast(Result, (await self._run(task, arguments, priority))[1])
 
     async def run_at(
-        self, home: Hashable, task: Callable[..., Result], *arguments: Any, patience: float = PATIENCE_SECONDS
+        self, worker_id: Hashable, task: Callable[..., Result], *arguments: Any, patience: float = PATIENCE_SECONDS
     ) -> tuple[Hashable, Result]:
-        result: Any = slices.Lost()
-        while isinstance(result, slices.Lost):
-            token = secrets.token_bytes(8)
-            try:
-                home, result = await self._run(slices.begin, (token, task, *arguments), home=home, patience=patience)
-                while isinstance(result, slices.Paused):
-                    result = (await self._run(slices.resume, (token,), home=home, patience=math.inf))[1]
-            except asyncio.CancelledError:
-                for each in self.homes:
-                    self._begin(self._run(slices.drop, (token,), home=each, patience=math.inf))
-                raise
-        return home, result
+        return await self._run(task, arguments, Priority.QUICK, worker_id, patience)
 
     async def _run(
         self,
-        task: Callable[..., Any],
+        function: Callable[..., Any],
         arguments: tuple[Any, ...],
-        background: bool = False,
-        home: Hashable = None,
+        priority: Priority,
+        preferred: Hashable = None,
         patience: float = 0.0,
     ) -> tuple[Hashable, Any]:
-        loop = asyncio.get_running_loop()
-        entry = Task(frame((task, arguments)), loop.create_future(), background, home, time.monotonic() + patience)
-        (self._background if background else self._prompt).append(entry)
+        loop, token = asyncio.get_running_loop(), next(self._tokens)
+        name, message = getattr(function, "__name__", "task"), frame((slices.begin, (token, function, *arguments)))
+        answer, is_part = loop.create_future(), priority != Priority.QUICK
+        task = Task(token, name, message, answer, priority, is_part, preferred, time.monotonic() + patience)
+        self.memory.claim_for_arguments(task)
+        self._queue.add(task)
         self._dispatch()
         # The loop's timers can be a millisecond early.
         timer = loop.call_later(patience + 0.002, self._dispatch) if 0 < patience < math.inf else None
         try:
-            return await entry.answer
+            return await answer
         except asyncio.CancelledError:
-            self._abandon(entry)
+            self._abandon(task)
             raise
         except CalendarNotBuiltError as missing:
             file = await self._calendars.file_of(missing.exchange)
-            return await self._run(
-                with_calendar, (missing.exchange, file, task, *arguments), background, home, patience
-            )
+            arguments = (missing.exchange, file, function, *arguments)
+            return await self._run(with_calendar, arguments, priority, preferred, patience)
         finally:
             if timer:
                 timer.cancel()
 
     def _abandon(self, task: Task) -> None:
-        queue = self._background if task.background else self._prompt
-        if task in queue:
-            queue.remove(task)
+        if self._queue.remove(task) and task.paused_on is not None:
+            self._let_go(task, task.paused_on)
         for worker in self.workers:
             if worker.task is task:
-                worker.interrupt()
-                worker.task_started = time.monotonic()
+                worker.slice_started = time.monotonic()
+        self._dispatch()
 
     def _dispatch(self) -> None:
         # The first idle worker, not the next in turn: successive quotes then find warm caches.
         for worker in self.workers:
-            if not (self._prompt or self._background):
-                break
-            if worker.is_warm and worker.task is None:
-                prompt = next((task for task in self._prompt if self._may_take(worker, task)), None)
-                is_overdue = self._prompt_streak >= PROMPT_TASKS_PER_BACKGROUND
-                if self._background and (is_overdue or prompt is None):
-                    self._prompt_streak = 0
-                    worker.start(self._background.popleft())
-                elif prompt:
-                    self._prompt_streak = self._prompt_streak + 1 if self._background else 0
-                    self._prompt.remove(prompt)
-                    worker.start(prompt)
+            if self._queue and worker.is_warm and worker.task is None and (task := self._queue.take(worker.id)):
+                self.memory.grant(task)
+                is_begun = task.paused_on is not None and task.answer is not None
+                worker.start(task, frame((slices.resume, (task.token,))) if is_begun else task.message)
         for worker in self.workers:
-            # Only a task that came through `run_at` has a home, and can give way.
-            if worker.task and worker.task.home is not None:
-                is_wanted = any(task.home in (None, worker.home) for task in self._prompt)
-                worker.say_others_wait(is_wanted or bool(self._background))
+            if worker.task:
+                worker.limit_slice(self._queue.slice_limit(worker.id, worker.task))
 
-    def _may_take(self, worker: Worker, task: Task) -> bool:
-        if task.home is None or task.home == worker.home:
+    def _may_begin(self, worker_id: int, task: Task) -> bool:
+        if not self.memory.fits(task):
+            return False
+        if task.preferred is None or task.preferred == worker_id:
             return True
-        own = next((each for each in self.workers if each.home == task.home and each.is_warm), None)
+        preferred = next((each for each in self.workers if each.id == task.preferred and each.is_warm), None)
         # A busy event loop makes tasks overdue too, and then their own worker is as free as this one.
-        return own is None or (own.task is not None and time.monotonic() >= task.waits_until)
+        return preferred is None or (preferred.task is not None and time.monotonic() >= task.waits_until)
 
     def _on_message(self, worker: Worker, outcome: int, value: Any) -> None:
         task, worker.task, worker.is_warm = worker.task, None, True
         if task is None:
             self._has_been_whole |= self.warm_workers == self.size
             log(logging.INFO, "worker ready", pid=worker.process.pid)
-        elif task.answer.done():
-            pass
-        elif outcome == DONE:
-            task.answer.set_result((worker.home, value))
-        elif outcome == INTERRUPTED:
-            # The signal was meant for the task before.
-            self._prompt.appendleft(task)
+        elif task.answer is None:
+            self.memory.release(task)
+        elif isinstance(value, slices.Paused):
+            task.paused_on, task.seconds = worker.id, task.seconds + time.monotonic() - worker.slice_started
+            self._on_pause(task, worker.id, value.claimed_bytes)
         else:
-            task.answer.set_exception(value if outcome == REFUSED else WorkerFailedError(value))
+            task.paused_on = None
+            self._let_go(task, worker.id)
+            if task.is_abandoned:
+                pass
+            elif outcome == DONE:
+                task.answer.set_result((worker.id, value))
+            else:
+                task.answer.set_exception(value if outcome == REFUSED else WorkerFailedError(value))
         self._dispatch()
 
-    def _on_death(self, worker: Worker) -> None:
+    def _on_pause(self, task: Task, worker_id: int, claimed_bytes: int) -> None:
+        assert task.answer is not None
+        try:
+            self.memory.raise_claim(task, claimed_bytes)
+        except TooLargeError as error:
+            if not task.is_abandoned:
+                task.answer.set_exception(error)
+        if not task.is_abandoned and self.memory.fits(task):
+            self.memory.grant(task)
+        else:
+            # Tasks that kept their memory while they waited for more could all wait for each other.
+            self._let_go(task, worker_id)
+        if not task.is_abandoned:
+            self._queue.add(task)
+
+    def _let_go(self, task: Task, worker_id: int) -> None:
+        """Frees a worker of a task. A large claim stands until the worker has handed the memory back."""
+        if task.paused_on is not None or task.granted_bytes >= HANDED_BACK_BYTES:
+            message, granted = frame((_clean_up, (task.token, task.granted_bytes))), task.granted_bytes
+            clean_up = Task(task.token, _clean_up.__name__, message, None, paused_on=worker_id)
+            clean_up.claimed_bytes, clean_up.granted_bytes, task.granted_bytes = granted, granted, 0
+            self._queue.add(clean_up, goes_first=True)
+        self.memory.release(task)
+        self._queue.detach(task, worker_id)
+
+    def _on_death(self, worker: Worker, cause: LossCause | None = None) -> None:
         if worker not in self.workers:
             return
         self.workers.remove(worker)
         worker.kill()
         WORKER_RESTARTS.inc()
-        log(logging.WARNING, "worker lost", pid=worker.process.pid, exit_code=worker.process.returncode)
-        if (task := worker.task) and not task.answer.done():
+        log(
+            logging.WARNING,
+            "worker lost",
+            pid=worker.process.pid,
+            **(cause or worker.cause_of_death())._asdict(),
+            exit_code=worker.process.returncode,
+            task=worker.task.name if worker.task else None if worker.is_warm else "warming up",
+            resident_bytes=worker.resident_bytes or None,
+        )
+        if worker.task:
             # When all die at once, a task passes through those whose death has not been noticed yet.
-            task.deaths += not worker.has_left_task_unread
-            if task.deaths > MOST_DEATHS:
-                task.answer.set_exception(
-                    OverloadedError("request", "Workers keep dying on this request. Try a smaller one.")
-                )
-            else:
-                (self._background if task.background else self._prompt).appendleft(task)
-        self._begin(self._hire(worker.home, pause=0.0 if worker.is_warm else RESTART_PAUSE))
+            worker.task.deaths += not worker.has_left_task_unread
+        for task in filter(None, (*self._queue.paused_on(worker.id), worker.task)):
+            self._start_again(task, worker.id)
+        self._begin(self._spawn(worker.id, pause=0.0 if worker.is_warm else RESTART_PAUSE))
         self._dispatch()
 
-    async def _hire(self, home: int, pause: float = 0.0) -> None:
+    def _start_again(self, task: Task, lost_worker_id: int) -> None:
+        self._queue.remove(task)
+        self._queue.detach(task, lost_worker_id)
+        self.memory.release(task)
+        if task.answer is None or task.is_abandoned:
+            return
+        if task.deaths > MAX_DEATHS:
+            message = "Workers keep dying on this request. Try a smaller one."
+            task.answer.set_exception(OverloadedError("request", message))
+        else:
+            self._queue.add(task, goes_first=True)
+
+    async def _spawn(self, worker_id: int, pause: float = 0.0) -> None:
         while True:
             await asyncio.sleep(pause)
             try:
-                worker = Worker(home, self._on_message, self._on_death)
+                worker = Worker(worker_id, self._on_message, self._on_death)
             except OSError as error:
                 log(logging.ERROR, "cannot start a worker", error=str(error))
                 pause = RESTART_PAUSE
@@ -216,17 +268,22 @@ class LocalPool:
         while True:
             await asyncio.sleep(min(self.stall_seconds / 4, 1.0))
             for worker in list(self.workers):
-                if self._is_hung(worker):
-                    self._on_death(worker)
-                elif worker.task and worker.task.answer.done():
-                    # A signal that came while it was still reading the task is lost.
-                    worker.interrupt()
+                if cause := self._hang_of(worker):
+                    self._on_death(worker, cause)
 
-    def _is_hung(self, worker: Worker) -> bool:
-        if worker.task is None:
-            return not worker.is_warm and worker.stalled_seconds() > WARMING_PATIENCE * self.stall_seconds
-        longest = ABANDONED_SECONDS if worker.task.answer.done() else self.longest_task_seconds
-        return worker.stalled_seconds() > self.stall_seconds or time.monotonic() - worker.task_started > longest
+    def _hang_of(self, worker: Worker) -> LossCause | None:
+        """Says why a living worker must be replaced, if it must."""
+        if worker.is_warm and worker.task is None:
+            return None
+        patience = self.stall_seconds * (1 if worker.is_warm else WARMING_PATIENCE)
+        if worker.stalled_seconds() > patience:
+            return LossCause("stalled", f"It used no CPU for {patience:g} s: see TURBOQUOTE_STALL_SECONDS.")
+        if worker.task:
+            longest = ABANDONED_SECONDS if worker.task.is_abandoned else self.longest_task_seconds
+            if time.monotonic() - worker.slice_started > longest:
+                since = " after its request had ended" if worker.task.is_abandoned else ""
+                return LossCause("overran", f"Its task ran for {longest:g} s{since} without giving way.")
+        return None
 
     def _begin(self, chore: Any) -> None:
         task = asyncio.ensure_future(chore)

@@ -9,15 +9,16 @@ from app.workers.local import LocalPool
 from engines.simulation.moments import Moments
 from engines.simulation.plan import Plan, run_chunk
 
-CHUNKS_BEFORE_HIRING = 40
+CHUNKS_BEFORE_STARTING = 40
+"""These take about as long as starting the workers does."""
 
 
 class OnDemandPool:
     size = 1
     homes = batch_homes = (0,)
 
-    def __init__(self, most_workers: int | None = None) -> None:
-        self._local = LocalPool(most_workers or available_cores())
+    def __init__(self, max_workers: int | None = None) -> None:
+        self._local = LocalPool(max_workers or available_cores())
         self._chunks = 0
 
     @property
@@ -28,13 +29,13 @@ class OnDemandPool:
         return task(*arguments)
 
     async def run_at(
-        self, home: Hashable, task: Callable[..., Result], *arguments: Any, patience: float = PATIENCE_SECONDS
+        self, worker_id: Hashable, task: Callable[..., Result], *arguments: Any, patience: float = PATIENCE_SECONDS
     ) -> tuple[Hashable, Result]:
-        return home, task(*arguments)
+        return worker_id, task(*arguments)
 
     async def run_chunk(self, plan: Plan, first_path: int, size: int, background: bool) -> Moments:
         self._chunks += 1
-        if self._chunks == CHUNKS_BEFORE_HIRING and self._local.size > 1:
+        if self._chunks == CHUNKS_BEFORE_STARTING and self._local.size > 1:
             await self._local.start()
         if self._local.is_ready:
             return await self._local.run_chunk(plan, first_path, size, background)

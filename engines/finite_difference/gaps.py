@@ -14,6 +14,7 @@ from engines.arrays import Floats
 from engines.compiled import kernel, uncounted
 from engines.finite_difference.interpolation import CUBIC, interpolate
 from engines.finite_difference.pieces import Piece, sampled
+from engines.interrupts import claim_memory, giving_way
 from engines.lru import LruCache
 from engines.numerics.breaks import cell_of
 from engines.numerics.elementary import exp
@@ -30,6 +31,8 @@ WIDEST_CUBIC = 8.0
 """Far out, where four nodes span more than this factor, a cubic would overshoot night after night. A line serves."""
 KEY_DIGITS = 1e10
 """Gaps whose logarithms agree to this many parts share a matrix."""
+STARTS_A_CALL = 64
+"""So many rows of a matrix take a millisecond or so, after which the rollback may give way."""
 KEPT_BYTES = 64 * 2**20
 """A week's kinds of night on a mesh of a thousand nodes."""
 
@@ -56,7 +59,15 @@ class Gaps:
     def _matrix(self, piece: Piece, mixture: Floats, nodes: Floats) -> Floats:
         spots = np.concatenate((nodes, piece.nodes, (max(piece.low, 1e-300 * nodes[0]), piece.high)))
         key = np.rint(np.concatenate((np.log(spots / nodes[0]), mixture.ravel())) * KEY_DIGITS).tobytes()
-        return self.matrices.get(key, lambda: _expectations(piece.nodes, piece.low, piece.high, mixture, nodes).T)
+        return self.matrices.get(key, lambda: self._new_matrix(piece, mixture, nodes))
+
+    def _new_matrix(self, piece: Piece, mixture: Floats, nodes: Floats) -> Floats:
+        matrix = np.empty((len(nodes), len(piece.nodes)))
+        claim_memory(self.matrices.bytes + matrix.nbytes)
+        for first in giving_way(range(0, len(nodes), STARTS_A_CALL), every=1):
+            starts = slice(first, first + STARTS_A_CALL)
+            matrix[starts] = _expectations(piece.nodes, piece.low, piece.high, mixture, nodes[starts])
+        return matrix.T
 
 
 def _before_cash(pieces: list[Piece], cash: float) -> list[Piece]:

@@ -26,15 +26,21 @@ INDIFFERENCE = 1e-13
 
 
 @kernel
-def roll_back(stretch: Stretch, table: Floats, boundary: Floats, probes: Probes) -> None:
-    """Takes the one row of `table` from the leg's end to its start."""
+def roll_back(
+    stretch: Stretch, first: int, stop: int, table: Floats, guesses: Floats, boundary: Floats, probes: Probes
+) -> None:
+    """Takes the one row of `table` through the leg's steps from `first` up to `stop`. Step 1 begins at the leg's end.
+
+    `guesses` starts as zeros, and carries from one call to the next where the holder exercises.
+    """
     values, times, count = table[0], stretch.times, len(stretch.nodes)
     operator, nodes, last = new_spot_operator(count), np.empty(count), count - 1
     weights, right, stage, pivots = np.zeros((2, count)), np.empty(count), np.empty(count), np.empty(count)
-    floors, exercises = np.empty(count), np.zeros(count)
-    values[0], values[last] = boundary[0, 0, 0], boundary[0, 0, 1]
-    record(probes, np.int64(0), stretch.nodes, table)
-    for step in range(1, len(times)):
+    floors, exercises = np.empty(count), guesses[0]
+    if first == 1:
+        values[0], values[last] = boundary[0, 0, 0], boundary[0, 0, 1]
+        record(probes, np.int64(0), stretch.nodes, table)
+    for step in range(first, stop):
         start, length = times[step - 1], times[step] - times[step - 1]
         is_euler = stretch.is_rough and step == 1
         place_nodes(stretch, start + 0.5 * length, nodes)

@@ -24,7 +24,7 @@ from engines.finite_difference.mesher import Mesher
 from engines.finite_difference.operators import Stretch, variance_operator
 from engines.finite_difference.pieces import LINE_NODES, Piece, between, sampled
 from engines.finite_difference.step_conditions import at_expiry, exercise, hit_payout
-from engines.interrupts import checkpoint
+from engines.interrupts import checkpoint, giving_way
 from engines.problem.contracts import Payoff
 from engines.problem.jumps import Normal
 from engines.problem.mixtures import leg_mixtures
@@ -32,6 +32,8 @@ from engines.problem.mixtures import leg_mixtures
 VALUE, DELTA, GAMMA = range(3)
 LEAST_STRETCH = 1e-10
 """A mesh's end that moves less against its frame does so by rounding."""
+NODE_STEPS_A_CALL = 40_000
+"""About a millisecond, after which the rollback may give way."""
 
 
 @dataclass
@@ -166,12 +168,21 @@ class Rollback:
         boundary = undispatched(boundary_values)(stretch, values, is_barrier, touch)
         if at_barriers is not None:
             boundary = np.where(is_barrier, at_barriers, boundary)
-        if self.layout.factor:
-            undispatched(two_factor.roll_back)(stretch, values, boundary, probes, self.variance)
-        else:
-            undispatched(one_factor.roll_back)(stretch, values, boundary, probes)
+        self._step_through(stretch, values, boundary, probes)
         moves = stretch.growths[0] or stretch.growths[-1]
         value.pieces = [Piece(stretch.nodes * np.exp(stretch.growths) if moves else stretch.nodes, values)]
+
+    def _step_through(self, stretch: Stretch, values: Floats, boundary: Floats, probes: Probes) -> None:
+        """Runs the scheme over a leg, a few steps at a time: one leg may be the contract's whole life."""
+        exercise_state, end = np.zeros(values.shape), len(stretch.times)
+        steps = math.ceil(NODE_STEPS_A_CALL / values.size)
+        for first in range(1, end, steps):
+            checkpoint()
+            arguments = stretch, first, min(first + steps, end), values, exercise_state, boundary, probes
+            if self.layout.factor:
+                undispatched(two_factor.roll_back)(*arguments, self.variance)
+            else:
+                undispatched(one_factor.roll_back)(*arguments)
 
     def _stretch(self, index: int, has_barriers: bool) -> Stretch:
         layout, leg, nodes = self.layout, self.layout.legs[index], self._nodes(index + 1, has_barriers)
@@ -187,7 +198,7 @@ class Rollback:
         # A volatility is linear in time within a leg, but not as seen from a node that moves.
         samples = steps if low or high else 1 if diffusion.bends() else 0
         volatilities = np.empty((samples + 1, len(nodes)))
-        for row in range(samples + 1):
+        for row in giving_way(range(samples + 1), every=16):
             time = row / max(samples, 1)
             spots = nodes * np.exp(growths * time) if low or high else nodes
             years = self.years[index + 1] - time * leg.duration

@@ -35,16 +35,29 @@ THETA = 1 / 3
 
 
 @kernel
-def roll_back(stretch: Stretch, values: Floats, boundary: Floats, probes: Probes, variance: VarianceOperator) -> None:
-    """Takes `values` from the leg's end to its start."""
+def roll_back(
+    stretch: Stretch,
+    first: int,
+    stop: int,
+    values: Floats,
+    multipliers: Floats,
+    boundary: Floats,
+    probes: Probes,
+    variance: VarianceOperator,
+) -> None:
+    """Takes `values` through the leg's steps from `first` up to `stop`. Step 1 begins at the leg's end.
+
+    `multipliers` starts as zeros, and is carried from one call to the next.
+    """
     times, duration, (rows, count) = stretch.times, stretch.duration, values.shape
     spot, nodes, last = new_spot_operator(count), np.empty(count), count - 1
     right, change, pivots = np.empty((rows, count)), np.empty((rows, count)), np.empty((3, count, rows))
-    multipliers, scratch = np.zeros((rows, count)), np.empty(max(rows, count))
-    for row in range(rows):
-        values[row, 0], values[row, last] = boundary[0, row, 0], boundary[0, row, 1]
-    record(probes, np.int64(0), stretch.nodes, values)
-    for step in range(1, len(times)):
+    scratch = np.empty(max(rows, count))
+    if first == 1:
+        for row in range(rows):
+            values[row, 0], values[row, last] = boundary[0, row, 0], boundary[0, row, 1]
+        record(probes, np.int64(0), stretch.nodes, values)
+    for step in range(first, stop):
         length = times[step] - times[step - 1]
         is_damped = stretch.is_rough and step == 1
         implicit = length if is_damped else THETA * length

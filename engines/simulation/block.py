@@ -67,8 +67,8 @@ class Layout:
         return first
 
 
-class _Memory:
-    """One process runs one block at a time, so its pages are faulted in once and kept."""
+class _Workspace:
+    """The arrays of one block. They are kept for the next, so that their pages are faulted in once."""
 
     def __init__(self) -> None:
         self.state = np.empty(0)
@@ -82,14 +82,16 @@ class _Memory:
         return self.state
 
 
-_memory = _Memory()
+_free_workspaces: list[_Workspace] = []
+"""A process has a second one only if a block has begun while another had given way."""
 
 
 class Block:
     """Live paths fill the first `size` places. A stage works on the first `active` of them."""
 
     def __init__(self, layout: Layout, size: int) -> None:
-        self.state, self.streams, self.found = _memory.reserve(layout.length), _memory.streams, _memory.found
+        self._workspace = space = _free_workspaces.pop() if _free_workspaces else _Workspace()
+        self.state, self.streams, self.found = space.reserve(layout.length), space.streams, space.found
         self.carried = np.array(sorted(layout.carried))
         self.size = self.active = size
         self.draws = 0
@@ -98,6 +100,10 @@ class Block:
         self.results = np.empty((size, 3))
         """VALUE, CONTROL and KNOCKED of each finished path, in the starting order."""
         _start(self.state, size)
+
+    def close(self) -> None:
+        """Leaves the block's arrays to the next block."""
+        _free_workspaces.append(self._workspace)
 
     def __getitem__(self, row: int) -> Floats:
         return self.state[row : row + self.active]

@@ -6,6 +6,7 @@ value is what its hits paid, plus its weight times the discounted payoff at expi
 
 import math
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -105,19 +106,21 @@ class Run:
         self.vanilla_mean = vanilla_value(problem) if scheme.control == "vanilla" else 0.0
 
     def simulate(self, first_path: int, size: int) -> Outcome:
-        block = Block(self.layout, size)
-        self.noise.start(block, first_path)
-        self.dynamics.start(block)
-        self.monitor.start(block)
-        if self.jumps:
-            self.jumps.start(block, self.noise)
-        if self.unwinding:
-            self.unwinding.start(block)
-        if self.fused:
-            self.fused.walk(block)
-        else:
-            self._walk(block, self.steps)
-        return self._settle(block)
+        """Moves so many paths, from `first_path` on, to their end."""
+        checkpoint()
+        with closing(Block(self.layout, size)) as block:
+            self.noise.start(block, first_path)
+            self.dynamics.start(block)
+            self.monitor.start(block)
+            if self.jumps:
+                self.jumps.start(block, self.noise)
+            if self.unwinding:
+                self.unwinding.start(block)
+            if self.fused:
+                self.fused.walk(block)
+            else:
+                self._walk(block, self.steps)
+            return self._settle(block)
 
     def _walk(self, block: Block, steps: list[Step]) -> None:
         for step in steps:
@@ -165,6 +168,7 @@ class Run:
     def _diffuse_in_pieces(self, block: Block, step: Step) -> None:
         """Each path goes as far as its next jump, or its monitor, allows; those left short go again."""
         while block.active:
+            checkpoint()
             self.monitor.shorten_step(block, step)
             if self.jumps:
                 self.jumps.shorten_step(block, step)

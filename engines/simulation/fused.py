@@ -12,6 +12,7 @@ import numpy as np
 
 from engines.arrays import Floats, Integers, Records, Words
 from engines.compiled import kernel
+from engines.interrupts import checkpoint, giving_way
 from engines.simulation.block import (
     LOG_SPOT,
     NORMAL,
@@ -28,6 +29,9 @@ from engines.simulation.monitors.base import Monitor, PlainLook, PlainTouch
 from engines.simulation.monitors.bridge import weigh_plain_touches
 from engines.simulation.scheme import Step
 from engines.simulation.streams import draw_normal_pairs
+
+PATH_STEPS_A_CALL = 400_000
+"""About a millisecond, after which the walk may give way."""
 
 
 class _Leg(NamedTuple):
@@ -54,9 +58,9 @@ class FusedWalk:
                 look.lower,
                 look.upper,
             )
-            for step, look in zip(steps, looks, strict=True)
+            for step, look in giving_way(zip(steps, looks, strict=True))
         )
-        payouts, discounts, deflators = zip(*map(hits.check_terms, steps), strict=True)
+        payouts, discounts, deflators = zip(*map(hits.check_terms, giving_way(steps)), strict=True)
         no_touch = PlainTouch(*[0.0] * len(PlainTouch._fields))
         self.tables = (
             _records(legs, _Leg._fields),
@@ -70,16 +74,22 @@ class FusedWalk:
     def of(cls, steps: list[Step], monitor: Monitor, keeps_dead: bool) -> "FusedWalk | None":
         """None if any leg is a gap, or more than a `PlainLook` to the monitor."""
         looks = []
-        for step in steps:
+        for step in giving_way(steps):
             if step.leg.is_gap or (look := monitor.plain_look(step)) is None:
                 return None
             looks.append(look)
         return cls(steps, looks, monitor.hits, keeps_dead)
 
     def walk(self, block: Block) -> None:
-        paths = block.state, block.streams, block.size, block.carried, block.found, block.results
-        block.size, draws = _walk(*paths, self.keeps_dead, *self.tables)
-        block.active, block.draws = block.size, block.draws + draws
+        """Moves a block's paths through every leg."""
+        first = 0
+        while first < len(self.tables[0]) and block.size:
+            checkpoint()
+            # An even number of legs, since each draw serves two.
+            stop = first + 2 * math.ceil(PATH_STEPS_A_CALL / (2 * block.size))
+            paths = block.state, block.streams, block.size, block.carried, block.found, block.results
+            block.size, draws = _walk(*paths, self.keeps_dead, *(table[first:stop] for table in self.tables))
+            block.active, block.draws, first = block.size, block.draws + draws, stop
 
 
 @kernel

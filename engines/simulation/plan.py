@@ -8,11 +8,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
-from threading import Lock
 
 import numpy as np
 
 from engines.arrays import Floats
+from engines.interrupts import giving_way
 from engines.lru import LruCache
 from engines.problem.problem import Problem
 from engines.problem.status import status_of
@@ -109,24 +109,29 @@ class Plan:
 
 
 _PREPARED = LruCache[list[list[Run] | float]](CACHED_PLANS)
-_one_at_a_time = Lock()
-"""A process has one block's memory, and a Dask worker may have several threads."""
 
 
 def run_chunk(plan: Plan, first_path: int, size: int) -> Moments:
+    """Simulates so many of a plan's paths, from `first_path` on, and returns their moments."""
     starts = range(first_path, first_path + size, CAPACITY)
-    with _one_at_a_time, np.errstate(all="ignore"):
-        scenarios = _PREPARED.get(plan.token, lambda: _prepare(plan))
+    with np.errstate(all="ignore"):
+        # A run has state. It leaves the cache while in use, since another chunk may begin at any checkpoint.
+        scenarios = _PREPARED.find(plan.token) or _prepare(plan)
+        _PREPARED.forget(plan.token)
         blocks = (_run_block(plan, scenarios, start, min(CAPACITY, starts.stop - start)) for start in starts)
-        return reduce(Moments.merged, blocks)
+        moments = reduce(Moments.merged, blocks)
+    _PREPARED.put(plan.token, scenarios)
+    return moments
 
 
 def _prepare(plan: Plan) -> list[list[Run] | float]:
     recipe = plan.recipe
     recipes = (recipe, replace(recipe, halves_legs=True)) if recipe.is_coupled else (recipe,) * len(plan.scenarios)
     return [
-        [Run(each.problem, plan.scheme, own, monitor) for monitor in own.monitors] if each.value is None else each.value
-        for each, own in zip(map(status_of, plan.scenarios), recipes, strict=True)
+        [Run(status.problem, plan.scheme, recipe, monitor) for monitor in recipe.monitors]
+        if status.value is None
+        else status.value
+        for status, recipe in giving_way(zip(map(status_of, plan.scenarios), recipes, strict=True), every=1)
     ]
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engines.interrupts import giving_way
 from engines.problem.jumps import Normal
 from engines.problem.mixtures import leg_mixtures
 from engines.problem.problem import Problem
@@ -47,9 +48,9 @@ def steps_of(problem: Problem, timeline: Timeline, spot: float) -> list[Step]:
     deflators = np.exp(forward_growth - np.cumsum(forward_growth)) / spot
     mixtures = leg_mixtures(problem.model, timeline)
     mixtures = mixtures._replace(means=mixtures.means + forward_growth[:, None])
-    gaps = [mixtures.of_leg(number) if leg.is_gap else () for number, leg in enumerate(timeline.legs)]
+    gaps = [mixtures.of_leg(number) if leg.is_gap else () for number, leg in enumerate(giving_way(timeline.legs))]
     columns = zip(timeline.legs, growths.tolist(), discounts.tolist(), deflators.tolist(), gaps, strict=True)
     return [
         Step(number, leg, growth, discount, deflator, leg.is_watched, leg.is_checked, gap)
-        for number, (leg, growth, discount, deflator, gap) in enumerate(columns)
+        for number, (leg, growth, discount, deflator, gap) in enumerate(giving_way(columns))
     ]

@@ -35,8 +35,8 @@ def are_idle(workers):
     return cpu_seconds(workers) == before and all(worker.status() == psutil.STATUS_SLEEPING for worker in workers)
 
 
-@pytest.mark.parametrize("harm", [psutil.Process.kill, psutil.Process.suspend], ids=["killed", "hung"])
-def test_a_lost_worker_is_replaced_and_no_digit_changes(victim, undisturbed, harm):
+@pytest.mark.parametrize(("harm", "reason"), [(psutil.Process.kill, "killed"), (psutil.Process.suspend, "stalled")])
+def test_a_lost_worker_is_replaced_and_no_digit_changes(victim, undisturbed, harm, reason):
     restarts, worker = victim.metric("worker_restarts_total"), victim.workers()[0]
     with victim.simulating(MEDIUM) as call:
         harm(worker)
@@ -46,7 +46,8 @@ def test_a_lost_worker_is_replaced_and_no_digit_changes(victim, undisturbed, har
     wait_for(lambda: is_gone(worker))
     wait_until_whole(victim)
     assert victim.metric("worker_restarts_total") == restarts + 1
-    assert worker.pid in [record["pid"] for record in victim.records("worker lost")]
+    (record,) = (each for each in victim.records("worker lost") if each["pid"] == worker.pid)
+    assert record["reason"] == reason and record["task"] in ("run_chunk", "begin_json", None)
 
 
 def test_with_every_worker_killed_it_is_unready_and_then_finishes(victim, undisturbed):

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 
 from app.tasks import slices
-from app.workers.frames import TRAY_BYTES
+from app.workers.frames import BUFFER_BYTES
 from app.workers.local import LocalPool
 
 
-def test_answers_come_whole_on_either_side_of_the_trays_size():
+def test_answers_come_whole_on_either_side_of_the_shared_buffers_size():
     async def run():
         pool = LocalPool(1, 5.0, 60.0)
         await pool.start()
         try:
-            for size in (0, *range(TRAY_BYTES - 48, TRAY_BYTES + 1, 8), 3 * TRAY_BYTES, 5):
+            for size in (0, *range(BUFFER_BYTES - 48, BUFFER_BYTES + 1, 8), 3 * BUFFER_BYTES, 5):
                 answer = await pool.run(np.random.default_rng(size).bytes, size)
                 assert answer == np.random.default_rng(size).bytes(size)
         finally:
@@ -27,11 +27,11 @@ def test_answers_come_whole_on_either_side_of_the_trays_size():
 
 def test_a_finished_task_leaves_nothing_alive_and_a_failed_one_stops_no_other():
     argument = np.ones(3)
-    references = [weakref.ref(argument), weakref.ref(slices.begin(b"a", np.negative, argument))]
+    references = [weakref.ref(argument), weakref.ref(slices.begin(0, np.negative, argument))]
     del argument
     assert [reference() for reference in references] == [None, None]
     with pytest.raises(ZeroDivisionError):
-        slices.begin(b"b", divmod, 1, 0)
-    assert slices.begin(b"c", lambda: slices.pause() or "late") == slices.Paused()
-    assert slices.begin(b"d", divmod, 7, 2) == (3, 1)
-    assert (slices.resume(b"c"), slices.resume(b"c")) == ("late", slices.Lost())
+        slices.begin(1, divmod, 1, 0)
+    assert slices.begin(2, lambda: slices.pause() or "late") == slices.Paused()
+    assert slices.begin(3, divmod, 7, 2) == (3, 1)
+    assert slices.resume(2) == "late"

@@ -6,7 +6,7 @@ import sys
 import psutil
 import pytest
 
-from app.workers import cores
+from app.workers import control_groups, cores
 from tests.operations.bodies import ENDLESS_BOOK, MEDIUM, answer, digits, refusal
 from tests.support.server import (
     COMMAND,
@@ -58,7 +58,7 @@ def test_no_worker_outlives_a_killed_server():
 
 def test_the_cpu_quota_sets_the_number_of_workers(tmp_path):
     (tmp_path / "cpu.max").write_text("100000 100000\n")
-    patch = f"import pathlib, app.workers.cores as cores; cores.CONTROL_GROUPS = pathlib.Path({str(tmp_path)!r}); "
+    patch = f"import pathlib, app.workers.control_groups as groups; groups.ROOT = pathlib.Path({str(tmp_path)!r}); "
     with Server(workers=None, command=[sys.executable, "-c", patch + COMMAND[-1]], waits=False) as server:
         wait_for(lambda: server.status("/healthz") == 200)
         assert len(server.workers()) == 1
@@ -76,14 +76,16 @@ def test_the_cpu_quota_sets_the_number_of_workers(tmp_path):
         ({"slice/cpu.max": "400000 100000", "slice/unit/cpu.max": "200000 100000"}, 2),
         ({"cpu/cpu.cfs_quota_us": "200000", "cpu/cpu.cfs_period_us": "50000"}, 4),
         ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 16),
+        ({"cpu/slice/unit/cpu.cfs_quota_us": "300000", "cpu/slice/unit/cpu.cfs_period_us": "100000"}, 3),
+        ({"cpu/other/cpu.cfs_quota_us": "300000", "cpu/other/cpu.cfs_period_us": "100000"}, 16),
     ],
 )
 def test_quota_files_of_both_versions_are_read(tmp_path, monkeypatch, files, expected):
-    for name, text in {**files, "membership": "0::/slice/unit"}.items():
+    for name, text in {**files, "membership": "4:cpu,cpuacct:/slice/unit\n3:cpuset:/other\n0::/slice/unit"}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    monkeypatch.setattr(cores, "CONTROL_GROUPS", tmp_path)
-    monkeypatch.setattr(cores, "MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(control_groups, "ROOT", tmp_path)
+    monkeypatch.setattr(control_groups, "MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr("os.sched_getaffinity", lambda pid: range(16), raising=False)
     assert cores.available_cores() == expected
 

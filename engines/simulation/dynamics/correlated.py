@@ -10,6 +10,7 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.compiled import kernel
+from engines.interrupts import giving_way
 from engines.numerics.elementary import exp, log
 from engines.problem.models import CorrelatedBlackScholes
 from engines.problem.problem import Problem
@@ -17,6 +18,9 @@ from engines.simulation.block import LOG_SPOT, SCRATCH, STRIDE, Block, Layout, u
 from engines.simulation.dynamics.base import Dynamics
 from engines.simulation.noise import Noise
 from engines.simulation.scheme import Step
+
+ASSETS_BETWEEN_CHECKPOINTS = 16
+"""A step of so many takes a full block about a millisecond."""
 
 
 @kernel
@@ -75,13 +79,13 @@ class CorrelatedDynamics(Dynamics[CorrelatedBlackScholes]):
         """Each barrier has a variance of its own, which the basket monitor keeps."""
 
     def advance(self, block: Block, step: Step, noise: Noise) -> None:
-        for factor in range(self.factors):
+        for factor in giving_way(range(self.factors), ASSETS_BETWEEN_CHECKPOINTS):
             row = self.shocks + factor * STRIDE
             if (drawn := noise.shocks(block, step.number, row, factor)) != row:
                 block[row][:] = block[drawn]
         np.matmul(self.loadings, block.rows(self.shocks, self.factors), out=block.rows(self.spots, self.assets))
         duration = step.leg.duration
-        for asset, variance in enumerate(self.annual_variances):
+        for asset, variance in enumerate(giving_way(self.annual_variances, ASSETS_BETWEEN_CHECKPOINTS)):
             offset, drift = asset * STRIDE, step.growth - variance * duration / 2
             _advance_asset(
                 block.state, block.active, self.log_spots + offset, self.spots + offset, drift, math.sqrt(duration)

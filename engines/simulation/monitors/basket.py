@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from engines.arrays import Floats
+from engines.interrupts import checkpoint
 from engines.problem.contracts import BasketBarrier
 from engines.simulation.block import HIT_TIME, LOG_SPOT, LOWER_SHARE, PREVIOUS, STRIDE, UPPER_SHARE, VARIANCE, Block
 from engines.simulation.dynamics.correlated import CorrelatedDynamics, log_basket
@@ -89,6 +90,7 @@ class BasketMonitor(Monitor):
         if not (step.is_watched or step.is_checked or needs_variance):
             return
         for barrier, chances in zip(self.barriers, block.rows(self.chances, len(self.barriers)), strict=True):
+            checkpoint()
             barrier.load(block, step.leg.duration, needs_variance)
             if step.is_watched or step.is_checked:
                 lines = barrier.lines(self.shift if step.is_watched else None, step.leg.duration)
