@@ -32,7 +32,7 @@ spec:
       containers:
         - name: turboquote
           # Replace with the name that you pushed the image under.
-          image: turboquote:1.0.0
+          image: turboquote:1.1.0
           ports:
             - name: http
               containerPort: 8000

@@ -2,7 +2,13 @@
 
 from typing import Any
 
-MARKET = {"spot": 24040, "rate": 0.02, "calendar": "XETR", "valuation_time": "2026-12-18T17:15:00+01:00"}
+MARKET = {
+    "spot": 24040,
+    "rate": 0.02,
+    "calendar": "XETR",
+    "trading_hours": {"open": "08:00", "close": "22:00"},
+    "valuation_time": "2026-12-18T17:15:00+01:00",
+}
 MODEL = {"type": "black_scholes", "volatility": 0.15, "overnight": {"volatility": 0.11}}
 TURBO = {
     "contract": {"type": "turbo", "direction": "long", "strike": 24000, "ratio": 0.01, "expiry": "2027-01-15"},
