@@ -21,40 +21,40 @@ ANSWERS = Path(__file__).with_name("routes") / "answers.json"
 """What a server answered to each route's first example, by operation. `make openapi` records them."""
 
 
-class Problem(NamedTuple):
+class DocumentedRefusal(NamedTuple):
     name: str
     description: str
     example: TurboquoteError | None = None
 
 
 PROBLEMS = {
-    "401": Problem(
+    "401": DocumentedRefusal(
         "Unauthorised",
         "Keys are on, and the request has no valid one.",
         TurboquoteError("Authorization", "Send a valid key, as `Authorization: Bearer KEY` or `X-API-Key: KEY`."),
     ),
-    "408": Problem(
+    "408": DocumentedRefusal(
         "TooSlow",
         "The headers or the body came too slowly. The connection is closed.",
         TurboquoteError("body", "Send at least 4,096 bytes a second, or lower TURBOQUOTE_MIN_UPLOAD_RATE."),
     ),
-    "413": Problem(
+    "413": DocumentedRefusal(
         "TooLarge", "The body has too many bytes.", TurboquoteError("body", "Send at most 2,097,152 bytes.")
     ),
-    "415": Problem(
+    "415": DocumentedRefusal(
         "UnsupportedEncoding",
         "The body is compressed, but not with gzip or deflate.",
         TurboquoteError("Content-Encoding", "Send the body as it is, or compress it with gzip."),
     ),
-    "422": Problem(
+    "422": DocumentedRefusal(
         "WrongRequest",
         "The request is wrong, cannot be priced this way, or is too much work.",
         TurboquoteError("market.spot", "Add this field: it is required."),
     ),
-    "431": Problem("HeadersTooLarge", "The URL and the headers have too many bytes."),
-    "4XX": Problem("Refused", "Any other refusal, such as of a request that is not valid HTTP."),
-    "500": Problem("Fault", "A fault in the service. Report its `X-Request-ID`."),
-    "503": Problem(
+    "431": DocumentedRefusal("HeadersTooLarge", "The URL and the headers have too many bytes."),
+    "4XX": DocumentedRefusal("Refused", "Any other refusal, such as of a request that is not valid HTTP."),
+    "500": DocumentedRefusal("Fault", "A fault in the service. Report its `X-Request-ID`."),
+    "503": DocumentedRefusal(
         "Overloaded",
         "Overloaded or not ready. `Retry-After` says when to try again.",
         TurboquoteError("request", "The queue is full. Try again shortly."),
@@ -145,7 +145,7 @@ def _headers(*names: str) -> dict[str, Any]:
     return {name: {"$ref": f"#/components/headers/{name}"} for name in (REQUEST_ID, *names)}
 
 
-def _problem_response(status: str, problem: Problem) -> dict[str, Any]:
+def _problem_response(status: str, problem: DocumentedRefusal) -> dict[str, Any]:
     content: dict[str, Any] = {"schema": {"$ref": REFERENCE.format(model=ProblemDocument.__name__)}}
     if problem.example:
         content["example"] = problem_document(problem.example, int(status)).model_dump()

@@ -10,51 +10,53 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from app.books.write.output import Labels
-from app.dates.exchanges import Sessions
+from app.dates.exchanges import ExchangeSessions
 from engines.book.tick.integrator import RunningLegParts
 from engines.lru import LruCache
 from engines.problem.clock import Clock
 
 PERIOD_BYTES = 120
-"""A place in a clock's tuple and in its tables. The periods themselves are mostly shared."""
+"""A period takes this much in a clock's tuple and tables. The periods themselves are mostly shared."""
 SESSION_BYTES = 200
-"""Six numbers, each with a place in a list."""
+"""A session takes six numbers, each with a place in a list."""
 LISTED_PART_BYTES = 2000
 """What a kernel's list holds of one part, beside the arrays: a header and a count of references for each."""
 KEY_BYTES = 512
-"""A key and its place in the cache."""
-_MEASURED_APART = frozenset((Clock, Sessions))
+"""A key and its place in the cache take this much."""
+_MEASURED_APART = frozenset((Clock, ExchangeSessions))
 _NOT_FOLLOWED = _MEASURED_APART | {FunctionType, RunningLegParts}
 
 
 class Footprint(NamedTuple):
-    own: int
+    """The bytes that a value keeps alive."""
+
+    unshared: int
     shared: dict[int, int]
     """By identity, the bytes of the clocks and calendars, which one book has in common with others."""
 
 
 def footprint(value: Any) -> Footprint:
-    """Each object counts once, and a view counts as the array that it keeps alive."""
-    seen, level, own, shared = set[int](), [value], 0, {}
+    """Measures a value by following its references. Each object counts once, and a view as the array behind it."""
+    seen, level, unshared, shared = set[int](), [value], 0, {}
     while level:
         fresh = dict(zip(map(id, level), level, strict=True))
         found = [fresh[identity] for identity in fresh.keys() - seen]
         seen.update(fresh)
         plain = [each for each in found if type(each) not in _NOT_FOLLOWED and not isinstance(each, type)]
-        own, level = own + sum(map(sys.getsizeof, plain)), gc.get_referents(*plain)
+        unshared, level = unshared + sum(map(sys.getsizeof, plain)), gc.get_referents(*plain)
         for each in found:
             if (kind := type(each)) is np.ndarray and each.base is not None:
-                # A kernel's result does not own its numbers either, but nothing else here does.
+                # A kernel's result does not unshared its numbers either, but nothing else here does.
                 is_view = isinstance(each.base, np.ndarray | bytes | memoryview)
                 level += [each.base] if is_view else []
-                own += 0 if is_view else each.nbytes
+                unshared += 0 if is_view else each.nbytes
             elif kind is Labels:
-                own += each.most_arrow_bytes
+                unshared += each.most_arrow_bytes
             elif kind is RunningLegParts:
-                own += LISTED_PART_BYTES * each.count
+                unshared += LISTED_PART_BYTES * each.count
             elif kind in _MEASURED_APART:
                 shared[id(each)] = PERIOD_BYTES * len(each.periods) if kind is Clock else SESSION_BYTES * len(each.days)
-    return Footprint(own, shared)
+    return Footprint(unshared, shared)
 
 
 class MeasuredCache(LruCache[Any]):
@@ -66,15 +68,17 @@ class MeasuredCache(LruCache[Any]):
         self._holders = Counter[int]()
 
     def put(self, key: Hashable, value: Any) -> None:
+        """Keeps a value, unless it is larger than the whole cache."""
         self.forget(key)
-        own, shared = footprint(value)
-        if own + KEY_BYTES + sum(shared.values()) <= self.most_bytes:
+        unshared, shared = footprint(value)
+        if unshared + KEY_BYTES + sum(shared.values()) <= self.most_bytes:
             self.bytes += sum(size for identity, size in shared.items() if identity not in self._holders)
             self._holders.update(shared.keys())
             self._shared[key] = shared
-            self._keep(key, value, own + KEY_BYTES)
+            self._keep(key, value, unshared + KEY_BYTES)
 
     def forget(self, key: Hashable) -> None:
+        """Drops a value, and what it alone shared."""
         super().forget(key)
         for identity, size in self._shared.pop(key, {}).items():
             self._holders[identity] -= 1

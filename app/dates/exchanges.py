@@ -29,7 +29,7 @@ class CalendarTerms(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sessions:
+class ExchangeSessions:
     """Times are seconds since 1970. A session with no break has one of no length at its close."""
 
     zone: tzinfo
@@ -62,7 +62,7 @@ class Sessions:
         return self.seconds_traded(index, self.closes[index])
 
 
-def sessions_of(terms: CalendarTerms, first_year: int, last_year: int) -> Sessions:
+def sessions_of(terms: CalendarTerms, first_year: int, last_year: int) -> ExchangeSessions:
     calendar = published_calendar(terms.exchange)
     zone = ZoneInfo(calendar.zone)
     first, last = max(date(first_year, 1, 1).toordinal(), calendar.days[0]), date(last_year, 12, 31).toordinal()
@@ -90,7 +90,7 @@ def sessions_of(terms: CalendarTerms, first_year: int, last_year: int) -> Sessio
         raise unknown_dates_error(terms.exchange, "market.valuation_time")
     days, times = days[trades], times[:, trades]
     counted = date(first_year + 1, 1, 1).toordinal(), date(first_year + 3, 1, 1).toordinal()
-    return Sessions(
+    return ExchangeSessions(
         zone=zone,
         days=days.tolist(),
         opens=times[OPEN].tolist(),

@@ -7,7 +7,7 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
-from app.dates.exchanges import CalendarTerms, Sessions
+from app.dates.exchanges import CalendarTerms, ExchangeSessions
 from app.dates.trading_days import SECONDS_PER_YEAR, Day, ExchangeDays, IdealDays, TradingDays
 from app.dates.trading_hours import one_night_on, trading_hours_of
 from app.schemas.market import CustomHours, MarketInputs
@@ -36,7 +36,7 @@ def read_iso(text: str, field: str) -> date | datetime:
     return moment
 
 
-class TradingDay(NamedTuple):
+class DayNumber(NamedTuple):
     number: float
 
 
@@ -88,10 +88,10 @@ class Schedule(ABC):
     @abstractmethod
     def _years_to(self, position: float) -> float: ...
 
-    def _read(self, when: When, field: str, forward: bool, warns: bool) -> TradingDay | float:
+    def _read(self, when: When, field: str, forward: bool, warns: bool) -> DayNumber | float:
         """A trading day, or a position."""
         if isinstance(when, Nights):
-            return TradingDay(when.nights)
+            return DayNumber(when.nights)
         if not isinstance(when, str):
             return self._after(when, field, True, forward)
         moment = read_iso(when, field)
@@ -108,12 +108,12 @@ class Schedule(ABC):
             self.notices.append(
                 Notice("rolled_back", f"`{field}`: {when} is not a trading day; the close before it is used.")
             )
-        return TradingDay(number)
+        return DayNumber(number)
 
     def position(self, when: When, field: str, warns: bool = False) -> float:
         """A date, or a number of nights, is that day's close."""
         read = self._read(when, field, forward=False, warns=warns)
-        if not isinstance(read, TradingDay):
+        if not isinstance(read, DayNumber):
             return read
         return read.number * math.inf if not 0 <= read.number < math.inf else self._close(int(read.number))
 
@@ -124,7 +124,7 @@ class Schedule(ABC):
     def ex_date(self, when: When, field: str) -> float:
         """A date, or a number of nights, is that day's open: the end of the night before it."""
         read = self._read(when, field, forward=True, warns=False)
-        if not isinstance(read, TradingDay):
+        if not isinstance(read, DayNumber):
             return read
         return -math.inf if read.number < 1 else math.inf if read.number == math.inf else self._open(int(read.number))
 
@@ -342,7 +342,9 @@ def schedule_of(market: MarketInputs, has_nights: bool, is_financed: bool) -> Sc
     return schedule
 
 
-def _warn_of_calendar(market: MarketInputs, sessions: Sessions, has_nights: bool, notices: list[Notice]) -> None:
+def _warn_of_calendar(
+    market: MarketInputs, sessions: ExchangeSessions, has_nights: bool, notices: list[Notice]
+) -> None:
     if market.sessions_per_year and not has_nights:
         message = "With a `calendar` and no `model.overnight`, `market.sessions_per_year` plays no part."
         notices.append(Notice("unused_input", message))

@@ -11,7 +11,7 @@ from app.schemas import contracts as wire
 from app.schemas.market import DiscreteDividend
 from app.schemas.whens import Nights
 from engines.errors import InputError, Notice
-from engines.problem.contracts import BarrierReset, Contract, TurboTerms, Unwind
+from engines.problem.contracts import Contract, MonthlyReset, TurboTerms, Unwind
 from engines.problem.levels import Levels, Rules, published_levels
 
 SHORTEST_WINDOW_SECONDS = 1e-3
@@ -43,7 +43,7 @@ def terms_of(
         dividend_adjustment(turbo),
         isinstance(turbo.monitoring, wire.CloseMonitoring),
         redemptions,
-        BarrierReset(reset.day, reset.buffer) if reset else None,
+        MonthlyReset(reset.day, reset.buffer) if reset else None,
         unwind_of(turbo, schedule),
         redemptions_tomorrow=redemptions_tomorrow,
     )

@@ -13,7 +13,7 @@ import numpy as np
 from engines.arrays import Floats
 from engines.compiled import kernel, uncounted
 from engines.finite_difference.interpolation import CUBIC, interpolate
-from engines.finite_difference.pieces import Piece, sampled
+from engines.finite_difference.pieces import Interpolant, sampled
 from engines.interrupts import claim_memory, giving_way
 from engines.lru import LruCache
 from engines.numerics.breaks import cell_of
@@ -43,7 +43,7 @@ class Gaps:
     def __init__(self) -> None:
         self.matrices = LruCache[Floats](KEPT_BYTES, lambda matrix: matrix.nbytes)
 
-    def before(self, pieces: list[Piece], move: list[Normal], cash: float, nodes: Floats, rows: int) -> Floats:
+    def before(self, pieces: list[Interpolant], move: list[Normal], cash: float, nodes: Floats, rows: int) -> Floats:
         """The values at `nodes` before the gap, from the function after it."""
         if cash:
             pieces = _before_cash(pieces, cash)
@@ -56,12 +56,12 @@ class Gaps:
                 values += piece.values @ self._matrix(piece, mixture, nodes)
         return values
 
-    def _matrix(self, piece: Piece, mixture: Floats, nodes: Floats) -> Floats:
+    def _matrix(self, piece: Interpolant, mixture: Floats, nodes: Floats) -> Floats:
         spots = np.concatenate((nodes, piece.nodes, (max(piece.low, 1e-300 * nodes[0]), piece.high)))
         key = np.rint(np.concatenate((np.log(spots / nodes[0]), mixture.ravel())) * KEY_DIGITS).tobytes()
         return self.matrices.get(key, lambda: self._new_matrix(piece, mixture, nodes))
 
-    def _new_matrix(self, piece: Piece, mixture: Floats, nodes: Floats) -> Floats:
+    def _new_matrix(self, piece: Interpolant, mixture: Floats, nodes: Floats) -> Floats:
         matrix = np.empty((len(nodes), len(piece.nodes)))
         claim_memory(self.matrices.bytes + matrix.nbytes)
         for first in giving_way(range(0, len(nodes), STARTS_A_CALL), every=1):
@@ -70,13 +70,13 @@ class Gaps:
         return matrix.T
 
 
-def _before_cash(pieces: list[Piece], cash: float) -> list[Piece]:
+def _before_cash(pieces: list[Interpolant], cash: float) -> list[Interpolant]:
     """A spot under the dividend falls to zero, and stays there."""
-    shifted = [Piece(piece.nodes + cash, piece.values, piece.low + cash, piece.high + cash) for piece in pieces]
+    shifted = [Interpolant(piece.nodes + cash, piece.values, piece.low + cash, piece.high + cash) for piece in pieces]
     for piece in pieces:
         if not piece.low:
             at_zero = interpolate(piece.nodes, piece.values, np.zeros(1), CUBIC, 1)[0]
-            shifted.append(Piece(np.array([cash, 2 * cash]), np.repeat(at_zero, 2, axis=1), 0.0, cash))
+            shifted.append(Interpolant(np.array([cash, 2 * cash]), np.repeat(at_zero, 2, axis=1), 0.0, cash))
     return shifted
 
 

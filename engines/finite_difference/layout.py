@@ -40,10 +40,10 @@ class MeshKey(NamedTuple):
     """Whether barriers end the mesh: a knock-in's vanilla runs on past them."""
 
 
-class Layout:
+class MeshLayout:
     """`like` is the layout of a problem of which this one is a small bump."""
 
-    def __init__(self, problem: Problem, spots: Floats, like: "Layout | None" = None) -> None:
+    def __init__(self, problem: Problem, spots: Floats, like: "MeshLayout | None" = None) -> None:
         self.problem, self.timeline = problem, build_timeline(problem)
         self.legs = self.timeline.legs
         self.factor = problem.model.diffusion.variance_factor()

@@ -21,7 +21,7 @@ AT_THE_END = 1e-9
 """A limit within this share of a mesh's end is that end: meshes are rounded, so that legs can share them."""
 
 
-class Piece(NamedTuple):
+class Interpolant(NamedTuple):
     """Interpolates `values` at the spots `nodes`, and is linear beyond them."""
 
     nodes: Floats
@@ -30,20 +30,20 @@ class Piece(NamedTuple):
     high: float = math.inf
 
 
-def line(constant: float, slope: float, scale: float, rows: int) -> Piece:
+def line(constant: float, slope: float, scale: float, rows: int) -> Interpolant:
     """`constant + slope * S` at each of `rows` variances. `scale` is any spot of the usual size."""
     values = np.empty((rows, 2))
     values[:, 0], values[:, 1] = constant + slope * scale, constant + 2 * slope * scale
-    return Piece(np.array([scale, 2 * scale]), values)
+    return Interpolant(np.array([scale, 2 * scale]), values)
 
 
-def between(pieces: list[Piece], low: float, high: float) -> list[Piece]:
+def between(pieces: list[Interpolant], low: float, high: float) -> list[Interpolant]:
     """The same function from `low` up to `high`, and zero elsewhere."""
-    cut = (Piece(piece.nodes, piece.values, max(piece.low, low), min(piece.high, high)) for piece in pieces)
+    cut = (Interpolant(piece.nodes, piece.values, max(piece.low, low), min(piece.high, high)) for piece in pieces)
     return [piece for piece in cut if piece.low < piece.high]
 
 
-def sampled(pieces: list[Piece], nodes: Floats, rows: int) -> Floats:
+def sampled(pieces: list[Interpolant], nodes: Floats, rows: int) -> Floats:
     """The function on a mesh, with its breaks shared out as `engines.numerics.breaks` describes."""
     values = np.zeros((rows, len(nodes)))
     for piece in pieces:

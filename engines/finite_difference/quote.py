@@ -6,7 +6,7 @@ import numpy as np
 
 from engines.arrays import Flags, Floats
 from engines.finite_difference.extrapolation import LEAST_MESHES, Extrapolation, richardson
-from engines.finite_difference.layout import Layout
+from engines.finite_difference.layout import MeshLayout
 from engines.finite_difference.rollback import DELTA, GAMMA, VALUE, Rollback
 from engines.grid.quote import typical_size
 from engines.problem.problem import Problem
@@ -46,7 +46,7 @@ def default_tolerance(problem: Problem) -> float:
     return problem.contract.scale * max(share * min(problem.spot, size), 100 * FINEST_TOLERANCE * size)
 
 
-def work_of(layout: Layout, fineness: int) -> float:
+def work_of(layout: MeshLayout, fineness: int) -> float:
     """Of one rollback, in simulated path-steps."""
     cells, steps = layout.cells, layout.sizing.steps
     nodes = sum(count * max(steps[moment - 1], 1) for (moment, _), count in cells.items()) * fineness**2
@@ -54,12 +54,12 @@ def work_of(layout: Layout, fineness: int) -> float:
     return PATH_STEPS_PER_NODE * nodes * rows + PATH_STEPS_PER_LEG * len(cells)
 
 
-class Solution:
+class EquationSolution:
     """The spots must be alive. The tolerance, the prices and the error are in the price's unit."""
 
     def __init__(self, problem: Problem, spots: Floats, tolerance: float, most_nodes: int, most_work: float) -> None:
         self.problem, self.spots, self.tolerance = problem, spots, tolerance
-        self.layout, self.most_nodes, self.most_work = Layout(problem, spots), most_nodes, most_work
+        self.layout, self.most_nodes, self.most_work = MeshLayout(problem, spots), most_nodes, most_work
         self.values, self.hits = Extrapolation(), Extrapolation()
         if not self._can_afford(LEAST_MESHES - 1, most_work):
             message = (
@@ -89,7 +89,7 @@ class Solution:
     def price_of(self, bumped: Problem) -> float:
         """On meshes like the problem's own, so that the errors of two such prices cancel in their difference."""
         spots, (coarse, fine) = np.array([bumped.spot]), self._bumped_finenesses()
-        layout = Layout(bumped, spots, like=self.layout)
+        layout = MeshLayout(bumped, spots, like=self.layout)
         coarse_values, fine_values = (Rollback(layout, each, False).today(spots)[0] for each in (coarse, fine))
         results, _ = _with_exercise_now(bumped, spots, richardson(coarse, coarse_values, fine, fine_values))
         return float(results[VALUE, 0])

@@ -19,10 +19,10 @@ from engines.finite_difference.boundary import NO_PROBES, Probes, Touch, boundar
 from engines.finite_difference.claims import HIT, Claim, claim_of, vanilla_of
 from engines.finite_difference.gaps import Gaps
 from engines.finite_difference.interpolation import QUINTIC, interpolate, lagrange_weights
-from engines.finite_difference.layout import Layout, MeshKey
+from engines.finite_difference.layout import MeshKey, MeshLayout
 from engines.finite_difference.mesher import Mesher
 from engines.finite_difference.operators import Stretch, variance_operator
-from engines.finite_difference.pieces import LINE_NODES, Piece, between, sampled
+from engines.finite_difference.pieces import LINE_NODES, Interpolant, between, sampled
 from engines.finite_difference.step_conditions import at_expiry, exercise, hit_payout
 from engines.interrupts import checkpoint, giving_way
 from engines.problem.contracts import Payoff
@@ -41,11 +41,11 @@ class Value:
     """A claim, and its function at the moment that the rollback has reached."""
 
     claim: Claim
-    pieces: list[Piece]
+    pieces: list[Interpolant]
 
 
 class Rollback:
-    def __init__(self, layout: Layout, fineness: int, wants_hits: bool) -> None:
+    def __init__(self, layout: MeshLayout, fineness: int, wants_hits: bool) -> None:
         self.layout, self.fineness, self.problem = layout, fineness, layout.problem
         self.rows = fineness * layout.sizing.variance_cells + 1
         if layout.factor and (mesher := layout.sizing.variance_mesher):
@@ -152,7 +152,7 @@ class Rollback:
         # Today's own exercise is left to the caller, who compares at the spot itself.
         if claim.exercise_slope and index and not foreseen:
             exercise(nodes, values, claim.exercise_slope * self.discounts[index], leg.strike)
-        value.pieces = [Piece(nodes, values)]
+        value.pieces = [Interpolant(nodes, values)]
 
     def _diffuse(
         self, value: Value, index: int, stretch: Stretch, probes: Probes = NO_PROBES, at_barriers: Floats | None = None
@@ -170,7 +170,7 @@ class Rollback:
             boundary = np.where(is_barrier, at_barriers, boundary)
         self._step_through(stretch, values, boundary, probes)
         moves = stretch.growths[0] or stretch.growths[-1]
-        value.pieces = [Piece(stretch.nodes * np.exp(stretch.growths) if moves else stretch.nodes, values)]
+        value.pieces = [Interpolant(stretch.nodes * np.exp(stretch.growths) if moves else stretch.nodes, values)]
 
     def _step_through(self, stretch: Stretch, values: Floats, boundary: Floats, probes: Probes) -> None:
         """Runs the scheme over a leg, a few steps at a time: one leg may be the contract's whole life."""

@@ -14,7 +14,7 @@ from engines.problem.problem import Problem
 from engines.problem.timeline import Timeline
 
 
-class Density(NamedTuple):
+class NodeDensity(NamedTuple):
     """Balanced on random contracts, so that the errors in the spot, the variance and time are alike."""
 
     cells: float
@@ -26,10 +26,10 @@ class Density(NamedTuple):
     """For any run."""
 
 
-ONE_FACTOR = Density(cells=2.0, variance_cells=0.0, steps=6.0, least_steps=2.0)
+ONE_FACTOR = NodeDensity(cells=2.0, variance_cells=0.0, steps=6.0, least_steps=2.0)
 """A one-factor mesh costs so little beside the calls that set it up that it may as well start finer."""
-TWO_FACTOR = Density(cells=0.9, variance_cells=1.0, steps=4.0, least_steps=1.0)
-HARD_TO_SPLIT = Density(cells=1.3, variance_cells=1.6, steps=14.0, least_steps=1.0)
+TWO_FACTOR = NodeDensity(cells=0.9, variance_cells=1.0, steps=4.0, least_steps=1.0)
+HARD_TO_SPLIT = NodeDensity(cells=1.3, variance_cells=1.6, steps=14.0, least_steps=1.0)
 """A splitting errs most along an exercise boundary, and at zero variance where the payoff drops at a barrier."""
 STEPS_TODAY = 3.0
 """The least for the run that starts now, which nothing smooths before gamma is read."""
@@ -49,7 +49,7 @@ REACH_DEVIATIONS, WIDEST_REACH = 6.0, 17.0
 
 
 class Sizing(NamedTuple):
-    density: Density
+    density: NodeDensity
     deviation: float
     """Of the log spot at expiry."""
     reach: float
@@ -103,7 +103,7 @@ def sizing_of(problem: Problem, timeline: Timeline, places: list[PlaceInRun]) ->
     return Sizing(density, deviation, reach, widths, steps, _variance_mesher(problem), crowded)
 
 
-def _density(problem: Problem) -> Density:
+def _density(problem: Problem) -> NodeDensity:
     contract = problem.contract
     if problem.model.diffusion.variance_factor() is None:
         return ONE_FACTOR

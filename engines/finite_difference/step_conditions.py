@@ -13,12 +13,12 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.compiled import kernel
-from engines.finite_difference.pieces import Piece, between, line
+from engines.finite_difference.pieces import Interpolant, between, line
 from engines.numerics.breaks import break_shares
 from engines.problem.contracts import Payoff
 
 
-def at_expiry(payoff: Payoff, scale: float, rows: int) -> list[Piece]:
+def at_expiry(payoff: Payoff, scale: float, rows: int) -> list[Interpolant]:
     if not (payoff.cash or payoff.slope):
         return []
     paid = [line(payoff.cash - payoff.slope * payoff.strike, payoff.slope, scale, rows)]
@@ -26,7 +26,7 @@ def at_expiry(payoff: Payoff, scale: float, rows: int) -> list[Piece]:
     return between(paid, strike if payoff.side > 0 else 0.0, strike if payoff.side < 0 else math.inf)
 
 
-def hit_payout(rebate: float, slope: float, strike: float, scale: float, rows: int) -> list[Piece]:
+def hit_payout(rebate: float, slope: float, strike: float, scale: float, rows: int) -> list[Interpolant]:
     """`max(rebate, slope (S - strike))`, at every spot."""
     floor = [line(rebate, 0.0, scale, rows)] if rebate else []
     if not slope:

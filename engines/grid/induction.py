@@ -18,7 +18,7 @@ from engines.grid.repeated_legs import RepeatedLegs
 from engines.grid.step_conditions import Check, at_expiry, excess_over_touch, knocked, redeemed, trimmed
 from engines.grid.stepper import BarrierCondition, Stepper
 from engines.grid.time_grid import TimeGrid
-from engines.grid.unwinding import Unwinding
+from engines.grid.unwinding import UnwindPayouts
 from engines.problem.models import Model
 from engines.problem.problem import Problem
 from engines.problem.returns import cumulant
@@ -95,7 +95,7 @@ class Induction:
         tolerances, sizes = np.empty(2), np.empty(2)
         tolerances[VALUE], sizes[VALUE] = tolerance * min(self.compounding), size
         tolerances[HIT], sizes[HIT] = max(HIT_TOLERANCE, tolerance / size), 1.0
-        self.unwinding = Unwinding(problem, time_grid.timeline) if self.contract.unwind else None
+        self.unwinding = UnwindPayouts(problem, time_grid.timeline) if self.contract.unwind else None
         self.stepper = Stepper(problem.model, self._far_field(problem, spots), tolerances, sizes, most_nodes)
         self.repeated_legs = RepeatedLegs(time_grid, self.stepper)
 

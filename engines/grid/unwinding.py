@@ -43,7 +43,7 @@ ROUNDING = 1e-14
 """As a share of the spot: the error of a payout that needs no table."""
 
 
-class Unwinding:
+class UnwindPayouts:
     def __init__(self, problem: Problem, timeline: Timeline) -> None:
         self.calendar = WindowCalendar(problem, HIT_TIMES)
         self.side, self.floor = problem.contract.payoff.side, max(problem.contract.rebates)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
 from engines.errors import InputError
-from engines.finite_difference.quote import Solution
+from engines.finite_difference.quote import EquationSolution
 from engines.grid.quote import typical_size
 from engines.methods.options import SIMULATION_OPTIONS, Allowance, Bias, Options
 from engines.problem.problem import Problem
@@ -61,7 +61,7 @@ class Valuation(NamedTuple):
     deltas: Sequence[float] | None = None
     gammas: Sequence[float] | None = None
     """Given by a method that has them without bumping."""
-    mesh: Solution | None = None
+    mesh: EquationSolution | None = None
     """Given by finite differences, which find their Greeks on the meshes that the price needed."""
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engines.finite_difference.quote import FINEST_TOLERANCE, PATH_STEPS_PER_LEG, Solution, default_tolerance
+from engines.finite_difference.quote import FINEST_TOLERANCE, PATH_STEPS_PER_LEG, EquationSolution, default_tolerance
 from engines.methods.base import Deterministic, Valuation, checked_tolerance
 from engines.methods.options import Allowance, Options
 from engines.problem.problem import Problem
@@ -36,7 +36,7 @@ class FiniteDifference(Deterministic):
 
     def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> Valuation:
         assert options.tolerance is not None
-        solution = Solution(problem, np.array(spots), options.tolerance, allowance.grid_nodes, allowance.work)
+        solution = EquationSolution(problem, np.array(spots), options.tolerance, allowance.grid_nodes, allowance.work)
         return Valuation(solution.prices.tolist(), solution.knock_probabilities.tolist(), solution.error, mesh=solution)
 
 

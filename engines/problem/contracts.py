@@ -64,7 +64,7 @@ class Parisian:
     elapsed: float = 0.0
 
 
-class BarrierReset(NamedTuple):
+class MonthlyReset(NamedTuple):
     """Once a month the barrier is set to the strike and a buffer, and in between it takes no financing."""
 
     day: int
@@ -91,7 +91,7 @@ class TurboTerms:
     """A Smart Turbo: the strike is a continuous barrier, beside the fixings."""
     redemptions: tuple[float, ...] = ()
     """The closes at which the holder of an open-end Turbo may take the intrinsic value."""
-    reset: BarrierReset | None = None
+    reset: MonthlyReset | None = None
     unwind: Unwind | None = None
     as_of: float = -math.inf
     """The financing, dividends and resets up to this position are in the levels already."""

@@ -26,14 +26,14 @@ from engines.simulation.dynamics.gaps import cross_gap
 from engines.simulation.dynamics.jumps import JumpProcess
 from engines.simulation.expiry import evaluate_payoff, pay, stop_at_expiry
 from engines.simulation.fused import FusedWalk
-from engines.simulation.gap_loss import GapLoss
-from engines.simulation.hits import Hits
-from engines.simulation.monitors.base import Monitor, Stages
+from engines.simulation.gap_loss import GapLossControl
+from engines.simulation.hits import HitPayouts
+from engines.simulation.monitors.base import Monitor, RunParts
 from engines.simulation.noise import Noise
 from engines.simulation.scheme import Scheme, Step, steps_of
 from engines.simulation.unwinding import UNFINISHED, Unwinding, timeline_after_expiry
 
-MonitorFactory = Callable[[Stages], Monitor]
+MonitorFactory = Callable[[RunParts], Monitor]
 
 
 @dataclass(frozen=True)
@@ -93,13 +93,15 @@ class Run:
         self.steps, self.steps_after_expiry = steps[:legs_to_expiry], steps[legs_to_expiry:]
         sources = scheme, layout, timeline, self.dynamics.factors
         self.noise = CoupledNoise(*sources, recipe.halves_legs) if recipe.is_coupled else Noise(*sources)
-        hits = Hits(problem, self.discount, keeps_control=scheme.control != "none")
-        self.monitor = make_monitor(Stages(problem, layout, self.steps, self.dynamics, self.noise, hits))
+        hits = HitPayouts(problem, self.discount, keeps_control=scheme.control != "none")
+        self.monitor = make_monitor(RunParts(problem, layout, self.steps, self.dynamics, self.noise, hits))
         self.unwinding = (
             Unwinding(problem, layout, steps, self.noise, self.dynamics.has_skew) if contract.unwind else None
         )
         self.keeps_dead = contract.knock_in or scheme.control == "vanilla" or self.monitor.keeps_dead
-        self.gap_loss = GapLoss(problem, self.steps if contract.turbo and hits.keeps_control else [], self.discount)
+        self.gap_loss = GapLossControl(
+            problem, self.steps if contract.turbo and hits.keeps_control else [], self.discount
+        )
         has_plain_moves = isinstance(self.dynamics, BlackScholesDynamics) and not (self.splits_legs or self.unwinding)
         is_plain = has_plain_moves and self.noise.is_plain and not recipe.is_coupled
         self.fused = FusedWalk.of(self.steps, self.monitor, self.keeps_dead) if is_plain else None

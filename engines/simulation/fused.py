@@ -24,7 +24,7 @@ from engines.simulation.block import (
     retire,
 )
 from engines.simulation.dynamics.black_scholes import advance_whole_leg
-from engines.simulation.hits import Exponential, Hits, Payout, settle_found
+from engines.simulation.hits import Exponential, HitPayouts, Payout, settle_found
 from engines.simulation.monitors.base import Monitor, PlainLook, PlainTouch
 from engines.simulation.monitors.bridge import weigh_plain_touches
 from engines.simulation.scheme import Step
@@ -48,7 +48,7 @@ def _records(rows: Iterable[tuple[float, ...]], fields: tuple[str, ...]) -> Reco
 
 
 class FusedWalk:
-    def __init__(self, steps: list[Step], looks: list[PlainLook], hits: Hits, keeps_dead: bool) -> None:
+    def __init__(self, steps: list[Step], looks: list[PlainLook], hits: HitPayouts, keeps_dead: bool) -> None:
         self.keeps_dead = keeps_dead
         legs = (
             _Leg(

@@ -64,7 +64,7 @@ def _remove_realised(state: Floats, size: int, loss: Loss, at_jump: bool) -> Non
         state[VALUE + path] -= _exposure(state, path, at_jump) * (jump + slope * depth if depth >= 0.0 else 0.0)
 
 
-class GapLoss:
+class GapLossControl:
     """Call `add_expected` before a night's move or a jump, and `remove_realised` after it."""
 
     def __init__(self, problem: Problem, steps: list[Step], final_discount: float) -> None:

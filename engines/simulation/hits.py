@@ -36,7 +36,7 @@ from engines.simulation.block import (
 from engines.simulation.scheme import Step
 
 
-class Line(NamedTuple):
+class LogBarrier(NamedTuple):
     """A log barrier over a leg."""
 
     start: float
@@ -61,15 +61,17 @@ class Exponential(NamedTuple):
     rate: float
 
 
-def lines_of(step: Step, lower_shift: float = 0.0, upper_shift: float = 0.0) -> tuple[Line, Line]:
+def lines_of(step: Step, lower_shift: float = 0.0, upper_shift: float = 0.0) -> tuple[LogBarrier, LogBarrier]:
     leg = step.leg
     lower_change = leg.lower_end - leg.lower_start if leg.lower_start > -math.inf else 0.0
     upper_change = leg.upper_end - leg.upper_start if leg.upper_start < math.inf else 0.0
-    return Line(leg.lower_start, lower_change, lower_shift), Line(leg.upper_start, upper_change, upper_shift)
+    return LogBarrier(leg.lower_start, lower_change, lower_shift), LogBarrier(
+        leg.upper_start, upper_change, upper_shift
+    )
 
 
 @inlined
-def level_at(line: Line, share: float, variance: float) -> float:
+def level_at(line: LogBarrier, share: float, variance: float) -> float:
     return line.start + line.change * share + (line.shift * math.sqrt(variance) if line.shift != 0.0 else 0.0)
 
 
@@ -81,7 +83,7 @@ def _stopped_spot(state: Floats, path: int, deflator: Exponential, jump_growth: 
 
 
 @kernel
-def _find_outside_lines(state: Floats, size: int, found: Integers, lower: Line, upper: Line) -> int:
+def _find_outside_lines(state: Floats, size: int, found: Integers, lower: LogBarrier, upper: LogBarrier) -> int:
     count = 0
     for path in range(size):
         log_spot, share, variance = state[LOG_SPOT + path], state[END + path], state[VARIANCE + path]
@@ -169,7 +171,7 @@ class TouchTerms(NamedTuple):
     """What a touch of each barrier adds to VALUE and to CONTROL, whatever its time."""
 
 
-class Hits:
+class HitPayouts:
     def __init__(self, problem: Problem, final_discount: float, keeps_control: bool) -> None:
         contract, jumps = problem.contract, problem.model.jumps
         self.jump_growth = float(jumps.moment(1.0)) if jumps else 1.0
@@ -197,7 +199,9 @@ class Hits:
         if not step.is_watched:
             block.listed_dead = count
 
-    def check_lines(self, block: Block, step: Step, lower: Line, upper: Line, as_touch: bool = False) -> None:
+    def check_lines(
+        self, block: Block, step: Step, lower: LogBarrier, upper: LogBarrier, as_touch: bool = False
+    ) -> None:
         """`check`, against barriers that differ from path to path; `as_touch` pays as if at the barrier."""
         count = _find_outside_lines(block.state, block.active, block.found, lower, upper)
         self._settle(block, step, count, lower.start + lower.change / 2, upper.start + upper.change / 2, 1.0, as_touch)
@@ -217,7 +221,7 @@ class Hits:
             return Payout(0.0, 0.0, *self.touch_payouts(step)), self._discount(step), self._deflator(step)
         return Payout(self.slope, step.leg.strike, *self.rebates), self._discount(step), self._deflator(step)
 
-    def touch_terms(self, step: Step, stops_at: tuple[Line, Line] | None = None) -> TouchTerms:
+    def touch_terms(self, step: Step, stops_at: tuple[LogBarrier, LogBarrier] | None = None) -> TouchTerms:
         """The control stops at the barriers if they are given, which is right only where shares and
         times are exact. The end of the step is always right, and noisier.
         """

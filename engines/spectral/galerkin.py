@@ -6,6 +6,8 @@ A second derivative needs a basis that is continuous across the edges. With t th
     bubbles on each panel       P[k](t) - P[k - 2](t) for k from 2, which vanish at both its ends
 
 Legendre polynomials P are orthogonal, so their own mass matrix is diagonal.
+
+Source: Galerkin's method, as derived above. Test: tests/engines/test_day_jumps.py.
 """
 
 import numpy as np
@@ -16,13 +18,13 @@ from engines.spectral.panels import ASYMPTOTE_ROWS, ORDER, nodes_of, weights_of,
 from engines.spectral.quadrature import add_free_rows
 
 DERIVATIVE = np.vstack((legendre.legder(np.eye(ORDER)), np.zeros(ORDER)))
-"""From a series' coefficients to those of its derivative in t."""
+"""This matrix takes a series' coefficients to those of its derivative in t."""
 NORMS = 1 / (np.arange(ORDER) + 0.5)
 """The integral of each P[k]^2 over t."""
 
 
 def continuous_basis(panels: int) -> Floats:
-    """Legendre coefficients of a hat at each edge, the two ends last, and of each panel's bubbles."""
+    """Gives the Legendre coefficients of a hat at each edge, the two ends last, and of each panel's bubbles."""
     count = panels * (ORDER - 1) + 1
     basis = np.zeros((panels, ORDER, count))
     hats = [count - 2, *range(panels - 1), count - 1]
@@ -35,7 +37,8 @@ def continuous_basis(panels: int) -> Floats:
 
 
 def inner_products(edges: Floats, pieces: Floats, rows: Floats) -> Floats:
-    """The integrals of each panel's polynomials times some functions, given at the nodes of `pieces` of the panels."""
+    """Integrates each panel's polynomials times some functions, which are given at the nodes of `pieces` of the
+    panels."""
     nodes = nodes_of(pieces)
     polynomials = zero_rows(len(nodes), edges)
     add_free_rows(polynomials, edges, nodes, 0.0, 1.0)
@@ -43,7 +46,7 @@ def inner_products(edges: Floats, pieces: Floats, rows: Floats) -> Floats:
 
 
 def projection(source_edges: Floats, edges: Floats) -> Floats:
-    """The L2 projection of a function onto other panels; exact, since it integrates between both sets of edges."""
+    """Gives the L2 projection onto other panels. It is exact, since it integrates between both sets of edges."""
     pieces = np.union1d(edges, source_edges[(source_edges > edges[0]) & (source_edges < edges[-1])])
     nodes = nodes_of(pieces)
     source = zero_rows(len(nodes), source_edges)
@@ -52,5 +55,5 @@ def projection(source_edges: Floats, edges: Floats) -> Floats:
 
 
 def masses(edges: Floats) -> Floats:
-    """The diagonal of the mass matrix, as a column."""
+    """Gives the diagonal of the mass matrix, as a column."""
     return np.outer(np.diff(edges) / 2, NORMS).reshape(-1, 1)

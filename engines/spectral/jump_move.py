@@ -7,6 +7,8 @@ With s the share of the leg that is left, m its drift, v its variance, n its mea
 On the continuous basis that vanishes at the mesh's ends this is du/ds = A u + f(s), so u(1) = exp(A) u(0) and a term
 for the forcing f. That comes from what lies beyond the ends: a barrier's payout, or an asymptote. Each part of it grows
 as exp(r s), and so adds (exp(r) - exp(A)) (r - A)^-1 f(0). The result is exact in time.
+
+Source: derived above, and in docs/numerics.md. Test: tests/engines/test_day_jumps.py.
 """
 
 import math
@@ -35,7 +37,7 @@ FORM_BYTES = 16 << 20
 
 
 def jump_rows(jumps: Jumps, source_edges: Floats, points: Floats) -> Floats:
-    """The expectation of a function just after a jump from each point."""
+    """Gives the matrix whose rows take a function to its expectation just after a jump from each point."""
     rows = zero_rows(len(points), source_edges)
     if isinstance(jumps, MertonJumps):
         add_free_rows(rows, source_edges, points + jumps.mean, jumps.std, 1.0)
@@ -96,7 +98,7 @@ def _forms_of(jumps: Jumps, edges: Floats) -> _Forms:
 
 @dataclass(frozen=True)
 class JumpMove(Move):
-    """The mesh spans the whole of the leg's domain. A watched end pays the barrier; the other follows the asymptote."""
+    """A session with jumps, on a mesh that spans its whole domain. A watched end pays the barrier's payout."""
 
     jumps: Jumps
     duration: float
@@ -109,6 +111,7 @@ class JumpMove(Move):
     most_nodes, keeps_mesh = MOST_NODES, True
 
     def mesh_hints(self, source: Piecewise, domain: Interval) -> MeshHints:
+        """Keeps the source's edges, but for those that are too close together."""
         deviation = math.sqrt(self.variance)
         # A panel far narrower than the step would make the generator too stiff for doubles.
         inherited = [domain[0]]
@@ -119,12 +122,13 @@ class JumpMove(Move):
         return MeshHints(np.array(inherited), (), (), [SharpFeature(point, deviation) for point in breakpoints])
 
     def operator(self, source_edges: Floats, edges: Floats) -> Operator:
-        own = OPERATORS.get((self, edges.tobytes()), lambda: self._on_own_mesh(edges))
+        """Builds the matrix on the new mesh, after a projection onto it."""
+        on_mesh = OPERATORS.get((self, edges.tobytes()), lambda: self._on_own_mesh(edges))
         if np.array_equal(source_edges, edges):
-            return own
-        matrix = own.matrix[:, :-ASYMPTOTE_ROWS] @ projection(source_edges, edges)
-        matrix[:, -ASYMPTOTE_ROWS:] += own.matrix[:, -ASYMPTOTE_ROWS:]
-        return own._replace(matrix=matrix)
+            return on_mesh
+        matrix = on_mesh.matrix[:, :-ASYMPTOTE_ROWS] @ projection(source_edges, edges)
+        matrix[:, -ASYMPTOTE_ROWS:] += on_mesh.matrix[:, -ASYMPTOTE_ROWS:]
+        return on_mesh._replace(matrix=matrix)
 
     def _on_own_mesh(self, edges: Floats) -> Operator:
         from scipy.linalg import expm, lu_factor, lu_solve  # slow to import, and only jumps need it

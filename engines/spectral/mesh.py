@@ -6,6 +6,8 @@ leg smooths. A panel at a distance d from a kink that is smoothed over a deviati
     width <= max(WIDEST_AT_A_BREAKPOINT s, GRADING d)
 
 That is only a guess, which saves rebuilding matrices. Accuracy comes from `split`, which halves any unresolved panel.
+
+Source: derived in docs/numerics.md, "From integrals to matrices". Test: tests/engines/test_properties.py.
 """
 
 import math
@@ -20,15 +22,15 @@ from engines.errors import InputError
 from engines.spectral.panels import EDGE_DECIMALS, ORDER, Piecewise, nodes_of, remeshed, values_at
 
 WIDEST_AT_A_BREAKPOINT = 5.0
-"""In standard deviations of the step that smooths it."""
+"""A panel at a kink spans at most so many standard deviations of the step that smooths it."""
 GRADING = 2.5
 """At most this many times as wide as it is far from a kink, a panel sees a smooth function."""
 NARROWEST = 1e-11
-"""A hundred times the rounding of an edge."""
+"""No panel is narrower. This is a hundred times the rounding of an edge."""
 SLIVER_SHARE = 0.25
-"""Of its own panels. An inherited edge nearer than this to a cut would leave only a sliver, and is dropped."""
+"""An inherited edge that is nearer to a cut than this share of its panels would leave a sliver, and is dropped."""
 COARSENING_MARGIN = 0.02
-"""Of the tolerance. An edge goes only if it is hardly missed, or the next leg would have to split there again."""
+"""An edge goes only if that costs under this share of the tolerance, or the next leg would split there again."""
 
 
 class GridTooLargeError(InputError):
@@ -45,7 +47,7 @@ class SharpFeature(NamedTuple):
 def initial_edges(
     inherited: Floats, domain: tuple[float, float], cuts: Sequence[float], sharp: Sequence[SharpFeature]
 ) -> Floats:
-    """Edges across `domain`, through each of `cuts`, and fine enough at each of `sharp`."""
+    """Gives edges across `domain`, through each of `cuts`, and fine enough at each of `sharp`."""
     return _initial_edges(inherited, domain, np.array(cuts, dtype=float), np.array(sharp, dtype=float).reshape(-1, 2))
 
 
@@ -76,7 +78,7 @@ def _initial_edges(inherited: Floats, domain: tuple[float, float], cuts: Floats,
 
 
 def split(edges: Floats, unresolved: Flags, most_nodes: int) -> Floats:
-    """With each unresolved panel halved."""
+    """Gives the edges with each unresolved panel halved. It raises GridTooLargeError if it cannot."""
     middles = np.round((edges[:-1] + edges[1:])[unresolved & (np.diff(edges) > NARROWEST)] / 2, EDGE_DECIMALS)
     if not len(middles):
         raise GridTooLargeError("method.tolerance", "The grid cannot reach this tolerance. Raise it, or simulate.")
@@ -84,6 +86,7 @@ def split(edges: Floats, unresolved: Flags, most_nodes: int) -> Floats:
 
 
 def within_limit(edges: Floats, most_nodes: int) -> Floats:
+    """Gives the edges back, or raises GridTooLargeError if they have too many nodes."""
     if ORDER * (len(edges) - 1) > most_nodes:
         raise GridTooLargeError(
             "method.tolerance",
@@ -93,7 +96,7 @@ def within_limit(edges: Floats, most_nodes: int) -> Floats:
 
 
 def coarsened(function: Piecewise, tolerances: Floats, sizes: Floats) -> Floats:
-    """The base edges, less the edges that the function has outgrown."""
+    """Gives the function's base edges, less those that it has outgrown."""
     points = nodes_of(function.edges)
     values = values_at(function, points)
     allowed = COARSENING_MARGIN * tolerances * np.maximum(1.0, np.abs(values) / sizes)

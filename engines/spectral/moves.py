@@ -9,6 +9,8 @@ drift, v the variance and n the normal density:
 
 The rows give values at the new mesh's nodes, which become its coefficients. An asymptote a + b exp(x) keeps its a, and
 its b grows by E[exp(X - x)].
+
+Source: derived in docs/numerics.md, "From legs to integrals". Test: tests/engines/test_nights.py.
 """
 
 import math
@@ -41,7 +43,7 @@ from engines.spectral.quadrature import POINT_MASS, add_free_rows, add_killed_ro
 
 Interval = tuple[float, float]
 SMALL_SHIFT = 0.5
-"""Of the narrowest panel. If a night's financing moved the panels, each night would leave one more behind."""
+"""A shift under this share of the narrowest panel leaves the panels put. Else each night would leave one behind."""
 HIT_ROWS = 4
 AT_HIT, AT_EXPIRY = 0, 2
 """What a touch pays: from each of these rows on, for the lower and then the upper barrier, by when it is paid."""
@@ -60,6 +62,7 @@ class PowerSeries(NamedTuple):
     weights: tuple[float, ...]
 
     def times(self, columns: Floats) -> Floats:
+        """Applies the series to these columns, by Horner's scheme."""
         total = self.weights[-1] * columns
         for weight in self.weights[-2::-1]:
             total = np.dot(self.matrix, total) + weight * columns
@@ -67,21 +70,25 @@ class PowerSeries(NamedTuple):
 
 
 class Operator(NamedTuple):
+    """One move as a linear map, from the later function's coefficients to the earlier one's."""
+
     edges: Floats
-    """Of the earlier function."""
+    """The edges of the earlier function."""
     matrix: Floats
     hits: Floats | None = None
-    """Multiplies the HIT_ROWS."""
+    """This matrix multiplies the HIT_ROWS."""
     excess: Floats | None = None
-    """Multiplies the rate, at each node, at which jumps change the payout from a touch's."""
+    """This one multiplies the rate, at each node, at which jumps change the payout from a touch's."""
     jump_series: PowerSeries | None = None
-    """Applied after `matrix`."""
+    """It is applied after `matrix`."""
 
     def times(self, columns: Floats) -> Floats:
+        """Applies the map to these columns of coefficients."""
         moved = np.dot(self.matrix, columns)
         return self.jump_series.times(moved) if self.jump_series else moved
 
     def as_one_matrix(self) -> Floats:
+        """Gives the map with its jump series multiplied in."""
         return self.jump_series.times(self.matrix) if self.jump_series else self.matrix
 
 
@@ -96,28 +103,30 @@ class MeshHints(NamedTuple):
     inherited: Floats
     """The edges to start from."""
     cuts: tuple[float, ...]
-    """Must be edges."""
+    """These points must be edges."""
     breakpoints: tuple[float, ...]
     """Those of the cuts that stay sharp."""
     sharp: list[SharpFeature]
 
 
 class Move(ABC):
-    """Positions are measured from the function's origin, which may differ at the move's two ends."""
+    """The law of the log spot over one leg. It is measured from the function's origin, which may differ at each end."""
 
     most_nodes = math.inf
     keeps_mesh = False
     """Whether a new mesh costs so much that the last one is worth starting from."""
 
     @abstractmethod
-    def mesh_hints(self, source: Piecewise, domain: Interval) -> MeshHints: ...
+    def mesh_hints(self, source: Piecewise, domain: Interval) -> MeshHints:
+        """Says where the earlier function will need edges, given the later one."""
 
     @abstractmethod
-    def operator(self, source_edges: Floats, edges: Floats) -> Operator: ...
+    def operator(self, source_edges: Floats, edges: Floats) -> Operator:
+        """Builds the map from a function on `source_edges` to the earlier one on `edges`."""
 
 
 def with_asymptotes(rows: Floats, growth: float, extra_columns: int = 0) -> Floats:
-    """From values at nodes to coefficients, and on to the asymptotes, where S is expected to grow by `growth`."""
+    """Turns rows of values at nodes into coefficients, and adds the asymptotes' rows. S is to grow by `growth`."""
     matrix = np.empty((len(rows) + ASYMPTOTE_ROWS, rows.shape[1]))
     panels = -1, ORDER, rows.shape[1]
     np.matmul(TO_COEFFICIENTS, rows.reshape(panels), out=matrix[:-ASYMPTOTE_ROWS].reshape(panels))

@@ -5,6 +5,8 @@
 
 Values at a panel's Gauss-Legendre nodes and its coefficients c determine each other. For a smooth function c falls
 geometrically, so the last two terms measure what was cut off; one alone may vanish by symmetry.
+
+Source: derived in docs/numerics.md, "From integrals to matrices". Test: tests/engines/test_properties.py.
 """
 
 import math
@@ -18,7 +20,8 @@ from engines.arrays import Flags, Floats
 from engines.compiled import inlined, kernel
 
 ORDER = 16
-"""Terms a panel. Many keep the panels few where the function is smooth, and sixteen fill whole vector registers."""
+"""Each panel has so many terms. Many keep the panels few where the function is smooth, and sixteen fill vector
+registers."""
 NODES, WEIGHTS = legendre.leggauss(ORDER)
 TO_VALUES = legendre.legvander(NODES, ORDER - 1)
 TO_COEFFICIENTS = np.ascontiguousarray((np.arange(ORDER) + 0.5)[:, None] * TO_VALUES.T * WEIGHTS)
@@ -47,6 +50,8 @@ class Linear(NamedTuple):
 
 
 class Piecewise(NamedTuple):
+    """A function of the log spot, with a column of coefficients for each quantity that it carries."""
+
     origin: float
     """The log spot from which the other positions are measured. It follows the barrier."""
     edges: Floats
@@ -58,7 +63,7 @@ class Piecewise(NamedTuple):
     """The edges that the next function should start from."""
 
     def with_origin(self, origin: float) -> "Piecewise":
-        """The same function, measured from another origin."""
+        """Gives the same function, measured from another origin."""
         shift = self.origin - origin
         if abs(shift) < SAME_ORIGIN:
             return self
@@ -71,6 +76,7 @@ class Piecewise(NamedTuple):
 
 @kernel
 def nodes_of(edges: Floats) -> Floats:
+    """Gives the Gauss-Legendre nodes of every panel, in order."""
     nodes = np.empty(ORDER * (len(edges) - 1))
     for panel in range(len(edges) - 1):
         for node in range(ORDER):
@@ -79,21 +85,22 @@ def nodes_of(edges: Floats) -> Floats:
 
 
 def weights_of(edges: Floats) -> Floats:
-    """Those that integrate over the mesh, from values at its nodes."""
+    """Gives the weights that integrate over the mesh, from values at its nodes."""
     return np.outer(np.diff(edges) / 2, WEIGHTS).ravel()
 
 
 def zero_rows(count: int, edges: Floats, extra_columns: int = 0) -> Floats:
-    """A matrix with a column for each coefficient of a function on these edges."""
+    """Makes a matrix of zeros with a column for each coefficient of a function on these edges."""
     return np.zeros((count, ORDER * (len(edges) - 1) + ASYMPTOTE_ROWS + extra_columns))
 
 
 def to_coefficients(values: Floats) -> Floats:
-    """From rows that hold values at `nodes_of` some edges."""
+    """Turns rows that hold values at the nodes of some edges into coefficients."""
     return (TO_COEFFICIENTS @ values.reshape(-1, ORDER, values.shape[1])).reshape(values.shape)
 
 
 def sampled(edges: Floats, values_at: Callable[[Floats], Floats], asymptotes: Floats) -> Floats:
+    """Gives the coefficients of the function that `values_at` evaluates, followed by those of its asymptotes."""
     return np.concatenate((to_coefficients(values_at(nodes_of(edges))), asymptotes))
 
 
@@ -121,7 +128,7 @@ def truncation(coefficients: Floats, tolerances: Floats, sizes: Floats, unresolv
 
 @inlined
 def locate(edges: Floats, point: float) -> int:
-    """The panel that holds a point of the mesh."""
+    """Gives the panel that holds a point of the mesh."""
     low, high = 0, len(edges) - 1
     while high - low > 1:
         middle = (low + high) // 2
@@ -155,7 +162,7 @@ def basis_at(edges: Floats, point: float, basis: Floats) -> tuple[int, int]:
 
 @kernel
 def evaluate(edges: Floats, coefficients: Floats, points: Floats) -> Floats:
-    """Value, first and second derivative in the log spot: 3 x points x columns."""
+    """Gives the value and its first and second derivative in the log spot, as 3 x points x columns."""
     results = np.zeros((3, len(points), coefficients.shape[1]))
     basis = np.empty((3, ORDER))
     for index in range(len(points)):
@@ -168,11 +175,12 @@ def evaluate(edges: Floats, coefficients: Floats, points: Floats) -> Floats:
 
 
 def values_at(function: Piecewise, points: Floats) -> Floats:
+    """Gives the function's values, as points x columns."""
     values: Floats = evaluate(function.edges, function.coefficients, points)[0]
     return values
 
 
 def remeshed(function: Piecewise, edges: Floats) -> Piecewise:
-    """On other panels: exact if each lies within one of the old."""
+    """Moves a function to other panels. That is exact if each lies within one of the old."""
     coefficients = sampled(edges, lambda points: values_at(function, points), function.coefficients[-ASYMPTOTE_ROWS:])
     return function._replace(edges=edges, coefficients=coefficients)

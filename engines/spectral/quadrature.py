@@ -5,6 +5,8 @@
 P[k] is a Legendre polynomial and t the place in the panel. The density p is a sum of Gaussians or an exponential, so
 each term is the exponential of a quadratic. It is integrated by Gauss-Legendre on pieces of its own width, however wide
 the panel is. Beyond the mesh the basis is 1 and exp(y), whose integrals are closed forms.
+
+Source: Gauss-Legendre quadrature of the densities in `moves`. Test: tests/engines/test_nights.py.
 """
 
 import math
@@ -29,7 +31,7 @@ PIECE_DEVIATIONS, PIECE_MEANS = 4.5, 8.0
 STEEP_DEVIATIONS = 4.0
 """Far from its mean a Gaussian falls faster. At so many deviations its pieces are half as long, and so on."""
 MOST_PIECES = 8
-"""In one panel. Up to its cutoff a density is about four pieces long."""
+"""One panel has at most so many pieces. Up to its cutoff a density is about four pieces long."""
 HIT_DEVIATIONS = 8.0
 """From further off, the chance of reaching a barrier in the leg is 1e-15."""
 SURELY_HIT = 1.0 - 1e-14
@@ -54,7 +56,7 @@ def _add_density(
     window: tuple[float, float],
     piece: float,
 ) -> None:
-    """Gauss-Legendre on pieces no longer than `piece`, so a kernel may be far narrower than a panel."""
+    """Integrates by Gauss-Legendre on pieces no longer than `piece`, so a kernel may be far narrower than a panel."""
     centre, constant, linear, quadratic = density
     low, high = max(window[0], edges[0]), min(window[1], edges[len(edges) - 1])
     if low >= high:
@@ -85,7 +87,7 @@ def _add_gaussian(
     low: float,
     high: float,
 ) -> None:
-    """`factor * exp(log_weight)` times a normal density, between `low` and `high`."""
+    """Adds `factor * exp(log_weight)` times a normal density, between `low` and `high`."""
     if log_weight < -CUTOFF_LOG:
         return
     reach = deviation * math.sqrt(2.0 * (CUTOFF_LOG + log_weight))
@@ -119,7 +121,7 @@ def _add_point(row: Floats, edges: Floats, point: float, weight: float, basis: F
 
 @kernel
 def add_free_rows(rows: Floats, edges: Floats, means: Floats, deviation: float, weight: float) -> None:
-    """`weight` times the expectation under a normal law about each mean."""
+    """Adds to each row `weight` times the expectation under a normal law about its mean."""
     basis = np.empty((3, ORDER))
     for target in range(len(means)):
         if deviation < POINT_MASS:
@@ -132,7 +134,7 @@ def add_free_rows(rows: Floats, edges: Floats, means: Floats, deviation: float, 
 def add_killed_rows(
     rows: Floats, edges: Floats, starts: Floats, lower: Line, upper: Line, drift: float, variance: float, rate: float
 ) -> None:
-    """The expectation over the paths that stay between two lines.
+    """Adds to each row the expectation over the paths from its start that stay between two lines.
 
     The four columns after the asymptotes get each line's hit probability: discounted at `rate`, then plain.
     """
@@ -162,7 +164,7 @@ def add_killed_rows(
 
 @kernel
 def add_exponential_rows(rows: Floats, edges: Floats, starts: Floats, rate: float, weight: float) -> None:
-    """`weight` times the expectation after an exponential move: up for a positive rate, else down."""
+    """Adds to each row `weight` times the expectation after an exponential move: up for a positive rate, else down."""
     panels = len(edges) - 1
     # Weighted by the spot, the density falls at `rate - 1`.
     reach = CUTOFF_LOG / min(abs(rate), abs(rate - 1.0))

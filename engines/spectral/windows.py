@@ -9,6 +9,8 @@ makes smooth. It is interpolated at Gauss-Legendre angles, and integrated agains
 barrier that is x away, after a variance v, with s = 1 for a long and -1 for a short:
 
     f(v) = x / sqrt(2 pi v^3) exp(-(x - s v / 2)^2 / (2 v))
+
+Source: the first-passage density of Brownian motion with drift. Test: tests/engines/test_unwind.py.
 """
 
 import math
@@ -32,7 +34,7 @@ from engines.spectral.quadrature import HIT_DEVIATIONS
 from engines.spectral.worst_price import Gap, Windows
 
 HIT_TIMES = 24
-"""In a span. They hold a price to about 1e-8 of the spot, and to 3e-7 at the barrier itself."""
+"""A span has so many hit times. They hold a price to about 1e-8 of the spot, and to 3e-7 at the barrier itself."""
 VARIANCE_DECIMALS, MOVE_DECIMALS = 15, 13
 """Days that differ by rounding alone share a table."""
 POSITION_DECIMALS = 11
@@ -77,18 +79,18 @@ class WindowCalendar:
         self.gaps = tuple(Gap(moves.of_leg(leg), cash[leg]) for leg in np.flatnonzero(is_gap).tolist())
 
     def running(self, ends: float) -> Windows:
-        """What is left, from now, of a window that `ends` at a position."""
+        """Gives what is left, from now, of a window that `ends` at a position."""
         gaps, variances = self._window(self.now, ends, *self._traded(np.array([self.now, ends])))
         return Windows(gaps, (variances,), self.clock.is_shut(self.now))
 
     def at(self, hits: Floats) -> list[Windows]:
-        """The window of a hit at each position, such as an open, just after any gap that ends there."""
+        """Gives the window of a hit at each position, such as an open, just after any gap that ends there."""
         ends = window_ends(self.clock, self.unwind, hits)
         windows = map(self._window, hits.tolist(), ends.tolist(), self._traded(hits), self._traded(ends))
         return [Windows(gaps, (variances,)) for gaps, variances in windows]
 
     def spans_between(self, start: float, end: float) -> Iterator[Span]:
-        """Those that overlap a leg of diffusion."""
+        """Gives the spans that overlap a leg of diffusion."""
         spans, ends = self._spans
         return iter(spans[bisect_right(ends, start + SLACK) : bisect_left(ends, end - SLACK) + 1])
 
@@ -135,7 +137,8 @@ def _interpolation(count: int) -> tuple[Floats, Floats]:
 
 
 def interpolation_error(payouts: Floats) -> float:
-    """From what hits pay in each of a span's windows: the size of their series' last two terms."""
+    """Estimates the error from what hits pay in each of a span's windows, as the size of their series' last two
+    terms."""
     return float(np.abs(_interpolation(len(payouts))[1][-2:] @ payouts).sum()) if len(payouts) > 1 else 0.0
 
 
@@ -164,7 +167,7 @@ class HitRule(NamedTuple):
 
 @lru_cache(maxsize=CACHED_RULES)
 def hit_rule(span: tuple[float, float], count: int, start: float, end: float, variance: float) -> HitRule:
-    """For a span with `count` windows, and a leg from `start` to `end` with this variance."""
+    """Makes the rule for a span with `count` windows, and a leg from `start` to `end` with this variance."""
     rate, length = variance / (end - start), span[1] - span[0]
     first, last = max(span[0], start), min(span[1], end)
     earliest, latest = (first - start) * rate, (last - start) * rate

@@ -17,6 +17,8 @@ normals. No interest accrues by day, so a session depends on its variance v alon
 Less its steady state and times exp(-s d / 2) this is the heat equation, which is diagonal in the eigenvectors of
 Galerkin's Laplacian on the panels. So one decomposition serves every variance, and many windows cost little more
 than one. A cash dividend makes R depend on the level L too; it is then interpolated in ln L.
+
+Source: derived above. Test: tests/engines/test_unwind.py.
 """
 
 import math
@@ -56,9 +58,9 @@ REACH_DEVIATIONS = 6.3
 SHORTEST_REACH, LONGEST_REACH = 1e-6, 16.0
 """In log terms: a mesh needs some width, and exp(d) must leave R some digits."""
 TOLERANCE = 1e-8
-"""For a panel's last two terms times its width, as a share of the spot. T, an integral, errs far less."""
+"""A panel's last two terms times its width may reach this share of the spot. T, an integral, errs far less."""
 LARGEST_ERROR = 1e-4
-"""As a share of the spot: about two ticks of a listed Turbo. A table that may be worse is refused."""
+"""A table that may err by more of the spot is refused. This is about two ticks of a listed Turbo."""
 MOST_PANELS, NARROWEST_SHARE = 32, 2.0**-20
 """A window with no diffusion has steps in R, which no mesh resolves."""
 BANDS_PER_LOG = 8
@@ -72,7 +74,7 @@ SMALLEST_LEVEL = 1e-100
 DEEPEST_DROP = 3.0
 """In log terms, how far a cash dividend may extend the reach. One that could take the whole spot has no limit."""
 MOST_HALVINGS = 12
-"""Of the first mesh, toward zero. Refinement adds any more."""
+"""The first mesh is halved toward zero at most so often. Refinement adds any more."""
 TABLE_BYTES, KEY_BYTES = 32 << 20, 4096
 CACHED_MESHES = 32
 """First meshes are sets of powers of two, so a few serve all windows."""
@@ -100,7 +102,7 @@ class Windows(NamedTuple):
     """Whether they start inside the first gap, so that the spot itself does not count."""
 
 
-class Table(NamedTuple):
+class LookbackTable(NamedTuple):
     """T, as a Legendre series on each panel."""
 
     edges: Floats
@@ -111,18 +113,21 @@ class Table(NamedTuple):
 
 
 class Payouts(NamedTuple):
+    """What rows that have been hit can expect to be paid."""
+
     values: Floats
     """Rows x windows, per unit of the underlying."""
     error: float
     """As a share of the spot."""
 
 
-TABLES = LruCache[Table](TABLE_BYTES, lambda table: table.coefficients.nbytes + KEY_BYTES)
+TABLES = LruCache[LookbackTable](TABLE_BYTES, lambda table: table.coefficients.nbytes + KEY_BYTES)
 """Kept for the life of the process, since a table serves every Turbo of its side and window."""
 
 
-def table_of(windows: Windows, side: float, band: int = 0) -> Table:
-    """`band` is the floor of BANDS_PER_LOG times the log spot. Only a cash dividend needs it."""
+def table_of(windows: Windows, side: float, band: int = 0) -> LookbackTable:
+    """Gives T for these windows. `band`, the floor of BANDS_PER_LOG times the log spot, matters under a cash
+    dividend."""
     return TABLES.get((windows, side, band), lambda: _solve(windows, side, band))
 
 
@@ -134,7 +139,8 @@ def expected_payouts(
     spots: Floats,
     worsts: Floats | float,
 ) -> Payouts:
-    """What rows that have been hit will get, in each of the windows. At a hit itself, `worsts` are the `spots`."""
+    """Gives what rows that have been hit will get, in each of the windows. At a hit itself, `worsts` are the
+    `spots`."""
     floors = np.broadcast_to(floors, spots.shape)
     floored = np.maximum(strikes + side * floors, SMALLEST_LEVEL)
     if not windows.starts_shut:
@@ -186,7 +192,7 @@ def _differences(edges: Floats, coefficients: Floats, side: float, near: Floats,
     return differences
 
 
-def _solve(windows: Windows, side: float, band: int) -> Table:
+def _solve(windows: Windows, side: float, band: int) -> LookbackTable:
     variances = np.array(windows.variances).T
     cash = sum(gap.cash for gap in windows.gaps)
     spots = band / BANDS_PER_LOG, (band + 1) / BANDS_PER_LOG
@@ -215,7 +221,7 @@ def _solve(windows: Windows, side: float, band: int) -> Table:
     if not error / ORDER <= LARGEST_ERROR:
         message = "The grid cannot resolve this window: a volatility is extreme, or near 0 beside a large gap."
         raise GridTooLargeError("contract.unwind", f"{message} Check the volatilities and dividends.")
-    return Table(edges, _integrated(edges, side, exceedances.reshape(len(exceedances), -1)), error / ORDER)
+    return LookbackTable(edges, _integrated(edges, side, exceedances.reshape(len(exceedances), -1)), error / ORDER)
 
 
 def _reach(windows: Windows, variances: Floats, cash_share: float) -> float:

@@ -18,22 +18,25 @@ PLACEHOLDER = b'"turbos of the same request"'
 
 
 class BookText(NamedTuple):
+    """A book request, cut so that the server can tell which worker has its rows without reading them."""
+
     rest: bytes
     """The request, with a placeholder for its `turbos`. All of it, if they could not be found."""
     key: bytes | None
     """A digest of the `turbos`."""
     turbos: bytes | None
-    """Left out for a worker that is thought to have them."""
+    """The text of the `turbos`. It is left out for a worker that is thought to have them."""
     model: bytes = b""
 
 
 def offset_of(part: msgspec.Raw, whole: bytes | memoryview) -> int:
-    """A raw member is a view of the text that it was cut from."""
-    first, own = (np.frombuffer(each, np.uint8).__array_interface__["data"][0] for each in (whole, part))
-    return int(own - first)
+    """Gives where a raw member starts in the text that it is a view of."""
+    first, start = (np.frombuffer(each, np.uint8).__array_interface__["data"][0] for each in (whole, part))
+    return int(start - first)
 
 
 def book_text(body: bytes) -> BookText:
+    """Cuts the `turbos` out of a request, and hashes them."""
     members = (split_object(body) or ({}, []))[0]
     if "turbos" not in members:
         return BookText(body, None, None)
@@ -49,6 +52,8 @@ class KnownTexts:
         self._texts = LruCache[bytes](most_bytes, len)
 
     def recognised(self, body: bytes) -> BookText | None:
+        """Cuts a request whose `turbos` are byte for byte a known text, with no hashing. For any other it gives
+        None."""
         if len(body) < LARGE_TEXT_BYTES or not (found := TURBOS_KEY.search(body, 0, LARGE_TEXT_BYTES)):
             return None
         for _, (key, turbos) in zip(range(MOST_COMPARED), self._texts.newest_first(), strict=False):
@@ -63,5 +68,6 @@ class KnownTexts:
         return None
 
     def learn(self, text: BookText) -> None:
+        """Remembers a request's `turbos`, if they are large."""
         if text.key and text.turbos and len(text.turbos) >= LARGE_TEXT_BYTES:
             self._texts.put(text.key, text.turbos)

@@ -24,7 +24,7 @@ MOST_SCHEMAS = 64
 
 
 def _spans(texts: list[bytes]) -> tuple[bytes, Integers, Integers]:
-    """The texts end to end, and where each starts and ends."""
+    """Gives the texts end to end, and where each starts and ends."""
     lengths = np.fromiter(map(len, texts), np.int64, len(texts))
     return b"".join(texts), (ends := lengths.cumsum()) - lengths, ends
 
@@ -39,6 +39,7 @@ def _array(kind: Any, is_null: Flags, *buffers: Any) -> Any:
 
 
 def numbers_array(column: Floats) -> Any:
+    """Gives a column as an Arrow array, with null for NaN."""
     return _array(NUMBER, np.isnan(column), np.ascontiguousarray(column))
 
 
@@ -49,7 +50,7 @@ def _texts_array(is_null: Flags, text: bytes, starts: Integers, ends: Integers) 
 
 
 def _plain_texts(ids_json: bytes) -> tuple[Integers, Integers] | None:
-    """If every id is text with no escape in it: where each starts and ends."""
+    """Gives where each id starts and ends, if all are text with no escape in it."""
     if b"\\" in ids_json or not (ids_json.startswith(b'["') and ids_json.endswith(b'"]')):
         return None
     opens, closes = np.flatnonzero(np.frombuffer(ids_json, np.uint8) == ord('"')).reshape(-1, 2).T
@@ -57,7 +58,7 @@ def _plain_texts(ids_json: bytes) -> tuple[Integers, Integers] | None:
 
 
 class ArrowIds:
-    """Whole numbers if all are; otherwise text. It writes them all, or any few, with no step in Python for each."""
+    """Writes a book's ids, or any few, with no step in Python for each. They are text unless all are whole numbers."""
 
     def __init__(self, ids_json: bytes) -> None:
         self.numbers: Integers | None = None
@@ -71,25 +72,29 @@ class ArrowIds:
         self.text, self.starts, self.ends = _spans([b"" if each is None else str(each).encode() for each in ids])
 
     def take(self, places: Integers | slice) -> Any:
+        """Gives the ids at these places as an Arrow array."""
         if self.numbers is not None:
             return _array(WHOLE_NUMBER, self.is_null[places], self.numbers[places])
         return _texts_array(self.is_null[places], self.text, self.starts[places], self.ends[places])
 
     def whole(self) -> Any:
+        """Gives all the ids as an Arrow array."""
         return self.take(slice(None))
 
 
 def states_array(states: States) -> Any:
+    """Gives the states as an Arrow array of text, with null for a row that failed."""
     return _texts_array(states == FAILED, STATE_TEXT, STATE_STARTS.take(states), STATE_ENDS.take(states))
 
 
 @lru_cache(maxsize=MOST_SCHEMAS)
 def _batch_schema(formats: tuple[tuple[str, str], ...]) -> Any:
     kinds = {kind.format: kind for kind in (NUMBER, WHOLE_NUMBER, TEXT)}
-    return nanoarrow.c_schema(nanoarrow.struct({name: kinds[own] for name, own in formats}, nullable=False))
+    return nanoarrow.c_schema(nanoarrow.struct({name: kinds[letter] for name, letter in formats}, nullable=False))
 
 
 def arrow_stream(arrays: Mapping[str, Any], metadata: Mapping[str, bytes]) -> bytes:
+    """Writes these arrays as a stream of one record batch."""
     columns = _batch_schema(tuple((name, array.schema.format) for name, array in arrays.items()))
     schema, children = columns.modify(metadata=metadata), list(arrays.values())
     batch = nanoarrow.c_array_from_buffers(schema, len(children[0]), [None], children=children, validation_level="none")
@@ -99,6 +104,7 @@ def arrow_stream(arrays: Mapping[str, Any], metadata: Mapping[str, bytes]) -> by
 
 
 def as_arrow(book: PricedBook, started: float) -> bytes:
+    """Writes a book's answer as an Arrow stream. `started` is when its request came."""
     labels, states = book.labels, book.states.tobytes()
     if labels.arrow_ids is None:
         labels.arrow_ids = ArrowIds(labels.ids_json).whole()

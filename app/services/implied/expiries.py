@@ -20,7 +20,7 @@ from app.settings import limits
 from app.tables.chain.read import Chain
 from app.translate.problems import Setting
 from engines.arrays import Floats, Integers
-from engines.calibration.implied.chain import Nights
+from engines.calibration.implied.chain import KnownNights
 from engines.errors import Fault, InputError, Notice
 from engines.problem.clock import DAYS_PER_YEAR
 from engines.problem.timeline import Timeline, build_timeline
@@ -147,7 +147,7 @@ def _compare(years: Floats, chain: Chain, notices: list[Notice]) -> None:
 
 def nights_until(
     expiries: list[Expiry], market: MarketInputs, overnight: OvernightGaps, notices: list[Notice]
-) -> list[Nights]:
+) -> list[KnownNights]:
     """For each expiry, the legs that a quote would take to it, with no volatility by day."""
     model = BlackScholesModel(type="black_scholes", volatility=0.0, overnight=overnight)
     with _named_as_options():
@@ -157,4 +157,4 @@ def nights_until(
     notices += [notice for notice in setting.schedule.notices if notice not in notices]
     timeline = build_timeline(problem)
     counts = np.searchsorted(timeline["end"], ends, "right")
-    return [Nights(problem.model, Timeline(timeline.table[:, :count])) for count in counts]
+    return [KnownNights(problem.model, Timeline(timeline.table[:, :count])) for count in counts]

@@ -30,7 +30,7 @@ class FileFormat:
 
 
 @dataclass(frozen=True)
-class Source:
+class OpenFile:
     """An open file, and the header that was found in it."""
 
     header: Header
@@ -42,14 +42,14 @@ class Source:
     notices: list[Notice] = field(default_factory=list)
 
 
-def open_source(data: bytes, kind: FileKind, options: FileOptions) -> Source:
+def open_source(data: bytes, kind: FileKind, options: FileOptions) -> OpenFile:
     """Opens a text file or a workbook, and refuses it unless a row of it names the columns that `kind` requires."""
     check_length(data)
     file = open_file(data)
     return _open_text(file, kind, options) if isinstance(file, bytes) else _open_workbook(file, kind, options)
 
 
-def _open_text(data: bytes, kind: FileKind, options: FileOptions) -> Source:
+def _open_text(data: bytes, kind: FileKind, options: FileOptions) -> OpenFile:
     """A file that is not Unicode is read in the code page in which most of its headers are known."""
     if options.sheet is not None:
         raise InputError("sheet", "This file is text and has no sheets. Remove `sheet`.")
@@ -64,7 +64,7 @@ def _open_text(data: bytes, kind: FileKind, options: FileOptions) -> Source:
         if ranks and other_ranks and min(other_ranks) < min(ranks):
             text, encoding, headers, ranks = other_text, name, others, other_ranks
     delimiter, header = _best(headers, kind, chosen)
-    return Source(header, text_rows(text, delimiter), FileFormat(delimiter, encoding), is_assumed)
+    return OpenFile(header, text_rows(text, delimiter), FileFormat(delimiter, encoding), is_assumed)
 
 
 def _headers_by_delimiter(text: str, kind: FileKind, chosen: Mapping[str, str]) -> dict[str, Header | None]:
@@ -76,7 +76,7 @@ def _headers_by_delimiter(text: str, kind: FileKind, chosen: Mapping[str, str]) 
     }
 
 
-def _open_workbook(book: Workbook, kind: FileKind, options: FileOptions) -> Source:
+def _open_workbook(book: Workbook, kind: FileKind, options: FileOptions) -> OpenFile:
     if options.encoding is not None:
         raise InputError("encoding", "A workbook states its own encoding. Remove `encoding`.")
     names, chosen = book.visible_names, options.chosen_columns()
@@ -106,7 +106,7 @@ def _open_workbook(book: Workbook, kind: FileKind, options: FileOptions) -> Sour
         others = listed([shown(each) for each in fitting if each != name], 20)
         skipped.append(f"Sheet {shown(name)} was read. These hold such a table in other words: {others}.")
     notices = [Notice("sheets_skipped", f"{text} Set `sheet` to be sure.") for text in skipped]
-    return Source(header, rows, FileFormat(sheet=name), serial_zero=book.serial_zero, notices=notices)
+    return OpenFile(header, rows, FileFormat(sheet=name), serial_zero=book.serial_zero, notices=notices)
 
 
 def _original(sheets: Mapping[str, Header], kind: FileKind) -> str:

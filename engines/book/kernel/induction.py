@@ -2,6 +2,8 @@
 
 Where a move's kernel is too narrow to smooth what the projection drops, the result's last terms show it, and the
 panel is split for all columns.
+
+Source: derived in docs/numerics.md, "From one Turbo to a book". Test: tests/book/test_kernel.py.
 """
 
 from collections.abc import Callable
@@ -25,22 +27,23 @@ from engines.spectral.mesh import GridTooLargeError
 from engines.spectral.panels import ORDER
 
 TODAY_SHARE, EARLIER_SHARE = 0.25, 2.0
-"""Of the tolerance, for a panel's last two terms. Ticks read today's functions point by point. The others are
-smoothed first, and that removes nearly all of such an error."""
+"""A panel's last two terms may reach these shares of the tolerance. Ticks read today's functions point by point. The
+others are smoothed first, and that removes nearly all of such an error."""
 NEGLIGIBLE_SHARE = 1e-4
-"""Of the tolerance: a block this small is taken as zero, and costs nothing further."""
+"""A block under this share of the tolerance is taken as zero, and costs nothing further."""
 COLUMN_STAGES_A_CALL = 3000
-"""A few milliseconds, after which other work gets its turn."""
+"""This much work takes a few milliseconds, after which other requests get their turn."""
 MOST_STAGES_A_CALL = 512
-"""Each may need a matrix of its own."""
+"""Each stage may need a matrix of its own, so this bounds the memory of one call."""
 COLUMNS_TOGETHER = 4
 """A matrix is larger than the processor's first cache. So many columns use each row of it while it is there."""
 HALF = ORDER // 2
 FIRST_TABLE, TABLE_STEP, TOUCH_PLACE = range(3)
-"""Of `Shortfalls.by_stage`: the first column's table for a gap, the step to the next's, and a place in `of_touches`."""
+"""These are the columns of `Shortfalls.by_stage`: the first column's table for a gap, the step to the next column's,
+and a place in `of_touches`."""
 
 LAST_TERMS = 1 / LEGENDRE_TO_POWERS[-1, -1], 1 / LEGENDRE_TO_POWERS[-2, -2]
-"""From the two highest powers to the two highest Legendre coefficients."""
+"""These factors turn the two highest powers into the two highest Legendre coefficients."""
 
 
 class Shortfalls(NamedTuple):
@@ -66,18 +69,18 @@ NO_SHORTFALLS = Shortfalls(
 def _add_terms(
     sums: tuple[Lanes, Lanes], numbers: Floats, start: int, conditioned: Floats, first: int, count: int
 ) -> tuple[Lanes, Lanes]:
-    """To the premiums and the knock probabilities: so many columns of a block, times the numbers that they read."""
+    """Adds to the premiums and knock probabilities so many columns of a block, times the numbers that they read."""
     premiums, hits = sums
     for term in range(count):
-        own = load(numbers, start + ORDER * term)
-        premiums = premiums + own * entry(conditioned, first + term)
-        hits = hits + own * entry(conditioned, first + ORDER + term)
+        entries = load(numbers, start + ORDER * term)
+        premiums = premiums + entries * entry(conditioned, first + term)
+        hits = hits + entries * entry(conditioned, first + ORDER + term)
     return premiums, hits
 
 
 @uncounted
 def _product(scratch: Scratch, place: int, matrices: Matrices, matrix: int, target: int) -> tuple[Lanes, Lanes]:
-    """One block of the result, for the column at that place in the scratch."""
+    """Gives one block of the result, for the column at that place in the scratch."""
     conditioned, numbers, blocks = scratch.conditioned, matrices.numbers, scratch.is_filled.shape[1]
     row, column = matrices.targets[np.uint64(matrix), np.uint64(target)], place * conditioned.shape[1]
     # Each half of a block has a sum of its own, since every addition waits for the one before it.
@@ -147,12 +150,15 @@ def _run(
                     if shortfall != ABSENT:
                         start = ORDER * ((shortfall * count + column) * blocks + target)
                         premiums = premiums + load(windows.of_touches, start)
-                    start, own = BLOCK * ((index % KEPT * count + column) * blocks + target), np.uint64(column)
+                    start, at = BLOCK * ((index % KEPT * count + column) * blocks + target), np.uint64(column)
                     store(numbers, start, premiums)
                     store(numbers, start + ORDER, hits)
                     size = total(magnitude(premiums) * tolerances.hit + magnitude(hits) * tolerances.premium)
                     if not size < negligible:
-                        supports[slot, own, 0], supports[slot, own, 1] = min(supports[slot, own, 0], target), target + 1
+                        supports[slot, at, 0], supports[slot, at, 1] = (
+                            min(supports[slot, at, 0], target),
+                            target + 1,
+                        )
                     if not (_remainder(premiums) <= most_premium and _remainder(hits) <= most_hit):
                         unresolved[target], is_resolved = True, False
         if not is_resolved:
@@ -161,6 +167,7 @@ def _run(
 
 
 def too_many_boundaries() -> GridTooLargeError:
+    """Makes the error for a column whose holder starts and stops redeeming more often than there is room for."""
     return GridTooLargeError("model", "Holding and redeeming alternate too often for one mesh.")
 
 
@@ -172,7 +179,11 @@ def induct(
     most_nodes: int,
     shortfalls_over: Callable[[range, Mesh], Shortfalls] | None = None,
 ) -> tuple[Functions, Operators]:
-    """The results of stages 1 and 2, which stage 0 reads, and the operators of the mesh that they lie on."""
+    """Takes the columns back from expiry to stage 1, and refines the mesh on the way where it must.
+
+    It gives the results of stages 1 and 2, which stage 0 reads, and the operators of the mesh that they lie on.
+    `shortfalls_over` supplies what unwind windows take off. It raises GridTooLargeError if the mesh outgrows its limit.
+    """
     count, blocks = len(columns.floors), operators.mesh.blocks
     functions = Functions(np.zeros((KEPT, count, blocks, 2, ORDER)), np.zeros((KEPT, count, 2), np.int64))
     done = len(stages.table)
@@ -210,5 +221,6 @@ def induct(
 
 
 def on_finer_mesh(functions: Functions, mesh: Mesh, finer: Mesh) -> Functions:
+    """Gives the same functions on a mesh that keeps all of the old one's edges."""
     places = np.append(np.searchsorted(finer.block_edges, mesh.block_edges[:-1]), finer.blocks)
     return Functions(mesh.remeshed(functions.numbers, finer), places[functions.supports])

@@ -3,6 +3,8 @@
 A function is stored as blocks: the lower asymptote, the panels in order, then the upper asymptote. A block holds
 the premium's ORDER coefficients and then the knock probability's. On a panel they multiply powers of
 t, which runs from -1 to 1 across it; on an asymptote the first two are the a and b of `a + b exp(x)`.
+
+Source: derived in docs/numerics.md, "From integrals to matrices". Test: tests/book/test_kernel.py.
 """
 
 import math
@@ -24,26 +26,28 @@ VALUES_TO_POWERS = LEGENDRE_TO_POWERS @ TO_COEFFICIENTS
 POWERS_TO_VALUES = np.vander(NODES, ORDER, increasing=True)
 
 FIRST_PANEL_DEVIATIONS = 5.5
-"""At a tolerance of 1e-6, in deviations of the narrowest move. Measured: wider ones end up being split."""
+"""At a tolerance of 1e-6, the first panel spans so many standard deviations of the narrowest move. Measured: wider
+ones end up being split."""
 NEAR_EDGES = 1.0, 3.0, 6.0
-"""In first panels. The holder of an open-end Turbo starts to redeem among these."""
+"""The nearest edges lie at these multiples of the first panel. An open-end Turbo's holder starts to redeem among
+them."""
 GROWTH = 3.0
-"""Further out, the width of a panel over its distance from the barrier. Measured: at 4 most end up being split."""
+"""Further out, a panel is this many times as wide as it is far from the barrier. Measured: at 4 most are split."""
 WIDEST_PANEL = 4.0
-"""In log terms, at a tolerance of 1e-6. ORDER terms then hold exp(x) to 1e-11 of itself."""
+"""No panel is wider in log terms, at a tolerance of 1e-6. ORDER terms then hold exp(x) to 1e-11 of itself."""
 USUAL_TOLERANCE = 1e-6
-"""The one that these widths are for."""
+"""The widths above are for this tolerance."""
 FINENESS_POWER = 1 / 12
 """ORDER terms lose about a factor of ten in error for each 20% in width."""
 
 
 class Extent(NamedTuple):
-    """Distances from the barrier, in log terms."""
+    """The distances from the barrier that a mesh must span, in log terms."""
 
     deviation: float
-    """Of the narrowest session or night."""
+    """The standard deviation of the narrowest session or night."""
     spots: float
-    """To the furthest spot that will be asked for."""
+    """The distance to the furthest spot that will be asked for."""
     reach: float
     """How much further a path can get in the contracts' lives."""
     beyond: float
@@ -52,8 +56,10 @@ class Extent(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
+    """The panels on which all of a book's longs, or all its shorts, are solved."""
+
     edges: Floats
-    """Rising, with the barrier at 0 among them."""
+    """The edges rise, and the barrier at 0 is among them."""
     side: float
     extent: Extent
     is_always_watched: bool
@@ -61,10 +67,12 @@ class Mesh:
 
     @cached_property
     def block_edges(self) -> Floats:
+        """The edges of the blocks, from minus to plus infinity."""
         return np.concatenate(([-math.inf], self.edges, [math.inf]))
 
     @property
     def blocks(self) -> int:
+        """The number of blocks: the panels and the two asymptotes."""
         return len(self.edges) + 1
 
     @cached_property
@@ -79,6 +87,7 @@ class Mesh:
         return self.alive if self.is_always_watched else range(self.blocks)
 
     def edges_of(self, blocks: range) -> Floats:
+        """Gives the finite edges of these blocks."""
         return self.edges[max(blocks.start - 1, 0) : blocks.stop]
 
     @cached_property
@@ -94,23 +103,25 @@ class Mesh:
 
     @cached_property
     def rarities(self) -> Floats:
-        """By block, one over the chance that any path gets there."""
+        """For each block, one over the chance that any path gets there."""
         lows, highs = self.block_edges[:-1], self.block_edges[1:]
         further = np.maximum(np.maximum(lows, -highs) - self.extent.spots, 0.0) / self.extent.reach
         return np.exp(NEGLIGIBLE_LOG * np.minimum(further, 1.0) ** 2)
 
     def allowances(self, premium: float, hit: float) -> Floats:
-        """Blocks x the errors that these two tolerances allow."""
+        """Gives, for each block, the two errors that these tolerances allow."""
         return self._leeway * (premium, hit)
 
     def refined(self, unresolved: Flags, most_nodes: int) -> "Mesh":
+        """Gives the mesh with each unresolved block halved."""
         return self.with_edges(split(self.edges, unresolved[1:-1], most_nodes))
 
     def with_edges(self, edges: Floats) -> "Mesh":
+        """Gives a mesh for the same purpose, with other edges."""
         return Mesh(edges, self.side, self.extent, self.is_always_watched)
 
     def remeshed(self, functions: Floats, finer: "Mesh") -> Floats:
-        """The same functions on a mesh that keeps all of these edges. Their last axes are blocks x 2 x ORDER."""
+        """Moves functions to a mesh that keeps all of these edges. Their last axes are blocks x 2 x ORDER."""
         parents = np.searchsorted(self.edges, finer.block_edges[:-1], "right")
         lows, highs = (self.edges[parents[1:-1] + offset, None] for offset in (-1, 0))
         places = (2 * nodes_of(finer.edges).reshape(-1, ORDER) - lows - highs) / (highs - lows)
@@ -121,6 +132,7 @@ class Mesh:
 
 
 def initial_mesh(side: float, extent: Extent, is_always_watched: bool, tolerance: float) -> Mesh:
+    """Gives a first guess at the mesh for one direction. The induction splits any panel that proves too wide."""
     fineness = (tolerance / USUAL_TOLERANCE) ** FINENESS_POWER
     widest = WIDEST_PANEL * min(fineness, 1.0)
     first = min(FIRST_PANEL_DEVIATIONS * fineness * extent.deviation, widest)

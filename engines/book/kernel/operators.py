@@ -4,6 +4,8 @@
 
 where R takes what the projection leaves to Legendre coefficients: powers after a session, and values after a gap.
 Most blocks are negligible, and are left out.
+
+Source: a change of basis; `transitions` has the matrices. Test: tests/book/test_kernel.py.
 """
 
 from typing import NamedTuple
@@ -19,19 +21,21 @@ from engines.numerics.lanes import aligned_empty, entry, load, magnitude, spread
 from engines.spectral.panels import ASYMPTOTE_ROWS, ORDER, TO_COEFFICIENTS
 
 NEGLIGIBLE_SHARE = 1e-5
-"""Of the tolerance: a smaller block is left out, though the loss recurs on every leg."""
+"""A block under this share of the tolerance is left out. It is small because the loss recurs on every leg."""
 POWERS_BY_DEGREE = np.ascontiguousarray(LEGENDRE_TO_POWERS.T)
 POWERS_TO_LEGENDRE = np.ascontiguousarray(np.triu(TO_COEFFICIENTS @ POWERS_TO_VALUES))
 MOST_NUMBERS = 4 << 20
 """Curves with many steps make a matrix for each, and those that have been passed are dropped."""
 
 SOURCE, START = range(2)
-"""Of an entry: the block that it reads, and where its numbers begin. There are ORDER for each number that it reads."""
+"""An entry holds the block that it reads, and where its numbers begin. It has ORDER for each number that it reads."""
 FIRST_ENTRY, END_ENTRY, WEIGHTED = range(3)
-"""Of a target: its entries, and where the numbers of its SLOTS weighted functions begin."""
+"""A target holds the range of its entries, and where the numbers of its SLOTS weighted functions begin."""
 
 
 class Matrices(NamedTuple):
+    """All of a mesh's transitions, in the flat arrays that the induction's kernel reads."""
+
     numbers: Floats
     entries: Integers
     """Entries x SOURCE and START."""
@@ -43,7 +47,7 @@ class Matrices(NamedTuple):
 
 @uncounted
 def _span(block: int, blocks: int, first_block: int, count: int) -> tuple[int, int]:
-    """Where a block begins among a transition's `count` rows or columns, and how many it has."""
+    """Gives where a block begins among a transition's `count` rows or columns, and how many it has."""
     if 0 < block < blocks - 1:
         return ORDER * (block - max(first_block, 1)), ORDER
     return count - (ASYMPTOTE_TERMS if block else ASYMPTOTE_ROWS), ASYMPTOTE_TERMS
@@ -63,7 +67,7 @@ def _size(matrix: Floats, rows: tuple[int, int], columns: tuple[int, int]) -> fl
 
 @uncounted
 def _pack(numbers: Floats, filled: int, matrix: Floats, rows: tuple[int, int], columns: tuple[int, int]) -> int:
-    """Column by column, and in powers on a panel. Gives how many numbers are filled then."""
+    """Packs a block column by column, in powers on a panel. It gives how many numbers are filled then."""
     for column in range(columns[0], columns[0] + columns[1]):
         first, powers = rows[0] * matrix.shape[1] + column, spread(0.0)
         if rows[1] == ORDER:
@@ -112,10 +116,10 @@ def _packed(
                 filled = _pack(numbers, filled, matrix, rows, columns)
                 continue
             for row in range(rows[1]):
-                first, own = (rows[0] + row) * matrix.shape[1] + columns[0], spread(0.0)
+                first, converted = (rows[0] + row) * matrix.shape[1] + columns[0], spread(0.0)
                 for degree in range(ORDER):
-                    own = own + entry(matrix, first + degree) * load(to_legendre, ORDER * degree)
-                store(block, ORDER * row, own)
+                    converted = converted + entry(matrix, first + degree) * load(to_legendre, ORDER * degree)
+                store(block, ORDER * row, converted)
             filled = _pack(numbers, filled, block, (0, rows[1]), (0, ORDER))
         place[END_ENTRY] = known_entries + count
     read[0, 0], read[0, 1] = min(lowest, end), end
@@ -123,7 +127,7 @@ def _packed(
 
 
 class Operators:
-    """One mesh's matrices, each built when it is first wanted."""
+    """Holds one mesh's matrices, and builds each when it is first wanted."""
 
     def __init__(self, mesh: Mesh, tolerance: float) -> None:
         self.mesh, self.tolerance = mesh, tolerance
@@ -137,6 +141,7 @@ class Operators:
         self.matrices = Matrices(np.empty(0), pairs, targets, pairs)
 
     def places_of(self, moves: list[Move]) -> list[int]:
+        """Gives each move's place in `matrices`, and builds those that are missing. Earlier places may then be void."""
         if self._filled > MOST_NUMBERS and not self._places.keys() >= set(moves):
             self._clear()
         for move in moves:

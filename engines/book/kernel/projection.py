@@ -8,6 +8,8 @@ accuracy, and one mesh can serve columns whose kinks all differ.
 
 It is left in the form that costs least to make. A gap shifts the function, which is then known by its values at the
 nodes. After a session most panels are unchanged, and keep their powers.
+
+Source: derived in docs/numerics.md, "From one Turbo to a book". Test: tests/book/test_kernel.py.
 """
 
 import math
@@ -43,9 +45,9 @@ ASYMPTOTE_PROBE = 1e-9
 """The length of the piece that says what applies in an asymptote."""
 SHARES = (NODES + 1) / 2
 HALF_WEIGHTS = WEIGHTS / 2
-"""Gauss-Legendre's rule from 0 to 1."""
+"""These two are Gauss-Legendre's rule from 0 to 1."""
 MOMENTS_TO_VALUES, MOMENTS_TO_POWERS, NODES_TO_POWERS, UNCHANGED = range(4)
-"""A panel's changes of basis. The moments are a function's mean products with the Legendre polynomials."""
+"""These name a panel's changes of basis. The moments are a function's mean products with the Legendre polynomials."""
 CHANGES_BY_TERM = np.array(
     [*((basis * (2 * np.arange(ORDER) + 1)).T for basis in (TO_VALUES, LEGENDRE_TO_POWERS)), VALUES_TO_POWERS.T],
     order="C",
@@ -53,6 +55,8 @@ CHANGES_BY_TERM = np.array(
 
 
 class Scratch(NamedTuple):
+    """The room in which a few columns are conditioned before their product with the matrix."""
+
     conditioned: Floats
     """Some columns x their projections, block by block, and then a block for the weights."""
     is_filled: Flags
@@ -62,6 +66,7 @@ class Scratch(NamedTuple):
 
 @kernel
 def new_scratch(columns: int, blocks: int) -> Scratch:
+    """Makes room for so many columns of so many blocks."""
     conditioned, is_filled = np.zeros((columns, BLOCK * (blocks + 1))), np.ones((columns, blocks), np.bool_)
     return Scratch(conditioned, is_filled, np.full(MOST_BOUNDARIES + 1, math.inf))
 
@@ -76,9 +81,9 @@ def _put(conditioned: Floats, first: int, premiums: Lanes, hits: Lanes) -> None:
 def _change_basis(conditioned: Floats, first: int, change: int) -> None:
     premiums, hits = spread(0.0), spread(0.0)
     for term in range(ORDER):
-        own = load(CHANGES_BY_TERM, ORDER * (ORDER * change + term))
-        premiums = premiums + own * entry(conditioned, first + term)
-        hits = hits + own * entry(conditioned, first + ORDER + term)
+        change_row = load(CHANGES_BY_TERM, ORDER * (ORDER * change + term))
+        premiums = premiums + change_row * entry(conditioned, first + term)
+        hits = hits + change_row * entry(conditioned, first + ORDER + term)
     _put(conditioned, first, premiums, hits)
 
 
@@ -94,7 +99,7 @@ def _project_panel(
     smooth: int,
     later: int,
 ) -> bool:
-    """To `first` in the scratch. Says whether the panel holds anything."""
+    """Projects one panel to `first` in the scratch, and says whether the panel holds anything."""
     low, high, conditioned = panels.edges[block], panels.edges[block + 1], scratch.conditioned
     start, is_filled, premium_sums, hit_sums = low, False, spread(0.0), spread(0.0)
     change = MOMENTS_TO_POWERS if condition.has_smooth else MOMENTS_TO_VALUES
@@ -106,12 +111,12 @@ def _project_panel(
             if is_whole and piece.smooth_block == block and not condition.gap_weight:
                 premium_sums, hit_sums, change = load(numbers, at_smooth), load(numbers, at_smooth + ORDER), UNCHANGED
                 break
-            positions = start + (piece.end - start) * load(SHARES, 0)
-            premiums, hits = values_on(condition, piece, panels, numbers, at_smooth, at_later, positions)
+            xs = start + (piece.end - start) * load(SHARES, 0)
+            premiums, hits = values_on(condition, piece, panels, numbers, at_smooth, at_later, xs)
             if is_whole:
                 premium_sums, hit_sums, change = premiums, hits, NODES_TO_POWERS if condition.has_smooth else UNCHANGED
                 break
-            places = (positions - 0.5 * (low + high)) * (2.0 / (high - low))
+            places = (xs - 0.5 * (low + high)) * (2.0 / (high - low))
             weights = load(HALF_WEIGHTS, 0) * ((piece.end - start) / (high - low))
             premium_sums = premium_sums + legendre_sums(places, weights * premiums)
             hit_sums = hit_sums + legendre_sums(places, weights * hits)
@@ -153,9 +158,12 @@ def apply_condition(
         (of_smooth * len(columns.floors) + column) * blocks * BLOCK,
         (of_later * len(columns.floors) + column) * blocks * BLOCK,
     )
-    own = functions.supports
+    stored = functions.supports
     supports = Supports(
-        own[of_smooth, column, 0], own[of_smooth, column, 1], own[of_later, column, 0], own[of_later, column, 1]
+        stored[of_smooth, column, 0],
+        stored[of_smooth, column, 1],
+        stored[of_later, column, 0],
+        stored[of_later, column, 1],
     )
     scratch.boundaries[0] = math.inf
     if stage.is_redeemable and not find_boundaries(

@@ -2,6 +2,8 @@
 
 Each piece of c is scanned at sixteen points for a change of sign. The stretch that has one is scanned again, a few
 times over, and the root is then placed by a straight line. Its error costs only its square, since c is zero there.
+
+Source: derived in docs/numerics.md, "From legs to integrals". Test: tests/book/test_kernel.py.
 """
 
 import math
@@ -15,12 +17,13 @@ from engines.compiled import uncounted
 from engines.numerics.lanes import WIDTH, lane, load, positive_bits
 
 MOST_BOUNDARIES = 6
-"""Between holding and redeeming. One is usual, and a dividend can add two."""
+"""A column may have so many boundaries between holding and redeeming. One is usual, and a dividend can add two."""
 WIGGLE_NOISES = 100.0
-"""For each unit of rarity: about twice the last terms that the mesh then allows."""
+"""A gain must exceed so many noises for each unit of rarity: about twice the last terms that the mesh then allows."""
 SCAN = (1 - np.cos(np.linspace(0.0, np.pi, WIDTH))) / 2
 ZOOM = np.linspace(0.0, 1.0, WIDTH)
-"""Shares of a piece at which a change of sign is looked for; and of the stretch that has one, to narrow it."""
+"""A change of sign is looked for at the SCAN shares of a piece, and then at the ZOOM shares of the stretch that has
+one."""
 
 
 @uncounted
@@ -52,8 +55,8 @@ def find_boundaries(
     while start < last:
         piece = piece_from(condition, nowhere, panels, supports, start, last)
         at_smooth, at_later = smooth + BLOCK * piece.smooth_block, later + BLOCK * piece.later_block
-        positions = start + (piece.end - start) * load(SCAN, 0)
-        premiums = values_on(condition, piece, panels, numbers, at_smooth, at_later, positions)[0]
+        xs = start + (piece.end - start) * load(SCAN, 0)
+        premiums = values_on(condition, piece, panels, numbers, at_smooth, at_later, xs)[0]
         wiggle = WIGGLE_NOISES * noise * (panels.rarities[block_from(panels.edges, start, piece.end)[0]] - 1.0)
         gains, losses = positive_bits(premiums - wiggle), positive_bits(-noise - premiums)
         for index in range(WIDTH if (gains if count % 2 else losses) else 0):
@@ -66,7 +69,7 @@ def find_boundaries(
                 before -= 1
             boundary = -math.inf if start == first else start
             if before >= 0:
-                points, values = positions, premiums
+                points, values = xs, premiums
                 for _ in range(zooms):
                     points = lane(points, before) + (lane(points, before + 1) - lane(points, before)) * load(ZOOM, 0)
                     values = values_on(condition, piece, panels, numbers, at_smooth, at_later, points)[0]

@@ -11,6 +11,8 @@ With `unwind`, a gap's knock-out pays less by a function of ln(S / (K + side f))
 
 g is smooth between a few points, and those differ from Turbo to Turbo. So it is never put on the mesh as it
 stands: it is cut into pieces at those points, and each piece is integrated on its own.
+
+Source: derived in docs/numerics.md, "From legs to integrals". Test: tests/book/test_kernel.py.
 """
 
 import math
@@ -34,37 +36,43 @@ from engines.spectral.panels import ORDER, Linear
 OVERHANG = 0.03
 """A panel's polynomial may be read this share of its width past its edge, which saves cutting off slivers."""
 ABSENT = -1
-"""In place of a block or a table."""
+"""This stands in place of a block or a table."""
 SHORTEST_PIECE = 1e-13
-"""So that rounding cannot hold a walk over the pieces in one place."""
+"""No piece is shorter, so that rounding cannot hold a walk over the pieces in one place."""
 
 
 class RowLevels(NamedTuple):
+    """One Turbo's levels on one side of a gap."""
+
     strike: float
     barrier: float
     watched: float
-    """The one from which x is measured."""
+    """The level from which x is measured."""
 
 
 class Panels(NamedTuple):
+    """The mesh and the unwind tables, as a kernel takes them."""
+
     edges: Floats
-    """Of the mesh's blocks, from minus to plus infinity."""
+    """The edges of the mesh's blocks, from minus to plus infinity."""
     rarities: Floats
-    """By block, one over the chance that a path gets there from any spot that matters."""
+    """For each block, one over the chance that a path gets there from any spot that matters."""
     window_edges: Floats
     window_tables: Floats
-    """Edges as above for what unwind windows take off a payout, and tables x blocks x ORDER."""
+    """What unwind windows take off a payout, as tables x blocks x ORDER, on `window_edges`."""
 
 
 class WindowTable(NamedTuple):
+    """Where a condition reads what an unwind window takes off."""
+
     table: int
-    """ABSENT if the payout is not unwound."""
+    """It is ABSENT if the payout is not unwound."""
     origin: float
     """Where the table's zero lies, after the gap."""
     scale: float
 
 
-class Check(NamedTuple):
+class LevelCheck(NamedTuple):
     """Beyond `level` the Turbo ends. Beyond `kink` too, it pays `constant + slope exp(x)` over intrinsic value."""
 
     level: float
@@ -76,15 +84,17 @@ class Check(NamedTuple):
 
 
 class StepCondition(NamedTuple):
+    """The numbers of the equations above, for one Turbo at the end of one leg."""
+
     side: float
-    check: Check
+    check: LevelCheck
     has_smooth: bool
     """Whether c has the term r."""
     gap_weight: float
-    """w, for the knock probability; 0 if no gap belongs to this condition."""
+    """This is w for the knock probability, or 0 if no gap belongs to this condition."""
     gap_discount: float
-    """w, for the premium."""
-    gap_check: Check
+    """This is w for the premium."""
+    gap_check: LevelCheck
     shift: float
     cash: float
     wiped_out: float
@@ -115,34 +125,39 @@ class Piece(NamedTuple):
 
 
 @uncounted
-def _position(level: float, spot_at_origin: float) -> float:
+def _log_distance(level: float, spot_at_origin: float) -> float:
     return 0.0 if level == spot_at_origin else log(level / spot_at_origin) if level > 0.0 else -math.inf
 
 
 @uncounted
-def _check(kind: int, side: float, levels: RowLevels, floor: float, spot_at_origin: float, amount: float) -> Check:
-    """For a spot of `spot_at_origin exp(x) - amount`."""
+def _check(kind: int, side: float, levels: RowLevels, floor: float, spot_at_origin: float, amount: float) -> LevelCheck:
+    """Makes the check against a level, for a spot of `spot_at_origin exp(x) - amount`."""
     if kind == NO_CHECK:
-        return Check(-side * math.inf, -side * math.inf, 0.0, -side * spot_at_origin, 0.0)
+        return LevelCheck(-side * math.inf, -side * math.inf, 0.0, -side * spot_at_origin, 0.0)
     floor = 0.0 if kind == AT_EXPIRY else floor
     level = (levels.barrier if kind == AT_BARRIER else levels.strike) + amount
     kink = levels.strike + amount + side * floor
-    at_level, at_kink = _position(level, spot_at_origin), _position(kink, spot_at_origin)
-    return Check(at_level, at_kink, side * kink, -side * spot_at_origin, 0.0 if kind == AT_EXPIRY else 1.0)
+    at_level, at_kink = _log_distance(level, spot_at_origin), _log_distance(kink, spot_at_origin)
+    return LevelCheck(at_level, at_kink, side * kink, -side * spot_at_origin, 0.0 if kind == AT_EXPIRY else 1.0)
 
 
 @uncounted
 def condition_of(
     stage: Any, side: float, before: RowLevels, after: RowLevels, floor: float, unit: float, table: int
 ) -> StepCondition:
-    """`before` and `after` are the levels on each side of the gap. `unit` is what 1 of cash is worth in them."""
+    """Makes one Turbo's condition at the end of a stage.
+
+    `before` and `after` are its levels on each side of the gap, and `unit` is what 1 of cash is worth in them.
+    """
     check = _check(stage.check, side, before, floor, before.watched, 0.0)
     if not stage.gap_weight:
         return StepCondition(side, check, True, 0.0, 0.0, check, 0.0, 0.0, -math.inf, WindowTable(ABSENT, 0.0, 0.0))
     grown, amount = before.watched * stage.gap_growth, stage.gap_amount * unit
     window, floored = WindowTable(ABSENT, 0.0, 0.0), after.strike + side * floor
     if table != ABSENT and floored > 0.0:
-        window = WindowTable(table, _position(floored, after.watched), stage.gap_weight * stage.gap_discount * floored)
+        window = WindowTable(
+            table, _log_distance(floored, after.watched), stage.gap_weight * stage.gap_discount * floored
+        )
     return StepCondition(
         side,
         check,
@@ -150,29 +165,29 @@ def condition_of(
         stage.gap_weight,
         stage.gap_weight * stage.gap_discount,
         _check(stage.gap_check, side, after, floor, grown, amount),
-        _position(grown, after.watched),
+        _log_distance(grown, after.watched),
         amount / after.watched,
-        _position(amount, grown),
+        _log_distance(amount, grown),
         window,
     )
 
 
 @uncounted
 def carry_gain(stage: Any, side: float, before: RowLevels, after: RowLevels, unit: float) -> Linear:
-    """What holding the intrinsic value over a gap gains."""
+    """Gives what holding the intrinsic value over a gap gains."""
     constant = before.strike - stage.gap_discount * (after.strike + stage.gap_amount * unit)
     return Linear(side * constant, side * before.watched * (stage.gap_discount * stage.gap_growth - 1.0))
 
 
 @uncounted
 def _is_beyond(level: float, side: float, start: float, end: float) -> tuple[bool, float]:
-    """Also gives how far that answer holds."""
+    """Says whether `start` is beyond the level, and how far toward `end` that answer holds."""
     return (start >= level) != (side > 0.0), min(end, level) if level > start else end
 
 
 @uncounted
 def block_from(edges: Floats, start: float, end: float) -> tuple[int, bool]:
-    """The block that serves from `start`, and whether it gives out before `end`."""
+    """Gives the block that serves from `start`, and whether it gives out before `end`."""
     block = 0
     while edges[block + 1] <= start:
         block += 1
@@ -183,17 +198,17 @@ def block_from(edges: Floats, start: float, end: float) -> tuple[int, bool]:
 
 
 @uncounted
-def _after_gap(condition: StepCondition, position: float) -> float:
-    if not condition.cash or position == math.inf:
-        return position + condition.shift
-    return log(max(exp(position + condition.shift) - condition.cash, 1e-300))
+def _after_gap(condition: StepCondition, x: float) -> float:
+    if not condition.cash or x == math.inf:
+        return x + condition.shift
+    return log(max(exp(x + condition.shift) - condition.cash, 1e-300))
 
 
 @uncounted
 def _block_after_gap(
     condition: StepCondition, edges: Floats, origin: float, start: float, end: float
 ) -> tuple[int, float]:
-    """Of a function that is read after the gap. Also gives how far that block serves."""
+    """Gives the block of a function that is read after the gap, and how far that block serves."""
     block, gives_out = block_from(edges, _after_gap(condition, start) - origin, _after_gap(condition, end) - origin)
     if not gives_out:
         return block, end
@@ -206,7 +221,10 @@ def _block_after_gap(
 def piece_from(
     condition: StepCondition, boundaries: Floats, panels: Panels, supports: Supports, start: float, end: float
 ) -> Piece:
-    """`boundaries` rise, and end with infinity. The holder redeems above an odd number of them."""
+    """Gives the longest piece from `start` on which g is smooth.
+
+    `boundaries` rise, and end with infinity. The holder redeems above an odd number of them.
+    """
     side, check, edges = condition.side, condition.check, panels.edges
     is_dead, end = _is_beyond(check.level, side, start, end)
     if is_dead:
@@ -246,6 +264,7 @@ def piece_from(
 
 @uncounted
 def is_zero(piece: Piece) -> bool:
+    """Says whether g and the knock probability vanish on the piece."""
     return piece.smooth_block == piece.later_block == ABSENT and piece.slope == piece.hit == piece.constant == 0.0
 
 
@@ -253,7 +272,7 @@ def is_zero(piece: Piece) -> bool:
 def line_of(
     condition: StepCondition, piece: Piece, last_block: int, numbers: Floats, smooth: int, later: int
 ) -> tuple[float, float, float]:
-    """The piece's constant, slope and knock probability, with those of its blocks that are asymptotes.
+    """Gives the piece's constant, slope and knock probability, with those of its blocks that are asymptotes.
 
     `smooth` and `later` say where in `numbers` the piece's two blocks begin.
     """
@@ -262,16 +281,17 @@ def line_of(
         constant, slope = constant + entry(numbers, smooth), slope + entry(numbers, smooth + 1)
         hit += entry(numbers, smooth + ORDER)
     if piece.later_block == 0 or piece.later_block == last_block:
-        own_slope = 0.0 if piece.is_wiped_out else condition.gap_discount * entry(numbers, later + 1)
-        constant += condition.gap_discount * entry(numbers, later) - own_slope * condition.cash
-        slope += own_slope * exp(condition.shift)
+        later_slope = 0.0 if piece.is_wiped_out else condition.gap_discount * entry(numbers, later + 1)
+        constant += condition.gap_discount * entry(numbers, later) - later_slope * condition.cash
+        slope += later_slope * exp(condition.shift)
         hit += condition.gap_weight * entry(numbers, later + ORDER)
     return constant, slope, hit
 
 
 @uncounted
-def powers_at(numbers: Floats, first: int, low: float, high: float, positions: Lanes) -> tuple[Lanes, Lanes]:
-    places = (positions - 0.5 * (low + high)) * (2.0 / (high - low))
+def powers_at(numbers: Floats, first: int, low: float, high: float, xs: Lanes) -> tuple[Lanes, Lanes]:
+    """Evaluates the premium and knock probability of the block at `first`, which spans from `low` to `high`."""
+    places = (xs - 0.5 * (low + high)) * (2.0 / (high - low))
     premiums, hits = spread(entry(numbers, first + ORDER - 1)), spread(entry(numbers, first + BLOCK - 1))
     for power in range(ORDER - 2, -1, -1):
         premiums = premiums * places + entry(numbers, first + power)
@@ -281,30 +301,30 @@ def powers_at(numbers: Floats, first: int, low: float, high: float, positions: L
 
 @uncounted
 def values_on(
-    condition: StepCondition, piece: Piece, panels: Panels, numbers: Floats, smooth: int, later: int, positions: Lanes
+    condition: StepCondition, piece: Piece, panels: Panels, numbers: Floats, smooth: int, later: int, xs: Lanes
 ) -> tuple[Lanes, Lanes]:
-    """The conditioned premium and knock probability."""
+    """Gives the conditioned premium and knock probability at sixteen points of one piece."""
     edges = panels.edges
     last_block = len(edges) - 2
     constant, slope, hit = line_of(condition, piece, last_block, numbers, smooth, later)
     premiums, hits = spread(constant), spread(hit)
     if slope:
-        premiums = premiums + slope * exponential(positions)
+        premiums = premiums + slope * exponential(xs)
     if 0 < piece.smooth_block < last_block:
         low, high = edges[piece.smooth_block], edges[piece.smooth_block + 1]
-        own_premiums, own_hits = powers_at(numbers, smooth, low, high, positions)
-        premiums, hits = premiums + own_premiums, hits + own_hits
+        block_premiums, block_hits = powers_at(numbers, smooth, low, high, xs)
+        premiums, hits = premiums + block_premiums, hits + block_hits
     has_later, has_window = 0 < piece.later_block < last_block, 0 < piece.window_block < len(panels.window_edges) - 2
     if not (has_later or has_window):
         return premiums, hits
-    moved = positions + condition.shift
+    moved = xs + condition.shift
     if condition.cash:
         moved = logarithm(larger(exponential(moved) - condition.cash, 1e-300))
     if has_later:
-        own_premiums, own_hits = powers_at(
+        block_premiums, block_hits = powers_at(
             numbers, later, edges[piece.later_block], edges[piece.later_block + 1], moved
         )
-        return premiums + condition.gap_discount * own_premiums, hits + condition.gap_weight * own_hits
+        return premiums + condition.gap_discount * block_premiums, hits + condition.gap_weight * block_hits
     window, block, edges = condition.window, piece.window_block, panels.window_edges
     first = ORDER * (window.table * (len(edges) - 1) + block)
     places = (moved - (window.origin + 0.5 * (edges[block] + edges[block + 1]))) * (

@@ -14,6 +14,8 @@ A touch pays p more than the intrinsic value. Then
 
 The last two terms vanish when the session bears no interest or carry. The weights a, b, p, l and k belong to the
 column, and the functions that they multiply to the move.
+
+Source: derived in docs/numerics.md, "From legs to integrals". Test: tests/book/test_kernel.py.
 """
 
 import math
@@ -39,12 +41,12 @@ from engines.spectral.panels import (
 )
 
 TOUCH_SLOT, SLOPE_SLOT, CONSTANT_SLOT, HIT_SLOT = range(4)
-"""The weights: p, then l or a, then k or b. The last is the knock probability's own touch."""
+"""These are the places of the weights: p, then l or a, then k or b. The last is the knock probability's own touch."""
 SLOTS, ASYMPTOTE_TERMS = 4, 2
 
 
 class Transition(NamedTuple):
-    """Rows and columns are in the grid's order: the panels of some blocks, and then both asymptotes."""
+    """One move's matrix. Its rows and columns are in the grid's order: some blocks' panels, then both asymptotes."""
 
     matrix: Floats
     weighted: Floats
@@ -55,12 +57,12 @@ class Transition(NamedTuple):
 
 
 def _panels(blocks: range, mesh: Mesh) -> slice:
-    """Where their coefficients stand among the whole mesh's."""
+    """Gives where these blocks' coefficients stand among the whole mesh's."""
     return slice(ORDER * max(blocks.start - 1, 0), ORDER * (min(blocks.stop, mesh.blocks - 1) - 1))
 
 
 def _lines(blocks: range, mesh: Mesh) -> Floats:
-    """Coefficients x the two functions exp(x) and 1."""
+    """Gives the coefficients of the two functions exp(x) and 1, as two columns."""
     exponential = mesh.exponential[_panels(blocks, mesh)]
     lines = np.zeros((len(exponential) + ASYMPTOTE_ROWS, 2))
     lines[:-ASYMPTOTE_ROWS, 0], lines[:-ASYMPTOTE_ROWS:ORDER, 1] = exponential, 1.0
@@ -89,7 +91,7 @@ def _diffusion(session: Session, mesh: Mesh, edges: Floats) -> Operator:
 
 
 def session_transition(session: Session, mesh: Mesh) -> Transition:
-    """Undiscounted."""
+    """Builds a session's matrix, undiscounted."""
     blocks = sources = mesh.alive if session.is_watched else range(mesh.blocks)
     edges, growth = mesh.edges_of(blocks), math.exp(session.interest)
     operator = _diffusion(session, mesh, edges)
@@ -111,6 +113,7 @@ def session_transition(session: Session, mesh: Mesh) -> Transition:
 
 
 def transition_of(move: Move, mesh: Mesh) -> Transition:
+    """Builds the matrix of a session or a gap."""
     if isinstance(move, Session) and move != STANDSTILL:
         return session_transition(move, mesh)
     targets, edges = mesh.targets, mesh.edges_of(mesh.targets)
@@ -124,11 +127,11 @@ def transition_of(move: Move, mesh: Mesh) -> Transition:
 
 
 def places_in_blocks(blocks: range, mesh: Mesh) -> tuple[list[int], list[int]]:
-    """The rows or columns of a transition that count, and their places if each block had ORDER of them."""
+    """Gives the rows or columns of a transition that count, and their places if each block had ORDER of them."""
     first, count = ORDER * max(blocks.start, 1), ORDER * (len(mesh.edges_of(blocks)) - 1)
-    own, places = list(range(count)), list(range(first, first + count))
+    counted, places = list(range(count)), list(range(first, first + count))
     for block, start in ((0, count), (mesh.blocks - 1, count + ASYMPTOTE_TERMS)):
         if block in blocks:
-            own += range(start, start + ASYMPTOTE_TERMS)
+            counted += range(start, start + ASYMPTOTE_TERMS)
             places += range(ORDER * block, ORDER * block + ASYMPTOTE_TERMS)
-    return own, places
+    return counted, places

@@ -9,6 +9,8 @@ A c_n is about as small as the product of what each of its degrees would give al
 for. The degrees that are kept are those expected to matter, and one more along each axis, whose sizes then check
 the series. The column for degrees n lies at the n_1-th, n_2-th, ... Leja point, which determines the c_n.
 Where a box would have more columns than rows, the rows themselves are the columns.
+
+Source: sparse polynomial interpolation; see docs/numerics.md. Test: tests/book/test_solve.py.
 """
 
 import math
@@ -26,26 +28,27 @@ from engines.compiled import kernel
 HIGHEST_DEGREE, MOST_TERMS = 12, 120
 """Beyond these, two smaller boxes are cheaper to evaluate on every tick."""
 UNCHECKED_SHARE = 0.1
-"""Of the accuracy. A degree of 0 or 1 leaves no term to check, so it needs a bound this far inside."""
+"""A degree of 0 or 1 leaves no term to check, so its bound must be within this share of the accuracy."""
 TWO_TERM_CHECK = 5
 """From this degree on, the last two terms are checked, since one alone may be small by symmetry."""
 TIGHTENING = 0.2
-"""What a failed check does to the accuracy that the halves of the box aim for."""
+"""A failed check multiplies by this the accuracy that the halves of the box aim for."""
 NARROWEST_CHECKED = 0.1
-"""In deviations: the width that an axis counts as having at least, where its scale is not to be trusted."""
+"""Where its scale is not to be trusted, an axis counts as at least so many standard deviations wide."""
 JUST_OVER = 1.01
-"""Times the accuracy: the size given to a term that must be kept, however small it is expected to be."""
+"""A term that must be kept is given this multiple of the accuracy, however small it is expected to be."""
 LOOSEST_ACCURACY = 0.5
 """The constant term has size 1, and must always matter."""
 MOST_COUNTED = HIGHEST_DEGREE + 3
-"""More distinct values than any axis has terms."""
+"""Counting distinct values stops here, since no axis has as many terms."""
 MOST_SHAPES = 512
-"""Sets of degrees to remember. An issuer's books have some dozens between them."""
+"""So many sets of degrees are remembered. An issuer's books have some dozens between them."""
 Degrees = tuple[tuple[int, ...], ...]
 
 
 def _leja_points() -> Floats:
-    """From -1 to 1, each as far as can be from those before. Rows often lie at the ends, which come first."""
+    """Gives points from -1 to 1, each as far as can be from those before. The ends, where rows often lie, come
+    first."""
     candidates, points = np.cos(np.linspace(0.0, np.pi, 1025)), [1.0]
     while len(points) <= HIGHEST_DEGREE + 1:
         points.append(float(candidates[np.abs(candidates[:, None] - points).prod(axis=1).argmax()]))
@@ -56,12 +59,14 @@ LEJA_POINTS = _leja_points()
 
 
 class Basis(NamedTuple):
+    """The terms of a box's series, and the points that determine them."""
+
     degrees: Integers
     """Terms x axes, the constant first."""
     points: Floats
     """Columns x axes, from 0 to 1."""
     to_terms: Floats
-    """From the columns' values."""
+    """This matrix takes the columns' values to the terms' coefficients."""
     is_last: Flags
     """Terms x axes: whether the term's size stands for what is missing along that axis."""
 
@@ -81,6 +86,8 @@ def _basis(listed: Degrees) -> Basis:
 
 
 class Box(NamedTuple):
+    """A range of Turbo terms over which one series stands for every row."""
+
     lows: Floats
     highs: Floats
     degrees: Degrees
@@ -91,9 +98,11 @@ class Box(NamedTuple):
 
     @property
     def basis(self) -> Basis:
+        """The terms and points of its series."""
         return _basis(self.degrees)
 
     def points(self) -> Floats:
+        """Gives the Turbo terms of the columns that must be solved for it."""
         return self.lows + (self.highs - self.lows) * self.basis.points
 
 
@@ -101,17 +110,19 @@ CONSTANT: Degrees = ((0,) * AXES,)
 
 
 class Cover(NamedTuple):
+    """A way to solve some rows: by boxes where that saves columns, and else one by one."""
+
     boxes: list[tuple[Box, Integers]]
-    """Each with its rows."""
+    """Each box comes with its rows."""
     singles: list[Integers]
     """Rows that are their own columns."""
 
 
 def _sizes(width: float, accuracy: float) -> tuple[list[float], bool]:
-    """Of the terms that matter along one axis, and whether a further one must check them.
+    """Gives the expected sizes of the terms that matter along one axis, and whether a further one must check them.
 
-    They are those of the normal density over a width in deviations, as shares of its height:
-    about (width / 4)^n / sqrt(n!) for degree n. A straight line errs by width^2 / 8.
+    They are those of the normal density over a width in standard deviations, as shares of its height: about (width /
+    4)^n / sqrt(n!) for degree n. A straight line errs by width^2 / 8.
     """
     if width < UNCHECKED_SHARE * accuracy:
         return [1.0], False
@@ -126,11 +137,13 @@ def _sizes(width: float, accuracy: float) -> tuple[list[float], bool]:
 
 
 def _degrees(axes: list[tuple[list[float], bool]], accuracy: float) -> Degrees | None:
-    """None if there would be too many."""
+    """Chooses the degrees of a box's terms, or gives None if there would be too many."""
     core: list[tuple[tuple[int, ...], float]] = [((), 1.0)]
     for sizes, _ in axes:
-        own = list(enumerate(sizes))
-        core = [((*term, degree), size * each) for term, size in core for degree, each in own if size * each > accuracy]
+        along = list(enumerate(sizes))
+        core = [
+            ((*term, degree), size * each) for term, size in core for degree, each in along if size * each > accuracy
+        ]
         if len(core) > MOST_TERMS or len(sizes) > HIGHEST_DEGREE:
             return None
     return _with_checks(tuple(term for term, _ in core), tuple(is_checked for _, is_checked in axes))
@@ -146,7 +159,7 @@ def _with_checks(core: Degrees, is_checked: tuple[bool, ...]) -> Degrees | None:
 
 @kernel
 def _ranges(terms: Floats, rows: Integers) -> tuple[Floats, Floats, Integers]:
-    """Along each axis: the lowest value, the highest, and how many differ, up to MOST_COUNTED."""
+    """Gives, along each axis, the lowest value, the highest, and how many differ, up to MOST_COUNTED."""
     lows, highs, counts = np.empty(AXES), np.empty(AXES), np.zeros(AXES, np.int64)
     seen = np.empty(MOST_COUNTED)
     for axis in range(AXES):
@@ -163,9 +176,10 @@ def _ranges(terms: Floats, rows: Integers) -> tuple[Floats, Floats, Integers]:
 
 
 def cover(terms: Floats, rows: Integers, scales: Floats, accuracy: float, is_checked: bool) -> Cover:
-    """`scales` says over what change in each term the premium bends, and `accuracy` is relative to its size.
+    """Chooses boxes for these rows of `terms`.
 
-    If `is_checked`, no axis is trusted to those scales alone.
+    `scales` says over what change in each term the premium bends, and `accuracy` is relative to the premium's size. If
+    `is_checked`, no axis is trusted to those scales alone.
     """
     return _gathered(_cover(terms, rows, scales, min(accuracy, LOOSEST_ACCURACY), is_checked))
 
@@ -201,9 +215,9 @@ def _cover(
     for axis, (sizes, has_check) in enumerate(axes):
         # A few values, such as an issuer's financing spreads, are cheaper taken one by one, and exact.
         if 1 < distinct[axis] <= len(sizes) + has_check and len(rows) > 2 * distinct[axis]:
-            own = terms[rows, axis]
-            for value in sorted(set(own.tolist())):
-                yield from _cover(terms, rows[own == value], scales, accuracy, is_checked)
+            values = terms[rows, axis]
+            for value in sorted(set(values.tolist())):
+                yield from _cover(terms, rows[values == value], scales, accuracy, is_checked)
             return
     degrees = _degrees(axes, accuracy)
     box = Box(lows, highs, degrees or CONSTANT, accuracy, is_checked)

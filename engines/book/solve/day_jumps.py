@@ -6,6 +6,8 @@ The paths with no jump keep every kink sharp, and `tick` integrates them row by 
 
 where P is the session's operator over a time t, and P0 that of its diffusion alone. J is smooth in x and in
 ln t. It is solved at times that halve, by squaring the operators, and a tick interpolates between those.
+
+Source: scaling and squaring of `engines.spectral.jump_move`'s operator. Test: tests/service/test_books.py.
 """
 
 import math
@@ -38,21 +40,23 @@ from engines.interrupts import checkpoint
 from engines.spectral.panels import ORDER, TO_COEFFICIENTS, TO_VALUES
 
 TIMES_AN_OCTAVE, OCTAVES = 2, 15
-"""From twice the session down to two seconds of it. Below that J is a millionth of its size, and linear in t."""
+"""The times run from twice the session to two seconds of it. Below, J is a millionth of its size and linear in t."""
 TIMES = TIMES_AN_OCTAVE * OCTAVES + 1
 STENCIL = 8
-"""Times in the interpolation, which is then good to about 1e-5 of J."""
+"""The interpolation reads so many times, and is then good to about 1e-5 of J."""
 LAYER_SHARES = np.array([1 / 6, 1 / 36])
-"""Of the first panel. J falls to zero at the barrier over the deviation that is left, so it needs finer ones."""
+"""The first panel is cut at these shares, since J falls to zero at the barrier ever more steeply as time runs out."""
 
 
 def with_layer(mesh: Mesh) -> Mesh:
+    """Gives the mesh with the finer panels beside the barrier that J needs."""
     first = mesh.edges[np.searchsorted(mesh.edges, 0.0) + int(mesh.side)]
     return mesh.with_edges(np.union1d(mesh.edges, first * LAYER_SHARES))
 
 
 def _propagator(session: Session, mesh: Mesh, is_hit: bool) -> Floats:
-    """From values at the nodes to the same, leaving the dead side and the weights alone, so that it can be squared."""
+    """Builds a session's matrix from values at the nodes to the same. It leaves the dead side and the weights alone,
+    so that it can be squared."""
     matrix, weighted, targets, sources = session_transition(session, mesh)
     (rows, row_places), (columns, column_places) = places_in_blocks(targets, mesh), places_in_blocks(sources, mesh)
     square, first_slot = np.eye(ORDER * (mesh.blocks + 1)), ORDER * mesh.blocks
@@ -64,13 +68,14 @@ def _propagator(session: Session, mesh: Mesh, is_hit: bool) -> Floats:
     panels = slice(ORDER, first_slot - ORDER)
     moved[panels] = (TO_VALUES @ moved[panels].reshape(-1, ORDER, len(square))).reshape(-1, len(square))
     moved[:, panels] = (moved[:, panels].reshape(-1, ORDER) @ TO_COEFFICIENTS).reshape(first_slot, -1)
-    own = slice(ORDER * targets.start, ORDER * targets.stop)
-    square[own] = math.exp(-session.interest) * moved[own]
+    moving = slice(ORDER * targets.start, ORDER * targets.stop)
+    square[moving] = math.exp(-session.interest) * moved[moving]
     return square
 
 
 def _propagators(session: Session, mesh: Mesh) -> Floats:
-    """With jumps and without, by premium and knock probability. A jump ends a path of the second kind."""
+    """Builds them with jumps and without, for the premium and the knock probability. A jump ends a path of the
+    second."""
     assert session.jumps is not None
     certain = session._replace(interest=0.0)
     none = session._replace(
@@ -84,7 +89,7 @@ def _propagators(session: Session, mesh: Mesh) -> Floats:
 
 
 def jump_operators(longest: Session, mesh: Mesh) -> Floats:
-    """TIMES x premium and knock probability x the matrix of J, for the blocks in which the session may start."""
+    """Builds the matrices of J, as TIMES x premium and knock probability x the blocks in which a session may start."""
     blocks = mesh.alive if longest.is_watched else range(mesh.blocks)
     operators = np.empty((TIMES, 2, ORDER * len(blocks), ORDER * (mesh.blocks + 1)))
     for first in range(TIMES_AN_OCTAVE):
@@ -112,7 +117,7 @@ def _conditioned(
 def jump_values(
     stages: StageTable, operators: Floats, columns: LevelPaths, functions: Functions, mesh: Mesh, noise: float
 ) -> Floats:
-    """Columns x TIMES x blocks x 2 x ORDER."""
+    """Gives J for each solved column, as columns x TIMES x blocks x 2 x ORDER."""
     panels = Panels(mesh.block_edges, mesh.rarities, np.zeros(2), np.zeros((0, 1, ORDER)))
     count, conditioned = len(columns.floors), _conditioned(stages, mesh.side, columns, functions, panels, noise)
     conditioned[:, 1 : mesh.blocks - 1] = conditioned[:, 1 : mesh.blocks - 1] @ POWERS_TO_VALUES.T
@@ -126,7 +131,8 @@ def jump_values(
 
 
 def with_arrivals(day_jumps: DayJumps, arrivals: float) -> Floats:
-    """Terms x blocks x 2 x ORDER, at the moment when so many jumps are expected in the rest of the session."""
+    """Gives J as terms x blocks x 2 x ORDER, at the moment when so many jumps are expected in the rest of the
+    session."""
     place = TIMES_AN_OCTAVE * (math.log2(arrivals) - math.log2(day_jumps.arrivals) + OCTAVES - 1)
     if place <= 0:
         return day_jumps.coefficients[0] * 2 ** (place / TIMES_AN_OCTAVE)
@@ -138,19 +144,20 @@ def with_arrivals(day_jumps: DayJumps, arrivals: float) -> Floats:
 
 @kernel
 def add_jumps(results: Floats, series: Series, rows: Any, coefficients: Floats, is_watched: bool, spot: float) -> None:
+    """Adds J and its derivatives at the spot to each row's place in a tick's `results`."""
     scratch, edges = new_row_scratch(1), series.edges
     for row in rows:
-        position = math.log(spot) - row.origin
+        x = math.log(spot) - row.origin
         if is_watched:
-            position = series.side * max(series.side * position, 1e-300)
-        block = np.searchsorted(edges, position, "right") - 1
+            x = series.side * max(series.side * x, 1e-300)
+        block = np.searchsorted(edges, x, "right") - 1
         sum_series(scratch, 0, coefficients, block, fill_weights(scratch, series, row))
         numbers = scratch.numbers
-        slope = curvature = numbers[1] * math.exp(position)
+        slope = curvature = numbers[1] * math.exp(x)
         premium, hit = numbers[0] + slope, numbers[ORDER]
         if 0 < block < len(edges) - 2:
             stretch = 2.0 / (edges[block + 1] - edges[block])
-            place, premium, slope, curvature, hit = (position - edges[block]) * stretch - 1.0, 0.0, 0.0, 0.0, 0.0
+            place, premium, slope, curvature, hit = (x - edges[block]) * stretch - 1.0, 0.0, 0.0, 0.0, 0.0
             for power in range(ORDER - 1, -1, -1):
                 curvature, slope = curvature * place + 2.0 * slope * stretch, slope * place + premium * stretch
                 premium, hit = premium * place + numbers[power], hit * place + numbers[ORDER + power]

@@ -19,7 +19,7 @@ def _hashes(rows: Rows) -> Words:
 
 
 def origins_of(rows: Rows, old: Rows) -> Integers:
-    """For each row, an old one with exactly its terms, or UNMATCHED."""
+    """Gives for each row an old one with exactly its terms, or UNMATCHED."""
     origins = origins_among(_hashes(old), _hashes(rows))
     for ours, theirs in zip(rows, old, strict=True):
         origins[ours != theirs[origins]] = UNMATCHED
@@ -27,12 +27,13 @@ def origins_of(rows: Rows, old: Rows) -> Integers:
 
 
 def worth_keeping(parts: list[Part]) -> list[Part]:
+    """Gives the parts to carry over: all of them, or the large ones alone once there are too many small ones."""
     large = [part for part in parts if len(part.rows) >= SMALL_PART_ROWS]
     return large if len(parts) - len(large) > MOST_SMALL_PARTS else parts
 
 
 def carried(parts: list[Part], old_count: int, origins: Integers) -> list[Part]:
-    """The parts again, with the new rows whose `origins` are in them."""
+    """Gives the old parts again, with the new rows whose `origins` are in them."""
     starts = np.cumsum([0, *(len(part.rows) for part in parts)])
     # The entry after the last is the one that UNMATCHED reads.
     slots = np.full(old_count + 1, starts[-1])
@@ -44,8 +45,8 @@ def carried(parts: list[Part], old_count: int, origins: Integers) -> list[Part]:
     firsts = slots.searchsorted(starts)
     for part, start, first, end in zip(parts, starts, firsts, firsts[1:], strict=False):
         if first < end:
-            own, shortfalls = slots[first:end] - start, part.touch_shortfalls
-            rows = part.rows.take(own)
+            members, shortfalls = slots[first:end] - start, part.touch_shortfalls
+            rows = part.rows.take(members)
             rows["index"] = order[first:end]
-            kept.append(part._replace(rows=rows, touch_shortfalls=None if shortfalls is None else shortfalls[own]))
+            kept.append(part._replace(rows=rows, touch_shortfalls=None if shortfalls is None else shortfalls[members]))
     return kept

@@ -28,7 +28,7 @@ from engines.spectral.panels import ORDER
 ROW_ZOOMS = 2
 """In the last second a tick sees a row's boundary unsmoothed, so it is placed more finely than a column's."""
 FAR_OUT = 1e3
-"""In log terms: beyond the end of any mesh."""
+"""A point this far from the barrier, in log terms, is beyond the end of any mesh."""
 PREMIUM, SLOPE, CURVATURE, HIT = range(4)
 """These are what a tick reads off a part. Derivatives are in the log spot, and money is per unit of the underlying."""
 
@@ -59,15 +59,15 @@ class Series(NamedTuple):
 
     side: float
     edges: Floats
-    """Of the blocks, from minus to plus infinity."""
+    """The edges of the blocks, from minus to plus infinity."""
     rarities: Floats
     furthest: float
-    """From the barrier, the distance up to which the mesh was made to be accurate."""
+    """The mesh was made to be accurate up to this distance from the barrier."""
     first: Floats
     second: Floats
     """Terms x the blocks that are not zero x 2 x ORDER."""
     supports: Supports
-    """Of `first` and of `second`."""
+    """The blocks that are stored of `first` and of `second`."""
     first_terms: Integers
     """Where each box's terms begin, and where the last one's end."""
     degrees: Integers
@@ -81,15 +81,17 @@ class DayJumps(NamedTuple):
     """What jumps add over the rest of the session."""
 
     arrivals: float
-    """Those expected in the longest session that it serves."""
+    """The number of jumps expected in the longest session that it serves."""
     coefficients: Floats
     """Times x terms x blocks x 2 x ORDER."""
 
 
 class Part(NamedTuple):
+    """Some rows of one direction, with the series that they read."""
+
     series: Series
     rows: Records
-    """Of ROW."""
+    """Each is a record of type ROW."""
     panels: Panels
     touch_shortfalls: Floats | None
     """Rows x today's unwind windows: what each takes off the payout of a touch."""
@@ -97,6 +99,8 @@ class Part(NamedTuple):
 
 
 class RowScratch(NamedTuple):
+    """The room in which a kernel sums one row's series."""
+
     weights: Floats
     polynomials: Floats
     numbers: Floats
@@ -104,13 +108,14 @@ class RowScratch(NamedTuple):
 
 @kernel
 def new_row_scratch(blocks: int) -> RowScratch:
+    """Makes room for both functions of one row, over so many blocks."""
     polynomials = np.ones((HIGHEST_DEGREE + 2, AXES))
     return RowScratch(np.empty(MOST_TERMS), polynomials, np.zeros(2 * blocks * BLOCK))
 
 
 @uncounted
 def fill_weights(scratch: RowScratch, series: Series, row: Any) -> tuple[int, int]:
-    """Each term's product of Chebyshev polynomials. Gives the box's first term, and how many it has."""
+    """Works out each term's product of Chebyshev polynomials. It gives the box's first term, and how many it has."""
     first, polynomials = series.first_terms[row.box], scratch.polynomials
     count, highest = series.first_terms[row.box + 1] - first, 1
     scratch.weights[0] = 1.0
@@ -144,18 +149,20 @@ def sum_series(scratch: RowScratch, place: int, coefficients: Floats, block: int
 
 @uncounted
 def levels_of(row: Any) -> tuple[RowLevels, RowLevels]:
+    """Gives a row's levels before and after the coming gap."""
     return RowLevels(row.strike, row.barrier, 1.0), RowLevels(row.next_strike, row.next_barrier, row.next_watched)
 
 
 @uncounted
 def row_condition(stage: Any, side: float, row: Any, floor: float) -> StepCondition:
+    """Makes a row's step condition at the end of one of today's stages."""
     before, after = levels_of(row)
     return condition_of(stage, side, before, after, floor, row.unit, row.window_table)
 
 
 @uncounted
 def supports_read_by(series: Series, stages: StageTable, index: int) -> Supports:
-    """A gap reads one function alone: that of the stage after it."""
+    """Gives the blocks that a stage's condition reads. A gap reads one function alone: that of the stage after it."""
     supports = series.supports
     if not stages[index].is_gap:
         return supports
@@ -208,17 +215,19 @@ def fill_rows(
         for stage in range(len(stages)):
             condition = row_condition(stages[stage], series.side, row, row.floor)
             if stages[stage].is_redeemable:
-                own = fill_weights(scratch, series, row)
+                box_terms = fill_weights(scratch, series, row)
                 for block in range(supports.smooth_first, supports.smooth_end):
-                    sum_series(scratch, BLOCK * block, series.first, block - supports.smooth_first, own)
+                    sum_series(scratch, BLOCK * block, series.first, block - supports.smooth_first, box_terms)
                 for block in range(supports.later_first, supports.later_end if condition.gap_weight else 0):
-                    sum_series(scratch, BLOCK * (blocks + block), series.second, block - supports.later_first, own)
+                    sum_series(
+                        scratch, BLOCK * (blocks + block), series.second, block - supports.later_first, box_terms
+                    )
                 numbers, later = scratch.numbers, BLOCK * blocks
                 if not find_boundaries(
                     row.boundaries[:], condition, panels, supports, numbers, 0, later, noise, ROW_ZOOMS
                 ):
                     return False
             boundaries = row.boundaries[MOST_BOUNDARIES * stage :]
-            own_supports = supports_read_by(series, stages, stage)
-            row.zero_beyond[stage] = _zero_beyond(condition, boundaries, panels, own_supports)
+            read = supports_read_by(series, stages, stage)
+            row.zero_beyond[stage] = _zero_beyond(condition, boundaries, panels, read)
     return True

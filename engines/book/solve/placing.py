@@ -25,6 +25,8 @@ LEGS_TODAY = 3
 
 
 class Placer:
+    """Places one cohort's rows among the columns that were solved for them."""
+
     def __init__(self, cohort: Cohort, rows: Rows, today: StageTable, tolerances: Tolerances) -> None:
         """`today` are the stages that a tick can start in."""
         self.cohort, self.rows, self.today, self.tolerances = cohort, rows, today, tolerances
@@ -39,7 +41,11 @@ class Placer:
         boxes: list[tuple[Box, Integers]],
         jump_operators: Callable[[Session, Mesh], Floats],
     ) -> tuple[list[Part], list[int | None]]:
-        """The columns are the single rows and then each box's points. A box that fails gives its worst axis."""
+        """Fits series to solved columns, and places the rows that they serve.
+
+        The columns are the single rows and then each box's points. It also gives, for each box that failed its check,
+        its worst axis, and None for each that passed.
+        """
         cohort, tolerances, longest, jumps = self.cohort, self.tolerances, self.cohort.longest_first_move, None
         if longest and longest.jumps:
             finer = day_jumps.with_layer(mesh)
@@ -57,20 +63,23 @@ class Placer:
         added = DayJumps(longest.arrivals, jumps) if longest and jumps is not None else None
         return [self.placed(series, np.concatenate([singles, *passed]), owners, added)], worst_axes
 
-    def placed(self, series: Series, own: Integers, boxes: Integers, jumps: DayJumps | None) -> Part:
-        """Neighbours in a box take the same branches in a tick, so they are put in order of level."""
+    def placed(self, series: Series, members: Integers, boxes: Integers, jumps: DayJumps | None) -> Part:
+        """Makes the part in which these rows read these boxes of the series.
+
+        Neighbours in a box take the same branches in a tick, so they are put in order of level.
+        """
         checkpoint()
-        cohort, levels = self.cohort, self.levels[own]
+        cohort, levels = self.cohort, self.levels[members]
         order = np.argsort(boxes + levels / (2 * levels.max()))
-        own, placed = own[order], np.empty(len(own), ROW)
-        placed["index"], placed["box"], placed["level"] = own, boxes[order], levels[order]
-        terms, in_gaps, shortfalls = self.terms[own], NO_SHORTFALLS, None
+        members, placed = members[order], np.empty(len(members), ROW)
+        placed["index"], placed["box"], placed["level"] = members, boxes[order], levels[order]
+        terms, in_gaps, shortfalls = self.terms[members], NO_SHORTFALLS, None
         columns = cohort.columns(series.side, terms, legs=LEGS_TODAY)
         if cohort.calendar:
             unwinding = Unwinding(cohort, series.side, columns, self.tolerances.premium)
             in_gaps, shortfalls = unwinding.in_gaps(range(1)), unwinding.touches_today()
         first_table, table_step, _ = in_gaps.by_stage[0].tolist()
-        placed["window_table"] = first_table + table_step * np.arange(len(own))
+        placed["window_table"] = first_table + table_step * np.arange(len(members))
         panels = Panels(series.edges, series.rarities, in_gaps.window_edges, in_gaps.window_tables)
         if not fill_rows(placed, series, panels, self.today, columns, terms, self.tolerances.noise):
             raise too_many_boundaries()

@@ -1,4 +1,7 @@
-"""From solved columns to Chebyshev series over their boxes: checked, and with the terms that add nothing dropped."""
+"""From solved columns to Chebyshev series over their boxes: checked, and with the terms that add nothing dropped.
+
+Source: `boxes` has the series. Test: tests/book/test_solve.py.
+"""
 
 import math
 from itertools import accumulate
@@ -18,15 +21,17 @@ from engines.numerics.lanes import aligned_copy, entry, load, magnitude, spread,
 from engines.spectral.panels import ORDER
 
 INTERPOLATION_SHARE, REDEEMABLE_INTERPOLATION_SHARE = 0.5, 0.15
-"""Of the tolerance, for a box's last terms. Redemption puts kinks in the terms, and the series converges slowly."""
+"""A box's last terms may reach this share of the tolerance. Under redemption the series converges more slowly."""
 DROPPED_SHARE = 0.06
-"""Of that allowance: the smallest terms of a box, up to this in all, are not worth evaluating on every tick."""
+"""A box's smallest terms, up to this share of that allowance in all, are not worth evaluating on every tick."""
 NODES_BY_POWER = np.ascontiguousarray(POWERS_TO_VALUES.T)
 PASSED = -1
-"""In place of the axis along which a box failed its check."""
+"""This stands in place of the axis along which a box failed its check."""
 
 
 class Fit(NamedTuple):
+    """The series that some solved columns give, and which of their boxes failed."""
+
     series: Series | None
     """Its boxes are the single rows' and then those that passed. None if there are none."""
     day_jumps: Floats | None
@@ -45,7 +50,10 @@ def fitted(
     tolerances: Tolerances,
     is_redeemable: bool,
 ) -> Fit:
-    """The columns are the terms in `singles`, and then each box's points. Ticks can start in so many `stages`."""
+    """Turns solved columns into a series over each box, and checks it.
+
+    The columns are the terms in `singles`, and then each box's points. Ticks can start in so many `stages`.
+    """
     supports = [_joint_support(functions.supports[stage]) if stage <= stages else (0, 0) for stage in (1, 2)]
     stored = [functions.numbers[stage, :, first:end] for stage, (first, end) in enumerate(supports, 1)]
     stored += [] if day_jumps is None else [day_jumps.reshape(len(day_jumps), -1, 2, ORDER)]
@@ -60,8 +68,8 @@ def fitted(
         allowed = np.concatenate([*(allowed[first:end] for first, end in supports), *[allowed] * times]).ravel()
         first = len(singles)
         for box in boxes:
-            basis, own = box.basis, values[first : (first := first + len(box.degrees))]
-            terms, kept, worst_axis = _box_terms(own, basis.to_terms, basis.is_last, allowed)
+            basis, box_values = box.basis, values[first : (first := first + len(box.degrees))]
+            terms, kept, worst_axis = _box_terms(box_values, basis.to_terms, basis.is_last, allowed)
             worst_axes.append(None if worst_axis == PASSED else worst_axis)
             if worst_axis == PASSED:
                 coefficients.append(terms[kept])
@@ -97,7 +105,7 @@ def _joint_support(supports: Integers) -> tuple[int, int]:
 
 @kernel
 def _box_terms(values: Floats, to_terms: Floats, is_last: Flags, allowed: Floats) -> tuple[Floats, Flags, int]:
-    """From its columns: a box's terms, which of them are worth keeping, and its worst axis, or PASSED.
+    """Gives a box's terms from its columns, which of them are worth keeping, and its worst axis or PASSED.
 
     `allowed` has an entry for each ORDER numbers of a column.
     """
@@ -105,13 +113,13 @@ def _box_terms(values: Floats, to_terms: Floats, is_last: Flags, allowed: Floats
     terms, sizes, at_nodes = np.empty(values.shape), np.zeros(count), np.empty(ORDER)
     for term in range(count):
         for function in range(len(allowed)):
-            first, powers, own = term * width + ORDER * function, spread(0.0), spread(0.0)
+            first, powers, node_values = term * width + ORDER * function, spread(0.0), spread(0.0)
             for column in range(count):
                 powers = powers + to_terms[term, column] * load(values, column * width + ORDER * function)
             store(terms, first, powers)
             for power in range(ORDER):
-                own = own + entry(terms, first + power) * load(NODES_BY_POWER, ORDER * power)
-            store(at_nodes, 0, magnitude(own) / allowed[function])
+                node_values = node_values + entry(terms, first + power) * load(NODES_BY_POWER, ORDER * power)
+            store(at_nodes, 0, magnitude(node_values) / allowed[function])
             for size in at_nodes:
                 sizes[term] = size if size > sizes[term] or math.isnan(size) else sizes[term]
     errors, missing, worst_axis = np.zeros(AXES), 0.0, 0
@@ -130,7 +138,7 @@ def _box_terms(values: Floats, to_terms: Floats, is_last: Flags, allowed: Floats
 
 @inlined
 def _worth_keeping(sizes: Floats) -> Flags:
-    """The constant term always stays."""
+    """Drops the smallest terms, up to DROPPED_SHARE in all. The constant term always stays."""
     is_kept, dropped = np.ones(len(sizes), np.bool_), 0.0
     while True:
         smallest, least = 0, math.inf
@@ -144,7 +152,7 @@ def _worth_keeping(sizes: Floats) -> Flags:
 
 
 def boxes_holding(series: Series, terms: Floats) -> Integers:
-    """For each row, a box of the series that it lies in, or -1."""
+    """Gives for each row a box of the series that it lies in, or -1."""
     boxes, is_point = np.full(len(terms), -1), (series.lows == series.highs).all(axis=1)
     for box in np.flatnonzero(~is_point):
         boxes[((series.lows[box] <= terms) & (terms <= series.highs[box])).all(axis=1)] = box

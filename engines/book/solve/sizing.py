@@ -16,33 +16,38 @@ from engines.problem.jumps import MertonJumps
 from engines.problem.levels import FINANCING_DAYS_PER_YEAR
 
 DATED_TOLERANCE, ROUGH_TOLERANCE = 1e-8, 1e-7
-"""The defaults, as shares of the spot. The second is for early redemption or jumps by day."""
+"""These are the default tolerances, as shares of the spot. The second is for early redemption or jumps by day."""
 HIT_TOLERANCES, REDEEMABLE_HIT_TOLERANCE = 20.0, 3e-4
-"""The knock probability's, in tolerances. Under redemption it steps at each boundary, and has a bound of its own."""
+"""The knock probability may err by so many tolerances. Under redemption it steps at each boundary, and has a bound
+of its own."""
 SPOT_MARGIN = 0.5
-"""In log terms, how far the spot may move before the mesh is too short."""
+"""The spot may move this far, in log terms, before the mesh is too short."""
 DEEPEST_DROP = 3.0
-"""In log terms, of the cash dividends. Further down a Turbo is linear in the spot."""
+"""Cash dividends lengthen the mesh by at most this, in log terms. Further down a Turbo is linear in the spot."""
 NARROWEST_DEVIATION, USUAL_DEVIATION = 1e-5, 0.01
 """A narrower move than the first is left to refinement. The second stands in where nothing moves."""
 GAPLESS_SHARE = 0.5
 """With no nights the moves are months long, and nothing smooths a dividend. Measured: most first panels are split."""
 NEGLIGIBLE_SCORE = math.sqrt(2 * NEGLIGIBLE_LOG)
 RATE_SCALE, RESET_SCALE = 8.0, 2.0
-"""In deviations of the narrowest move: the change in the financing rate, or in a reset's buffer, that counts as one."""
+"""The premium bends over so many of the narrowest move's standard deviations in the financing rate, and in a reset's
+buffer."""
 
 
 def tolerance_of(cohort: Cohort, asked: float | None) -> float:
+    """Gives the tolerance that was asked for, or the default for the cohort's kind of Turbo."""
     problem = cohort.problem
     return asked or (ROUGH_TOLERANCE if problem.model.jumps or problem.contract.is_open_end else DATED_TOLERANCE)
 
 
 def tolerances_of(cohort: Cohort, tolerance: float) -> Tolerances:
+    """Gives the cohort's errors in the premium and the knock probability, from its tolerance."""
     least = REDEEMABLE_HIT_TOLERANCE if cohort.problem.contract.is_open_end else 0.0
     return Tolerances.of(tolerance, max(HIT_TOLERANCES * tolerance, least))
 
 
 def narrowest_deviation(cohort: Cohort) -> float:
+    """Gives the standard deviation of the cohort's narrowest move, which sizes the panels at the barrier."""
     table, moves, first = cohort.stages.table, cohort.stages.moves, cohort.longest_first_move
     deviations = [math.sqrt(first.variance)] if first else []
     for move in (moves[place] for place in set(table["move"][1:].tolist())):
@@ -52,7 +57,7 @@ def narrowest_deviation(cohort: Cohort) -> float:
 
 
 def _widest_move(cohort: Cohort) -> float:
-    """How far past the barrier one gap or jump can go."""
+    """Gives how far past the barrier one gap or jump can go."""
     jumps = cohort.model.jumps
     normals = [normal for move in cohort.stages.moves if not isinstance(move, Session) for normal in move]
     reaches = [abs(normal.mean) + NEGLIGIBLE_SCORE * normal.deviation for normal in normals]
@@ -64,6 +69,7 @@ def _widest_move(cohort: Cohort) -> float:
 
 
 def extent_of(members: list[tuple[Cohort, Rows]], spot: float, deviation: float) -> Extent:
+    """Gives the distances that one mesh must span for all these cohorts and their rows."""
     longest = max((cohort for cohort, _ in members), key=lambda cohort: cohort.problem.contract.expiry)
     first, rate = longest.longest_first_move, max(float(np.abs(rows.financing_rates).max()) for _, rows in members)
     reach = reach_of(longest.model, longest.timeline) + NEGLIGIBLE_SCORE * math.sqrt(first.variance if first else 0.0)
@@ -77,7 +83,8 @@ def extent_of(members: list[tuple[Cohort, Rows]], spot: float, deviation: float)
 
 
 def scales_of(cohort: Cohort, terms: Floats, deviation: float) -> Floats:
-    """Over what change in each term the premium bends. The floor's is a bound; the others only set the work."""
+    """Gives the change in each term over which the premium bends. The floor's is a bound; the others only set the
+    work."""
     scales, highest = np.empty(AXES), terms.max(axis=0).tolist()
     # A strike far from the barrier is reached by wide moves alone.
     scales[OTHER_LEVEL] = max(deviation, np.abs(terms[:, OTHER_LEVEL] - 1).min() / 2)

@@ -13,20 +13,20 @@ from engines.book.terms.stages import Session, StageTable
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """One cohort's rows, for the rest of one leg and of any night that follows it."""
+    """What ticks need to price one cohort's rows, for the rest of one leg and of any night that follows it."""
 
     digests: tuple[int, ...]
     stages: StageTable
-    """Both for each stage that a tick can start in."""
+    """These two have an entry for each stage that a tick can start in. A digest names all that lies ahead of it."""
     rows: Rows
     parts: list[Part]
     unsolved: Integers
     """The rows that the mesh could not hold. Each is priced as a single quote."""
     spot: float
     longest: Session | None
-    """The most that may be left of the running session."""
+    """The longest that the rest of the running session may be. It is None in a gap."""
     deviation: float
-    """What the mesh and the boxes were sized by."""
+    """The standard deviation by which the mesh and the boxes were sized."""
     tolerances: Tolerances
     is_smart: bool
     is_reset_relative: bool
@@ -34,7 +34,7 @@ class Solution:
     """The parts of today's session, each with its number of unwind windows."""
 
     def overnight(self) -> "Solution":
-        """As if it had been solved at the start of its second stage."""
+        """Gives the solution as if it had been solved at the start of its second stage, the night."""
         parts = list(map(_overnight, self.parts))
         return replace(
             self, digests=self.digests[1:], stages=self.stages[1:], parts=parts, longest=None, window_spans=[]

@@ -7,6 +7,8 @@ With K' = K + side f, a hit at a spot S that is still inside K' pays `f + side (
 q depends on the window alone, unless the window holds a cash dividend: then each column has its own.
 In a gap the condition reads q from a table. By day S is the barrier, and the shortfall of each moment's
 window is integrated against the density of the first passage.
+
+Source: derived in docs/numerics.md, "From integrals to matrices". Test: tests/service/test_books.py.
 """
 
 import math
@@ -35,26 +37,27 @@ from engines.spectral.windows import HitRule, Span, hit_weights
 from engines.spectral.worst_price import Windows, expected_payouts
 
 FIRST_PANEL_DEVIATIONS, PANEL_GROWTH = 4.0, 3.0
-"""Of a table, in deviations of the window's first spell of trading, which smooths all that follows it."""
+"""A table's first panel spans so many standard deviations of the window's first spell of trading, which smooths all
+that follows it. Each further edge is so many times as deep."""
 SHORTEST_DEVIATION = 1e-6
 """A first panel needs some width, even for a window that opens with no trading."""
 TABLE_SHARE = 0.1
-"""Of the tolerance, for a table's last two terms."""
+"""A table's last two terms may reach this share of the tolerance."""
 MOST_TABLE_NODES = 40 * ORDER
 """A window that needs more has a step that nothing smooths, and its rows go to the single quote's grid."""
 DEEPEST_TABLE = 30.0
-"""In log terms: far beyond any buffer."""
+"""No table goes deeper, in log terms. That is far beyond any buffer."""
 TABLE_OVERSHOOT = 1.01
 """A table ends a little past the deepest barrier, so that rounding never reads beyond it."""
 MOST_BYTES = 8 << 20
-"""Of shortfalls worked out ahead."""
+"""Shortfalls are worked out ahead up to this size."""
 
 _WEIGHTS = LruCache[Floats](8 << 20, lambda weights: weights.nbytes + 512)
 """A mesh's hit weights serve every cohort, and all days that are alike."""
 
 
 def spans_today(cohort: Cohort) -> list[Span]:
-    """Those of the running session, from its start or its last dividend. No tick before that reads this solve."""
+    """Gives the spans of the running session, from its start or its last dividend. No earlier tick reads this solve."""
     if not (cohort.calendar and cohort.first_session):
         return []
     now = cohort.problem.now
@@ -63,6 +66,8 @@ def spans_today(cohort: Cohort) -> list[Span]:
 
 
 class Unwinding:
+    """Works out the shortfalls of some columns of one cohort and direction."""
+
     def __init__(self, cohort: Cohort, side: float, columns: LevelPaths, tolerance: float) -> None:
         assert cohort.calendar is not None
         self.cohort, self.calendar, self.side, self.columns = cohort, cohort.calendar, side, columns
@@ -70,26 +75,27 @@ class Unwinding:
         self._known: tuple[int, Mesh | None, Shortfalls] = 0, None, NO_SHORTFALLS
 
     def _shortfalls(self, windows: Windows, floored: Floats, spots: Floats) -> Floats:
-        """Spots x windows. All is in cash, or in any one unit if the windows hold no cash dividend."""
+        """Gives them as spots x windows. All is in cash, or in any one unit if the windows hold no cash dividend."""
         payouts = expected_payouts(windows, self.side, floored, 0.0, spots, spots).values
         return payouts - np.maximum(self.side * (spots - floored), 0.0)[:, None]
 
     def _at_barrier(self, spans: list[Span], legs: list[int]) -> Floats:
-        """Legs x columns x the spans' windows."""
+        """Gives those of a touch, as legs x columns x the spans' windows."""
         units = self.columns.units
         floored, barriers = ((levels[legs] / units).ravel() for levels in (self.floored, self.columns.barriers))
         shortfalls = np.hstack([self._shortfalls(span.windows, floored, barriers) for span in spans])
         return shortfalls.reshape(len(legs), len(units), -1) * units[:, None]
 
     def touches_today(self) -> Floats | None:
-        """Columns x the windows of `spans_today`."""
+        """Gives what a touch in the running session loses, as columns x the windows of `spans_today`."""
         spans = spans_today(self.cohort)
         return self._at_barrier(spans, [0])[0] if spans else None
 
     def over(self, stages: range, mesh: Mesh) -> Shortfalls:
-        """Works out many stages at once, since that costs little more than a few."""
-        first, own_mesh, found = self._known
-        if own_mesh is not mesh or not first <= stages.start < stages.stop <= first + len(found.by_stage):
+        """Gives the shortfalls of these stages. It works out many more at once, since that costs little more than a
+        few."""
+        first, known_mesh, found = self._known
+        if known_mesh is not mesh or not first <= stages.start < stages.stop <= first + len(found.by_stage):
             most = MOST_BYTES // (len(self.columns.units) * mesh.blocks * ORDER * 8)
             first = min(max(stages.stop - most, 1), stages.start)
             found = self._in_sessions(range(first, stages.stop), mesh)
@@ -97,7 +103,7 @@ class Unwinding:
         return found._replace(by_stage=found.by_stage[stages.start - first :])
 
     def _in_sessions(self, stages: range, mesh: Mesh) -> Shortfalls:
-        """With the tables of their gaps."""
+        """Gives what the touches in these stages lose, together with the tables of their gaps."""
         cohort, found = self.cohort, self.in_gaps(stages)
         ends, moves = cohort.timeline["end"].tolist(), cohort.stages.moves
         # Legs with the same levels stand for each other.
@@ -114,12 +120,12 @@ class Unwinding:
         found.by_stage[:, TOUCH_PLACE] = owners
         shortfalls = np.zeros((next(places), len(self.columns.units), mesh.blocks, ORDER))
         for (kind, variance), legs in kinds.items():
-            own = self._at_barrier(kind.spans, list(legs)) @ _hit_weights(kind, variance, mesh)
-            shortfalls[list(legs.values())] = own.reshape(len(legs), *shortfalls.shape[1:])
+            lost = self._at_barrier(kind.spans, list(legs)) @ _hit_weights(kind, variance, mesh)
+            shortfalls[list(legs.values())] = lost.reshape(len(legs), *shortfalls.shape[1:])
         return found._replace(of_touches=shortfalls)
 
     def in_gaps(self, stages: range) -> Shortfalls:
-        """The tables for the gap in, or just after, each of these stages."""
+        """Gives the tables for the gap in, or just after, each of these stages."""
         timeline = self.cohort.timeline
         nothing = NO_SHORTFALLS._replace(by_stage=np.repeat(NO_SHORTFALLS.by_stage[:1], len(stages), axis=0))
         legs = self.cohort.stages.table["levels_leg"][stages.start : stages.stop]
@@ -144,7 +150,7 @@ class Unwinding:
         return nothing._replace(window_edges=np.concatenate(([-math.inf], edges, [math.inf])), window_tables=powers)
 
     def _tabulated(self, wanted: list[tuple[Windows, Floats]], depth: float) -> tuple[Floats, Floats]:
-        """Edges that reach the depth, and q on them for each of the windows and each of its K'."""
+        """Gives edges that reach the depth, and q on them for each of the windows and each of its K'."""
         deviation = math.sqrt(min(windows.variances[0][0] for windows, _ in wanted))
         depths = [0.0, min(FIRST_PANEL_DEVIATIONS * max(deviation, SHORTEST_DEVIATION), TABLE_OVERSHOOT * depth)]
         while depths[-1] <= depth:
@@ -153,8 +159,10 @@ class Unwinding:
         while True:
             shares, values = np.exp(nodes_of(edges)), []
             for windows, floored in wanted:
-                own = self._shortfalls(windows, np.repeat(floored, len(shares)), np.outer(floored, shares).ravel())
-                values.append(own.reshape(len(floored), -1, ORDER) / floored[:, None, None])
+                shortfalls = self._shortfalls(
+                    windows, np.repeat(floored, len(shares)), np.outer(floored, shares).ravel()
+                )
+                values.append(shortfalls.reshape(len(floored), -1, ORDER) / floored[:, None, None])
             coefficients = np.concatenate(values) @ TO_COEFFICIENTS.T
             remainders = np.abs(coefficients[:, :, -2:]).sum(axis=2).max(axis=0)
             if not (unresolved := remainders > TABLE_SHARE * self.tolerance * np.exp(edges[:-1])).any():
@@ -163,7 +171,7 @@ class Unwinding:
 
 
 def _hit_weights(kind: SessionKind, variance: float, mesh: Mesh) -> Floats:
-    """The session's windows x the numbers of all blocks."""
+    """Gives the weights of a session's windows, as windows x the numbers of all blocks."""
 
     def build() -> Floats:
         edges, first = mesh.edges_of(mesh.alive), max(mesh.alive.start, 1)

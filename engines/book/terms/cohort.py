@@ -26,18 +26,23 @@ MARKING_RATE = 0.01
 
 
 def terms_of(problem: Problem) -> TurboTerms:
+    """Gives the Turbo terms of a problem that is known to be a Turbo."""
     assert problem.contract.turbo is not None
     return problem.contract.turbo
 
 
 def with_still_levels(problem: Problem) -> Problem:
-    """Its timeline says when the barrier or the strike counts, for any row."""
+    """Gives the problem with no financing, adjustment or reset. Its timeline says when each level counts, for any
+    row."""
     still = replace(terms_of(problem), financing_rate=0.0, dividend_adjustment=0.0, reset=None)
     return problem.with_contract(replace(problem.contract, turbo=still))
 
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
+    """A group's dates and rules as the solver takes them: with their timeline from one moment on, and without its
+    rows."""
+
     problem: Problem
     """A long Turbo with these dates and rules, whose barrier is above its strike."""
     timeline: Timeline
@@ -45,18 +50,19 @@ class Cohort:
     is_smart: bool
     """Whether the level that is watched continuously is the strike."""
     calendar: SharedCalendar | None = None
-    """Of its unwind windows."""
+    """The calendar of its unwind windows, if it has any."""
     is_reset_relative: bool = False
     """Whether a reset's buffer is counted from the row's present one. Where the two go together, that saves an axis."""
     is_gapless: bool = False
 
     @classmethod
     def of(cls, problem: Problem, calendar: SharedCalendar | None) -> "Cohort":
+        """Builds the timeline of a group's problem, from `problem.now`."""
         timeline = build_timeline(with_still_levels(problem))
         return cls(problem, timeline, problem.model, terms_of(problem).watches_strike, calendar)
 
     def without_gaps(self) -> "Cohort":
-        """The problem's barrier must be watched throughout. Its financing need only mark the nights that have any."""
+        """Gives the cohort in a market that never closes or jumps. The problem's barrier must be watched throughout."""
         terms = terms_of(self.problem)
         marked = replace(terms, financing_rate=MARKING_RATE * bool(terms.financing_rate), dividend_adjustment=0.0)
         timeline = gapless_timeline(self.problem.with_contract(replace(self.problem.contract, turbo=marked)))
@@ -64,21 +70,24 @@ class Cohort:
 
     @cached_property
     def stages(self) -> Stages:
+        """The timeline as the stages of the induction."""
         return stages_of(self.timeline, self.model, self.problem.contract.payoff.strike)
 
     @cached_property
     def is_always_watched(self) -> bool:
+        """Whether every leg starts on the living side of the barrier, so that the dead side needs no results."""
         table, moves = self.stages.table, self.stages.moves[:-1]
         has_unchecked_gap = (table["gap_check"][table["is_gap"] > 0] == NO_CHECK).any()
         return all(move.is_watched for move in moves if isinstance(move, Session)) and not has_unchecked_gap
 
     @property
     def first_leg(self) -> Timeline:
+        """The timeline of the running leg alone."""
         return Timeline(self.timeline.table[:, :1])
 
     @property
     def first_session(self) -> Session | None:
-        """None in a gap."""
+        """What is left of the running session, or None in a gap."""
         move = self.stages.moves[self.stages.table["move"][0]]
         return move if isinstance(move, Session) else None
 
@@ -94,13 +103,14 @@ class Cohort:
 
     @cached_property
     def cash(self) -> float:
-        """All the cash dividends that may bear on the value. An unwind window can run past expiry."""
+        """The sum of the cash dividends that may bear on the value. An unwind window can run past expiry."""
         problem = self.problem
         last = len(problem.clock.periods) if problem.contract.unwind else problem.contract.expiry
         return sum(dividend.amount for dividend in problem.market.dividends if problem.now < dividend.at <= last)
 
     @cached_property
     def changes(self) -> Changes:
+        """The nights and dividends that are still to move the levels."""
         problem = self.problem
         changes = changes_between(problem.clock, problem.dividends, problem.now, problem.contract.expiry)
         first = changes.at.searchsorted(terms_of(problem).as_of, "right")
@@ -108,31 +118,38 @@ class Cohort:
 
     @cached_property
     def changes_by_leg(self) -> Integers:
-        """How many have come by the start of each leg. Levels move in gaps alone."""
+        """How many of the changes have come by the start of each leg. Levels move in gaps alone."""
         counts = self.changes.at.searchsorted(self.timeline["end"], "right") * (self.timeline["is_gap"] > 0)
         return np.maximum.accumulate(np.concatenate(((0,), counts)))
 
     @cached_property
     def first_digest(self) -> int:
+        """The digest of all its stages."""
         return self.digest(0)
 
     def digest(self, stage: int) -> int:
-        """Equal for two cohorts of one book that agree on all but how much is left of the first stage."""
+        """Gives a hash of the stages from this one on. It leaves out how much is left of the first of them."""
         return self.stages.digest(stage, self.changes, self.changes_by_leg)
 
     def suits_relative_reset(self, rows: Rows) -> bool:
+        """Says whether the rows' reset buffers vary less once their present buffers are taken off."""
         if not terms_of(self.problem).reset:
             return False
         return bool(np.ptp(rows.reset_buffers - np.abs(rows.barriers / rows.strikes - 1)) < np.ptp(rows.reset_buffers))
 
     def with_relative_reset(self) -> "Cohort":
+        """Gives the cohort with `is_reset_relative` set."""
         return replace(self, is_reset_relative=True)
 
     def watched_levels(self, rows: Rows) -> Floats:
+        """Gives the level that is watched continuously in each row, from which x is measured."""
         return rows.strikes if self.is_smart else rows.barriers
 
     def terms(self, rows: Rows) -> Floats:
-        """Rows x the axes of a box. Where cash matters it has an axis, and the floor is counted in cash."""
+        """Gives the rows' places on the axes of a box, as rows x AXES.
+
+        Where cash matters it has an axis, and the floor is counted in cash.
+        """
         levels, terms = self.watched_levels(rows), np.empty((len(rows.sides), AXES))
         terms[:, OTHER_LEVEL] = (rows.barriers if self.is_smart else rows.strikes) / levels
         terms[:, FLOOR] = rows.floors if self.cash else rows.floors / levels
@@ -144,7 +161,8 @@ class Cohort:
         return terms
 
     def columns(self, side: float, terms: Floats, legs: int | None = None) -> LevelPaths:
-        """The levels of Turbos with these terms, as the first `legs` start; or all legs, and at expiry."""
+        """Gives the levels of Turbos with these terms as the first `legs` start; by default for all legs, and at
+        expiry."""
         rules, counts = Rules.of(self.problem.contract), self.changes_by_leg[:legs]
         adjustment, reset_day, as_of = map(float, (rules.dividend_adjustments, rules.reset_days, rules.as_of))
         strikes, barriers, floors, units = _levels(
@@ -165,7 +183,7 @@ def _levels(
     changes: Changes,
     counts: Integers,
 ) -> tuple[Floats, Floats, Floats, Floats]:
-    """The strikes, barriers, floors and units of `LevelPaths`. It undoes `Cohort.terms`."""
+    """Gives the strikes, barriers, floors and units of `LevelPaths`. It undoes `Cohort.terms`."""
     strikes, barriers = np.empty((len(counts), len(terms))), np.empty((len(counts), len(terms)))
     floors, units = np.empty(len(terms)), np.empty(len(terms))
     for row in range(len(terms)):

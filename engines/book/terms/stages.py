@@ -5,6 +5,8 @@ all nights of one variance share a matrix, and its carry, interest and dividend 
 
 A gap may have a part with no variance: a dividend by day, or a night whose volatility is 0. That part
 smooths nothing, so it is not a move of its own. It joins the condition of the stage before it.
+
+Source: derived in docs/numerics.md, "From terms to legs". Test: tests/book/test_terms.py.
 """
 
 import math
@@ -31,7 +33,7 @@ barrier has seen to that."""
 SMALLEST_DEVIATION = 1e-7
 """A narrower move counts as none. It would change a value by less than this, and at a kink alone."""
 SAME_LEVEL = 1e-9
-"""In log terms: a level this near the strike is the strike, but for rounding."""
+"""A level this near the strike, in log terms, is the strike but for rounding."""
 IS_GAP, IS_WATCHED, DURATION, VARIANCE, INTEREST, CARRY, JUMP_DRIFT, LAW_FIELDS = range(8)
 """The numbers that describe a move: whether it is a gap, and a session's six. Each normal's three follow them."""
 
@@ -55,7 +57,7 @@ StageTable = Records
 
 
 class Session(NamedTuple):
-    """Diffusion, with any jumps by day."""
+    """The move over a spell of trading: a diffusion, with any jumps by day."""
 
     is_watched: bool
     duration: float
@@ -67,10 +69,12 @@ class Session(NamedTuple):
 
     @property
     def drift(self) -> float:
+        """The mean of the diffusion's log move."""
         return self.carry - self.jump_drift - self.variance / 2
 
     @property
     def arrivals(self) -> float:
+        """The expected number of jumps."""
         return self.jumps.intensity * self.duration if self.jumps else 0.0
 
     @property
@@ -79,6 +83,7 @@ class Session(NamedTuple):
         return self.duration, self.variance, self.interest, self.carry, self.jump_drift
 
     def scaled(self, share: float) -> "Session":
+        """Gives the move over this share of the session."""
         is_watched, duration, variance, interest, carry, jump_drift, jumps = self
         return Session(
             is_watched, share * duration, share * variance, share * interest, share * carry, share * jump_drift, jumps
@@ -86,13 +91,15 @@ class Session(NamedTuple):
 
 
 Gap = tuple[Normal, ...]
-"""The components that have any variance."""
+"""The move over a night or a dividend: those normals of its mixture that have any variance."""
 Move = Session | Gap
 STANDSTILL = Session(False, 0.0, 0.0, 0.0, 0.0, 0.0, None)
 
 
 @dataclass(frozen=True, eq=False)
 class Stages:
+    """A cohort's timeline as the induction reads it: a record for each stage, and the distinct moves that they make."""
+
     table: StageTable
     moves: list[Move]
 
@@ -102,7 +109,8 @@ class Stages:
         return 2 if len(self.table) > 1 and self.table["is_gap"][:2].tolist() == [0, 1] else 1
 
     def digest(self, first: int, changes: Changes, changes_by_leg: Integers) -> int:
-        """Of the stages from `first` on, less how much is left of that one, and of the changes to their levels."""
+        """Gives a hash of the stages from `first` on and their changes of levels, apart from how much is left of
+        `first`."""
         moves = np.array([hash(move) for move in self.moves])
         return int(_digest(self.table, first, moves, changes, changes_by_leg))
 
@@ -125,7 +133,7 @@ def _digest(stages: StageTable, first: int, moves: Integers, changes: Changes, c
 
 
 class _Legs(NamedTuple):
-    """Fields of the timeline."""
+    """The fields of the timeline that the stages are made from."""
 
     is_gap: Floats
     duration: Floats
@@ -141,7 +149,8 @@ class _Legs(NamedTuple):
 
 
 def stages_of(timeline: Timeline, model: Model, strike: float) -> Stages:
-    """The timeline is that of a long Turbo whose levels stand still, with this strike below its barrier."""
+    """Makes the stages from the timeline of a long Turbo whose levels stand still, with this strike below its
+    barrier."""
     legs, mixtures = _Legs(*(timeline[name] for name in _Legs._fields)), leg_mixtures(model, timeline)
     still_weights, still_means = np.zeros(len(timeline)), np.zeros(len(timeline))
     laws, kinds = _laws(legs, mixtures, day_jump_drifts(model, timeline), bool(model.jumps), still_weights, still_means)
@@ -168,7 +177,7 @@ def _rounded(value: float) -> float:
 def _laws(
     legs: _Legs, mixtures: Mixtures, jump_drifts: Floats, has_jumps: bool, still_weights: Floats, still_means: Floats
 ) -> tuple[Floats, Integers]:
-    """The distinct moves, as `_move` reads them, and which one each leg makes. Fills in the parts with no variance."""
+    """Gives the distinct moves, as `_move` reads them, and which one each leg makes. It fills in the still parts."""
     count, components = mixtures.weights.shape
     laws, kinds, known = np.empty((count, LAW_FIELDS + 3 * components)), np.empty(count, np.int64), 0
     for leg in range(count):
@@ -215,7 +224,7 @@ def _fill(
     still_means: Floats,
     log_strike: float,
 ) -> int:
-    """Gives the number of stages."""
+    """Fills the table, and gives the number of stages."""
     count, last = 0, len(kinds) - 1
     for leg in range(last + 1):
         is_gap, is_redeemable = legs.is_gap[leg] > 0, legs.redeemable[leg] > 0 and leg < last

@@ -13,7 +13,7 @@ from engines.spectral.worst_price import Windows
 
 @dataclass(frozen=True, eq=False)
 class SessionKind:
-    """The first session met of those whose hits open the same windows."""
+    """The first session met, of those whose hits open the same windows."""
 
     start: float
     end: float
@@ -31,6 +31,8 @@ class Opening(NamedTuple):
 
 
 class SharedCalendar(WindowCalendar):
+    """Gives days that are alike the same kind, so that their tables and weights are worked out once."""
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._sessions: dict[tuple[float, float], SessionKind] = {}
@@ -39,6 +41,7 @@ class SharedCalendar(WindowCalendar):
         self._opening_kinds: dict[Windows, int] = {}
 
     def kind_of(self, start: float, end: float) -> SessionKind:
+        """Gives the kind of the session between these two positions."""
         if (start, end) not in self._sessions:
             spans = list(self.spans_between(start, end))
             places = [round(place - start, POSITION_DECIMALS) for span in spans for place in (span.start, span.end)]
@@ -48,6 +51,7 @@ class SharedCalendar(WindowCalendar):
         return self._sessions[start, end]
 
     def openings(self, opens: list[float]) -> list[Opening]:
+        """Gives the window that a hit at each of these opens would start."""
         new = [position for position in opens if position not in self._openings]
         for position, windows in zip(new, self.at(np.array(new)) if new else (), strict=True):
             kind = self._opening_kinds.setdefault(windows, len(self._opening_kinds))

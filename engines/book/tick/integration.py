@@ -5,6 +5,8 @@
 In a session p is the normal density, times `1 - exp(-2 x z / v)` if the barrier is watched, and the closed
 form is what a touch pays and what the intrinsic value earns. In a gap p is a mixture of normals. Delta and
 gamma differentiate p. The quadrature follows the density's own width, so the last second costs what noon does.
+
+Source: derived in docs/numerics.md, "From legs to integrals". Test: tests/book/test_tick.py.
 """
 
 import math
@@ -74,7 +76,7 @@ class RestOfLeg(NamedTuple):
     is_watched: bool
     interest: float
     carry: float
-    """In a session, less the jumps' compensation."""
+    """The growth of the log forward; in a session, less the jumps' compensation."""
     arrivals: float
     """The expected number of jumps. Only the paths with none are integrated here."""
     normals: Floats
@@ -100,9 +102,10 @@ class RunningPart(NamedTuple):
 
     @classmethod
     def of(cls, part: Part, solution: Solution, stage: int, first_row: int) -> "RunningPart":
-        series, rows, own = part.series, part.rows, solution.stages[stage]
+        """Readies a part for ticks in this stage. Its cohort's rows start at `first_row` of the results."""
+        series, rows, now = part.series, part.rows, solution.stages[stage]
         fades = (
-            bool(own["is_gap"]) and not own["gap_amount"] and not (solution.is_smart and own["gap_check"] == AT_BARRIER)
+            bool(now["is_gap"]) and not now["gap_amount"] and not (solution.is_smart and now["gap_check"] == AT_BARRIER)
         )
         quiet_beyond = series.side * rows["origin"] + np.maximum(rows["zero_beyond"][:, stage], 0.0)
         return cls(
@@ -135,21 +138,21 @@ def _integrate(
     later: Floats,
     row: RowView,
     boundaries: Floats,
-    position: float,
+    x: float,
     normal: tuple[float, float],
     rule: Quadrature,
     is_watched: bool,
 ) -> tuple[float, float, float, float]:
-    """PREMIUM to HIT, undiscounted, under one normal that is (mean, deviation)."""
+    """Gives PREMIUM to HIT, undiscounted, under one normal with this mean and standard deviation."""
     (mean, deviation), condition, supports = normal, row.condition, row.supports
     # A division in the loop would hold up all that follows it.
     inverse, pieces_a_unit = 1.0 / deviation, 1.0 / (rule.piece * deviation)
-    centre, precision, height = position + mean, inverse**2, inverse * (1.0 / math.sqrt(2.0 * math.pi))
+    centre, precision, height = x + mean, inverse**2, inverse * (1.0 / math.sqrt(2.0 * math.pi))
     low, high = centre - rule.reach * deviation, centre + (rule.reach + deviation) * deviation
     has_image = is_watched and low < 0.0 < high
     if is_watched:
         low, high = (max(low, 0.0), high) if condition.side > 0.0 else (low, min(high, 0.0))
-    layer = LAYER_DECAYS / (2.0 * position * precision) if has_image and abs(mean) > deviation else math.inf
+    layer = LAYER_DECAYS / (2.0 * x * precision) if has_image and abs(mean) > deviation else math.inf
     premium, slope, curvature, hit = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
     start = low
     while start < high:
@@ -177,7 +180,7 @@ def _integrate(
             slopes = weights * moves
             curvatures = slopes * moves
             if has_image:
-                images, mirrored = weights * exponential(ends * (-2.0 * position * precision)), moves - 2.0 * ends
+                images, mirrored = weights * exponential(ends * (-2.0 * x * precision)), moves - 2.0 * ends
                 weights, slopes = weights - images, slopes - images * mirrored
                 curvatures = curvatures - images * mirrored * mirrored
             premium, hit = premium + weights * premiums, hit + weights * hits
@@ -188,24 +191,25 @@ def _integrate(
 
 
 @uncounted
-def _touch_transform(position: float, side: float, drift: float, variance: float, rate: float) -> _Derivatives:
-    """E[exp(-rate * time of the touch)] and its derivatives in the position."""
-    value, slope, curvature = passage_derivatives(side * position, -side * drift, variance, rate)
+def _touch_transform(x: float, side: float, drift: float, variance: float, rate: float) -> _Derivatives:
+    """Gives E[exp(-rate * time of the touch)] and its derivatives in x."""
+    value, slope, curvature = passage_derivatives(side * x, -side * drift, variance, rate)
     return _Derivatives(value, side * slope, curvature)
 
 
 @uncounted
 def _session_terms(
-    row: Any, floor: float, side: float, position: float, leg: RestOfLeg, rule: Quadrature
+    row: Any, floor: float, side: float, x: float, leg: RestOfLeg, rule: Quadrature
 ) -> tuple[float, float, float, float]:
-    """What a touch pays and the survivors' intrinsic value, less the intrinsic value now; and the touch's chance."""
+    """Gives what a touch pays and the survivors' intrinsic value, less the intrinsic value now; and a touch's
+    chance."""
     drift, deviation = leg.normals[0, MEAN], max(leg.normals[0, DEVIATION], SMALLEST_DEVIATION)
     variance, rate = deviation**2, leg.interest + leg.arrivals
-    is_near = leg.is_watched and side * position < abs(drift) + (rule.reach + deviation) * deviation
+    is_near = leg.is_watched and side * x < abs(drift) + (rule.reach + deviation) * deviation
     # The chance of a touch, the same under the share's measure, and the same discounted.
     plain = share = paid = _Derivatives(0.0, 0.0, 0.0)
     if is_near:
-        plain = _touch_transform(position, side, drift, variance, 0.0)
+        plain = _touch_transform(x, side, drift, variance, 0.0)
     buffer = side * (1.0 - row.strike)
     if not (rate or leg.carry):
         extra = max(floor - buffer, 0.0)
@@ -213,11 +217,11 @@ def _session_terms(
     hit = plain.value
     if is_near:
         share, paid = (
-            _touch_transform(position, side, drift + variance, variance, 0.0),
-            _touch_transform(position, side, drift, variance, rate),
+            _touch_transform(x, side, drift + variance, variance, 0.0),
+            _touch_transform(x, side, drift, variance, rate),
         )
-        hit = _touch_transform(position, side, drift, variance, leg.arrivals).value if leg.arrivals else hit
-    spot, loan, touch = side * exp(position), side * row.strike * exp(-rate), max(floor, buffer)
+        hit = _touch_transform(x, side, drift, variance, leg.arrivals).value if leg.arrivals else hit
+    spot, loan, touch = side * exp(x), side * row.strike * exp(-rate), max(floor, buffer)
     held = spot * exp(leg.carry - rate)
     gain = held * (1.0 - share.value) - spot
     return (
@@ -254,9 +258,9 @@ def _tick(
         if nearest > quiet_beyond[place]:
             continue
         row: Any = rows[place]
-        position, floor = log_spot - row.origin, floor_scale * row.floor
-        if leg.is_watched and side * position < 0.0:
-            position = 0.0
+        x, floor = log_spot - row.origin, floor_scale * row.floor
+        if leg.is_watched and side * x < 0.0:
+            x = 0.0
         premium, slope, curvature, hit = 0.0, 0.0, 0.0, 0.0
         if stage.is_gap:
             before, after = levels_of(row)
@@ -265,9 +269,9 @@ def _tick(
             premium = constant + slope
         else:
             premium, slope, curvature, hit = _session_terms(
-                row, floor, side, position, leg, Quadrature(rules[0, REACH], rules[0, PIECE])
+                row, floor, side, x, leg, Quadrature(rules[0, REACH], rules[0, PIECE])
             )
-        distance = side * position - row.zero_beyond[index] - margin
+        distance = side * x - row.zero_beyond[index] - margin
         if distance <= widest:
             condition, terms = row_condition(stage, side, row, floor), fill_weights(scratch, series, row)
             for component in range(len(rules)):
@@ -278,10 +282,10 @@ def _tick(
                 rule = Quadrature(rules[component, REACH], rules[component, PIECE])
                 later_first, later_end = int(rules[component, LATER_FIRST]), int(rules[component, LATER_END])
                 counted = Supports(supports.smooth_first, supports.smooth_end, later_first, later_end)
-                own = RowView(condition, counted, supports.later_first, terms)
+                view = RowView(condition, counted, supports.later_first, terms)
                 boundaries = row.boundaries[MOST_BOUNDARIES * index :]
                 sums = _integrate(
-                    scratch, series, panels, later, own, boundaries, position, (mean, deviation), rule, leg.is_watched
+                    scratch, series, panels, later, view, boundaries, x, (mean, deviation), rule, leg.is_watched
                 )
                 premium, slope = premium + weight * discount * sums[PREMIUM], slope + weight * discount * sums[SLOPE]
                 curvature, hit = curvature + weight * discount * sums[CURVATURE], hit + weight * survival * sums[HIT]
@@ -299,6 +303,7 @@ def listed(part: RunningPart) -> Any:
 
 @kernel
 def add_part(parts: Any, part: RunningPart) -> None:
+    """Adds a part to a list that `listed` started."""
     parts.append(part)
 
 

@@ -4,6 +4,8 @@
 
 u is the premium per unit, and its derivatives are in the log spot. A small book's tick takes less time in its kernels
 than in calling them. So all that is the same from tick to tick is gathered once, and a running leg takes one call.
+
+Source: the definition of u in `engines.book`. Test: tests/book/test_tick.py.
 """
 
 from typing import NamedTuple
@@ -29,10 +31,10 @@ PRICE, DELTA, GAMMA, KNOCK_PROBABILITY = range(4)
 
 
 class Values(NamedTuple):
-    """For all of a book's rows, per unit of the underlying. Those in no group are 0."""
+    """What one tick gives for all of a book's rows, per unit of the underlying. A row in no group has zeros."""
 
     numbers: Floats
-    """PRICE to KNOCK_PROBABILITY."""
+    """The numbers PRICE to KNOCK_PROBABILITY x the book's rows."""
     is_hit: Flags
     unsolved: list[tuple[Group, Integers]]
     """Rows that the caller must price one by one."""
@@ -45,6 +47,7 @@ class RunningLegParts:
         self.run, self.listed, self.count = run, listed(first), 1
 
     def add(self, part: RunningPart) -> None:
+        """Adds a part to the list."""
         # Every part has the same types, so the first has settled them.
         (undispatched(add_part) if self.count > 1 else add_part)(self.listed, part)
         self.count += 1
@@ -72,11 +75,11 @@ class Integrator:
         if solution is None:
             return
         for part in solution.parts:
-            own = RunningPart.of(part, solution, run.stage, first)
+            running = RunningPart.of(part, solution, run.stage, first)
             if leg in self._legs:
-                self._legs[leg].add(own)
+                self._legs[leg].add(running)
             else:
-                self._legs[leg] = RunningLegParts(run, own)
+                self._legs[leg] = RunningLegParts(run, running)
         if solution.window_spans or any(part.day_jumps for part in solution.parts):
             self._with_additions.append((run, first))
 
@@ -132,7 +135,8 @@ def _finish(
     can_redeem: bool,
     is_at_expiry: bool,
 ) -> None:
-    """For a group whose premiums start at `first`, with any hit, expiry or redemption at this very moment."""
+    """Writes the values of a group whose premiums start at `first`, with any hit, expiry or redemption at this
+    moment."""
     premiums, inverse = all_premiums[first:], 1.0 / spot
     for row in range(len(places)):
         side, strike, floor = rows.sides[row], rows.strikes[row], floor_scale * rows.floors[row]

@@ -1,4 +1,7 @@
-"""Rows that have been hit, and whose unwind windows are still open."""
+"""Rows that have been hit, and whose unwind windows are still open.
+
+Source: `engines.spectral.worst_price` has the law of their payout. Test: tests/service/test_books.py.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,27 +20,29 @@ from engines.spectral.worst_price import Windows, expected_payouts
 WINDOWS_A_TABLE = 32
 """Each row is evaluated in all of a table's windows, and needs one."""
 SPOT_BUMP = 2e-3
-"""Of the distance over which the value bends. The differences are then good to about 1e-5."""
+"""The spot is bumped by this share of the distance over which the value bends. That is good to about 1e-5."""
 SMALLEST_BUMP = 1e-7
-"""Of the spot, for a window that is all but over."""
+"""The bump is at least this share of the spot, for a window that is all but over."""
 ONE_SIDED = np.array([[1.0, 0.0, 0.0, 0.0], [-11 / 6, 3.0, -1.5, 1 / 3], [2.0, -5.0, 4.0, -1.0]])
-"""From values at 0, 1, 2 and 3 bumps to the value and its two derivatives. Gamma steps at the worst price."""
+"""This takes values at 0, 1, 2 and 3 bumps to the value and its two derivatives. Gamma steps at the worst price."""
 
 
 class Knocked(NamedTuple):
+    """Some rows that have been hit, and that will pay on the worst price of a window."""
+
     problem: Problem
     """Any Turbo with their kind of window."""
     rows: Rows
-    """With the levels of the hit."""
+    """The rows have the levels of their hits."""
     places: Integers
     worsts: Floats
     """The worst price so far; the spot need not be among them."""
     ends: Floats
-    """Of each window, as a position."""
+    """The position at which each window ends."""
 
 
 def knocked_values(knocked: Knocked, spot: float, now: float) -> Floats:
-    """Rows of value, delta and gamma, per unit."""
+    """Gives the rows' value, delta and gamma per unit, as three rows of an array."""
     rows, values = knocked.rows, np.zeros((3, len(knocked.ends)))
     worsts = rows.sides * np.minimum(rows.sides * knocked.worsts, rows.sides * spot)
     values[0] = hit_payout(rows.sides, worsts, rows.strikes, rows.floors)
@@ -50,11 +55,11 @@ def knocked_values(knocked: Knocked, spot: float, now: float) -> Floats:
         alike = [end for end in ends if running[end].gaps == gaps]
         for first in range(0, len(alike), WINDOWS_A_TABLE):
             checkpoint()
-            own = alike[first : first + WINDOWS_A_TABLE]
-            windows = running[own[0]]._replace(variances=tuple(running[end].variances[0] for end in own))
+            tabled = alike[first : first + WINDOWS_A_TABLE]
+            windows = running[tabled[0]]._replace(variances=tuple(running[end].variances[0] for end in tabled))
             for side in (1.0, -1.0):
-                if len(members := np.flatnonzero(np.isin(knocked.ends, own) & (rows.sides == side))):
-                    columns = np.searchsorted(own, knocked.ends[members])
+                if len(members := np.flatnonzero(np.isin(knocked.ends, tabled) & (rows.sides == side))):
+                    columns = np.searchsorted(tabled, knocked.ends[members])
                     values[:, members] = _in_windows(
                         windows, columns, rows.take(members), knocked.worsts[members], spot
                     )

@@ -4,6 +4,8 @@ accuracy = min(tolerance, CURVATURE_ERROR s^2) / sqrt(w),    reach = sqrt(-2 ln(
 
 The function after a gap fades away from the barrier. Where its size is b, it is felt from
 sqrt(2 ln(b / accuracy)) deviations.
+
+Source: the tail of the normal density, and Gauss-Legendre's error term. Test: tests/service/test_books.py.
 """
 
 import math
@@ -23,26 +25,26 @@ from engines.numerics.lanes import WIDTH, Lanes, lane, larger, load, logarithm, 
 CURVATURE_ERROR = 0.01
 """Gamma divides the quadrature's error by the variance, so near the close this sets the accuracy."""
 FINEST_ACCURACY = 1e-14
-"""Rounding takes over below it."""
+"""Below this accuracy, rounding takes over."""
 LEAST_ROOT_WEIGHT = 0.03
 """A normal's accuracy is divided by the root of its weight, or by this. A mixture then errs little more than one."""
 FADED_SHARE = 0.03
-"""Of the accuracy: the far end of the function after a gap is left out where it is smaller."""
+"""The far end of the function after a gap is left out where it is under this share of the accuracy."""
 PLACES = np.linspace(-1.0, 1.0, WIDTH)
 HIT_SHARE = 0.1
-"""Of the knock probability's own tolerance: what fading may cost it."""
+"""Fading may cost the knock probability this share of its own tolerance."""
 GAUSS_CONSTANT, PIECE_MARGIN = 4e22, 10.0
 """Over 2 a deviations, the rule errs on the density by about (a^2 / 2)^16 / (16! 2^31). The first is that divisor. The
 second leaves room for the several pieces of one integral."""
 WEIGHT, MEAN, DEVIATION = range(3)
-"""The columns of `RestOfLeg.normals`."""
+"""These are the columns of `RestOfLeg.normals`."""
 REACH, PIECE, FURTHEST, LATER_FIRST, LATER_END = range(5)
-"""Those of an array that holds, for each normal, a `Quadrature`, how far past `zero_beyond` a row still feels g, and
-the blocks after the gap that count."""
+"""These are the columns of the rules, which have a row for each normal: a `Quadrature`, how far past `zero_beyond` a
+row still feels g, and the blocks after the gap that count."""
 
 
 class Quadrature(NamedTuple):
-    """In deviations."""
+    """How one normal is integrated, in its standard deviations."""
 
     reach: float
     """How far each way the density is integrated."""
@@ -52,7 +54,7 @@ class Quadrature(NamedTuple):
 
 @uncounted
 def _accuracy(tolerance: float, weight: float, deviation: float) -> float:
-    """For one normal's integral. A rare one may err by more, before it is weighted."""
+    """Gives the accuracy of one normal's integral. A rare one may err by more, before it is weighted."""
     accuracy = min(tolerance, CURVATURE_ERROR * deviation**2) / max(math.sqrt(weight), LEAST_ROOT_WEIGHT)
     return max(accuracy, FINEST_ACCURACY)
 
@@ -65,7 +67,7 @@ def _quadrature(accuracy: float) -> Quadrature:
 
 @uncounted
 def _sizes(series: Series, later: Floats, block: int, hit_share: float) -> Lanes:
-    """Bounds on one stored block of the function after a gap, in every box, at evenly spaced places across it."""
+    """Bounds one stored block of the function after a gap, in every box, at evenly spaced places across it."""
     largest = spread(0.0)
     for box in range(len(series.first_terms) - 1):
         sizes = spread(0.0)
@@ -116,7 +118,10 @@ def fill_rules(
     tolerances: Tolerances,
     fades: bool,
 ) -> float:
-    """Gives the largest FURTHEST. `fades` says that g ends where the function after the gap does, or at 0."""
+    """Works out how to integrate each normal, and gives the largest FURTHEST.
+
+    `fades` says that g ends where the function after the gap does, or at 0.
+    """
     side, widest, hit_share = series.side, -math.inf, min(tolerances.premium / (HIT_SHARE * tolerances.hit), 1.0)
     for component in range(len(rules)):
         weight, mean, rule = normals[component, WEIGHT], normals[component, MEAN], rules[component]

@@ -10,7 +10,7 @@ from engines.problem.models import Model
 from engines.problem.timeline import Timeline
 
 
-class Nights(NamedTuple):
+class KnownNights(NamedTuple):
     """What is known of the price's moves before the fit, which supplies the sessions."""
 
     model: Model
@@ -30,7 +30,7 @@ class Smile:
     volatilities: Floats
     uncertainties: Floats
     """In volatility. A quote's error counts in these units."""
-    nights: Nights | None = None
+    nights: KnownNights | None = None
 
     @property
     def model_time(self) -> float:

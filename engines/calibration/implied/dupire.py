@@ -34,7 +34,7 @@ KEPT_NIGHTS = 4
 """Matrices of megabytes each. A span between expiries seldom has more kinds of night."""
 
 
-class Step(NamedTuple):
+class DupireStep(NamedTuple):
     duration: float
     """Model time."""
     forward: float
@@ -43,7 +43,7 @@ class Step(NamedTuple):
     """The log move that follows it, if any."""
 
 
-class Mesh:
+class StrikeMesh:
     """Nodes in x. u is kept at all but the outer two, where it is 0."""
 
     def __init__(self, log_nodes: Floats) -> None:
@@ -54,7 +54,7 @@ class Mesh:
         self.centre = int(np.abs(self.log_nodes).argmin())
         self._nights = LruCache[Floats](KEPT_NIGHTS)
 
-    def advance(self, prices: Floats, steps: Sequence[Step], spots: Floats, volatilities: Floats) -> Floats:
+    def advance(self, prices: Floats, steps: Sequence[DupireStep], spots: Floats, volatilities: Floats) -> Floats:
         """Under one smile, which is linear between `spots` and flat outside."""
         for step in steps:
             if step.duration:
@@ -65,7 +65,7 @@ class Mesh:
         return prices
 
     def sensitivities(
-        self, prices: Floats, steps: Sequence[Step], spots: Floats, volatilities: Floats, night_variance: float
+        self, prices: Floats, steps: Sequence[DupireStep], spots: Floats, volatilities: Floats, night_variance: float
     ) -> tuple[Floats, Floats]:
         """The prices after the steps, and their derivatives by the log of each volatility: nodes x spots.
 
@@ -126,7 +126,7 @@ class _Stages(NamedTuple):
 class _Stepper:
     """One step's matrix, divided through by g h."""
 
-    def __init__(self, mesh: Mesh, variances: Floats) -> None:
+    def __init__(self, mesh: StrikeMesh, variances: Floats) -> None:
         self.centre, self.masses = mesh.centre, 2 * mesh.widths / (STAGE * variances * mesh.nodes**2)
         self.diagonal, self.beside, _ = dpttrf(self.masses + mesh.diagonal, mesh.beside)
 

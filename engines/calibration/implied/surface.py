@@ -20,7 +20,7 @@ from scipy.optimize import least_squares
 from engines.arrays import Floats
 from engines.calibration.implied.black import LEAST_PRICE, black_vegas, implied_deviations
 from engines.calibration.implied.chain import Smile
-from engines.calibration.implied.dupire import Mesh, Step
+from engines.calibration.implied.dupire import DupireStep, StrikeMesh
 from engines.interrupts import checkpoint
 from engines.problem.mixtures import leg_mixtures
 from engines.problem.returns import leg_variances
@@ -88,10 +88,10 @@ def _graded(start: float, end: float, count: int) -> Floats:
     return (np.linspace(math.sqrt(start), math.sqrt(end), count + 1) ** 2 - start) / (end - start)
 
 
-def _steps(start: float, end: float, forwards: tuple[float, float], count: int) -> list[Step]:
+def _steps(start: float, end: float, forwards: tuple[float, float], count: int) -> list[DupireStep]:
     growth = forwards[1] / forwards[0]
     return [
-        Step((right - left) * (end - start), forwards[0] * growth ** ((left + right) / 2))
+        DupireStep((right - left) * (end - start), forwards[0] * growth ** ((left + right) / 2))
         for left, right in pairwise(_graded(start, end, count).tolist())
     ]
 
@@ -117,7 +117,7 @@ class _Span:
             count = max(_step_count(self.start, self.end), LEAST_STEPS, drifting)
             self.steps = _steps(self.start, self.end, forwards, count)
 
-    def _by_leg(self, smile: Smile, first: int, forward: float) -> Iterator[Step]:
+    def _by_leg(self, smile: Smile, first: int, forward: float) -> Iterator[DupireStep]:
         assert smile.nights is not None
         time, mixtures = self.start, leg_mixtures(*smile.nights)
         for index, leg in enumerate(smile.nights.timeline.legs[first:], start=first):
@@ -125,7 +125,7 @@ class _Span:
             if leg.duration:
                 yield from _steps(time, time + leg.duration, forwards, _step_count(time, time + leg.duration))
             elif leg.variance or leg.jump_probability:
-                yield Step(0.0, forward, mixtures.of_leg(index))
+                yield DupireStep(0.0, forward, mixtures.of_leg(index))
             time, forward = time + leg.duration, forwards[1]
 
 
@@ -143,7 +143,9 @@ def _knots(spots: Floats, smile: Smile) -> Floats:
 
 
 class _SpanFit:
-    def __init__(self, mesh: Mesh, coarse: Mesh, prices: Floats, span: _Span, smile: Smile, knots: Floats) -> None:
+    def __init__(
+        self, mesh: StrikeMesh, coarse: StrikeMesh, prices: Floats, span: _Span, smile: Smile, knots: Floats
+    ) -> None:
         self.mesh, self.coarse, self.prices, self.span, self.smile, self.knots = (
             mesh,
             coarse,
@@ -212,7 +214,7 @@ def fit_surface(spot: float, smiles: Sequence[Smile]) -> SurfaceFit:
     reach = max(np.abs(smile.moneyness).max() + MESH_REACH * smile.deviations.max() for smile in smiles)
     reach = min(reach, MOST_LOG_REACH)
     nodes = NODES_WITH_NIGHTS if smiles[0].nights else NODES
-    mesh, coarse = (Mesh(_sinh_points(-reach, reach, scale, count)) for count in (nodes, STEERING_NODES))
+    mesh, coarse = (StrikeMesh(_sinh_points(-reach, reach, scale, count)) for count in (nodes, STEERING_NODES))
     prices: Floats = np.zeros(len(mesh.nodes))
     row = np.interp(spots, smiles[0].strikes, smiles[0].volatilities)
     times, surface, fitted, at_bounds = [], [], [], []

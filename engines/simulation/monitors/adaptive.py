@@ -8,8 +8,8 @@ from engines.arrays import Floats
 from engines.compiled import inlined, kernel
 from engines.numerics.elementary import exp, log
 from engines.simulation.block import END, LOG_SPOT, START, VARIANCE, WEIGHT, Block
-from engines.simulation.hits import Line, level_at, lines_of
-from engines.simulation.monitors.base import Monitor, Stages
+from engines.simulation.hits import LogBarrier, level_at, lines_of
+from engines.simulation.monitors.base import Monitor, RunParts
 from engines.simulation.scheme import Step
 
 TINY_VARIANCE = 1e-200
@@ -28,7 +28,7 @@ def lambert(argument: float) -> float:
 
 
 @kernel
-def _choose_ends(state: Floats, size: int, lower: Line, upper: Line, shortest: float) -> None:
+def _choose_ends(state: Floats, size: int, lower: LogBarrier, upper: LogBarrier, shortest: float) -> None:
     for path in range(size):
         log_spot, start = state[LOG_SPOT + path], state[START + path]
         distance = min(log_spot - level_at(lower, start, 0.0), level_at(upper, start, 0.0) - log_spot)
@@ -40,7 +40,7 @@ def _choose_ends(state: Floats, size: int, lower: Line, upper: Line, shortest: f
 
 
 class AdaptiveMonitor(Monitor):
-    def __init__(self, stages: Stages, min_step_seconds: float) -> None:
+    def __init__(self, stages: RunParts, min_step_seconds: float) -> None:
         super().__init__(stages)
         self.shortest = min_step_seconds / stages.problem.clock.seconds_per_year
 

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 from engines.problem.problem import Problem
 from engines.simulation.block import Block, Layout
 from engines.simulation.dynamics.base import Dynamics
-from engines.simulation.hits import Hits, lines_of
+from engines.simulation.hits import HitPayouts, lines_of
 from engines.simulation.noise import Noise
 from engines.simulation.scheme import Step
 
 
 @dataclass(frozen=True)
-class Stages:
+class RunParts:
     """The parts of a run that a monitor works with."""
 
     problem: Problem
@@ -20,7 +20,7 @@ class Stages:
     steps: list[Step]
     dynamics: Dynamics[Any]
     noise: Noise
-    hits: Hits
+    hits: HitPayouts
 
 
 class PlainTouch(NamedTuple):
@@ -52,7 +52,7 @@ class Monitor:
     keeps_dead = False
     """Whether paths must run on after a knock-out."""
 
-    def __init__(self, stages: Stages) -> None:
+    def __init__(self, stages: RunParts) -> None:
         self.stages, self.noise, self.hits = stages, stages.noise, stages.hits
         self.has_skew = stages.dynamics.has_skew
 

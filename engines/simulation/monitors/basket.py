@@ -13,8 +13,8 @@ from engines.interrupts import checkpoint
 from engines.problem.contracts import BasketBarrier
 from engines.simulation.block import HIT_TIME, LOG_SPOT, LOWER_SHARE, PREVIOUS, STRIDE, UPPER_SHARE, VARIANCE, Block
 from engines.simulation.dynamics.correlated import CorrelatedDynamics, log_basket
-from engines.simulation.hits import Line
-from engines.simulation.monitors.base import Monitor, Stages
+from engines.simulation.hits import LogBarrier
+from engines.simulation.monitors.base import Monitor, RunParts
 from engines.simulation.monitors.crossing import cross, sample_shares
 from engines.simulation.monitors.shifted import Shift
 from engines.simulation.scheme import Step
@@ -23,7 +23,7 @@ from engines.simulation.scheme import Step
 class _Watched:
     """One barrier, and the rows that remember its underlying's last level and annual variance."""
 
-    def __init__(self, barrier: BasketBarrier, dynamics: CorrelatedDynamics, stages: Stages) -> None:
+    def __init__(self, barrier: BasketBarrier, dynamics: CorrelatedDynamics, stages: RunParts) -> None:
         self.dynamics, self.weights = dynamics, np.array(barrier.weights)
         self.lower, self.upper = math.log(barrier.lower) if barrier.lower else -math.inf, math.log(barrier.upper)
         self.held = np.flatnonzero(self.weights)
@@ -55,19 +55,19 @@ class _Watched:
             if self.is_basket:
                 block[self.variance_row][:] = self._variances(block.rows(dynamics.spots, dynamics.assets)[self.held])
 
-    def lines(self, shift: Shift | None, duration: float) -> tuple[Line, Line]:
+    def lines(self, shift: Shift | None, duration: float) -> tuple[LogBarrier, LogBarrier]:
         if shift is None:
-            return Line(self.lower), Line(self.upper)
+            return LogBarrier(self.lower), LogBarrier(self.upper)
         terms = math.sqrt(self.initial_variance), duration
         below, above = (shift.inward(level - self.initial_level, *terms) for level in (self.lower, self.upper))
-        return Line(self.lower, shift=below), Line(self.upper, shift=-above)
+        return LogBarrier(self.lower, shift=below), LogBarrier(self.upper, shift=-above)
 
 
 class BasketMonitor(Monitor):
     """`most_hits` takes the bound on which the contract is hit most often."""
 
     def __init__(
-        self, stages: Stages, bridges: bool, most_hits: bool = True, samples: bool = False, shift: Shift | None = None
+        self, stages: RunParts, bridges: bool, most_hits: bool = True, samples: bool = False, shift: Shift | None = None
     ) -> None:
         super().__init__(stages)
         basket, dynamics = stages.problem.contract.basket, stages.dynamics
@@ -100,13 +100,13 @@ class BasketMonitor(Monitor):
         if step.is_watched or step.is_checked:
             self._settle(block, step, bridged)
 
-    def _crossing(self, block: Block, lower: Line, upper: Line) -> Floats:
+    def _crossing(self, block: Block, lower: LogBarrier, upper: LogBarrier) -> Floats:
         cross(block, lower, upper)
         if math.isfinite(upper.start - lower.start):
             return np.minimum(block[LOWER_SHARE] + block[UPPER_SHARE], 1.0)
         return block[LOWER_SHARE if math.isfinite(lower.start) else UPPER_SHARE]
 
-    def _beyond(self, block: Block, lower: Line, upper: Line) -> Floats:
+    def _beyond(self, block: Block, lower: LogBarrier, upper: LogBarrier) -> Floats:
         deviations = np.sqrt(block[VARIANCE]) if lower.shift or upper.shift else 0.0
         levels = block[LOG_SPOT]
         return 1.0 * (

@@ -11,8 +11,8 @@ from engines.arrays import Floats
 from engines.compiled import inlined, kernel
 from engines.numerics.elementary import exp
 from engines.simulation.block import CONTROL, KNOCKED, LOG_SPOT, PREVIOUS, SECOND_NORMAL, VALUE, WEIGHT, Block
-from engines.simulation.hits import Exponential, Line, TouchTerms, lines_of
-from engines.simulation.monitors.base import Monitor, PlainLook, PlainTouch, Stages
+from engines.simulation.hits import Exponential, LogBarrier, TouchTerms, lines_of
+from engines.simulation.monitors.base import Monitor, PlainLook, PlainTouch, RunParts
 from engines.simulation.monitors.crossing import TINY, cross, expect_hit_times, sample_shares, time_hits
 from engines.simulation.scheme import Step
 
@@ -44,15 +44,15 @@ def weigh_plain_touches(state: Floats, size: int, touch: PlainTouch) -> None:
 
 
 class _LegPlan(NamedTuple):
-    lower: Line
-    upper: Line
+    lower: LogBarrier
+    upper: LogBarrier
     is_timed: bool
     terms: TouchTerms
     plain: PlainTouch | None
 
 
 class BridgeMonitor(Monitor):
-    def __init__(self, stages: Stages, samples: bool = False) -> None:
+    def __init__(self, stages: RunParts, samples: bool = False) -> None:
         super().__init__(stages)
         self.samples = samples
         self._plans: dict[int, _LegPlan] = {}
@@ -65,10 +65,10 @@ class BridgeMonitor(Monitor):
         self.times_for_control = self.stops_at_barrier and self.hits.keeps_control and is_worth_timing
         self.may_be_plain = not (samples or contract.is_double or self.has_skew or stages.problem.model.jumps)
 
-    def lines(self, step: Step) -> tuple[Line, Line]:
+    def lines(self, step: Step) -> tuple[LogBarrier, LogBarrier]:
         return lines_of(step)
 
-    def find_shares(self, block: Block, step: Step, lower: Line, upper: Line) -> None:
+    def find_shares(self, block: Block, step: Step, lower: LogBarrier, upper: LogBarrier) -> None:
         cross(block, lower, upper, self.has_skew)
         if self.samples:
             self.noise.uniforms(block)
@@ -104,7 +104,7 @@ class BridgeMonitor(Monitor):
         return self._plans[step.number]
 
 
-def _plain_touch(step: Step, lower: Line, upper: Line, terms: TouchTerms) -> PlainTouch:
+def _plain_touch(step: Step, lower: LogBarrier, upper: LogBarrier, terms: TouchTerms) -> PlainTouch:
     side, line, which = (1.0, lower, 0) if lower.start > -math.inf else (-1.0, upper, 1)
     at_end = terms.deflator_at_end or Exponential(0.0, 0.0)
     return PlainTouch(

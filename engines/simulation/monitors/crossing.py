@@ -29,7 +29,7 @@ from engines.simulation.block import (
     Block,
     unsigned,
 )
-from engines.simulation.hits import Line, level_at
+from engines.simulation.hits import LogBarrier, level_at
 
 TINY = 1e-150
 """Stands in for a zero that is divided by. Its square is still a double."""
@@ -44,7 +44,7 @@ FARTHEST = 1e3
 
 
 @inlined
-def distances(state: Floats, path: int, line: Line, side: float) -> tuple[float, float]:
+def distances(state: Floats, path: int, line: LogBarrier, side: float) -> tuple[float, float]:
     """How far inside a barrier the step starts and ends; `side` is 1 for a lower barrier."""
     variance = state[VARIANCE + path]
     before = side * (state[PREVIOUS + path] - level_at(line, state[START + path], variance))
@@ -81,7 +81,7 @@ def first_touch(before: float, after: float, variance: float, normal: float, uni
 
 
 @kernel
-def cross_one(state: Floats, size: int, shares: int, line: Line, side: float, has_skew: bool) -> None:
+def cross_one(state: Floats, size: int, shares: int, line: LogBarrier, side: float, has_skew: bool) -> None:
     for path in range(size):
         before, after = distances(state, path, line, side)
         variance = step_variance(state, path, has_skew, -0.25 * side * (before + after))
@@ -89,7 +89,7 @@ def cross_one(state: Floats, size: int, shares: int, line: Line, side: float, ha
 
 
 @kernel
-def _add_images(state: Floats, size: int, lower: Line, upper: Line, image: float) -> int:
+def _add_images(state: Floats, size: int, lower: LogBarrier, upper: LogBarrier, image: float) -> int:
     """One more pair of terms in the series of images for the chance of meeting each line first.
 
     Returns how many paths the terms still mattered to.
@@ -111,7 +111,7 @@ def _add_images(state: Floats, size: int, lower: Line, upper: Line, image: float
 
 
 @kernel
-def _complete(state: Floats, size: int, lower: Line, upper: Line) -> None:
+def _complete(state: Floats, size: int, lower: LogBarrier, upper: LogBarrier) -> None:
     """A step that ends outside has met one line or the other."""
     for path in range(size):
         lower_before, lower_after = distances(state, path, lower, 1.0)
@@ -126,7 +126,7 @@ def _complete(state: Floats, size: int, lower: Line, upper: Line) -> None:
         state[UPPER_SHARE + path] = 1.0 - below if is_out else above
 
 
-def cross(block: Block, lower: Line, upper: Line, has_skew: bool = False) -> None:
+def cross(block: Block, lower: LogBarrier, upper: LogBarrier, has_skew: bool = False) -> None:
     """Sets the share of each barrier that exists to the probability that the step meets it first."""
     state, size = block.state, block.active
     if lower.start > -math.inf:
@@ -150,7 +150,7 @@ def sample_shares(state: Floats, size: int) -> None:
 
 
 @inlined
-def _distances_to_likelier(state: Floats, path: int, lower: Line, upper: Line) -> tuple[float, float]:
+def _distances_to_likelier(state: Floats, path: int, lower: LogBarrier, upper: LogBarrier) -> tuple[float, float]:
     is_lower = state[LOWER_SHARE + path] > state[UPPER_SHARE + path]
     lower_before, lower_after = distances(state, path, lower, 1.0)
     upper_before, upper_after = distances(state, path, upper, -1.0)
@@ -159,7 +159,7 @@ def _distances_to_likelier(state: Floats, path: int, lower: Line, upper: Line) -
 
 
 @kernel
-def time_hits(state: Floats, size: int, lower: Line, upper: Line) -> int:
+def time_hits(state: Floats, size: int, lower: LogBarrier, upper: LogBarrier) -> int:
     """Sets HIT_TIME for the likelier barrier, and counts the paths that have a use for it."""
     used = 0
     for path in range(size):
@@ -173,7 +173,7 @@ def time_hits(state: Floats, size: int, lower: Line, upper: Line) -> int:
 
 
 @kernel
-def expect_hit_times(state: Floats, size: int, lower: Line, upper: Line) -> None:
+def expect_hit_times(state: Floats, size: int, lower: LogBarrier, upper: LogBarrier) -> None:
     """Sets HIT_TIME to its mean, which needs no draw: a / sqrt(v) times Mills' ratio at (a + |b|) / sqrt(v)."""
     for path in range(size):
         before, after = _distances_to_likelier(state, path, lower, upper)

@@ -21,8 +21,8 @@ from engines.simulation.block import (
     WEIGHT,
     Block,
 )
-from engines.simulation.hits import Line, lines_of
-from engines.simulation.monitors.base import Monitor, Stages
+from engines.simulation.hits import LogBarrier, lines_of
+from engines.simulation.monitors.base import Monitor, RunParts
 from engines.simulation.monitors.crossing import TINY, distances, first_touch, step_variance, touch_probability
 from engines.simulation.scheme import Step
 
@@ -35,7 +35,7 @@ Rule = tuple[float, bool]
 
 
 @inlined
-def _nearer(state: Floats, path: int, lower: Line, upper: Line) -> tuple[float, float, bool]:
+def _nearer(state: Floats, path: int, lower: LogBarrier, upper: LogBarrier) -> tuple[float, float, bool]:
     """Distances inside the nearer barrier at the step's start and end, and whether it is the lower."""
     lower_before, lower_after = distances(state, path, lower, 1.0)
     upper_before, upper_after = distances(state, path, upper, -1.0)
@@ -52,7 +52,7 @@ def _record(state: Floats, path: int, clock: float, is_hit: bool, is_lower: bool
 
 
 @kernel
-def _watch_exactly(state: Floats, size: int, lower: Line, upper: Line, duration: float, rule: Rule) -> int:
+def _watch_exactly(state: Floats, size: int, lower: LogBarrier, upper: LogBarrier, duration: float, rule: Rule) -> int:
     """Draws the step's first and last touch. Returns how many variates the touches used.
 
     No step outlasts a consecutive window, so no excursion between the two touches can fill it. For a
@@ -84,7 +84,9 @@ def _watch_exactly(state: Floats, size: int, lower: Line, upper: Line, duration:
 
 
 @kernel
-def _watch_as_baldi(state: Floats, size: int, lower: Line, upper: Line, duration: float, rule: Rule) -> None:
+def _watch_as_baldi(
+    state: Floats, size: int, lower: LogBarrier, upper: LogBarrier, duration: float, rule: Rule
+) -> None:
     """An excursion starts where the chord crosses the barrier; one that may have been broken restarts."""
     window, cumulative = rule
     for path in range(size):
@@ -113,7 +115,7 @@ def _count(state: Floats, size: int, lower: float, upper: float, tick: float, ru
 class ParisianMonitor(Monitor):
     """Counts whole steps, or fixings, by where they end."""
 
-    def __init__(self, stages: Stages) -> None:
+    def __init__(self, stages: RunParts) -> None:
         super().__init__(stages)
         contract = stages.problem.contract
         assert contract.parisian is not None

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from engines.analytic.shifts import overshoot
 from engines.simulation.block import VARIANCE, Block
-from engines.simulation.hits import Line, lines_of
-from engines.simulation.monitors.base import Monitor, Stages
+from engines.simulation.hits import LogBarrier, lines_of
+from engines.simulation.monitors.base import Monitor, RunParts
 from engines.simulation.monitors.bridge import BridgeMonitor
 from engines.simulation.scheme import Step
 
@@ -44,7 +44,7 @@ class _Shifting(Monitor):
         levels = problem.contract.levels_after(problem.now)
         below, above = (math.log(level / problem.spot) if level else -math.inf for level in levels)
         self.stages.layout.carry(VARIANCE)
-        self.net: dict[int, tuple[Line, Line]] = {}
+        self.net: dict[int, tuple[LogBarrier, LogBarrier]] = {}
         self.outer: dict[int, tuple[float, float]] = {}
         outer = 0.0, 0.0
         for step in self.stages.steps:
@@ -61,7 +61,10 @@ class _Shifting(Monitor):
         if step.is_checked:
             lower, upper = self.outer[step.number]
             self.hits.check_lines(
-                block, step, Line(step.leg.lower_check, shift=lower), Line(step.leg.upper_check, shift=upper)
+                block,
+                step,
+                LogBarrier(step.leg.lower_check, shift=lower),
+                LogBarrier(step.leg.upper_check, shift=upper),
             )
 
     def plain_look(self, step: Step) -> None:
@@ -71,7 +74,7 @@ class _Shifting(Monitor):
 class ShiftedStepMonitor(_Shifting):
     """C2D and D2D."""
 
-    def __init__(self, stages: Stages, shift: Shift) -> None:
+    def __init__(self, stages: RunParts, shift: Shift) -> None:
         super().__init__(stages)
         self.shift_lines(shift)
 
@@ -84,10 +87,10 @@ class ShiftedStepMonitor(_Shifting):
 class ShiftedBridgeMonitor(_Shifting, BridgeMonitor):
     """D2C."""
 
-    def __init__(self, stages: Stages, shift: Shift) -> None:
+    def __init__(self, stages: RunParts, shift: Shift) -> None:
         super().__init__(stages)
         self.stops_at_barrier = self.times_for_control = False
         self.shift_lines(shift)
 
-    def lines(self, step: Step) -> tuple[Line, Line]:
+    def lines(self, step: Step) -> tuple[LogBarrier, LogBarrier]:
         return self.net[step.number]

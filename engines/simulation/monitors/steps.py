@@ -3,7 +3,7 @@
 import math
 
 from engines.simulation.block import Block
-from engines.simulation.monitors.base import Monitor, PlainLook, Stages
+from engines.simulation.monitors.base import Monitor, PlainLook, RunParts
 from engines.simulation.scheme import Step
 
 
@@ -31,7 +31,7 @@ class RombergMonitor(StepMonitor):
 
     FINE_SHARE = math.sqrt(2) / (math.sqrt(2) - 1)
 
-    def __init__(self, stages: Stages) -> None:
+    def __init__(self, stages: RunParts) -> None:
         super().__init__(stages)
         self.midpoints = set([step.number for step in stages.steps if not step.leg.is_gap][::2])
 
