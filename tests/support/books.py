@@ -8,6 +8,8 @@ from tests.support.samples import DAX_TURBO, NIGHT_JUMP, Draw
 GREEKS = ("delta", "gamma", "vega", "overnight_vega", "theta")
 DETAILS = ("gap_premium", "knock_probability", "knock_probability_held", "intrinsic_value", "leverage")
 ALL_FIELDS = ["price", *GREEKS, *DETAILS]
+DEFAULT_FIELDS = ("price", "delta", "gamma", "gap_premium", "knock_probability")
+NOT_IN_A_QUOTE = ("id", "state", "bid", "ask")
 DESK_COLUMNS = ("id", "position", "spread", "markup")
 SHAPE = [
     {"probability": 0.7, "mean": 0.1, "std": 0.5},
@@ -38,8 +40,11 @@ def row_of(request, row):
 
 
 def assert_rows_match_quotes(request, rows, reply=None):
+    """Holds every field that the request asks for, in each of these rows, to the row's single quote."""
     reply, spot = reply or book(request), request["market"]["spot"]
     assert reply["errors"] == []
+    names = [name for name in request.get("fields") or DEFAULT_FIELDS if name not in NOT_IN_A_QUOTE]
+    assert rows and names and reply.keys() >= set(names)
     for row in rows:
         single = row_of(request, row)
         contract = single["contract"]
@@ -59,7 +64,11 @@ def assert_rows_match_quotes(request, rows, reply=None):
             **{name: {"abs": 1e-3 * coarseness} for name in ("knock_probability", "knock_probability_held")},
         }
         assert reply["state"][row] == alone["state"]
-        for name in reply.keys() & truths.keys():
+        # A quote leaves out the details that a dead Turbo, or a dated one, does not have.
+        is_alive = alone["state"] == "alive"
+        truths.setdefault("knock_probability_held", truths["knock_probability"])
+        truths |= {} if is_alive and alone["price"] > 1e-9 * spot * scale else {"leverage": truths.get("leverage")}
+        for name in names:
             bound = bounds.get(name, {"abs": tolerance})
             assert reply[name][row] == pytest.approx(truths[name], **bound), (name, single)
 
