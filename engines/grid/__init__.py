@@ -14,9 +14,9 @@ matrices. `docs/numerics.md` derives it all from a Turbo's terms, and has a glos
     time_grid         for each leg, its origin and what its hits pay
     step_conditions   the payoff, barrier checks and redemption
     stepper           one leg: chooses its move, and refines the mesh
-    moves             the matrices of diffusion, nights and dividends, whose rows come from `quadrature`
-    jump_move         the same with jumps by day under a watched barrier; `jump_series` between fixings
+    jump_series       jumps by day between fixings
     repeated_legs     a leg that has been seen before, as one product
-    panels, mesh      how a function is stored, and where its panels go
-    unwinding         what a hit pays under `unwind`, from `windows` and `worst_price`
+    unwinding         what a hit pays under `unwind`
+
+`engines.spectral` stores the functions and builds the matrices.
 """
