@@ -1,9 +1,10 @@
 """What the desk page's live view asks of the server, beside the API."""
 
 from app.schemas.base import Schema
-from app.schemas.files import FileOptions, IsoDate, Name, ZoneName
+from app.schemas.files import IsoDate, ZoneName
 from app.schemas.market import MarketInputs
 from app.schemas.problems import ResultWarning
+from app.schemas.ticks import TickColumnOptions
 
 
 class SessionsRequest(Schema):
@@ -24,16 +25,11 @@ class Sessions(Schema):
     """From the last that has opened."""
 
 
-class TickFileOptions(FileOptions):
+class TickFileOptions(TickColumnOptions):
     usual_zone: ZoneName | None = None
     """Stands in for `time_zone`, with a warning."""
     usual_day: IsoDate | None = None
     """The day of a file that holds times of day alone."""
-    date_column: Name | None = None
-    time_column: Name | None = None
-    spot_column: Name | None = None
-    low_column: Name | None = None
-    high_column: Name | None = None
 
 
 class TickFile(Schema):

@@ -5,8 +5,10 @@ from datetime import date
 from app.dates.schedules import schedule_of
 from app.dates.trading_days import ExchangeDays
 from app.schemas.base import parse
-from app.schemas.desk import Sessions, SessionsRequest, TickFileOptions, TradingDay
-from app.tables.ticks.read import read_ticks
+from app.schemas.desk import Sessions, SessionsRequest, TickFile, TickFileOptions, TradingDay
+from app.schemas.problems import warnings_of
+from app.tables.ticks.moments import Defaults
+from app.tables.ticks.read import read_tick_rows
 from engines.errors import InputError
 
 LISTED_DAYS = 260
@@ -33,4 +35,10 @@ def sessions_json(body: bytes) -> bytes:
 
 
 def tick_file_json(data: bytes, options: TickFileOptions) -> bytes:
-    return read_ticks(data, options).model_dump_json().encode()
+    """Answers `/desk/ticks`, which has a tick for each row of the file and knows no barrier hours."""
+    rows = read_tick_rows(data, options, Defaults(options.usual_zone, options.usual_day))
+    warnings = warnings_of(rows.notices)
+    file = TickFile(
+        line=rows.lines, moment=rows.moments, spot=rows.spots, low=rows.lows, high=rows.highs, warnings=warnings
+    )
+    return file.model_dump_json().encode()

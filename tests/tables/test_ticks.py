@@ -4,14 +4,18 @@ from datetime import datetime
 
 import pytest
 
-from app.schemas.desk import TickFileOptions
-from app.tables.ticks.read import read_ticks
+from app.schemas.desk import TickFile, TickFileOptions
+from app.services.desk import tick_file_json
 from engines.errors import InputError
 from tests.support.server import ROOT
 
 FIRST = datetime.fromisoformat("2026-12-18T17:15:00+01:00").timestamp()
 USUAL = TickFileOptions(usual_zone="Europe/Berlin", usual_day="2026-12-18")
 ZONE, DAY = "time_zone_assumed", "day_assumed"
+
+
+def read_ticks(data, options):
+    return TickFile.model_validate_json(tick_file_json(data, options))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

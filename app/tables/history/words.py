@@ -47,6 +47,7 @@ PRICE_HISTORY = FileKind(
             ),
             keys("último, último precio, ultimo prezzo, ostatnio, ostatni, senaste, senast, sista, 最新价"),
             keys("precio, prezzo, cena, pris"),
+            keys("latest"),
         ),
         "high": (
             keys(

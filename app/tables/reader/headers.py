@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 from itertools import chain
@@ -43,6 +43,8 @@ class FileKind:
     """Roles that never get a file refused: where two columns claim one and differ, neither is read."""
     index: str | None = None
     """The role of a data frame's index: the first column, which may have no name or a row of its own."""
+    layouts: Sequence["Layout"] = ()
+    """The arrangements of columns that their headers alone do not reveal. The first that fits a row counts."""
 
 
 @dataclass(frozen=True)
@@ -56,9 +58,15 @@ class Header:
     """For each role found, the columns that have an equal claim to it."""
     tickers: Sequence[str] = ()
     """Each column's underlying, where a second header row gives it."""
+    layout: str | None = None
+    """The name that one of the kind's `layouts` gave to what it recognised."""
 
     def lacks(self, kind: FileKind, chosen: Mapping[str, str]) -> list[str]:
         return [role for role in (*chosen, *kind.required) if role not in self.places]
+
+
+Layout = Callable[[Header, Sequence[list[str]], Mapping[str, str]], Header | None]
+"""Takes a row as a header, the text of all rows searched, and the chosen columns. Returns a better header, or None."""
 
 
 def best_header(rows: Sequence[Row], kind: FileKind, chosen: Mapping[str, str]) -> Header | None:
@@ -68,7 +76,8 @@ def best_header(rows: Sequence[Row], kind: FileKind, chosen: Mapping[str, str]) 
     for position, ((line, _), titles) in enumerate(zip(rows, texts, strict=True)):
         if any(titles):
             header = _stacked(Header(position, line, titles, {}), texts, kind)
-            headers.append(_placed(header, kind, chosen))
+            header = _placed(header, kind, chosen)
+            headers.append(next(filter(None, (layout(header, texts, chosen) for layout in kind.layouts)), header))
     return min(headers, key=lambda header: rank(header, kind, chosen), default=None)
 
 
@@ -94,12 +103,12 @@ def _stacked(header: Header, texts: Sequence[list[str]], kind: FileKind) -> Head
 
 def _placed(header: Header, kind: FileKind, chosen: Mapping[str, str]) -> Header:
     titles = header.titles
-    places = _places(titles, kind, chosen)
+    places = places_of(titles, kind, chosen)
     if _is_data(titles, places, kind):
         numbered = {role: indices for role, indices in places.items() if role in chosen}
         return Header(header.position - 1, header.line, [""] * len(titles), numbered)
     if kind.index and not places.keys() & set(kind.required) - {kind.index}:
-        places = _places(_without_ticker(titles), kind, chosen) | places
+        places = places_of(_without_ticker(titles), kind, chosen) | places
     if kind.index and kind.index not in {*places, *chosen} and places and key_of(titles[0]) in _UNNAMED:
         places[kind.index] = [0]
     return replace(header, places=places)
@@ -120,7 +129,8 @@ def _without_ticker(titles: Sequence[str]) -> list[str]:
     return [titles[0], *(" ".join(word for word in each if word not in shared) for each in words)] if shared else []
 
 
-def _places(titles: Sequence[str], kind: FileKind, chosen: Mapping[str, str]) -> dict[str, list[int]]:
+def places_of(titles: Sequence[str], kind: FileKind, chosen: Mapping[str, str]) -> dict[str, list[int]]:
+    """Returns, for each role that an option or a title names, the columns that have an equal claim to it."""
     places = {role: places_named(titles, name) for role, name in chosen.items()}
     taken = {index for indices in places.values() for index in indices}
     # Most rows searched are data, and a cell with no letter names nothing.

@@ -16,6 +16,7 @@ from app.tables.reader.notes import is_footer, is_footnote, is_total, is_units
 from app.tables.reader.source import SEARCHED_ROWS, FileFormat, open_source
 from app.tables.values.numbers import plain_mark
 from engines.errors import InputError, Notice
+from engines.interrupts import giving_way
 
 SAMPLED_ROWS = 20
 _EAST_ASIAN = re.compile("[\u3040-\u30ff\u4e00-\u9fff\uac00-\ud7a3]")
@@ -159,7 +160,7 @@ def _read_body(rows: Iterator[Row], header: Header, wanted: Sequence[int], kind:
     required = [header.places[role][0] for role in kind.required]
     numeric = header.places[kind.numeric][0]
     last_rows: deque[Row] = deque(maxlen=SEARCHED_ROWS)
-    for line, cells in rows:
+    for line, cells in giving_way(rows):
         first = next((cell for cell in cells if cell not in NULLS), None)
         padded = cells if len(cells) >= needed else [*cells, *[""] * needed]
         if first is None or (padded[numeric] == header.titles[numeric] != "" and _repeats(padded, header, required)):

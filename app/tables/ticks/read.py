@@ -1,45 +1,95 @@
-"""Reads a file of times and spots. One bad row refuses it, since a tick that is left out may be a knock-out."""
+"""Reads a file of trades, quotes or bars. One bad row refuses it, since a tick that is left out may be a knock-out."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import TypeVar
 
-from app.schemas.base import LARGEST_AMOUNT, SMALLEST_LEVEL
-from app.schemas.desk import TickFile, TickFileOptions
-from app.schemas.problems import warnings_of
-from app.tables.cells import Column, Percentage, Unreadable, keys
-from app.tables.history.words import PRICE_HISTORY
-from app.tables.reader.headers import FileKind
-from app.tables.reader.table import read_table
-from app.tables.ticks.moments import read_moments
-from app.tables.values.numbers import Number, read_numbers
+from app.schemas.ticks import TickColumnOptions
+from app.tables.cells import Column
+from app.tables.reader.headers import FileKind, header_key
+from app.tables.reader.table import Table, read_table
+from app.tables.ticks.moments import Defaults, read_moments
+from app.tables.ticks.prices import ROLES, Prices, read_prices
+from app.tables.ticks.unheaded import as_recognised, unheaded
+from app.tables.ticks.words import END_TIMES, NAMES
 from engines.errors import InputError, Notice
 
-_DAILY = PRICE_HISTORY.names
 TICKS = FileKind(
+    names=NAMES,
     required=("time", "spot"),
     numeric="spot",
     index="time",
-    names={
-        "time": (
-            keys("time, valuation time, uhrzeit, zeit, heure, tijd, ora, hora, tid, czas, 时间, 時間, 時刻"),
-            keys("timestamp, datetime, date time, zeitstempel, zeitpunkt, ts"),
-            _DAILY["date"][-1],
-            # With no column of times, the dates must hold them.
-            *_DAILY["date"],
-        ),
-        "date": (_DAILY["date"][0], keys("day, tag, jour, dag"), _DAILY["date"][2]),
-        "spot": (keys("spot, spot price, underlying price"), *_DAILY["close"], keys("mid, level, value, preis")),
-        "low": _DAILY["low"],
-        "high": _DAILY["high"],
-        "underlying": _DAILY["underlying"],
-    },
+    optional=[role for role in ROLES if role not in ("spot", "low", "high")],
+    layouts=(unheaded,),
 )
+FEWEST_SNAPSHOTS = 3
+"""It takes this many rows in a row to show that a column holds the day's open, and not each bar's."""
+
+Value = TypeVar("Value")
 
 
-def _price(column: Column, row: int, value: Number) -> float:
-    if isinstance(value, float) and not isinstance(value, Percentage) and SMALLEST_LEVEL <= value <= LARGEST_AMOUNT:
-        return value
-    reason = value.reason if isinstance(value, Unreadable) else "write a price above 0"
-    raise InputError("body", f"{column.locate(row)}: {reason}.")
+@dataclass(frozen=True)
+class TickRows:
+    """The rows of a tick file as columns, oldest first."""
+
+    lines: list[int]
+    moments: list[float]
+    """Seconds since 1970."""
+    spots: list[float]
+    """A trade's price, a quote's middle or a bar's close."""
+    opens: Prices | None
+    """None unless the rows are bars."""
+    lows: Prices
+    highs: Prices
+    has_our_header: bool
+    """Whether the prices stand under `spot`, so that `low` and `high` mean what they do in a stream."""
+    is_timed_by_end: bool
+    """Whether the header says that each bar's time is its end."""
+    notices: list[Notice]
+
+
+def read_tick_rows(data: bytes, options: TickColumnOptions, defaults: Defaults) -> TickRows:
+    """Reads the bytes of a CSV file or a workbook."""
+    table = _open(data, options)
+    columns = table.columns
+    moments, notices = read_moments(columns["time"], columns.get("date"), options, defaults)
+    order = _oldest_first(moments, columns["time"], notices)
+    prices = read_prices(columns, order, options.decimal_mark, notices)
+    rows = [row for row, spot in enumerate(prices.spots) if spot is not None][order]
+
+    def taken(column: Sequence[Value]) -> list[Value]:
+        return [column[row] for row in rows]
+
+    spots, opens = [spot for spot in taken(prices.spots) if spot], taken(prices.opens)
+    return TickRows(
+        lines=taken(table.lines),
+        moments=taken(moments),
+        spots=spots,
+        opens=opens if any(opens) and not _are_the_days_opens(opens, spots) else None,
+        lows=taken(prices.lows),
+        highs=taken(prices.highs),
+        has_our_header=header_key(columns["spot"].header) == "spot",
+        is_timed_by_end=header_key(columns["time"].header) in END_TIMES,
+        notices=[*table.notices, *notices],
+    )
+
+
+def _open(data: bytes, options: TickColumnOptions) -> Table:
+    side = options.bid_column or options.ask_column
+    if side and not options.spot_column:
+        # Every tick file needs a column of spots, and here the quotes stand for it.
+        table = read_table(data, TICKS, options.model_copy(update={"spot_column": side}))
+        table.columns["spot"] = replace(table.columns["spot"], chosen=False)
+    else:
+        table = read_table(data, TICKS, options)
+    if table.misshapen:
+        raise InputError("body", next(iter(table.misshapen.values())))
+    if options.underlying is None and (names := table.columns.get("underlying")):
+        other = next((row for row, name in enumerate(names.cells) if name != names.cells[0]), None)
+        if other is not None:
+            raise InputError("underlying", f"{names.locate(other)}, a second underlying. Set `underlying` to one.")
+    return as_recognised(table)
 
 
 def _oldest_first(moments: list[float], times: Column, notices: list[Notice]) -> slice:
@@ -53,35 +103,7 @@ def _oldest_first(moments: list[float], times: Column, notices: list[Notice]) ->
     return slice(None)
 
 
-def read_ticks(data: bytes, options: TickFileOptions) -> TickFile:
-    table = read_table(data, TICKS, options)
-    if table.misshapen:
-        raise InputError("body", next(iter(table.misshapen.values())))
-    columns = table.columns
-    if "underlying" in columns and options.underlying is None:
-        names = columns["underlying"]
-        if other := next((row for row, name in enumerate(names.cells) if name != names.cells[0]), None):
-            raise InputError("underlying", f"{names.locate(other)}, a second underlying. Set `underlying` to one.")
-    moments, notices = read_moments(columns["time"], columns.get("date"), options)
-    priced: dict[str, Column] = {role: columns[role] for role in ("spot", "low", "high") if role in columns}
-    numbers = read_numbers(priced, options.decimal_mark)
-    spots = [_price(columns["spot"], row, value) for row, value in enumerate(numbers["spot"])]
-    lows, highs = (
-        [
-            None if value is None else _price(columns[role], row, value)
-            for row, value in enumerate(numbers.get(role, [None] * len(spots)))
-        ]
-        for role in ("low", "high")
-    )
-    for row, (low, high) in enumerate(zip(lows, highs, strict=True)):
-        if low and high and low > high:
-            raise InputError("body", f"{columns['low'].locate(row)}, which is above the high: swap them.")
-    order = _oldest_first(moments, columns["time"], notices)
-    return TickFile(
-        line=list(table.lines)[order],
-        moment=moments[order],
-        spot=spots[order],
-        low=lows[order],
-        high=highs[order],
-        warnings=warnings_of((*table.notices, *notices)),
-    )
+def _are_the_days_opens(opens: Prices, spots: list[float]) -> bool:
+    """A snapshot repeats the day's open beside each new price, whereas a bar opens about where the last one closed."""
+    moved = [later == first for (first, later), spot in zip(pairwise(opens), spots, strict=False) if spot != first]
+    return len(moved) >= FEWEST_SNAPSHOTS and sum(moved) > 0.9 * len(moved)

@@ -1,0 +1,84 @@
+"""Takes one cell's date and time apart, in the ways that tick files write them."""
+
+import re
+from datetime import UTC, timedelta, tzinfo
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from app.tables.cells import Cell, text_of
+from app.tables.ticks.clock import seconds_of_day
+from app.tables.ticks.zones import IANA_NAME, abbreviated_zone, fixed_zone, iana_zone
+from app.tables.values.dates import SERIAL_RANGE
+from app.tables.values.timestamps import unix_unit
+
+MILLISECONDS_A_DAY = 86_400_000
+# The year 2250, where calendars end.
+LAST_UNIX_SECOND = 8.8e9
+# The date ends at a space, a T, kdb's D or FIX's hyphen. Milliseconds may follow a third colon.
+_TIME = re.compile(
+    r"(?:^'?|[TD_]|(?<=\d{8})-|,? +)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+|:\d{3})?))?"
+    r" ?(?P<half>[ap]m)?(?:uhr)? ?"
+    r"(?:(?P<utc>z|utc|gmt)|(?:utc|gmt)?(?P<sign>[-+])(?P<hours>[01]\d)(?::?(?P<minutes>[0-5]\d))?"
+    rf"|(?P<place>{IANA_NAME})|(?P<abbreviation>[a-z]{{3,4}}))?$",
+    re.IGNORECASE | re.ASCII,
+)
+_NUMBER = re.compile(r"[0-9]{1,19}(?:[.,][0-9]+)?")
+_PACKED = re.compile(
+    r"((?:19|20)\d\d(?:0[1-9]|1[012])[0-3]\d)(?:[ T_-]?(\d\d)(\d\d)(\d\d)(?:[ .,]?(\d{3,9}))?|[ T_-]?(\d\d)(\d\d))",
+    re.ASCII,
+)
+
+
+class Stamp(NamedTuple):
+    """A time of day, with the date and the zone that its cell gives."""
+
+    day: str
+    """The date as written; empty for a time of day alone."""
+    since_midnight: timedelta
+    zone: tzinfo | None = None
+
+
+def bare_number(cell: Cell) -> float | None:
+    """Returns a cell's number, unless the cell is text or its digits spell a date and a time."""
+    text = text_of(cell)[:80]
+    if isinstance(cell, float) and 0 <= cell < 1:
+        return cell
+    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) and not _PACKED.fullmatch(text) else None
+
+
+def stamp_of_number(number: float, time_format: str) -> Stamp | None:
+    """Returns what a number stands for under one of the values of `time_format`."""
+    if time_format == "unix":
+        seconds = number / unix_unit(number)
+        return Stamp("1970-01-01", timedelta(seconds=seconds), UTC) if 1e8 <= seconds < LAST_UNIX_SECOND else None
+    if time_format == "serial":
+        days, share = divmod(number, 1)
+        if days and int(days) not in SERIAL_RANGE:
+            return None
+        return Stamp(str(int(days) or ""), timedelta(milliseconds=round(share * MILLISECONDS_A_DAY)))
+    of_day = seconds_of_day(number, time_format)
+    return None if of_day is None else Stamp("", timedelta(seconds=of_day))
+
+
+def stamp_of_text(cell: Cell, local: ZoneInfo | None) -> Stamp | None:
+    """Returns a cell's time. An abbreviation such as CET counts only if it is one of the `local` zone's."""
+    text = text_of(cell)[:80].replace("\N{NARROW NO-BREAK SPACE}", " ").replace("\N{NO-BREAK SPACE}", " ")
+    if packed := _PACKED.fullmatch(text):
+        day, hour, minute, second, fraction, lone_hour, lone_minute = packed.groups("")
+        text = f"{day} {hour or lone_hour}:{minute or lone_minute}:{second or '00'}.{fraction or 0}"
+    if not (match := _TIME.search(text)):
+        return None
+    hours, minutes = int(match["hour"]), int(match["minute"])
+    seconds = float((match["second"] or "0").replace(",", ".").replace(":", "."))
+    if hours > (12 if match["half"] else 23) or minutes >= 60 or seconds >= 60:
+        return None
+    if match["half"]:
+        hours = hours % 12 + 12 * (match["half"].lower() == "pm")
+    zone: tzinfo | None = UTC if match["utc"] else None
+    if match["sign"]:
+        zone = fixed_zone(match["sign"], match["hours"], match["minutes"])
+    elif match["place"] or match["abbreviation"]:
+        zone = iana_zone(match["place"]) if match["place"] else abbreviated_zone(match["abbreviation"], local)
+        if zone is None:
+            return None
+    return Stamp(text[: match.start()], timedelta(hours=hours, minutes=minutes, seconds=seconds), zone)

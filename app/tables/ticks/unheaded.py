@@ -1,0 +1,129 @@
+"""Recognises a tick file that has no header by what its first rows hold.
+
+MetaTrader, HistData, NinjaTrader, TrueFX and Binance's bars start with the time, and their prices follow it. Binance's
+trades and LOBSTER's messages have an order of their own.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from app.tables.cells import listed
+from app.tables.reader.headers import Header
+from app.tables.reader.table import Table
+from app.tables.ticks.stamps import bare_number, stamp_of_text
+from engines.errors import InputError, Notice
+
+SAMPLED_ROWS = 20
+# As shares of a price. A bid and its ask lie within the first, and the prices of a few rows within the second.
+WIDEST_SPREAD, WIDEST_MOVE = 0.02, 0.25
+LOBSTER_EXECUTIONS = ("4", "5", "6")
+"""The kinds of message that report a trade: of a visible order, of a hidden one, and in an auction."""
+_DATE = re.compile(r"(?:19|20)\d{6}|\d{1,4}([-./])\w{1,3}\1\d{1,4}")
+_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?")
+
+Rows = Sequence[Sequence[str]]
+
+
+def unheaded(header: Header, texts: Sequence[list[str]], chosen: Mapping[str, str]) -> Header | None:
+    """Takes a row for the first row of data, if no row above it could be a header."""
+    filled = sum(map(bool, header.titles))
+    if chosen or header.places or filled < 2:
+        return None
+    if any(sum(map(bool, row)) >= max(2, filled - 1) for row in texts[: header.position]):
+        return None
+    rows = [row for row in texts[header.position :] if sum(map(bool, row)) >= filled][:SAMPLED_ROWS]
+    for name, places_in in (("binance", _binance_trades), ("lobster", _lobster), ("time first", _time_first)):
+        if places := places_in([row[: len(header.titles)] for row in rows]):
+            indices = {role: [index] for role, index in places.items()}
+            return Header(header.position - 1, header.line, [""] * len(header.titles), indices, layout=name)
+    return None
+
+
+def _all(rows: Rows, index: int, pattern: str | re.Pattern[str]) -> bool:
+    return all(index < len(row) and re.fullmatch(pattern, row[index]) for row in rows)
+
+
+def _binance_trades(rows: Rows) -> dict[str, int] | None:
+    """These have an id, the price, some amounts, the Unix time and then whether the buyer was the maker."""
+    for time in (4, 5):
+        if _all(rows, time, r"\d{13}|\d{16}") and _all(rows, time + 1, "(?i:true|false)"):
+            return {"time": time, "spot": 1}
+    return None
+
+
+def _lobster(rows: Rows) -> dict[str, int] | None:
+    """A message has seconds since midnight, its kind, an order's id, a size, a price and a side."""
+    patterns = (r"\d{5}(?:[.,]\d+)?", "[1-7]", r"-?\d+", r"\d+", r"-?\d+", "-?1")
+    fits = all(_all(rows, index, pattern) for index, pattern in enumerate(patterns))
+    return {"time": 0, "message": 1, "spot": 4} if fits else None
+
+
+def _time_first(rows: Rows) -> dict[str, int] | None:
+    first = 1 if _all(rows, 0, r"[A-Za-z^$].*") and not _is_time(rows, 0) else 0
+    places = {"underlying": 0} if first else {}
+    if _all(rows, first, _DATE):
+        places |= {"date": first, "time": first + 1}
+    else:
+        places["time"] = first
+    if not _is_time(rows, places["time"]):
+        return None
+    start = places["time"] + 1
+    width = next(count for count in range(5) if count == 4 or not _all(rows, start + count, _NUMBER))
+    prices = [[float(cell.replace(",", ".")) for cell in row[start : start + width]] for row in rows]
+    roles = _roles_of(prices) if width else ()
+    places |= {role: start + place for place, role in enumerate(roles)}
+    return places | {"spot": places.get("spot", start)} if roles else None
+
+
+def _is_time(rows: Rows, index: int) -> bool:
+    cells = [row[index] if index < len(row) else "" for row in rows]
+    return all(bare_number(cell) is not None or stamp_of_text(cell, None) for cell in cells)
+
+
+def _roles_of(prices: list[list[float]]) -> tuple[str, ...]:
+    """Names the numbers that follow the time."""
+    firsts = [row[0] for row in prices]
+    if not 0 < max(firsts) <= min(firsts) * (1 + WIDEST_MOVE):
+        return ()
+
+    def are_near(count: int, share: float) -> bool:
+        return all(len(row) >= count and max(row[:count]) <= min(row[:count]) * (1 + share) for row in prices)
+
+    if are_near(4, WIDEST_MOVE):
+        are_bars = all(
+            low <= min(opening, close) <= max(opening, close) <= high for opening, high, low, close in prices
+        )
+        return ("open", "high", "low", "spot") if are_bars else ()
+    # Three prices are the last trade, the bid and the ask.
+    return ("bid", "ask") if are_near(2, WIDEST_SPREAD) and not are_near(3, WIDEST_SPREAD) else ("spot",)
+
+
+def as_recognised(table: Table) -> Table:
+    """Warns of the roles that `unheaded` gave to the columns, and keeps only the trades among LOBSTER's messages."""
+    if table.header.layout is None:
+        return table
+    is_quotes = "bid" in table.columns
+    roles = [
+        f"column {column.index + 1} as the {'close' if role == 'spot' and 'open' in table.columns else role}"
+        for role, column in sorted(table.columns.items(), key=lambda item: item[1].index)
+        if role != "message" and not (role == "spot" and is_quotes)
+    ]
+    message = f"The file has no header. It was read with {listed(roles, 10)}."
+    if table.header.layout == "lobster":
+        table = _lobster_trades(table)
+        message += " As in LOBSTER's messages, only executions count, and prices are in ten-thousandths."
+    message += " Set `time_column`, `spot_column` and their like to be sure."
+    return replace(table, notices=[*table.notices, Notice("columns_assumed", message)])
+
+
+def _lobster_trades(table: Table) -> Table:
+    kinds = (str(cell).removesuffix(".0") for cell in table.columns["message"].cells)
+    trades = table.take([row for row, kind in enumerate(kinds) if kind in LOBSTER_EXECUTIONS])
+    if not trades.lines:
+        raise InputError(
+            "body", "These look like LOBSTER's messages, and none of them is a trade. Send more of the day."
+        )
+    prices, times = trades.columns["spot"], trades.columns["time"]
+    scaled = [cell if (number := bare_number(cell)) is None else number / 10_000 for cell in prices.cells]
+    return replace(trades, columns={"spot": replace(prices, cells=scaled), "time": replace(times, unit="seconds")})
