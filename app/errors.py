@@ -33,12 +33,15 @@ STATUSES: dict[type[TurboquoteError], int] = {
     UnsupportedEncodingError: 415,
     OverloadedError: 503,
 }
+TITLES = {413: "Request Entity Too Large", 422: "Unprocessable Entity"}
+"""Python 3.13 renamed these two, and an answer must not depend on the server's Python."""
 
 
 def problem_document(error: TurboquoteError, status: int | None = None) -> ProblemDocument:
+    """Returns the document that reports an error, with the status of its kind unless another is given."""
     status = status or STATUSES.get(type(error), 422)
     return ProblemDocument(
-        title=HTTPStatus(status).phrase,
+        title=TITLES.get(status) or HTTPStatus(status).phrase,
         status=status,
         detail=str(error),
         errors=[FieldError(field=fault.field, message=fault.message) for fault in error.faults],

@@ -30,8 +30,9 @@ from app.routes import (
     stream,
 )
 from app.routes.rules import Rules
-from app.settings import Settings
+from app.settings import Settings, limits
 from app.stream.server.capacity import Capacity
+from app.workers.budget import MemoryPlan
 from app.workers.cluster import ClusterPool
 from app.workers.cores import available_cores
 from app.workers.local import LocalPool
@@ -47,18 +48,20 @@ ROUTERS = [
 ]
 
 
-def _pool_for(settings: Settings) -> LocalPool:
+def _pool_for(settings: Settings, memory: MemoryPlan) -> LocalPool:
     make_pool = partial(ClusterPool, settings.dask_scheduler) if settings.dask_scheduler else LocalPool
     return make_pool(
         settings.workers or available_cores(),
         stall_seconds=settings.stall_seconds,
         longest_task_seconds=2 * settings.deadline_seconds + 10,
+        room_bytes=memory.room_bytes,
     )
 
 
 def create_app(settings: Settings | None = None) -> FastAPI:
     settings = settings or Settings()
-    pool = _pool_for(settings)
+    memory = MemoryPlan.of(settings, limits())
+    pool = _pool_for(settings, memory)
 
     @asynccontextmanager
     async def lifespan(application: FastAPI) -> AsyncIterator[None]:
@@ -86,7 +89,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     handle_errors(application)
     rules = Rules((route for router in ROUTERS for route in router.routes), settings.root_path)
     # The last one added is the first to see a request.
-    application.add_middleware(Gate, rules=rules, pool=pool, settings=settings)
+    application.add_middleware(Gate, rules=rules, pool=pool, settings=settings, body_bytes=memory.body_bytes)
     if settings.keys:
         application.add_middleware(RequireKey, rules=rules, keys=settings.keys)
     if settings.origins:

@@ -18,6 +18,7 @@ PREFIX = "TURBOQUOTE_"
 KEYS = f"{PREFIX}API_KEYS"
 NEAR_MISS = 0.88
 """How alike two names are when two of their letters differ."""
+DEFAULT_PORTS = {"http": 80, "https": 443}
 READ_ELSEWHERE = ("cache_dir", "check_kernels")
 FROM_ENVIRONMENT = SettingsConfigDict(env_prefix=PREFIX, frozen=True, env_ignore_empty=True, allow_inf_nan=False)
 
@@ -72,6 +73,9 @@ class Settings(BaseSettings):
     stall_seconds: float = Field(
         5.0, gt=0, description="Seconds that a busy worker may use no CPU before it is replaced."
     )
+    memory_bytes: int | None = Field(
+        None, gt=0, description="Bytes for all processes together; by default the cgroup's limit, or the machine's."
+    )
     dask_scheduler: str | None = Field(None, description="Address of a Dask scheduler to run simulations on.")
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         "info", description="`warning` drops the line for each request."
@@ -117,8 +121,15 @@ class Settings(BaseSettings):
 
     @property
     def origins(self) -> list[str]:
-        """As a browser writes them."""
-        return [origin.removesuffix("/") for origin in _entries(self.cors_origins.lower())]
+        """The origins that may call the service, as a browser writes them."""
+        return [as_browsers_write(origin) for origin in _entries(self.cors_origins)]
+
+
+def as_browsers_write(origin: str) -> str:
+    """Returns an origin in lower case, with no slash at its end and no port that is its scheme's default."""
+    origin = origin.lower().removesuffix("/")
+    port = DEFAULT_PORTS.get(origin.partition(":")[0])
+    return origin.removesuffix(f":{port}") if port else origin
 
 
 def _entries(text: str) -> list[str]:
@@ -126,7 +137,7 @@ def _entries(text: str) -> list[str]:
 
 
 def unknown_variables(settings: Settings) -> dict[str, str | None]:
-    """Each `TURBOQUOTE_*` variable that nothing reads, with the name that was probably meant.
+    """Returns each `TURBOQUOTE_*` variable that nothing reads, with the name that was probably meant.
 
     A near miss of the keys' name raises an error instead, if it would leave the service open.
     """
@@ -152,12 +163,13 @@ def _is_meant_for_keys(variable: str) -> bool:
 
 @cache
 def limits() -> Limits:
+    """Returns the limits of this process, read once."""
     return Limits()
 
 
 @contextmanager
 def default_limits() -> Iterator[None]:
-    """For warming up, whose own requests an operator's lower limits would refuse."""
+    """Hides an operator's limits while a worker warms up, since lower ones would refuse its requests."""
     hidden = {name: os.environ.pop(name) for name in list(os.environ) if name.upper().startswith("TURBOQUOTE_MAX_")}
     limits.cache_clear()
     try:

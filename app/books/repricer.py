@@ -23,11 +23,14 @@ from engines.book.reuse.store import SolveStore
 from engines.book.terms.group import Moment
 from engines.book.tick.knocked import Knocked
 from engines.errors import InputError
+from engines.interrupts import claim_memory
 
 TICK_FIELDS = {"spot", "valuation_time", "session_left", "low", "high", "fx_rate"}
 """These fields of the market change from tick to tick. Any other gives the book new solves."""
 SOLVES_A_ROW, MIN_ROW_SOLVES = 2.5, 1_250_000
-"""A book may have so many solves for each row of the largest book, or this many in all. Each holds up to 700 bytes."""
+"""A book may have so many solves for each row of the largest book, or this many in all."""
+BYTES_A_ROW_SOLVE, BYTES_A_CELL = 700, 60
+"""Each row takes so much memory for each of its solves, and for each field of its answer while that is written."""
 ROWS_A_GROUP = 25
 """A group's solve takes the room of this many rows."""
 
@@ -55,10 +58,20 @@ def latest_rows(request: BookRequest) -> ParsedBook | None:
     return book_cache().find(latest_key(_setting_digest(request)))
 
 
+def _rows_and_solves(fields: Sequence[str], table: BookTable) -> tuple[int, int]:
+    """Gives a book's size in rows, its groups included, and the number of solves that these fields take."""
+    return max(table.count + ROWS_A_GROUP * len(table.samples), 1), 1 + sum(MEASURES[name].solves for name in fields)
+
+
+def _peak_bytes(fields: Sequence[str], table: BookTable, floors_may_move: bool) -> int:
+    """Gives the memory that solving a book and writing its answer may take."""
+    count, solves = _rows_and_solves(fields, table)
+    return count * (BYTES_A_ROW_SOLVE * solves * (2 if floors_may_move else 1) + BYTES_A_CELL * len(fields))
+
+
 def _room_for_solves(fields: Sequence[str], table: BookTable) -> float:
     """Gives how many times the solves for these fields fit within the limit. It refuses a book if not even once."""
-    count = max(table.count + ROWS_A_GROUP * len(table.samples), 1)
-    solves = 1 + sum(MEASURES[name].solves for name in fields)
+    count, solves = _rows_and_solves(fields, table)
     if count > (max_rows := max(int(SOLVES_A_ROW * limits().max_rows), MIN_ROW_SOLVES) // solves):
         names = ", ".join(f"`{name}`" for name in fields if MEASURES[name].solves)
         message = f"With {names}, send at most {max_rows:,} rows, counting each set of terms as {ROWS_A_GROUP} more."
@@ -117,6 +130,7 @@ class Repricer:
             is_alike = isinstance(market.spot, float) and store.floors.may_move == floors_may_move
             is_alike = is_alike and dated is not None and dated.day is not None and dated.day == clock.day
             if not (dated and is_alike and store.is_current(clock.moment(spot, dated.fx_rate / fx_rate))):
+                claim_memory(_peak_bytes(fields, self.parsed.table, floors_may_move))
                 dated = self._date(solved, request, clock, spot, floors_may_move)
             moment = clock.moment(spot, dated.fx_rate / fx_rate)
             extremes = Extremes(market.low or math.inf, market.high or 0.0)

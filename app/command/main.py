@@ -6,7 +6,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from typing import get_origin
+from typing import NoReturn, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -21,6 +21,14 @@ from app.workers.cores import ONE_THREAD
 from engines.errors import TurboquoteError
 
 TABLE = "CSV, xlsx, xls or ods"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """argparse repeats surplus arguments as they are, and those may be the names of files."""
+        from app.command.output import printable
+
+        super().error(printable(message))
 
 
 def _add_options(parser: argparse.ArgumentParser, options: type[BaseModel], but: str = "") -> None:
@@ -50,9 +58,7 @@ def _add_book_inputs(book: argparse.ArgumentParser) -> None:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="turboquote", description="Prices barrier options and Turbos.", epilog=EXIT_CODES
-    )
+    parser = _Parser(prog="turboquote", description="Prices barrier options and Turbos.", epilog=EXIT_CODES)
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
 

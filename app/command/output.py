@@ -27,7 +27,7 @@ def number(value: float | None, digits: int = 6) -> str:
 
 def print_table(rows: Iterable[Sequence[Any]], header: Sequence[str] = (), left: int = 1) -> None:
     """The first `left` columns are text. Nothing is cut or wrapped to fit a terminal."""
-    lines = [[_printable(cell) for cell in row] for row in ([header] if header else []) + list(rows)]
+    lines = [[printable(cell) for cell in row] for row in ([header] if header else []) + list(rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     if header:
         lines.insert(1, ["-" * width for width in widths])
@@ -39,8 +39,8 @@ def print_table(rows: Iterable[Sequence[Any]], header: Sequence[str] = (), left:
         print("  ".join(cells).rstrip())
 
 
-def _printable(cell: Any) -> str:
-    """A cell from a user's file must not steer the terminal."""
+def printable(cell: Any) -> str:
+    """Returns text that cannot steer the terminal, from a user's cell or from a message that quotes one."""
     text = "" if cell is None else str(cell)
     return text if text.isprintable() else repr(text)[1:-1]
 
@@ -50,9 +50,11 @@ def print_json(body: bytes) -> None:
 
 
 def in_flags(message: str, arguments: argparse.Namespace) -> str:
-    """Where a message names an option that this command has, name its flag."""
+    """Returns a message as it is printed: an option that this command has is named by its flag."""
     return re.sub(
-        r"`(\w+)(?=[`=])", lambda found: f"`{flag_of(found[1])}" if found[1] in vars(arguments) else found[0], message
+        r"`(\w+)(?=[`=])",
+        lambda found: f"`{flag_of(found[1])}" if found[1] in vars(arguments) else found[0],
+        printable(message),
     )
 
 
@@ -72,7 +74,8 @@ def report_error(error: TurboquoteError, arguments: argparse.Namespace) -> None:
     if getattr(arguments, "json", False):
         print_json(problem_document(error).model_dump_json().encode())
     for fault in error.faults:
-        print(f"error: {_flag_for(fault.field, arguments)}: {in_flags(fault.message, arguments)}", file=sys.stderr)
+        field = printable(_flag_for(fault.field, arguments))
+        print(f"error: {field}: {in_flags(fault.message, arguments)}", file=sys.stderr)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import orjson
 
 from app.command.conventions import SOME_ROWS_FAILED
 from app.command.inputs import as_utf8, read_file
-from app.command.output import number, print_json, print_table, progress_bar, warn
+from app.command.output import number, print_json, print_table, printable, progress_bar, warn
 from app.logs import configure_logs
 from app.schemas.json_text import read_json
 from app.services.batches import batch
@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
         print_json(written)
     for index, reply in enumerate(replies):
         if "error" in reply:
-            print(f"error: quote {index}: {reply['error']['detail']}", file=sys.stderr)
+            print(f"error: quote {index}: {printable(reply['error']['detail'])}", file=sys.stderr)
         elif not arguments.json:
             print(end="\n" if index else "")
             _print_quote(reply)

@@ -14,9 +14,10 @@ import uvicorn
 
 from app.logs import configure_logs, log
 from app.main import create_app
-from app.middleware.connections import Connection
-from app.middleware.websockets import WebSocketConnection
+from app.middleware.connections import MAX_HEADERS, Connection
+from app.middleware.websockets import WebSocketConnection, allow_handshakes
 from app.settings import Settings, limits, unknown_variables
+from app.workers.budget import MemoryPlan
 from app.workers.cores import available_cores
 from app.workers.memory import reuse_large_buffers
 from engines.errors import InputError
@@ -42,6 +43,14 @@ def _fit_connections(settings: Settings) -> Settings:
     return settings.model_copy(update={"max_connections": most})
 
 
+def _log_memory_plan(plan: MemoryPlan) -> None:
+    log(logging.INFO, "memory budget", budget_bytes=plan.budget_bytes, room_for_tasks_bytes=plan.room_bytes)
+    if plan.is_too_small:
+        fix = "Give it more memory, or lower TURBOQUOTE_WORKERS, _CACHE_BYTES, _MAX_BODY_BYTES or _MAX_STREAM_ROWS."
+        needed = plan.fixed_bytes + plan.room_bytes
+        log(logging.WARNING, "these settings may outgrow the memory budget", needed_bytes=needed, fix=fix)
+
+
 def run(arguments: argparse.Namespace) -> int:
     flags = {name: value for name in ("host", "port", "workers") if (value := getattr(arguments, name)) is not None}
     settings = Settings(**flags)
@@ -55,7 +64,9 @@ def run(arguments: argparse.Namespace) -> int:
     if settings.host not in LOOPBACK and not settings.keys:
         log(logging.WARNING, "listening beyond loopback with no TURBOQUOTE_API_KEYS", host=settings.host)
     settings = _fit_connections(settings)
+    _log_memory_plan(MemoryPlan.of(settings, limits()))
     reuse_large_buffers()
+    allow_handshakes(settings.max_header_bytes, MAX_HEADERS)
     application = create_app(settings)
     protocol: Any = partial(Connection, settings=settings, waiting={})
     gc.freeze()

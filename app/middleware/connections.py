@@ -16,8 +16,8 @@ from app.middleware.problems import problem_response
 from app.settings import MEBIBYTE, Settings
 from engines.errors import TurboquoteError
 
-MOST_HEADERS = 200
-MOST_PIPELINED = 128
+MAX_HEADERS = 200
+MAX_PIPELINED = 128
 UNASKED_BYTES, READ_AHEAD_BYTES = 64 << 10, 4 * MEBIBYTE
 """How much of a body may wait for the application: before it has begun to read, and after."""
 LINGER_SECONDS = 2.0
@@ -34,7 +34,7 @@ class _Pieces(list[bytes]):
 
 
 class Connection(HttpToolsProtocol):
-    """`waiting` is shared by a server's connections. It holds those with no request in progress, the oldest first."""
+    """One HTTP connection. All of a server's share `waiting`: those with no request in progress, the oldest first."""
 
     def __init__(self, *, settings: Settings, waiting: dict["Connection", None], **arguments: Any) -> None:
         super().__init__(**arguments)
@@ -86,7 +86,7 @@ class Connection(HttpToolsProtocol):
             self._check_head(self.unparsed_bytes)
 
     def _without_upgrade(self) -> bytes:
-        """The head again. The parser takes what follows any `Upgrade` for another protocol, and so drops the body."""
+        """Returns the head with no `Upgrade`, after which the parser would take the body for another protocol."""
         if self.parser.get_method() == b"CONNECT":
             self._refuse(400, "request", "This is no proxy.")
         start = b"%s %s HTTP/%s" % (self.parser.get_method(), self.url, self.parser.get_http_version().encode())
@@ -102,7 +102,7 @@ class Connection(HttpToolsProtocol):
     def on_headers_complete(self) -> None:
         self.is_in_head, self.unparsed_bytes, self.body_bytes = False, 0, 0
         self._check_head(len(self.url) + sum(len(name) + len(value) for name, value in self.headers))
-        if len(self.pipeline) >= MOST_PIPELINED:
+        if len(self.pipeline) >= MAX_PIPELINED:
             self._refuse(503, "request", "Too many requests are pipelined.")
         if self.is_refused:
             raise httptools.HttpParserError
@@ -148,9 +148,9 @@ class Connection(HttpToolsProtocol):
         return bool(self.pipeline) or bool(self.cycle and not (self.cycle.more_body or self.cycle.response_complete))
 
     def _check_head(self, size: int) -> None:
-        if size > self.settings.max_header_bytes or len(self.headers or ()) > MOST_HEADERS:
-            most = f"{MOST_HEADERS} headers, and {self.settings.max_header_bytes:,} bytes of them and the URL"
-            self._refuse(431, "headers", f"Send at most {most}, or raise TURBOQUOTE_MAX_HEADER_BYTES.")
+        if size > self.settings.max_header_bytes or len(self.headers or ()) > MAX_HEADERS:
+            allowed = f"{MAX_HEADERS} headers, and {self.settings.max_header_bytes:,} bytes of them and the URL"
+            self._refuse(431, "headers", f"Send at most {allowed}, or raise TURBOQUOTE_MAX_HEADER_BYTES.")
 
     def _allow(self, seconds: float) -> None:
         self.expires, self.unsent_bytes = self.loop.time() + seconds, 0

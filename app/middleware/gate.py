@@ -16,6 +16,7 @@ from app.routes.rules import Rule, Rules
 from app.services.job import Job
 from app.settings import Settings
 from app.tasks.pool import Pool
+from app.workers.memory import hand_back_memory
 from engines.errors import TurboquoteError
 
 REFUSALS_AT_ONCE, REFUSAL_SECONDS = 4, 0.003
@@ -24,6 +25,8 @@ WATCH_AFTER_SECONDS = 0.02
 """A quick request is not worth a task to watch over it."""
 GRACE_SECONDS = 1.0
 """Time for a simulation that has met the deadline to write up what it has."""
+HANDED_BACK_BODY_BYTES = 16 << 20
+"""After a body this large, the server returns its free memory to the system."""
 
 
 class _Request:
@@ -76,10 +79,13 @@ class _Request:
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, rules: Rules, pool: Pool, settings: Settings) -> None:
+    """Reads the body of each POST, and gives the request a place in the queue and a `Job`."""
+
+    def __init__(self, app: ASGIApp, rules: Rules, pool: Pool, settings: Settings, body_bytes: int) -> None:
+        """`body_bytes` bounds the bodies of all requests in progress."""
         self.app, self.rules, self.pool, self.settings = app, rules, pool, settings
         self.in_progress = 0
-        self.uploads = Uploads(settings.min_upload_rate)
+        self.uploads = Uploads(settings.min_upload_rate, body_bytes)
         self.long_jobs = Semaphore(max(settings.max_queue // 2, 1))
         self.queue_is_full = problem_response(OverloadedError("request", "The queue is full. Try again shortly."))
         self.refusals = asyncio.Semaphore(REFUSALS_AT_ONCE)
@@ -101,7 +107,7 @@ class Gate:
         asyncio.get_running_loop().call_later(REFUSAL_SECONDS, self.refusals.release)
 
     async def _serve(self, scope: Scope, receive: Receive, send: Send, rule: Rule) -> bool:
-        """False if the queue has filled while the body came. Until it is whole, a request takes no place there."""
+        """Returns False if the queue has filled while the body came. A request takes no place until it is whole."""
         started = time.monotonic()
         job = scope["job"] = Job(self.pool, started, started + self.settings.deadline_seconds, long_jobs=self.long_jobs)
         request, upload = _Request(receive, send, job.deadline), Upload(self.uploads, rule.size_setting)
@@ -128,12 +134,15 @@ class Gate:
         finally:
             request.close()
             job.close()
+            if upload.size >= HANDED_BACK_BODY_BYTES:
+                # By then the frames that hold the body and the answer have ended.
+                asyncio.get_running_loop().call_later(GRACE_SECONDS, hand_back_memory)
             upload.close()
         return True
 
 
 async def _content(scope: Scope, receive: Receive, upload: Upload, rule: Rule) -> bytes:
-    """What the route reads: the body, unpacked and taken out of any form."""
+    """Returns what the route reads: the body, unpacked and taken out of any form."""
     headers = dict(scope["headers"])
     body = await upload.read(receive, headers)
     if is_form(content_type := headers.get(b"content-type", b""), body):

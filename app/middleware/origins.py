@@ -2,8 +2,12 @@
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from app.settings import DEFAULT_PORTS, as_browsers_write
+
 
 class CheckOrigin:
+    """Refuses a handshake from a page of any site but this one and those in `origins`."""
+
     def __init__(self, app: ASGIApp, origins: list[str]) -> None:
         self.app, self.origins = app, origins
 
@@ -20,5 +24,6 @@ class CheckOrigin:
             return True
         origin = headers[b"origin"].decode("latin-1").lower()
         hosts = (headers.get(name, b"").decode("latin-1").lower() for name in (b"host", b"x-forwarded-host"))
-        own = {f"{scheme}://{host.partition(',')[0].strip()}" for host in hosts if host for scheme in ("http", "https")}
-        return origin in own or origin in self.origins
+        first_hosts = [host.partition(",")[0].strip() for host in hosts if host]
+        same_site = (f"{scheme}://{host}" for host in first_hosts for scheme in DEFAULT_PORTS)
+        return origin in map(as_browsers_write, same_site) or origin in self.origins

@@ -11,7 +11,6 @@ from app.errors import OverloadedError, TooLargeError, TooSlowError, Unsupported
 from app.settings import limits
 from engines.errors import InputError
 
-LARGEST_BODIES_AT_ONCE = 4
 PACE_SECONDS = 5.0
 """The least rate holds over every such stretch, so a quick start earns no right to stall."""
 STEP_BYTES = 1 << 18
@@ -19,24 +18,26 @@ STEP_BYTES = 1 << 18
 UNPACKED = {b"gzip", b"x-gzip", b"deflate"}
 NOT_UNPACKED = {b"br", b"zstd", b"compress"}
 """Other names are ignored: some clients put the character set in `Content-Encoding`."""
-MOST_GZIP_MEMBERS = 10_000
+MAX_GZIP_MEMBERS = 10_000
 GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 
 
 class Uploads:
     """What a server's uploads share."""
 
-    def __init__(self, least_rate: int) -> None:
-        self.least_rate = least_rate
+    def __init__(self, min_rate: int, max_bytes: int) -> None:
+        self.min_rate, self.max_bytes = min_rate, max_bytes
         self.bytes_held = 0
 
 
 class Upload:
+    """One request's body. It counts against the shared limit until it is closed."""
+
     def __init__(self, shared: Uploads, size_setting: str) -> None:
         self.shared = shared
         is_lower = getattr(limits(), size_setting) <= limits().max_body_bytes
         self.setting = size_setting if is_lower else "max_body_bytes"
-        self.most_bytes: int = getattr(limits(), self.setting)
+        self.max_bytes: int = getattr(limits(), self.setting)
         self.size = 0
 
     async def read(self, receive: Receive, headers: dict[bytes, bytes]) -> bytes:
@@ -53,7 +54,7 @@ class Upload:
 
     async def _receive(self, receive: Receive) -> bytes:
         pieces: list[bytes] = []
-        quota = due = self.shared.least_rate * PACE_SECONDS
+        quota = due = self.shared.min_rate * PACE_SECONDS
         try:
             async with asyncio.timeout(PACE_SECONDS) as patience:
                 while (message := await receive())["type"] == "http.request":
@@ -64,7 +65,7 @@ class Upload:
                         due = self.size + quota
                         patience.reschedule(asyncio.get_running_loop().time() + PACE_SECONDS)
         except TimeoutError:
-            least = f"{self.shared.least_rate:,} bytes a second"
+            least = f"{self.shared.min_rate:,} bytes a second"
             raise TooSlowError("body", f"Send at least {least}, or lower TURBOQUOTE_MIN_UPLOAD_RATE.") from None
         raise ClientDisconnect
 
@@ -85,25 +86,25 @@ class Upload:
         self.size += len(piece)
         self.shared.bytes_held += len(piece)
         self._check_size(self.size)
-        if self.shared.bytes_held > LARGEST_BODIES_AT_ONCE * limits().max_body_bytes:
+        if self.shared.bytes_held > self.shared.max_bytes:
             raise OverloadedError("request", "Too many large requests are in progress. Try again shortly.")
         return piece
 
     def _check_size(self, size: int) -> None:
-        if size > self.most_bytes:
+        if size > self.max_bytes:
             fix = f"split the request, or raise TURBOQUOTE_{self.setting.upper()}"
-            raise TooLargeError("body", f"Send at most {self.most_bytes:,} bytes here, once unpacked: {fix}.")
+            raise TooLargeError("body", f"Send at most {self.max_bytes:,} bytes here, once unpacked: {fix}.")
 
 
 def _inflated(packed: bytes) -> Iterator[bytes]:
-    """In bounded steps, and through every member: gzip files may be joined end to end."""
+    """Unpacks in bounded steps, and through every member: gzip files may be joined end to end."""
     stream, members = zlib.decompressobj(GZIP_OR_ZLIB), 1
     for first in range(0, len(packed), STEP_BYTES):
         rest = packed[first : first + STEP_BYTES]
         while rest:
             if stream.eof:
                 stream, members = zlib.decompressobj(GZIP_OR_ZLIB), members + 1
-            if members > MOST_GZIP_MEMBERS:
+            if members > MAX_GZIP_MEMBERS:
                 raise InputError("body", "This joins too many gzip files: compress it as one.")
             yield stream.decompress(rest, STEP_BYTES)
             rest = stream.unused_data if stream.eof else stream.unconsumed_tail

@@ -5,14 +5,21 @@ import logging
 from typing import Any
 
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+from websockets import http11
 
 from app.stream.server.connection import DRAIN_SECONDS, STOPPING
 
 QUIET = logging.getLogger("uvicorn.error.websockets")
 """Below `warning` the libraries log query strings, headers and messages, any of which may hold a key."""
 QUIET.setLevel(logging.WARNING)
-MOST_GATHERED_BYTES = 64 << 10
+MAX_GATHERED_BYTES = 64 << 10
 """A full socket holds the writer back only once it has been written to."""
+
+
+def allow_handshakes(max_bytes: int, max_headers: int) -> None:
+    """Lifts the library's own limits on a handshake to the service's, which `Connection` has checked by then."""
+    # The library also counts the separator and the end of each line.
+    http11.MAX_LINE_LENGTH, http11.MAX_NUM_HEADERS = max_bytes + len("GET  HTTP/1.1\r\n"), max_headers
 
 
 class _GatheringTransport:
@@ -25,7 +32,7 @@ class _GatheringTransport:
         return getattr(self._transport, name)
 
     def write(self, data: bytes) -> None:
-        if len(self._gathered) + len(data) > MOST_GATHERED_BYTES:
+        if len(self._gathered) + len(data) > MAX_GATHERED_BYTES:
             self._flush()
             self._transport.write(data)
             return

@@ -2,7 +2,8 @@
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from prometheus_client import REGISTRY
+from prometheus_client.exposition import choose_encoder
 
 from app import __version__
 from app.errors import OverloadedError
@@ -28,6 +29,14 @@ async def readyz(request: Request) -> Readiness:
 
 
 @router.get("/metrics", summary="Prometheus metrics", response_class=PlainTextResponse)
-async def metrics() -> Response:
-    """Latency by route and method, queue depth, paths, worker restarts and cache hits."""
-    return Response(generate_latest(), media_type=CONTENT_TYPE_LATEST)
+async def metrics(request: Request) -> Response:
+    """Latency by route and method, queue depth, paths, worker restarts and cache hits.
+
+    The format is Prometheus's text, or OpenMetrics if `Accept` asks for it.
+    """
+    try:
+        encode, media_type = choose_encoder(request.headers.get("accept", ""))
+    except (TypeError, ValueError):
+        # The library fails on a `version` that is no number.
+        encode, media_type = choose_encoder("")
+    return Response(encode(REGISTRY), media_type=media_type, headers={"Vary": "Accept"})

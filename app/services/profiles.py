@@ -14,6 +14,7 @@ from app.services.simulations import simulate
 from app.settings import limits
 from app.translate.problems import allowance, options_of, problem_of
 from engines.errors import Fault, InputError, Notice
+from engines.interrupts import giving_way
 from engines.methods.options import Bias
 from engines.pricing.profile import start_profile
 from engines.pricing.quote import complete
@@ -67,7 +68,7 @@ def _write(
     notices: list[Notice],
     started: float,
 ) -> bytes:
-    for result in results:
+    for result in giving_way(results):
         complete(result)
     width = len(request.spots)
     rows = [results[first : first + width] for first in range(0, len(results), width)]

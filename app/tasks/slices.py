@@ -5,6 +5,7 @@ the two processes share. At its first checkpoint past that limit the task is put
 same worker to resume it or to drop it.
 """
 
+import itertools
 import time
 from collections.abc import Callable
 from functools import partial
@@ -23,10 +24,13 @@ UNCOUNTED_BYTES = 8 << 20
 class Paused(NamedTuple):
     """The answer of a task that has more to do."""
 
-    claimed_bytes: int = 0
+    token: int
+    """It names this pause on this worker, for `resume` or `drop`."""
+    claimed_bytes: int
     """The memory that it must be granted before it goes on."""
 
 
+_tokens = itertools.count()
 _paused: dict[int, greenlet] = {}
 _idle: list[greenlet] = []
 """One that has finished a task. A new one maps a stack of its own, which takes as long as a small book's tick."""
@@ -44,21 +48,21 @@ def pause(claimed_bytes: int = 0) -> None:
     """Ends the running task's slice."""
     worker = getcurrent().parent
     assert worker is not None, "Only a task on a local worker can pause."
-    worker.switch(Paused(claimed_bytes))
+    worker.switch(Paused(next(_tokens), claimed_bytes))
 
 
-def begin(token: int, task: Callable[..., Any], *arguments: Any) -> Any:
-    """Runs a task's first slice. Returns its result, or else `Paused` and keeps it under `token`."""
+def begin(task: Callable[..., Any], *arguments: Any) -> Any:
+    """Runs a task's first slice. Returns its result, or else `Paused`."""
     if _idle:
         runner = _idle.pop()
     else:
         (runner := greenlet(_run_tasks)).switch()
-    return _advance(token, runner, partial(task, *arguments))
+    return _advance(runner, partial(task, *arguments))
 
 
 def resume(token: int) -> Any:
     """Runs a paused task's next slice, and returns as `begin` does."""
-    return _advance(token, _paused.pop(token))
+    return _advance(_paused.pop(token))
 
 
 def drop(token: int) -> None:
@@ -79,11 +83,11 @@ def _await_memory(peak_bytes: int) -> None:
         pause(peak_bytes)
 
 
-def _advance(token: int, runner: greenlet, *call: Any) -> Any:
+def _advance(runner: greenlet, *call: Any) -> Any:
     global _slice_began
     _slice_began = time.monotonic()
     if isinstance(result := runner.switch(*call), Paused):
-        _paused[token] = runner
+        _paused[result.token] = runner
         return result
     _idle[:] = [runner]
     return result.pop()

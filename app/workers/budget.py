@@ -11,17 +11,20 @@ from dataclasses import dataclass
 import psutil
 
 from app.errors import TooLargeError
-from app.settings import MEBIBYTE, Limits
+from app.settings import MEBIBYTE, Limits, Settings
 from app.tasks.slices import UNCOUNTED_BYTES
 from app.workers.control_groups import memory_limits
+from app.workers.cores import available_cores
 from app.workers.scheduling import Task
 
 SERVER_BYTES, WORKER_BYTES = 192 * MEBIBYTE, 384 * MEBIBYTE
 """A warm process takes this much without its books. A worker's includes its grid matrices and its blocks of paths."""
-LARGEST_BODIES_AT_ONCE, BODIES_SHARE = 4, 1 / 16
-"""The bodies in progress may take as much as so many of the largest, but no more than this share of the budget."""
+LARGEST_BODIES_AT_ONCE, BODIES_SHARE = 4, 1 / 24
+"""The bodies in progress may take this share of the budget: at least one of the largest, and at most so many."""
 COPIES_OF_A_BODY = 3
 """The server holds a body as it came, cut into its parts, and pickled for a worker."""
+BYTES_A_STREAM_ROW = 200
+"""The server holds a usual row's text, its id and its last quotes."""
 MIN_ROOM_BYTES = 256 * MEBIBYTE
 """Under a budget that leaves less, the service still prices books of usual size, and warns at its start."""
 BYTES_BUILT_A_BYTE = 16
@@ -39,12 +42,13 @@ class MemoryPlan:
     """All but the room for tasks."""
 
     @classmethod
-    def of(cls, budget_bytes: int | None, workers: int, limits: Limits) -> "MemoryPlan":
-        """Divides a budget. By default that is the cgroup's limit, or else the machine's memory."""
-        budget = budget_bytes or min([psutil.virtual_memory().total, *memory_limits()])
-        bodies = min(LARGEST_BODIES_AT_ONCE * limits.max_body_bytes, int(BODIES_SHARE * budget))
-        server = SERVER_BYTES + limits.cache_bytes // 4 + COPIES_OF_A_BODY * bodies
-        return cls(budget, bodies, server + workers * (WORKER_BYTES + limits.cache_bytes))
+    def of(cls, settings: Settings, limits: Limits) -> "MemoryPlan":
+        """Divides the budget. By default that is the cgroup's limit, or else the machine's memory."""
+        budget = settings.memory_bytes or min([psutil.virtual_memory().total, *memory_limits()])
+        largest_body, workers = limits.max_body_bytes, settings.workers or available_cores()
+        bodies = max(largest_body, min(LARGEST_BODIES_AT_ONCE * largest_body, int(BODIES_SHARE * budget)))
+        held = limits.cache_bytes // 4 + COPIES_OF_A_BODY * bodies + BYTES_A_STREAM_ROW * settings.max_stream_rows
+        return cls(budget, bodies, SERVER_BYTES + held + workers * (WORKER_BYTES + limits.cache_bytes))
 
     @property
     def room_bytes(self) -> int:

@@ -6,7 +6,7 @@ hands a task through threads, which costs more than a closed-form quote. `schedu
 """
 
 import asyncio
-import itertools
+import gc
 import logging
 import math
 import sys
@@ -45,9 +45,11 @@ class WorkerFailedError(Exception):
     """A task raised something that nobody meant it to; the message is the worker's traceback."""
 
 
-def _clean_up(token: int, granted_bytes: int) -> None:
-    slices.drop(token)
+def _clean_up(token: int | None, granted_bytes: int) -> None:
+    if token is not None:
+        slices.drop(token)
     if granted_bytes >= HANDED_BACK_BYTES:
+        gc.collect()
         hand_back_memory()
 
 
@@ -68,7 +70,6 @@ class LocalPool:
         self.workers: list[Worker] = []
         self.memory = TaskMemory(room_bytes)
         self._queue = TaskQueue(self._may_begin)
-        self._tokens = itertools.count()
         self._chores: set[asyncio.Task[None]] = set()
         self._has_been_whole = False
         self._calendars = CalendarBuilder()
@@ -120,10 +121,10 @@ class LocalPool:
         preferred: Hashable = None,
         patience: float = 0.0,
     ) -> tuple[Hashable, Any]:
-        loop, token = asyncio.get_running_loop(), next(self._tokens)
-        name, message = getattr(function, "__name__", "task"), frame((slices.begin, (token, function, *arguments)))
+        loop = asyncio.get_running_loop()
+        name, message = getattr(function, "__name__", "task"), frame((slices.begin, (function, *arguments)))
         answer, is_part = loop.create_future(), priority != Priority.QUICK
-        task = Task(token, name, message, answer, priority, is_part, preferred, time.monotonic() + patience)
+        task = Task(name, message, answer, priority, is_part, preferred, time.monotonic() + patience)
         self.memory.claim_for_arguments(task)
         self._queue.add(task)
         self._dispatch()
@@ -178,7 +179,8 @@ class LocalPool:
         elif task.answer is None:
             self.memory.release(task)
         elif isinstance(value, slices.Paused):
-            task.paused_on, task.seconds = worker.id, task.seconds + time.monotonic() - worker.slice_started
+            task.paused_on, task.token = worker.id, value.token
+            task.seconds += time.monotonic() - worker.slice_started
             self._on_pause(task, worker.id, value.claimed_bytes)
         else:
             task.paused_on = None
@@ -209,8 +211,9 @@ class LocalPool:
     def _let_go(self, task: Task, worker_id: int) -> None:
         """Frees a worker of a task. A large claim stands until the worker has handed the memory back."""
         if task.paused_on is not None or task.granted_bytes >= HANDED_BACK_BYTES:
-            message, granted = frame((_clean_up, (task.token, task.granted_bytes))), task.granted_bytes
-            clean_up = Task(task.token, _clean_up.__name__, message, None, paused_on=worker_id)
+            token = None if task.paused_on is None else task.token
+            message, granted = frame((_clean_up, (token, task.granted_bytes))), task.granted_bytes
+            clean_up = Task(_clean_up.__name__, message, None, paused_on=worker_id)
             clean_up.claimed_bytes, clean_up.granted_bytes, task.granted_bytes = granted, granted, 0
             self._queue.add(clean_up, goes_first=True)
         self.memory.release(task)

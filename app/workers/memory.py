@@ -1,7 +1,6 @@
 """Tells the C library when to keep freed memory for the next request, and when to hand it back."""
 
 import ctypes
-import gc
 import sys
 from functools import cache
 
@@ -27,6 +26,5 @@ def reuse_large_buffers() -> None:
 
 def hand_back_memory() -> None:
     """Returns all free pages to the kernel. By itself glibc returns only those at the top of its heap."""
-    gc.collect()
     if library := _glibc():
         library.malloc_trim(0)

@@ -36,7 +36,6 @@ MAX_TIMES_PASSED = {Priority.SLOW: 8, Priority.BACKGROUND: 32}
 
 @dataclass(eq=False)
 class Task:
-    token: int
     name: str
     """The function's name, for the log."""
     message: Frame
@@ -52,6 +51,8 @@ class Task:
     """From then on any worker may take it."""
     paused_on: int | None = None
     """The id of the worker that has begun it, and alone can go on."""
+    token: int = -1
+    """That worker's name for the task's last pause."""
     is_overdue: bool = False
     """Whether its present turn comes ahead of more urgent tasks."""
     seconds: float = 0.0

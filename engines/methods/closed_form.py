@@ -3,6 +3,7 @@
 import numpy as np
 
 from engines.analytic.barriers import barrier_value, has_constant_inputs, totals_of
+from engines.interrupts import giving_way
 from engines.methods.base import Deterministic, Valuation
 from engines.methods.options import Allowance, Bias, Options
 from engines.problem.problem import Problem
@@ -39,7 +40,9 @@ class ClosedForm(Deterministic):
 
     def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> Valuation:
         totals, shift = totals_of(problem), options.shift or "abast"
-        problems = (problem if spot == problem.spot else problem.with_spot(spot) for spot in spots)
+        problems = (
+            problem if spot == problem.spot else problem.with_spot(spot) for spot in giving_way(spots, every=32)
+        )
         prices, probabilities = zip(*(barrier_value(each, totals, shift) for each in problems), strict=True)
         return Valuation(prices, probabilities)
 

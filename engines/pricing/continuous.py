@@ -9,6 +9,7 @@ from engines.analytic.barriers import barrier_value, totals_of
 from engines.analytic.gapless import financings_of, gapless_turbos
 from engines.arrays import Floats
 from engines.grid.quote import default_tolerance, grid_values, work_of_solve
+from engines.interrupts import giving_way
 from engines.methods.options import Allowance
 from engines.problem.gapless import GaplessOpenEnds, gapless_timeline, needs_timeline, watched_throughout
 from engines.problem.in_force import restated_turbo
@@ -38,7 +39,7 @@ def continuous_prices(problem: Problem, spots: list[float], allowance: Allowance
         values = gapless_turbos(totals_of(problem), np.array(spots), sides, strikes, barriers, floors, financings)
         return list((contract.scale * values).tolist())
     lower, upper = contract.levels_after(now)
-    problems = (problem.with_spot(spot) for spot in spots)
+    problems = (problem.with_spot(spot) for spot in giving_way(spots, every=32))
     return [barrier_value(each, totals_of(each))[0] if lower < each.spot < upper else None for each in problems]
 
 

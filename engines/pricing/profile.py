@@ -1,6 +1,7 @@
 """One contract at many spots. A deterministic method serves them all from one solve."""
 
 from engines.catalog import AUTO, candidates, check_options
+from engines.interrupts import giving_way
 from engines.methods.base import Deterministic
 from engines.methods.options import Allowance, Options
 from engines.pricing.continuous import continuous_prices
@@ -20,11 +21,11 @@ def start_profile(
 ) -> list[Result | Pending]:
     """`seed` is for a simulation that was given none."""
     check_options(options)
-    statuses = [status_of(problem.with_spot(spot)) for spot in spots]
+    statuses = [status_of(problem.with_spot(spot)) for spot in giving_way(spots)]
     alive = [spot for spot, each in zip(spots, statuses, strict=True) if each.value is None and not each.was_hit]
     solved = _solve_together(problem, alive, options, allowance) if alive else {}
     points: list[Result | Pending] = []
-    for spot, status in zip(spots, statuses, strict=True):
+    for spot, status in giving_way(zip(spots, statuses, strict=True), every=1):
         point = solved.get(spot) or start_quote(problem.with_spot(spot), options, (), allowance, seed)
         if isinstance(point, Result) and status.value is not None:
             point.details["continuous_price"] = point.price
@@ -52,5 +53,5 @@ def _solve_together(
     details = [{} if gapless is None else {"continuous_price": gapless} for gapless in continuous]
     return {
         spot: with_sale(Result(resolved, "alive", bias, price, details=own, notices=notices), problem.with_spot(spot))
-        for spot, price, own in zip(spots, prices, details, strict=True)
+        for spot, price, own in giving_way(zip(spots, prices, details, strict=True))
     }

@@ -7,7 +7,7 @@ import pytest
 from app.books.placement import Placement
 from app.books.read.text import BookText
 from app.books.shares import Shares
-from tests.operations.bodies import ENDLESS_BOOK, book, refusal
+from tests.operations.bodies import book, refusal
 from tests.support.issuer import issuer, ticked
 from tests.support.server import Server, wait_for
 
@@ -79,10 +79,3 @@ def test_an_idle_worker_takes_over_solves_and_never_a_tick():
     ticks, first_solves, taken_over = next(slow), next(slow), list(shares.tasks_of("idle"))
     assert ticks == list(range(10)) and list(slow) == []
     assert sorted(sum(taken_over, first_solves)) == list(range(10, 60)) and len(taken_over[-1]) == 1
-
-
-def test_a_long_solve_does_not_hold_up_another_books_ticks():
-    with Server(workers=1) as alone, alone.begin("/v1/books", ENDLESS_BOOK) as long_solve:
-        wait_for(lambda: alone.metric("requests_in_progress") == 1)
-        prices = [alone.post("/v1/books", book([5], spot))["price"][0] for spot in range(100, 110)]
-        assert prices == sorted(prices) and not long_solve.is_answered()

@@ -5,7 +5,7 @@ import time
 import psutil
 import pytest
 
-from tests.operations.bodies import ENDLESS, ENDLESS_BOOK, MEDIUM, QUOTE, answer, digits, refusal
+from tests.operations.bodies import ENDLESS_WORK, MEDIUM, QUOTE, answer, digits, refusal
 from tests.support.server import Server, is_gone, wait_for
 
 
@@ -72,19 +72,17 @@ def test_a_worker_that_hangs_while_warming_up_is_replaced(victim):
     wait_until_whole(victim)
 
 
-@pytest.mark.parametrize(("path", "body"), [("/v1/quotes", ENDLESS), ("/v1/books", ENDLESS_BOOK)])
-def test_a_client_that_hangs_up_frees_its_cores(server, path, body):
-    workers = server.workers()
+@pytest.mark.parametrize("kind", ENDLESS_WORK)
+def test_a_client_that_hangs_up_frees_its_cores(server, kind):
+    workers, (path, body) = server.workers(), ENDLESS_WORK[kind]
     before = cpu_seconds(workers)
-    with server.begin(path, body, {"X-Request-ID": f"leaves-{path[4:]}"}) as call:
-        wait_for(lambda: cpu_seconds(workers) > before + 1.5 or call.is_answered())
+    with server.begin(path, body, {"X-Request-ID": f"leaves-{kind}"}) as call:
+        wait_for(lambda: cpu_seconds(workers) > before + (1.5 if kind == "book" else 0.4) or call.is_answered())
         assert not call.is_answered(), call.reply().text
     wait_for(lambda: are_idle(workers))
     assert server.workers() == workers
     assert server.metric("requests_in_progress") == server.metric("queue_depth") == 0
-    logged = wait_for(
-        lambda: [each for each in server.records("request") if each["request_id"] == f"leaves-{path[4:]}"]
-    )
+    logged = wait_for(lambda: [each for each in server.records("request") if each["request_id"] == f"leaves-{kind}"])
     assert [each["status"] for each in logged] == [499]
 
 

@@ -27,11 +27,11 @@ def test_answers_come_whole_on_either_side_of_the_shared_buffers_size():
 
 def test_a_finished_task_leaves_nothing_alive_and_a_failed_one_stops_no_other():
     argument = np.ones(3)
-    references = [weakref.ref(argument), weakref.ref(slices.begin(0, np.negative, argument))]
+    references = [weakref.ref(argument), weakref.ref(slices.begin(np.negative, argument))]
     del argument
     assert [reference() for reference in references] == [None, None]
     with pytest.raises(ZeroDivisionError):
-        slices.begin(1, divmod, 1, 0)
-    assert slices.begin(2, lambda: slices.pause() or "late") == slices.Paused()
-    assert slices.begin(3, divmod, 7, 2) == (3, 1)
-    assert slices.resume(2) == "late"
+        slices.begin(divmod, 1, 0)
+    paused = slices.begin(lambda: slices.pause() or "late")
+    assert slices.begin(divmod, 7, 2) == (3, 1)
+    assert slices.resume(paused.token) == "late"

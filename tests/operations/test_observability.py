@@ -1,9 +1,13 @@
 """Metrics and logs."""
 
+import json
+import logging
 from datetime import datetime
 
+import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from app.logs import log
 from tests.operations.bodies import QUOTE, SMALL, book
 from tests.support.server import wait_for
 
@@ -58,3 +62,27 @@ def test_a_clients_id_is_kept_if_it_is_plain(server):
     )
     assert record_of(server, kept).items() >= {"request_id": "desk:17", "status": 422}.items()
     assert record_of(server, replaced)["request_id"].isalnum()
+
+
+@pytest.mark.parametrize(
+    ("accept", "media_type"),
+    [
+        ("*/*", "text/plain; version=0.0.4"),
+        ("application/openmetrics-text;version=1.0.0,text/plain;version=0.0.4;q=0.5", "application/openmetrics-text"),
+        ("application/openmetrics-text;version=next", "text/plain"),
+    ],
+)
+def test_metrics_come_in_the_format_that_is_asked_for(server, accept, media_type):
+    reply = server.client.get("/metrics", headers={"Accept": accept})
+    assert reply.headers["content-type"].startswith(media_type) and "turboquote_workers_ready" in reply.text
+    assert reply.text.endswith("# EOF\n") == ("openmetrics" in media_type)
+
+
+@pytest.mark.parametrize(
+    "value", ['a\n{"level":"error"}', "\x1b[2J\x9b2J\x7f", "a\u2028b\u202e\U000e0001", "\ud800 Zürich", 10**30, "恒指"]
+)
+def test_a_users_text_stays_one_printable_value_in_the_log(capsys, value):
+    log(logging.ERROR, "book opened", book=value, message="not this", level="nor this")
+    line = capsys.readouterr().err.removesuffix("\n")
+    assert line.isprintable()
+    assert json.loads(line).items() >= {"book": value, "message": "book opened", "level": "error"}.items()

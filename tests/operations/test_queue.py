@@ -8,6 +8,7 @@ from tests.operations.bodies import (
     ENDLESS,
     ENDLESS_BOOK,
     ENDLESS_TARGET,
+    ENDLESS_WORK,
     MEDIUM,
     QUOTE,
     SMALL,
@@ -74,6 +75,18 @@ def test_quotes_and_ticks_pass_a_hundred_million_paths(narrow):
         paths = narrow.metric("paths_total")
         wait_for(lambda: narrow.metric("paths_total") > paths)
         assert not call.is_answered()
+
+
+@pytest.mark.parametrize("kind", ["book", "batch", "profile", "basket"])
+def test_ticks_pass_other_long_work_on_the_only_worker(narrow, kind):
+    (worker,) = narrow.workers()
+    before = worker.cpu_times().user
+    with narrow.begin(*ENDLESS_WORK[kind]) as call:
+        wait_for(lambda: worker.cpu_times().user > before + 0.2 or call.is_answered())
+        prices = [narrow.post("/v1/books", book([5], spot))["price"][0] for spot in range(100, 110)]
+        assert prices == sorted(prices) and not call.is_answered()
+    # Had each tick waited for a whole task, the worker would have spent ten seconds or more.
+    assert worker.cpu_times().user < before + 5
 
 
 def test_a_full_queue_is_refused_while_the_worker_is_still_busy(narrow):

@@ -40,6 +40,7 @@ def read_document(text: bytes) -> tuple[Any, list[Notice]]:
         if column.count(b",") >= limits().max_rows and column.startswith(b"["):
             _check_count(shape_of(column).entries)
         document[name] = read_json(column)
+        checkpoint()
         notices += duplicate_keys(column, f"turbos.{name}")
     return document, notices
 

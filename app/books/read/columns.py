@@ -14,7 +14,7 @@ from app.schemas.contracts import BarrierReset, Turbo
 from engines.arrays import Flags, Floats, Integers
 from engines.book.terms.rows import Rows
 from engines.errors import InputError, Notice
-from engines.interrupts import checkpoint
+from engines.interrupts import checkpoint, giving_way
 
 GROUP_TERMS = named(Role.GROUP)
 MAX_GROUPS = 20_000
@@ -33,6 +33,7 @@ def read_table(document: Any, notices: list[Notice] | None = None) -> BookTable:
     cells, faults = checked_cells(document)
 
     def numbers(name: str, default: Floats | float = np.nan) -> Floats:
+        checkpoint()
         given = np.broadcast_to(np.array(cells[name], dtype=float), count)
         return np.where(np.isnan(given), default, given)
 
@@ -55,6 +56,7 @@ def read_table(document: Any, notices: list[Notice] | None = None) -> BookTable:
 
 
 def _is_given(column: list[Any]) -> Flags:
+    checkpoint()
     return np.array([cell is not None for cell in column], dtype=bool)
 
 
@@ -132,8 +134,9 @@ def _groups(cells: Cells, rates: Floats, faults: RowFaults) -> tuple[dict[str, T
 
 def _split_by(kinds: Integers, column: list[Any]) -> Integers:
     """Numbers the rows anew, so that two have the same kind only if they also have the same cell."""
+    checkpoint()
     if any(issubclass(each, BaseModel) for each in set(map(type, column))):
         # An object may hold a list, which has no hash.
-        column = [cell and repr(cell) for cell in column]
+        column = [cell and repr(cell) for cell in giving_way(column)]
     codes = {cell: code for code, cell in enumerate(dict.fromkeys(column))}
     return np.unique(kinds * len(codes) + np.fromiter(map(codes.get, column), np.int64), return_inverse=True)[1]

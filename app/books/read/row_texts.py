@@ -12,6 +12,7 @@ from pydantic_core import to_json
 from app.schemas.json_text import MOST_FIELDS
 from app.settings import limits
 from engines.arrays import Bytes, Integers, Marks, Words
+from engines.interrupts import checkpoint
 from engines.numerics.cells import COMMA, OPEN_LIST, find_cells, joined, unmatch_changed
 from engines.numerics.matching import UNMATCHED, mixed, origins_among
 
@@ -96,6 +97,7 @@ class RowTexts:
             return None
         columns, cell_hashes, most, place = dict[str, ColumnText](), dict[str, Words](), limits().max_rows, 0
         while member := MEMBER.match(text, place):
+            checkpoint()
             if (name := member[1].decode()) in columns or len(columns) == MOST_FIELDS:
                 return None
             if not text.startswith(b"[", place := member.end()):

@@ -15,6 +15,7 @@ from app.books.read.table import RowFaults
 from app.services.quotes import reply_fields
 from engines.arrays import Floats
 from engines.errors import Notice
+from engines.interrupts import giving_way
 
 JSON, CSV, ARROW = "application/json", "text/csv", "application/vnd.apache.arrow.stream"
 STATES = np.array(["alive", "knocked_out", "expired", None], dtype=object)
@@ -22,6 +23,8 @@ FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
 OTHER_DELIMITERS = re.compile(r"[;\t|]")
 """A spreadsheet may split at these in place of the comma. Quotes keep an id whole, as it starts its line."""
 FORMULA_INSIDE = re.compile(r"(?<=[;\t|\r\n])(?=[\s\"]*[=+\-@])")
+LONG_COLUMN_ROWS = 50_000
+"""A column of so many takes milliseconds to write, so other work may run between one and the next."""
 ARROW_BYTES_A_ROW = 24
 """An id's offset, and a state with its offset and its code."""
 
@@ -56,10 +59,17 @@ def errors_json(faults: RowFaults) -> bytes:
     return b"[%b]" % b",".join(entries)
 
 
+def _written_in_turn(columns: dict[str, Floats]) -> dict[str, orjson.Fragment]:
+    return {
+        name: orjson.Fragment(orjson.dumps(column, option=orjson.OPT_SERIALIZE_NUMPY))
+        for name, column in giving_way(columns.items(), every=1)
+    }
+
+
 def as_json(book: PricedBook, started: float) -> bytes:
     document = {
         "id": orjson.Fragment(book.labels.ids_json),
-        **book.columns,
+        **(book.columns if len(book.states) < LONG_COLUMN_ROWS else _written_in_turn(book.columns)),
         "state": STATES[book.states].tolist(),
         "errors": orjson.Fragment(errors_json(book.faults)),
         **reply_fields(book.notices, started),
@@ -78,8 +88,9 @@ def as_csv(book: PricedBook) -> bytes:
         errors[row] = f"{errors[row]} {fault.field}: {fault.message}".lstrip()
     plain, quoting = csv.writer(text), csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     plain.writerow(["id", *book.columns, "state", "error"])
-    columns = (column.tolist() for column in book.columns.values())
-    for identifier, state, error, *values in zip(book.labels.ids, STATES[book.states], errors, *columns, strict=True):
+    columns = (column.tolist() for column in giving_way(book.columns.values(), every=1))
+    rows = zip(book.labels.ids, STATES[book.states], errors, *columns, strict=True)
+    for identifier, state, error, *values in giving_way(rows):
         writer = quoting if OTHER_DELIMITERS.search(str(identifier)) else plain
         writer.writerow(
             [

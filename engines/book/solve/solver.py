@@ -30,6 +30,7 @@ from engines.book.terms.cohort import Cohort, terms_of
 from engines.book.terms.rows import Rows
 from engines.book.terms.stages import Session
 from engines.grid.induction import WIDEST_REACH
+from engines.interrupts import checkpoint
 from engines.numerics.matching import UNMATCHED
 from engines.spectral.mesh import GridTooLargeError
 
@@ -104,6 +105,7 @@ class _Meshes:
 
 class _CohortSolver:
     def __init__(self, due: DueCohort, meshes: _Meshes, spot: float) -> None:
+        checkpoint()
         cohort, self.rows, self.previous = due
         is_relative = self.previous.is_reset_relative if self.previous else cohort.suits_relative_reset(due.rows)
         self.cohort = cohort.with_relative_reset() if is_relative else cohort
@@ -185,6 +187,7 @@ class _CohortSolver:
         kinds = (buffers > 0).astype(int) + (2 * buffers > floors) + (buffers > floors) + (buffers > 2 * floors)
         whole, accuracy = Cover([], []), self.meshes.tolerance / self.meshes.extent.deviation
         for kind in sorted(set(kinds.tolist())):
+            checkpoint()
             members = own[kinds == kind]
             boxes, singles = cover(terms, members, self._scales(members), accuracy, is_checked=kind in (2, 3))
             whole = Cover(whole.boxes + boxes, whole.singles + singles)
