@@ -29,7 +29,7 @@ from app.routes import (
     roll,
     stream,
 )
-from app.routes.rules import Rules
+from app.routes.rules import PathRules
 from app.settings import Settings, limits
 from app.stream.server.capacity import Capacity
 from app.workers.budget import MemoryPlan
@@ -87,7 +87,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         application.include_router(router)
     application.mount("/static", page.RevalidatedFiles(directory=page.STATIC))
     handle_errors(application)
-    rules = Rules((route for router in ROUTERS for route in router.routes), settings.root_path)
+    rules = PathRules((route for router in ROUTERS for route in router.routes), settings.root_path)
     # The last one added is the first to see a request.
     application.add_middleware(Gate, rules=rules, pool=pool, settings=settings, body_bytes=memory.body_bytes)
     if settings.keys:

@@ -6,13 +6,13 @@ from pathlib import Path
 
 
 def cache_root() -> Path:
-    """It may not exist, and may not be writable."""
+    """Gives the cache directory, which may not exist and may not be writable."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 - never raises
     return Path(os.environ.get("TURBOQUOTE_CACHE_DIR") or Path(home, "turboquote"))
 
 
 def write_atomically(file: Path, content: bytes) -> None:
-    """No other process sees part of it."""
+    """Writes a file so that no other process sees part of it."""
     draft = file.with_name(f"{uuid.uuid4().hex}.draft")
     try:
         draft.write_bytes(content)

@@ -38,10 +38,12 @@ METHODS: dict[str, Method] = {
 
 
 def options_of(name: str) -> tuple[str, ...]:
+    """Lists the options that a method takes."""
     return SIMULATION_OPTIONS if name == AUTO else METHODS[name].own_options + METHODS[name].shared_options
 
 
 def check_options(options: Options) -> None:
+    """Refuses options that the method does not take, or that contradict each other."""
     own = options_of(options.name)
     faults = [
         Fault(f"method.{option}", f"`{options.name}` has no such option. Remove it, or use {_with_option(option)}.")
@@ -77,7 +79,8 @@ def able_methods(problem: Problem) -> list[str]:
 
 
 def candidates(problem: Problem, options: Options) -> Iterator[tuple[Method, Options]]:
-    """The method asked for; or for `auto` the unbiased ones, fastest first, then those that steps can mend."""
+    """Gives the method asked for; or for `auto` the unbiased ones, fastest first, and then those that steps can
+    mend."""
     if options.name != AUTO:
         method = METHODS[options.name]
         if reason := obstacle(method, problem, options):
@@ -100,7 +103,8 @@ def _best_first(problem: Problem, options: Options, methods: list[Method]) -> It
 
 
 def no_method_error(problem: Problem) -> InputError:
-    """No simulation can choose when to exercise or redeem, so these two are all that can be left without a method."""
+    """Makes the error for a contract with early exercise or redemption that neither the grid nor differences can
+    price."""
     by_grid, by_differences = (
         obstacle(METHODS[name], problem, Options(name)) for name in ("grid", "finite_difference")
     )

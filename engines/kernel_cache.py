@@ -25,7 +25,7 @@ CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def open_directory(digest: str) -> Path:
-    """A writable directory for the kernels of the sources with this digest."""
+    """Gives a writable directory for the kernels of the sources with this digest."""
     directory = cache_root() / digest
     try:
         directory.mkdir(parents=True, exist_ok=True)
@@ -62,7 +62,7 @@ def store(file: Path, value: object) -> None:
 
 
 def recall(file: Path) -> Any:
-    """What `store` kept, or None if the file is missing or is not, to the bit, what was written."""
+    """Gives what `store` kept, or None if the file is missing or is not, to the bit, what was written."""
     try:
         whole = file.read_bytes()
     except OSError:
@@ -98,7 +98,7 @@ class _SignatureFiles:
 
 
 def keep_on_disk(dispatcher: Any, function: Callable[..., Any], directory: Path) -> None:
-    """What Numba's `cache=True` does, but in our files. It has no public way to choose them."""
+    """Does what Numba's `cache=True` does, but in our files. Numba has no public way to choose them."""
     name = f"{function.__module__}.{function.__name__}.{function.__code__.co_firstlineno}"
     dispatcher._cache = FunctionCache(function)
     dispatcher._cache._cache_file = _SignatureFiles(directory, name)

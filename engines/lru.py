@@ -16,11 +16,13 @@ class LruCache(Generic[Value]):
         self._values: OrderedDict[Hashable, tuple[Value, int]] = OrderedDict()
 
     def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        """Gives the value for this key, and makes and keeps it if there is none."""
         if (value := self.find(key)) is None:
             self.put(key, value := make())
         return value
 
     def find(self, key: Hashable) -> Value | None:
+        """Gives the value for this key, or None. That counts as a use."""
         if key not in self._values:
             return None
         self._values.move_to_end(key)

@@ -40,12 +40,13 @@ class CalendarNotBuiltError(TurboquoteError):
 
 
 def leave_building_to_the_server() -> None:
-    """For a worker, which must stay free for other requests."""
+    """Makes this process hand back any task whose calendar is not built. A worker must stay free for ticks."""
     global _builds_here
     _builds_here = False
 
 
 def published_calendar(name: str) -> PublishedCalendar:
+    """Gives an exchange's calendar, from memory, from the cache directory, or by building it."""
     names = _names()
     if name not in names:
         raise InputError("market.calendar", f"Unknown calendar {name!r}. {_advice(name, names)}")

@@ -91,6 +91,8 @@ class IdealDays(TradingDays):
 
 
 class ExchangeDays(TradingDays):
+    """An exchange's trading days, counted from the last to have opened, which is day 0."""
+
     def __init__(self, terms: CalendarTerms, valuation_time: datetime, sessions_per_year: float) -> None:
         self.terms, self.valuation_time, self.sessions_per_year = terms, valuation_time, sessions_per_year
         self.moment = valuation_time.timestamp()
@@ -112,11 +114,13 @@ class ExchangeDays(TradingDays):
         self.sessions = far_sessions(self.terms, year - 1, max(last_year, year + NEAR_YEARS))
 
     def has_day(self, number: int) -> bool:
+        """Says whether the calendar knows this day."""
         if self.today + number >= len(self.sessions.days) - 2:
             self._look_further()
         return self.today + number < len(self.sessions.days)
 
     def day(self, number: int) -> Day:
+        """Describes one trading day and the night after it."""
         sessions, index = self.sessions, self.today + number
         days = sessions.days[index + 1] - sessions.days[index] if index + 1 < len(sessions.days) else 1
         seconds, has_break = sessions.length(index), sessions.break_starts[index] < sessions.break_ends[index]
@@ -142,9 +146,9 @@ class ExchangeDays(TradingDays):
         return int(min(self.place_after(years) // 2, 1e9))
 
     def day_of(self, day: date, forward: bool) -> tuple[float, bool]:
-        """The number of that trading day, or else of the next or the last; and whether it trades.
+        """Gives the number of that trading day, or else of the next or the last, and whether it trades.
 
-        Infinite beyond what the calendar knows.
+        The number is infinite beyond what the calendar knows.
         """
         ordinal = day.toordinal()
         if ordinal > self.sessions.days[-3]:
@@ -156,6 +160,7 @@ class ExchangeDays(TradingDays):
         return index - self.today, index < 0 or days[index] == ordinal
 
     def place(self, moment: float) -> float:
+        """Gives the position of a moment in seconds since 1970."""
         if moment > self.sessions.opens[-3]:
             self._look_further()
         sessions = self.sessions
@@ -171,7 +176,7 @@ class ExchangeDays(TradingDays):
         return self.place(self.moment + years * SECONDS_PER_YEAR)
 
     def moment_at(self, place: float) -> float:
-        """The first moment at a place in a session, to the millisecond."""
+        """Gives the first moment at a position in a session, to the millisecond."""
         sessions, index = self.sessions, self.today + int(place // 2)
         moment = round(sessions.opens[index] + place % 2 * sessions.length(index), 3)
         lunch = sessions.break_ends[index] - sessions.break_starts[index]
@@ -181,16 +186,16 @@ class ExchangeDays(TradingDays):
         return datetime.fromtimestamp(moment, self.sessions.zone).isoformat()
 
     def is_paused_at(self, moment: float) -> bool:
-        """Whether a moment is in today's lunch break."""
+        """Says whether a moment is in today's lunch break."""
         return self.sessions.break_starts[self.today] < moment < self.sessions.break_ends[self.today]
 
     def resumes_at(self, moment: float) -> bool:
-        """Whether a moment is in a lunch break, or at its very end."""
+        """Says whether a moment is in a lunch break, or at its very end."""
         index = bisect_right(self.sessions.opens, moment) - 1
         return self.sessions.break_starts[index] < moment <= self.sessions.break_ends[index]
 
     def nearest_trading_moment(self, moment: float) -> float:
-        """An opening or closing auction just outside the hours belongs to the session beside it."""
+        """Moves a moment just outside the hours, such as an auction's, to the session beside it."""
         sessions, index = self.sessions, max(bisect_right(self.sessions.opens, moment) - 1, 0)
         next_open = sessions.opens[min(index + 1, len(sessions.opens) - 1)]
         pauses = (sessions.break_starts[index], sessions.break_ends[index]), (sessions.closes[index], next_open)
@@ -200,7 +205,7 @@ class ExchangeDays(TradingDays):
         return moment
 
     def one_night_on(self) -> float:
-        """The same time of day after the next night, kept within that session or the night after it."""
+        """Gives the same time of day after the next night, kept within that session or the night after it."""
         if not self.has_day(2):
             return self.now + 2
         days, local = self.sessions.days, self.valuation_time.astimezone(self.sessions.zone)

@@ -20,18 +20,19 @@ MOST_WINDOW_NIGHTS = 20
 
 
 def exchange_days(schedule: Schedule, term: str) -> ExchangeDays:
-    """For a term that means nothing without them."""
+    """Gives the schedule's trading days, or refuses a term that means nothing without them."""
     if not isinstance(schedule.days, ExchangeDays):
         raise InputError(f"contract.{term}", f"`{term}` needs trading days: add `market.calendar`, or remove it.")
     return schedule.days
 
 
 def date_of(days: ExchangeDays, number: int) -> date:
+    """Gives the date of a trading day."""
     return date.fromordinal(days.sessions.days[days.today + number])
 
 
 def trading_day(days: ExchangeDays, text: str, field: str) -> int:
-    """The number of a day that must trade."""
+    """Gives the number of a date that must be a trading day."""
     day = read_iso(text, field)
     if isinstance(day, datetime):
         raise InputError(field, "Give the trading day alone, such as 2027-01-15.")
@@ -45,7 +46,7 @@ def trading_day(days: ExchangeDays, text: str, field: str) -> int:
 
 
 def day_of_terms(schedule: Schedule, terms_as_of: str | None) -> int:
-    """The number of the trading day for which a Turbo's levels are given."""
+    """Gives the number of the trading day for which a Turbo's levels are given."""
     if terms_as_of is None:
         return schedule.default_terms_day
     days = exchange_days(schedule, "terms_as_of")
@@ -58,7 +59,7 @@ def day_of_terms(schedule: Schedule, terms_as_of: str | None) -> int:
 
 
 def changes_until(days: ExchangeDays, dividends: Sequence[DiscreteDividend], first: int, until: float) -> Changes:
-    """The nights and dividends from the close of day `first` to a place, past ones included."""
+    """Gives the nights and dividends from the close of day `first` to a position, past ones included."""
     shift = 2 * first
     paid = (
         Dividend(at - shift, each.fraction or 0.0, each.amount or 0.0)
@@ -93,7 +94,7 @@ def _ex_place(days: ExchangeDays, dividend: DiscreteDividend, field: str, until:
 
 
 def last_day_of_window(days: ExchangeDays, unwind: Unwind, day: int) -> int:
-    """The latest that the window of a hit on this trading day can reach."""
+    """Gives the latest day that the window of a hit on this trading day can reach."""
     left = unwind.seconds or 0.0
     for last in range(day + 1, day + 1 + MOST_WINDOW_NIGHTS):
         if not days.has_day(last):
@@ -105,7 +106,7 @@ def last_day_of_window(days: ExchangeDays, unwind: Unwind, day: int) -> int:
 
 
 def running_window_end(schedule: Schedule, unwind: Unwind, knock_out_time: str) -> float | None:
-    """The position at which the window of an earlier hit ends; None if it is over."""
+    """Gives the position at which the window of an earlier hit ends, or None if it is over."""
     days, field = exchange_days(schedule, "unwind"), "contract.knock_out_time"
     moment = read_iso(knock_out_time, field)
     if not isinstance(moment, datetime):

@@ -9,7 +9,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.errors import UnauthorisedError
 from app.middleware.problems import HTTP_FIXES, problem_response
-from app.routes.rules import Rules
+from app.routes.rules import PathRules
 from engines.errors import TurboquoteError
 
 KEY_SUBPROTOCOL = "turboquote.key."
@@ -27,7 +27,7 @@ def _subprotocol_key(scope: Scope) -> bytes:
 class RequireKey:
     """With no key, nothing reaches the router but an HTTP request for an open path."""
 
-    def __init__(self, app: ASGIApp, rules: Rules, keys: list[str]) -> None:
+    def __init__(self, app: ASGIApp, rules: PathRules, keys: list[str]) -> None:
         self.app, self.rules = app, rules
         # Digests have one length, so not even a key's length shows in the timing.
         self.digests = [hashlib.sha256(key.encode()).digest() for key in keys]

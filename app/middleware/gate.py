@@ -12,7 +12,7 @@ from app.metrics import IN_PROGRESS
 from app.middleware.forms import is_form, read_form
 from app.middleware.problems import problem_response
 from app.middleware.uploads import Upload, Uploads
-from app.routes.rules import Rule, Rules
+from app.routes.rules import PathRules, Rule
 from app.services.job import Job
 from app.settings import Settings
 from app.tasks.pool import Pool
@@ -81,7 +81,7 @@ class _Request:
 class Gate:
     """Reads the body of each POST, and gives the request a place in the queue and a `Job`."""
 
-    def __init__(self, app: ASGIApp, rules: Rules, pool: Pool, settings: Settings, body_bytes: int) -> None:
+    def __init__(self, app: ASGIApp, rules: PathRules, pool: Pool, settings: Settings, body_bytes: int) -> None:
         """`body_bytes` bounds the bodies of all requests in progress."""
         self.app, self.rules, self.pool, self.settings = app, rules, pool, settings
         self.in_progress = 0

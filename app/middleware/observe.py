@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.logs import log
 from app.metrics import LATENCY
 from app.middleware.problems import problem_response
-from app.routes.rules import Rules
+from app.routes.rules import PathRules
 from engines.errors import TurboquoteError
 
 USABLE_ID = re.compile(rb"[\w.:-]{1,128}")
@@ -26,7 +26,7 @@ def _latency(route: str, method: str, status: int) -> Any:
 
 
 class Observe:
-    def __init__(self, app: ASGIApp, rules: Rules) -> None:
+    def __init__(self, app: ASGIApp, rules: PathRules) -> None:
         self.app, self.rules = app, rules
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:

@@ -2,13 +2,13 @@
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from app.routes.rules import Rules
+from app.routes.rules import PathRules
 
 
 class NormalisePaths:
     """Serves a trailing slash directly, since a redirect would not know a proxy's scheme or host."""
 
-    def __init__(self, app: ASGIApp, rules: Rules) -> None:
+    def __init__(self, app: ASGIApp, rules: PathRules) -> None:
         self.app, self.rules = app, rules
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:

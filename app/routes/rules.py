@@ -48,7 +48,7 @@ def _rule(path: str, route: BaseRoute | None = None) -> Rule:
     )
 
 
-class Rules:
+class PathRules:
     def __init__(self, routes: Iterable[BaseRoute], root_path: str = "") -> None:
         self.root_path = root_path
         self._by_path = {path: _rule(path) for path in OPEN_PATHS}

@@ -39,6 +39,8 @@ class Setting:
         return cls(market, model, isinstance(contract, wire.Turbo) and needs_nights(contract))
 
     def problem(self, contract: wire.AnyContract) -> Problem:
+        """Gives the engine's problem for a contract in this market and model, and refuses terms that do not go
+        together."""
         schedule = self.schedule
         if (contract.type == "multi_asset") != (self.model.diffusion.name == "correlated_black_scholes"):
             raise InputError(
@@ -63,12 +65,13 @@ class Setting:
         return problem
 
     def timestamp(self, position: float) -> str:
-        """Of the end of an unwind window."""
+        """Gives the timestamp of the end of an unwind window."""
         days = exchange_days(self.schedule, "unwind")
         return days.timestamp(days.moment_at(position))
 
 
 def problem_of(contract: wire.AnyContract, market: MarketInputs, model: AnyModel) -> tuple[Problem, list[Notice]]:
+    """Turns a request's contract, market and model into the engine's problem, with any warnings."""
     setting = Setting.of(contract, market, model)
     return setting.problem(contract), setting.schedule.notices
 
@@ -132,9 +135,11 @@ def _corridor_width(problem: Problem) -> float:
 
 
 def options_of(method: MethodChoice | None) -> Options:
+    """Gives a request's `method` as the engine's options."""
     return Options(**vars(method)) if method else Options()
 
 
 def allowance() -> Allowance:
+    """Gives the limits that the settings put on one request's work."""
     most = limits()
     return Allowance(most.max_paths, most.max_steps, most.max_work, most.max_grid_nodes)

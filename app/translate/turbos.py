@@ -24,11 +24,12 @@ WORST_PRICE_ASSUMED = Notice(
 
 
 def needs_nights(turbo: wire.Turbo) -> bool:
-    """Whether its levels move at night, so that even a market that never closes must count the days."""
+    """Says whether a Turbo's levels move at night, so that even a market that never closes must count the days."""
     return bool(turbo.financing_rate or turbo.barrier_reset)
 
 
 def dividend_adjustment(turbo: wire.Turbo) -> float:
+    """Gives the share of a dividend that comes off the levels: by default all if financed, and else none."""
     return float(turbo.financing_rate is not None) if turbo.dividend_adjustment is None else turbo.dividend_adjustment
 
 
@@ -70,6 +71,7 @@ def unwind_of(turbo: wire.Turbo, schedule: Schedule) -> Unwind | None:
 
 
 def no_level_left_error() -> InputError:
+    """Makes the error for levels that past dividends have taken to zero."""
     return InputError("contract.terms_as_of", "The dividends since then leave no positive level: check them.")
 
 

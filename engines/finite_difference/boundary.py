@@ -4,6 +4,8 @@
     far out           V = a + b S exp(carry t), the line that the last cell starts with, carried at the forward
 
 A knock-in takes its vanilla's value at the barrier instead; `record` reads that while the vanilla is rolled back.
+
+Source: derived above, and in docs/numerics.md. Test: tests/engines/test_finite_difference.py.
 """
 
 import math

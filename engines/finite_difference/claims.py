@@ -3,6 +3,8 @@
 a knock-out or a Turbo   the payoff, and at a hit max(rebate, residual slope * (S - strike))
 a knock-in               its rebate at expiry, and at a hit the value of its vanilla, American or not
 the chance of a hit      nothing at expiry, and 1 at a hit, with no discounting
+
+Source: derived above, and in docs/numerics.md. Test: tests/engines/test_american.py.
 """
 
 from typing import NamedTuple

@@ -6,6 +6,8 @@ On a mesh of fineness n the error is `c / n^2` and terms of higher order. With a
 
 The size of that correction would be the usual estimate of the error. But it is far too large where all is smooth, and
 too small where a corner or a free boundary lowers the order. So the estimate comes from how E itself still changes.
+
+Source: derived above, and in docs/numerics.md. Test: tests/engines/test_finite_difference.py.
 """
 
 import numpy as np

@@ -4,6 +4,8 @@
 
 Z is a normal, and (w, m, s) the leg's mixture with its carry and proportional dividend in m. Each piece of V_after is
 integrated against the density cell by cell, which makes a matrix. Nights that are alike share it.
+
+Source: derived above, and in docs/numerics.md. Test: tests/engines/test_finite_difference.py.
 """
 
 import math

@@ -3,6 +3,8 @@
     V(S) = sum over k of V[k] l[k](S),    l[k](S) = product over m != k of (S - S[m]) / (S[k] - S[m])
 
 It is a polynomial in the spot, not in its logarithm, so a value that is linear in the spot is kept exactly.
+
+Source: derived above, and in docs/numerics.md. Test: tests/engines/test_finite_difference.py.
 """
 
 import numpy as np

@@ -4,6 +4,8 @@
 
 The shift follows a barrier that moves, so that a Turbo's sessions all share one mesh. A watched barrier is the mesh's
 end, and nodes crowd at the spot, the strike and the barriers.
+
+Source: derived above, and in docs/numerics.md. Test: tests/engines/test_finite_difference.py.
 """
 
 import math

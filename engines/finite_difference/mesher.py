@@ -4,6 +4,8 @@
 
 so cells are even within a width of a place, and grow in proportion to the distance beyond it. The mesh is smooth, which
 keeps three-point differences of second order, and it moves smoothly with its inputs, which keeps Greeks free of noise.
+
+Source: derived above, and in docs/numerics.md. Test: tests/engines/test_finite_difference.py.
 """
 
 import math

@@ -8,6 +8,8 @@ suits a timeline of many short legs. After a jump or a kink the first step is im
 
 With American exercise each line is a complementarity problem, V >= intrinsic, and policy iteration solves it exactly:
 guess where the holder exercises, solve, and correct the guess. That holds for any number of exercise regions.
+
+Source: derived above, and in docs/numerics.md. Test: tests/engines/test_finite_difference.py.
 """
 
 import math

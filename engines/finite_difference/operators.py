@@ -5,6 +5,8 @@
 
 Both are of second order on a smooth mesh. They are taken in the spot, not its logarithm, so they are exact for a
 forward: the error is in a Turbo's small premium alone, not in its intrinsic value.
+
+Source: derived above, and in docs/numerics.md. Test: tests/engines/test_finite_difference.py.
 """
 
 import math

@@ -3,6 +3,8 @@
     V(S) = sum over the pieces of p(S) if low <= S < high
 
 A payoff's kink and a barrier's jump are then where pieces meet, and nothing is ever interpolated across them.
+
+Source: derived above, and in docs/numerics.md. Test: tests/engines/test_finite_difference.py.
 """
 
 import math

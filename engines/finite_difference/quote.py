@@ -1,4 +1,7 @@
-"""Prices one contract at one spot or many, on finer and finer meshes until the tolerance is met."""
+"""Prices one contract at one spot or many, on finer and finer meshes until the tolerance is met.
+
+Source: derived in docs/numerics.md, "Finite differences". Test: tests/engines/test_finite_difference.py.
+"""
 
 from typing import NamedTuple
 
@@ -41,6 +44,7 @@ class Derivatives(NamedTuple):
 
 
 def default_tolerance(problem: Problem) -> float:
+    """Gives the error to aim for, in the price's unit, when the caller names none."""
     share = DEFAULT_TWO_FACTOR_TOLERANCE if problem.model.diffusion.variance_factor() else DEFAULT_TOLERANCE
     size = typical_size(problem)
     return problem.contract.scale * max(share * min(problem.spot, size), 100 * FINEST_TOLERANCE * size)
@@ -77,7 +81,7 @@ class EquationSolution:
         self.price_finenesses = list(self.values.finenesses)
 
     def derivatives(self) -> Derivatives:
-        """At the first spot. Beside a barrier they may need finer meshes than the price, which stays as it is."""
+        """Gives delta and gamma at the first spot. They may take finer meshes than the price, which stays as it is."""
         while not (is_settled := self._are_derivatives_settled()):
             if not self._can_afford(len(self.values.finenesses), MOST_GREEK_WORK):
                 is_settled = self._are_derivatives_settled(WARNED_SLACK)
@@ -87,7 +91,7 @@ class EquationSolution:
         return Derivatives(float(results[DELTA, 0]), float(results[GAMMA, 0]), is_settled or bool(is_exercised[0]))
 
     def price_of(self, bumped: Problem) -> float:
-        """On meshes like the problem's own, so that the errors of two such prices cancel in their difference."""
+        """Prices a bumped problem on meshes like this one's, so that the two errors cancel in the difference."""
         spots, (coarse, fine) = np.array([bumped.spot]), self._bumped_finenesses()
         layout = MeshLayout(bumped, spots, like=self.layout)
         coarse_values, fine_values = (Rollback(layout, each, False).today(spots)[0] for each in (coarse, fine))

@@ -5,6 +5,8 @@
     3. a gap is integrated over, or a stretch of diffusion is stepped through
 
 Values are in today's money, so the equation has no discounting term, and what is paid is discounted instead.
+
+Source: derived above, and in docs/numerics.md. Test: tests/engines/test_finite_difference.py.
 """
 
 import math

@@ -2,6 +2,8 @@
 
 All of this is chosen rather than given, so a bumped problem keeps it: its error then changes as smoothly as its inputs.
 Leg i runs from moment i to moment i + 1.
+
+Source: derived above, and in docs/numerics.md. Test: tests/engines/test_finite_difference.py.
 """
 
 import math

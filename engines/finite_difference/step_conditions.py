@@ -5,6 +5,8 @@
     where the holder chooses  V = max(V, slope (S - strike))
 
 Exercise while the market is open is not a step condition: the schemes hold it within each time step.
+
+Source: derived above, and in docs/numerics.md. Test: tests/engines/test_american.py.
 """
 
 import math

@@ -7,6 +7,8 @@ at which this share of the run has been rolled back:
     t(u) = (sqrt(1 + 8 u^2) - 1) / 2,    and so    u(t) = sqrt(t (1 + t) / 2)
 
 It starts as a square, and then grows evenly: a pure square's long last steps would double the splitting's error.
+
+Source: derived above, and in docs/numerics.md. Test: tests/engines/test_finite_difference.py.
 """
 
 import math

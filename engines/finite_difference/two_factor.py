@@ -12,6 +12,8 @@ step is the predictor alone with theta = 1, which damps it.
 American exercise is split off as Ikonen and Toivanen do: a multiplier L >= 0, the rate at which holding on would lose
 value, is added to A V. After the predictor and again after the corrector, L becomes the least that keeps V + D at or
 above the intrinsic value.
+
+Source: derived above, and in docs/numerics.md. Test: tests/engines/test_finite_difference.py.
 """
 
 import math

@@ -5,6 +5,8 @@
 V[i] is the function at the start of leg i, and V[n] that at expiry. C[i] applies the step conditions at the leg's end,
 M[i] is its move's matrix, H[i] has its probabilities of a hit, and h[i] what a hit pays. The price is V[0] over the
 compounding to expiry.
+
+Source: derived in docs/numerics.md, "From legs to integrals". Test: tests/engines/test_properties.py.
 """
 
 import math
@@ -47,7 +49,7 @@ LEAST_SEEDED_DEVIATION = 1e-4
 
 
 def reach_of(model: Model, timeline: Timeline) -> float:
-    """How far the log spot can move, but for a negligible chance: P(X > d) <= E[exp(p X)] exp(-p d), for any p > 0."""
+    """Gives how far the log spot can move, but for a negligible chance, by P(X > d) <= E[exp(p X)] exp(-p d)."""
     variance = float(timeline["variance"].sum())
     drift = variance + float(np.abs(timeline["carry"]).sum() - np.log(timeline["dividend_keep"]).sum())
     if not model.has_fat_tails:

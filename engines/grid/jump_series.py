@@ -7,6 +7,8 @@ With no barrier in between, the order of the jumps and the diffusion does not ma
 G is the diffusion's matrix, J the expectation after one jump, and n the mean number of jumps in the leg. G comes first,
 so J meets only smooth functions. J depends on the mesh and on no leg, and the sum is applied to the function's columns
 by Horner's rule. A leg with a variance of its own then costs one G, where `jump_move` takes a matrix exponential.
+
+Source: derived in docs/numerics.md, "From integrals to matrices". Test: tests/engines/test_day_jumps.py.
 """
 
 import math

@@ -5,6 +5,8 @@
 
 The error that it reports is the largest truncation of any panel on any leg, with an allowance for rounding. It is an
 estimate: a later leg smooths away most of what an earlier one cut off, so truncations are not summed.
+
+Source: derived in docs/numerics.md, "From integrals to matrices". Test: tests/service/test_reference_cases.py.
 """
 
 from collections.abc import Callable
@@ -43,20 +45,21 @@ class GridValues(NamedTuple):
 
 
 def typical_size(problem: Problem) -> float:
-    """How large the contract's payouts are, per unit of the underlying."""
+    """Gives how large the contract's payouts are, per unit of the underlying."""
     payoff = problem.contract.payoff
     size = max(problem.spot, payoff.strike if payoff.slope < 0 else 0.0) if payoff.slope else payoff.cash
     return max(size, *problem.contract.rebates) or problem.spot
 
 
 def work_of_solve(problem: Problem) -> float:
-    """Roughly, in simulated path-steps."""
+    """Estimates the work of one solve, in simulated path-steps."""
     terms = problem.contract.turbo
     periods = len(problem.clock.periods) * (UNREPEATED_LEG_COST if terms and (terms.unwind or terms.reset) else 1)
     return PATH_STEPS_PER_LEG * (periods + len(problem.contract.monitoring.fixings or ()) + SETUP_LEGS)
 
 
 def default_tolerance(problem: Problem) -> float:
+    """Gives the error to aim for, in the price's unit, when the caller names none."""
     size = typical_size(problem)
     return problem.contract.scale * max(DEFAULT_TOLERANCE * min(problem.spot, size), LEAST_DEFAULT_TOLERANCE * size)
 
@@ -68,7 +71,7 @@ def grid_values(
     most_nodes: int,
     timeline_of: Callable[[Problem], Timeline] = build_timeline,
 ) -> GridValues:
-    """The spots must be alive."""
+    """Solves a contract once, and gives its price, delta, gamma and knock probability at spots where it is alive."""
     contract = problem.contract
     size, span = typical_size(problem), (min(spots.tolist()), max(spots.tolist()))
     panel_tolerance = max(tolerance / contract.scale, FINEST_TOLERANCE * size) / PANEL_MARGIN

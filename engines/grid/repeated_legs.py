@@ -5,6 +5,8 @@
 M is the move's matrix and H its probabilities of a hit. P holds the functions that the check pays, c[i] their amounts
 and h[i] what a touch pays. A kernel runs a chain of such products, and stops at the first result that needs a finer
 mesh. So a year of sessions and nights passes through Python only a few times.
+
+Source: derived in docs/numerics.md, "From integrals to matrices". Test: tests/engines/test_properties.py.
 """
 
 from collections import Counter

@@ -5,6 +5,8 @@
     a redemption        V = max(V, I)
 
 Each kink or step that these make becomes an edge of the mesh, so that V stays smooth on every panel.
+
+Source: derived in docs/numerics.md, "From legs to integrals". Test: tests/engines/test_turbos.py.
 """
 
 import math

@@ -4,6 +4,8 @@
 
 Positions are measured from the barrier at each end of the leg, so a barrier that financing moves is only a change of
 drift. Legs that look alike from there get the same move, and so the same cached matrix.
+
+Source: derived in docs/numerics.md, "From integrals to matrices". Test: tests/engines/test_properties.py.
 """
 
 import math

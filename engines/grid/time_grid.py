@@ -6,6 +6,8 @@ With R a rebate, K the strike, B the barrier, s the contract's `residual_slope`,
     a check at its end pays         A max(R, s (B exp(x) - K)),    x being the log spot seen from B
 
 A is 1 for a rebate that is paid at expiry. The probability's column gets 1 from either.
+
+Source: derived in docs/numerics.md, "From integrals to matrices". Test: tests/engines/test_properties.py.
 """
 
 import math

@@ -6,6 +6,8 @@ With U(S, t) the mean payout of a window that opens at time t and spot S (`worst
     a session, from x                 V += integral of f(t; x) (U(B, t) - F) dt
 
 f is the density of the first passage to the barrier (`windows`). The induction itself pays F. A window adds no state.
+
+Source: `engines.spectral.worst_price` has the law of the payout. Test: tests/engines/test_unwind.py.
 """
 
 import math
@@ -118,7 +120,7 @@ class UnwindPayouts:
 
 
 def running_values(problem: Problem, spots: Floats) -> tuple[Floats, float]:
-    """The price at each spot of a Turbo whose window is running, and the error."""
+    """Gives the price at each spot of a Turbo whose window is running, and the error."""
     contract = problem.contract
     assert contract.touched_at is not None
     windows = WindowCalendar(problem).running(contract.expiry)

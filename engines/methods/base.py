@@ -22,6 +22,8 @@ ONE_ASSET_MODELS = tuple(name for name in DYNAMICS if name != "correlated_black_
 
 
 class Method(ABC):
+    """A way to price, with what the catalog needs to list it, check its options and choose it."""
+
     name: ClassVar[str]
     summary: ClassVar[str]
     contracts: ClassVar[tuple[str, ...]] = ONE_ASSET_CONTRACTS
@@ -37,22 +39,22 @@ class Method(ABC):
     """For a continuous barrier under Black-Scholes."""
 
     def obstacle(self, problem: Problem, options: Options) -> str | None:
-        """What in this request the method cannot model, beyond the kind of contract and model."""
+        """Names what in this request the method cannot model, beyond the kind of contract and model, or gives None."""
         return None
 
     def is_slow(self, problem: Problem) -> bool:
-        """Whether a method that yields to simulation should do so here, whatever the options."""
+        """Says whether a method that yields to simulation should do so here, whatever the options."""
         return False
 
     def resolve(self, problem: Problem, options: Options) -> Options:
-        """With the method's own defaults filled in."""
+        """Gives the options with the method's defaults filled in."""
         return options
 
     def bias(self, problem: Problem, options: Options) -> Bias:
         return self.usual_bias
 
 
-class Valuation(NamedTuple):
+class SpotValues(NamedTuple):
     """For each of several spots."""
 
     prices: Sequence[float]
@@ -73,18 +75,23 @@ def checked_tolerance(problem: Problem, options: Options, finest_share: float) -
 
 
 class Deterministic(Method):
+    """A method that draws no random numbers."""
+
     models: ClassVar[tuple[str, ...]] = ("black_scholes",)
 
     def work(self, problem: Problem) -> float:
-        """Of one valuation, in simulated path-steps."""
+        """Estimates the work of one valuation, in simulated path-steps."""
         return 0.0
 
     @abstractmethod
-    def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> Valuation:
-        """The contract is alive at each of the spots."""
+    def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> SpotValues:
+        """Values the contract at these spots, at each of which it is alive."""
 
 
 class Simulation(Method):
+    """A Monte Carlo method. It says how many steps to take and how to watch the barriers, and one driver does the
+    rest."""
+
     shared_options = SIMULATION_OPTIONS
     steps_a_year: ClassVar[int] = 0
     """The default, for a method whose view of a continuous barrier improves with steps."""
@@ -96,20 +103,21 @@ class Simulation(Method):
         return "an open-end Turbo, whose holder may redeem early" if problem.contract.is_open_end else None
 
     def least_steps(self, problem: Problem, options: Options) -> int:
-        """Fewer would make the method wrong, not merely rough."""
+        """Gives the fewest steps that leave the method rough, and not wrong."""
         return 1
 
     def default_steps(self, problem: Problem, options: Options) -> int:
+        """Gives the steps to take when the caller names none."""
         if not (self.steps_a_year and problem.contract.is_continuous):
             return 1
         return min(math.ceil(self.steps_a_year * max(problem.life, 0.25)), 4 * self.steps_a_year)
 
     def extra_steps(self, problem: Problem, options: Options) -> float:
-        """Those that a typical path takes beyond the timeline's. Following a window doubles the work of each leg."""
+        """Gives the steps that a typical path takes beyond the timeline's. Following a window doubles a leg's work."""
         return float(len(build_timeline(through_last_window(problem)))) if problem.contract.unwind else 0.0
 
     def is_exact(self, problem: Problem, options: Options) -> bool:
-        """Whether it sees the barriers without bias, if the model's steps are exact."""
+        """Says whether the method sees the barriers without bias, if the model's steps are exact."""
         return not problem.contract.is_continuous
 
     def bias(self, problem: Problem, options: Options) -> Bias:

@@ -4,7 +4,7 @@ import numpy as np
 
 from engines.analytic.barriers import barrier_value, has_constant_inputs, totals_of
 from engines.interrupts import giving_way
-from engines.methods.base import Deterministic, Valuation
+from engines.methods.base import Deterministic, SpotValues
 from engines.methods.options import Allowance, Bias, Options
 from engines.problem.problem import Problem
 
@@ -38,13 +38,13 @@ class ClosedForm(Deterministic):
     def bias(self, problem: Problem, options: Options) -> Bias:
         return "approximation" if problem.contract.is_discrete else "none"
 
-    def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> Valuation:
+    def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> SpotValues:
         totals, shift = totals_of(problem), options.shift or "abast"
         problems = (
             problem if spot == problem.spot else problem.with_spot(spot) for spot in giving_way(spots, every=32)
         )
         prices, probabilities = zip(*(barrier_value(each, totals, shift) for each in problems), strict=True)
-        return Valuation(prices, probabilities)
+        return SpotValues(prices, probabilities)
 
 
 def shift_obstacle(problem: Problem) -> str | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from engines.finite_difference.quote import FINEST_TOLERANCE, PATH_STEPS_PER_LEG, EquationSolution, default_tolerance
-from engines.methods.base import Deterministic, Valuation, checked_tolerance
+from engines.methods.base import Deterministic, SpotValues, checked_tolerance
 from engines.methods.options import Allowance, Options
 from engines.problem.problem import Problem
 from engines.simulation.dynamics import DYNAMICS
@@ -34,10 +34,12 @@ class FiniteDifference(Deterministic):
     def work(self, problem: Problem) -> float:
         return ROLLBACKS * PATH_STEPS_PER_LEG * _legs(problem)
 
-    def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> Valuation:
+    def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> SpotValues:
         assert options.tolerance is not None
         solution = EquationSolution(problem, np.array(spots), options.tolerance, allowance.grid_nodes, allowance.work)
-        return Valuation(solution.prices.tolist(), solution.knock_probabilities.tolist(), solution.error, mesh=solution)
+        return SpotValues(
+            solution.prices.tolist(), solution.knock_probabilities.tolist(), solution.error, mesh=solution
+        )
 
 
 def _legs(problem: Problem) -> int:

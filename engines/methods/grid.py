@@ -4,7 +4,7 @@ import numpy as np
 
 from engines.grid.quote import FINEST_TOLERANCE, default_tolerance, grid_values, work_of_solve
 from engines.grid.unwinding import running_values
-from engines.methods.base import Deterministic, Valuation, checked_tolerance
+from engines.methods.base import Deterministic, SpotValues, checked_tolerance
 from engines.methods.options import Allowance, Options
 from engines.problem.problem import Problem
 
@@ -33,13 +33,13 @@ class Grid(Deterministic):
     def work(self, problem: Problem) -> float:
         return work_of_solve(problem)
 
-    def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> Valuation:
+    def value(self, problem: Problem, spots: list[float], options: Options, allowance: Allowance) -> SpotValues:
         assert options.tolerance is not None
         if problem.contract.is_unwinding:
             prices, error = running_values(problem, np.array(spots))
-            return Valuation(prices.tolist(), [1.0] * len(spots), error)
+            return SpotValues(prices.tolist(), [1.0] * len(spots), error)
         values = grid_values(problem, np.array(spots), options.tolerance, allowance.grid_nodes)
-        return Valuation(
+        return SpotValues(
             values.prices.tolist(),
             values.knock_probabilities.tolist(),
             values.error,

@@ -17,7 +17,7 @@ SIMULATION_OPTIONS = (
 
 
 class Options(NamedTuple):
-    """None means not given."""
+    """A request's choice of method, and its options. None means not given."""
 
     name: str = "auto"
     paths: int | None = None
@@ -41,6 +41,8 @@ class Options(NamedTuple):
 
 
 class Allowance(NamedTuple):
+    """The most that one request may spend. `work` is in simulated path-steps."""
+
     paths: int
     steps: int
     work: float

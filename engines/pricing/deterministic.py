@@ -46,7 +46,7 @@ def _greeks_in_a_break(problem: Problem, greeks: tuple[str, ...]) -> dict[GreekK
 
 
 def held_to_horizon(problem: Problem) -> Problem:
-    """An open-end Turbo that is never redeemed early. It is for its hits alone, so what they pay is left out."""
+    """Gives an open-end Turbo that is never redeemed early. It is for its hits alone, so what they pay is left out."""
     contract = problem.contract
     assert contract.turbo is not None
     return problem.with_contract(replace(contract, turbo=replace(contract.turbo, redemptions=(), unwind=None)))

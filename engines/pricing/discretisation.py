@@ -7,6 +7,8 @@ proportional to the step, a run whose steps have mean length h has
 
 The schemes mostly converge faster than that, so the estimate errs on the large side. The pilot's steps are far longer
 than the run's, where the bias is large enough to measure cheaply. It leaves out jumps by day, which are drawn exactly.
+
+Source: derived in docs/methods.md. Test: tests/engines/test_discretisation.py.
 """
 
 import math

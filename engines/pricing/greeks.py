@@ -1,4 +1,7 @@
-"""Each Greek as a weighted sum of prices of bumped problems. No bump crosses a barrier."""
+"""Each Greek as a weighted sum of prices of bumped problems. No bump crosses a barrier.
+
+Source: central and one-sided differences. Test: tests/engines/test_greeks.py.
+"""
 
 import math
 from collections.abc import Callable, Iterator

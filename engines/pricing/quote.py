@@ -23,7 +23,7 @@ LEAST_PRICE_SHARE = 1e-12
 def start_quote(
     problem: Problem, options: Options, greeks: tuple[str, ...], allowance: Allowance, seed: int | None = None
 ) -> Result | Pending:
-    """`seed` is for a simulation that was given none."""
+    """Prices a contract, or plans the simulation that will. `seed` is for a simulation that was given none."""
     check_options(options)
     if (options.paths or 0) > allowance.paths:
         raise InputError("method.paths", f"Ask for at most {allowance.paths:,} paths.")
@@ -102,6 +102,7 @@ def complete(result: Result) -> None:
 
 
 def overflow_error() -> InputError:
+    """Makes the error for inputs whose price is not finite."""
     return InputError(
         "model", "These inputs overflow a double. Lower the volatility, the jumps, the rates or the expiry."
     )

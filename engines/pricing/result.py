@@ -19,6 +19,8 @@ GreekKey = tuple[str, int | None]
 
 @dataclass
 class Result:
+    """A price with its error, its bias, its Greeks and its details."""
+
     options: Options
     state: State
     bias: Bias = "none"

@@ -52,12 +52,13 @@ class Pending:
     """Where the steps are ours to choose."""
 
     def with_steps(self, steps: int) -> "Pending":
-        """Planned anew, exactly as if the caller had asked for these steps."""
+        """Plans the simulation anew, exactly as if the caller had asked for these steps."""
         assert self.replan is not None
         planned = self.replan(self.draft.options._replace(steps=steps))
         return replace(planned, draft=replace(self.draft, options=planned.draft.options), replan=self.replan)
 
     def finish(self, moments: Moments, bias: BiasEstimate | None = None) -> Result:
+        """Reads the result from the merged moments of the chunks, with a warning for any bias that matters."""
         plan, draft = self.plan, self.draft
         price, unseen = plan.price(moments), plan.unseen.variance(moments)
         result = replace(draft, details=dict(draft.details), notices=list(draft.notices), greeks={})

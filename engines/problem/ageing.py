@@ -17,7 +17,7 @@ Strikes = TypeVar("Strikes", float, Floats)
 
 
 def adjusted(problem: Problem, until: float, strikes: Strikes, financing_rates: Strikes) -> Strikes:
-    """Today's strikes as they will stand at a position; and so any barrier that is not reset."""
+    """Gives today's strikes as they will stand at a position. The same holds for any barrier that is not reset."""
     rules = Rules.of(problem.contract)._replace(financing_rates=financing_rates, reset_days=0.0)
     changes = changes_between(problem.clock, problem.dividends, problem.now, until)
     later = levels_after(Levels(np.atleast_1d(strikes), np.atleast_1d(strikes)), rules, changes).strikes

@@ -22,6 +22,8 @@ CLOSING_SLACK = 1e-12
 
 
 class Period(NamedTuple):
+    """One session or night, with the model time and the interest that pass in it."""
+
     duration: float
     """Model time, in years; none passes at night."""
     accrual: float
@@ -40,6 +42,8 @@ class Period(NamedTuple):
 
 @dataclass(frozen=True)
 class Clock:
+    """The sessions and nights from today on. Period k spans the positions from k to k + 1."""
+
     periods: tuple[Period, ...] = (Period(duration=1.0, accrual=1.0),)
     seconds_per_year: float = DAYS_PER_YEAR * SECONDS_PER_DAY
     """Seconds for which the barrier is watched in a year of model time."""
@@ -56,7 +60,7 @@ class Clock:
         return np.array(self.periods, dtype=float).T.copy()
 
     def column(self, field: str) -> Floats:
-        """One field of every period."""
+        """Gives one field of every period."""
         column: Floats = self.table[Period._fields.index(field)]
         return column
 
@@ -76,7 +80,7 @@ class Clock:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def is_shut(self, position: float) -> bool:
-        """Whether a position lies strictly inside a night."""
+        """Says whether a position lies strictly inside a night."""
         return position % 1 != 0 and self.periods[min(int(position), len(self.periods) - 1)].is_night
 
     def is_at_break(self, position: float) -> bool:
@@ -84,18 +88,19 @@ class Clock:
         return share > 0 and math.isclose(position % 1, share)
 
     def model_time(self, start: float, end: float) -> float:
+        """Gives the model time between two positions."""
         if self.is_continuous:
             return end - start
         return float(np.diff(self.model_times(np.array([start, end])))[0])
 
     def model_times(self, positions: Floats) -> Floats:
-        """Model time from position 0."""
+        """Gives the model time from position 0 to each of these."""
         if self.is_continuous:
             return positions
         return np.interp(positions, np.arange(len(self._starts)), self._starts)
 
     def positions_after(self, start: float, times: Floats) -> Floats:
-        """The earliest positions by which these amounts of model time have passed since `start`."""
+        """Gives the earliest positions by which these amounts of model time have passed since `start`."""
         if self.is_continuous:
             return start + times
         targets = self.model_times(np.array([start]))[0] + times
@@ -106,7 +111,7 @@ class Clock:
         return np.maximum(period + share, start)
 
     def even_positions(self, start: float, end: float, count: int) -> Floats:
-        """The ends of `count` equal spans of model time."""
+        """Gives the ends of `count` equal spans of model time."""
         positions = self.positions_after(start, np.arange(1, count + 1) * (self.model_time(start, end) / count))
         positions[-1] = end
         return positions

@@ -101,6 +101,8 @@ class TurboTerms:
 
 @dataclass(frozen=True)
 class BasketBarrier:
+    """The levels between which a weighted sum of the assets must stay."""
+
     weights: tuple[float, ...]
     lower: float = 0.0
     upper: float = math.inf
@@ -108,13 +110,15 @@ class BasketBarrier:
 
 @dataclass(frozen=True)
 class BasketTerms:
+    """What a contract on several assets has beyond one on a single asset."""
+
     weights: tuple[float, ...] | Literal["worst_of", "best_of"]
     barriers: tuple[BasketBarrier, ...] = ()
     allowed_hits: int = 0
     rebate: float = 0.0
 
     def underlying(self, spots: Floats) -> Floats:
-        """What the payoff is written on, from an array of assets x paths."""
+        """Gives what the payoff is written on, from an array of assets x paths."""
         if isinstance(self.weights, str):
             extreme: Floats = spots.min(axis=0) if self.weights == "worst_of" else spots.max(axis=0)
             return extreme
@@ -123,6 +127,8 @@ class BasketTerms:
 
 @dataclass(frozen=True)
 class Contract:
+    """A payoff, its barriers and when they are watched. All its dates are positions on the problem's clock."""
+
     payoff: Payoff
     expiry: float
     lower: Barrier | None = None
@@ -143,6 +149,7 @@ class Contract:
 
     @property
     def kind(self) -> ContractKind:
+        """The type of contract, as the wire names it."""
         if self.basket:
             return "multi_asset"
         return "turbo" if self.turbo else "barrier" if self.barriers else "vanilla"
@@ -199,13 +206,13 @@ class Contract:
         return self.payoff.slope if self.turbo else 0.0
 
     def levels_after(self, now: float) -> tuple[float, float]:
-        """Where the lower and the upper barrier stand, watched or not: 0 and infinity if absent."""
+        """Gives where the lower and the upper barrier stand, watched or not. An absent one is 0 or infinity."""
         return self.lower.level.after(now) if self.lower else 0.0, self.upper.level.after(
             now
         ) if self.upper else math.inf
 
     def has_steady_barriers(self, now: float) -> bool:
-        """Whether no window opens or closes, and no barrier steps, from now on."""
+        """Says whether no window opens or closes, and no barrier steps, from now on."""
         is_whole = self.monitoring.start <= now and self.monitoring.end >= self.expiry
         return is_whole and all(barrier.level.is_flat(now, self.expiry) for barrier in self.barriers)
 
@@ -218,6 +225,7 @@ class Contract:
         return replace(self.with_levels(level, level), payoff=replace(self.payoff, strike=strike))
 
     def with_levels(self, lower: Curve | None, upper: Curve | None) -> "Contract":
+        """Gives the contract with these barrier levels. None leaves a level as it is."""
         return replace(
             self,
             lower=replace(self.lower, level=lower) if self.lower and lower else self.lower,

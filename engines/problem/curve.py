@@ -32,7 +32,7 @@ class Curve:
         return np.asarray(self.values)[np.searchsorted(self.ends, positions, "right")]
 
     def between(self, start: float, end: float) -> tuple[float, ...]:
-        """The values that are in force at some time after `start` and up to `end`."""
+        """Gives the values that are in force at some time after `start` and up to `end`."""
         first = bisect_right(self.ends, start)
         return self.values[first : max(first, bisect_left(self.ends, end)) + 1]
 
@@ -40,7 +40,7 @@ class Curve:
         return not self.ends or len(set(self.between(start, end))) == 1
 
     def means(self, starts: Floats, ends: Floats) -> Floats | float:
-        """The average over each span."""
+        """Gives the curve's average over each span."""
         if not self.ends:
             return self.values[0]
         means = self.sample((starts + ends) / 2)

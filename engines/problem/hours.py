@@ -25,12 +25,15 @@ class DarkSpan(NamedTuple):
 
 @dataclass(frozen=True)
 class TradingHours:
+    """When clients can trade outside the session, and how a night's variance is shared out over those hours."""
+
     dark_spans: tuple[DarkSpan, ...]
     """One for tonight, and one for the next night, into which theta looks."""
     evening_share: float
     morning_share: float
 
     def part_at(self, position: float) -> DayPart:
+        """Says whether a position is in the session, the evening, the dark or the morning."""
         if position % 2 <= 1:
             return "session"
         dark = self.dark_spans[int(position // 2)]

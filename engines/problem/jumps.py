@@ -28,7 +28,7 @@ class MertonJumps:
     std: float
 
     def moment(self, power: Any) -> Any:
-        """E[exp(power * J)], for real or complex powers."""
+        """Gives E[exp(power * J)], for real or complex powers."""
         return np.exp(power * self.mean + (power * self.std) ** 2 / 2)
 
     @property
@@ -50,7 +50,7 @@ class KouJumps:
     down_rate: float
 
     def moment(self, power: Any) -> Any:
-        """E[exp(power * J)], for real or complex powers."""
+        """Gives E[exp(power * J)], for real or complex powers."""
         up = self.up_probability * self.up_rate / (self.up_rate - power)
         return up + (1 - self.up_probability) * self.down_rate / (self.down_rate + power)
 
@@ -68,6 +68,8 @@ Jumps = MertonJumps | KouJumps
 
 @dataclass(frozen=True)
 class Event:
+    """A scheduled move in one night, such as that of an earnings release."""
+
     at: float
     """The open that ends the event's night."""
     move: float
@@ -82,7 +84,7 @@ class Normal(NamedTuple):
 
 
 def standardised(components: Sequence[Normal]) -> tuple[Normal, ...]:
-    """The same form with total weight 1, mean 0 and variance 1, heaviest first; empty if it has no spread."""
+    """Rescales a mixture to total weight 1, mean 0 and variance 1, heaviest first. One with no spread becomes empty."""
     weights, means, deviations = np.array(sorted((each for each in components if each.weight), reverse=True)).T
     weights = weights / weights.sum()
     largest = max(np.abs(means).max(), deviations.max()) or 1.0
@@ -95,6 +97,8 @@ def standardised(components: Sequence[Normal]) -> tuple[Normal, ...]:
 
 @dataclass(frozen=True)
 class Overnight:
+    """The law of the price's move while the market is closed."""
+
     volatility: Curve
     weekend_volatility: Curve
     """A night reads each curve just after the open that ends it."""
@@ -108,7 +112,7 @@ class Overnight:
         return min(*self.volatility.values, *self.weekend_volatility.values)
 
     def shifted(self, amount: float) -> "Overnight":
-        """The nights that the overnight vega compares with."""
+        """Gives the nights that the overnight vega compares with."""
         return replace(
             self, volatility=self.volatility.shifted(amount), weekend_volatility=self.weekend_volatility.shifted(amount)
         )

@@ -7,6 +7,8 @@ A night of n calendar days does the following, in order, with s = 1 for a long a
     rounding      K to its nearest step                B too, if it was K and is not reset monthly
     a reset       B = K * (1 + s * buffer), rounded to its step away from K
     overtaking    B = K, if K has passed it
+
+Source: issuers' terms, as docs/contracts.md states them. Test: tests/service/test_roll.py.
 """
 
 import math
@@ -33,6 +35,8 @@ PRINTED_DIGITS = 14
 
 
 class Levels(NamedTuple):
+    """The strikes and barriers of some Turbos."""
+
     strikes: Floats
     barriers: Floats
 
@@ -42,7 +46,8 @@ class Levels(NamedTuple):
 
 
 class Rules(NamedTuple):
-    """Each is an array with an entry a row, or one number for all rows."""
+    """How an issuer moves some Turbos' levels. Each field is an array with an entry a row, or one number for all
+    rows."""
 
     sides: Floats | float
     financing_rates: Floats | float = 0.0
@@ -58,6 +63,7 @@ class Rules(NamedTuple):
 
     @classmethod
     def of(cls, contract: Contract) -> "Rules":
+        """Gives the rules of one Turbo."""
         terms = contract.turbo
         assert terms is not None
         day, buffer = terms.reset or (0, 0.0)
@@ -94,7 +100,7 @@ class Changes(NamedTuple):
 
 
 def changes_between(clock: Clock, dividends: Iterable[Dividend], start: float, end: float) -> Changes:
-    """Those after `start`, up to and including `end`."""
+    """Gives the nights and dividends that move levels after `start`, up to and including `end`."""
     days, month_days = (clock.column(name)[int(start) : int(end)] for name in ("days", "month_days"))
     nights = np.flatnonzero(days)
     nothing = np.zeros(len(nights))
@@ -107,6 +113,7 @@ def changes_between(clock: Clock, dividends: Iterable[Dividend], start: float, e
 
 
 def levels_after(levels: Levels, rules: Rules, changes: Changes) -> Levels:
+    """Gives the levels that these nights and dividends leave."""
     strikes, barriers = level_paths(levels, rules, changes, np.array([len(changes.at)]))
     return Levels(strikes[0], barriers[0])
 
@@ -168,7 +175,7 @@ def fill_path(
     changes: Changes,
     counts: Integers,
 ) -> None:
-    """One row of `level_paths`, under `Rules` that are all numbers."""
+    """Fills in one row of `level_paths`, under `Rules` that are all numbers."""
     side, rate, adjustment, reset_day, buffer, as_of, strike_step, barrier_step = rules
     at, days, month_days, fractions, amounts = changes
     change, is_reset_due = 0, False

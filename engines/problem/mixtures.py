@@ -10,6 +10,8 @@ The compensation c makes E[exp(X)] = 1. With v the leg's `variance`:
 
 p is the leg's `jump_probability`, u its `shaped_variance`, and m and d the shape's means and deviations.
 What is left of v after u belongs to events, which are independent and normal.
+
+Source: derived in docs/numerics.md, "From legs to integrals". Test: tests/engines/test_nights.py.
 """
 
 from typing import NamedTuple
@@ -23,19 +25,20 @@ from engines.problem.timeline import Timeline
 
 
 class Mixtures(NamedTuple):
-    """Each is legs x components. A leg that needs fewer components gives the rest no weight."""
+    """The law of each leg's log move, as legs x components. A leg that needs fewer gives the rest no weight."""
 
     weights: Floats
     means: Floats
     deviations: Floats
 
     def of_leg(self, leg: int) -> tuple[Normal, ...]:
-        """The components that have any weight."""
+        """Gives one leg's components that have any weight."""
         columns = self.weights[leg].tolist(), self.means[leg].tolist(), self.deviations[leg].tolist()
         return tuple(Normal(*component) for component in zip(*columns, strict=True) if component[0])
 
 
 def leg_mixtures(model: Model, timeline: Timeline) -> Mixtures:
+    """Gives the mixture of normals that each leg of the timeline moves by."""
     variance, night = timeline["variance"][:, None], model.overnight
     if night is None or not model.has_mixed_nights:
         return Mixtures(np.ones_like(variance), -variance / 2, np.sqrt(variance))

@@ -23,18 +23,20 @@ class VarianceFactor(ABC):
 
     @abstractmethod
     def coefficients(self, variances: Floats) -> tuple[Floats, Floats, Floats]:
-        """Over a year, at each v: its drift, its variance, and its covariance with `sqrt(v) dW`, the spot's shock."""
+        """Gives v's annual drift, variance, and covariance with `sqrt(v) dW`, the spot's shock, at each v."""
 
     @abstractmethod
     def mean(self, years: float) -> float:
-        """What v is expected to average over that time. It sizes a mesh, as `highest` does."""
+        """Gives what v is expected to average over that time. It sizes a mesh, as `highest` does."""
 
     @abstractmethod
     def highest(self, years: float) -> float:
-        """What v is all but sure to stay under."""
+        """Gives a level that v is all but sure to stay under."""
 
 
 class Diffusion(ABC):
+    """A model of the price while the market is open."""
+
     name: ClassVar[str]
     is_lognormal: ClassVar[bool] = False
     """Whether a step of any length can be drawn exactly."""
@@ -43,35 +45,35 @@ class Diffusion(ABC):
 
     @classmethod
     def of(cls, spot: float, **parameters: Any) -> Self:
-        """From the parameters as the wire names them; some defaults depend on the spot."""
+        """Makes the model from its parameters as the wire names them. Some defaults depend on the spot."""
         return cls(**parameters)
 
     @abstractmethod
     def typical_volatility(self, spot: float) -> Curve:
-        """Exact for Black-Scholes; elsewhere it sizes steps, bumps and drifts, never a price."""
+        """Gives a volatility that sizes steps, bumps and drifts, and never a price. Under Black-Scholes it is exact."""
 
     @abstractmethod
     def lowest_volatility(self) -> float:
-        """How far `shifted` may go down."""
+        """Gives how far `shifted` may go down."""
 
     @abstractmethod
     def shifted(self, amount: float, asset: int) -> "Diffusion":
-        """The model that vega compares with."""
+        """Gives the model that vega compares with."""
 
     def bends(self) -> tuple[float, ...]:
-        """Model times from now at which a step must end, or it could miss a short-lived volatility."""
+        """Gives the model times from now at which a step must end, or it could miss a short-lived volatility."""
         return ()
 
     def forward_shortfall(self, spot: float, years: float) -> float:
-        """The share by which the spot's mean falls short of its forward. Above 0 it is a strict local martingale."""
+        """Gives the share by which the spot's mean falls short of its forward, as a strict local martingale's does."""
         return 0.0
 
     def aged(self, years: float) -> "Diffusion":
-        """The same model, seen after some model time."""
+        """Gives the same model, seen after some model time."""
         return self
 
     def local_volatilities(self, spots: Floats, years: float, position: float) -> Floats | float:
-        """On a rising mesh of spots, after some model time, in the leg that ends at a clock position.
+        """Gives the volatility on a rising mesh of spots, after some model time, in the leg that ends at a position.
 
         Between `bends` it must be linear in time, and with none it must be constant over a leg.
         """
@@ -81,12 +83,15 @@ class Diffusion(ABC):
         return None
 
     def extreme_volatility(self, spot: float, years: float) -> float:
-        """About the highest that a path averages over that time, if above the typical. It sizes a mesh."""
+        """Gives about the highest volatility that a path averages over that time, if above the typical. It sizes a
+        mesh."""
         return 0.0
 
 
 @dataclass(frozen=True)
 class BlackScholes(Diffusion):
+    """A lognormal price, whose volatility may step in time."""
+
     name = "black_scholes"
     is_lognormal = has_equation = True
     volatility: Curve
@@ -106,6 +111,8 @@ class BlackScholes(Diffusion):
 
 @dataclass(frozen=True)
 class CorrelatedBlackScholes(Diffusion):
+    """Several lognormal prices with constant correlations."""
+
     name = "correlated_black_scholes"
     is_lognormal = True
     volatilities: tuple[float, ...]
@@ -135,6 +142,8 @@ class CorrelatedBlackScholes(Diffusion):
 
 @dataclass(frozen=True)
 class Model:
+    """The whole law of the price: a diffusion, any jumps by day, and any moves overnight."""
+
     diffusion: Diffusion
     jumps: Jumps | None = None
     overnight: Overnight | None = None
@@ -146,5 +155,5 @@ class Model:
 
     @property
     def has_fat_tails(self) -> bool:
-        """From jumps by day or from its nights, whatever the diffusion."""
+        """Whether jumps by day or its nights give it fat tails, whatever the diffusion."""
         return bool(self.jumps) or self.has_mixed_nights

@@ -35,6 +35,8 @@ class Quanto:
 
 @dataclass(frozen=True)
 class Market:
+    """The spots, rates and dividends, with their dates as positions on the problem's clock."""
+
     spots: tuple[float, ...]
     rate: Curve
     dividend_yield: Curve
@@ -63,6 +65,8 @@ class Market:
 
 @dataclass(frozen=True)
 class Problem:
+    """A contract, a market and a model on one clock, at the position `now`. It is all that any engine is given."""
+
     contract: Contract
     market: Market
     model: Model

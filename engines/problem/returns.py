@@ -5,6 +5,8 @@ With X = ln(S at expiry / forward), V the legs' normal variance, n the mean numb
     ln E[exp(p X)] = V p (p - 1) / 2 + n (E[exp(p J)] - 1 - p (E[exp(J)] - 1)) + what mixed nights add to a normal's
 
 It is 0 at p = 1, which makes the forward the mean.
+
+Source: the cumulants of normal and compound Poisson laws. Test: tests/engines/test_nights.py.
 """
 
 import math
@@ -23,13 +25,13 @@ LEAST_FORWARD_SHARE = 1e-12
 
 
 def day_jump_drifts(model: Model, timeline: Timeline) -> Floats:
-    """What each leg's log drift gives up so that jumps by day leave the forward alone."""
+    """Gives what each leg's log drift gives up, so that jumps by day leave the forward alone."""
     rate = model.jumps.intensity * (model.jumps.moment(1.0) - 1) if model.jumps else 0.0
     return rate * timeline["duration"]
 
 
 def leg_variances(model: Model, timeline: Timeline) -> Floats:
-    """Variance of each leg's log return, jumps included."""
+    """Gives the variance of each leg's log return, jumps included."""
     night, probability = (model.overnight or Overnight).jump, timeline["jump_probability"]
     variances = timeline["variance"] + probability * night.mean_square - (probability * night.mean) ** 2
     if model.jumps:
@@ -38,12 +40,12 @@ def leg_variances(model: Model, timeline: Timeline) -> Floats:
 
 
 def log_growth(timeline: Timeline) -> float:
-    """Log of forward over spot."""
+    """Gives the log of the forward over the spot, cash dividends aside."""
     return float(timeline["carry"].sum() + np.log(timeline["dividend_keep"]).sum())
 
 
 def forwards(timeline: Timeline, spots: Floats) -> Floats:
-    """With cash dividends too, as long as they cannot take the whole spot."""
+    """Gives the forward at each spot, with cash dividends too, as long as they cannot take the whole spot."""
     growths = np.exp(np.cumsum(timeline["carry"] + np.log(timeline["dividend_keep"])))
     return np.maximum(
         (spots - (timeline["dividend_amount"] / growths).sum()) * growths[-1], LEAST_FORWARD_SHARE * spots
@@ -51,7 +53,7 @@ def forwards(timeline: Timeline, spots: Floats) -> Floats:
 
 
 def cumulant(model: Model, timeline: Timeline, powers: Any) -> Any:
-    """log E[(S_T / forward)^power] under Black-Scholes with jumps and nights, for an array of powers."""
+    """Gives log E[(S_T / forward)^power] under Black-Scholes with jumps and nights, for an array of powers."""
     convexity = powers * (powers - 1) / 2
     total = timeline["variance"].sum() * convexity - powers * day_jump_drifts(model, timeline).sum()
     if model.jumps:

@@ -6,6 +6,8 @@ A leg is a stretch of diffusion or a gap. A gap is a night or a dividend, or bot
 
 and money is discounted by exp(-interest). `mixtures` has the law of X. Every leg ends with a check against the barriers
 that count there.
+
+Source: derived in docs/numerics.md, "From terms to legs". Test: tests/engines/test_terms.py.
 """
 
 import math
@@ -78,6 +80,8 @@ COLUMNS = {name: index for index, name in enumerate(Leg._fields)}
 
 @dataclass(frozen=True)
 class Timeline:
+    """A contract's remaining life as a table, with a row for each field and a column for each leg."""
+
     table: Floats
     """A row for each field of `Leg`, a column for each leg."""
 

@@ -14,14 +14,15 @@ SLACK = 1e-10
 
 
 def session_ends(clock: Clock) -> Floats:
-    """The positions of every lunch break and close, in order."""
+    """Gives the positions of every lunch break and close, in order."""
     opens = np.flatnonzero(clock.column("seconds"))
     shares = clock.column("break_share")[opens]
     return np.sort(np.concatenate(((opens + shares)[shares > 0], opens + 1.0)))
 
 
 def positions_later(clock: Clock, positions: Floats, seconds: float) -> Floats:
-    """After so many seconds of barrier hours, or before if negative. A close is preferred to the next open."""
+    """Gives the positions after so many seconds of barrier hours, or before if negative. A close goes before an
+    open."""
     lengths = clock.column("seconds")
     elapsed = np.concatenate(([0.0], np.cumsum(lengths)))
     periods = np.minimum(positions.astype(np.int64), len(lengths) - 1)
@@ -33,7 +34,7 @@ def positions_later(clock: Clock, positions: Floats, seconds: float) -> Floats:
 
 
 def window_ends(clock: Clock, unwind: Unwind, hits: Floats, after_break: bool = False) -> Floats:
-    """Where the window of a hit at each position ends. The clock must reach that far.
+    """Gives where the window of a hit at each position ends. The clock must reach that far.
 
     Both ends of a lunch break have one position; `after_break` says that the hits are at the later.
     """
@@ -44,14 +45,14 @@ def window_ends(clock: Clock, unwind: Unwind, hits: Floats, after_break: bool = 
 
 
 def window_end(problem: Problem, hit: float, after_break: bool) -> float:
-    """For one hit of the problem's own Turbo. `after_break` plays no part away from a lunch break."""
+    """Gives where the window of one hit of the problem's Turbo ends. `after_break` matters at a lunch break alone."""
     clock, unwind = problem.clock, problem.contract.unwind
     assert unwind is not None
     return float(window_ends(clock, unwind, np.array([hit]), after_break and clock.is_at_break(hit))[0])
 
 
 def unwinding(problem: Problem, worst: float, ends: float) -> Problem:
-    """What is left of a Turbo that has been hit: its levels stand still, and it lasts until its window `ends`."""
+    """Gives what is left of a Turbo that has been hit: its levels stand still, and it lasts until its window `ends`."""
     contract = problem.contract
     assert contract.turbo and contract.turbo.unwind
     terms = TurboTerms(unwind=replace(contract.turbo.unwind, ends=ends))
@@ -61,7 +62,7 @@ def unwinding(problem: Problem, worst: float, ends: float) -> Problem:
 
 
 def through_last_window(problem: Problem) -> Problem:
-    """The same market with no barrier, until the window of a hit at expiry ends: its timeline has every window."""
+    """Gives the same market with no barrier, until the window of a hit at expiry ends, so as to hold every window."""
     contract = problem.contract
     last = contract.expiry if contract.touched else window_end(problem, contract.expiry, after_break=True)
     return problem.with_contract(Contract(contract.payoff, last))

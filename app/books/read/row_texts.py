@@ -21,28 +21,32 @@ MEMBER, END = re.compile(rb'\s*[{,]\s*"(\w+)"\s*:\s*'), re.compile(rb"\s*}\s*")
 
 
 class ColumnText(NamedTuple):
+    """One column as JSON text, with the places at which it can be cut."""
+
     text: bytes
     marks: Marks | None = None
     """The places of a list's brackets and of the commas between its cells. None for one value for all rows."""
 
     @classmethod
     def of(cls, listed: bytes) -> "ColumnText":
-        """Of a list that is known not to be too long."""
+        """Cuts up a list that is known not to be too long."""
         cut = _cut_up(listed, listed.count(b",") + 1)
         assert cut is not None
         return cut[0]
 
     @property
     def cell_count(self) -> int:
+        """The number of cells, or 0 for one value for all rows."""
         return 0 if self.marks is None else len(self.marks) - 1
 
     @property
     def codes(self) -> Bytes:
+        """The text as an array, which a kernel can read."""
         return np.frombuffer(self.text, np.uint8)
 
 
 def _cut_up(text: bytes, most: int, first: int = 0) -> tuple[ColumnText, Words] | None:
-    """The JSON list that starts at `first`, with the hash of each cell; None if it has more than `most`."""
+    """Gives the JSON list that starts at `first`, with the hash of each cell; or None if it has too many cells."""
     most = max(min(most, (len(text) - first) // 2), 1)
     marks, hashes = np.empty(most + 1, np.uint32), np.empty(most, np.uint64)
     if (count := find_cells(np.frombuffer(text, np.uint8, offset=first), marks, hashes)) < 0:
@@ -53,14 +57,14 @@ def _cut_up(text: bytes, most: int, first: int = 0) -> tuple[ColumnText, Words] 
 
 
 def _value_at(text: bytes, first: int) -> bytes:
-    """A member's, up to the comma or the brace that follows it."""
+    """Gives a member's value, up to the comma or the brace that follows it."""
     marks = np.zeros(2, np.uint32)
     find_cells(np.frombuffer(text, np.uint8, offset=first - 1), marks, np.empty(1, np.uint64))
     return text[first : first - 1 + int(marks[1])].rstrip()
 
 
 def cells_at(places: Integers, *lists: ColumnText) -> bytes:
-    """A JSON list of some of the cells of these lists, which are counted on from one to the next."""
+    """Gives a JSON list of some of the cells of these lists, which are counted on from one list to the next."""
     if not len(places):
         return b"[]"
     # Cells that follow one another are copied as one, each with the mark before it.
@@ -81,18 +85,22 @@ def cells_at(places: Integers, *lists: ColumnText) -> bytes:
 
 
 def object_of(members: dict[str, bytes]) -> bytes:
+    """Gives the JSON object with these members, whose values are JSON already."""
     return b"{%b}" % b",".join(b"%b:%b" % (to_json(name), text) for name, text in members.items())
 
 
 @dataclass(frozen=True)
 class RowTexts:
+    """A book's columns as text, with a hash for each row."""
+
     columns: dict[str, ColumnText]
     hashes: Words
-    """Of each row's cells."""
+    """Each hash is of one row's cells."""
 
     @classmethod
     def of(cls, text: bytes) -> "RowTexts | None":
-        """Of JSON that has been checked. None unless it is an object of columns whose lists have one allowed length."""
+        """Cuts up JSON that has been checked. It gives None unless that is an object of columns of one allowed
+        length."""
         if len(text) > np.iinfo(np.uint32).max or not text.startswith(b"{"):
             return None
         columns, cell_hashes, most, place = dict[str, ColumnText](), dict[str, Words](), limits().max_rows, 0
@@ -112,7 +120,7 @@ class RowTexts:
         return cls(columns, reduce(mixed, map(cell_hashes.__getitem__, sorted(cell_hashes)), np.zeros(most, np.uint64)))
 
     def origins_in(self, old: "RowTexts") -> Integers:
-        """For each row, one of `old` that has the very same text in every column, or UNMATCHED."""
+        """Gives for each row one of `old` that has the very same text in every column, or UNMATCHED."""
         if self._shared() != old._shared():
             return np.full(len(self.hashes), UNMATCHED)
         origins = origins_among(old.hashes, self.hashes)
@@ -125,6 +133,6 @@ class RowTexts:
         return {name: text if marks is None else None for name, (text, marks) in self.columns.items()}
 
     def text_of(self, places: Integers) -> bytes:
-        """`turbos` with these rows alone."""
+        """Gives the text of `turbos` with these rows alone."""
         own = {name: each.text if each.marks is None else cells_at(places, each) for name, each in self.columns.items()}
         return object_of(own)

@@ -26,7 +26,7 @@ FORMULA_INSIDE = re.compile(r"(?<=[;\t|\r\n])(?=[\s\"]*[=+\-@])")
 LONG_COLUMN_ROWS = 50_000
 """A column of so many takes milliseconds to write, so other work may run between one and the next."""
 ARROW_BYTES_A_ROW = 24
-"""An id's offset, and a state with its offset and its code."""
+"""In Arrow a row takes an id's offset, and a state with its offset and its code."""
 
 
 class Labels:
@@ -40,20 +40,24 @@ class Labels:
 
     @property
     def ids(self) -> list[Any]:
+        """The ids, read anew on each call."""
         return orjson.loads(self.ids_json)
 
 
 @dataclass
 class PricedBook:
+    """A book's answer, before it is written in a format."""
+
     labels: Labels
     columns: dict[str, Floats]
-    """NaN where the answer is null."""
+    """A column is NaN where the answer is null."""
     states: States
     faults: RowFaults
     notices: list[Notice]
 
 
 def errors_json(faults: RowFaults) -> bytes:
+    """Writes the `errors` of an answer."""
     endings = {fault: orjson.dumps(vars(fault))[1:] for fault in faults.rows_of}
     entries = (b'{"row":%d,%b' % (row, endings[fault]) for row, fault in faults.in_order()) if endings else ()
     return b"[%b]" % b",".join(entries)
@@ -67,6 +71,7 @@ def _written_in_turn(columns: dict[str, Floats]) -> dict[str, orjson.Fragment]:
 
 
 def as_json(book: PricedBook, started: float) -> bytes:
+    """Writes a book's answer as JSON columns. `started` is when its request came."""
     document = {
         "id": orjson.Fragment(book.labels.ids_json),
         **(book.columns if len(book.states) < LONG_COLUMN_ROWS else _written_in_turn(book.columns)),
@@ -78,11 +83,12 @@ def as_json(book: PricedBook, started: float) -> bytes:
 
 
 def as_text(cell: object) -> object:
-    """A spreadsheet would run text that starts like a formula; an apostrophe keeps it text."""
+    """Keeps a cell as text in a spreadsheet, which would run one that starts like a formula, by an apostrophe."""
     return f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) else cell
 
 
 def as_csv(book: PricedBook) -> bytes:
+    """Writes a book's answer as CSV, a row a Turbo."""
     text, errors = io.StringIO(), [""] * len(book.states)
     for row, fault in book.faults.in_order():
         errors[row] = f"{errors[row]} {fault.field}: {fault.message}".lstrip()

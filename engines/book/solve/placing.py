@@ -13,7 +13,7 @@ from engines.book.solve import day_jumps
 from engines.book.solve.boxes import Box
 from engines.book.solve.parts import ROW, DayJumps, Part, Series, fill_rows
 from engines.book.solve.series import fitted
-from engines.book.solve.unwinding import Unwinding
+from engines.book.solve.unwinding import ShortfallTables
 from engines.book.terms.axes import LevelPaths
 from engines.book.terms.cohort import Cohort
 from engines.book.terms.rows import Rows
@@ -76,7 +76,7 @@ class Placer:
         terms, in_gaps, shortfalls = self.terms[members], NO_SHORTFALLS, None
         columns = cohort.columns(series.side, terms, legs=LEGS_TODAY)
         if cohort.calendar:
-            unwinding = Unwinding(cohort, series.side, columns, self.tolerances.premium)
+            unwinding = ShortfallTables(cohort, series.side, columns, self.tolerances.premium)
             in_gaps, shortfalls = unwinding.in_gaps(range(1)), unwinding.touches_today()
         first_table, table_step, _ = in_gaps.by_stage[0].tolist()
         placed["window_table"] = first_table + table_step * np.arange(len(members))

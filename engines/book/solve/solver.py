@@ -25,7 +25,7 @@ from engines.book.solve.sizing import (
     tolerances_of,
 )
 from engines.book.solve.solution import Solution
-from engines.book.solve.unwinding import Unwinding, spans_today
+from engines.book.solve.unwinding import ShortfallTables, spans_today
 from engines.book.terms.cohort import Cohort, terms_of
 from engines.book.terms.rows import Rows
 from engines.book.terms.stages import Session
@@ -37,7 +37,7 @@ from engines.spectral.mesh import GridTooLargeError
 MOST_BOOK_NODES = 1280
 """Matrices are built dense, so a mesh that needs more is better left to the single quote's grid."""
 MOST_COLUMNS = 512
-"""Solved together. More would leave the processor's cache."""
+"""So many columns are solved together. More would leave the processor's cache."""
 FEWEST_TO_INTERPOLATE = 6
 """Fewer rows are solved as they are in less time than it takes to look for a box."""
 LEAST_LEVEL_IN_DIVIDENDS = 2.0
@@ -64,7 +64,12 @@ class _Family(NamedTuple):
 def solve(
     due: list[DueCohort], spot: float, tolerance: float | None, max_nodes: int, deviation: float | None = None
 ) -> list[Solution]:
-    """Cohorts that are watched alike share a mesh for each direction. `deviation` copies another solve's sizing."""
+    """Solves these cohorts, and gives a solution for each in the same order.
+
+    Cohorts that are watched alike share a mesh for each direction, which reaches well past `spot`. `tolerance` is a
+    share of the spot, or None for the defaults. `deviation` copies another solve's sizing. A row that no mesh of
+    `max_nodes` can hold is listed in its solution's `unsolved`.
+    """
     deviation = deviation or min(narrowest_deviation(each.cohort) for each in due)
     keys = [_Family(cohort.is_smart, cohort.is_always_watched, tolerance_of(cohort, tolerance)) for cohort, *_ in due]
     most_nodes = min(max_nodes, MOST_BOOK_NODES)
@@ -152,7 +157,8 @@ class _CohortSolver:
         )
 
     def _reused(self, previous: Solution, is_unsolved: Flags) -> list[Part]:
-        """Earlier parts, for the rows that they had and the new ones in their boxes. It marks those as solved."""
+        """Gives the earlier parts, for the rows that they had and the new ones in their boxes, and marks those as
+        solved."""
         old_parts, distances = (
             worth_keeping(previous.parts),
             np.abs(np.log(self.spot / self.placer.levels)) + SPOT_MARGIN / 2,
@@ -213,11 +219,11 @@ class _CohortSolver:
     def _part(
         self, side: float, singles: Integers, boxes: list[tuple[Box, Integers]]
     ) -> tuple[list[Part], list[int | None]]:
-        """Solves these together. Also gives, for each box that failed its check, its worst axis."""
+        """Solves these rows and boxes together. It also gives, for each box that failed its check, its worst axis."""
         terms = np.concatenate([self.terms[singles], *(box.points() for box, _ in boxes)])
         cohort, meshes = self.cohort, self.meshes
         columns = cohort.columns(side, terms)
-        shortfalls_over = Unwinding(cohort, side, columns, meshes.tolerance).over if cohort.calendar else None
+        shortfalls_over = ShortfallTables(cohort, side, columns, meshes.tolerance).over if cohort.calendar else None
         functions, meshes.operators[side] = induct(
             cohort.stages, columns, meshes.operators_of(side), self.tolerances, meshes.most_nodes, shortfalls_over
         )

@@ -65,7 +65,7 @@ def spans_today(cohort: Cohort) -> list[Span]:
     return list(cohort.calendar.spans_between(start, cohort.timeline["end"][0]))
 
 
-class Unwinding:
+class ShortfallTables:
     """Works out the shortfalls of some columns of one cohort and direction."""
 
     def __init__(self, cohort: Cohort, side: float, columns: LevelPaths, tolerance: float) -> None:
