@@ -14,6 +14,7 @@ SECTIONS = (
     "books",
     "risk",
     "stream",
+    "ticks",
     "forecast",
     "implied",
     "files",
