@@ -48,7 +48,8 @@ def _split(body: bytes) -> _CutBatch:
     return _CutBatch([book_text(to_json(each, inf_nan_mode="constants")) for each in documents], notices)
 
 
-def _failed(error: TurboquoteError) -> Written:
+def failed_book(error: TurboquoteError) -> Written:
+    """Gives the answer that stands for a book which has failed alone."""
     return Written(FailedBook(error=problem_document(error)).model_dump_json().encode(), [], 0, 0, has_failed=True)
 
 
@@ -64,7 +65,7 @@ def write_books(books: list[tuple[BookTask, BookText]]) -> list[Written]:
         try:
             written.append(task(text))
         except InputError as error:
-            written.append(_failed(error))
+            written.append(failed_book(error))
         if sum(len(each.body) for each in written) > MAX_ANSWER_BYTES:
             raise _too_long()
     return written
@@ -86,7 +87,7 @@ async def over_workers(job: Job, texts: list[BookText], tasks: list[BookTask]) -
         try:
             worker, written = await run_sparing_rows(pool, worker, write_books, arguments)
         except OverloadedError as error:
-            written = [_failed(error)] * len(places)
+            written = [failed_book(error)] * len(places)
         for place, each in zip(places, written, strict=True):
             answers[place], answered = counted(each), answered + len(each.body)
             if not each.has_failed:

@@ -108,7 +108,11 @@ def plan_risk(body: bytes) -> RiskPlan:
         cut.append(book_text(text))
         if name in given:
             entries[name] = np.array(given[name], dtype=float)
-    notices += [*repeats, *_scenario_notices(scenarios.kind, entries, [name for name in given if name not in texts])]
+    notices += [*repeats, *scenario_notices(scenarios.kind, entries)]
+    if strays := [shown(name) for name in given if name not in texts]:
+        notices.append(
+            Notice("unused_input", f"`scenarios.{scenarios.kind}` has {listed(strays)}, and `books` has not.")
+        )
     tasks: list[BookTask] = [
         partial(write_exposure, kind=scenarios.kind, entries=entries[name])
         if name in entries
@@ -118,14 +122,13 @@ def plan_risk(body: bytes) -> RiskPlan:
     return RiskPlan(list(texts), cut, tasks, TailTerms(scenarios.id, request.confidence, notices))
 
 
-def _scenario_notices(kind: str, entries: Mapping[str, Floats], strays: list[str]) -> Iterator[Notice]:
+def scenario_notices(kind: str, entries: Mapping[str, Floats]) -> Iterator[Notice]:
+    """Counts the entries that are null, which are NaN here."""
     nulls = {name: count for name, column in entries.items() if (count := int(np.isnan(column).sum()))}
     if nulls:
-        books = listed([f"{shown(name)} {nulls[name]:,}" for name in sorted(nulls, key=lambda name: -nulls[name])])
-        message = f"Null entries of `scenarios.{kind}` count as no move, which may understate the risk."
-        yield Notice("scenarios_incomplete", f"{message} There are {sum(nulls.values()):,}: {books}.")
-    if strays:
-        yield Notice("unused_input", f"`scenarios.{kind}` has {listed(list(map(shown, strays)))}, and `books` has not.")
+        books = listed([f"{nulls[name]:,} of {shown(name)}" for name in sorted(nulls, key=lambda name: -nulls[name])])
+        message = f"{sum(nulls.values()):,} of the scenarios' {kind} are missing, and count as no move: {books}."
+        yield Notice("scenarios_incomplete", f"{message} Unless they are holidays, the risk may be understated.")
 
 
 def _refuse(text: BookText, field: str) -> Written:

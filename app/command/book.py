@@ -11,16 +11,15 @@ import orjson
 from app.books.answer import read_and_price
 from app.books.read.text import book_text
 from app.books.write.output import as_csv, as_json
-from app.command.book_file import BookFile, part_of_file, read_book_file, report_unread
+from app.command import issuer_book
+from app.command.book_file import MARKET_FLAGS, BookFile, output_choices, part_of_file, read_book_file, report_unread
 from app.command.conventions import SOME_ROWS_FAILED
 from app.command.output import number, print_json, print_table, progress_bar, warn
 from engines.errors import InputError
 
-MARKET_FLAGS = ("spot", "rate", "dividend_yield", "calendar", "valuation_time")
-
 
 def priced_request(arguments: argparse.Namespace) -> BookFile:
-    """The file, with the market, the model and the tolerance that the flags give."""
+    """Reads the file, with the market, the model and the tolerance that the flags give."""
     request, unread = read_book_file(arguments, MARKET_FLAGS)
     if arguments.model:
         request["model"] = part_of_file(arguments.model, "model")
@@ -36,12 +35,11 @@ def priced_request(arguments: argparse.Namespace) -> BookFile:
 def run(arguments: argparse.Namespace) -> int:
     if arguments.json and arguments.csv:
         raise InputError("--csv", "Give --json or --csv, not both.")
+    if arguments.markets:
+        return issuer_book.run(arguments)
     started = time.monotonic()
     request, unread = priced_request(arguments)
-    if arguments.fields:
-        request["fields"] = [name.strip() for name in arguments.fields.split(",")]
-    if arguments.quoting:
-        request["quoting"] = part_of_file(arguments.quoting, "quoting")
+    request |= output_choices(arguments)
     with progress_bar("pricing"):
         book = read_and_price(book_text(json.dumps(request).encode()))[0]
     reply = orjson.loads(written := as_json(book, started))

@@ -21,6 +21,7 @@ from app.workers.cores import ONE_THREAD
 from engines.errors import TurboquoteError
 
 TABLE = "CSV, xlsx, xls or ods"
+MARKETS_HELP = "for a list of several underlyings: a table with a row for each, which the other flags fill"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -47,6 +48,7 @@ def _add_options(parser: argparse.ArgumentParser, options: type[BaseModel], but:
 def _add_book_inputs(book: argparse.ArgumentParser) -> None:
     book.add_argument("--tolerance", type=float, help="as a share of the spot, from 1e-8 to 1e-4")
     inputs = book.add_argument_group("market and model", "A product list needs these; they override a JSON request's.")
+    inputs.add_argument("--markets", metavar="FILE", help=MARKETS_HELP)
     inputs.add_argument("--model", metavar="FILE", help="JSON: a model, or what `forecast` or `calibrate` wrote")
     inputs.add_argument("--market", metavar="FILE", help="JSON: a market, or a request that holds one")
     inputs.add_argument("--spot", type=float, help="the underlying's price")
@@ -85,9 +87,13 @@ def build_parser() -> argparse.ArgumentParser:
     risk.add_argument("--hedge", type=float, metavar="UNITS", help="of the underlying (default: what zeroes the delta)")
     risk.add_argument("--moves", type=float, nargs="+", metavar="SHARE", help="gaps, such as -0.05 0.02")
     risk.add_argument("--ladder-step", type=float, metavar="STEP", help="a bucket's width, in the spot's unit")
+    risk.add_argument("--nights", type=int, metavar="N", help="with --markets: past nights to use (default: 1000)")
+    risk.add_argument("--confidence", type=float, metavar="SHARE", help="with --markets: of the tail (default: 0.99)")
     _add_book_inputs(risk)
     roll = with_file("roll", "write a book's next levels as CSV", f"a product list ({TABLE}), or a JSON book")
     roll.add_argument("--to", metavar="DATE", help="the trading day to roll to (default: the next)")
+    roll.add_argument("--output", metavar="FILE", help="write here, which may be the list itself, and not to stdout")
+    roll.add_argument("--markets", metavar="FILE", help=MARKETS_HELP)
     roll.add_argument("--market", metavar="FILE", help="JSON: a market with the dividends, or a request that holds one")
     roll.add_argument("--calendar", metavar="MIC", help="the exchange, such as XETR")
     roll.add_argument("--valuation-time", metavar="TIME", help="a zoned ISO timestamp (default for a list: now)")

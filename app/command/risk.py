@@ -9,23 +9,21 @@ import orjson
 
 from app.books.read.text import book_text
 from app.books.risk import write_risk
+from app.command import issuer_risk
 from app.command.book import priced_request, report_rows
-from app.command.output import print_json, print_table, progress_bar
-
-
-def _amount(value: float) -> str:
-    return f"{value:,.2f}" if value == 0 or abs(value) >= 1 else f"{value:.3g}"
+from app.command.output import amount, print_json, print_table, progress_bar
+from engines.errors import InputError
 
 
 def _print_figures(title: str, figures: dict[str, float]) -> None:
-    print_table(((name.replace("_", " "), _amount(value)) for name, value in figures.items()), (title, "amount"))
+    print_table(((name.replace("_", " "), amount(value)) for name, value in figures.items()), (title, "amount"))
 
 
 def _print_report(report: dict[str, Any]) -> None:
     _print_figures("totals", report["totals"])
     print()
     ladder = (
-        (each["direction"], f"{each['from']:,}", f"{each['to']:,}", f"{each['rows']:,}", _amount(each["units"]))
+        (each["direction"], f"{each['from']:,}", f"{each['to']:,}", f"{each['rows']:,}", amount(each["units"]))
         for each in report["ladder"]
     )
     print_table(ladder, ("barriers", "from", "to", "rows", "units to sell"))
@@ -33,20 +31,25 @@ def _print_report(report: dict[str, Any]) -> None:
     gaps = (
         (
             f"{100 * each['move']:+g}%",
-            _amount(each["spot"]),
+            amount(each["spot"]),
             f"{each['knocked_out']:,}",
-            _amount(each["gap_loss"]),
-            _amount(each["profit"]),
+            amount(each["gap_loss"]),
+            amount(each["profit"]),
         )
         for each in report["gaps"]
     )
     print_table(gaps, ("gap", "spot", "knocked out", "gap loss", "profit"), left=0)
     print()
-    night = report["overnight"]
-    _print_figures("tonight", {name if "mean" in name else f"99% {name}": value for name, value in night.items()})
+    night, tail = report["overnight"], ("value_at_risk", "expected_shortfall")
+    _print_figures("tonight", {f"99% {name}" if name in tail else name: value for name, value in night.items()})
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.markets:
+        return issuer_risk.run(arguments)
+    for flag, value in (("--nights", arguments.nights), ("--confidence", arguments.confidence)):
+        if value is not None:
+            raise InputError(flag, "This is for the past nights of a markets table: add --markets FILE.")
     started = time.monotonic()
     request, unread = priced_request(arguments)
     request |= {

@@ -14,6 +14,7 @@ MAX_SCENARIOS = 20_000
 """That is eighty years of nights."""
 MAX_GAP = 1000
 LISTED_ROWS = 50
+DEFAULT_CONFIDENCE = 0.99
 BookName = Annotated[str, Field(min_length=1, max_length=200)]
 
 
@@ -49,7 +50,7 @@ class RiskBatchRequest(Schema):
     """Risk requests by name, each checked and valued alone. Their `moves` and `ladder_step` play no part."""
     scenarios: JointScenarios
     """What may happen tonight."""
-    confidence: Annotated[float, Field(gt=0, lt=1)] = 0.99
+    confidence: Annotated[float, Field(gt=0, lt=1)] = DEFAULT_CONFIDENCE
     """Of n scenarios, the tail is the `ceil(n * (1 - confidence))` that lose most."""
 
 

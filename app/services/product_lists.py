@@ -23,7 +23,7 @@ def parse_product_list(data: bytes, options: ProductListOptions, extra_columns: 
     return ProductList(
         turbos=ListedTurbos(**products.turbos),
         extra=_extra(products) if extra_columns else None,
-        errors=[_error(products, row, fault) for row, fault in products.faults],
+        errors=[row_error(products, row, fault) for row, fault in products.faults],
         warnings=warnings_of(products.notices),
     )
 
@@ -35,7 +35,7 @@ def split_product_list(data: bytes, options: ProductListOptions, extra_columns: 
     return SplitProductList(
         books={name: ListedTurbos(**book.turbos) for name, book in books.products.items()},
         extra={name: _extra(book) for name, book in books.products.items()} if extra_columns else None,
-        errors=[_error(products, row, fault, books.names[row]) for row, fault in books.faults],
+        errors=[row_error(products, row, fault, books.names[row]) for row, fault in books.faults],
         warnings=warnings_of(notice for notice in products.notices if notice.code != "several_underlyings"),
     )
 
@@ -51,7 +51,8 @@ def _extra(products: Products) -> dict[str, list[str]]:
     return {name: [text_of(column.cells[row]) for row in products.rows] for name, column in columns.items()}
 
 
-def _error(products: Products, row: int, fault: Fault, underlying: str | None = None) -> ListRowError:
+def row_error(products: Products, row: int, fault: Fault, underlying: str | None = None) -> ListRowError:
+    """Describes a fault on a row of the list's table."""
     return ListRowError(
         row=products.table.row_numbers[row],
         id=products.id_of(row),

@@ -9,7 +9,7 @@ from typing import Any
 from app.schemas.files import FileOptions
 from app.schemas.markets_table import MarketsTable, UnderlyingRow
 from app.schemas.problems import warnings_of
-from app.tables.cells import NULLS, Column, Percentage, Unreadable, key_of, keys, listed, on_lines, shown, text_of
+from app.tables.cells import NULLS, Column, Percentage, Unreadable, keys, listed, name_key, on_lines, shown, text_of
 from app.tables.reader.headers import FileKind, MissingColumnError
 from app.tables.reader.table import Table, read_table
 from app.tables.values.dates import read_dates
@@ -42,7 +42,7 @@ def read_markets(data: bytes, options: FileOptions) -> MarketsTable:
     for row, name in enumerate(names.cells):
         if name == "":
             raise InputError("body", f"Line {table.lines[row]} names no underlying. Name one, or remove the line.")
-        rows_by_key.setdefault(key_of(name), []).append(row)
+        rows_by_key.setdefault(name_key(name), []).append(row)
     underlyings, errors = {}, {}
     for row, *repeats in rows_by_key.values():
         name, given = text_of(names.cells[row]), {role: cells[row] for role, cells in values.items()}

@@ -27,6 +27,8 @@ COLUMNS = (
 )
 # Nothing that a spreadsheet would run as a formula, or that the reader would trim.
 _PLAIN_ID = re.compile(r"[A-Za-z0-9](?:[ -~]*[!-~])?")
+# A spreadsheet may split at these in place of the comma, and run what follows.
+_OTHER_DELIMITERS = re.compile("[;|]")
 
 
 def turbos_csv(turbos: Mapping[str, Any]) -> bytes:
@@ -44,9 +46,12 @@ def turbos_csv(turbos: Mapping[str, Any]) -> bytes:
     doubtful = {name for row in rows for name in _doubtful_columns(row)}
 
     text = io.StringIO()
-    writer = csv.writer(text)
+    writer, quoting = csv.writer(text), csv.writer(text, quoting=csv.QUOTE_ALL)
     writer.writerow(f"{name} ({SETTLING_UNITS[name]})" if name in doubtful else name for name in names)
-    writer.writerows([_text(row.get(name)) for name in names] for row in rows)
+    for row in rows:
+        # Quotes keep an id whole under any delimiter, as it starts its line.
+        is_doubtful = _OTHER_DELIMITERS.search(row.get("id", ""))
+        (quoting if is_doubtful else writer).writerow([_text(row.get(name)) for name in names])
     return text.getvalue().encode()
 
 
@@ -57,7 +62,7 @@ def _flat(turbo: dict[str, Any]) -> dict[str, Any]:
     if "monitoring" in row:
         row["monitoring"] = {key: value for key, value in row["monitoring"].items() if value is not None}
     if nested := {name: row.pop(name) for name in IN_JSON if name in row and not _is_flat(name, row[name])}:
-        row["terms_json"] = json.dumps(nested)
+        row["terms_json"] = _OTHER_DELIMITERS.sub(lambda found: f"\\u{ord(found[0]):04x}", json.dumps(nested))
     if "monitoring" in row:
         row["monitoring"] = row["monitoring"]["type"]
     if "parity" not in row:
