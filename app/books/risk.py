@@ -75,7 +75,7 @@ def _usual_step(spot: float) -> float:
 def _ladder(pricing: Pricing, table: BookTable, held: Floats, is_alive: Flags, step: float) -> list[dict[str, Any]]:
     barriers = table.rows.barriers.copy()
     for group in pricing.store.base.groups:
-        barriers[group.places] = group.rows.barriers
+        barriers[group.places] = group.levels_in_force().barriers
     if barriers[is_alive].max(initial=0.0) * ON_EDGE * 1000 > step:
         raise InputError("ladder_step", "This is too small beside the barriers: give a larger step.")
     sides, starts = table.rows.sides[is_alive], np.floor(barriers[is_alive] / step * (1 + ON_EDGE))

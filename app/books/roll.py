@@ -20,12 +20,8 @@ from app.settings import limits
 from app.translate.turbos import dividend_adjustment
 from engines.arrays import Flags, Floats, Integers
 from engines.errors import Fault, InputError, Notice
-from engines.problem.levels import Levels, Rules, levels_after
+from engines.problem.levels import PRINTED_DIGITS, Levels, Rules, levels_after
 
-LEAST_DECIMALS, LEAST_DIGITS = 4, 8
-"""A strike with no `strike_round_to` is published to whichever is finer, which is within a price's accuracy."""
-PRINTED_DIGITS = 14
-"""Beyond these a level holds only the error of doubles."""
 MOST_FAULTS = 100_000
 """Reporting one takes about a kilobyte."""
 
@@ -57,11 +53,11 @@ def roll_book(body: bytes, started: float) -> RolledBook:
     schedule.expiry(date_of(days, last).isoformat(), "to")
     notices = [*notices, *(notice for notice in schedule.notices if notice.code == "calendar_ended")]
 
-    terms = _terms(table, days, last)
+    terms = _terms(table, days, schedule.default_terms_day, last)
     notices += _notices(request, table, int(np.count_nonzero(terms.days == last)))
     cells.setdefault("barrier", [None] * count)
     # A row that is left behind must say so, or tomorrow it would pass for current.
-    today, then = date_of(days, 0).isoformat(), date_of(days, last).isoformat()
+    today, then = date_of(days, schedule.default_terms_day).isoformat(), date_of(days, last).isoformat()
     cells["terms_as_of"] = [today if day is None else day for day in cells.get("terms_as_of", [None] * count)]
     if len(due := np.flatnonzero(terms.days < last)):
         changed = _rolled(cells, table, terms, due, request, days, last)
@@ -79,13 +75,13 @@ def roll_json(body: bytes, started: float) -> bytes:
     return to_json(roll_book(body, started))
 
 
-def _terms(table: BookTable, days: ExchangeDays, last: int) -> _Terms:
+def _terms(table: BookTable, days: ExchangeDays, default_day: int, last: int) -> _Terms:
     count = table.count
     terms = _Terms(np.full(count, np.nan), np.zeros(count, dtype=bool), np.zeros(count), np.zeros(count))
     for group in table.groups:
         turbo, places = group.sample, group.places
         try:
-            day = 0 if turbo.terms_as_of is None else trading_day(days, turbo.terms_as_of, "terms_as_of")
+            day = default_day if turbo.terms_as_of is None else trading_day(days, turbo.terms_as_of, "terms_as_of")
             if day > last:
                 message = f"These levels are for {date_of(days, day)}, and cannot be rolled back: give a later `to`."
                 raise InputError("terms_as_of", message)
@@ -123,13 +119,10 @@ def _rolled(
     def own(name: str) -> list[Any]:
         return [cells[name][row] for row in due.tolist()] if name in cells else [None] * len(due)
 
-    worsts, ratios, parities, steps = (
-        np.array(own(name), dtype=float) for name in ("knock_out_spot", "ratio", "parity", "strike_round_to")
-    )
+    worsts, ratios, parities = (np.array(own(name), dtype=float) for name in ("knock_out_spot", "ratio", "parity"))
     with np.errstate(all="ignore"):
         given = np.array([rows.strikes, rows.barriers, worsts])
         (strikes, barriers, worsts), shares = _after_actions(given, rows.sides * is_live, request.actions)
-        usual_steps = 10.0 ** np.minimum(np.floor(np.log10(np.abs(strikes))) + 1 - LEAST_DIGITS, -LEAST_DECIMALS)
     rules = Rules(
         rows.sides,
         financing_rates=rows.financing_rates,
@@ -138,9 +131,7 @@ def _rolled(
         reset_buffers=rows.reset_buffers,
         # A hit stops the levels for good.
         as_of=np.where(is_live, 2.0 * terms.days[due] + 1, np.inf),
-        strike_steps=np.where(np.isnan(steps), usual_steps, steps),
-        barrier_steps=np.array([(reset or {}).get("round_to") or 0.0 for reset in own("barrier_reset")], dtype=float),
-    )
+    ).as_published(strikes, table.strike_steps[due], table.barrier_steps[due])
     changes = changes_until(days, request.market.dividends, first, 2.0 * last)
     strikes, barriers = levels_after(Levels(strikes, barriers), rules, changes)
     # Rounding a strike of exactly 0 gives NaN, which must not pass for no change.

@@ -21,8 +21,6 @@ class Role(Enum):
     """The rows of one solve must share it. It reaches the engine in the group's sample Turbo."""
     HIT = auto()
     """It describes an earlier knock-out, and so matters to `touched` rows alone."""
-    ROLL_ONLY = auto()
-    """The roll reads it, and no price does."""
     DESK = auto()
     """It is the desk's number for a row, and no term of the Turbo. `BookTable.desk_column` gives it by name."""
     LABEL = auto()
@@ -57,9 +55,9 @@ TERMS = {
     "touched": Term(Role.GROUP),
     "unwind": Term(Role.GROUP),
     "terms_as_of": Term(Role.GROUP),
-    "knock_out_spot": Term(Role.HIT, "hit_spots"),
+    "knock_out_spot": Term(Role.HIT, "knock_out_spots"),
     "knock_out_time": Term(Role.HIT, "hit_times"),
-    "strike_round_to": Term(Role.ROLL_ONLY),
+    "strike_round_to": Term(Role.ROW, "strike_steps"),
     "position": Term(Role.DESK),
     "spread": Term(Role.DESK),
     "markup": Term(Role.DESK),

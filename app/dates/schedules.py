@@ -48,7 +48,7 @@ class Schedule(ABC):
         self.notices: list[Notice] = []
         self.hours: TradingHours | None = None
         self.turns: list[float] = []
-        """The positions inside a night at which the same request comes to mean something else."""
+        """Positions at which the same request comes to mean something else, such as the trading open."""
 
     @property
     def day_part(self) -> DayPart | None:

@@ -51,7 +51,7 @@ class Details(Schema):
     unwind_ends: str | None = OMITTED
     """While an unwind window is running, the zoned ISO timestamp of its end."""
     intrinsic_value: float | None = OMITTED
-    """The payoff at today's spot and strike, in the price's unit."""
+    """The payoff at the spot and the strike in force, in the price's unit."""
     leverage: float | None = OMITTED
     """A Turbo's `spot * ratio * fx_rate / price`; no unit."""
     continuous_price: float | None = OMITTED

@@ -34,6 +34,7 @@ def curve_of(curve: float | Sequence[Knot[float]], schedule: Schedule, field: st
     for index, (earlier, later) in enumerate(pairwise(ends), start=1):
         if schedule.now <= earlier > later or curve[index].until == curve[index - 1].until:
             raise InputError(f"{field}.{index}.until", "List a curve's points in increasing order of `until`.")
+    schedule.turns += ends[:-1]
     # A point that is over by now plays no part.
     first = min(sum(end < schedule.now for end in ends), len(ends) - 1)
     return Curve(tuple(knot.value for knot in curve[first:]), tuple(min(end, 1e12) for end in ends[first:-1]))

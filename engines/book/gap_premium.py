@@ -11,7 +11,6 @@ from engines.analytic.barriers import Totals
 from engines.analytic.gapless import financings_of, gapless_turbos
 from engines.arrays import Floats, Integers
 from engines.book.reuse.store import Runs
-from engines.book.terms.cohort import terms_of
 from engines.book.terms.group import Group, Moment
 from engines.book.terms.rows import Rows
 from engines.book.tick.integrator import PRICE, Values
@@ -20,7 +19,7 @@ from engines.compiled import kernel, undispatched
 from engines.problem.gapless import (
     GaplessOpenEnds,
     is_gapless,
-    levels_matching_spot,
+    needs_timeline,
     redeems_at_intrinsic_value,
     watched_throughout,
 )
@@ -28,18 +27,12 @@ from engines.problem.payouts import hit_payout
 
 
 def without_gaps(group: Group) -> Group | None:
-    """Only a discrete dividend or a reset puts a dated Turbo's continuous price beyond a closed form."""
-    problem, rows = group.problem, group.rows
-    if problem.contract.is_open_end or not (problem.dividends or terms_of(problem).reset) or is_gapless(problem):
+    """Gives the group as it is to be solved with no gaps, or None if a formula gives that value."""
+    problem = group.problem
+    if problem.contract.is_open_end or not needs_timeline(problem) or is_gapless(problem):
         return None
-    strikes, barriers = (
-        levels_matching_spot(problem, each, rows.financing_rates) for each in (rows.strikes, rows.barriers)
-    )
-    smooth = watched_throughout(problem)
-    smooth = smooth.with_contract(
-        replace(problem.contract, monitoring=smooth.contract.monitoring, turbo=smooth.contract.turbo)
-    )
-    return replace(group, problem=smooth, rows=rows._replace(strikes=strikes, barriers=barriers))
+    group = group.restated()
+    return replace(group, problem=watched_throughout(group.problem))
 
 
 def _has_gaps(run: RunningSolve) -> bool:
@@ -55,7 +48,7 @@ class GapPremiums:
     def _sort(self, runs: Runs, on_a_timeline: list[Group], moment: Moment) -> None:
         self._runs, self._has_run = runs, False
         self._solved = [group for group in on_a_timeline if _has_gaps(runs[group.key])]
-        self._dated: list[tuple[RunningSolve, Floats]] = []
+        self._dated: list[tuple[RunningSolve, Rows, Floats]] = []
         self._redeemed_tonight, self._redeemed_later = list[Group](), list[tuple[Group, GaplessOpenEnds]]()
         solved = {group.key for group in self._solved}
         for run in runs.values():
@@ -63,7 +56,8 @@ class GapPremiums:
             if not _has_gaps(run) or group.key in solved:
                 continue
             if not group.problem.contract.is_open_end:
-                self._dated.append((run, financings_of(group.problem, rows.strikes, rows.financing_rates)))
+                problem, rows = (group := group.restated()).problem, group.rows
+                self._dated.append((run, rows, financings_of(problem, rows.strikes, rows.financing_rates)))
             elif redeems_at_intrinsic_value(group.problem, moment.of(group)):
                 self._redeemed_tonight.append(group)
             else:
@@ -78,10 +72,10 @@ class GapPremiums:
         prices, is_hit, spot = base.numbers[PRICE], base.is_hit, float(moment.spot)
         premiums, floor_scale = np.zeros(len(prices)), moment.floor_scale
         over_closed_form = undispatched(_over_closed_form) if self._has_run else _over_closed_form
-        for run, financings in self._dated:
+        for run, rows, financings in self._dated:
             group = run.group
             totals = run.totals(moment.of(group))
-            over_closed_form(premiums, prices, group.places, group.rows, spot, totals, financings, floor_scale)
+            over_closed_form(premiums, prices, group.places, rows, spot, totals, financings, floor_scale)
         for group in self._solved:
             _over_solved(premiums, prices, group.places, group.rows, spot, solved.numbers, floor_scale)
         for group in self._redeemed_tonight:

@@ -9,9 +9,9 @@ import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
 from engines.book.measures import MEASURES
-from engines.book.terms.group import Group, Moment, check_now
+from engines.book.terms.cohort import terms_of
+from engines.book.terms.group import Group, Moment
 from engines.book.terms.rows import Rows
-from engines.book.terms.stages import AT_STRIKE
 from engines.book.tick.integrator import PRICE, Values
 from engines.book.tick.knocked import Knocked, knocked_values
 from engines.problem.models import Model
@@ -33,11 +33,12 @@ NO_EXTREMES = Extremes()
 
 
 def passed_levels(group: Group, now: float, extremes: Extremes) -> Floats | None:
-    """For each row the level that the extremes have passed, or NaN; None if they have passed none."""
+    """Gives each row's level that the extremes have passed, or NaN; or None if they have passed no row's."""
     if extremes == NO_EXTREMES or not counts_extremes(problem := replace(group.problem, now=now)):
         return None
-    rows = group.rows
-    levels = rows.strikes if check_now(replace(problem, now=last_traded(problem))) == AT_STRIKE else rows.barriers
+    rows = group.rows_in_last_session
+    # An extreme is no closing price, so even after a fixing it meets a Smart Turbo's strike alone.
+    levels = rows.strikes if terms_of(problem).watches_strike else rows.barriers
     is_passed = rows.sides * extremes.worst(rows.sides) <= rows.sides * levels
     return np.where(is_passed, levels, np.nan) if is_passed.any() else None
 
@@ -46,7 +47,8 @@ def new_windows(
     group: Group, moment: Moment, is_hit: Flags, passed: Floats | None, extremes: Extremes
 ) -> Iterator[Knocked]:
     """Those that open now, for a group with `unwind`. `is_hit` marks its rows that the spot itself hits."""
-    problem, rows = replace(group.problem, now=moment.of(group)), group.rows
+    # The spot hits nothing while the market is closed, so either kind of hit has the last session's levels.
+    problem, rows = replace(group.problem, now=moment.of(group)), group.rows_in_last_session
     rows = rows._replace(floors=moment.floor_scale * rows.floors)
     is_passed = np.zeros(len(is_hit), dtype=bool) if passed is None else ~np.isnan(passed)
     for which, worsts, hit, is_after_break in (

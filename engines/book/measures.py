@@ -73,7 +73,7 @@ MEASURES = {
         "Change in the price one day on, or one night on under the trading clock.", Unit.MONEY, solves=1, total="theta"
     ),
     "intrinsic_value": Measure(
-        "The payoff at today's spot and strike, in currency per certificate.", Unit.MONEY, Source.PRICE
+        "The payoff at the spot and the strike in force, in currency per certificate.", Unit.MONEY, Source.PRICE
     ),
     "leverage": Measure(
         "`spot * ratio * fx_rate / price`; null unless the row is alive and worth something.",

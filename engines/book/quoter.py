@@ -1,6 +1,7 @@
 """The one entry to the book engine: it takes a book's groups, and gives their measures at any moment."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -27,9 +28,12 @@ from engines.book.tick.knocked import Knocked
 from engines.book.valuation import Valuation
 from engines.book.variants import Variants
 from engines.book.vegas import VegaStencils
-from engines.errors import InputError
+from engines.errors import InputError, Notice
 from engines.methods.options import Allowance
+from engines.pricing.sell_back import BELOW_INTRINSIC
+from engines.problem.ageing import theta_notices
 from engines.problem.payouts import hit_payout
+from engines.problem.status import extremes_notices
 
 
 class Measured(NamedTuple):
@@ -43,6 +47,8 @@ class Measured(NamedTuple):
     """The unwind windows that are open."""
     errors: dict[int, InputError]
     """Why rows could not be priced, by their places."""
+    notices: list[Notice]
+    """The warnings that depend on the moment."""
 
 
 class BookQuoter:
@@ -74,7 +80,22 @@ class BookQuoter:
         columns = {"price": valuation.price()}
         columns |= {name: getattr(valuation, name)() for name in names if MEASURES[name].source is not Source.PRICE}
         errors = self._single_quotes.fill(columns, valuation) if valuation.unsolved else {}
-        return Measured(columns, *self._fill_hits(columns, valuation, extremes), errors)
+        is_knocked, windows = self._fill_hits(columns, valuation, extremes)
+        open_ends = self._variants.open_ends(self.store.base, self.store.count)
+        open_ends.sell_back(columns, moment.spot, moment.now, is_knocked)
+        notices = self._notices(moment, tomorrow, "theta" in columns, extremes != NO_EXTREMES)
+        if open_ends.lacks_hours(columns["price"], moment.spot, moment.now, is_knocked, self.store.tolerance or 0.0):
+            notices.append(BELOW_INTRINSIC)
+        return Measured(columns, is_knocked, windows, errors, notices)
+
+    def _notices(self, moment: Moment, tomorrow: float | None, has_theta: bool, has_extremes: bool) -> list[Notice]:
+        """Gives the warnings that single quotes would draw about theta, and about `low` and `high`."""
+        notices = []
+        for group in self.store.base.groups if has_theta or has_extremes else ():
+            problem = replace(group.problem, now=moment.of(group))
+            notices += theta_notices(problem, tomorrow or problem.tomorrow) if has_theta else []
+            notices += extremes_notices(problem) if has_extremes else []
+        return list(dict.fromkeys(notices))
 
     def _fill_hits(
         self, columns: dict[str, Floats], valuation: Valuation, extremes: Extremes
@@ -89,7 +110,7 @@ class BookQuoter:
                 column[is_knocked] = MEASURES[name].settled
         windows = [with_extremes(each, moment, extremes) for each in self._windows]
         for group in self._unwinding if extremes == NO_EXTREMES else self.store.base.groups:
-            passed, rows = passed_levels(group, moment.of(group), extremes), group.rows
+            passed, rows = passed_levels(group, moment.of(group), extremes), group.rows_in_last_session
             if group.problem.contract.unwind:
                 windows += new_windows(group, moment, is_hit[group.places], passed, extremes)
             if passed is not None:

@@ -35,7 +35,9 @@ class SingleQuotes:
                 errors[place] = self._refusals[key]
                 continue
             try:
-                result = start_quote(member_of(group, row, moment), options, greeks, store.allowance)
+                result = start_quote(
+                    member_of(group, row, moment, valuation.tomorrow), options, greeks, store.allowance
+                )
                 assert isinstance(result, Result)
                 complete(result)
             except InputError as error:

@@ -16,7 +16,8 @@ class Valuation:
     """Works out a book's measures at one moment. Each has a method of its name, which gives a number for every row.
 
     Money is per unit of the underlying. A method need not care about rows that are hit, or in no group: the caller
-    writes the measure's `settled` value over the first, and an expired row stays at the 0 that it starts with.
+    writes the measure's `settled` value over the first, and an expired row stays at the 0 that it starts with. The
+    measures are those of holding on; the caller also applies any sale back.
     """
 
     def __init__(
@@ -54,7 +55,9 @@ class Valuation:
 
     def theta(self) -> Floats:
         variant, then = self.variants.one_day_on(self.tomorrow), self.moment._replace(now=self.tomorrow)
-        later = with_new_windows(self._values(variant, then), variant.groups, then)
+        later = with_new_windows(values := self._values(variant, then), variant.groups, then)
+        open_ends = self.variants.open_ends(variant, self.store.count)
+        open_ends.sell_back({"price": later}, then.spot, then.now, values.is_hit & (not then.is_paused))
         return np.where(self.base.is_hit & (not self.moment.is_paused), 0.0, later - self.price())
 
     def knock_probability_held(self) -> Floats:

@@ -7,9 +7,11 @@ from functools import partial
 
 from engines.book.gap_premium import without_gaps
 from engines.book.reuse.store import BASE, Variant
+from engines.book.sell_back import OpenEnds
 from engines.book.terms.group import Group
 from engines.book.vegas import VegaStencils
 from engines.pricing.deterministic import held_to_horizon
+from engines.problem.ageing import dated_for_tomorrow
 from engines.problem.levels import changes_between
 
 VEGA_TOLERANCE = 1e-6
@@ -24,6 +26,13 @@ class Variants:
     def __init__(self, base: Variant, stencils: VegaStencils) -> None:
         self.base, self.stencils = base, stencils
         self._made: dict[str, tuple[Hashable, Variant]] = {}
+        self._open_ends: dict[str, tuple[Variant, OpenEnds]] = {}
+
+    def open_ends(self, variant: Variant, count: int) -> OpenEnds:
+        """Gives the variant's rows that can be sold back, among the book's `count`."""
+        if variant.name not in self._open_ends or self._open_ends[variant.name][0] is not variant:
+            self._open_ends[variant.name] = variant, OpenEnds(variant.groups, count)
+        return self._open_ends[variant.name][1]
 
     def gapless(self) -> Variant:
         """Gives the groups whose value in a market with no gaps needs a solve."""
@@ -78,6 +87,6 @@ def _held(group: Group) -> Group | None:
 
 def _one_day_on(tomorrow: float | None, group: Group) -> Group:
     problem = group.problem
-    then = min(problem.tomorrow if tomorrow is None else tomorrow, problem.contract.expiry)
-    changes = changes_between(problem.clock, problem.dividends, problem.now, then)
-    return replace(group, problem=replace(problem, now=then), rows=group.rows.after(problem.contract, changes))
+    later = dated_for_tomorrow(problem, problem.tomorrow if tomorrow is None else tomorrow)
+    changes = changes_between(problem.clock, problem.dividends, problem.now, later.now)
+    return Group(group.key, later, group.rows.after(problem.contract, changes), group.places)

@@ -22,8 +22,8 @@ def start_profile(
     """`seed` is for a simulation that was given none."""
     check_options(options)
     statuses = [status_of(problem.with_spot(spot)) for spot in giving_way(spots)]
-    alive = [spot for spot, each in zip(spots, statuses, strict=True) if each.value is None and not each.was_hit]
-    solved = _solve_together(problem, alive, options, allowance) if alive else {}
+    alive = [each.problem for each in statuses if each.value is None and not each.was_hit]
+    solved = _solve_together(alive[0], [each.spot for each in alive], options, allowance) if alive else {}
     points: list[Result | Pending] = []
     for spot, status in giving_way(zip(spots, statuses, strict=True), every=1):
         point = solved.get(spot) or start_quote(problem.with_spot(spot), options, (), allowance, seed)

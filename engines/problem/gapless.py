@@ -6,7 +6,7 @@ Over a stretch in which neither the spot, the levels nor any curve steps, the lo
 
 over the sessions and nights i between them, v being a leg's normal variance and j that of its jumps. The steps
 are dividends and a Turbo's nightly financing. They are terms and not risks, so they stay, as gaps of no variance. An
-event's variance stays on its date too, as a stretch of its own. `tests/engines/test_gap_premium.py` has the checks.
+event's day is a stretch of its own. `tests/engines/test_gap_premium.py` has the checks.
 """
 
 import math
@@ -14,12 +14,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from engines.arrays import Flags, Floats
+from engines.arrays import Floats
 from engines.problem.ageing import adjusted
 from engines.problem.contracts import Monitoring
-from engines.problem.curve import Curve
-from engines.problem.in_force import restated, restated_turbo
-from engines.problem.levels import Levels, Rules, changes_between
+from engines.problem.in_force import restated_turbo
+from engines.problem.levels import changes_between
 from engines.problem.problem import Problem
 from engines.problem.returns import forwards, leg_variances
 from engines.problem.timeline import COLUMNS, Timeline, build_timeline
@@ -38,43 +37,32 @@ def is_gapless(problem: Problem) -> bool:
     )
 
 
-def levels_matching_spot(problem: Problem, levels: Floats, financing_rates: Floats) -> Floats:
-    """Gives strikes as `restated` does, and so any barriers that are not reset."""
-    rules = Rules.of(problem.contract)._replace(financing_rates=financing_rates, reset_days=0.0)
-    return restated(problem, Levels(levels, levels), rules)[1].strikes
-
-
 def needs_timeline(problem: Problem) -> bool:
     """Says whether the gapless value depends on when things happen, which no closed form can follow."""
-    contract, now = problem.contract, problem.now
-    if problem.dividends or (contract.turbo and contract.turbo.reset) or _events(problem):
-        return True
-    by_day, by_night = _curves(problem)
-    first_open = 2.0 * (now // 2) + 2
-    return not all(curve.is_flat(now, contract.expiry) for curve in by_day) or not all(
-        curve.is_flat(first_open, contract.expiry) for curve in by_night
-    )
+    terms = problem.contract.turbo
+    return bool(problem.dividends or (terms and terms.reset) or _input_steps(problem))
 
 
-def _curves(problem: Problem) -> tuple[list[Curve], list[Curve]]:
-    """Gives those that are read at every moment, and those that a night reads at the open which ends it."""
-    night, volatility = problem.model.overnight, problem.model.diffusion.typical_volatility(problem.spot)
-    return [*problem.market.curves, volatility], [night.volatility, night.weekend_volatility] if night else []
-
-
-def _events(problem: Problem) -> list[float]:
-    events = problem.model.overnight.events if problem.model.overnight else ()
-    return [event.at for event in events if event.move and problem.now < event.at <= problem.contract.expiry]
-
-
-def _ends_stretch(problem: Problem, ends: Floats) -> Flags:
-    """Says for each leg whether the next one has other inputs. An event's night is a stretch of its own."""
-    by_day, by_night = _curves(problem)
-    # A session goes with the night before it, and today's with the coming one.
-    opens = np.maximum(2 * (ends // 2), 2.0 * (problem.now // 2) + 2)
-    inputs = [*(curve.sample(ends) for curve in by_day), *(curve.sample_after(opens) for curve in by_night)]
-    inputs.append(np.isin(ends, _events(problem)).astype(float))
-    return np.append(np.diff(inputs).any(axis=0), True)
+def _input_steps(problem: Problem) -> list[float]:
+    """Gives the positions before expiry at which a stretch must end, since a curve steps or an event falls there."""
+    night, now, expiry = problem.model.overnight, problem.now, problem.contract.expiry
+    curves = [*problem.market.curves, problem.model.diffusion.typical_volatility(problem.spot)]
+    curves += [night.volatility, night.weekend_volatility] if night else []
+    steps = [
+        end
+        for curve in curves
+        for end, before, after in zip(curve.ends, curve.values, curve.values[1:], strict=False)
+        if before != after and now < end < expiry
+    ]
+    if night is None:
+        return steps
+    # Variance comes mostly by day and interest by night, so a stretch is whole days, from one open to another.
+    opens = [2.0 * math.ceil(step / 2) for step in steps]
+    opens += [
+        at for event in night.events if event.move and now < event.at <= expiry for at in (event.at - 2, event.at)
+    ]
+    # Today is a stretch of its own. So the later ones stay the same, and a book's solve serves, as today's steps pass.
+    return [each for each in (*opens, 2.0 * (now // 2) + 2) if now < each < expiry] if opens else []
 
 
 def watched_throughout(problem: Problem) -> Problem:
@@ -100,7 +88,8 @@ def gapless_timeline(problem: Problem) -> Timeline:
         changes = changes_between(problem.clock, (), problem.now, problem.contract.expiry)
         is_due = (changes.month_days.astype(np.int64) >> terms.reset.day) % 2 == 1
         is_step |= np.isin(timeline["end"], changes.at[is_due & (changes.at > terms.as_of)]) & (timeline["is_gap"] > 0)
-    lasts = np.flatnonzero(is_step | _ends_stretch(problem, timeline["end"]))
+    is_cut = np.isin(timeline["end"], _input_steps(problem)) & (np.diff(timeline["end"], append=math.inf) > 0)
+    lasts = np.union1d(np.flatnonzero(is_step | is_cut), [len(timeline) - 1])
     firsts, ends_in_step = np.append(0, lasts[:-1] + 1), is_step[lasts]
     before_step = lasts + 1 - ends_in_step
 

@@ -124,6 +124,11 @@ def restated_turbo(problem: Problem) -> Problem:
     return problem if later is problem else _with_levels(later, levels)
 
 
+def meets_spot_now(problem: Problem) -> bool:
+    """Says whether a live Turbo must be `restated` to be priced at all, since with no nights it is watched now."""
+    return problem.contract.turbo is not None and problem.model.overnight is None and not problem.contract.touched
+
+
 def in_last_session(problem: Problem) -> Problem:
     """Gives the problem with its Turbo's levels as they stood in the last session, for a hit that happened in it."""
     if not are_for_coming_session(problem):

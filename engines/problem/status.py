@@ -8,7 +8,13 @@ import numpy as np
 
 from engines.errors import InputError, Notice
 from engines.problem.contracts import Contract
-from engines.problem.in_force import hides_last_barrier, in_last_session, strike_in_force
+from engines.problem.in_force import (
+    hides_last_barrier,
+    in_last_session,
+    meets_spot_now,
+    restated_turbo,
+    strike_in_force,
+)
 from engines.problem.problem import Problem
 from engines.problem.timeline import build_timeline
 from engines.problem.unwind import unwinding, window_end
@@ -51,6 +57,7 @@ def watched_levels(problem: Problem) -> tuple[float, float]:
 def status_of(problem: Problem) -> Status:
     """The problem that it gives has no `low` or `high`: they are about the past, and no bump should meet them."""
     problem = _with_extremes_seen(problem)
+    problem = restated_turbo(problem) if meets_spot_now(problem) else problem
     contract = problem.contract
     if contract.unwind and contract.unwind.ends is not None and contract.touched:
         return _in_window(problem, "knocked_out", contract.unwind.ends)

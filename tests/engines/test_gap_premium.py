@@ -58,6 +58,40 @@ def test_a_model_with_no_gaps_has_no_gap_premium(request_):
     assert quote(request_)["details"]["gap_premium"] == 0
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"model": {"volatility": steps(0.05, 0.6)}},
+        {"market": {"rate": steps(0.3, 0)}},
+        {"market": {"dividend_yield": steps(0, 0.3)}},
+        {"market": {"discount_rate": steps(2, 0)}},
+    ],
+)
+@pytest.mark.parametrize("contract", [{"financing_rate": 0.04}, {"type": "barrier", "payoff": "call", "lower": 96, "direction": None}])
+def test_curves_are_no_gaps(change, contract):
+    """A jump that never matters makes the price its own continuous price, but by the other route."""
+    jumps = {"type": "merton", "intensity": 1e-9, "mean": 0, "std": 0.01}
+    request = changed(changed({**TURBO, "model": {**SMOOTH, "jumps": jumps}}, market={"dividends": []}), **change)
+    request["contract"] = {name: term for name, term in (TURBO["contract"] | contract).items() if term is not None}
+    assert quote(request)["details"]["gap_premium"] == pytest.approx(0, abs=3e-6)
+
+
+def test_an_events_variance_stays_on_its_day():
+    """The same variances in a market that never closes, whose years are the trading days' calendar days."""
+    market = {"dividends": [], "rate": 0.3, "valuation_time": "2026-12-16T09:00:00+01:00"}
+    night, day = {"volatility": 0.16, "events": [{"at": "2026-12-22", "move": 0.1}]}, 0.28**2 + 0.16**2
+    request = changed(TURBO, contract={"expiry": "2026-12-23"}, market=market, model={"overnight": night})
+    stretches = [(1, day), (4, 2 * day), (1, day + 252 * 0.1**2), (1, day + 0.28**2)]
+    ends = np.cumsum([days for days, _ in stretches]) / 365
+    curve = [
+        {"until": end, "value": math.sqrt(variance / 252 * 365 / days)}
+        for end, (days, variance) in zip(ends.tolist(), stretches, strict=True)
+    ]
+    smooth = {"contract": {**request["contract"], "expiry": 7 / 365}, "market": {"spot": 100, "rate": 0.3}}
+    expected = price({**smooth, "model": {**SMOOTH, "volatility": curve}})
+    assert quote(request)["details"]["continuous_price"] == pytest.approx(expected, abs=3e-6)
+
+
 def test_against_quadrature_with_one_dividend():
     """With no interest, a Turbo whose barrier is its strike is worth its intrinsic value after the dividend."""
     request = changed(TURBO, market={"rate": 0}, model={"jumps": MERTON})

@@ -282,7 +282,7 @@ def test_a_repeated_key_is_warned_of_on_every_tick(server):
     body = json.dumps(BOOK).replace('"direction"', '"strike": 1, "direction"').replace('"spot"', '"spot": 1, "spot"')
     for _ in range(2):
         reply = server.client.post("/v1/books", content=body).json()
-        assert codes(reply) == {"duplicate_key"} and len(reply["warnings"]) == 2
+        assert [each["code"] for each in reply["warnings"]] == ["duplicate_key"] * 2 + ["fraction_off_levels"]
         assert reply["price"] == pytest.approx(book(BOOK)["price"], abs=1e-4)
 
 
@@ -301,7 +301,8 @@ def test_a_fault_in_a_real_term_is_its_rows_alone():
         (2, "knock_out_time"),
         (3, "knock_out_time"),
     ]
-    assert reply["state"] == ["alive", None, None, None, "alive"] and codes(reply) == {"terms_rolled"}
+    assert reply["state"] == ["alive", None, None, None, "alive"]
+    assert codes(reply) == {"terms_rolled", "fraction_off_levels", "worst_price_assumed"}
 
 
 @pytest.mark.parametrize(("fields", "field"), [({"fields": ["rho"]}, "fields.0"), ({"tolerance": 1e-9}, "tolerance")])

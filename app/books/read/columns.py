@@ -42,7 +42,7 @@ def read_table(document: Any, notices: list[Notice] | None = None) -> BookTable:
     barriers, scales = numbers("barrier", strikes), numbers("fx_rate", 1.0) * ratios
     buffers = np.broadcast_to([cell.buffer if cell else 0.0 for cell in cells["barrier_reset"]], count).copy()
     floors, rates = numbers("minimum_payout", 0.0) / scales, numbers("financing_rate", 0.0)
-    rows, hit_spots = Rows(sides, strikes, barriers, floors, rates, buffers), numbers("knock_out_spot", barriers)
+    rows, hit_spots = Rows(sides, strikes, barriers, floors, rates, buffers), numbers("knock_out_spot")
     _check_rows(cells, rows, hit_spots, faults)
 
     times = cells["knock_out_time"] * (count if len(cells["knock_out_time"]) == 1 else 1)
@@ -52,7 +52,11 @@ def read_table(document: Any, notices: list[Notice] | None = None) -> BookTable:
     ids_json = bytes(memoryview(orjson.dumps(ids)))
     desk = {name: column for name in DESK_COLUMNS if name in document and not np.isnan(column := numbers(name)).all()}
     samples, codes = _groups(cells, rates, faults)
-    return BookTable(ids_json, rows, scales, ratios, hit_spots, hit_times, desk, samples, codes, faults, notices or [])
+    resets = np.array([cell and cell.round_to for cell in cells["barrier_reset"]], dtype=float)
+    steps = numbers("strike_round_to"), np.broadcast_to(resets, count).copy()
+    return BookTable(
+        ids_json, rows, scales, ratios, *steps, hit_spots, hit_times, desk, samples, codes, faults, notices or []
+    )
 
 
 def _is_given(column: list[Any]) -> Flags:

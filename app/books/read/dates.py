@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from app.books.read.table import BookTable, RowFaults, SharedTerms
 from app.dates.schedules import Schedule, TradingSchedule, schedule_of
 from app.dates.trading_days import ExchangeDays
-from app.dates.turbo_days import changes_until, date_of, day_of_terms, exchange_days, running_window_end
+from app.dates.turbo_days import date_of, day_of_terms, exchange_days, past_changes, running_window_end
 from app.schemas.books import BookRequest
 from app.schemas.contracts import DiscreteMonitoring
 from app.settings import limits
 from app.translate.problems import Setting
-from app.translate.turbos import needs_nights, no_level_left_error
+from app.translate.turbos import WORST_PRICE_ASSUMED, needs_nights, no_level_left_error
 from engines.arrays import Floats, Integers
 from engines.book.reuse.serving import Validity
 from engines.book.terms.group import Group, Moment
@@ -27,6 +27,7 @@ from engines.grid.quote import work_of_solve
 from engines.interrupts import checkpoint
 from engines.methods.grid import Grid
 from engines.methods.options import Options
+from engines.problem.levels import published_levels
 from engines.problem.problem import Problem
 
 ALIVE, KNOCKED_OUT, EXPIRED, FAILED = range(4)
@@ -73,7 +74,9 @@ class DatedBook:
     settled: Integers
     """The places of touched rows with no open window."""
     strikes: Floats
-    """Today's."""
+    """As given, but brought forward to the last session from an earlier one."""
+    strikes_in_force: Floats
+    """Those that go with the spot now. A `touched` row has the one that it was given."""
     states: States
     faults: RowFaults
     notices: list[Notice]
@@ -107,6 +110,7 @@ class _Dating:
         self.settled = [np.empty(0, np.int64)]
         self.dates: list[float] = [math.floor(self.now), math.floor(self.now) + 1]
         self.dates += [dividend.at for dividend in self.settings[False].market.dividends]
+        self.dates += self.settings[False].schedule.turns
 
     def take(self, terms: SharedTerms) -> None:
         sample, rows = terms.sample, terms.rows
@@ -114,9 +118,11 @@ class _Dating:
             self.settings[kind] = Setting(self.market, self.model, kind)
         schedule = self.settings[kind].schedule
         first_day = day_of_terms(schedule, sample.terms_as_of)
-        problem = self.settings[kind].problem(
-            sample.model_copy(update={"terms_as_of": None}) if first_day < 0 else sample
-        )
+        # The sample's levels are stand-ins, so it is the rows that are rolled and that give a worst price.
+        stand_ins: dict[str, object] = {"knock_out_spot": sample.barrier} if sample.touched else {}
+        if first_day < 0:
+            stand_ins["terms_as_of"] = date_of(exchange_days(schedule, "terms_as_of"), 0).isoformat()
+        problem = self.settings[kind].problem(sample.model_copy(update=stand_ins) if stand_ins else sample)
         if reason := Grid().obstacle(problem, Options("grid")):
             field = "contract.unwind" if problem.contract.unwind and problem.model.jumps else "model"
             raise InputError(field, f"A book is priced by `grid`, which cannot price {reason}. Use /v1/quotes/batch.")
@@ -132,7 +138,7 @@ class _Dating:
         elif expiry >= problem.now:
             if first_day < 0:
                 rows, places = self._rolled(problem, rows, places, schedule, first_day)
-            self.groups += [Group(terms.key, problem, rows, places)] if len(places) else []
+            self.groups += [Group.of(terms.key, problem, rows, places)] if len(places) else []
             self.work += work_of_solve(problem)
 
     def _take_touched(self, problem: Problem, rows: Rows, places: Integers, schedule: Schedule) -> None:
@@ -141,6 +147,8 @@ class _Dating:
         for row, place in enumerate(places.tolist() if self.table.hit_times else ()):
             if place in self.table.hit_times:
                 times.setdefault(self.table.hit_times[place], []).append(row)
+        if unwind and np.isnan(self.table.knock_out_spots[places]).any():
+            schedule.notices.append(WORST_PRICE_ASSUMED)
         if times and not unwind:
             schedule.notices.append(Notice("unused_input", "`contract.knock_out_time` plays no part with no `unwind`."))
         for time, own in times.items():
@@ -165,11 +173,15 @@ class _Dating:
     def _rolled(
         self, problem: Problem, rows: Rows, places: Integers, schedule: Schedule, first_day: int
     ) -> tuple[Rows, Integers]:
-        """With the nights since an earlier `terms_as_of` applied."""
+        """Applies the nights since an earlier `terms_as_of`, as the roll would."""
         days = exchange_days(schedule, "terms_as_of")
-        rows = rows.after(problem.contract, changes_until(days, self.market.dividends, first_day, days.now))
+        steps = self.table.strike_steps[places], self.table.barrier_steps[places]
+        rules = rows.rules(problem.contract).as_published(rows.strikes, *steps)
+        rows = rows.with_levels(
+            published_levels(rows.levels, rules, past_changes(schedule, self.market.dividends, first_day))
+        )
         message = f"Levels given for {date_of(days, first_day)} were rolled to {date_of(days, 0)}."
-        schedule.notices.append(Notice("terms_rolled", f"{message} The issuer's own may be rounded."))
+        schedule.notices.append(Notice("terms_rolled", f"{message} Check them against the issuer's own."))
         self.strikes[places], is_sound = rows.strikes, np.minimum(rows.strikes, rows.barriers) > 0
         if not is_sound.all():
             self.refuse(no_level_left_error(), places[~is_sound])
@@ -197,11 +209,15 @@ def dated_book(request: BookRequest, table: BookTable, clock: BookTime, fx_rate:
         for setting in dating.settings.values()
         for each in setting.schedule.notices
     ]
+    in_force = dating.strikes.copy()
+    for group in dating.groups:
+        in_force[group.places] = group.levels_in_force().strikes
     return DatedBook(
         dating.groups,
         dating.windows,
         np.concatenate(dating.settled),
         dating.strikes,
+        in_force,
         dating.states,
         dating.faults,
         notices,

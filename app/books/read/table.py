@@ -73,9 +73,12 @@ class BookTable:
     """Each row's price per certificate over its value per unit, before the market's exchange rate."""
     ratios: Floats
     """Units of the underlying per certificate."""
-    hit_spots: Floats
+    strike_steps: Floats
+    barrier_steps: Floats
+    """What each day's strike and a reset barrier are rounded to, with NaN where the terms do not say."""
+    knock_out_spots: Floats
     hit_times: dict[int, str]
-    """The spot and time of an earlier knock-out. The spot is the barrier where none was given."""
+    """The spot and time of an earlier knock-out. The spot is NaN where none was given."""
     desk: dict[str, Floats]
     """Those of the desk's columns that some row has, with NaN for null, and 1 and 0 for true and false."""
     samples: dict[str, Turbo]
@@ -89,6 +92,11 @@ class BookTable:
     def count(self) -> int:
         """The number of rows."""
         return len(self.scales)
+
+    @cached_property
+    def hit_spots(self) -> Floats:
+        """The spot at which each `touched` row is paid, which is its barrier unless it gives another."""
+        return np.where(np.isnan(self.knock_out_spots), self.rows.barriers, self.knock_out_spots)
 
     @property
     def ids(self) -> list[Any]:

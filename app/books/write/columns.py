@@ -56,7 +56,7 @@ class DerivedColumns:
     states: States
 
     def intrinsic_value(self) -> Floats:
-        return np.maximum(self.table.rows.sides * (self.spot - self.dated.strikes), 0.0)
+        return np.maximum(self.table.rows.sides * (self.spot - self.dated.strikes_in_force), 0.0)
 
     def leverage(self) -> Floats:
         has_leverage = (self.states == ALIVE) & (self.prices > LEAST_PRICE_SHARE * self.spot)
@@ -111,7 +111,8 @@ class ColumnWriter:
             states[failed := faults.rows()] = FAILED
             for column in columns.values():
                 column[failed] = np.nan
-        return PricedBook(self._labels, columns, states, faults, [*table.notices, *dated.notices, *self._notices])
+        notices = [*table.notices, *dated.notices, *measured.notices, *self._notices]
+        return PricedBook(self._labels, columns, states, faults, notices)
 
 
 def _with_failures(known: RowFaults, measured: Measured, columns: list[Floats]) -> RowFaults:

@@ -58,7 +58,7 @@ def touched_table(table: BookTable, hits: HitRows) -> BookTable:
     return replace(
         hit,
         rows=hit.rows._replace(strikes=hits.strikes, barriers=hits.barriers),
-        hit_spots=hits.spots,
+        knock_out_spots=hits.spots,
         hit_times=hits.times,
         samples={key: sample.model_copy(update={"touched": True}) for key, sample in hit.samples.items()},
     )

@@ -30,10 +30,13 @@ ROUNDING = 1e-13
 """In log terms. A row that lives is read on the living side of its barrier, however the logarithms round."""
 
 
-def premiums_at(solution: Solution, night_stage: int, units: Floats, cuts: Integers, spots: Floats) -> Floats:
+def premiums_at(
+    solution: Solution, night_stage: int, units: Floats, cuts: Integers, spots: Floats, min_premium: float
+) -> Floats:
     """Sums the premiums of the solution's rows, over holdings of so many `units`, at the spots where each lives.
 
     `cuts` are those of `OpeningRows.cuts`. They and `units` have an entry for each of the solution's rows.
+    `min_premium` is 0 for rows that can be sold back at the open, and else minus infinity.
     """
     sums, logs = np.zeros(len(spots)), np.append(np.log(spots), np.zeros(WIDTH))
     for part in solution.parts:
@@ -43,7 +46,7 @@ def premiums_at(solution: Solution, night_stage: int, units: Floats, cuts: Integ
             function, blocks = series.second, (supports.later_first, supports.later_end)
         else:
             function, blocks = series.first, (supports.smooth_first, supports.smooth_end)
-        _add_premiums(sums, series, function, *blocks, part.rows, units, cuts, spots, logs)
+        _add_premiums(sums, series, function, *blocks, part.rows, units, cuts, spots, logs, min_premium)
     return sums
 
 
@@ -59,6 +62,7 @@ def _add_premiums(
     cuts: Integers,
     spots: Floats,
     logs: Floats,
+    min_premium: float,
 ) -> None:
     """`logs` are those of the spots, and then WIDTH numbers that are read and not used."""
     edges, scratch, values = series.edges, new_row_scratch(1), np.empty(len(logs))
@@ -86,7 +90,7 @@ def _add_premiums(
                         premiums = premiums * places + entry(scratch.numbers, power)
                     store(values, place, premiums)
             for place in range(np.uint64(start), np.uint64(end)):
-                sums[place] += weight * values[place]
+                sums[place] += weight * (min_premium if values[place] < min_premium else values[place])
 
 
 class RunningWindows:

@@ -100,6 +100,7 @@ class _OpeningGroup:
         self.solves, self.tolerance, self.store = solves, solves[0].solution.tolerances.premium, store
         self.moment = Moment(moment.spot, opening, floor_scale=moment.floor_scale)
         self.group = replace(group, rows=rows_at(group, moment.now, opening))
+        self.min_premium = 0.0 if replace(group.problem, now=opening).can_be_sold_back else -np.inf
         is_alive = holdings.is_alive[group.places]
         self.units = holdings.units[group.places] * is_alive
         living = (rows.take(is_alive[rows.members]) for rows in opening_rows(group, moment))
@@ -118,12 +119,14 @@ class _OpeningGroup:
         for rows, _, _ in self.sides:
             cuts[rows.members] = rows.cuts(rows.levels, spots)
         premiums = np.zeros(len(spots))
-        for weight, solution, stage in self.solves:
-            premiums += weight * premiums_at(solution, stage, self.solved_units, cuts, spots) if weight else 0.0
+        for weight, solution, stage in (each for each in self.solves if each.weight):
+            premiums += weight * premiums_at(solution, stage, self.solved_units, cuts, spots, self.min_premium)
         for row in self.unsolved.tolist() if self.group.problem.contract.expiry != self.moment.now else ():
             alive = slice(cuts[row], None) if self.group.rows.sides[row] > 0 else slice(cuts[row])
             if len(spots[alive]):
-                premiums[alive] += self.units[row] * self._premiums_alone(row, spots[alive])
+                premiums[alive] += self.units[row] * np.maximum(
+                    self._premiums_alone(row, spots[alive]), self.min_premium
+                )
         return premiums
 
     def _premiums_alone(self, row: int, spots: Floats) -> Floats:

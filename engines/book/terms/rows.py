@@ -33,10 +33,17 @@ class Rows(NamedTuple):
         own = {"sides": self.sides, "financing_rates": self.financing_rates, "reset_buffers": self.reset_buffers}
         return Rules.of(contract)._replace(**own)
 
+    @property
+    def levels(self) -> Levels:
+        return Levels(self.strikes, self.barriers)
+
+    def with_levels(self, levels: Levels) -> "Rows":
+        """Gives the same rows with other strikes and barriers."""
+        return self._replace(strikes=levels.strikes, barriers=levels.barriers)
+
     def after(self, contract: Contract, changes: Changes) -> "Rows":
         """With the levels that some nights and dividends leave, under the contract's rules."""
-        strikes, barriers = levels_after(Levels(self.strikes, self.barriers), self.rules(contract), changes)
-        return self._replace(strikes=strikes, barriers=barriers)
+        return self.with_levels(levels_after(self.levels, self.rules(contract), changes))
 
     def contract_of(self, sample: Contract, row: int) -> Contract:
         """One row, per unit, under the sample's dates and rules."""
