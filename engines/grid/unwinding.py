@@ -90,12 +90,12 @@ class UnwindPayouts:
         spans = list(self.calendar.spans_between(start, leg.end))
         by_span = [self._excesses(span.windows, leg.strike, barrier)[0] for span in spans]
         excesses = np.concatenate([[], *by_span])
-        self.error = max(self.error, max(map(interpolation_error, by_span), default=0.0) / barrier[0])
+        self.error = max(self.error, max(map(interpolation_error, spans, by_span), default=0.0) / barrier[0])
         cuts = [
             (
                 round(span.start - start, POSITION_DECIMALS),
                 round(span.end - start, POSITION_DECIMALS),
-                len(span.windows.variances),
+                span.times,
             )
             for span in spans
         ]

@@ -10,6 +10,9 @@ barrier that is x away, after a variance v, with s = 1 for a long and -1 for a s
 
     f(v) = x / sqrt(2 pi v^3) exp(-(x - s v / 2)^2 / (2 v))
 
+The root at the start is there only if a spell of trading grows from nothing. Otherwise the payout is even in the angle,
+and so is the series: its error would else put a root there, which gamma beside the barrier magnifies as 1 / x.
+
 Source: the first-passage density of Brownian motion with drift. Test: tests/engines/test_unwind.py.
 """
 
@@ -37,6 +40,8 @@ HIT_TIMES = 24
 """A span has so many hit times. They hold a price to about 1e-8 of the spot, and to 3e-7 at the barrier itself."""
 VARIANCE_DECIMALS, MOVE_DECIMALS = 15, 13
 """Days that differ by rounding alone share a table."""
+SAME_VARIANCE = 1e-14
+"""Two variances this near differ by that rounding alone."""
 POSITION_DECIMALS = 11
 """Sessions that differ by rounding alone are of one kind, and share their weights."""
 LOWEST_EXPONENT = -100.0
@@ -50,6 +55,25 @@ _GRADED = np.array([0.0, *(0.3 / 3.0 ** np.arange(14, -1, -1)), 0.65, 1.0])
 _GRADED_NODES, _GRADED_WEIGHTS = nodes_of(_GRADED), weights_of(_GRADED)
 
 
+class HitTimes(NamedTuple):
+    """The moments of a span at which what a hit pays is worked out, for a series to interpolate."""
+
+    size: int
+    is_even: bool
+    """Whether the series is even in the angle."""
+
+    @classmethod
+    def between(cls, first: tuple[float, ...], last: tuple[float, ...], size: int) -> "HitTimes":
+        """Gives those of a span whose spells of trading have these variances for its first hit and its last."""
+        return cls(size, all(late <= early + SAME_VARIANCE for early, late in zip(first, last, strict=True)))
+
+    def basis(self, angles: Floats) -> Floats:
+        """Gives the series' terms at some angles, as angles x terms."""
+        if self.is_even:
+            return legendre.legvander(2 / math.pi * angles, 2 * self.size - 2)[:, ::2]
+        return legendre.legvander(4 / math.pi * angles - 1, self.size - 1)
+
+
 class Span(NamedTuple):
     """Part of a session. It is the same all day, even once it has begun."""
 
@@ -57,6 +81,7 @@ class Span(NamedTuple):
     end: float
     windows: Windows
     """One, if it serves every hit in the span; else one for each of its hit times."""
+    times: HitTimes = HitTimes(1, True)
 
 
 class WindowCalendar:
@@ -113,7 +138,8 @@ class WindowCalendar:
         for start, end, closing, by_start, by_end, by_first, by_last in zip(*columns, firsts, lasts, strict=True):
             gaps, first = self._window((start + end) / 2, closing, by_start, by_first)
             last = self._window((start + end) / 2, closing, by_end, by_last)[1]
-            spans.append(Span(start, end, _between(gaps, first, last, self.hit_times)))
+            times = HitTimes.between(first, last, 1 if first == last else self.hit_times)
+            spans.append(Span(start, end, _between(gaps, first, last, times), times))
         return spans, ends.tolist()
 
     def _traded(self, positions: Floats) -> list[float]:
@@ -130,23 +156,25 @@ class WindowCalendar:
 
 
 @cache
-def _interpolation(count: int) -> tuple[Floats, Floats]:
-    """The points, from -1 to 1, and the map from values there to a Legendre series."""
-    places = legendre.leggauss(count)[0]
-    return places, np.linalg.inv(legendre.legvander(places, count - 1))
+def _interpolation(times: HitTimes) -> tuple[Floats, Floats]:
+    """Gives the angles of the hit times, and the map from values there to their series."""
+    if times.is_even:
+        angles = math.pi / 2 * legendre.leggauss(2 * times.size)[0][times.size :]
+    else:
+        angles = math.pi / 4 * (legendre.leggauss(times.size)[0] + 1)
+    return angles, np.linalg.inv(times.basis(angles))
 
 
-def interpolation_error(payouts: Floats) -> float:
-    """Estimates the error from what hits pay in each of a span's windows, as the size of their series' last two
-    terms."""
-    return float(np.abs(_interpolation(len(payouts))[1][-2:] @ payouts).sum()) if len(payouts) > 1 else 0.0
+def interpolation_error(span: Span, payouts: Floats) -> float:
+    """Estimates the error from what hits pay in each of a span's windows, as the size of the series' last two terms."""
+    return float(np.abs(_interpolation(span.times)[1][-2:] @ payouts).sum()) if len(payouts) > 1 else 0.0
 
 
 @lru_cache(maxsize=CACHED_WINDOWS)
-def _between(gaps: tuple[Gap, ...], first: tuple[float, ...], last: tuple[float, ...], count: int) -> Windows:
+def _between(gaps: tuple[Gap, ...], first: tuple[float, ...], last: tuple[float, ...], times: HitTimes) -> Windows:
     if first == last:
         return Windows(gaps, (first,))
-    shares = np.sin(math.pi / 4 * (_interpolation(count)[0] + 1)) ** 2
+    shares = np.sin(_interpolation(times)[0]) ** 2
     variances = np.outer(1 - shares, first) + np.outer(shares, last)
     return Windows(gaps, tuple(map(tuple, variances.tolist())))
 
@@ -166,9 +194,9 @@ class HitRule(NamedTuple):
 
 
 @lru_cache(maxsize=CACHED_RULES)
-def hit_rule(span: tuple[float, float], count: int, start: float, end: float, variance: float) -> HitRule:
-    """Makes the rule for a span with `count` windows, and a leg from `start` to `end` with this variance."""
-    rate, length = variance / (end - start), span[1] - span[0]
+def hit_rule(span: tuple[float, float], times: HitTimes, start: float, end: float, variance: float) -> HitRule:
+    """Makes the rule for a span with these hit times, and a leg from `start` to `end` with this variance."""
+    count, rate, length = times.size, variance / (end - start), span[1] - span[0]
     first, last = max(span[0], start), min(span[1], end)
     earliest, latest = (first - start) * rate, (last - start) * rate
     if count == 1 or latest <= earliest:
@@ -177,7 +205,7 @@ def hit_rule(span: tuple[float, float], count: int, start: float, end: float, va
     turns = (high - low) * _GRADED_NODES
     traded = earliest + rate * length * np.sin(turns) * np.sin(2 * low + turns)
     steps = rate * length * np.sin(2 * (low + turns)) * (high - low) * _GRADED_WEIGHTS
-    cardinals = legendre.legvander(4 / math.pi * (low + np.r_[0.0, turns]) - 1, count - 1) @ _interpolation(count)[1]
+    cardinals = times.basis(low + np.r_[0.0, turns]) @ _interpolation(times)[1]
     weights = (steps / np.sqrt(2 * math.pi * traded**3))[:, None] * (cardinals[1:] - cardinals[0])
     return HitRule(earliest, latest, traded, weights, cardinals[0].copy())
 
@@ -188,7 +216,7 @@ def hit_weights(span: Span, start: float, end: float, variance: float, side: flo
     A row times what a hit pays in each window is the mean payout of the hits that fall in the span, for a path that
     starts the leg so far from the barrier, in log terms. A row's sum is the probability of such a hit.
     """
-    rule = hit_rule((span.start, span.end), len(span.windows.variances), start, end, variance)
+    rule = hit_rule((span.start, span.end), span.times, start, end, variance)
     weights = np.zeros((len(distances), len(rule.first_shares)))
     is_near = distances < HIT_DEVIATIONS * math.sqrt(max(rule.latest, 0.0)) + rule.latest
     near = distances[is_near]

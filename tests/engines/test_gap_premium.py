@@ -64,10 +64,12 @@ def test_a_model_with_no_gaps_has_no_gap_premium(request_):
         {"model": {"volatility": steps(0.05, 0.6)}},
         {"market": {"rate": steps(0.3, 0)}},
         {"market": {"dividend_yield": steps(0, 0.3)}},
-        {"market": {"discount_rate": steps(2, 0)}},
+        {"market": {"discount_rate": steps(0.9, 0)}},
     ],
 )
-@pytest.mark.parametrize("contract", [{"financing_rate": 0.04}, {"type": "barrier", "payoff": "call", "lower": 96, "direction": None}])
+@pytest.mark.parametrize(
+    "contract", [{"financing_rate": 0.04}, {"type": "barrier", "payoff": "call", "lower": 96, "direction": None}]
+)
 def test_curves_are_no_gaps(change, contract):
     """A jump that never matters makes the price its own continuous price, but by the other route."""
     jumps = {"type": "merton", "intensity": 1e-9, "mean": 0, "std": 0.01}

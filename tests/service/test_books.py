@@ -286,6 +286,16 @@ def test_a_repeated_key_is_warned_of_on_every_tick(server):
         assert reply["price"] == pytest.approx(book(BOOK)["price"], abs=1e-4)
 
 
+@pytest.mark.parametrize("time", ["09:30", "13:00", "13:01", "15:30"])
+def test_gamma_holds_right_beside_a_call_level(time):
+    barriers = [25900 - distance for distance in (1e-6, 1e-3, 0.1, 1)]
+    turbos = {"direction": "long", "strike": 25800, "barrier": barriers, "expiry": "2027-01-14"}
+    market = {"spot": 25900, "rate": 0.03, "calendar": "XHKG", "valuation_time": f"2027-01-12T{time}:00+08:00"}
+    model = {"type": "black_scholes", "volatility": 0.17, "overnight": {"volatility": 0.13}}
+    request = {"turbos": turbos | {"unwind": {"until": "next_session"}}, "market": market, "model": model}
+    assert_rows_match_quotes(request | {"fields": ["price", "delta", "gamma"]}, range(4))
+
+
 def test_a_fault_in_a_real_term_is_its_rows_alone():
     turbos = {
         "strike": [23800] * 5,

@@ -9,6 +9,7 @@ from engines.book.kernel.step_conditions import Supports
 from engines.book.solve.parts import Part
 from engines.book.terms.rows import Rows
 from engines.book.terms.stages import Session, StageTable
+from engines.spectral.windows import HitTimes
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +31,8 @@ class Solution:
     tolerances: Tolerances
     is_smart: bool
     is_reset_relative: bool
-    window_spans: list[tuple[float, float, int]]
-    """The parts of today's session, each with its number of unwind windows."""
+    window_spans: list[tuple[float, float, HitTimes]]
+    """The parts of today's session, each with the hit times of its unwind windows."""
 
     def overnight(self) -> "Solution":
         """Gives the solution as if it had been solved at the start of its second stage, the night."""

@@ -121,7 +121,7 @@ class _CohortSolver:
             today["gap_growth"][0] = self.previous.stages["gap_growth"][0]
         self.placer = Placer(self.cohort, due.rows, today, self.tolerances)
         self.terms = self.placer.terms
-        self.window_spans = [(span.start, span.end, len(span.windows.variances)) for span in spans_today(self.cohort)]
+        self.window_spans = [(span.start, span.end, span.times) for span in spans_today(self.cohort)]
         # A hit at the start of a monitoring window is neither a gap nor a touch, and has no unwind table.
         self.has_tables = cohort.is_always_watched or not cohort.calendar
 

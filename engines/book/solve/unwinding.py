@@ -51,6 +51,8 @@ TABLE_OVERSHOOT = 1.01
 """A table ends a little past the deepest barrier, so that rounding never reads beyond it."""
 MOST_BYTES = 8 << 20
 """Shortfalls are worked out ahead up to this size."""
+NEAREST_RESOLVED = 2e-4
+"""In standard deviations from the barrier. A path that starts nearer is hit before a `HitRule`'s first nodes."""
 
 _WEIGHTS = LruCache[Floats](8 << 20, lambda weights: weights.nbytes + 512)
 """A mesh's hit weights serve every cohort, and all days that are alike."""
@@ -197,6 +199,7 @@ def add_touch_shortfalls(
     nodes, windows = rule.weights.shape
     weights, precisions = rule.weights.T.copy(), 1.0 / rule.traded
     log_spot, reach = math.log(spot), HIT_DEVIATIONS * math.sqrt(rule.latest) + rule.latest
+    nearest = NEAREST_RESOLVED * math.sqrt(rule.latest)
     for index in range(len(rows)):
         row = rows[index]
         distance = max(side * (log_spot - row.origin), 0.0)
@@ -207,6 +210,8 @@ def add_touch_shortfalls(
             at_first += rule.first_shares[window] * shortfalls[index, first + window]
         early, late = _hit_by(distance, side, rule.earliest), _hit_by(distance, side, rule.latest)
         premium, slope, curvature = spread(0.0), spread(0.0), spread(0.0)
+        # Nearer than the nodes resolve, the sums are taken further out. Their value is 0 at the barrier, and linear.
+        share, distance = min(distance / nearest, 1.0), max(distance, nearest)
         for node in range(nodes - WIDTH, -1, -WIDTH):
             if distance**2 * precisions[node + WIDTH - 1] > HIT_DEVIATIONS**2 + distance:
                 break
@@ -217,7 +222,9 @@ def add_touch_shortfalls(
             lost = lost * exponential(pull * pull * load(rule.traded, node) * -0.5)
             premium, slope = premium + lost * distance, slope + lost * (1.0 + distance * pull)
             curvature = curvature + lost * (2.0 * pull + distance * (pull * pull - precision))
-        results[row.index, PREMIUM] += row.level * (total(premium) + at_first * (late[PREMIUM] - early[PREMIUM]))
+        results[row.index, PREMIUM] += row.level * (
+            share * total(premium) + at_first * (late[PREMIUM] - early[PREMIUM])
+        )
         results[row.index, SLOPE] += row.level * side * (total(slope) + at_first * (late[SLOPE] - early[SLOPE]))
         results[row.index, CURVATURE] += row.level * (
             total(curvature) + at_first * (late[CURVATURE] - early[CURVATURE])

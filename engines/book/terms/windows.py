@@ -45,7 +45,7 @@ class SharedCalendar(WindowCalendar):
         if (start, end) not in self._sessions:
             spans = list(self.spans_between(start, end))
             places = [round(place - start, POSITION_DECIMALS) for span in spans for place in (span.start, span.end)]
-            cuts = round(end - start, POSITION_DECIMALS), *places, *(len(span.windows.variances) for span in spans)
+            cuts = round(end - start, POSITION_DECIMALS), *places, *(span.times for span in spans)
             key = cuts, *(span.windows for span in spans)
             self._sessions[start, end] = self._session_kinds.setdefault(key, SessionKind(start, end, spans, cuts))
         return self._sessions[start, end]

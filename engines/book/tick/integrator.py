@@ -110,11 +110,11 @@ def _add_windows_and_jumps(premiums: Floats, run: RunningSolve, now: float, spot
     leg, solution = run.leg.at(now)[0], run.solution
     for series, rows, _, shortfalls, jumps in solution.parts:
         first = 0
-        for start, end, count in solution.window_spans if leg.is_watched else ():
-            rule = hit_rule((start, end), count, now, run.leg.end, leg.normals[0, DEVIATION] ** 2)
+        for start, end, times in solution.window_spans if leg.is_watched else ():
+            rule = hit_rule((start, end), times, now, run.leg.end, leg.normals[0, DEVIATION] ** 2)
             if rule.latest > rule.earliest and shortfalls is not None:
                 add_touch_shortfalls(premiums, rows, series.side, shortfalls, first, rule, spot)
-            first += count
+            first += times.size
         if jumps and leg.arrivals:
             coefficients = day_jumps.with_arrivals(jumps, leg.arrivals)
             day_jumps.add_jumps(premiums, series, rows, coefficients, leg.is_watched, spot)
