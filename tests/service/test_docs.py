@@ -28,7 +28,11 @@ def blocks(language):
 
 @pytest.mark.parametrize("block", blocks("json"))
 def test_each_request_prices(server, block):
-    assert server.post("/v1/quotes", json.loads(block))["price"] > 0
+    request = json.loads(block)
+    if "turbos" in request:
+        assert min(server.post("/v1/books", request)["price"]) > 0
+    else:
+        assert server.post("/v1/quotes", request)["price"] > 0
 
 
 @pytest.mark.parametrize("block", blocks("sh"))
