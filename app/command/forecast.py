@@ -2,7 +2,7 @@
 
 import argparse
 
-from app.command.inputs import options_from, read_file
+from app.command.inputs import as_utf8, options_from, read_file
 from app.command.output import print_json, print_table, progress_bar, warn
 from app.schemas.forecasts import Backtest, Forecast, ForecastOptions, PastNights
 from app.services.forecasts import forecast
@@ -11,6 +11,9 @@ GAPS_SHOWN = 10
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Forecast from the file, and print the model with whatever else the flags ask for."""
+    if arguments.constants:
+        arguments.constants = as_utf8(read_file(arguments.constants)).decode(errors="replace")
     options, data = options_from(arguments, ForecastOptions), read_file(arguments.file)
     with progress_bar("forecasting"):
         answer = forecast(data, options)
@@ -45,7 +48,9 @@ def _print_model(answer: Forecast) -> None:
     print_table(normals, ("probability", "mean", "std"), left=0)
     if night.events:
         print()
-        print_table(((event.at, f"{event.move:.2%}") for event in night.events), ("earnings", "move"))
+        skipped = {closure.at: closure.skipped for closure in answer.closures or ()}
+        events = ((event.at, f"{event.move:.2%}", skipped.get(event.at)) for event in night.events)
+        print_table(events, ("event", "move", "weekdays closed" if skipped else ""))
 
 
 def _print_backtest(backtest: Backtest) -> None:

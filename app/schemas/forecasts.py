@@ -7,8 +7,11 @@ from pydantic import BeforeValidator, Field
 
 from app.schemas.base import OMITTED, Schema, Volatility
 from app.schemas.calibrations import CalibrationOptions
+from app.schemas.market import Exchange
 from app.schemas.models import LogDeviation, ShapeComponent
 from app.schemas.problems import ResultWarning
+
+UnderlyingKind = Literal["index", "share", "commodity", "currency"]
 
 
 def _dates(value: Any) -> list[date]:
@@ -23,11 +26,22 @@ def _dates(value: Any) -> list[date]:
     return days
 
 
-class ForecastOptions(CalibrationOptions):
-    kind: Annotated[Literal["index", "share"], Field(examples=["index"])]
-    """Required: `index` or `share`. An index's future or ETF is an `index`."""
+class HistoryOptions(CalibrationOptions):
+    """How to read a price history of one kind."""
+
+    kind: Annotated[UnderlyingKind, Field(examples=["index"])]
+    """Required: `index`, `share`, `commodity` or `currency`. A future or an ETF has the kind of what it follows."""
+    calendar: Exchange | None = None
+    """The exchange's MIC. Coming holidays then become `events`, and long closures stay in the history."""
+
+
+class ForecastOptions(HistoryOptions):
     earnings: Annotated[list[date], BeforeValidator(_dates)] = Field(default_factory=list, max_length=1000)
     """A share's report days as ISO dates, separated by commas: each the day whose open shows it, past and coming."""
+    sessions_per_year: Annotated[float, Field(ge=1, le=366)] | None = None
+    """The sessions in the year of the volatilities; 252 by default. Price with the same `market.sessions_per_year`."""
+    constants: Annotated[str, Field(max_length=1_000_000)] | None = None
+    """JSON: what `turboquote fit-constants` wrote, to use in place of the shipped constants."""
     backtest: bool = False
     """Also score the forecast and the long-run model on this history."""
     past_nights: bool = False
@@ -43,7 +57,7 @@ class ForecastStep(Schema):
 
 class ForecastEvent(Schema):
     at: date
-    """A day in `earnings` that comes after `as_of`."""
+    """A day after `as_of` that is in `earnings`, or on which the exchange reopens after a holiday."""
     move: LogDeviation
     """Standard deviation of the extra log move, as a decimal."""
 
@@ -56,7 +70,7 @@ class ForecastOvernight(Schema):
     shape: list[ShapeComponent]
     """The coming night's log move, with mean 0 and variance 1."""
     events: list[ForecastEvent]
-    """The coming reports."""
+    """The coming reports, and with `calendar` what each coming holiday adds to a weekend."""
 
 
 class ForecastModel(Schema):
@@ -101,7 +115,7 @@ class BacktestNights(Schema):
     gap: list[float]
     """The night's log return."""
     forecast_volatility: list[float]
-    """What was forecast at the close before, with any weekend and report: the variance is its square / 252."""
+    """What was forecast at the close before, with any weekend and event: the variance is its square / 252."""
     long_run_volatility: list[float]
     """The same under the long-run model, with its jump."""
 
@@ -127,7 +141,16 @@ class PastNights(Schema):
     day: list[date]
     """The day whose open ended the night."""
     gap: list[float]
-    """The night's log move over the standard deviation forecast at the close before, with any weekend and report."""
+    """The night's log move over the standard deviation forecast at the close before, with any weekend and event."""
+
+
+class ForecastClosure(Schema):
+    at: date
+    """The day on which the exchange reopens."""
+    skipped: int
+    """The number of weekdays on which it is closed."""
+    move: float
+    """Standard deviation of what that adds to a weekend's log move. It is in the model's `events`."""
 
 
 class Forecast(Schema):
@@ -145,6 +168,10 @@ class Forecast(Schema):
     """The number that showed a report."""
     uses_ranges: bool
     """Whether the recent rows have highs and lows, which sharpen the forecast."""
+    sessions_per_year: float | None = OMITTED
+    """The option, if it was given. It takes the place of 252 in every volatility here."""
+    closures: list[ForecastClosure] | None = OMITTED
+    """With `calendar`: the nights of the coming year that skip a weekday."""
     backtest: Backtest | None = OMITTED
     """With `backtest=true`, if the history has more than 250 nights."""
     past_nights: PastNights | None = OMITTED

@@ -1,10 +1,11 @@
-"""Scores the forecast and the long-run model on a history, each night from the days before it alone.
+"""BacktestScores the forecast and the long-run model on a history, each night from the days before it alone.
 
 For a set of nights, a side and a distance, a model is right when
 
     sum of max(side * (exp(-side * distance) - exp(r)), 0) = sum of its expected gap losses
 
 r being a night's log return. Log density, a proper score, compares the two models over the whole distribution.
+Tested in tests/forecast/test_backtest.py.
 """
 
 import math
@@ -16,15 +17,15 @@ import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
 from engines.calibration.fit import fit_nights
-from engines.forecast.constants import Pool
+from engines.forecast.constants import PoolConstants
 from engines.forecast.mixtures import Mixtures
 from engines.forecast.past import past_forecasts
-from engines.forecast.signals import SMALLEST_MEAN, Days, Signals
+from engines.forecast.signals import SMALLEST_MEAN, DailyReturns, Signals
 from engines.interrupts import checkpoint
 from engines.problem.clock import SESSIONS_PER_YEAR
 
-State = Literal["calm", "normal", "stressed", "all"]
-RANKED_STATES: tuple[State, ...] = ("calm", "normal", "stressed")
+MarketState = Literal["calm", "normal", "stressed", "all"]
+RANKED_STATES: tuple[MarketState, ...] = ("calm", "normal", "stressed")
 DISTANCES = (0.005, 0.01, 0.02, 0.03, 0.05)
 # Both models need about a year of nights before they are worth scoring.
 LEARNING_NIGHTS = 250
@@ -34,10 +35,10 @@ SESSIONS_PER_MONTH = 21
 
 
 @dataclass(frozen=True)
-class Losses:
-    """Means a night, as shares of the close."""
+class MeanLosses:
+    """The gap losses of one side, distance and state: means a night, as shares of the close."""
 
-    state: State
+    state: MarketState
     side: int
     distance: float
     nights: int
@@ -49,39 +50,43 @@ class Losses:
 
 
 @dataclass(frozen=True)
-class Scores:
+class BacktestScores:
+    """How the two models fared."""
+
     tested: Integers
     """The days whose nights were scored; the next three arrays follow it."""
     gaps: Floats
-    forecast_volatility: Floats
-    long_run_volatility: Floats
+    forecast_variances: Floats
+    long_run_variances: Floats
     log_density_gain: float
-    losses: list[Losses]
+    losses: list[MeanLosses]
 
 
-def can_backtest(days: Days) -> bool:
+def can_backtest(days: DailyReturns) -> bool:
+    """Say whether any night is left to score once both models have learnt."""
     return int(np.count_nonzero(~np.isnan(days.nights))) > LEARNING_NIGHTS
 
 
-def backtest(days: Days, signals: Signals, pool: Pool) -> Scores:
+def backtest(days: DailyReturns, signals: Signals, pool: PoolConstants) -> BacktestScores:
+    """Score both models on every known night after the first LEARNING_NIGHTS."""
     known = np.flatnonzero(~np.isnan(days.nights))
     tested = known[LEARNING_NIGHTS:]
     gaps = days.nights[tested]
     forecast = past_forecasts(days, signals, pool, tested).as_priced()
     long_run = _long_run_models(days.nights[known], days.weekend[known]).as_priced()
-    return Scores(
+    return BacktestScores(
         tested=tested,
         gaps=gaps,
-        forecast_volatility=np.sqrt(SESSIONS_PER_YEAR * forecast.variance()),
-        long_run_volatility=np.sqrt(SESSIONS_PER_YEAR * long_run.variance()),
+        forecast_variances=forecast.variance(),
+        long_run_variances=long_run.variance(),
         log_density_gain=float(np.mean(forecast.log_density(gaps) - long_run.log_density(gaps))),
         losses=_losses(gaps, _states(days, tested), forecast, long_run),
     )
 
 
 def _long_run_models(returns: Floats, weekend: Flags) -> Mixtures:
-    """The night without its jump, and the night with it."""
-    probabilities, means, deviations = (np.zeros((returns.size, 2)) for _ in range(3))
+    """The calibration in force on each night, as two normals: the night without its jump, and with it."""
+    probabilities, means, stds = (np.zeros((returns.size, 2)) for _ in range(3))
     for start in range(LEARNING_NIGHTS, returns.size, REFIT_EVERY):
         checkpoint()
         past, year = slice(max(start - WINDOW, 0), start), slice(start, start + REFIT_EVERY)
@@ -89,12 +94,12 @@ def _long_run_models(returns: Floats, weekend: Flags) -> Mixtures:
         plain = np.where(weekend[year], model.weekend_volatility, model.volatility) / math.sqrt(SESSIONS_PER_YEAR)
         probabilities[year] = 1 - model.jump_probability, model.jump_probability
         means[year] = 0.0, model.jump_mean
-        # Years of stale opens fit a deviation of 0, which has no density.
-        deviations[year] = np.maximum(np.hypot(plain[:, None], (0.0, model.jump_std)), SMALLEST_MEAN)
-    return Mixtures(probabilities[LEARNING_NIGHTS:], means[LEARNING_NIGHTS:], deviations[LEARNING_NIGHTS:])
+        # Years of stale opens fit a standard deviation of 0, which has no density.
+        stds[year] = np.maximum(np.hypot(plain[:, None], (0.0, model.jump_std)), SMALLEST_MEAN)
+    return Mixtures(probabilities[LEARNING_NIGHTS:], means[LEARNING_NIGHTS:], stds[LEARNING_NIGHTS:])
 
 
-def _states(days: Days, tested: Integers) -> Integers:
+def _states(days: DailyReturns, tested: Integers) -> Integers:
     """For each night, the third of the window before it in which the last month's variance falls."""
     squares = (np.nan_to_num(days.nights) + days.sessions) ** 2
     monthly = np.convolve(squares, np.ones(SESSIONS_PER_MONTH))
@@ -102,15 +107,15 @@ def _states(days: Days, tested: Integers) -> Integers:
     return (np.array(ranks) * len(RANKED_STATES)).astype(np.int64)
 
 
-def _losses(gaps: Floats, states: Integers, forecast: Mixtures, long_run: Mixtures) -> list[Losses]:
-    groups: dict[State, Flags] = {state: states == rank for rank, state in enumerate(RANKED_STATES)}
+def _losses(gaps: Floats, states: Integers, forecast: Mixtures, long_run: Mixtures) -> list[MeanLosses]:
+    groups: dict[MarketState, Flags] = {state: states == rank for rank, state in enumerate(RANKED_STATES)}
     groups["all"] = np.ones(gaps.size, dtype=bool)
     rows = []
     for side, distance in product((1, -1), DISTANCES):
         realised = np.maximum(side * (math.exp(-side * distance) - np.exp(gaps)), 0.0)
         by_forecast, by_long_run = forecast.gap_loss(side, distance), long_run.gap_loss(side, distance)
         rows += [
-            Losses(
+            MeanLosses(
                 state=state,
                 side=side,
                 distance=distance,

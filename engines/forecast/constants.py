@@ -1,19 +1,19 @@
 """The pooled constants in `constants.json`. docs/forecasts.md says how they were fitted, and their limits."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
-Pool = Literal["index", "share", "share_with_earnings"]
-"""The series that a set of constants was fitted to. The last had its earnings nights taken out."""
+PoolName = Literal["index", "share", "share_with_earnings", "commodity", "currency"]
+"""The series that a set of constants was fitted to. In `share_with_earnings` the nights of reports are known."""
 
 
 @dataclass(frozen=True)
-class Response:
-    """How the log of a deviation answers to each signal, and how soon it forgets."""
+class SignalWeights:
+    """How the log of a standard deviation answers to each signal, and how soon it forgets."""
 
     level_weight: float
     burst_weight: float
@@ -24,42 +24,77 @@ class Response:
 
 @dataclass(frozen=True)
 class NightConstants:
-    """Each list has an entry for each normal of the mixture."""
+    """The night's mixture. Each list has an entry for each of its normals."""
 
     probabilities: Sequence[float]
     scales: Sequence[float]
     sensitivities: Sequence[float]
     means: Sequence[float]
-    """In the normal's own deviations."""
+    """In the normal's standard deviations."""
     spreads: Sequence[float]
     """What the log of a scale gains far ahead, where the state of the market is unknown."""
     weekend: float
-    earnings: float = 0.0
-    """A report's deviation, in usual gaps, for a share with none on record."""
+    """A weekend's standard deviation over a weekday night's, before any excess."""
+    closure: float
+    """The share of a day's variance that each closed weekday adds, for a history that shows none."""
+    weekend_excess: float | None = None
+    """What a weekend adds, in a day's standard deviations, for a history that shows none. None if it is not learnt."""
+    earnings: float | None = None
+    """A report's standard deviation, in usual gaps, for a share with none on record."""
 
 
 @dataclass(frozen=True)
 class SessionConstants:
+    """The session's standard deviation over the usual move, and what its log gains far ahead."""
+
     scale: float
     spread: float
 
 
 @dataclass(frozen=True)
-class Constants:
+class ForecastConstants:
+    """All that turns a history's signals into a forecast."""
+
     night: NightConstants
-    night_response: Response
+    night_response: SignalWeights
     session: SessionConstants
-    session_response: Response
+    session_response: SignalWeights
+
+    @classmethod
+    def of(cls, entry: Mapping[str, Any]) -> "ForecastConstants":
+        """Read one set from its JSON object."""
+        return cls(
+            NightConstants(**entry["night"]),
+            SignalWeights(**entry["night_response"]),
+            SessionConstants(**entry["session"]),
+            SignalWeights(**entry["session_response"]),
+        )
+
+    @property
+    def learns_weekends(self) -> bool:
+        """Whether weekends have a level of their own, and so stay out of the weekday nights' means."""
+        return self.night.weekend_excess is not None
+
+
+class PoolConstants(NamedTuple):
+    """A pool's two sets: for closes whose recent days have highs and lows, and for the others."""
+
+    ranges: ForecastConstants
+    no_ranges: ForecastConstants
+
+    @classmethod
+    def of(cls, entry: Mapping[str, Any]) -> "PoolConstants":
+        """Read both sets from the pool's JSON object."""
+        return cls(*(ForecastConstants.of(entry[name]) for name in cls._fields))
+
+    def chosen(self, uses_ranges: bool) -> ForecastConstants:
+        """Return the set for a close that has or lacks highs and lows."""
+        return self.ranges if uses_ranges else self.no_ranges
 
 
 @cache
-def constants_of(pool: Pool, uses_ranges: bool) -> Constants:
-    entry = json.loads(files("engines.forecast").joinpath("constants.json").read_bytes())[
-        pool if uses_ranges else f"{pool}_no_range"
-    ]
-    return Constants(
-        NightConstants(**entry["night"]),
-        Response(**entry["night_response"]),
-        SessionConstants(**entry["session"]),
-        Response(**entry["session_response"]),
+def shipped_constants(pool: PoolName) -> PoolConstants:
+    """Return the constants that a forecast uses unless it is given others."""
+    return PoolConstants.of(
+        json.loads(files("engines.forecast").joinpath("constants.json").read_bytes())["pools"][pool]
     )

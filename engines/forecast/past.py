@@ -11,33 +11,41 @@ with r its log return. Rescaled to tonight's forecast, these gaps are the scenar
 import numpy as np
 
 from engines.arrays import Floats, Integers
-from engines.forecast.ahead import earnings_moves, weekday_nights
-from engines.forecast.constants import Pool, constants_of
+from engines.forecast.ahead import earnings_moves, session_stds, weekday_nights
+from engines.forecast.closures import closure_levels, weekend_factors
+from engines.forecast.constants import ForecastConstants, PoolConstants
 from engines.forecast.mixtures import Mixtures
-from engines.forecast.signals import Days, Signals
+from engines.forecast.signals import DailyReturns, Signals
 
 # After about three months the usual gap is known to some 15%, and a standardised gap begins to mean something.
 WARM_UP_NIGHTS = 60
 
 
-def nights_after(days: Days, learning_nights: int) -> Integers:
+def nights_after(days: DailyReturns, learning_nights: int) -> Integers:
     """Return the days whose night is known and follows the first `learning_nights` known ones."""
     return np.flatnonzero(~np.isnan(days.nights))[learning_nights:]
 
 
-def past_forecasts(days: Days, signals: Signals, pool: Pool, rows: Integers) -> Mixtures:
-    """Return the distribution that was forecast for the night before each of these days, with its weekend or report."""
-    eves = signals.at(rows - 1)
+def forecasts_from(
+    days: DailyReturns, signals: Signals, constants: ForecastConstants, closes: Integers, rows: Integers
+) -> Mixtures:
+    """Return what each of these closes forecast for the night before the matching row, with its closure or report."""
+    seen, ahead = signals.at(closes), (rows - closes).astype(float)
+    levels, nights = closure_levels(days, signals, constants), weekday_nights(seen, constants, ahead)
+    night = nights.variance()
+    day = night + session_stds(seen, constants, ahead) ** 2
+    factors = np.where(days.weekend[rows], weekend_factors(constants, levels.weekend_excess[closes], night, day), 1.0)
+    events = levels.closure_share[closes] * days.skipped[rows] * day
+    events += np.where(days.earnings[rows], earnings_moves(seen, constants) ** 2, 0.0)
+    return nights.scaled(factors).widened(np.sqrt(events))
 
-    def under(uses_ranges: bool) -> Mixtures:
-        constants = constants_of(pool, uses_ranges)
-        weekend = np.where(days.weekend[rows], constants.night.weekend, 1.0)
-        nights = weekday_nights(eves, constants, np.ones(1)).scaled(weekend)
-        return nights.widened(np.where(days.earnings[rows], earnings_moves(eves, constants), 0.0))
 
-    return under(True).where(eves.uses_ranges, under(False))
+def past_forecasts(days: DailyReturns, signals: Signals, pool: PoolConstants, rows: Integers) -> Mixtures:
+    """Return the distribution that was forecast for the night before each of these days, at the close before it."""
+    ranged, plain = (forecasts_from(days, signals, constants, rows - 1, rows) for constants in pool)
+    return ranged.where(signals.uses_ranges[rows - 1], plain)
 
 
-def standardised_gaps(days: Days, signals: Signals, pool: Pool, rows: Integers) -> Floats:
+def standardised_gaps(days: DailyReturns, signals: Signals, pool: PoolConstants, rows: Integers) -> Floats:
     """Return the log move of the night before each of these days, in the standard deviations forecast for it."""
     return days.nights[rows] / np.sqrt(past_forecasts(days, signals, pool, rows).variance())

@@ -8,7 +8,8 @@ With r the night's log return, y the session's, R = ln(high / low), and M_n a me
     burst         ln(M_5[R] / M_40[R])
     trend         M_5[r + y] / M_40[|r + y|]
 
-Without highs and lows, |y| stands in for R. docs/forecasts.md has the whole method.
+Without highs and lows, |y| stands in for R. The signals are this project's; docs/forecasts.md has the whole method.
+Tested in tests/forecast/test_method.py.
 """
 
 from dataclasses import dataclass, fields
@@ -21,7 +22,7 @@ SHORT_MEMORY, MEDIUM_MEMORY, LONG_MEMORY = 5, 40, 1000
 # Keeps the ratios finite on prices that do not move.
 SMALLEST_MEAN = 1e-6
 # One shock must not pass for a new level, so a gap counts as at most this many recent ones, or as 1% if that is more.
-GAP_CAP, LEAST_GAP_CAP = 5.0, 0.01
+GAP_CAP, MIN_GAP_CAP = 5.0, 0.01
 # A Brownian path's mean range is twice its mean absolute move, which fills in for a missing high or low.
 RANGE_PER_MOVE = 2.0
 # Three years of quarterly reports.
@@ -29,7 +30,7 @@ REPORTS_REMEMBERED = 12
 
 
 @dataclass(frozen=True)
-class Days:
+class DailyReturns:
     """One entry a session, oldest first, with the night before it. Returns are in logs."""
 
     nights: Floats
@@ -39,6 +40,8 @@ class Days:
     """NaN where the high or the low is unknown."""
     weekend: Flags
     earnings: Flags
+    skipped: Integers
+    """The weekdays in the night on which the exchange was closed; 0 throughout if no calendar says."""
 
 
 @dataclass(frozen=True)
@@ -58,15 +61,18 @@ class Signals:
     """The sum of their squared returns."""
 
     def at(self, closes: Integers) -> "Signals":
+        """Return the signals of these closes."""
         return Signals(**{field.name: getattr(self, field.name)[closes] for field in fields(self)})
 
 
-def signals_of(days: Days) -> Signals:
+def signals_of(days: DailyReturns, weekends_apart: bool = False) -> Signals:
+    """Return the signals at each close. With `weekends_apart`, the gap's means are those of weekday nights alone."""
     is_known = ~np.isnan(days.nights)
     is_ordinary, is_report = is_known & ~days.earnings, is_known & days.earnings
-    gaps = _capped(np.abs(days.nights[is_ordinary]))
-    usual_gap = _held(_size(gaps, LONG_MEMORY), is_ordinary, SMALLEST_MEAN)
-    recent_gap = _held(_size(gaps, MEDIUM_MEMORY), is_ordinary, SMALLEST_MEAN)
+    is_counted = is_ordinary & ~days.weekend if weekends_apart else is_ordinary
+    gaps = _capped(np.abs(days.nights[is_counted]))
+    usual_gap = held(_size(gaps, LONG_MEMORY), is_counted, SMALLEST_MEAN)
+    recent_gap = held(_size(gaps, MEDIUM_MEMORY), is_counted, SMALLEST_MEAN)
 
     moves = np.abs(days.sessions)
     ranges = np.where(np.isnan(days.ranges), RANGE_PER_MOVE * moves, days.ranges)
@@ -91,12 +97,12 @@ def signals_of(days: Days) -> Signals:
         trend=running_mean(returns, SHORT_MEMORY) / _size(np.abs(returns), MEDIUM_MEMORY),
         uses_ranges=uses_ranges,
         reports=np.minimum(is_report.cumsum(dtype=float), REPORTS_REMEMBERED),
-        report_squares=_held(np.array(sums), is_report, 0.0),
+        report_squares=held(np.array(sums), is_report, 0.0),
     )
 
 
 def running_mean(values: Floats, memory: int) -> Floats:
-    """The plain mean of the first `memory` values, and from then on an exponential one."""
+    """Return the plain mean of the first `memory` values, and from then on an exponential one."""
     first = values[:memory].cumsum() / np.arange(1, min(values.size, memory) + 1)
     means, weight = first.tolist(), 1 / memory
     mean = means[-1] if means else 0.0
@@ -112,11 +118,11 @@ def _size(values: Floats, memory: int) -> Floats:
 def _capped(gaps: Floats) -> Floats:
     capped, mean = [], 0.0
     for count, gap in enumerate(gaps.tolist(), start=1):
-        capped.append(min(gap, max(GAP_CAP * (mean + SMALLEST_MEAN), LEAST_GAP_CAP)))
+        capped.append(min(gap, max(GAP_CAP * (mean + SMALLEST_MEAN), MIN_GAP_CAP)))
         mean += (capped[-1] - mean) / min(count, MEDIUM_MEMORY)
     return np.array(capped)
 
 
-def _held(values: Floats, is_new: Flags, initial: float) -> Floats:
-    """Spreads values that arrive on the flagged days over all days."""
+def held(values: Floats, is_new: Flags, initial: float) -> Floats:
+    """Spread values that arrive on the flagged days over all days."""
     return np.r_[initial, values][is_new.cumsum()]

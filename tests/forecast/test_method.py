@@ -9,7 +9,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.stats import norm
 
-from engines.forecast.constants import constants_of
+from engines.forecast.constants import shipped_constants
 from engines.forecast.mixtures import Mixtures
 from tests.support.histories import Bar, as_csv, forecast_of, simulated
 
@@ -66,7 +66,7 @@ def by_the_manual(bars, constants, uses_ranges, reports):
         x, fade = state(constants.session_response, range40.size / range1000.size, ahead)
         return (move1000.size * constants.session.scale * math.exp(x + constants.session.spread * (1 - fade))) ** 2
 
-    pooled = (constants.night.earnings * gap1000.size) ** 2
+    pooled = ((constants.night.earnings or 0) * gap1000.size) ** 2
     return night, session, math.sqrt((sum(squares) + 2 * pooled) / (len(squares) + 2))
 
 
@@ -78,7 +78,7 @@ def test_the_model_is_that_of_the_manual(pool, uses_ranges):
     bars = simulated(1100, night=0.005 * scale, day=0.01 * scale, extra=shocks)
     reports = [*(bars[row].date for row in shocks), bars[-1].date + timedelta(10)] if "earnings" in pool else []
     answer = forecast_of(as_csv(bars, Bar._fields if uses_ranges else NO_RANGES), pool[:5], earnings=reports)
-    constants = constants_of(pool, uses_ranges)
+    constants = shipped_constants(pool).chosen(uses_ranges)
     night, session, move = by_the_manual(bars, constants, uses_ranges, reports)
     covered = [range(1, 2), range(6, 16), range(16, 36), range(36, 106), range(106, 261)]
     overnight = answer.model.overnight
@@ -136,7 +136,7 @@ def test_gap_loss_and_density_against_quadrature(side):
     night = Mixtures(np.array([[0.9, 0.1]]), np.array([[0.002, -0.01]]), np.array([[0.005, 0.03]])).as_priced()
 
     def density(gap):
-        return night.probabilities[0] @ norm.pdf(gap, night.means[0], night.deviations[0])
+        return night.probabilities[0] @ norm.pdf(gap, night.means[0], night.stds[0])
 
     def mean_of(payoff):
         return quad(lambda gap: payoff(gap) * density(gap), -0.4, 0.4, points=(-0.01, 0.01))[0]

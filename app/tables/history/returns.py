@@ -1,7 +1,7 @@
 """Turns sessions into night and day log returns, and says where the data are not to be trusted."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import compress, pairwise
@@ -55,7 +55,10 @@ class Returns:
     notices: list[Notice]
 
 
-def log_returns(sessions: Sequence[DailyBar], longest_night: int = LONGEST_NIGHT) -> Returns:
+def log_returns(
+    sessions: Sequence[DailyBar], longest_night: int = LONGEST_NIGHT, reopenings: Container[date] = ()
+) -> Returns:
+    """Gives the sound nights and their sessions. A night that ends on one of `reopenings` is real, however long."""
     pairs = list(pairwise(sessions))
     if len(pairs) >= FEWEST_NIGHTS and median(_length(*pair) for pair in pairs) > 4:
         raise InputError("body", "The rows are about a week or more apart. Send daily prices.")
@@ -67,7 +70,7 @@ def log_returns(sessions: Sequence[DailyBar], longest_night: int = LONGEST_NIGHT
             splits.append(_described(before, after))
         elif abs(math.log(after.close / after.open)) > LARGEST_MOVE:
             misprints.append(f"{after.day} (line {after.line}: open {after.open:g}, close {after.close:g})")
-        elif _length(before, after) > longest_night:
+        elif _length(before, after) > longest_night and after.day not in reopenings:
             breaks.append((before, after))
         elif not after.after_hole:
             kept.append((before, after))
