@@ -56,12 +56,12 @@ http-tools: | $(BIN)/python
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.service: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --constraint constraints.txt --editable .
+$(VENV)/.service: pyproject.toml client/pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --constraint constraints.txt --editable . --editable ./client
 	touch $@
 
-$(VENV)/.development: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --constraint constraints.txt --editable '.[dev,dask]'
+$(VENV)/.development: pyproject.toml client/pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --constraint constraints.txt --editable '.[dev,dask]' --editable ./client
 	touch $@ $(VENV)/.service
 
 # FinancePy pins older NumPy and Numba, so it gets an environment of its own.

@@ -19,7 +19,8 @@ KEYS = f"{PREFIX}API_KEYS"
 NEAR_MISS = 0.88
 """How alike two names are when two of their letters differ."""
 DEFAULT_PORTS = {"http": 80, "https": 443}
-READ_ELSEWHERE = ("cache_dir", "check_kernels")
+READ_ELSEWHERE = ("cache_dir", "check_kernels", "url", "client_key")
+"""The last two are the Python client's, which may share a shell with the server."""
 FROM_ENVIRONMENT = SettingsConfigDict(env_prefix=PREFIX, frozen=True, env_ignore_empty=True, allow_inf_nan=False)
 
 

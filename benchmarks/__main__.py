@@ -19,6 +19,7 @@ SECTIONS = (
     "implied",
     "files",
     "round_trip",
+    "client",
     "startup",
     "vectorisation",
     "accuracy",

@@ -1,0 +1,140 @@
+"""Turns a frame of Turbos into a request's `turbos`."""
+
+import difflib
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from turboquote._encode import JsonText, cells_of, encode, encode_object, is_frame, library_of, plain
+from turboquote._errors import bad_input, warn
+
+TURBO_COLUMNS = (
+    *("id", "direction", "strike", "barrier", "ratio", "parity", "fx_rate", "expiry", "horizon", "financing_rate"),
+    *("dividend_adjustment", "minimum_payout", "monitoring", "touched", "knock_out_spot", "knock_out_time", "unwind"),
+    *("barrier_reset", "terms_as_of", "strike_round_to", "position", "spread", "markup", "bid_only", "quote", "type"),
+)
+"""The service's columns. A test holds this list against its OpenAPI document."""
+FLAT_COLUMNS = {
+    "unwind_minutes": ("unwind", "minutes"),
+    "unwind_until": ("unwind", "until"),
+    "reset_day": ("barrier_reset", "day"),
+    "reset_buffer": ("barrier_reset", "buffer"),
+    "reset_round_to": ("barrier_reset", "round_to"),
+}
+"""A CSV file, such as a rolled list, spreads these two terms over columns of their own."""
+WHOLE_NUMBERS, FLAGS = ("id", "reset_day"), ("touched", "bid_only")
+FIXED_DECIMALS, MAX_FIXED_NUMBER = 6, 1e9
+"""Together they make fifteen digits, all of which a float keeps."""
+KEPT_FROM_ROWS, MAX_KEPT_COLUMNS = 1000, 64
+"""Printing a large column takes longer than pricing it, so the text of the last few is kept for the next tick."""
+
+_kept: dict[tuple[Any, ...], tuple[Any, JsonText]] = {}
+
+
+def _is_labelled(index: Any) -> bool:
+    return isinstance(index.name, str) and index.name.lower() == "id"
+
+
+def _columns_by_name(table: Any, field: str) -> dict[str, Any]:
+    """Find the service's columns in a frame or a list of rows, whatever their case, and warn of the others."""
+    if is_frame(table):
+        titles = list(table.columns)
+        if repeated := [title for title in titles if titles.count(title) > 1]:
+            raise bad_input(field, f"Two columns are named `{repeated[0]}`: drop one.")
+        given = {title: table[title] for title in titles}
+    else:
+        given = {title: [row.get(title) for row in table] for title in {key: 0 for row in table for key in row}}
+    found: dict[str, Any] = {}
+    left_out = []
+    for title, column in given.items():
+        name = re.sub(r"[\s-]+", "_", str(title).strip().lower())
+        if name == "terms_json":
+            raise bad_input(f"{field}.terms_json", "Give this list as its file's path, so that all its terms are read.")
+        if name in found:
+            raise bad_input(field, f"Two columns stand for `{name}`: drop one.")
+        # The service's `type` can only say "turbo", and a desk's own column of that name means something else.
+        if name in (*TURBO_COLUMNS, *FLAT_COLUMNS) and name != "type":
+            found[name] = column
+        else:
+            near = difflib.get_close_matches(name, TURBO_COLUMNS[:-1], 1, cutoff=0.75)
+            left_out.append(f"`{title}`" + (f" (is it `{near[0]}`?)" if near else ""))
+    if library_of(table) == "pandas" and "id" not in found and _is_labelled(table.index):
+        found["id"] = table.index.to_series()
+    if left_out:
+        warn("columns_left_out", f"These columns are no part of `{field}`, and were not sent: {', '.join(left_out)}.")
+    return found
+
+
+def _cells(name: str, column: Any) -> list[Any]:
+    """Return a column's values. One NaN makes pandas hold whole numbers and flags as floats, which this undoes."""
+    cells = column if isinstance(column, list) else cells_of(column)
+    if name in WHOLE_NUMBERS:
+        return [int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in cells]
+    if name in FLAGS:
+        return [bool(cell) if isinstance(cell, int | float) and cell in (0, 1) else cell for cell in cells]
+    if name == "monitoring":
+        return [{"type": cell} if isinstance(cell, str) else cell for cell in cells]
+    return cells
+
+
+def _has_few_decimals(column: Any) -> bool:
+    """Say whether pandas' own writer, which prints a fixed count of decimals, would print these floats exactly."""
+    numbers = column.to_numpy(na_value=0.0)
+    return bool((abs(numbers) < MAX_FIXED_NUMBER).all() and (numbers.round(FIXED_DECIMALS) == numbers).all())
+
+
+def _write(name: str, column: Any, field: str) -> JsonText:
+    is_floats = library_of(column) == "pandas" and str(column.dtype) == "float64"
+    if is_floats and name not in (*WHOLE_NUMBERS, *FLAGS) and _has_few_decimals(column):
+        # This is several times as quick as Python's search for the shortest digits.
+        return JsonText(column.to_json(orient="values", double_precision=FIXED_DECIMALS))
+    if library_of(column) == "pandas" and name != "id" and str(column.dtype) != "object":
+        # Most columns have few different values, so each is written once. A missing one has the code -1.
+        codes, values = column.factorize()
+        if len(values) <= len(column) // 2:
+            texts = [*(encode(cell, field) for cell in _cells(name, values)), "null"]
+            return JsonText(f"[{','.join(map(texts.__getitem__, codes.tolist()))}]")
+    return encode(_cells(name, column), field)
+
+
+def _column_text(name: str, column: Any, field: str) -> JsonText:
+    # A column of Python objects may hold a dict that has been changed in place, which no copy would show.
+    if isinstance(column, list) or len(column) < KEPT_FROM_ROWS or str(column.dtype).lower() == "object":
+        return _write(name, column, field)
+    key = name, type(column), str(column.dtype), len(column)
+    kept = _kept.get(key)
+    if kept is None or not column.equals(kept[0]):
+        if len(_kept) >= MAX_KEPT_COLUMNS:
+            _kept.clear()
+        copy = column.copy() if library_of(column) == "pandas" else column.clone()
+        kept = _kept[key] = copy, _write(name, column, field)
+    return kept[1]
+
+
+def _nested(columns: dict[str, Any], term: str, field: str) -> list[Any] | None:
+    """Take one term's flat columns out of `columns`, and return an object or None for each row."""
+    names = [name for name, (owner, _) in FLAT_COLUMNS.items() if owner == term and name in columns]
+    if not names:
+        return None
+    if term in columns:
+        raise bad_input(f"{field}.{names[0]}", f"Give this column or `{term}`, not both.")
+    members = [FLAT_COLUMNS[name][1] for name in names]
+    rows = zip(*(plain(_cells(name, columns.pop(name)), f"{field}.{name}") for name in names), strict=True)
+    return [{key: cell for key, cell in zip(members, row, strict=True) if cell is not None} or None for row in rows]
+
+
+def encode_turbos(table: Any, field: str = "turbos") -> JsonText:
+    """Write Turbos as columns. The same table gives the same bytes, which spares the service reading them again.
+
+    A mapping is already in the service's form, so it goes whole and a wrong name in it is refused there.
+    """
+    if isinstance(table, Mapping):
+        return encode_object(table.get("turbos", table), f"{field}.")
+    is_rows = isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table)
+    if not (is_rows or is_frame(table)):
+        raise bad_input(field, f"Give a data frame, a dict of columns or a list of rows, not a {type(table).__name__}.")
+    columns = _columns_by_name(table, field)
+    for term in ("unwind", "barrier_reset"):
+        if (cells := _nested(columns, term, field)) is not None:
+            columns[term] = cells
+    return encode_object({name: _column_text(name, column, f"{field}.{name}") for name, column in columns.items()})
