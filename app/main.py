@@ -17,6 +17,7 @@ from app.middleware.paths import NormalisePaths
 from app.middleware.problems import handle_errors
 from app.openapi import specification
 from app.routes import (
+    book_fit,
     books,
     calibrations,
     forecasts,
@@ -44,7 +45,20 @@ DESCRIPTION = (
 )
 ROUTERS = [
     module.router
-    for module in (quotes, books, stream, roll, product_lists, forecasts, calibrations, implied, methods, health, page)
+    for module in (
+        quotes,
+        books,
+        book_fit,
+        stream,
+        roll,
+        product_lists,
+        forecasts,
+        calibrations,
+        implied,
+        methods,
+        health,
+        page,
+    )
 ]
 
 

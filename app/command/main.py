@@ -14,7 +14,7 @@ from app import __version__
 from app.command.conventions import BAD_INPUT, EXIT_CODES, INTERRUPTED, flag_of
 from app.imports import without_collection
 from app.schemas.calibrations import CalibrationOptions
-from app.schemas.forecasts import ForecastOptions
+from app.schemas.forecasts import ForecastOptions, HistoryOptions
 from app.schemas.implied import ImpliedOptions
 from app.schemas.product_lists import ProductListOptions
 from app.workers.cores import ONE_THREAD
@@ -45,10 +45,11 @@ def _add_options(parser: argparse.ArgumentParser, options: type[BaseModel], but:
             group.add_argument(flag_of(name), metavar="X", action="append" if is_list else "store", help=summary)
 
 
-def _add_book_inputs(book: argparse.ArgumentParser) -> None:
+def _add_book_inputs(book: argparse.ArgumentParser, takes_markets: bool = True) -> None:
     book.add_argument("--tolerance", type=float, help="as a share of the spot, from 1e-8 to 1e-4")
     inputs = book.add_argument_group("market and model", "A product list needs these; they override a JSON request's.")
-    inputs.add_argument("--markets", metavar="FILE", help=MARKETS_HELP)
+    if takes_markets:
+        inputs.add_argument("--markets", metavar="FILE", help=MARKETS_HELP)
     inputs.add_argument("--model", metavar="FILE", help="JSON: a model, or what `forecast` or `calibrate` wrote")
     inputs.add_argument("--market", metavar="FILE", help="JSON: a market, or a request that holds one")
     inputs.add_argument("--spot", type=float, help="the underlying's price")
@@ -90,6 +91,9 @@ def build_parser() -> argparse.ArgumentParser:
     risk.add_argument("--nights", type=int, metavar="N", help="with --markets: past nights to use (default: 1000)")
     risk.add_argument("--confidence", type=float, metavar="SHARE", help="with --markets: of the tail (default: 0.99)")
     _add_book_inputs(risk)
+    fit = with_file("fit", "fit a book to the market's quotes", f"a product list with quotes ({TABLE}), or a JSON book")
+    fit.add_argument("--fit", metavar="NAMES", help="of spot,dividend_yield,funding,markup,night (default: not night)")
+    _add_book_inputs(fit, takes_markets=False)
     roll = with_file("roll", "write a book's next levels as CSV", f"a product list ({TABLE}), or a JSON book")
     roll.add_argument("--to", metavar="DATE", help="the trading day to roll to (default: the next)")
     roll.add_argument("--output", metavar="FILE", help="write here, which may be the list itself, and not to stdout")
@@ -101,10 +105,14 @@ def build_parser() -> argparse.ArgumentParser:
     roll.add_argument("--futures-roll", type=float, nargs=2, metavar=("OLD", "NEW"), help="the two futures' prices")
     roll.add_argument("--fee", type=float, help="of the futures roll, in the unit of their prices")
     _add_options(roll, ProductListOptions)
-    _add_options(
-        with_file("forecast", "forecast the coming nights from daily prices", f"daily prices ({TABLE})"),
-        ForecastOptions,
-    )
+    forecast = with_file("forecast", "forecast the coming nights from daily prices", f"daily prices ({TABLE})")
+    forecast.add_argument("--constants", metavar="FILE", help="JSON: what `fit-constants` wrote")
+    _add_options(forecast, ForecastOptions, but="constants")
+    summary = "fit the forecast's pooled constants to many price histories"
+    refit = commands.add_parser("fit-constants", help=summary, description=summary, epilog=EXIT_CODES)
+    refit.add_argument("file", metavar="FOLDER", help=f"of daily prices ({TABLE}), or a markets table that names them")
+    refit.add_argument("--json", action="store_true", help="print the constants, for `forecast --constants`")
+    _add_options(refit, HistoryOptions)
     _add_options(
         with_file("calibrate", "fit a model to daily prices", f"daily opens and closes ({TABLE})"), CalibrationOptions
     )

@@ -20,6 +20,7 @@ CELL_TYPES: dict[str, Any] = {
     "position": SignedAmount | None,
     "spread": Amount | None,
     "markup": SignedAmount | None,
+    "quote": Amount | None,
 }
 """What one cell of each column may hold. Null means not set."""
 _DESCRIPTIONS = {
@@ -28,6 +29,7 @@ _DESCRIPTIONS = {
     "position": "Certificates held; negative when issued and sold. It changes no price.",
     "spread": "The row's own, in place of `quoting.spread`.",
     "markup": "The row's own, in place of `quoting.markup`.",
+    "quote": "The market's price of the certificate, for `/v1/books/fit`. It changes no price elsewhere.",
 }
 _COLUMNS: dict[str, Any] = {
     name: (list[cell] | cell, Field(... if name in ("direction", "strike") else None, description=_DESCRIPTIONS[name]))  # type: ignore[valid-type]
