@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.dates.schedules import Schedule
+from app.dates.schedules import Schedule, TradingSchedule
 from app.schemas import contracts as wire
 from app.schemas.market import MarketInputs
 from app.schemas.whens import Nights
@@ -83,7 +83,9 @@ def _barrier(barrier: wire.AnyBarrier | None, rebate: float, schedule: Schedule,
     if not isinstance(barrier, wire.MovingBarrier):
         return None if barrier is None else Barrier(Curve.flat(barrier), rebate=rebate)
     own_rebate = rebate if barrier.rebate is None else barrier.rebate
-    return Barrier(curve_of(barrier.level, schedule, f"{field}.level"), barrier.growth, own_rebate)
+    # While the market is closed, `low` and `high` meet the level at the last close.
+    since = min(schedule.now, 1.0) if isinstance(schedule, TradingSchedule) else schedule.now
+    return Barrier(curve_of(barrier.level, schedule, f"{field}.level", since), barrier.growth, own_rebate)
 
 
 def _parisian(clock: wire.ParisianClock | None) -> Parisian | None:

@@ -27,7 +27,8 @@ SHARES_SLACK = 1e-12
 """Two shares that sum to 1 in decimals may sum to this much more in doubles."""
 
 
-def curve_of(curve: float | Sequence[Knot[float]], schedule: Schedule, field: str) -> Curve:
+def curve_of(curve: float | Sequence[Knot[float]], schedule: Schedule, field: str, since: float = math.inf) -> Curve:
+    """Places a curve's points on the clock. It drops those that were over by now, and by an earlier `since`."""
     if isinstance(curve, float | int):
         return Curve.flat(curve)
     ends = [schedule.position(knot.until, f"{field}.{index}.until") for index, knot in enumerate(curve)]
@@ -35,8 +36,7 @@ def curve_of(curve: float | Sequence[Knot[float]], schedule: Schedule, field: st
         if schedule.now <= earlier > later or curve[index].until == curve[index - 1].until:
             raise InputError(f"{field}.{index}.until", "List a curve's points in increasing order of `until`.")
     schedule.turns += ends[:-1]
-    # A point that is over by now plays no part.
-    first = min(sum(end < schedule.now for end in ends), len(ends) - 1)
+    first = min(sum(end < min(since, schedule.now) for end in ends), len(ends) - 1)
     return Curve(tuple(knot.value for knot in curve[first:]), tuple(min(end, 1e12) for end in ends[first:-1]))
 
 

@@ -75,6 +75,18 @@ def test_extremes_meet_the_levels_of_the_session_that_made_them(terms, low, high
     assert coming["price"] == pytest.approx(last["price"], abs=2e-6)
 
 
+@pytest.mark.parametrize(("levels", "state"), [((95, 99), "alive"), ((98, 90), "knocked_out")])
+def test_extremes_meet_the_last_sessions_step_of_an_options_barrier(levels, state):
+    steps = [
+        {"until": until, "value": level} for until, level in zip(("2027-01-12", "2027-01-22"), levels, strict=True)
+    ]
+    contract = {"type": "barrier", "payoff": "call", "strike": 100, "expiry": "2027-01-22", "lower": {"level": steps}}
+    market = {"spot": 100, "rate": 0.02, "calendar": "XETR", "valuation_time": "2027-01-12T20:00+01:00"}
+    request = {"contract": contract, "market": market, "model": LAST["model"]}
+    reply, later = quote(changed(request, market={"low": 97})), quote(changed(request, contract={"lower": levels[1]}))
+    assert (reply["state"], reply["price"]) == (state, pytest.approx(later["price"] * (state == "alive"), abs=2e-6))
+
+
 def test_a_reset_that_is_in_the_levels_leaves_the_extremes_the_strike_alone():
     reply = checked(
         COMING, "12T20:00", {"barrier_reset": {"day": 13, "buffer": 0.02}}, low=96, high=103, spot_reflects=[]

@@ -70,7 +70,7 @@ def assert_rows_match_quotes(request, rows, reply=None):
         truths |= {} if is_alive and alone["price"] > 1e-9 * spot * scale else {"leverage": truths.get("leverage")}
         is_hit = not is_alive or "unwind_ends" in truths
         for name in (name for name in names if not (name == "intrinsic_value" and is_hit)):
-            bound = bounds.get(name, {"abs": tolerance})
+            bound = {} if truths[name] is None else bounds.get(name, {"abs": tolerance})
             assert reply[name][row] == pytest.approx(truths[name], **bound), (name, single)
 
 
