@@ -15,6 +15,7 @@ SECTIONS = (
     "risk",
     "stream",
     "ticks",
+    "memory",
     "forecast",
     "implied",
     "files",

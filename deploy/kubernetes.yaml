@@ -42,7 +42,8 @@ spec:
                 secretKeyRef:
                   name: turboquote
                   key: api-keys
-          # The CPU limit sets the number of workers. Raise the memory with it.
+          # The CPU limit sets the number of workers, and the memory limit the budget for their work.
+          # Add at least 640Mi for each further worker.
           resources:
             requests:
               cpu: "2"

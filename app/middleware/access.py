@@ -13,7 +13,7 @@ from app.routes.rules import PathRules
 from engines.errors import TurboquoteError
 
 KEY_SUBPROTOCOL = "turboquote.key."
-"""Followed by the key in base64url. A page can set no other header on a WebSocket, and a URL ends up in logs."""
+"""The key follows this, in base64url. A page can set no other header on a WebSocket, and a URL ends up in logs."""
 
 
 def _subprotocol_key(scope: Scope) -> bytes:

@@ -26,6 +26,8 @@ def _latency(route: str, method: str, status: int) -> Any:
 
 
 class Observe:
+    """Records each HTTP request, and turns any error that nothing else has handled into a 500."""
+
     def __init__(self, app: ASGIApp, rules: PathRules) -> None:
         self.app, self.rules = app, rules
 

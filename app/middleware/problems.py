@@ -25,6 +25,7 @@ HTTP_FIXES = {
 def problem_response(
     error: TurboquoteError, status: int | None = None, headers: Mapping[str, str] | None = None
 ) -> Response:
+    """Returns an error's problem document as a response, with the headers that its status calls for."""
     document = problem_document(error, status)
     return Response(document.model_dump_json(), document.status, headers or HEADERS.get(document.status), PROBLEM_JSON)
 
@@ -53,5 +54,6 @@ async def _on_error(request: Request, error: Exception) -> Response:
 
 
 def handle_errors(application: FastAPI) -> None:
+    """Has the application answer its own errors, and those of its framework, with problem documents."""
     for kind in (TurboquoteError, RequestValidationError, HTTPException):
         application.add_exception_handler(kind, _on_error)

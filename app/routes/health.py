@@ -20,7 +20,7 @@ async def healthz() -> Health:
 
 @router.get("/readyz", summary="Readiness")
 async def readyz(request: Request) -> Readiness:
-    """503 until the workers are warm, and whenever none is."""
+    """Answers 503 until the workers are warm, and whenever none is."""
     pool = request.app.state.pool
     if not pool.is_ready:
         waits_for = "the Dask scheduler and its workers" if pool.warm_workers == pool.size else "workers to warm up"

@@ -55,7 +55,7 @@ class PathRules:
         self._by_path |= {path: _rule(path, route) for route in routes if (path := getattr(route, "path", ""))}
 
     def route_path(self, scope: Scope) -> str:
-        """The path as a route spells it: with no proxy's prefix, and no slash at the end."""
+        """Returns the path as a route spells it: with no proxy's prefix, and no slash at the end."""
         path: str = scope["path"].rstrip("/") or "/"
         # The ASGI server's own root is always part of the path. Ours is only if the proxy has not taken it off.
         root = scope.get("root_path", "").rstrip("/") or ("" if path in self._by_path else self.root_path)

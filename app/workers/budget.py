@@ -17,7 +17,7 @@ from app.workers.control_groups import memory_limits
 from app.workers.cores import available_cores
 from app.workers.scheduling import Task
 
-SERVER_BYTES, WORKER_BYTES = 192 * MEBIBYTE, 384 * MEBIBYTE
+SERVER_BYTES, WORKER_BYTES = 256 * MEBIBYTE, 384 * MEBIBYTE
 """A warm process takes this much without its books. A worker's includes its grid matrices and its blocks of paths."""
 LARGEST_BODIES_AT_ONCE, BODIES_SHARE = 4, 1 / 24
 """The bodies in progress may take this share of the budget: at least one of the largest, and at most so many."""

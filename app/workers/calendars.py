@@ -20,7 +20,7 @@ LONGEST_BUILD_SECONDS = 300.0
 
 
 def with_calendar(exchange: str, file: bytes, task: Callable[..., Result], *arguments: Any) -> Result:
-    """Runs on a worker. The file travels with the task, because the cache directory may be read-only."""
+    """Runs a task on a worker, with the calendar's file attached, since the cache directory may be read-only."""
     store.adopt(exchange, file)
     return task(*arguments)
 
@@ -31,6 +31,7 @@ class CalendarBuilder:
         self._places = asyncio.Semaphore(BUILDS_AT_ONCE)
 
     async def file_of(self, exchange: str) -> bytes:
+        """Returns the file of an exchange's calendar, once it has been built."""
         if exchange not in self._builds:
             self._builds[exchange] = asyncio.ensure_future(self._build(exchange))
         # A caller that hangs up leaves the build running for the next.

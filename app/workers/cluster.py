@@ -70,6 +70,8 @@ def run_remote_task(digest: str, task: Callable[..., Any], *arguments: Any) -> A
 
 
 class ClusterPool(LocalPool):
+    """A `Pool` of local workers and a Dask cluster, which it follows as workers join and leave."""
+
     def __init__(self, address: str, size: int, **options: Any) -> None:
         """The options are those of `LocalPool`."""
         super().__init__(size, **options)

@@ -14,6 +14,8 @@ CHUNKS_BEFORE_STARTING = 40
 
 
 class OnDemandPool:
+    """A `Pool` that runs its tasks in the caller's process, until a simulation proves long."""
+
     size = 1
     homes = batch_homes = (0,)
 
