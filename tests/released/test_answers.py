@@ -87,6 +87,8 @@ def test_a_streamed_day_brings_the_same_messages(server):
     (steps,) = STREAM.values()
     opening = steps[0]["request"]
     bounds, sums = bounds_of(opening, default_tolerance=1e-6), bounds_of_sums(opening, default_tolerance=1e-6)
+    # A corrected answer: levels that are brought forward now have the roll's four decimals.
+    bounds |= {name: {"abs": 5e-5} for name in ("strike", "barrier")}
     with desk_at(server) as desk:
         for number, step in enumerate(steps):
             desk.socket.send(json.dumps(step["request"]))
