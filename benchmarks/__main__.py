@@ -13,6 +13,7 @@ SECTIONS = (
     "scaling",
     "books",
     "risk",
+    "issuer",
     "stream",
     "ticks",
     "memory",

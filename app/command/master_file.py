@@ -201,6 +201,8 @@ def _forecast(path: str, row: UnderlyingRow, market: dict[str, Any], past_nights
     except (TypeError, ValueError):
         raise InputError("market.valuation_time", "Write a zoned ISO timestamp: 2026-12-21T17:25:00+01:00.") from None
     options = {"kind": row.kind, "earnings": row.earnings, "end": today, "past_nights": past_nights}
+    calendar = market.get("calendar")
+    options["calendar"] = calendar.get("exchange") if isinstance(calendar, dict) else calendar
     data = read_file(path)
     try:
         return forecast(data, validate(ForecastOptions, options), today)

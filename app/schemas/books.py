@@ -66,6 +66,14 @@ class BookRequest(Schema):
             raise MismatchError("quoting", '`bid` and `ask` need it: add, say, {"tick_size": 0.01, "spread": 0.02}.')
         return self
 
+    @model_validator(mode="after")
+    def _nights_have_a_model(self) -> Self:
+        nightly = [name for name in self.fields or () if name in MEASURES and MEASURES[name].needs_nights]
+        if nightly and self.model.type == "black_scholes" and self.model.overnight is None:
+            message = f'`{nightly[0]}` is about the night: add one, such as {{"volatility": 0.1}}.'
+            raise MismatchError("model.overnight", message)
+        return self
+
     @property
     def wanted(self) -> list[str]:
         """The columns of numbers in the answer."""

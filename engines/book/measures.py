@@ -45,6 +45,8 @@ class Measure(NamedTuple):
     """Whether a request with no `fields` gets it."""
     needs_quoting: bool = False
     """Whether it exists only for a request with `quoting`."""
+    needs_nights: bool = False
+    """Whether it exists only under a model with `overnight`."""
     may_be_null: bool = False
     """Whether NaN is an answer. In any other measure it is a failure of its row."""
 
@@ -86,6 +88,24 @@ MEASURES = {
         Unit.PLAIN,
         solves=1,
         settled=1.0,
+    ),
+    "night_gap_loss": Measure(
+        "What a certificate pays beyond its signed intrinsic value at the next open, on average, from today's spot.",
+        Unit.MONEY,
+        Source.TERMS,
+        needs_nights=True,
+    ),
+    "night_knock_probability": Measure(
+        "Risk-neutral probability that the next open knocks the row out, from today's spot; 0 if it is not alive.",
+        Unit.PLAIN,
+        Source.TERMS,
+        needs_nights=True,
+    ),
+    "break_even_spread": Measure(
+        "The financing spread, as an annual decimal, at which the coming night's income equals `night_gap_loss`.",
+        Unit.PLAIN,
+        Source.TERMS,
+        needs_nights=True,
     ),
     "bid": Measure(
         "On a tick, in currency per certificate.",

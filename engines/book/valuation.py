@@ -1,5 +1,7 @@
 """The calculation behind each entry in the table of measures, for a book's live rows at one moment."""
 
+from functools import cached_property
+
 import numpy as np
 
 from engines.arrays import Floats
@@ -7,6 +9,7 @@ from engines.book.gap_premium import GapPremiums
 from engines.book.hits import with_new_windows
 from engines.book.measures import Source, check_calculations
 from engines.book.reuse.store import SolveStore, Variant
+from engines.book.risk.tonight import RowsTonight
 from engines.book.terms.group import Group, Moment
 from engines.book.tick.integrator import DELTA, GAMMA, KNOCK_PROBABILITY, PRICE, Values
 from engines.book.variants import Variants
@@ -66,6 +69,19 @@ class Valuation:
         for group in held.groups:
             chances[group.places] = if_held[group.places]
         return chances
+
+    def night_gap_loss(self) -> Floats:
+        return self._tonight.gap_losses()
+
+    def night_knock_probability(self) -> Floats:
+        return self._tonight.knock_probabilities()
+
+    def break_even_spread(self) -> Floats:
+        return self._tonight.break_even_spreads()
+
+    @cached_property
+    def _tonight(self) -> RowsTonight:
+        return RowsTonight(self.store.base.groups, self.store.count, self.moment)
 
     def _difference(self, bumped: list[tuple[float, Variant]]) -> Floats:
         changes = (weight * (self._values(each, self.moment).numbers[PRICE] - self.price()) for weight, each in bumped)

@@ -133,7 +133,9 @@ def test_the_example_issuers_risk_is_the_routes_over_the_joined_past_nights(run,
     books, nights = {}, {}
     for name in names:
         row = table[name]
-        options = ForecastOptions(kind=row.kind, earnings=row.earnings, past_nights=True)
+        options = ForecastOptions(
+            kind=row.kind, earnings=row.earnings, calendar=row.inputs["calendar"], past_nights=True
+        )
         made = forecast((EXAMPLE / row.prices).read_bytes(), options).model_dump(mode="json")
         more = json.loads((EXAMPLE / row.market).read_text()) if row.market else {}
         listed = run(
