@@ -29,13 +29,13 @@ class PublishedCalendar:
     """Neither opens late nor closes early."""
 
     def usual_hours(self, days: Integers) -> Integers:
-        """Those of the last ordinary session on or before each day."""
+        """Gives the hours of the last ordinary session on or before each day."""
         ordinary = np.flatnonzero(self.is_ordinary)
         return self.hours[:, ordinary[np.maximum(np.searchsorted(self.days[ordinary], days, "right") - 1, 0)]]
 
 
 def published_names() -> dict[str, str]:
-    """Each name or alias, and the calendar that it stands for."""
+    """Gives each name or alias, and the calendar that it stands for."""
     import exchange_calendars
 
     return {name: exchange_calendars.resolve_alias(name) for name in exchange_calendars.get_calendar_names()}

@@ -62,7 +62,7 @@ class TradingDays(ABC):
 
     @abstractmethod
     def day_at(self, years: float) -> int:
-        """The last day to have opened by then."""
+        """Gives the last day to have opened by then."""
 
     def has_day(self, number: int) -> bool:
         return True

@@ -44,7 +44,7 @@ GAMMA_MARGIN, ROUNDING_FLOOR = 30, 2e-13
 finer, though not below this share of the contract's size, where its last terms are rounding."""
 REDEMPTION_MARGIN = 20
 """A gain from redeeming that is this many times under the tolerance is noise, and must not put a kink in the mesh."""
-LEAST_SEEDED_DEVIATION = 1e-4
+MIN_SEEDED_DEVIATION = 1e-4
 """For a last leg that moves less, grading the payoff's mesh toward the barrier would cost more than it saves."""
 
 
@@ -135,7 +135,7 @@ class Induction:
         low, high = (round(level - origin, EDGE_DECIMALS) for level in self.time_grid.alive(len(timeline)))
         payoff = replace(self.contract.payoff, strike=float(timeline["strike"][-1]))
         deviation = math.sqrt(timeline["variance"][-1])
-        levels = filter(math.isfinite, (low, high)) if deviation > LEAST_SEEDED_DEVIATION else ()
+        levels = filter(math.isfinite, (low, high)) if deviation > MIN_SEEDED_DEVIATION else ()
         sharp = [SharpFeature(level, deviation) for level in levels]
         return at_expiry(payoff, self.deduction, origin, self.stepper.domain_between(low, high), sharp)
 

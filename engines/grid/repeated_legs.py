@@ -129,7 +129,7 @@ class RepeatedLegs:
         operator: Operator,
         earlier: Piecewise,
     ) -> None:
-        """Leg `index` took `later` to `earlier` by this check, which kept these rows, and this operator alone."""
+        """Notes that a leg took `later` to `earlier` by this check, which kept these rows, and this operator."""
         signature, origins = self.time_grid.signatures[index], self.time_grid.origins
         is_seen_from_barrier = (later.origin, earlier.origin) == (origins[index + 1], origins[index])
         if self.repeats[signature] < FEWEST_REPEATS or not is_seen_from_barrier:

@@ -43,7 +43,7 @@ WIDEST_PANEL = 2.0
 """Over this, ORDER terms hold exp to rounding."""
 SAME_EDGE = 1e-12
 """Ten times the rounding of an edge."""
-LEAST_BUFFER_SHARE = 1e-11
+MIN_BUFFER_SHARE = 1e-11
 """Of the strike. A residual that is above the floor by less is rounding, as when the barrier is the strike."""
 LOWEST_KINK_SHARE = 1e-12
 """Of the barrier. A strike that dividends have taken to zero has no logarithm, so the residual ends here."""
@@ -70,7 +70,7 @@ def _linear(line: Linear) -> Callable[[Floats], Floats]:
 def at_expiry(
     payoff: Payoff, deduction: float, origin: float, domain: tuple[float, float], sharp: list[SharpFeature]
 ) -> Piecewise:
-    """The payoff, less a constant. Panels that are already fine at `sharp` let the last leg share its matrix."""
+    """Gives the payoff less a constant. Panels that are fine at `sharp` let the last leg share its matrix."""
     kink = round(math.log(payoff.strike) - origin, EDGE_DECIMALS) if payoff.strike > 0 and payoff.side else -math.inf
     breakpoints = (kink,) if domain[0] < kink < domain[1] else ()
     base_edges = initial_edges(np.array(_even_edges(*domain)), domain, (), sharp)
@@ -92,7 +92,7 @@ def at_expiry(
 
 def residual_zone(level: float, residual: Linear, floor: float) -> Floats | None:
     """Panels from a Turbo's barrier out to where its intrinsic value falls to the floor, if it is above it."""
-    if not residual.slope or residual.constant + residual.slope * math.exp(level) <= floor + LEAST_BUFFER_SHARE * abs(
+    if not residual.slope or residual.constant + residual.slope * math.exp(level) <= floor + MIN_BUFFER_SHARE * abs(
         residual.constant
     ):
         return None
@@ -120,7 +120,7 @@ class Trimmed(NamedTuple):
 
 
 def trimmed(function: Piecewise, alive: tuple[float, float]) -> Trimmed:
-    """Cut back to the finite ends of `alive` (log spots)."""
+    """Cuts a function back to the finite ends of `alive` (log spots)."""
     edges = function.edges
     low, high = (
         round(level - function.origin, EDGE_DECIMALS) if math.isfinite(level) else float(edges[-side])
@@ -138,7 +138,7 @@ def trimmed(function: Piecewise, alive: tuple[float, float]) -> Trimmed:
 
 
 def knocked(function: Piecewise, is_checked: tuple[bool, bool], payouts: Floats) -> Check:
-    """Beyond each checked end of the mesh, pay the larger of that side's rebate and the residual."""
+    """Pays the larger of the rebate and the residual beyond each checked end of the mesh."""
     edges, breakpoints, offset = function.edges, function.breakpoints, 0
     amounts = payouts[:, VALUE].tolist()
     residual = Linear(amounts[RESIDUAL_CONSTANT], amounts[RESIDUAL_SLOPE])
@@ -170,7 +170,7 @@ def knocked(function: Piecewise, is_checked: tuple[bool, bool], payouts: Floats)
 
 
 def excess_over_touch(residual: Linear, floor: float) -> Piecewise | None:
-    """For a Turbo whose barrier is the origin: what a jump beyond it pays, less what a touch pays."""
+    """Gives what a jump beyond a Turbo's barrier pays, less what a touch pays. The barrier is the origin."""
     zone = residual_zone(0.0, residual, floor)
     if zone is None:
         return None
@@ -214,7 +214,7 @@ def _exercise_boundaries(edges: Floats, coefficients: Floats, intrinsic: Linear,
 
 
 def redeemed(function: Piecewise, intrinsic: Linear, noise: float) -> Piecewise:
-    """The holder of an open-end Turbo takes the better of holding on and the intrinsic value."""
+    """Lets the holder of an open-end Turbo take the better of holding on and the intrinsic value."""
     boundaries, at_bottom = _exercise_boundaries(function.edges, function.coefficients, intrinsic, noise)
     if len(boundaries):
         boundaries = np.round(boundaries, EDGE_DECIMALS)

@@ -87,7 +87,7 @@ class Stepper:
     def back(
         self, function: Piecewise, leg: Leg, growth: float, alive: Interval, condition: BarrierCondition | None
     ) -> Piecewise:
-        """The function at the start of the leg, at least between the log spots that are `alive` then."""
+        """Gives the function at the start of the leg, at least between the log spots that are `alive` then."""
         low, high = alive
         if condition:
             on_lower = leg.lower_start > -math.inf

@@ -109,7 +109,7 @@ class TimeGrid:
         return Leg._make(self.timeline.table[:, index].tolist())
 
     def alive(self, index: int) -> tuple[float, float]:
-        """The log spots between which a path has not been hit, as the leg starts."""
+        """Gives the log spots between which a path has not been hit, as the leg starts."""
         return self._lowest[index], self._highest[index]
 
     def check_payouts(self, index: int) -> Floats:

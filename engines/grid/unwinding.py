@@ -85,7 +85,7 @@ class UnwindPayouts:
         )
 
     def by_day(self, leg: Leg, index: int, compounded: float) -> UnwindSource:
-        """From a mesh that starts at the barrier, to what the leg's hits add to the value's coefficients there."""
+        """Gives a function from a mesh that starts at the barrier to what the leg's hits add to its coefficients."""
         start, barrier = self.starts[index], np.exp([leg.lower_end if self.side > 0 else leg.upper_end])
         spans = list(self.calendar.spans_between(start, leg.end))
         by_span = [self._excesses(span.windows, leg.strike, barrier)[0] for span in spans]

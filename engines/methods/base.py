@@ -126,7 +126,7 @@ class Simulation(Method):
 
 
 def hit_time_matters(problem: Problem) -> bool:
-    """Whether a touch pays something that earns interest from the moment of the touch."""
+    """Says whether a touch pays something that earns interest from the moment of the touch."""
     contract = problem.contract
     has_buffer = contract.turbo is not None and (
         contract.turbo.reset is not None or contract.barriers[0].level.values != (contract.payoff.strike,)

@@ -48,7 +48,7 @@ class ClosedForm(Deterministic):
 
 
 def shift_obstacle(problem: Problem) -> str | None:
-    """Why a shifted continuous barrier cannot stand in for this contract's fixings."""
+    """Says why a shifted continuous barrier cannot stand in for this contract's fixings."""
     contract, spot = problem.contract, problem.spot
     if contract.turbo or problem.model.overnight:
         return "fixings on a Turbo, or across nights"

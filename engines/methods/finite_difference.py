@@ -10,7 +10,7 @@ from engines.simulation.dynamics import DYNAMICS
 
 ROLLBACKS = 8
 """What a price with its chance of a hit usually takes."""
-MOST_QUICK_LEGS = 4000
+MAX_QUICK_LEGS = 4000
 """Each takes a millisecond or two, so with more a request with Greeks could miss a deadline that a simulation meets."""
 
 
@@ -29,7 +29,7 @@ class FiniteDifference(Deterministic):
         return options._replace(tolerance=tolerance or default_tolerance(problem))
 
     def is_slow(self, problem: Problem) -> bool:
-        return _legs(problem) > MOST_QUICK_LEGS
+        return _legs(problem) > MAX_QUICK_LEGS
 
     def work(self, problem: Problem) -> float:
         return ROLLBACKS * PATH_STEPS_PER_LEG * _legs(problem)

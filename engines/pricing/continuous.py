@@ -20,7 +20,7 @@ from engines.spectral.mesh import GridTooLargeError
 
 
 def continuous_prices(problem: Problem, spots: list[float], allowance: Allowance) -> Sequence[float | None]:
-    """For spots at which the contract is alive; None where it is not defined, or the grid cannot reach it."""
+    """Gives the continuous price at live spots, or None where it is not defined or the grid cannot reach it."""
     contract, now = problem.contract, problem.now
     if contract.is_open_end:
         values = GaplessOpenEnds(problem, *_turbo_columns(problem, len(spots))).values(now, np.array(spots))

@@ -8,7 +8,7 @@ from engines.methods.base import Deterministic
 from engines.methods.options import SIMULATION_OPTIONS, Allowance, Options
 from engines.pricing.greeks import Bumps, greek_keys
 from engines.pricing.result import GreekKey, Result, Sensitivity
-from engines.pricing.sell_back import least_price
+from engines.pricing.sell_back import sale_price
 from engines.problem.ageing import one_day_on
 from engines.problem.problem import Problem
 from engines.problem.status import Status, payout_of, status_of
@@ -19,7 +19,7 @@ ROUGH_TOLERANCES = 30.0
 
 
 def price_settled(status: Status, options: Options, greeks: tuple[str, ...]) -> Result:
-    """Nothing moves a payout that is fixed, but for interest on one that is due at expiry."""
+    """Writes up a payout that is fixed. Nothing moves it, but for interest on one that is due at expiry."""
     assert status.value is not None
     problem = status.problem
     result = Result(options, status.state, price=status.value)
@@ -60,12 +60,12 @@ def missed_tolerance(options: Options, error: float | None) -> list[Notice]:
 
 
 def is_rough(method: Deterministic, options: Options, error: float | None) -> bool:
-    """Whether `auto` should rather simulate, if it can."""
+    """Says whether `auto` should rather simulate, if it can."""
     return method.yields_to_simulation and (error or 0.0) > ROUGH_TOLERANCES * (options.tolerance or math.inf)
 
 
 def unused_options(method: Deterministic, asked: Options) -> list[Notice]:
-    """For a method that `auto` took although it was given a simulation's options."""
+    """Warns of a method that `auto` took although it was given a simulation's options."""
     names = [f"`method.{name}`" for name in asked.given() if name in SIMULATION_OPTIONS]
     if not (names and method.yields_to_simulation):
         return []
@@ -118,6 +118,6 @@ def price_deterministic(
         )
         if key[0] == "theta" and problem.contract.is_open_end and problem.market.trading_hours:
             later = one_day_on(problem)
-            value += max(least_price(later) - price_of(later), 0.0) * (status_of(later).state == "alive")
+            value += max(sale_price(later) - price_of(later), 0.0) * (status_of(later).state == "alive")
         result.greeks[key] = Sensitivity(float(value))
     return result

@@ -34,7 +34,7 @@ INTENDED_BIAS = 0.25
 """What the steps are chosen for: it leaves 94.3%, and room for the pilot's own noise."""
 USUAL_PATHS = 100_000
 """A model's default steps suit this many paths. The bias falls as about steps^-1.5, so more take the cube root more."""
-LEAST_PILOT_STEPS = 16
+MIN_PILOT_STEPS = 16
 """With fewer, the bias often changes sign from one halving to the next."""
 PILOT_COARSENING = 16
 """Its halved steps are then eight times the run's, and so is their bias."""
@@ -42,7 +42,7 @@ PILOT_SHARE, LARGEST_PILOT_SHARE = 0.25, 2.0
 """Of the run's own work. A run of few steps is cheap and the likeliest to be biased, so its pilot takes more."""
 PILOT_STEP_COST = 4.5
 """One whole step and two halves, each half as dear again for its coupled draws."""
-LEAST_PILOT_PATHS = 1024
+MIN_PILOT_PATHS = 1024
 """Fewer would take no less time."""
 SUSPECTED, CERTAIN = 1.5, 3.0
 """An estimate this many of its own standard errors from zero doubles the steps; or is taken at its word."""
@@ -73,12 +73,12 @@ class Discretisation:
     allowance: Allowance
 
     def pilot_for(self, paths: float) -> Plan:
-        """Its size is a power of two, so that the pilot which chose the steps mostly serves the finished run too."""
-        wanted = max(paths * self.pilot_paths_per_path, LEAST_PILOT_PATHS)
+        """Plans a pilot. Its size is a power of two, so the one that chose the steps mostly serves the run too."""
+        wanted = max(paths * self.pilot_paths_per_path, MIN_PILOT_PATHS)
         return replace(self.pilot, most_paths=2 ** round(math.log2(wanted)))
 
     def bias(self, pilot: Moments, run: Moments) -> BiasEstimate:
-        """The controls have a bias too, which counts with the weights that the run gives them."""
+        """Estimates the bias. That of the controls counts too, with the weights that the run gives them."""
         estimate = pilot.combined(0, run.regression_weights(0, self.pilot.rounding(0)))
         return BiasEstimate(self.extrapolation * estimate.value, self.extrapolation * math.sqrt(estimate.variance))
 
@@ -86,7 +86,7 @@ class Discretisation:
         return math.ceil(self.default_steps * max(paths / USUAL_PATHS, 1.0) ** (1 / 3))
 
     def steps_wanted(self, bias: BiasEstimate, std_error: float) -> int:
-        """Zero if the present ones will do."""
+        """Gives the steps that the bias calls for, or zero if the present ones will do."""
         size, intended = abs(bias.value), INTENDED_BIAS * std_error
         if size <= max(intended, SUSPECTED * bias.std_error) or not intended:
             return 0
@@ -119,7 +119,7 @@ def discretisation_of(plan: Plan, timeline: Timeline, steps: Steps, allowance: A
     monitors = plan.recipe.monitors if problem.contract.parisian else (BridgeMonitor,)
     recipe = Recipe(monitors, is_coupled=True, time_to_barrier=steps.time_to_barrier)
     count = steps.number
-    coarse_steps = max(count // PILOT_COARSENING, min(math.ceil(count / 2), LEAST_PILOT_STEPS), steps.least)
+    coarse_steps = max(count // PILOT_COARSENING, min(math.ceil(count / 2), MIN_PILOT_STEPS), steps.least)
     coarse = recipe.timeline(problem, coarse_steps)
     path_cost = PILOT_STEP_COST * len(coarse)
     pilot = replace(

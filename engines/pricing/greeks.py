@@ -58,7 +58,7 @@ class Bumps:
         self.first_deviation = math.sqrt(variances[0]) if len(variances) else 0.0
 
     def stencil(self, key: GreekKey) -> Stencil:
-        """Empty where the contract has no such input, which makes the Greek zero."""
+        """Gives a Greek's weights and bumped problems. There are none if the contract has no such input."""
         name, asset = key[0], key[1] or 0
         if name == "theta":
             return [(1.0, one_day_on(self.problem)), (-1.0, self.problem)]

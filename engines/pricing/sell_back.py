@@ -19,7 +19,7 @@ BELOW_INTRINSIC = Notice(
 )
 
 
-def least_price(problem: Problem) -> float:
+def sale_price(problem: Problem) -> float:
     """Gives what the holder of a live contract can sell it back for now, which is 0 if they cannot."""
     return intrinsic_value(problem) if problem.can_be_sold_back else 0.0
 
@@ -32,12 +32,12 @@ def with_sale(result: Result, problem: Problem) -> Result:
         error = max(result.numerical_error or 0.0, SHORTFALL_SHARE * problem.contract.scale * problem.spot)
         if result.price < intrinsic_value(problem) - error:
             result.notices = [*result.notices, BELOW_INTRINSIC]
-    least = least_price(problem)
+    sale = sale_price(problem)
     if "continuous_price" in result.details:
-        result.details["continuous_price"] = max(result.details["continuous_price"], least)
-    if least > result.price:
-        own = {"delta": problem.contract.scale * problem.contract.payoff.side}
+        result.details["continuous_price"] = max(result.details["continuous_price"], sale)
+    if sale > result.price:
+        greeks = {"delta": problem.contract.scale * problem.contract.payoff.side}
         if theta := result.greeks.get(("theta", None)):
-            own["theta"] = theta.value + result.price - least
-        result.price, result.greeks = least, {key: Sensitivity(own.get(key[0], 0.0)) for key in result.greeks}
+            greeks["theta"] = theta.value + result.price - sale
+        result.price, result.greeks = sale, {key: Sensitivity(greeks.get(key[0], 0.0)) for key in result.greeks}
     return result

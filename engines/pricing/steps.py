@@ -29,7 +29,7 @@ class Steps(NamedTuple):
 
 
 def first_steps(problem: Problem, method: Simulation, options: Options, most_steps: int, affordable: float) -> Steps:
-    """`affordable` is how many legs the limit on work leaves each path."""
+    """Chooses the steps to start with. `affordable` is how many legs the limit on work leaves each path."""
     contract, dynamics = problem.contract, DYNAMICS[problem.model.diffusion.name]
     turns = options.importance_sampling and contract.knock_in and contract.is_continuous
     least = needed = max(method.least_steps(problem, options), dynamics.least_steps(problem))

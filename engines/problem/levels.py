@@ -150,7 +150,7 @@ def _as_printed(levels: Floats) -> Floats:
 
 
 def level_paths(levels: Levels, rules: Rules, changes: Changes, counts: Integers) -> Levels:
-    """The levels after each of `counts` changes, which must not fall: counts x rows."""
+    """Gives the levels after each of `counts` changes, which must not fall: counts x rows."""
     rows = np.empty((len(rules) + len(levels), len(levels.strikes)))
     for row, column in zip(rows, (*levels, *rules), strict=True):
         row[:] = column

@@ -10,7 +10,7 @@ from engines.arrays import Floats
 from engines.problem.curve import Curve
 from engines.problem.jumps import Jumps, Overnight
 
-LEAST_EIGENVALUE = 1e-12
+MIN_EIGENVALUE = 1e-12
 """Of a correlation matrix. A smaller one is zero but for rounding."""
 
 
@@ -124,7 +124,7 @@ class CorrelatedBlackScholes(Diffusion):
     def loadings(self) -> Floats:
         """Assets x independent factors, largest factor first; a singular matrix has fewer factors."""
         values, vectors = np.linalg.eigh(np.array(self.correlation))
-        kept = np.flatnonzero(values > LEAST_EIGENVALUE)[::-1]
+        kept = np.flatnonzero(values > MIN_EIGENVALUE)[::-1]
         loadings = vectors[:, kept] * np.sqrt(values[kept])
         loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
         return np.ascontiguousarray(loadings * np.array(self.volatilities)[:, None])

@@ -20,7 +20,7 @@ from engines.problem.mixtures import leg_mixtures
 from engines.problem.models import Model
 from engines.problem.timeline import Timeline
 
-LEAST_FORWARD_SHARE = 1e-12
+MIN_FORWARD_SHARE = 1e-12
 """Of the spot. It keeps a logarithm for a forward that cash dividends would take to zero."""
 
 
@@ -47,9 +47,7 @@ def log_growth(timeline: Timeline) -> float:
 def forwards(timeline: Timeline, spots: Floats) -> Floats:
     """Gives the forward at each spot, with cash dividends too, as long as they cannot take the whole spot."""
     growths = np.exp(np.cumsum(timeline["carry"] + np.log(timeline["dividend_keep"])))
-    return np.maximum(
-        (spots - (timeline["dividend_amount"] / growths).sum()) * growths[-1], LEAST_FORWARD_SHARE * spots
-    )
+    return np.maximum((spots - (timeline["dividend_amount"] / growths).sum()) * growths[-1], MIN_FORWARD_SHARE * spots)
 
 
 def cumulant(model: Model, timeline: Timeline, powers: Any) -> Any:

@@ -101,7 +101,7 @@ class Timeline:
         return cls(np.array(legs).T)
 
     def barrier_levels(self) -> Floats:
-        """Every log level that counts at some time."""
+        """Gives every log level that counts at some time."""
         levels = self.table[COLUMNS["lower_start"] : COLUMNS["upper_check"] + 1]
         return levels[np.isfinite(levels)]
 
@@ -118,7 +118,7 @@ identity, since hashing it is slow; holding the problem keeps that identity from
 def build_timeline(
     problem: Problem, steps: int = 1, halved: bool = False, time_to_barrier: float = math.inf
 ) -> Timeline:
-    """Cut the contract's life wherever anything changes, and into `steps` equal spans of model time.
+    """Cuts the contract's life wherever anything changes, and into `steps` equal spans of model time.
 
     `halved` cuts each diffusion leg once more in the middle. A finite `time_to_barrier` grades the spans instead:
     the one at time t lasts in proportion to `sqrt(time_to_barrier + t)`, since beside a barrier most hits come early.
