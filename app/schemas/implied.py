@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from app.schemas.base import Level, Rate, Schema
-from app.schemas.files import FileOptions, Name
+from app.schemas.files import FileOptions, IsoDate, Name
 from app.schemas.market import Exchange, MarketInputs
 from app.schemas.models import HestonModel, LocalVolatilityModel
 from app.schemas.problems import ResultWarning
@@ -39,6 +39,14 @@ class ImpliedOptions(FileOptions):
     """An exchange's MIC. Options then expire at its close."""
     overnight: Annotated[str, Field(max_length=1_000_000)] | None = None
     """JSON: a forecast, its `model` or that model's `overnight`. The fit keeps these nights and finds the sessions."""
+    expiry: Annotated[IsoText, Field(min_length=1), BeforeValidator(_with_plus)] | None = None
+    """The expiry of every option, for a file that does not give it: a date, a zoned timestamp or a tenor such as 3M."""
+    option_type: Literal["call", "put"] | None = None
+    """The type of every option, for a file of prices that does not give it."""
+    day: IsoDate | None = None
+    """Read only the quotes of this day, in a file that holds several days'."""
+    quoted_as: Literal["prices", "volatilities"] | None = None
+    """What to fit. `prices` ignores the file's volatilities, and `volatilities` takes a bare bid and ask for them."""
     volatility_unit: Unit | None = None
     """Whether 20% is written 0.2 or 20, where the values do not show it."""
     rate_unit: Unit | None = None
@@ -59,6 +67,12 @@ class ImpliedOptions(FileOptions):
     """Header, or number from 1, of the column of bids."""
     ask_column: Name | None = None
     """Header, or number from 1, of the column of asks."""
+    price_column: Name | None = None
+    """Header, or number from 1, of a column of prices to fit in place of any bids, asks and volatilities."""
+    symbol_column: Name | None = None
+    """Header, or number from 1, of the column of symbols that hold the expiry, the strike and the type."""
+    date_column: Name | None = None
+    """Header, or number from 1, of the column of the days on which the quotes were taken."""
     type_column: Name | None = None
     """Header, or number from 1, of the column that says call or put."""
     forward_column: Name | None = None
@@ -72,7 +86,10 @@ class ImpliedOptions(FileOptions):
 
 
 class ChainQuotes(Schema):
-    """Columns, with an entry for each of the file's rows. Null is a value that is missing or cannot be read."""
+    """Columns, with an entry for each of the file's rows, or of a matrix's cells.
+
+    Null is a value that is missing or cannot be read.
+    """
 
     line: list[int]
     """The row's line in the file, from 1."""
@@ -81,7 +98,7 @@ class ChainQuotes(Schema):
     strike: list[float | None]
     """In the spot's unit."""
     volatility: list[float | None]
-    """The file's, or else the middle of the bid and the ask; an annual decimal."""
+    """The file's, or the middle of the bid and the ask, or the one that the price implies; an annual decimal."""
     bid: list[float | None]
     """As a volatility."""
     ask: list[float | None]
@@ -90,7 +107,7 @@ class ChainQuotes(Schema):
 
 class ExpiryFit(Schema):
     expiry: float | str
-    """As a contract takes it: a date, or years from now."""
+    """As a contract takes it: a date, a zoned timestamp, or years from now."""
     years: float
     """As in `quotes`."""
     forward: float

@@ -50,6 +50,10 @@ class Expiries:
     timing: dict[str, str]
     """The market's `valuation_time` and `calendar`, where there are any."""
 
+    def take(self, rows: Integers) -> "Expiries":
+        """Returns the expiries of these rows alone."""
+        return Expiries(self.live, self.of_rows[rows], self.years[rows], self.timing)
+
 
 @contextmanager
 def _named_as_options() -> Iterator[None]:
@@ -109,6 +113,9 @@ def place_expiries(chain: Chain, options: ImpliedOptions, notices: list[Notice])
 
 def _expiries_of_rows(chain: Chain, now: date | None, timing: dict[str, str], has_nights: bool) -> list[Expiry | None]:
     dates, years = chain.dates, chain.years
+    if dates and (has_nights or not isinstance(now, datetime)):
+        # The trading clock ends an option at a close, and a bare valuation date counts whole days.
+        dates = [day.date() if isinstance(day, datetime) else day for day in dates]
     if dates and now and not isinstance(now, datetime):
         years = np.array([(day - now).days / DAYS_PER_YEAR if day else math.nan for day in dates])
     if isinstance(now, datetime) and (dates or has_nights):
@@ -117,7 +124,7 @@ def _expiries_of_rows(chain: Chain, now: date | None, timing: dict[str, str], ha
             dates = [_day_after(now.date(), each) for each in years.tolist()]
         schedule = schedule_of(validate(MarketInputs, {"spot": 1, **timing}), has_nights=False, is_financed=False)
         placed = {
-            day: Expiry(str(day), schedule.position(str(day), "expiry") if day.year >= now.year else -1.0)
+            day: Expiry(day.isoformat(), schedule.position(day.isoformat(), "expiry") if day.year >= now.year else -1.0)
             for day in set(dates or ())
             if day
         }

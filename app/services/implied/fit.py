@@ -14,7 +14,8 @@ from app.schemas.problems import warnings_of
 from app.services.implied import doubts
 from app.services.implied.curves import FittedMarket, market_of_chain
 from app.services.implied.expiries import Expiries, nights_until, place_expiries, read_overnight
-from app.services.implied.selection import Quotes, select_quotes
+from app.services.implied.prices import with_implied_volatilities, with_parity_forwards
+from app.services.implied.selection import Quotes, liquid_sides, select_quotes
 from app.tables.chain.read import Chain, read_chain
 from engines.arrays import Floats
 from engines.calibration.implied.chain import Smile
@@ -34,14 +35,20 @@ class _Fit(NamedTuple):
 
 
 def calibrate_implied(data: bytes, options: wire.ImpliedOptions) -> wire.ImpliedCalibration:
-    """Fit a model to the implied volatilities in a CSV file or a workbook."""
+    """Fits a model to the implied volatilities or the prices of the options in a CSV file or a workbook."""
     overnight = read_overnight(options.overnight) if options.overnight else None
     chain = read_chain(data, options)
     if len(chain.lines) > MOST_ROWS:
         raise InputError("body", f"The file has {len(chain.lines):,} options. Send at most {MOST_ROWS:,}.")
     notices = list(chain.notices)
     expiries = place_expiries(chain, options, notices)
+    chain = with_parity_forwards(chain, expiries, options, notices)
     market = _market(chain, expiries, overnight, options, notices)
+    if chain.is_inverted:
+        chain = with_implied_volatilities(chain, expiries, market, notices)
+    if chain.is_paired:
+        sides = liquid_sides(chain, expiries, market)
+        chain, expiries = chain.take(sides), expiries.take(sides)
     quotes = select_quotes(chain, expiries, market)
     if not quotes.is_used.any():
         first = quotes.left_out[0]

@@ -69,6 +69,19 @@ class Quotes:
                 self.is_used[row] = False
 
 
+def liquid_sides(chain: Chain, expiries: Expiries, market: FittedMarket) -> Integers:
+    """Of each call and the put beside it, picks the one that is out of the money, unless it alone has no quote."""
+    calls = np.arange(0, len(chain.lines), 2)
+    forwards = np.append(market.forwards, math.nan)[expiries.of_rows[calls]]
+    outside = calls + (chain.numbers["strike"][calls] < forwards)
+    inside = outside ^ 1
+    numbers, zeros = chain.numbers, np.zeros(len(chain.lines))
+    is_quoted = numbers.get("volatility", zeros) >= LOWEST_VOLATILITY
+    if not chain.has_price_quotes:
+        is_quoted |= (numbers.get("bid", zeros) > 0) & (numbers.get("ask", zeros) > 0)
+    return np.where(is_quoted[outside] | ~is_quoted[inside], outside, inside)
+
+
 def select_quotes(chain: Chain, expiries: Expiries, market: FittedMarket) -> Quotes:
     forwards, discounts = (np.append(each, math.nan)[expiries.of_rows] for each in (market.forwards, market.discounts))
     moneyness = np.log(chain.numbers["strike"] / forwards)
@@ -98,10 +111,6 @@ def select_quotes(chain: Chain, expiries: Expiries, market: FittedMarket) -> Quo
 def _as_volatilities(chain: Chain, moneyness: Floats, root_years: Floats, units: Floats) -> Quotes:
     missing = np.full(len(moneyness), math.nan)
     volatilities, bids, asks = (chain.numbers.get(role, missing) for role in ("volatility", "bid", "ask"))
-    if "call_volatility" in chain.numbers:
-        calls, puts = chain.numbers["call_volatility"], chain.numbers["put_volatility"]
-        outside, inside = np.where(moneyness >= 0, (calls, puts), (puts, calls))
-        volatilities = np.where(outside > 0, outside, inside)
     if chain.has_price_quotes:
         vegas = black_vegas(moneyness, volatilities * root_years) * root_years * units
         halves = np.minimum((asks - bids) / (2 * vegas), volatilities)
@@ -119,9 +128,14 @@ def _leave_out_unusable(quotes: Quotes, expiries: Expiries) -> None:
     is_missing = np.isnan(quotes.volatilities)
     quotes.leave_out(is_missing & (asks > 0), "one_sided", "It has an ask and no bid.")
     quotes.leave_out(is_missing & (bids > 0), "one_sided", "It has a bid and no ask.")
-    quotes.leave_out(is_missing, "no_quote", "It has no volatility.")
+    quotes.leave_out(
+        is_missing, "no_quote", "It has no price." if quotes.chain.is_inverted else "It has no volatility."
+    )
     if quotes.chain.has_price_quotes:
         quotes.leave_out(quotes.chain.numbers["bid"] == 0, "one_sided", "Its bid is 0.")
+    if quotes.chain.is_inverted:
+        message = "No volatility gives its price, which is below its intrinsic value or above any option's."
+        quotes.leave_out(quotes.volatilities == 0, "implausible", message)
     quotes.leave_out(bids > asks, "crossed", "Its bid of {bid:.2%} is above its ask of {ask:.2%}.")
     is_wide = (asks > 2 * bids) & ((bids > 0) | quotes.chain.has_price_quotes)
     quotes.leave_out(is_wide, "wide", "Its ask of {ask:.2%} is over twice its bid of {bid:.2%}.")
@@ -144,8 +158,8 @@ def _refuse_prices(quotes: Quotes, moneyness: Floats, root_years: Floats, units:
             if np.log(implied / root_years[rows][is_possible]).std() < np.log(middles[is_possible]).std() / 2:
                 raise InputError(
                     "volatility_unit",
-                    "The bids and asks look like prices, and the fit needs implied volatilities. Add a column of "
-                    "them; or if these are volatilities, set `volatility_unit` to `decimal` or `percent`.",
+                    "The bids and asks look like prices. If they are, set `quoted_as=prices`, and `option_type` if "
+                    "the file does not say call or put. If they are volatilities, set `volatility_unit`.",
                 )
 
 

@@ -12,7 +12,8 @@ from app.schemas.implied import ImpliedOptions
 from app.tables.cells import NULLS, Cell, Column, Percentage, Unreadable, shown, text_of, words_of
 from app.tables.chain.words import UNIT_WORDS
 from app.tables.values.dates import SERIAL_RANGE, read_dates
-from app.tables.values.numbers import Number, percent, read_numbers
+from app.tables.values.numbers import Number, percent, read_numbers, says_percent
+from engines.arrays import Floats
 from engines.errors import InputError, Notice
 from engines.problem.clock import DAYS_PER_YEAR
 
@@ -38,12 +39,8 @@ class Scale(NamedTuple):
 VOLATILITIES, RATES = Scale("volatility_unit", 1.5, 3.5), Scale("rate_unit", 0.15, 0.6)
 
 
-def says_percent(column: Column) -> bool:
-    return "%" in column.header + column.unit or not {"pct", "percent", "prozent"}.isdisjoint(words_of(column.header))
-
-
 def unit_of(column: Column, numbers: Sequence[Number], scale: Scale, given: str | None) -> str:
-    """That of the cells with no percent sign of their own."""
+    """Returns the unit, `percent` or `decimal`, of the cells that have no percent sign."""
     sizes = [abs(each) for each in numbers if isinstance(each, float) and not isinstance(each, Percentage) and each]
     if given or not sizes:
         return given or "decimal"
@@ -55,8 +52,15 @@ def unit_of(column: Column, numbers: Sequence[Number], scale: Scale, given: str 
     raise InputError(
         scale.option,
         f"A typical value in column {shown(column.header)} is {size:g}, which may be {size:g}% or {100 * size:g}%. "
-        f"Set `{scale.option}` to `percent` or `decimal`." + " Prices cannot be fitted." * (scale is VOLATILITIES),
+        f"Set `{scale.option}` to `percent` or `decimal`."
+        + " If these are prices, set `quoted_as=prices`."
+        * (scale is VOLATILITIES),
     )
+
+
+def as_floats(values: Sequence[object]) -> Floats:
+    """Returns the numbers as an array, with NaN for all else."""
+    return np.array([each if isinstance(each, float) else math.nan for each in values])
 
 
 def as_decimals(numbers: Sequence[Number], unit: str) -> list[Number]:
@@ -70,9 +74,9 @@ def in_years(numbers: Sequence[Number], unit: str) -> list[Expiry]:
 
 
 def read_expiries(column: Column, options: ImpliedOptions, notices: list[Notice]) -> list[Expiry]:
-    """A column whose header may not say what it holds."""
+    """Reads a column of dates, tenors or counts, whose header may not say which it holds."""
     cells = [cell for cell in dict.fromkeys(column.cells) if cell not in NULLS]
-    tenors = {cell: years for cell in cells if (years := _tenor(cell)) is not None}
+    tenors = {cell: years for cell in cells if (years := tenor_years(cell)) is not None}
     if 2 * len(tenors) > len(cells):
         return [tenors.get(cell, NOT_AN_EXPIRY) for cell in column.cells]
     unit = options.expiry_unit
@@ -86,7 +90,8 @@ def read_expiries(column: Column, options: ImpliedOptions, notices: list[Notice]
     return in_years(numbers, unit or named or _likely_unit(column, numbers, notices))
 
 
-def _tenor(cell: Cell) -> float | None:
+def tenor_years(cell: Cell) -> float | None:
+    """Returns the years in a tenor such as 3M, or None for any other cell."""
     match = _TENOR.fullmatch(text_of(cell))
     return match and float(match[1]) / next(PER_YEAR[unit] for unit in PER_YEAR if unit[0] == match[2][0].lower())
 
@@ -110,3 +115,10 @@ def _likely_unit(column: Column, numbers: Sequence[Number], notices: list[Notice
         raise InputError("expiry_unit", f"{where}. Set `expiry_unit` to `days`, `months` or `years`.")
     notices.append(Notice("unit_assumed", f"{where}: it was read as {unit}. Set `expiry_unit` to be sure."))
     return unit
+
+
+def note_unreadable(column: Column | None, values: Sequence[object], unreadable: dict[int, str]) -> None:
+    """Adds a message to `unreadable` for each row that has none yet and whose value cannot be read."""
+    for row, each in enumerate(values):
+        if column and isinstance(each, Unreadable):
+            unreadable.setdefault(row, f"{column.locate(row)}: {each.reason}.")

@@ -19,6 +19,21 @@ def _volatilities(qualifiers: str) -> frozenset[str]:
     return frozenset(both for word in keys(qualifiers) for name in names for both in (word + name, name + word))
 
 
+BID_PRICES, ASK_PRICES = (
+    frozenset(name for side in keys(sides) for name in (f"best{side}", f"{side}price", f"{side}px", f"best{side}price"))
+    | keys(others)
+    for sides, others in (("bid", "geldkurs, bid 1545, bid eod"), ("ask, offer", "briefkurs, ask 1545, ask eod"))
+)
+SYMBOLS = (
+    keys(
+        "contract symbol, option symbol, occ symbol, osi symbol, instrument name, contract name, option ticker, "
+        "option root, contract id"
+    ),
+    keys("symbol, ticker, calls, puts"),
+    keys("instrument, contract, option, name, code, security"),
+)
+"""Headers under which an option's symbol may stand."""
+SPOTS = keys("spot, spot price, underlying spot, kassakurs")
 PLAIN_QUOTES = keys("bid, ask, offer, geld, brief")
 """Headers that may stand over prices or over volatilities."""
 CALLS, PUTS = keys("c, call, calls, ce, kauf, kaufoption"), keys("p, put, puts, pe, verkauf, verkaufsoption")
@@ -43,60 +58,73 @@ def _times(unit: str) -> frozenset[str]:
     return frozenset(name for word in words for noun in nouns for name in (noun + word, f"{word}to{noun}"))
 
 
-OPTION_CHAIN = FileKind(
-    required=("strike",),
-    numeric="strike",
-    percentages=("volatility", "call_volatility", "put_volatility", "bid", "ask", "rate", "yield"),
-    optional=("type", "date", "call_volatility", "put_volatility"),
-    names={
-        "strike": (
-            keys("strike, strikes, strike price, exercise price, basispreis, ausübungspreis, prix d'exercice"),
-            keys("k, strike px, uitoefenprijs, precio de ejercicio, prezzo di esercizio, 行权价, 行使價, 権利行使価格"),
+NAMES = {
+    "strike": (
+        keys("strike, strikes, strike price, exercise price, basispreis, ausübungspreis, prix d'exercice"),
+        keys("k, strike px, uitoefenprijs, precio de ejercicio, prezzo di esercizio, 行权价, 行使價, 権利行使価格"),
+        keys("strike pr, strk pric"),
+        # With no column of strikes, the symbols must hold them.
+        *SYMBOLS,
+    ),
+    "symbol": SYMBOLS,
+    "expiry": (
+        keys(
+            "expiry, expiry date, expiration, expiration date, expire date, exp date, exdate, expir date, "
+            "maturity date, verfall, verfallstag, verfallsdatum, verfalltag, fälligkeit, échéance, "
+            "date d'échéance, expiratie, expiratiedatum, vencimiento, scadenza, 到期日, 満期日"
         ),
-        "expiry": (
-            keys(
-                "expiry, expiry date, expiration, expiration date, expire date, exp date, exdate, expir date, "
-                "maturity date, verfall, verfallstag, verfallsdatum, verfalltag, fälligkeit, échéance, "
-                "date d'échéance, expiratie, expiratiedatum, vencimiento, scadenza, 到期日, 満期日"
-            ),
-            keys("maturity, exp, expires, tenor, term, laufzeit, restlaufzeit, maturité"),
-            keys("t, ttm, tte, time to expiry, time to expiration, time to maturity, time"),
-            _times("months") | keys("months, monate"),
-        ),
-        "days": (keys("days, dte, dtm, calendar days, days left, tage, resttage, jours") | _times("days"),),
-        "years": (keys("years, texp, tau, year fraction, yearfrac, jahre") | _times("years"),),
-        "volatility": (
-            _volatilities("mid, mitte"),
-            keys(_IMPLIED),
-            _volatilities("mark, settlement, settle"),
-            keys(_BARE),
-            keys("vol"),
-        ),
-        "call_volatility": (_volatilities("call, calls, c") - keys("call vol, calls vol, c vol"), keys("call vol")),
-        "put_volatility": (_volatilities("put, puts, p") - keys("put vol, puts vol, p vol"), keys("put vol")),
-        "bid": (_volatilities("bid, geld") | keys("ivb"), keys("bid, geld")),
-        "ask": (_volatilities("ask, offer, brief") | keys("iva"), keys("ask, offer, brief")),
-        "type": (
-            keys("option type, call put, put call, cp, pc, cp flag, call or put, right, opt type, optionstyp"),
-            keys("type, typ, kind, side, art, payoff"),
-        ),
-        "forward": (
-            keys("forward, fwd, forward price, fwd price, implied forward, terminkurs, terminpreis"),
-            keys("f, future, futures, future price, futures price"),
-        ),
-        "rate": (
-            keys("zero rate, zero rates, zero rate at days, zero, zero coupon rate, nullkuponzins"),
-            keys("rate, interest rate, risk free rate, risk free, riskless rate, r, rf, zins, zinssatz, taux, rente"),
-        ),
-        "yield": (keys("dividend yield, div yield, dividend rate, dividendenrendite"), keys("q")),
-        "spot": (
-            keys("spot, spot price, underlying price, underlying last, underlying spot, kassakurs, basiswertkurs"),
-            keys("s, s0, stock price, index level, index price, underlying close, active underlying price"),
-        ),
-        "date": (
-            keys("quote date, valuation date, trade date, as of, as of date, pricing date, data date, bewertungstag"),
-            keys("date, datum, handelstag, quote datetime, quote time"),
-        ),
-        "underlying": (*UNDERLYING, keys("underlying symbol, ticker")),
-    },
-)
+        keys("expiry dt, xpry dt, expiration timestamp, expiry time, expiration time, expiry timestamp"),
+        keys("maturity, exp, expires, tenor, term, laufzeit, restlaufzeit, maturité"),
+        keys("t, ttm, tte, time to expiry, time to expiration, time to maturity, time"),
+        _times("months") | keys("months, monate"),
+    ),
+    "days": (keys("days, dte, dtm, calendar days, days left, tage, resttage, jours") | _times("days"),),
+    "years": (keys("years, texp, tau, year fraction, yearfrac, jahre") | _times("years"),),
+    "volatility": (
+        _volatilities("mid, mitte"),
+        keys(_IMPLIED),
+        _volatilities("mark, settlement, settle"),
+        keys(_BARE),
+        keys("vol"),
+        _volatilities("call, calls, c, put, puts, p"),
+    ),
+    "bid": (_volatilities("bid, geld") | keys("ivb"), keys("bid, geld")),
+    "ask": (_volatilities("ask, offer, brief") | keys("iva"), keys("ask, offer, brief")),
+    "bid_price": (BID_PRICES,),
+    "ask_price": (ASK_PRICES,),
+    "price": (
+        keys("mid, mid price, midpoint, mark, mark price, mitte"),
+        keys("settlement, settle, settlement price, settle price, daily settlement price, settl price, sttlm pric"),
+        keys("abrechnungspreis, 结算价, 結算價, 清算値段, 清算価格"),
+        keys("close, close price, closing price, cls pric, schlusskurs, 收盘价, 收市價, 終値"),
+        keys("last, last price, last sale, last trade price, latest, ltp, px last, letzter, letzter preis, dernier"),
+        keys("settle pr, price, option price, premium, preis, kurs, prämie, prix"),
+    ),
+    "type": (
+        keys("option type, call put, put call, cp, pc, cp flag, call or put, right, opt type, optionstyp"),
+        keys("type, typ, kind, side, art, payoff"),
+        keys("option typ, optn tp, contract type, put or call"),
+    ),
+    "forward": (
+        keys("forward, fwd, forward price, fwd price, implied forward, terminkurs, terminpreis"),
+        keys("f, future, futures, future price, futures price"),
+    ),
+    "rate": (
+        keys("zero rate, zero rates, zero rate at days, zero, zero coupon rate, nullkuponzins"),
+        keys("rate, interest rate, risk free rate, risk free, riskless rate, r, rf, zins, zinssatz, taux, rente"),
+    ),
+    "yield": (keys("dividend yield, div yield, dividend rate, dividendenrendite"), keys("q")),
+    "spot": (SPOTS, keys("s, s0, stock price, index level, index price, underlying close, active underlying price")),
+    "underlying_price": (
+        keys("underlying price, underlying last, basiswertkurs"),
+        keys("undrlyg pric, underlying value"),
+    ),
+    "date": (
+        keys("quote date, valuation date, trade date, as of, as of date, pricing date, data date, bewertungstag"),
+        keys("date, datum, handelstag, quote datetime, quote time"),
+    ),
+    "underlying": (*UNDERLYING, keys("underlying symbol, ticker"), keys("tckr symb, act symbol")),
+}
+PERCENTAGES = ("volatility", "bid", "ask", "rate", "yield")
+HEADERS = FileKind(names=NAMES, required=("strike",), numeric="strike", percentages=PERCENTAGES)
+"""What the headers alone say. The reader adds the layouts to it."""

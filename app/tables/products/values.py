@@ -11,7 +11,7 @@ from app.tables.cells import NULLS, Cell, Column, Percentage, Unreadable, key_of
 from app.tables.products.words import OPEN_END, OTHER_TWO_FACED_RATIOS, TWO_FACED_RATIOS
 from app.tables.reader.headers import header_key
 from app.tables.values.dates import Day, read_dates
-from app.tables.values.numbers import CENT, Number, last_digit, percent
+from app.tables.values.numbers import CENT, Number, last_digit, percent, says_percent
 from engines.errors import InputError, Notice
 
 # Lists mark an open end with a far date, such as 2049-12-31, 2078-12-31 or 9999-12-30. Before 2078 a date may also
@@ -131,27 +131,18 @@ def read_rates(column: Column, numbers: Sequence[Number], rate_unit: str | None)
     """Returns annual decimals, judging from percent signs in the cells or the header, or from `rate_unit`."""
     if rate_unit is None and f"({SETTLING_UNITS['financing_rate']})" in column.header:
         return list(numbers)
-    if rate_unit is None and not _says_percent(column):
+    if rate_unit is None and not says_percent(column):
         signed = any(isinstance(number, Percentage) for number in numbers)
         for row, number in enumerate(numbers):
             if type(number) is float and abs(number) > (0 if signed else HIGHEST_PLAIN_RATE):
                 message = f"{column.locate(row)}, with no percent sign."
                 raise InputError("rate_unit", f"{message} Set `rate_unit` to `percent` or `decimal`.")
-    is_percent = rate_unit == "percent" if rate_unit else _says_percent(column)
+    is_percent = rate_unit == "percent" if rate_unit else says_percent(column)
     return _as_percentages(numbers) if is_percent else list(numbers)
 
 
 def read_shares(column: Column, numbers: Sequence[Number]) -> list[Number]:
-    return _as_percentages(numbers) if _says_percent(column) else list(numbers)
-
-
-def _says_percent(column: Column) -> bool:
-    return bool(
-        re.search(
-            "%|percent|prozent|procent|pourcent|\N{FULLWIDTH PERCENT SIGN}|por ?ciento|per ?cento",
-            f"{column.header} {column.unit}".lower(),
-        )
-    )
+    return _as_percentages(numbers) if says_percent(column) else list(numbers)
 
 
 def _as_percentages(numbers: Sequence[Number]) -> list[Number]:

@@ -40,6 +40,8 @@ class Table:
     """The columns that the caller asked for by name, whether or not they play a role."""
     first_cells: dict[int, Cell]
     """The first cell of each misshapen row, which alone cannot have slipped."""
+    title_rows: list[Row]
+    """The rows above the header."""
     header: Header
     format: FileFormat
     assumed_encoding: str | None
@@ -49,6 +51,14 @@ class Table:
     @property
     def has_header(self) -> bool:
         return any(self.header.titles)
+
+    def with_columns(self, columns: dict[str, Column], *notices: Notice) -> "Table":
+        """Returns the table with these columns in place of its own, and perhaps more warnings."""
+        return replace(self, columns=columns, notices=[*self.notices, *notices])
+
+    def constant(self, header: str, cell: Cell) -> Column:
+        """Returns a column that holds one value in every row."""
+        return Column(header, [cell] * len(self.lines), self.lines)
 
     def take(self, rows: Sequence[int]) -> "Table":
         """Returns the table with these rows alone, in this order."""
@@ -95,7 +105,8 @@ def read_table(data: bytes, kind: FileKind, options: FileOptions, extra: Sequenc
 
     extra_places = _extra_places(header, extra)
     wanted = sorted({*chain.from_iterable(header.places.values()), *extra_places.values()})
-    body = _read_body(islice(rows, header.position + 1, None), header, wanted, kind)
+    title_rows = list(islice(rows, header.position + 1))[:-1]
+    body = _read_body(rows, header, wanted, kind)
     # A workbook's cells cannot slip into the wrong column.
     needed = 1 + max(max(indices) for role, indices in header.places.items() if role not in kind.optional)
     misshapen = _misshapen(body, header, needed) if source.format.delimiter else {}
@@ -131,6 +142,7 @@ def read_table(data: bytes, kind: FileKind, options: FileOptions, extra: Sequenc
         ],
         extra={name: column(index, is_chosen=True) for name, index in extra_places.items()},
         first_cells={place: first_cells[row] for place, row in enumerate(kept) if row in misshapen},
+        title_rows=title_rows,
         header=header,
         format=source.format,
         assumed_encoding=source.format.encoding if source.is_encoding_assumed else None,

@@ -2,13 +2,19 @@
 
 import re
 from collections.abc import Callable, Sequence
-from datetime import date
+from datetime import UTC, date, timedelta
 
 from app.tables.cells import Column, key_of, text_of, words_of
+from app.tables.values.dates import SERIAL_RANGE
+from app.tables.values.stamps import Stamp
+from app.tables.values.timestamps import unix_unit
 from engines.errors import InputError, Notice
 
 DAY = 86_400
 HOUR = 3600
+MILLISECONDS_A_DAY = 86_400_000
+# The year 2250, where calendars end.
+LAST_UNIX_SECOND = 8.8e9
 PER_SECOND = {"seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
 # From 1980 to 2100. Counts from midnight and digits of the clock fall outside these years, as Unix times.
 UNIX_SECONDS = (3.2e8, 4.1e9)
@@ -45,6 +51,20 @@ def seconds_of_day(number: float, time_format: str) -> float | None:
     """Returns the seconds since midnight that a number stands for, or None if it is no time of day."""
     seconds = _READINGS[time_format](number)
     return round(seconds, 6) if seconds is not None and seconds < DAY else None
+
+
+def stamp_of_number(number: float, time_format: str) -> Stamp | None:
+    """Returns what a number stands for under one of the values of `time_format`."""
+    if time_format == "unix":
+        seconds = number / unix_unit(number)
+        return Stamp("1970-01-01", timedelta(seconds=seconds), UTC) if 1e8 <= seconds < LAST_UNIX_SECOND else None
+    if time_format == "serial":
+        days, share = divmod(number, 1)
+        if days and int(days) not in SERIAL_RANGE:
+            return None
+        return Stamp(str(int(days) or ""), timedelta(milliseconds=round(share * MILLISECONDS_A_DAY)))
+    of_day = seconds_of_day(number, time_format)
+    return None if of_day is None else Stamp("", timedelta(seconds=of_day))
 
 
 def settle_format(

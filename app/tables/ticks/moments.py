@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 
 from app.schemas.ticks import TickColumnOptions
 from app.tables.cells import Column
-from app.tables.ticks.clock import settle_format
-from app.tables.ticks.stamps import Stamp, bare_number, stamp_of_number, stamp_of_text
-from app.tables.ticks.zones import zone_in_header
+from app.tables.ticks.clock import settle_format, stamp_of_number
 from app.tables.values.dates import read_dates
+from app.tables.values.stamps import Stamp, bare_number, stamp_of_text
+from app.tables.values.zones import zone_in_header
 from engines.errors import InputError, Notice
 from engines.interrupts import giving_way
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 from app.tables.cells import listed
 from app.tables.reader.headers import Header
 from app.tables.reader.table import Table
-from app.tables.ticks.stamps import bare_number, stamp_of_text
+from app.tables.values.stamps import bare_number, stamp_of_text
 from engines.errors import InputError, Notice
 
 SAMPLED_ROWS = 20

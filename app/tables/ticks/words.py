@@ -2,7 +2,7 @@
 
 from app.tables.cells import keys
 from app.tables.history.words import PRICE_HISTORY
-from app.tables.ticks.zones import ZONE_WORDS
+from app.tables.values.zones import ZONE_WORDS
 
 _DAILY = PRICE_HISTORY.names
 _TIMES = keys("time, valuation time, uhrzeit, zeit, heure, tijd, ora, hora, tid, czas, 时间, 時間, 時刻")

@@ -35,6 +35,9 @@ _FORMS = {
     mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other}' ])[0-9]{{3}}(?:\1[0-9]{{3}})*)(?:[{mark}][0-9]*)?")
     for mark, other in (".,", ",.")
 }
+_PERCENT_MARK = re.compile(
+    "[%\N{FULLWIDTH PERCENT SIGN}]|percent|prozent|procent|pourcent|por ?ciento|per ?cento|(?<![a-z])pct(?![a-z])"
+)
 _TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"})
 
 
@@ -46,7 +49,7 @@ class _Readings(NamedTuple):
 
 
 def read_numbers(columns: Mapping[str, Column], decimal_mark: str | None) -> dict[str, list[Number]]:
-    """The columns' values. A column that does not show its decimal mark takes that of the others."""
+    """Reads the columns' values. A column that does not show its decimal mark takes that of the others."""
     # Most barriers repeat their strike.
     read = cache(_readings)
     readings = {
@@ -68,7 +71,7 @@ def read_numbers(columns: Mapping[str, Column], decimal_mark: str | None) -> dic
 
 
 def read_beside(column: Column | None, known: Column, decimal_mark: str | None) -> list[Number]:
-    """A column that may be missing, and never gets a file refused. `known` helps to settle its decimal mark."""
+    """Reads a column that may be missing, and never gets a file refused. `known` helps to settle its decimal mark."""
     if column is None:
         return [None] * len(known.cells)
     try:
@@ -79,25 +82,30 @@ def read_beside(column: Column | None, known: Column, decimal_mark: str | None) 
 
 
 def plain_mark(cells: Iterable[Cell]) -> str | None:
-    """The mark of values such as 0.051 or 1,234.5, if they agree. A mere 17.30 might be a time of day."""
+    """Returns the mark of values such as 0.051 or 1,234.5, if they agree. A mere 17.30 might be a time of day."""
     found = (_PLAINLY_DECIMAL.fullmatch(cell) for cell in cells if isinstance(cell, str))
     marks = {match[1] or match[2] or match[3] for match in found if match}
     return {".": "point", ",": "comma"}[marks.pop()] if len(marks) == 1 else None
 
 
+def says_percent(column: Column) -> bool:
+    """Says whether a column's header, or its entry in a row of units, marks its numbers as percentages."""
+    return bool(_PERCENT_MARK.search(f"{column.header} {column.unit}".lower()))
+
+
 def with_leading_minus(column: Column) -> Column:
-    """Position reports write -500 as (500) or 500-."""
+    """Returns the column with -500 for (500) and 500-, as position reports write it."""
     cells = [_ACCOUNTING.sub(r"-\1\2", cell) if isinstance(cell, str) else cell for cell in column.cells]
     return replace(column, cells=cells)
 
 
 def last_digit(value: float) -> float:
-    """The worth of a number's last decimal: 0.01 for 61.41, and 1 for 23,950."""
+    """Returns the worth of a number's last decimal: 0.01 for 61.41, and 1 for 23,950."""
     return min(1.0, 10.0 ** int(Decimal(repr(float(value))).normalize().as_tuple().exponent))
 
 
 def percent(value: float) -> Percentage:
-    """`value` / 100, in decimal arithmetic so that 3.1% is the same number as 0.031."""
+    """Returns `value` / 100, in decimal arithmetic so that 3.1% is the same number as 0.031."""
     return Percentage(Decimal(repr(float(value))).scaleb(-2))
 
 

@@ -1,4 +1,4 @@
-"""Takes one cell's date and time apart, in the ways that tick files write them."""
+"""Takes one cell's date and time apart, in the ways that vendors write them."""
 
 import re
 from datetime import UTC, timedelta, tzinfo
@@ -6,14 +6,8 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from app.tables.cells import Cell, text_of
-from app.tables.ticks.clock import seconds_of_day
-from app.tables.ticks.zones import IANA_NAME, abbreviated_zone, fixed_zone, iana_zone
-from app.tables.values.dates import SERIAL_RANGE
-from app.tables.values.timestamps import unix_unit
+from app.tables.values.zones import IANA_NAME, abbreviated_zone, fixed_zone, iana_zone
 
-MILLISECONDS_A_DAY = 86_400_000
-# The year 2250, where calendars end.
-LAST_UNIX_SECOND = 8.8e9
 # The date ends at a space, a T, kdb's D or FIX's hyphen. Milliseconds may follow a third colon.
 _TIME = re.compile(
     r"(?:^'?|[TD_]|(?<=\d{8})-|,? +)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+|:\d{3})?))?"
@@ -44,20 +38,6 @@ def bare_number(cell: Cell) -> float | None:
     if isinstance(cell, float) and 0 <= cell < 1:
         return cell
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) and not _PACKED.fullmatch(text) else None
-
-
-def stamp_of_number(number: float, time_format: str) -> Stamp | None:
-    """Returns what a number stands for under one of the values of `time_format`."""
-    if time_format == "unix":
-        seconds = number / unix_unit(number)
-        return Stamp("1970-01-01", timedelta(seconds=seconds), UTC) if 1e8 <= seconds < LAST_UNIX_SECOND else None
-    if time_format == "serial":
-        days, share = divmod(number, 1)
-        if days and int(days) not in SERIAL_RANGE:
-            return None
-        return Stamp(str(int(days) or ""), timedelta(milliseconds=round(share * MILLISECONDS_A_DAY)))
-    of_day = seconds_of_day(number, time_format)
-    return None if of_day is None else Stamp("", timedelta(seconds=of_day))
 
 
 def stamp_of_text(cell: Cell, local: ZoneInfo | None) -> Stamp | None:

@@ -1,0 +1,76 @@
+"""Reads a matrix of volatilities: strikes down and expiries across, or the other way round."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+
+from app.tables.cells import NULLS, Column, words_of
+from app.tables.chain.units import tenor_years
+from app.tables.chain.words import HEADERS
+from app.tables.reader.headers import Header, places_of
+from app.tables.reader.table import Table
+from app.tables.values.dates import ORDERS, read_dates
+
+EXPIRIES_ACROSS, STRIKES_ACROSS = "expiries across", "strikes across"
+TIMES = ("expiry", "days", "years")
+_NUMBER = re.compile(r"[0-9][0-9.,' ]* ?%?")
+
+
+def matrix(header: Header, texts: Sequence[list[str]], chosen: Mapping[str, str]) -> Header | None:
+    """Gives each column under an expiry or a strike a role such as "matrix 3"."""
+    titles, places = header.titles, header.places
+    if not places.keys().isdisjoint(("volatility", "bid", "ask", "price")) or not any(titles):
+        return None
+    across = [index for index, title in enumerate(titles) if any(map(str.isdigit, title))]
+    below = next((row for row in texts[header.position + 1 :] if any(row)), [])
+    if not across or not across[0] or len(below) <= across[0] or (not places and len(across) < 2):
+        return None
+    if not all(cell in NULLS or _NUMBER.fullmatch(cell) for cell in below[across[0] : across[-1] + 1]):
+        return None
+    corner = across[0] - 1
+    if not places:
+        # A corner such as "Strike / Expiry" names the rows first.
+        places = {role: [corner] for role in places_of(words_of(titles[corner])[:1], HEADERS, {})}
+    named = [titles[index] for index in across]
+    if all(map(is_expiry, named)) or ("strike" in places and all(map(_NUMBER.fullmatch, named))):
+        layout, down = EXPIRIES_ACROSS, {"strike": places.get("strike", [corner])}
+    elif all(map(_NUMBER.fullmatch, named)) and (is_expiry(below[corner]) or not places.keys().isdisjoint(TIMES)):
+        # The table needs a column of strikes. The header takes its place below.
+        layout, down = (
+            STRIKES_ACROSS,
+            {"strike": across[:1]} | ({"expiry": [corner]} if places.keys().isdisjoint(TIMES) else {}),
+        )
+    else:
+        return None
+    return replace(header, places=places | down | {f"matrix {index}": [index] for index in across}, layout=layout)
+
+
+def is_expiry(text: str) -> bool:
+    """Says whether a text is a tenor or a date. A spreadsheet's serial number is not, as it looks like a strike."""
+    if tenor_years(text) is not None:
+        return True
+    if re.fullmatch(r"[0-9]{1,7}(?:[.,][0-9]+)?|[0-9]{9,}", text):
+        return False
+    return any(isinstance(read_dates(Column("", [text], [0]), order).days[0], date) for order in ORDERS[:2])
+
+
+def flattened(table: Table) -> Table:
+    """Returns the table with a row for each cell of the matrix that is not empty, line by line."""
+    across = [column for role, column in table.columns.items() if role.startswith("matrix ")]
+    cells = [
+        (row, column)
+        for row in range(len(table.lines))
+        for column in across
+        if column.cells[row] not in NULLS or (row in table.misshapen and column is across[0])
+    ]
+    flat = table.with_columns({role: column for role, column in table.columns.items() if " " not in role})
+    flat = flat.take([row for row, _ in cells])
+    role = "expiry" if table.header.layout == EXPIRIES_ACROSS else "strike"
+    titles = replace(
+        across[0], header=role, cells=[column.header for _, column in cells], lines=[table.header.line] * len(cells)
+    )
+    volatilities = replace(
+        across[0], header="volatility", cells=[column.cells[row] for row, column in cells], lines=flat.lines
+    )
+    return flat.with_columns(flat.columns | {role: titles, "volatility": volatilities})
