@@ -51,6 +51,12 @@ class ProductListOptions(FileOptions):
     """Header, or number from 1, of the column that says whether a product is knocked out."""
     position_column: Name | None = None
     """Header, or number from 1, of the column of certificates held."""
+    quote_column: Name | None = None
+    """Header, or number from 1, of the column of the certificates' prices in the market."""
+    bid_column: Name | None = None
+    """Header, or number from 1, of the column of bids. The middle of a bid and an ask is the `quote`."""
+    ask_column: Name | None = None
+    """Header, or number from 1, of the column of asks."""
     issuer_column: Name | None = None
     """Header, or number from 1, of the column that names the issuer."""
     trade_date_column: Name | None = None
@@ -127,6 +133,10 @@ class ListedTurbos(Schema):
     """Ask less bid, in currency per certificate."""
     markup: list[float | None] | None = OMITTED
     """What is added to the price for quoting, in currency per certificate."""
+    bid_only: list[bool | None] | None = OMITTED
+    """Whether the row is quoted with no ask."""
+    quote: list[float | None] | None = OMITTED
+    """The certificate's price in the market, or the middle of its bid and ask. Only `/v1/books/fit` reads it."""
 
 
 class ListRowError(Schema):

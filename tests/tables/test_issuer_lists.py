@@ -52,7 +52,9 @@ def test_field_files(parse, name, expected, warnings):
 
 def test_the_terms_are_those_of_a_turbo(parse):
     turbos = parse(HKEX, reset_day=1, reset_buffer=0.02, terms_as_of="2026-12-17", strike_round_to=1)["turbos"]
-    called = validate(Turbo, {"type": "turbo"} | {name: column[2] for name, column in turbos.items() if name != "id"})
+    called = validate(
+        Turbo, {"type": "turbo"} | {name: column[2] for name, column in turbos.items() if name not in ("id", "quote")}
+    )
     assert (called.touched, called.unwind.until, called.barrier_reset.day) == (True, "next_session", 1)
 
 

@@ -131,3 +131,26 @@ def test_a_brokers_list_gives_the_last_trading_days_that_it_states(parse):
 )
 def test_a_header_may_state_the_order_of_its_dates(parse, header, cell, expiry):
     assert parse(f"Type,Strike,{header}\nCall,100,{cell}")["turbos"]["expiry"] == [expiry]
+
+
+@pytest.mark.parametrize(
+    ("options", "quotes"),
+    [({"day": "2026-12-16"}, [0.051, 0.08]), ({"day": "2026-12-17"}, [0.012, 0.11, None]), ({}, [0.012, 0.11, None])],
+)
+def test_a_closing_price_is_the_quote(parse, options, quotes):
+    assert parse(MONTHLY, **options)["turbos"]["quote"] == quotes
+
+
+def test_an_earlier_days_price_is_no_quote(parse):
+    lines = MONTHLY.splitlines()
+    assert parse("\n".join([*lines[:2], *lines[3:5]]))["turbos"]["quote"] == [None, 0.11]
+
+
+def test_a_bid_and_an_ask_give_their_middle(parse):
+    rows = ["1,10;1,30", "1,10;-", "0;0,01", "1,30;1,10", "sold out;1,00"]
+    text = "\n".join(["Typ;Basispreis;Preis;Geld;Brief", *(f"Call;100;7;{row}" for row in rows)])
+    answer = parse(text)
+    assert (answer["turbos"]["quote"], answer["errors"]) == ([1.2, None, None, None, None], [])
+    assert codes(answer).count("column_not_read") == 2
+    assert parse(text, quote_column="Preis")["turbos"]["quote"] == [7] * 5
+    assert [(each["row"], each["field"]) for each in parse(text, bid_column="Geld")["errors"]] == [(4, "quote")]

@@ -67,7 +67,7 @@ def test_a_random_book_reads_back_whole_and_without_warnings(parse, seed):
 
 
 def test_every_column_of_a_book_can_be_written():
-    assert CELL_TYPES.keys() <= {"type", *COLUMNS, *OBJECTS}
+    assert CELL_TYPES.keys() <= {"type", "quote", *COLUMNS, *OBJECTS}
     with pytest.raises(ValueError, match="colour"):
         turbos_csv({"direction": "long", "strike": 1, "colour": "red"})
 

@@ -166,7 +166,7 @@ def size_notices(table: Table, turbos: Fields, rows: Sequence[int], sizes: Seque
 
 
 def currency_notices(table: Table, turbos: Fields, rows: Sequence[int]) -> Iterator[Notice]:
-    roles = ("strike", "barrier", "strike_currency", "underlying", "currency", "quote")
+    roles = ("strike", "barrier", "strike_currency", "underlying", "currency", "quote", "bid", "ask", "price")
     columns = [_currencies(table.columns[role], role) for role in roles if role in table.columns]
     columns = [column for column in columns if any(column)]
     if len(columns) < 2:

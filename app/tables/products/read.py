@@ -11,6 +11,7 @@ from app.tables.cells import Column, Unreadable, on_lines
 from app.tables.products import checks, values
 from app.tables.products.cbbc import end_calls_before_maturity
 from app.tables.products.directions import read_directions
+from app.tables.products.quotes import read_quotes
 from app.tables.products.rows import chosen_rows
 from app.tables.products.terms import Fields, RareTerms
 from app.tables.products.words import PRODUCT_LIST, PRODUCT_NAMES
@@ -56,18 +57,19 @@ def read_products(data: bytes, options: ProductListOptions, extra_columns: Seque
     table = chosen_rows(_open(data, options, extra_columns), options)
     fields, sources, date_notices = _read_fields(table, options)
     terms = RareTerms(table, options)
-    faults = list(islice(chain(_faults(table, fields, sources), terms.faults), MAX_FAULTS + 1))
+    quotes = read_quotes(table, options)
+    faults = list(islice(chain(_faults(table, fields, sources), terms.faults, quotes.faults), MAX_FAULTS + 1))
     if len(faults) > MAX_FAULTS:
         first = faults[0][1]
         raise InputError("body", f"Over {MAX_FAULTS:,} cells cannot be read. In `{first.field}`: {first.message}")
     faults.sort(key=lambda fault: fault[0])
-    terms.override(fields := fields | terms.fields)
+    terms.override(fields := fields | terms.fields | quotes.fields)
     left_out = {row for row, _ in faults}
     kept = [row for row in range(len(table.lines)) if row not in left_out]
     turbos = {name: [column[row] for row in kept] for name, column in fields.items()}
     lines = [table.lines[row] for row in kept]
 
-    notices = [*table.notices, *checks.column_notices(table, sources), *date_notices, *terms.notices]
+    notices = [*table.notices, *checks.column_notices(table, sources), *date_notices, *terms.notices, *quotes.notices]
     notices += _fill_defaults(turbos, lines)
     notices += end_calls_before_maturity(table, turbos)
     _unround_barriers(table, turbos, kept)

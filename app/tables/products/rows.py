@@ -80,6 +80,11 @@ def _latest_days(table: Table, days: list[Day]) -> list[date | None]:
 def _latest(table: Table, days: list[Day]) -> Table:
     pairs = enumerate(zip(days, _latest_days(table, days), strict=True))
     kept = [row for row, (day, latest) in pairs if not (isinstance(day, date) and latest and day < latest)]
+    if column := table.columns.get("quote"):
+        # The last price of a CBBC that left the list earlier was made at another spot.
+        last = max((day for day in days if isinstance(day, date)), default=None)
+        cells = [cell if day == last else "" for cell, day in zip(column.cells, days, strict=True)]
+        table = table.with_columns(table.columns | {"quote": replace(column, cells=cells)})
     if not (skipped := len(days) - len(kept)):
         return table
     message = (

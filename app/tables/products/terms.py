@@ -59,7 +59,7 @@ _CLOCK = re.compile(r"(?<![\d:+-])(\d{1,2}):(\d\d)(?::(\d\d))?(?: uhr)?$", re.IG
 
 
 class RareTerms:
-    """`fields` holds them as a book's columns, with None where a row has none."""
+    """Reads a list's rare terms. `fields` holds them as a book's columns, with None where a row has none."""
 
     def __init__(self, table: Table, options: ProductListOptions) -> None:
         self.faults: list[tuple[int, Fault]] = []
@@ -107,7 +107,13 @@ class RareTerms:
             return [_hit_time(cell, day, zone) for cell, day in zip(column.cells, self._days(column), strict=True)]
         if role in ("terms_as_of", "horizon"):
             return [day.isoformat() if isinstance(day, date) else day for day in self._days(column)]
-        return _each(column, {"unwind_until": _until, "monitoring": _monitoring, "terms_json": _json_terms}[role])
+        readers: dict[str, Callable[[Cell], Any]] = {
+            "unwind_until": _until,
+            "monitoring": _monitoring,
+            "bid_only": _yes_or_no,
+            "terms_json": _json_terms,
+        }
+        return _each(column, readers[role])
 
     def _numbers(self, role: str, column: Column) -> Sequence[Any]:
         numbers = read_beside(with_leading_minus(column), self._table.columns["strike"], self._options.decimal_mark)
@@ -221,6 +227,10 @@ def _flag(cell: Cell) -> bool | Unreadable:
     if key in words.YES or key in words.KNOCKED_OUT or cell in ("✓", "✔"):
         return True
     return False if key in words.NO or key in words.ALIVE else Unreadable("write yes or no")
+
+
+def _yes_or_no(cell: Cell) -> bool | Unreadable:
+    return key_of(cell) in words.YES if key_of(cell) in words.YES | words.NO else Unreadable("write yes or no")
 
 
 def _statuses(column: Column) -> list[bool | Unreadable | None]:

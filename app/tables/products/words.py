@@ -69,7 +69,14 @@ TERMS = {
     "position": (keys("position"), keys("net position, positie, posición, posizione, pozycja, 持倉, 持仓")),
     "spread": (keys("spread"),),
     "markup": (keys("markup"),),
+    "bid_only": (keys("bid only"),),
     "terms_json": (keys("terms json"),),
+}
+# The market's price of a certificate. A bare "Price" may be the underlying's or a model's, so it is only a clue.
+QUOTES = {
+    "quote": (keys("quote"), keys("closing price, market price, mid price, mid, 收市價, 收市价")),
+    "bid": (keys("bid, bid price, geld, geldkurs, achat, bied, compra, denaro, kupno, köp, 買入價, 买入价"),),
+    "ask": (keys("ask, ask price, brief, briefkurs, vente, laat, venta, lettera, sprzedaż, sälj, 賣出價, 卖出价"),),
 }
 # Columns that only help to check the others.
 CLUES = {
@@ -87,11 +94,7 @@ CLUES = {
             "underlying ccy"
         ),
     ),
-    "quote": (
-        keys("bid, bid price, geld, geldkurs, achat, bied, compra, denaro, kupno, köp, 買入價, 买入价"),
-        keys("ask, ask price, brief, briefkurs, vente, laat, venta, lettera, sprzedaż, sälj, 賣出價, 卖出价"),
-        keys("price, last, last price, preis, prix, precio, prezzo"),
-    ),
+    "price": (keys("price, last, last price, preis, prix, precio, prezzo"),),
     "issuer": (
         keys("issuer, issuer name, emittent, émetteur, emittente, emisor, uitgever, emitent, 發行人, 发行人, 發行商"),
     ),
@@ -103,7 +106,7 @@ PRODUCT_LIST = FileKind(
     required=("direction", "strike"),
     numeric="strike",
     percentages=("financing_rate", "dividend_adjustment", "reset_buffer"),
-    optional=(*TERMS, *CLUES),
+    optional=(*TERMS, *QUOTES, *CLUES),
     names={
         "id": (
             keys("id, product id"),
@@ -222,6 +225,7 @@ PRODUCT_LIST = FileKind(
         ),
         "underlying": UNDERLYING,
         **TERMS,
+        **QUOTES,
         **CLUES,
     },
 )

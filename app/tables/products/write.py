@@ -23,7 +23,7 @@ ALWAYS_WRITTEN = ("id", "direction", "strike", "barrier", "ratio", "expiry")
 COLUMNS = (
     *ALWAYS_WRITTEN,
     *("parity", "financing_rate", "fx_rate", "minimum_payout", "dividend_adjustment", "horizon", "monitoring"),
-    *("terms_as_of", "touched", "knock_out_time", "unwind_until", *RANGES, "terms_json"),
+    *("terms_as_of", "touched", "knock_out_time", "unwind_until", *RANGES, "bid_only", "terms_json"),
 )
 # Nothing that a spreadsheet would run as a formula, or that the reader would trim.
 _PLAIN_ID = re.compile(r"[A-Za-z0-9](?:[ -~]*[!-~])?")
@@ -32,9 +32,10 @@ _OTHER_DELIMITERS = re.compile("[;|]")
 
 
 def turbos_csv(turbos: Mapping[str, Any]) -> bytes:
-    """`turbos` is valid JSON for a book: each column a list, or one value for all rows.
+    """Writes `turbos`, which is valid JSON for a book: each column a list, or one value for all rows.
 
     Read back, it is the same book. Only a parity comes back as its ratio, and an unset barrier or ratio as its default.
+    A `quote` is left out: it is no term of the Turbo, and is stale once the levels are rolled.
     """
     count = max((len(column) for column in turbos.values() if isinstance(column, list)), default=1)
     columns = {name: column if isinstance(column, list) else [column] * count for name, column in turbos.items()}
@@ -56,7 +57,7 @@ def turbos_csv(turbos: Mapping[str, Any]) -> bytes:
 
 
 def _flat(turbo: dict[str, Any]) -> dict[str, Any]:
-    row = {name: value for name, value in turbo.items() if value is not None and name != "type"}
+    row = {name: value for name, value in turbo.items() if value is not None and name not in ("type", "quote")}
     for name, flat_names in OBJECTS.items():
         row |= {flat_names.get(key, key): value for key, value in row.pop(name, {}).items() if value is not None}
     if "monitoring" in row:

@@ -49,7 +49,7 @@ def as_ticks(rows: TickRows, hours: BarrierHours, bar_time: str | None) -> tuple
     # If no bar lies wholly outside the hours, the source has no prices there, even in a bar that reaches beyond them.
     has_other_hours = None in watched
 
-    ticks, outside, spanning = [], [], []
+    ticks, outside, spanning = [], list[int](), list[int]()
     for row, line in enumerate(giving_way(rows.lines)):
         start, end, low, high = starts[row], ends[row], rows.lows[row], rows.highs[row]
         if (span := watched[row]) and not has_other_hours:

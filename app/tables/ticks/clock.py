@@ -43,7 +43,7 @@ _READINGS: dict[str, Callable[[float], float | None]] = {
     "hhmm": lambda number: _of_digits(number * 100) if number.is_integer() else None,
     "hhmmss": _of_digits,
     "hhmmssfff": lambda number: _of_digits(number / 1000),
-    **{unit: lambda number, per=per: number / per for unit, per in PER_SECOND.items()},  # type: ignore[misc]
+    **{unit: lambda number, per=per: number / per for unit, per in PER_SECOND.items()},
 }
 
 

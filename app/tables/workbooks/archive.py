@@ -51,7 +51,7 @@ def open_archive(data: bytes) -> zipfile.ZipFile:
 
 
 def repacked(archive: zipfile.ZipFile) -> io.BytesIO:
-    """The archive without compression. zipfile holds an entry to its declared size, and calamine does not."""
+    """Returns the archive without compression. zipfile holds an entry to its declared size, and calamine does not."""
     output = io.BytesIO()
     with zipfile.ZipFile(output, "w") as copy:
         for name in archive.namelist():
@@ -79,6 +79,9 @@ class XmlScan:
     def send_text_to(self, receiver: Callable[[str], object] | None) -> None:
         self._parser.CharacterDataHandler = receiver
 
+    def send_ends_to(self, receiver: Callable[[str], object] | None) -> None:
+        self._parser.EndElementHandler = receiver
+
     def run(self, archive: zipfile.ZipFile, part: str, on_element: Callable[[str, Attributes], object]) -> None:
         self._parser.StartElementHandler = on_element
         # In one piece: expat parses a tag again for each piece that it spans.
@@ -86,7 +89,7 @@ class XmlScan:
 
 
 def elements(archive: zipfile.ZipFile, part: str) -> list[tuple[str, Attributes]]:
-    """The elements of a small part in order, with no prefix on any name."""
+    """Returns the elements of a small part in order, with no prefix on any name."""
     scan, found = XmlScan(), []
     local = scan.local_names
     scan.run(archive, part, lambda name, given: found.append((local[name], {local[key]: given[key] for key in given})))

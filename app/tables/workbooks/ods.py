@@ -40,7 +40,8 @@ class _ContentScan(XmlScan):
         self.serial_zero = SERIAL_ZERO
         self._sheet = sheets.Marks()
         self._rows = self._columns = range(0)
-        self._is_number = False
+        self._is_number = self._awaits_result = False
+        self._open_asides = 0
         self._height = self._width = self._filled_rows = self._text_length = self._earlier_cells = 0
 
     def check_size(self) -> None:
@@ -53,10 +54,19 @@ class _ContentScan(XmlScan):
             self._columns = _next(self._columns, given.get("table:number-columns-repeated"))
             self._on_cell(given)
         elif name == "table:table-row":
+            self._is_number = self._awaits_result = False
             self._rows, self._columns = _next(self._rows, given.get("table:number-rows-repeated")), range(0)
+        elif name == "text:p" and self._awaits_result and not self._open_asides:
+            # A formula that gives "" has no type and an empty paragraph. One that was never calculated has neither.
+            for row, column in product(self._rows, self._columns):
+                self._sheet.failures[row].pop(column, None)
+        elif _is_aside(name):
+            self._open_asides += 1
+            self.send_ends_to(self._on_end)
         elif name == "text:s":
             self._count_text(int(given.get("text:c", 1)))
         elif name == "table:table":
+            self._is_number = self._awaits_result = False
             self._earlier_cells += self._height * self._width
             self._height = self._width = self._filled_rows = 0
             self._rows, self._sheet = range(0), sheets.Marks()
@@ -65,9 +75,15 @@ class _ContentScan(XmlScan):
         elif name == "table:null-date" and "table:date-value" in given:
             self.serial_zero = date.fromisoformat(given["table:date-value"][:10])
 
+    def _on_end(self, name: str) -> None:
+        if _is_aside(name):
+            self._open_asides -= 1
+            if not self._open_asides:
+                self.send_ends_to(None)
+
     def _on_cell(self, given: Attributes) -> None:
         kind, has_formula = given.get("office:value-type"), "table:formula" in given
-        self._is_number = kind == "float"
+        self._is_number, self._awaits_result = kind == "float", has_formula and not kind
         if not (kind or has_formula or any(name.startswith("office:") for name in given)):
             self.send_text_to(None)
             return
@@ -88,7 +104,11 @@ class _ContentScan(XmlScan):
     def _on_text(self, text: str) -> None:
         """A number comes with the text that it is shown as, which tells its format."""
         self._count_text(len(text))
-        if self._is_number and text.endswith("%"):
+        if self._open_asides or not text.strip():
+            return
+        if self._awaits_result:
+            self._mark(self._sheet.failures, ERROR)
+        elif self._is_number and text.endswith("%"):
             self._mark(self._sheet.formats, '0"%"')
         elif self._is_number and len(text) > 1 and text.startswith("0") and text.isdigit():
             self._mark(self._sheet.formats, "0" * len(text))
@@ -99,6 +119,11 @@ class _ContentScan(XmlScan):
     def _mark(self, marks: dict[int, dict[int, str]], mark: str) -> None:
         for row, column in product(self._rows, self._columns):
             marks[row][column] = mark
+
+
+def _is_aside(name: str) -> bool:
+    """A comment or a drawing stands inside its cell, and has text of its own."""
+    return name == "office:annotation" or name.startswith("draw:")
 
 
 def _next(previous: range, repeats: str | None) -> range:

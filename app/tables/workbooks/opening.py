@@ -9,7 +9,7 @@ from engines.errors import InputError
 
 
 def open_file(data: bytes) -> Workbook | bytes:
-    """A workbook, or else the bytes of a text file, unpacked if it came alone in a zip archive."""
+    """Returns a workbook, or else the bytes of a text file, unpacked if it came alone in a zip archive."""
     if data.startswith(OLD_OFFICE_SIGNATURE):
         return XlsWorkbook(data)
     if not data.startswith(ZIP_SIGNATURE):

@@ -23,7 +23,9 @@ LAST_LINE = 1 << 20
 SPARE_ROWS = 1000
 SERIAL_ZERO_1904 = date(1904, 1, 1)
 UNCALCULATED = "=(not calculated)"
-_LITERALS = re.compile(r'"[^"]*"|\\.')
+_LITERALS = re.compile(r'"[^"]*"|\\.|\[\$[^]]*\]')
+# In a number format, _x leaves a space as wide as x, and *x fills the cell with it.
+_LITERALS_OR_PADDING = re.compile(rf"({_LITERALS.pattern})|[_*].")
 
 
 class Workbook(Protocol):
@@ -57,6 +59,8 @@ class Marks:
     formats: defaultdict[int, dict[int, str]] = field(default_factory=lambda: defaultdict(dict))
     """The number formats that change what a number means."""
     merges: list[Merge] = field(default_factory=list)
+    is_uncalculated: bool = False
+    """Whether the program that saved the sheet calculates nothing, so that a formula's 0 only holds a place."""
 
 
 def check_sheet_count(count: int) -> None:
@@ -74,9 +78,10 @@ def check_size(height: int, width: int, filled_rows: int, text_length: int) -> N
         raise TooLargeError("body", "This workbook repeats too much text. Delete the columns that are not needed.")
 
 
-def changes_meaning(number_format: str) -> bool:
-    """Whether it shows a percent sign, or the leading zeros of an id."""
-    return "%" in number_format or (len(number_format) > 1 and not number_format.strip("0"))
+def telling_format(number_format: str) -> str:
+    """Returns a format without its padding if it shows a percent sign or the leading zeros of an id, and else ""."""
+    bare = _LITERALS_OR_PADDING.sub(lambda found: found[1] or "", number_format)
+    return bare if "%" in bare or (len(bare) > 1 and not bare.strip("0")) else ""
 
 
 def worksheet_names(book: CalamineWorkbook) -> list[str]:
@@ -84,7 +89,7 @@ def worksheet_names(book: CalamineWorkbook) -> list[str]:
 
 
 def calamine_values(sheet: CalamineSheet) -> Iterator[Sequence[object]]:
-    """Its rows from A1 on. calamine keeps the empty rows above the first value, but not the columns before it."""
+    """Yields its rows from A1 on. calamine keeps the empty rows above the first value, but not the columns."""
     margin = [""] * sheet.start[1] if sheet.start else []
     with refusing_damage():
         for values in sheet.iter_rows():
@@ -92,7 +97,7 @@ def calamine_values(sheet: CalamineSheet) -> Iterator[Sequence[object]]:
 
 
 def rows_of(values: Iterable[Sequence[object]], marks: Marks) -> Iterator[Row]:
-    """A merged cell's value counts in each of its rows that holds anything else."""
+    """Yields a sheet's rows as cells. A merged cell's value counts in each of its rows that holds anything else."""
     starts = defaultdict(list)
     for merge in marks.merges:
         starts[merge.first_row].append(merge)
@@ -103,6 +108,8 @@ def rows_of(values: Iterable[Sequence[object]], marks: Marks) -> Iterator[Row]:
             if column < len(cells) and isinstance(number := cells[column], float):
                 cells[column] = _formatted(number, number_format)
         for column, failure in marks.failures.get(row, {}).items():
+            if marks.is_uncalculated and cells[column : column + 1] == [0.0]:
+                cells[column] = ""
             _fill(cells, column, failure)
         if running and any(cell != "" for cell in cells):
             running = {column: entry for column, entry in running.items() if entry[0] >= row}

@@ -26,7 +26,7 @@ class XlsWorkbook:
             self.visible_names = [name for name in self.names if self._is_visible(name)]
             codes = {key: each.format_str or "" for key, each in self._book.format_map.items()}
             styles = enumerate(codes.get(style.format_key, "") for style in self._book.xf_list)
-            self._formats = {index: code for index, code in styles if sheets.changes_meaning(code)}
+            self._formats = {index: telling for index, code in styles if (telling := sheets.telling_format(code))}
         self.serial_zero = sheets.SERIAL_ZERO_1904 if self._book.datemode else SERIAL_ZERO
 
     def _is_visible(self, name: str) -> bool:

@@ -52,12 +52,15 @@ class XlsxWorkbook:
         self.visible_names = [name for name in self.names if name not in hidden]
         is_1904 = any(given.get("date1904") in ("1", "true") for name, given in workbook if name == "workbookPr")
         self.serial_zero = sheets.SERIAL_ZERO_1904 if is_1904 else SERIAL_ZERO
+        # XlsxWriter saves 0 for each formula, and asks the spreadsheet to calculate them when it opens the file.
+        self._is_uncalculated = any(given.get("fullCalcOnLoad") in ("1", "true") for _, given in workbook)
 
     def rows(self, name: str) -> Iterator[Row]:
         with refusing_damage():
             scan = _SheetScan(self._formats, self._long_texts)
             scan.run(self._archive, self._parts[name], scan.on_element)
             scan.check_size()
+            scan.marks.is_uncalculated = self._is_uncalculated
             if scan.is_sparse:
                 strings = shared_strings(self._archive, self._strings_part) if self._strings_part else []
                 return sheets.rows_of(SparseSheet(strings).values(self._archive, self._parts[name]), scan.marks)
@@ -74,7 +77,7 @@ def _number_formats(archive: zipfile.ZipFile, part: str) -> dict[str, str]:
             codes[given["numFmtId"]] = given["formatCode"]
         elif (name, section) == ("xf", "cellXfs"):
             styles.append(codes.get(given.get("numFmtId", ""), ""))
-    return {str(index): code for index, code in enumerate(styles) if sheets.changes_meaning(code)}
+    return {str(index): telling for index, code in enumerate(styles) if (telling := sheets.telling_format(code))}
 
 
 def _long_texts(archive: zipfile.ZipFile, part: str) -> dict[int, int]:
@@ -105,7 +108,7 @@ class _SheetScan(XmlScan):
         self._formats, self._long_texts = formats, long_texts
         self._place = Place()
         self._cell: Attributes = {}
-        self._is_listening = False
+        self._is_listening = self._is_in_extension = False
         self._height = self._width = self._filled_rows = self._text_length = self._cell_count = 0
 
     @property
@@ -123,11 +126,15 @@ class _SheetScan(XmlScan):
             self._is_listening = False
             self.send_text_to(None)
         if name == "c":
-            self._cell = given
+            self._cell, self._is_in_extension = given, False
             self._cell_count += 1
             self._place.to_cell(given)
         elif name in ("v", "is", "f"):
-            self._on_content(name)
+            if not self._is_in_extension:
+                self._on_content(name)
+        elif name in ("extLst", "AlternateContent"):
+            # Sparklines, rules and controls follow the cells, and have formulas of their own.
+            self._is_in_extension = True
         elif name == "row":
             self._place.to_row(given)
             if self._place.line % sheets.SPARE_ROWS == 0:
