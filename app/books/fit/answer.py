@@ -17,8 +17,9 @@ from app.schemas.base import parse_with_warnings
 from app.schemas.book_fit import BookFitRequest
 from app.services.quotes import reply_fields
 from engines.arrays import Floats, Integers
-from engines.calibration.quotes.fit import MarketQuotes, QuoteFit, fit_quotes
+from engines.calibration.quotes.fit import QuoteFit, fit_quotes
 from engines.calibration.quotes.parameters import SPOT
+from engines.calibration.quotes.search import MarketQuotes
 from engines.errors import InputError, Notice
 
 # As a share of the spot. No quote is taken to be truer than this, however fine the solves.

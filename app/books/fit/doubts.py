@@ -20,11 +20,11 @@ SPARE_QUOTES = 2
 QUOTES_A_PARAMETER, ENOUGH_QUOTES_A_SIDE = 3, 5
 # A single quote on a side would settle the markup alone, however wrong it was.
 MIN_QUOTES_A_SIDE = 2
-# As a share of the spot, for each unit of the underlying. It is five times the median residual of real closing prices.
-POOR_RESIDUAL = 0.0025
+# As a share of the spot, for each unit of the underlying. Real closing prices are missed by a third of this.
+POOR_RESIDUAL = 0.0015
 # Beyond this share of a side's quotes, the discounted ones may well be the right ones.
 MANY_OUTLIERS = 0.25
-# In the widths of `parameters`.
+# In the widths of `parameters`, and in a markup's standard errors.
 IMPLAUSIBLE_CHANGE = 3.0
 # Besides one for each slope, a fit holds the solves at its first and latest values, and the next.
 HELD_SOLVES = 3
@@ -123,6 +123,12 @@ def _parameter_warnings(parameters: BookParameters, fit: QuoteFit) -> Iterator[N
     ]:
         message = "Check the market, the rows' terms and the quotes' unit."
         yield Notice("implausible_fit", f"The fit moved {', '.join(far)}, which is more than is plausible. {message}")
+    if fit.values[MARKUP] < min(parameters.all[MARKUP].given, 0.0) - IMPLAUSIBLE_CHANGE * fit.std_errors[MARKUP]:
+        yield Notice(
+            "negative_markup",
+            "The quotes lie below the model's prices on both sides. They may be bids, the longs and the shorts may be "
+            "of different moments, or the model's night may be too large.",
+        )
     if np.isfinite(fit.std_errors[NIGHT]):
         message = "A fitted night takes up whatever margin the quotes hold. Do not read it as an implied volatility."
         yield Notice("night_not_implied", message)

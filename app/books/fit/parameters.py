@@ -33,8 +33,11 @@ class BookParameters:
         self.request, market = request, request.market
         spot = market.spot[0] if isinstance(market.spot, list) else market.spot
         entries: list[tuple[FitTarget, Parameter]] = [
-            ("spot", Parameter("spot", spot, SPOT_WIDTH * spot, SPOT_RANGE[0] * spot, SPOT_RANGE[1] * spot)),
-            ("markup", Parameter("markup", given_markup, MARKUP_WIDTH * spot)),
+            (
+                "spot",
+                Parameter("spot", spot, SPOT_WIDTH * spot, *(share * spot for share in SPOT_RANGE), is_exact=True),
+            ),
+            ("markup", Parameter("markup", given_markup, MARKUP_WIDTH * spot, is_exact=True)),
             ("funding", Parameter("funding_long", 0.0, FUNDING_WIDTH, -MAX_RATE_CHANGE, MAX_RATE_CHANGE)),
             ("funding", Parameter("funding_short", 0.0, FUNDING_WIDTH, -MAX_RATE_CHANGE, MAX_RATE_CHANGE)),
             ("night", _night(request)),

@@ -15,12 +15,12 @@ from app.schemas.book_fit import BookFitRequest
 from app.translate.problems import allowance
 from engines.arrays import Flags, Floats
 from engines.book.quoter import BookQuoter
-from engines.calibration.quotes.fit import Marks
 from engines.calibration.quotes.parameters import SPOT
+from engines.calibration.quotes.search import Marks
 
 # The slopes are one-sided differences. These steps move a price far more than the coarsest tolerance does, and bend a
-# slope by about 1% of itself for each year to expiry, which slows the fit a little and does not bias it.
-YIELD_BUMP, NIGHT_BUMP = 0.01, 0.1
+# slope by a few thousandths of itself for each year to expiry, which does not bias the fit.
+YIELD_BUMP, NIGHT_BUMP = 0.003, 0.05
 
 AtSpot = Callable[[float], Marks]
 

@@ -36,6 +36,8 @@ class Parameter(NamedTuple):
     upper: float = math.inf
     is_pulled: bool = False
     """Whether the fit draws it toward `given`, as a normal prior of that width would."""
+    is_exact: bool = False
+    """Whether one solve gives the exact prices at any value of it."""
 
 
 def identified(parameters: Sequence[Parameter], slopes: Floats, is_wanted: Flags) -> Flags:
