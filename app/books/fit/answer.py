@@ -68,7 +68,8 @@ def _quoted_places(table: BookTable) -> Integers:
         return np.flatnonzero(is_quoted)
     for row, fault in table.faults.in_order():
         raise InputError(f"turbos.{fault.field}", f"No sound row has a quote. In row {row}: {fault.message}")
-    raise InputError("turbos.quote", "Add this column: the market's price of each certificate, or null for none.")
+    message = "Add this column: the market's price of each certificate, or null for none."
+    raise InputError("turbos.quote", f"{message} If a product list has it under another header, set `quote_column`.")
 
 
 def _markups(request: BookFitRequest, table: BookTable) -> tuple[Floats, float]:
