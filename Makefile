@@ -20,7 +20,7 @@ lint: $(VENV)/.development
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.development .venv-financepy/.installed
+bench: $(VENV)/.development .venv-financepy/.installed .venv-peers/.installed
 	$(BIN)/python -m benchmarks $(ARGS)
 
 openapi: $(VENV)/.development
@@ -68,4 +68,11 @@ $(VENV)/.development: pyproject.toml client/pyproject.toml constraints.txt | $(B
 .venv-financepy/.installed:
 	$(PYTHON) -m venv .venv-financepy
 	.venv-financepy/bin/python -m pip install --quiet --disable-pip-version-check financepy==1.1.2
+	touch $@
+
+# PyFENG is under the GPL. It is only timed, so it and stochastic-rs stay out of the service's environment.
+.venv-peers/.installed:
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --disable-pip-version-check \
+		pyfeng==0.5.0 statsmodels stochastic-rs==2.6.0 websockets
 	touch $@
