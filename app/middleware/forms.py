@@ -14,8 +14,8 @@ from python_multipart.multipart import MultipartParser, parse_options_header
 from app.middleware.uploads import STEP_BYTES
 from engines.errors import InputError
 
-MOST_PARTS = 50
-MOST_OPTION_BYTES = 32_768
+MAX_PARTS = 50
+MAX_OPTION_BYTES = 32_768
 """Room for a forecast, which a fit to options takes its nights from."""
 ONE_FILE = "Send a form with one file, as `curl -F file=@NAME` does."
 
@@ -62,7 +62,7 @@ async def read_form(content_type: bytes, body: bytes, query: bytes, takes_option
             raise InputError(part.name, "This route takes JSON alone: move this field into it.")
         if part.name in dict(options):
             raise InputError(part.name, "Give this option once, in the form or in the URL.")
-        if len(value) > MOST_OPTION_BYTES:
+        if len(value) > MAX_OPTION_BYTES:
             raise InputError(part.name, f"This is too long for an option. {ONE_FILE}")
         options.append((part.name, value.decode(errors="replace")))
     return b"".join(files[0].pieces), urlencode(options).encode()
@@ -73,7 +73,7 @@ async def _parts(boundary: bytes, body: bytes) -> list[_Part]:
     is_whole = False
 
     def begin_part() -> None:
-        if len(parts) == MOST_PARTS:
+        if len(parts) == MAX_PARTS:
             raise InputError("body", f"This form has too many fields. {ONE_FILE}")
         parts.append(_Part())
 

@@ -65,7 +65,7 @@ async def in_turn(items: Sequence[Item], work: Callable[[Item], Awaitable[Answer
 def check_total_work(simulations: Sequence[Pending], field: str) -> None:
     """A target or a budget has no size in advance; the deadline bounds those."""
     sized = (each for each in simulations if not (each.plan.target_std_error or each.draft.options.time_budget_ms))
-    work = sum(each.work_per_path * each.plan.most_paths for each in sized)
+    work = sum(each.work_per_path * each.plan.max_paths for each in sized)
     if work > limits().max_work:
         message = f"Together these simulate {work:.1e} path-steps; the limit is {limits().max_work:.1e}."
         raise InputError(field, f"{message} Split the request, or ask for fewer paths.")

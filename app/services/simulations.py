@@ -27,7 +27,7 @@ CHOOSING_SHARE = 0.3
 """The most of a budget, or of the time to the deadline, that may go on choosing the steps."""
 STEPS_PER_MILLISECOND = 2e5
 """Of one core, after the pilots. It need only be rough: steps go as the cube root of the paths that a budget buys."""
-LEAST_REFINEMENT = 1.2
+MIN_REFINEMENT = 1.2
 """A smaller gain in steps is not worth starting again for."""
 
 
@@ -130,22 +130,22 @@ async def _choose_steps(runner: _Runner, pending: Pending) -> Pending:
     """The first chunk tells what error the run will have, and a pilot what bias; steps grow until that is small."""
     options, now = pending.draft.options, time.monotonic()
     end = now + CHOOSING_SHARE * (min(runner.budget_end, runner.job.deadline) - now)
-    trial, _ = await runner.gather(replace(pending.plan, most_paths=next(pending.plan.chunks())[1]), end)
+    trial, _ = await runner.gather(replace(pending.plan, max_paths=next(pending.plan.chunks())[1]), end)
     while time.monotonic() < end:
         plan, discretisation = pending.plan, pending.discretisation
         assert discretisation is not None
-        paths = max(plan.paths_needed(trial), trial.paths) if plan.target_std_error else plan.most_paths
+        paths = max(plan.paths_needed(trial), trial.paths) if plan.target_std_error else plan.max_paths
         if options.time_budget_ms:
             affordable = options.time_budget_ms * STEPS_PER_MILLISECOND * runner.job.pool.chunk_slots
-            paths = min(paths, max(affordable / _steps(plan, 1), trial.paths), plan.most_paths)
-        if paths > plan.most_paths:
+            paths = min(paths, max(affordable / _steps(plan, 1), trial.paths), plan.max_paths)
+        if paths > plan.max_paths:
             break
         steps = discretisation.usual_steps(paths)
-        if steps < LEAST_REFINEMENT * discretisation.steps:
+        if steps < MIN_REFINEMENT * discretisation.steps:
             pilot, _ = await runner.gather(discretisation.pilot_for(paths), end)
             steps = discretisation.steps_wanted(discretisation.bias(pilot, trial), plan.std_error_at(trial, paths))
         steps = min(steps, discretisation.most_steps(paths, pending.work_per_path))
-        if steps < LEAST_REFINEMENT * discretisation.steps:
+        if steps < MIN_REFINEMENT * discretisation.steps:
             break
         pending = await runner.job.pool.run(Pending.with_steps, pending, steps, background=runner.job.is_long)
     return pending
@@ -158,8 +158,8 @@ def _steps(plan: Plan, paths: float) -> float:
 def _goal(plan: Plan, total: Moments | None) -> float:
     """The paths that it will take, as far as is known: a target has no size until a chunk has come back."""
     if not plan.target_std_error:
-        return plan.most_paths
-    return min(max(plan.paths_needed(total), total.paths), plan.most_paths) if total else 0.0
+        return plan.max_paths
+    return min(max(plan.paths_needed(total), total.paths), plan.max_paths) if total else 0.0
 
 
 def _no_worker_error() -> OverloadedError:
@@ -168,11 +168,11 @@ def _no_worker_error() -> OverloadedError:
 
 def _refuse_hopeless_target(plan: Plan, moments: Moments) -> None:
     needed = plan.paths_needed(moments)
-    if needed > 2 * plan.most_paths:
+    if needed > 2 * plan.max_paths:
         assert plan.target_std_error is not None
-        reachable = plan.target_std_error * (needed / plan.most_paths) ** 0.5
+        reachable = plan.target_std_error * (needed / plan.max_paths) ** 0.5
         raise InputError(
             "method.target_std_error",
-            f"This target needs about {needed:.1e} paths, and the limit here is {plan.most_paths:,}. "
+            f"This target needs about {needed:.1e} paths, and the limit here is {plan.max_paths:,}. "
             f"Raise it to {reachable:.1e} or more, or add a `time_budget_ms`.",
         )

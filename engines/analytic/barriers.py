@@ -6,6 +6,8 @@ With X the log return to expiry, D the discount factor, and A the event that no 
     knock-in = vanilla - the knock-out's first term + D rebate P(no hit)
 
 tau is the time of the hit. `corridor` gives each expectation.
+
+Source: derived above. Test: tests/service/test_reference_cases.py and tests/engines/test_properties.py.
 """
 
 import math
@@ -56,7 +58,7 @@ def totals_of(problem: Problem) -> Totals:
 
 
 def barrier_value(problem: Problem, totals: Totals, shift: str = "abast") -> tuple[float, float]:
-    """The price and the knock probability. Even fixings are priced as a continuous barrier further away."""
+    """Gives the price and the knock probability. Even fixings count as a continuous barrier further away."""
     contract, spot = problem.contract, problem.spot
     variance = max(totals.variance, SMALLEST_VARIANCE)
     drift, discount = totals.growth - variance / 2, math.exp(-totals.interest)
@@ -81,8 +83,8 @@ def barrier_value(problem: Problem, totals: Totals, shift: str = "abast") -> tup
 def _line(problem: Problem, barrier: Barrier, outward: int, variance: float, shift: str) -> Line:
     level = math.log(barrier.level.after(problem.now) / problem.spot)
     if spacing := problem.contract.monitoring.spacing:
-        step_deviation = math.sqrt(variance * spacing / problem.life)
-        level += outward * overshoot(level, step_deviation, shift) * step_deviation
+        step_std_dev = math.sqrt(variance * spacing / problem.life)
+        level += outward * overshoot(level, step_std_dev, shift) * step_std_dev
     return Line(level, barrier.growth * problem.life)
 
 

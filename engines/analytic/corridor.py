@@ -8,6 +8,8 @@ neither line, its density at the end is a sum over the start and its images:
 n is the normal density. A source at x, mirrored in the line c + g t, has an image at 2 c - x, of the other sign, whose
 weight is its own times exp(-2 (g - m) (c - x) / v). One line gives one image; two mirror each other's without end.
 Weights stay logarithms, since at a low volatility they overflow.
+
+Source: derived above. Test: tests/service/test_reference_cases.py.
 """
 
 import math
@@ -24,7 +26,7 @@ POSITION, LOG_WEIGHT, SIGN = 0, 1, 2
 """The columns of `images_of`."""
 FEWEST_REFLECTIONS, REFLECTIONS_A_WIDTH = 4.0, 10.0
 """The k-th image is about k widths away, so these reach ten deviations, where its density is exp(-50)."""
-MOST_REFLECTIONS = 100_000
+MAX_REFLECTIONS = 100_000
 """Bounds the work where the lines all but meet."""
 EXIT_TIME = 10.0
 """In squared widths of variance. Survival falls as exp(-pi^2 t / 2), so by then it is exp(-49)."""
@@ -41,13 +43,13 @@ class Line(NamedTuple):
 
 @kernel
 def images_of(lower: Line, upper: Line, drift: float, variance: float) -> Floats:
-    """The start and its images, a row each."""
+    """Lists the start and its images, a row each."""
     reflections = 1
     if math.isfinite(upper.level - lower.level):
         width = upper.level - lower.level
         narrowing = width * (width + upper.slope - lower.slope)
         reflections = int(
-            min(FEWEST_REFLECTIONS + REFLECTIONS_A_WIDTH * math.sqrt(variance / narrowing), MOST_REFLECTIONS)
+            min(FEWEST_REFLECTIONS + REFLECTIONS_A_WIDTH * math.sqrt(variance / narrowing), MAX_REFLECTIONS)
         )
     sources = np.zeros((1 + 2 * reflections, 3))
     sources[0, SIGN] = 1.0
@@ -67,24 +69,24 @@ def images_of(lower: Line, upper: Line, drift: float, variance: float) -> Floats
 
 @kernel
 def surviving(lower: Line, upper: Line, drift: float, variance: float, low: float, high: float) -> tuple[float, float]:
-    """P(no hit, low < X < high), and E[exp(X)] over the same event."""
+    """Gives P(no hit, low < X < high), and E[exp(X)] over the same event."""
     low, high = max(low, lower.level + lower.slope), min(high, upper.level + upper.slope)
     if low >= high or _exit_horizon(lower, upper, variance) < 1.0:
         return 0.0, 0.0
-    deviation = math.sqrt(variance)
+    std_dev = math.sqrt(variance)
     probability = growth = 0.0
     sources = images_of(lower, upper, drift, variance)
     for row in range(len(sources)):
         mean, log_weight, sign = sources[row, POSITION] + drift, sources[row, LOG_WEIGHT], sources[row, SIGN]
-        start, end = (low - mean) / deviation, (high - mean) / deviation
+        start, end = (low - mean) / std_dev, (high - mean) / std_dev
         probability += sign * weighted_normal_between(log_weight, start, end)
-        growth += sign * weighted_normal_between(log_weight + mean + variance / 2, start - deviation, end - deviation)
+        growth += sign * weighted_normal_between(log_weight + mean + variance / 2, start - std_dev, end - std_dev)
     return max(probability, 0.0), max(growth, 0.0)
 
 
 @kernel
 def hitting(lower: Line, upper: Line, drift: float, variance: float, rate: float) -> tuple[float, float]:
-    """E[exp(-rate * tau)] over the paths that leave by the lower line first, and by the upper."""
+    """Gives E[exp(-rate * tau)] over the paths that leave by the lower line first, and by the upper."""
     horizon = min(_exit_horizon(lower, upper, variance), 1.0)
     lower, upper = Line(lower.level, lower.slope * horizon), Line(upper.level, upper.slope * horizon)
     drift, variance, rate = drift * horizon, variance * horizon, rate * horizon

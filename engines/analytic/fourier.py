@@ -4,6 +4,8 @@ With X = ln(S / forward) at expiry, M(z) = E[exp(z X)] and k the strike's X, Fou
 
     P(X > k)            =     integral over u > 0 of Re[M(z) exp(-z k) / z] du / pi
     E[exp(X); X > k]    = 1 + integral over u > 0 of Re[M(z) exp((1 - z) k) / (z - 1)] du / pi
+
+Source: derived above. Test: tests/engines/test_error_bars.py.
 """
 
 import math
@@ -21,7 +23,7 @@ STEP = 0.08
 """In u. The poles at z = 0 and z = 1 lie half a unit off the path, so the trapezoid rule errs by exp(-pi / STEP)."""
 CUTOFF_DEVIATIONS = 9.0
 """M falls at least as exp(-u^2 v / 2), v being the least variance. At this many over its root, that is 3e-18."""
-LEAST_VARIANCE, LEAST_DIFFUSION_SHARE = 1e-6, 1e-4
+MIN_VARIANCE, MIN_DIFFUSION_SHARE = 1e-6, 1e-4
 """With less, by itself or as a share of the whole, the integral would take over 100,000 points or lose its digits."""
 
 
@@ -32,7 +34,7 @@ def has_exact_vanilla(problem: Problem) -> bool:
         return True
     timeline = build_timeline(problem)
     diffusion = _least_variance(problem, timeline)
-    return bool(diffusion > max(LEAST_VARIANCE, LEAST_DIFFUSION_SHARE * leg_variances(problem.model, timeline).sum()))
+    return bool(diffusion > max(MIN_VARIANCE, MIN_DIFFUSION_SHARE * leg_variances(problem.model, timeline).sum()))
 
 
 def _least_variance(problem: Problem, timeline: Timeline) -> float:
@@ -41,7 +43,7 @@ def _least_variance(problem: Problem, timeline: Timeline) -> float:
 
 
 def vanilla_value(problem: Problem) -> float:
-    """Per unit of the underlying, barriers ignored."""
+    """Gives the value per unit of the underlying, with any barriers ignored."""
     problem = problem.with_contract(problem.contract.without_barriers())
     payoff = problem.contract.payoff
     if not problem.model.has_fat_tails or not (payoff.side and payoff.strike):

@@ -10,6 +10,8 @@ grows with the financing, and the floor does not.
 
 Nights and jumps become diffusion of the same variance; interest, yield and financing are spread evenly over the
 life. That would misplace a discrete dividend, for which `engines.problem.gapless` has a timeline.
+
+Source: derived above. Test: tests/engines/test_gap_premium.py.
 """
 
 import numpy as np
@@ -27,7 +29,7 @@ TINY_SHARE = 1e-12
 
 
 def financings_of(problem: Problem, strikes: Floats, rates: Floats) -> Floats:
-    """For Turbos like the problem's own, but for their strikes and financing rates."""
+    """Gives the log growth of the levels to expiry, for Turbos like the problem's at other strikes and rates."""
     if not np.count_nonzero(rates):
         return np.zeros(len(strikes))
     return np.log(np.maximum(adjusted(problem, problem.contract.expiry, strikes, rates) / strikes, TINY_SHARE))
@@ -37,7 +39,7 @@ def financings_of(problem: Problem, strikes: Floats, rates: Floats) -> Floats:
 def gapless_turbos(
     totals: Totals, spots: Floats, sides: Floats, strikes: Floats, barriers: Floats, floors: Floats, financings: Floats
 ) -> Floats:
-    """Value per unit. `financings` are the logs of the levels' growth to expiry."""
+    """Gives each Turbo's value per unit. `financings` are the logs of the levels' growth to expiry."""
     count, variance, interest = len(spots), max(totals.variance, SMALLEST_VARIANCE), totals.interest
     distances, approaches, share_approaches = np.empty(count), np.empty(count), np.empty(count)
     rates, touches, values = np.empty(count), np.empty(count), np.empty(count)

@@ -5,6 +5,8 @@ With d the distance, m the drift toward the line, v the variance, r a rate, n = 
     E[exp(-r tau); tau <= 1] = exp(d (m - n) / v) N((n - d) / sqrt v) + exp(d (m + n) / v) N(-(n + d) / sqrt v)
 
 At r = 0 it is the probability of a touch.
+
+Source: the inverse Gaussian law of a first passage. Test: tests/service/test_reference_cases.py.
 """
 
 import math
@@ -31,11 +33,11 @@ def _terms(
 
     With that factor taken out, nothing overflows at a tiny volatility.
     """
-    deviation = math.sqrt(variance)
+    std_dev = math.sqrt(variance)
     speed = math.sqrt(max(approach * approach + 2.0 * rate * variance, 0.0))
     shared = exp(log_weight - rate - 0.5 * (distance - approach) ** 2 / variance)
-    slower = shared * scaled_tail((distance + speed) / deviation)
-    faster = shared * scaled_tail(abs(distance - speed) / deviation)
+    slower = shared * scaled_tail((distance + speed) / std_dev)
+    faster = shared * scaled_tail(abs(distance - speed) / std_dev)
     decay = -2.0 * rate / (approach + speed) if approach > 0.0 else (approach - speed) / variance
     return faster if distance > speed else exp(log_weight + distance * decay) - faster, slower, shared, decay
 
@@ -48,7 +50,7 @@ def _passage(log_weight: float, distance: float, approach: float, variance: floa
 
 @kernel
 def passage(log_weight: float, distance: float, approach: float, variance: float, rate: float) -> float:
-    """exp(log_weight) * E[exp(-rate * tau); tau <= 1]. `approach` is the drift toward the line."""
+    """Gives exp(log_weight) * E[exp(-rate * tau); tau <= 1]. `approach` is the drift toward the line."""
     if approach * approach + 2.0 * rate * variance >= 0.0:
         return _passage(log_weight, distance, approach, variance, rate)
     # A negative rate can make the formula complex. By parts it is an integral of the hit probability,
@@ -65,7 +67,7 @@ def passage(log_weight: float, distance: float, approach: float, variance: float
 
 @kernel
 def passages(distances: Floats, approaches: Floats, variance: float, rates: Floats) -> Floats:
-    """`passage` for many lines, vectorised."""
+    """Gives `passage` for many lines, vectorised."""
     values = np.empty(len(distances))
     for row in range(len(values)):
         values[row] = _passage(0.0, distances[row], approaches[row], variance, rates[row])
@@ -85,7 +87,7 @@ def _derivatives(distance: float, approach: float, variance: float, rate: float)
 
 @kernel
 def passage_derivatives(distance: float, approach: float, variance: float, rate: float) -> tuple[float, float, float]:
-    """`passage`, and its first two derivatives in the distance."""
+    """Gives `passage`, and its first two derivatives in the distance."""
     lowest = -0.5 * approach * approach / variance
     if rate >= lowest:
         return _derivatives(distance, approach, variance, rate)

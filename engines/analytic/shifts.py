@@ -5,6 +5,8 @@ away. For a barrier u such deviations from the spot:
 
     bast      y = MEAN_OVERSHOOT
     abast     y = MEAN_OVERSHOOT + NEAR_EXCESS exp(-NEAR_DECAY u^NEAR_POWER)
+
+Source: Gobet (2009), sections 2.3 and 2.4. Test: tests/service/test_reference_cases.py.
 """
 
 import math
@@ -17,8 +19,8 @@ FAR_DEVIATIONS = 20
 """From here on the fit adds nothing to a double."""
 
 
-def overshoot(distance: float, step_deviation: float, shift: str) -> float:
-    """In step deviations. `abast` allows for a barrier a few steps away."""
-    if shift == "bast" or abs(distance) >= FAR_DEVIATIONS * step_deviation:
+def overshoot(distance: float, step_std_dev: float, shift: str) -> float:
+    """Gives the shift, in a step's standard deviations. `abast` allows for a barrier a few steps away."""
+    if shift == "bast" or abs(distance) >= FAR_DEVIATIONS * step_std_dev:
         return MEAN_OVERSHOOT
-    return MEAN_OVERSHOOT + NEAR_EXCESS * math.exp(-NEAR_DECAY * math.pow(abs(distance) / step_deviation, NEAR_POWER))
+    return MEAN_OVERSHOOT + NEAR_EXCESS * math.exp(-NEAR_DECAY * math.pow(abs(distance) / step_std_dev, NEAR_POWER))

@@ -24,14 +24,14 @@ class NodeDensity(NamedTuple):
     """Both for each unit of a mesher's length."""
     steps: float
     """For a run that lasts the whole life. A shorter one gets them in proportion to the root of its variance."""
-    least_steps: float
+    min_steps: float
     """For any run."""
 
 
-ONE_FACTOR = NodeDensity(cells=2.0, variance_cells=0.0, steps=6.0, least_steps=2.0)
+ONE_FACTOR = NodeDensity(cells=2.0, variance_cells=0.0, steps=6.0, min_steps=2.0)
 """A one-factor mesh costs so little beside the calls that set it up that it may as well start finer."""
-TWO_FACTOR = NodeDensity(cells=0.9, variance_cells=1.0, steps=4.0, least_steps=1.0)
-HARD_TO_SPLIT = NodeDensity(cells=1.3, variance_cells=1.6, steps=14.0, least_steps=1.0)
+TWO_FACTOR = NodeDensity(cells=0.9, variance_cells=1.0, steps=4.0, min_steps=1.0)
+HARD_TO_SPLIT = NodeDensity(cells=1.3, variance_cells=1.6, steps=14.0, min_steps=1.0)
 """A splitting errs most along an exercise boundary, and at zero variance where the payoff drops at a barrier."""
 STEPS_TODAY = 3.0
 """The least for the run that starts now, which nothing smooths before gamma is read."""
@@ -95,7 +95,7 @@ def sizing_of(problem: Problem, timeline: Timeline, places: list[PlaceInRun]) ->
 
     steps, total = [], sum(by_day) or 1.0
     for index, place in enumerate(places):
-        least = STEPS_TODAY if index <= ends[0] else density.least_steps
+        least = STEPS_TODAY if index <= ends[0] else density.min_steps
         in_run = max(density.steps * math.sqrt(place.run_variance / total), least)
         steps.append(0 if legs[index].is_gap else max(math.ceil(in_run * (place.last - place.first)), 1))
 

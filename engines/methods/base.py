@@ -102,7 +102,7 @@ class Simulation(Method):
     def obstacle(self, problem: Problem, options: Options) -> str | None:
         return "an open-end Turbo, whose holder may redeem early" if problem.contract.is_open_end else None
 
-    def least_steps(self, problem: Problem, options: Options) -> int:
+    def min_steps(self, problem: Problem, options: Options) -> int:
         """Gives the fewest steps that leave the method rough, and not wrong."""
         return 1
 

@@ -39,7 +39,7 @@ class BrownianBridge(Simulation):
             return "a Parisian clock with `trigger: weight`, since touches must be sampled"
         return super().obstacle(problem, options)
 
-    def least_steps(self, problem: Problem, options: Options) -> int:
+    def min_steps(self, problem: Problem, options: Options) -> int:
         contract, steps = problem.contract, 1.0
         if not contract.is_continuous:
             return 1

@@ -6,6 +6,8 @@ extrapolation could remove that. So the two nodes beside a break at b take their
     change at node i = integral of hat[i](S) (jump + slope (S - b)) over the far side of b, over the integral of hat[i]
 
 What is left of that dependence is of third order in the cell's width.
+
+Source: derived above. Test: tests/engines/test_finite_difference.py.
 """
 
 from engines.arrays import Floats
@@ -14,7 +16,7 @@ from engines.compiled import inlined
 
 @inlined
 def cell_of(nodes: Floats, place: float) -> int:
-    """The i for which `nodes[i] < place <= nodes[i + 1]`; beyond the ends, the first or the last cell."""
+    """Finds the i with `nodes[i] < place <= nodes[i + 1]`; beyond the ends, the first or the last cell."""
     low, high = 0, len(nodes) - 1
     while high - low > 1:
         middle = (low + high) >> 1
@@ -27,7 +29,7 @@ def cell_of(nodes: Floats, place: float) -> int:
 
 @inlined
 def break_shares(nodes: Floats, cell: int, place: float, jump: float, slope: float) -> tuple[float, float]:
-    """What to add at the cell's left and right node, where `jump + slope (S - place)` is added from `place` upward.
+    """Gives what to add at a cell's two nodes, where `jump + slope (S - place)` is added from `place` upward.
 
     The ends of the mesh take nothing: they hold boundary values.
     """

@@ -1,6 +1,8 @@
 """The cells of a bracketed list, as spans of its bytes: cell i lies between `marks[i]` and `marks[i + 1]`.
 
 The list's syntax must have been checked. Nothing is built for a cell, so a pass takes about a nanosecond a byte.
+
+Test: tests/service/test_book_edits.py.
 """
 
 import numpy as np
@@ -16,11 +18,11 @@ _TURN, _TURN_BACK = np.uint64(7), np.uint64(57)
 
 @kernel
 def find_cells(text: Bytes, marks: Marks, hashes: Words) -> int:
-    """From after the first byte to the bracket that closes it, fills in the marks and each cell's hash.
+    """Fills in the marks and each cell's hash, from after the first byte to the bracket that closes it.
 
     Gives the count, or -1 once `hashes` is full and more cells follow. `[]` has one cell.
     """
-    count, depth, own, is_quoted, escaped = 0, 0, np.uint64(0), False, 0
+    count, depth, cell_hash, is_quoted, escaped = 0, 0, np.uint64(0), False, 0
     marks[0] = 0
     for place in range(1, len(text)):
         byte = text[np.uint64(place)]
@@ -34,18 +36,18 @@ def find_cells(text: Bytes, marks: Marks, hashes: Words) -> int:
             elif depth:
                 depth -= byte != COMMA
             else:
-                marks[count + 1], hashes[count] = place, own
-                count, own = count + 1, np.uint64(0)
+                marks[count + 1], hashes[count] = place, cell_hash
+                count, cell_hash = count + 1, np.uint64(0)
                 if byte != COMMA or count == len(hashes):
                     return -1 if byte == COMMA else count
                 continue
-        own = ((own << _TURN) | (own >> _TURN_BACK)) + np.uint64(byte)
+        cell_hash = ((cell_hash << _TURN) | (cell_hash >> _TURN_BACK)) + np.uint64(byte)
     return -1
 
 
 @kernel
 def unmatch_changed(origins: Integers, text: Bytes, marks: Marks, old_text: Bytes, old_marks: Marks) -> None:
-    """Wherever a cell is not, byte for byte, the old cell that `origins` names."""
+    """Marks as unmatched each cell that is not, byte for byte, the old cell that `origins` names."""
     row = 0
     while row < len(origins):
         origin, end = origins[row], row + 1
@@ -73,7 +75,7 @@ def _is_same(text: Bytes, mark: int, next_mark: int, other: Bytes, other_mark: i
 
 @kernel
 def joined(text: Bytes, starts: Integers, ends: Integers) -> Bytes:
-    """These spans of the text, end to end."""
+    """Copies these spans of the text, end to end."""
     size = 0
     for span in range(len(starts)):
         size += ends[span] - starts[span]

@@ -7,6 +7,8 @@ of two out of its argument, through the bits of the double, and sums a Taylor se
     log(2^k m) = k ln 2 + 2 artanh((m - 1) / (m + 1)),       sqrt(1/2) <= m < sqrt(2)
 
 Each series stops where its next term is lost in rounding, so all are good to a few units in the last place.
+
+Source: derived above. Test: tests/engines/test_numerics.py.
 """
 
 import math
@@ -59,7 +61,7 @@ polynomial: Callable[[tuple[float, ...], float], float] = intrinsic(_type_polyno
 
 @inlined
 def exp(argument: float) -> float:
-    """Zero below the range of normal doubles, and finite above it."""
+    """Gives the exponential: zero below the range of normal doubles, and finite above it."""
     clipped = min(max(argument, LOWEST_EXPONENT), HIGHEST_EXPONENT)
     rounded = clipped * (1 / math.log(2)) + ROUNDER
     twos = rounded - ROUNDER
@@ -70,7 +72,7 @@ def exp(argument: float) -> float:
 
 @inlined
 def log(argument: float) -> float:
-    """For positive, normal doubles."""
+    """Gives the logarithm of a positive, normal double."""
     bits = np.float64(argument).view(np.int64)
     twos = (bits - ROOT_HALF_BITS) >> MANTISSA_BITS
     mantissa = float(np.int64(bits - (twos << MANTISSA_BITS)).view(np.float64))
@@ -81,6 +83,6 @@ def log(argument: float) -> float:
 
 @inlined
 def sine_and_cosine(angle: float) -> tuple[float, float]:
-    """For angles within pi / 4 of zero."""
+    """Gives both, for an angle within pi / 4 of zero."""
     square = angle * angle
     return angle * polynomial(SINE_SERIES, square), polynomial(COSINE_SERIES, square)

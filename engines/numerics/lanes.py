@@ -3,6 +3,8 @@
 The compiler keeps such a value in vector registers. It does not do so for a loop over sixteen array
 entries, which it must store and load again at each step of a recurrence.
 `+`, `-`, `*` and `/` take any mix of `Lanes` and numbers. All of it works inside kernels alone.
+
+Test: tests/book/test_kernel.py, through the kernels that use it.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""Compares sixty-four doubles at once. The compiler does not find this by itself in a loop that lists matches."""
+"""Compares sixty-four doubles at once. The compiler does not find this by itself in a loop that lists matches.
+
+Test: tests/engines/test_properties.py, through the simulation.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -4,6 +4,8 @@
 
 The tail over its Gaussian factor falls as 1 / z, so p is smooth on all of 0 <= t <= 1. It is one polynomial, fitted to
 SciPy's `erfcx` at import, and needs no branch.
+
+Source: derived above. Test: tests/engines/test_numerics.py.
 """
 
 import math
@@ -33,7 +35,7 @@ TAIL_SERIES = _tail_series()
 
 @inlined
 def scaled_tail(score: float) -> float:
-    """P(Z > score) * exp(score^2 / 2), for a score of zero or more."""
+    """Gives P(Z > score) * exp(score^2 / 2), for a score of zero or more."""
     share = SCALE / (SCALE + score)
     return share * polynomial(TAIL_SERIES, 2.0 * share - 1.0)
 
@@ -46,7 +48,7 @@ def normal_below(score: float) -> float:
 
 @inlined
 def weighted_normal_between(log_weight: float, low: float, high: float) -> float:
-    """exp(log_weight) * P(low < Z < high), where either factor alone might overflow or vanish."""
+    """Gives exp(log_weight) * P(low < Z < high), where either factor alone might overflow or vanish."""
     if low + high < 0.0:
         low, high = -high, -low
     if low < 0.0:

@@ -75,7 +75,7 @@ class Discretisation:
     def pilot_for(self, paths: float) -> Plan:
         """Plans a pilot. Its size is a power of two, so the one that chose the steps mostly serves the run too."""
         wanted = max(paths * self.pilot_paths_per_path, MIN_PILOT_PATHS)
-        return replace(self.pilot, most_paths=2 ** round(math.log2(wanted)))
+        return replace(self.pilot, max_paths=2 ** round(math.log2(wanted)))
 
     def bias(self, pilot: Moments, run: Moments) -> BiasEstimate:
         """Estimates the bias. That of the controls counts too, with the weights that the run gives them."""

@@ -32,7 +32,7 @@ def first_steps(problem: Problem, method: Simulation, options: Options, most_ste
     """Chooses the steps to start with. `affordable` is how many legs the limit on work leaves each path."""
     contract, dynamics = problem.contract, DYNAMICS[problem.model.diffusion.name]
     turns = options.importance_sampling and contract.knock_in and contract.is_continuous
-    least = needed = max(method.least_steps(problem, options), dynamics.least_steps(problem))
+    least = needed = max(method.min_steps(problem, options), dynamics.min_steps(problem))
     default = max(
         method.default_steps(problem, options), dynamics.default_steps(problem), TURNING_STEPS if turns else 1
     )

@@ -50,7 +50,7 @@ TINY_WEIGHT = 1e-300
 
 
 class Layout:
-    """Which rows a run uses beyond the fixed ones, and which must follow a path when it moves."""
+    """A layout says which rows a run uses beyond the fixed ones, and which must follow a path when it moves."""
 
     def __init__(self) -> None:
         self.length = FIRST_FREE_ROW
@@ -60,7 +60,7 @@ class Layout:
         self.carried.update(rows)
 
     def allocate(self, count: int = 1, carried: bool = False) -> int:
-        """The offset of the first of `count` new rows."""
+        """Adds `count` rows, and gives the offset of the first."""
         first, self.length = self.length, self.length + count * STRIDE
         if carried:
             self.carry(*range(first, self.length, STRIDE))
@@ -87,7 +87,7 @@ _free_workspaces: list[_Workspace] = []
 
 
 class Block:
-    """Live paths fill the first `size` places. A stage works on the first `active` of them."""
+    """A block's live paths fill its first `size` places, and a stage works on the first `active` of them."""
 
     def __init__(self, layout: Layout, size: int) -> None:
         self._workspace = space = _free_workspaces.pop() if _free_workspaces else _Workspace()
@@ -112,13 +112,13 @@ class Block:
         return self.state[first : first + count * STRIDE].reshape(count, STRIDE)[:, : self.active]
 
     def in_starting_order(self, values: Floats) -> Floats:
-        """One value for each live path, put at its starting index; 0 for the paths that are gone."""
+        """Puts each live path's value at its starting index, with 0 for the paths that are gone."""
         ordered = np.zeros(len(self.results))
         ordered[self[PATH].astype(np.int64)] = values
         return ordered
 
     def retire_dead(self, row: int = WEIGHT) -> None:
-        """Those whose entry in the row is zero."""
+        """Records and removes the paths whose entry in a row is zero."""
         count, self.listed_dead = self.listed_dead, None
         if count is None or row != WEIGHT:
             count = list_outside(self.state, self.size, self.found, row, -TINY_WEIGHT, TINY_WEIGHT, True)
@@ -130,7 +130,7 @@ class Block:
         _retire_all(self.state, self.size, self.results)
 
     def focus_on_unfinished(self, keeps_dead: bool) -> None:
-        """Make the active paths those that have yet to reach the end of the leg."""
+        """Makes the active paths those that have yet to reach the end of the leg."""
         self.active = _gather_unfinished(self.state, self.streams, self.active, self.carried, self.found, keeps_dead)
 
 

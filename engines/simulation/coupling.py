@@ -3,6 +3,8 @@
 If the two halves of a step take the normals Z1 and Z2, the whole step takes (Z1 + Z2) / sqrt 2, as in multilevel
 Monte Carlo. The two prices then differ by little but their bias. Each draw is a function of the path, the whole
 step and its own place in that step, so the runs stay together however much else each of them draws.
+
+Source: derived above. Test: tests/engines/test_discretisation.py.
 """
 
 import math

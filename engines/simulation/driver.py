@@ -2,6 +2,8 @@
 
 Each leg is a move (`dynamics`), a look at the barriers (`monitors`), and the payment of any hits (`hits`). A path's
 value is what its hits paid, plus its weight times the discounted payoff at expiry; the price is the mean of those.
+
+Source: derived above. Test: tests/engines/test_properties.py.
 """
 
 import math

@@ -4,6 +4,8 @@
     VALUE += k f + w rebate      for a knock-in
 
 SCRATCH holds the underlying, and then f.
+
+Source: derived above. Test: tests/engines/test_properties.py.
 """
 
 from engines.arrays import Floats

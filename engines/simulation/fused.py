@@ -2,6 +2,8 @@
 
 A plain step is so little work that the driver's calls to its stages, several a leg, are a large share of it. Where
 every leg is plain, this kernel calls the same stages in the same order, so the digits are those of the driver's loop.
+
+Source: the stages that it calls. Test: tests/engines/test_fused.py.
 """
 
 import math
@@ -36,7 +38,7 @@ PATH_STEPS_A_CALL = 400_000
 
 class _Leg(NamedTuple):
     drift: float
-    deviation: float
+    std_dev: float
     is_watched: float
     lower: float
     upper: float
@@ -72,7 +74,7 @@ class FusedWalk:
 
     @classmethod
     def of(cls, steps: list[Step], monitor: Monitor, keeps_dead: bool) -> "FusedWalk | None":
-        """None if any leg is a gap, or more than a `PlainLook` to the monitor."""
+        """Builds the walk, or gives None if any leg is a gap or is more than a `PlainLook` to the monitor."""
         looks = []
         for step in giving_way(steps):
             if step.leg.is_gap or (look := monitor.plain_look(step)) is None:
@@ -116,7 +118,7 @@ def _walk(
         is_watched, is_bridged, dead = leg.is_watched != 0.0, touch.side != 0.0, 0
         if index % 2 == 0:
             draw_normal_pairs(state, streams, size, first_row, second_row)
-        advance_whole_leg(state, size, second_row if index % 2 else first_row, leg.drift, leg.deviation, is_watched)
+        advance_whole_leg(state, size, second_row if index % 2 else first_row, leg.drift, leg.std_dev, is_watched)
         draws += size
         if is_bridged:
             terms = touch.side, touch.start, touch.end, touch.exponent_scale, touch.value, touch.control, touch.deflator

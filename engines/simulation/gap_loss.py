@@ -9,6 +9,8 @@ Any loss would cancel, so we take one that is linear in the depth d of the log s
 true one, at half the cost. For a normal move of deviation s that must go -z deviations to reach the level,
 
     E[jump + slope d; d > 0] = jump N(z) + slope s (z N(z) + n(z))
+
+Source: derived above. Test: tests/engines/test_error_bars.py.
 """
 
 import math
@@ -23,12 +25,12 @@ from engines.problem.problem import Problem
 from engines.simulation.block import HAZARD, LOG_SPOT, VALUE, WEIGHT, Block
 from engines.simulation.scheme import Step
 
-LEAST_DEVIATION = 1e-8
+MIN_DEVIATION = 1e-8
 """A move narrower than this has no noise to integrate, and its score would overflow."""
 
 
 class Loss(NamedTuple):
-    """Worth `jump + slope * depth` today, if the log spot ends that far beyond the level."""
+    """A loss is worth `jump + slope * depth` today, if the log spot ends that far beyond the level."""
 
     side: float
     level: float
@@ -45,14 +47,14 @@ def _exposure(state: Floats, path: int, at_jump: bool) -> float:
 @kernel
 def _add_expected(state: Floats, size: int, loss: Loss, move: Normal, at_jump: bool) -> None:
     side, level, jump, slope = loss
-    chance, mean, deviation = move
-    inverse = side / deviation
+    chance, mean, std_dev = move
+    inverse = side / std_dev
     for path in range(size):
         score = (level - mean - state[LOG_SPOT + path]) * inverse
         density = exp(-0.5 * score * score)
         tail = density * scaled_tail(abs(score))
         probability = tail if score < 0.0 else 1.0 - tail
-        depth = deviation * (score * probability + density * (1 / math.sqrt(2 * math.pi)))
+        depth = std_dev * (score * probability + density * (1 / math.sqrt(2 * math.pi)))
         state[VALUE + path] += chance * _exposure(state, path, at_jump) * (jump * probability + slope * depth)
 
 
@@ -65,7 +67,7 @@ def _remove_realised(state: Floats, size: int, loss: Loss, at_jump: bool) -> Non
 
 
 class GapLossControl:
-    """Call `add_expected` before a night's move or a jump, and `remove_realised` after it."""
+    """The driver calls `add_expected` before a night's move or a jump, and `remove_realised` after it."""
 
     def __init__(self, problem: Problem, steps: list[Step], final_discount: float) -> None:
         side, jumps = problem.contract.payoff.side, problem.model.jumps
@@ -79,7 +81,7 @@ class GapLossControl:
                 moves = (Normal(1.0, jumps.mean, jumps.std),) if isinstance(jumps, MertonJumps) else ()
                 barrier = leg.lower_end if side > 0 else -leg.upper_end
             floored = leg.strike + side * max(problem.contract.rebates)
-            is_smooth = moves and min(move.deviation for move in moves) > LEAST_DEVIATION
+            is_smooth = moves and min(move.deviation for move in moves) > MIN_DEVIATION
             if is_smooth and barrier > -math.inf and floored > 0 and not leg.dividend_amount:
                 level = side * min(side * math.log(floored), barrier)
                 discount = step.discount * math.exp(-leg.interest)

@@ -8,6 +8,8 @@ A path of weight w that is hit with probability p, at time t and spot S, changes
 
 D is the discount factor, and M the spot over its forward. M is a martingale that starts at 1, so wherever it is
 stopped CONTROL has mean zero. That is van Bommel's (2011) loan parity, as a control variate.
+
+Source: derived above; the control is van Bommel's (2011) loan parity. Test: tests/engines/test_properties.py.
 """
 
 import math
@@ -55,7 +57,7 @@ class Payout(NamedTuple):
 
 
 class Exponential(NamedTuple):
-    """`start * exp(rate * share of the leg)`."""
+    """A function of time within a leg: `start * exp(rate * share of the leg)`."""
 
     start: float
     rate: float
@@ -182,7 +184,7 @@ class HitPayouts:
         self._check_terms: dict[tuple[int, bool], tuple[Payout, Exponential, Exponential]] = {}
 
     def touch_payouts(self, step: Step) -> tuple[float, float]:
-        """What a path gets for touching the lower barrier, and the upper."""
+        """Gives what a path gets for touching the lower barrier, and the upper."""
         if not self.slope:
             return self.rebates
         leg = step.leg
@@ -202,7 +204,7 @@ class HitPayouts:
     def check_lines(
         self, block: Block, step: Step, lower: LogBarrier, upper: LogBarrier, as_touch: bool = False
     ) -> None:
-        """`check`, against barriers that differ from path to path; `as_touch` pays as if at the barrier."""
+        """Does as `check`, against barriers that differ from path to path. `as_touch` pays as if at the barrier."""
         count = _find_outside_lines(block.state, block.active, block.found, lower, upper)
         self._settle(block, step, count, lower.start + lower.change / 2, upper.start + upper.change / 2, 1.0, as_touch)
 
@@ -216,7 +218,7 @@ class HitPayouts:
             settle_found(block.state, block.found, count, share, (lower + upper) / 2, *terms, self.jump_growth)
 
     def check_terms(self, step: Step, as_touch: bool = False) -> tuple[Payout, Exponential, Exponential]:
-        """What a path that a check finds is paid, the discount on that, and the control's deflator."""
+        """Gives the payout of a hit that a check finds, the discount on that, and the control's deflator."""
         if as_touch:
             return Payout(0.0, 0.0, *self.touch_payouts(step)), self._discount(step), self._deflator(step)
         return Payout(self.slope, step.leg.strike, *self.rebates), self._discount(step), self._deflator(step)

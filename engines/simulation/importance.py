@@ -3,6 +3,8 @@
 A step's normal Z becomes Z + m, and the path's weight is multiplied by `exp(-m Z - m^2 / 2)`. Over the whole life the
 m's add in squares to the drift squared. The drift is the one that minimises E[payout^2 x likelihood ratio], found by
 quadrature for a mixture of normals that stands in for the model. A poor stand-in costs variance, never bias.
+
+Source: derived above. Test: tests/engines/test_error_bars.py.
 """
 
 import math
@@ -29,7 +31,7 @@ CALM_AND_WILD = (0.9, 1.0), (0.1, 1.7)
 """(Probability, multiple of the volatility): gives the stand-in the fat tails of a volatility that is not constant."""
 LARGEST_EXPONENT = 300.0
 """Its exponential can still be squared."""
-LEAST_DEVIATION = 1e-8
+MIN_DEVIATION = 1e-8
 """With less diffusion there is nothing for a drift to act on."""
 SMALL_POWER = 1e-4
 """A jump's cumulant at this power, over the power, is its mean."""
@@ -38,7 +40,7 @@ COUNT_SCORES = range(-2, 5)
 
 
 class Drift(NamedTuple):
-    """In standard deviations of the whole life's diffusion."""
+    """A drift is measured in standard deviations of the whole life's diffusion."""
 
     before_hit: float
     after_hit: float
@@ -63,31 +65,31 @@ class _Regime(NamedTuple):
 
     probability: float
     mean: float
-    deviation: float
+    std_dev: float
     steerable: float
     """The share of that deviation which a drift acts on."""
 
 
 def choose_drift(problem: Problem, timeline: Timeline, has_loan_parity: bool) -> Drift:
-    """The drift of least variance for a stand-in model.
+    """Gives the drift of least variance for a stand-in model.
 
     Minimising the variance, rather than aiming at the likeliest payout, keeps a second way of paying
     (a rebate, the other barrier, a jump) from being starved of paths.
     """
     contract = problem.contract
-    spot, deviation, factors = _stand_in(problem, timeline)
-    if deviation < LEAST_DEVIATION or spot <= 0:
+    spot, std_dev, factors = _stand_in(problem, timeline)
+    if std_dev < MIN_DEVIATION or spot <= 0:
         return Drift(0.0, 0.0, factors)
     levels = [level - math.log(spot) for level in _typical_levels(problem, timeline)]
     # With loan parity a Turbo's payoff has no noise left; what remains comes from the hits.
     counts_hits = contract.turbo is not None and has_loan_parity
     turns = (1.0, -1.0) if contract.knock_in and levels else (1.0,)
     second_moments = np.zeros((len(turns), len(DRIFTS)))
-    for regime in _regimes(problem, timeline, deviation):
-        ends = regime.mean + regime.deviation * SCORES
+    for regime in _regimes(problem, timeline, std_dev):
+        ends = regime.mean + regime.std_dev * SCORES
         squares = contract.payoff(spot * np.exp(np.minimum(ends, LARGEST_EXPONENT))) ** 2 * (not counts_hits)
         rebate_square = 1.0 if counts_hits else max(contract.rebates) ** 2
-        hits = [np.exp(-2 * np.maximum(level * (level - ends), 0) / regime.deviation**2) for level in levels]
+        hits = [np.exp(-2 * np.maximum(level * (level - ends), 0) / regime.std_dev**2) for level in levels]
         survival = np.maximum(1 - sum(hits, np.zeros(len(ends))), 0.0)
         after_hit, after_survival = (
             (squares, rebate_square) if contract.knock_in and levels else (rebate_square, squares)
@@ -96,7 +98,7 @@ def choose_drift(problem: Problem, timeline: Timeline, has_loan_parity: bool) ->
             row += _second_moment(regime, SCORES, survival * after_survival)
             for level, hit in zip(levels, hits, strict=True):
                 # Reflected at the hit, a path whose drift turns there is a path with one drift.
-                at_hit = (level - regime.mean / 2) / regime.deviation
+                at_hit = (level - regime.mean / 2) / regime.std_dev
                 row += _second_moment(regime, at_hit + turn * (SCORES - at_hit), hit * after_hit)
     if not (np.isfinite(second_moments).all() and second_moments.any()):
         return Drift(0.0, 0.0, factors)
@@ -111,7 +113,7 @@ def _second_moment(regime: _Regime, shocks: Floats, squares: Floats) -> Floats:
     return np.asarray(regime.probability * np.exp(np.minimum(exponents, LARGEST_EXPONENT)) @ squares)
 
 
-def _regimes(problem: Problem, timeline: Timeline, deviation: float) -> Iterator[_Regime]:
+def _regimes(problem: Problem, timeline: Timeline, std_dev: float) -> Iterator[_Regime]:
     """By the number of jumps; and where volatility is not constant, a wilder regime beside each."""
     model = problem.model
     sources: list[tuple[float, Jumps]] = _wild_nights(model, timeline)
@@ -126,9 +128,9 @@ def _regimes(problem: Problem, timeline: Timeline, deviation: float) -> Iterator
     for count in counts:
         chance = math.exp(count * math.log(arrivals) - arrivals - math.lgamma(count + 1)) if arrivals else 1.0
         for weight, scale in ((1.0, 1.0),) if model.diffusion.is_lognormal else CALM_AND_WILD:
-            total = math.sqrt((scale * deviation) ** 2 + count * jump_variance)
-            mean = drift - (scale * deviation) ** 2 / 2 + count * jump_mean
-            yield _Regime(weight * chance, mean, total, scale * deviation / total)
+            total = math.sqrt((scale * std_dev) ** 2 + count * jump_variance)
+            mean = drift - (scale * std_dev) ** 2 / 2 + count * jump_mean
+            yield _Regime(weight * chance, mean, total, scale * std_dev / total)
 
 
 def _wild_nights(model: Model, timeline: Timeline) -> list[tuple[float, Jumps]]:
@@ -141,9 +143,9 @@ def _wild_nights(model: Model, timeline: Timeline) -> list[tuple[float, Jumps]]:
     nights = np.count_nonzero(timeline["shaped_variance"])
     typical = math.sqrt(timeline["shaped_variance"].sum() / max(nights, 1))
     return [
-        (float(nights * weight), MertonJumps(weight, typical * mean, typical * math.sqrt(deviation**2 - 1)))
-        for weight, mean, deviation in night.shape
-        if deviation > 1
+        (float(nights * weight), MertonJumps(weight, typical * mean, typical * math.sqrt(std_dev**2 - 1)))
+        for weight, mean, std_dev in night.shape
+        if std_dev > 1
     ]
 
 

@@ -3,6 +3,8 @@
 With Y a path's value, and X its controls, whose true mean is zero, the estimate is `mean(Y) - b . mean(X)` for
 `b = Cov(X)^-1 Cov(X, Y)`. Its variance is that of `Y - b . X` over the number of samples; or, for Sobol points, the
 variance of the scrambles' means over their number. Chunks merge by their means and their comoments about them.
+
+Source: derived above. Test: tests/engines/test_error_bars.py.
 """
 
 import math
@@ -16,7 +18,7 @@ from engines.arrays import Floats
 from engines.compiled import summing_kernel
 from engines.simulation.sobol import SCRAMBLES
 
-LEAST_SAMPLES_FOR_CONTROLS = 64
+MIN_SAMPLES_FOR_CONTROLS = 64
 """Fitting b on the same sample leaves a bias of order one over the samples."""
 RIDGE = 1e-13
 """Keeps the regression solvable when two controls are the same."""
@@ -28,7 +30,7 @@ class Estimate(NamedTuple):
     degrees_of_freedom: int
 
     def half_width(self) -> float:
-        """Of the 95% interval."""
+        """Half the width of the 95% interval."""
         return float(stdtrit(self.degrees_of_freedom, 0.975)) * math.sqrt(self.variance)
 
 
@@ -53,7 +55,10 @@ def _about_the_mean(columns: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class Moments:
-    """A measure is the price, a bound or a Greek. Its columns are its value, then its controls."""
+    """The means and comoments of some paths, by measure (the price, a bound or a Greek) and by column.
+
+    A measure's columns are its value, then its controls.
+    """
 
     samples: int
     means: Floats
@@ -68,7 +73,7 @@ class Moments:
 
     @classmethod
     def of(cls, columns: Floats, group: int, sobol: bool, draws: int, knocked: float) -> "Moments":
-        """`columns` is measures x columns x paths, and `group` neighbouring paths make one sample."""
+        """Sums up `columns`, which is measures x columns x paths. Each `group` neighbouring paths make one sample."""
         paths = columns.shape[2]
         if group > 1:
             columns = sum((columns[:, :, member::group] for member in range(1, group)), columns[:, :, ::group]) / group
@@ -79,7 +84,7 @@ class Moments:
         return cls(samples, *_about_the_mean(np.ascontiguousarray(columns)), scramble_sums, paths, draws, knocked)
 
     def merged(self, later: "Moments") -> "Moments":
-        """Rounding depends on the order, so chunks are always merged by index."""
+        """Joins two sets of paths. Rounding depends on the order, so chunks are always merged by index."""
         samples = self.samples + later.samples
         shift = later.means - self.means
         between = shift[:, :, None] * shift[:, None, :] * (self.samples * later.samples / samples)
@@ -96,7 +101,7 @@ class Moments:
         )
 
     def regression_weights(self, measure: int, rounding: Floats) -> Floats:
-        """1 for the value, and minus its regression coefficient for each control.
+        """Gives 1 for the value, and minus its regression coefficient for each control.
 
         A control that varies by no more than its `rounding` has nothing to explain, and gets no weight.
         """
@@ -105,7 +110,7 @@ class Moments:
         weights[0] = 1.0
         scales = np.sqrt(np.diagonal(comoments))
         varying = scales[1:] > math.sqrt(self.samples) * rounding[: len(scales) - 1]
-        controls = 1 + np.flatnonzero(varying & (self.samples >= LEAST_SAMPLES_FOR_CONTROLS))
+        controls = 1 + np.flatnonzero(varying & (self.samples >= MIN_SAMPLES_FOR_CONTROLS))
         if len(controls):
             units = scales[controls]
             correlations = comoments[np.ix_(controls, controls)] / np.outer(units, units)
@@ -114,7 +119,7 @@ class Moments:
         return weights
 
     def combined(self, measure: int, weights: Floats) -> Estimate:
-        """The mean of a weighted sum of the measure's columns."""
+        """Estimates the mean of a weighted sum of the measure's columns."""
         value = float(weights @ self.means[measure])
         if self.scramble_sums is not None and self.samples >= SCRAMBLES:
             counts = (self.samples + SCRAMBLES - 1 - np.arange(SCRAMBLES)) // SCRAMBLES

@@ -1,4 +1,7 @@
-"""The random variables of a block: drawn, counted, and bent by the variance reduction in force."""
+"""The random variables of a block: drawn, counted, and bent by the variance reduction in force.
+
+Source: `streams`, `sobol` and `importance`. Test: tests/engines/test_error_bars.py.
+"""
 
 import math
 
@@ -11,7 +14,7 @@ from engines.simulation.scheme import Scheme, Step
 from engines.simulation.sobol import ANCHORS_BY_FACTOR, SobolBridge
 from engines.simulation.streams import draw_normal_pairs, draw_uniforms, seed_streams, stream_keys
 
-LEAST_TILT = 1e-12
+MIN_TILT = 1e-12
 """A factor with a smaller share of the drift has none but for rounding."""
 
 
@@ -45,15 +48,15 @@ class Noise:
             block[SIGN][::2], block[SIGN][1::2] = 1.0, -1.0
 
     def start_leg(self, step: Step) -> None:
-        """Independent draws need not know where they are."""
+        """Notes the leg that begins. Independent draws need not know it."""
 
     def uniforms(self, block: Block, row: int = UNIFORM, used: int | None = None) -> None:
-        """`used` is how many paths will read theirs, if not all do."""
+        """Draws a uniform for each path. `used` is how many paths will read theirs, if not all do."""
         draw_uniforms(block.state, block.streams, block.active, row)
         block.draws += block.active if used is None else used
 
     def normals(self, block: Block, row: int, used: int | None = None) -> None:
-        """Plain normals, for anything but the price's own shock."""
+        """Draws plain normals, for anything but the price's own shock."""
         drawn = self._draw(block, row, used)
         if self.antithetic:
             np.multiply(block[drawn], block[SIGN], out=block[row])
@@ -61,12 +64,12 @@ class Noise:
             block[row][:] = block[drawn]
 
     def normal_or_uniform(self, block: Block) -> None:
-        """SECOND_NORMAL and UNIFORM, for a step that reads one or the other and so counts as one draw."""
+        """Draws SECOND_NORMAL and UNIFORM, for a step that reads only one and so counts one draw."""
         self.normals(block, SECOND_NORMAL)
         self.uniforms(block, used=0)
 
     def shocks(self, block: Block, leg_index: int, row: int = NORMAL, factor: int = 0) -> int:
-        """The normals that move the price. Returns the row that holds them, which spares a copy."""
+        """Draws the normals that move the price, and gives the row that holds them, which spares a copy."""
         row = self._draw(block, row, None)
         if factor < len(self.bridges) and self.in_step:
             self.bridges[factor].steer(block, leg_index, row)
@@ -74,7 +77,7 @@ class Noise:
             np.multiply(block[row], block[SIGN], out=block[row])
         if self.drift:
             share = self.leg_shares[leg_index] * self.drift.factors[factor]
-            if not math.isclose(share, 0.0, abs_tol=LEAST_TILT):
+            if not math.isclose(share, 0.0, abs_tol=MIN_TILT):
                 tilt(block.state, block.active, row, self.drift.before_hit * share, self.drift.after_hit * share)
         return row
 

@@ -2,6 +2,8 @@
 
 The price and each Greek is a measure: a weighted sum, path by path, of the values of the problem and its bumped
 copies on the same draws. A run with a target stops after the first chunk that brings the price's error under it.
+
+Source: derived above. Test: tests/engines/test_greeks.py and tests/operations/test_queue.py.
 """
 
 import math
@@ -26,13 +28,13 @@ STEPS_PER_CHUNK = 24e6
 """A few tens of milliseconds."""
 STEPS_PER_PATH_START = 8
 """Seeding and settling a path cost about as much as this many steps."""
-LEAST_CHUNK = 128
+MIN_CHUNK = 128
 """With fewer paths, the calls to the kernels cost far more than the kernels."""
 FIRST_CHUNK = 8192
 """No run stops at a target before this many paths, unless they are very long: fewer misjudge their own variance."""
 CHUNKS_PER_DOUBLING = 2
 """So a run passes its target by at most half, and mostly far less."""
-MOST_DOUBLINGS = 20
+MAX_DOUBLINGS = 20
 """By then a chunk has long been at its largest."""
 CACHED_PLANS = 8
 """More than a worker usually takes turns on."""
@@ -55,7 +57,7 @@ class Plan:
     path_cost: float
     """Black-Scholes steps that one path amounts to, all scenarios together."""
     unseen: UnseenOutcome
-    most_paths: int
+    max_paths: int
     target_std_error: float | None = None
 
     @property
@@ -63,20 +65,20 @@ class Plan:
         return (2 if self.scheme.antithetic else 1) * (2 if self.recipe.shares_payoffs else 1)
 
     def chunks(self) -> Iterator[tuple[int, int]]:
-        """First path and size. Early chunks are small, so that a short job still spreads over the cores.
+        """Yields each chunk's first path and size. Early ones are small, so that a short job spreads over the cores.
 
         The cuts depend on neither the workers nor the stopping rule, and so the digits do not.
         """
-        largest = max(2 ** round(math.log2(STEPS_PER_CHUNK / (self.path_cost + STEPS_PER_PATH_START))), LEAST_CHUNK)
-        total = -(-self.most_paths // self.group) * self.group
+        largest = max(2 ** round(math.log2(STEPS_PER_CHUNK / (self.path_cost + STEPS_PER_PATH_START))), MIN_CHUNK)
+        total = -(-self.max_paths // self.group) * self.group
         first = index = 0
         while first < total:
-            size = min(FIRST_CHUNK << min(index // CHUNKS_PER_DOUBLING, MOST_DOUBLINGS), largest, total - first)
+            size = min(FIRST_CHUNK << min(index // CHUNKS_PER_DOUBLING, MAX_DOUBLINGS), largest, total - first)
             yield first, size
             first, index = first + size, index + 1
 
     def rounding(self, measure: int) -> Floats:
-        """How far rounding alone may move each control. A Greek's differences magnify it as they do the prices.
+        """Gives how far rounding alone may move each control. A Greek's differences magnify that too.
 
         The vanilla is in money; the other controls have no unit.
         """
@@ -87,7 +89,7 @@ class Plan:
         return CONTROL_ROUNDING * float(magnification) * np.array([1.0, *vanilla, 1.0])
 
     def estimate(self, moments: Moments, measure: int) -> Estimate:
-        """The measure, less its regression on the controls."""
+        """Estimates a measure, less its regression on the controls."""
         return moments.combined(measure, moments.regression_weights(measure, self.rounding(measure)))
 
     def price(self, moments: Moments) -> Estimate:
@@ -95,7 +97,7 @@ class Plan:
         return estimate._replace(variance=estimate.variance + self.unseen.variance(moments))
 
     def std_error_at(self, moments: Moments, paths: float) -> float:
-        """What the price's standard error will be after that many paths."""
+        """Predicts the price's standard error after that many paths."""
         order = SOBOL_ORDER if self.scheme.sobol and not self.target_std_error else 0.5
         return float(math.sqrt(self.price(moments).variance) * (moments.paths / paths) ** order)
 
@@ -103,7 +105,7 @@ class Plan:
         return self.target_std_error is not None and self.price(moments).variance <= self.target_std_error**2
 
     def paths_needed(self, moments: Moments) -> float:
-        """To reach the target, at the present variance."""
+        """Gives the paths that the target takes, at the present variance."""
         assert self.target_std_error is not None
         return moments.paths * self.estimate(moments, 0).variance / self.target_std_error**2
 

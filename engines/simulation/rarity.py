@@ -3,6 +3,8 @@
 If no path paid, or none was hit, the sample's variance is near zero and the true one is not. So the
 error always allows for one more outcome of typical size. Over n paths, that adds `size^2 / n * min(1 / n, chance)` to
 the variance of the price, `chance` being a bound on its probability. With plenty of them seen, it adds nothing.
+
+Source: derived above. Test: tests/engines/test_error_bars.py.
 """
 
 import math
@@ -43,7 +45,7 @@ class UnseenOutcome(NamedTuple):
 
 def unseen_outcome(problem: Problem, timeline: Timeline, scheme: Scheme) -> UnseenOutcome:
     contract, model = problem.contract, problem.model
-    deviation = math.sqrt(leg_variances(model, timeline).sum())
+    std_dev = math.sqrt(leg_variances(model, timeline).sum())
     likelihood = math.exp(-(scheme.drift.before_hit**2) / 2) if scheme.drift else 1.0
     if contract.turbo and scheme.control != "none" and not contract.is_unwinding:
         size, chance = (
@@ -58,9 +60,7 @@ def unseen_outcome(problem: Problem, timeline: Timeline, scheme: Scheme) -> Unse
     at_barriers = (
         payoff(np.exp(timeline.barrier_levels())).max(initial=0.0) if contract.knock_in and not contract.basket else 0.0
     )
-    size = (
-        max(abs(payoff.slope) * level * min(deviation, 1.0), at_barriers, cash, *contract.rebates) if deviation else 0.0
-    )
+    size = max(abs(payoff.slope) * level * min(std_dev, 1.0), at_barriers, cash, *contract.rebates) if std_dev else 0.0
     controlled = _left_by_loan_parity(problem, timeline) if scheme.control != "none" and not scheme.drift else math.inf
     return UnseenOutcome(contract.scale * likelihood * size, controlled_size=contract.scale * controlled)
 
@@ -92,10 +92,10 @@ def _lost_in_window(problem: Problem, timeline: Timeline) -> float:
     """What an unwind window takes off a hit: a Brownian motion's mean extreme, up to the barrier's whole buffer."""
     if not problem.contract.unwind:
         return 0.0
-    deviation = math.sqrt(leg_variances(problem.model, timeline_after_expiry(problem, 1)).sum())
+    std_dev = math.sqrt(leg_variances(problem.model, timeline_after_expiry(problem, 1)).sum())
     strike = problem.contract.payoff.strike
     buffer = float(np.abs(np.exp(timeline.barrier_levels()) - strike).max(initial=0.0))
-    return min(2 * MEAN_OVERSHOOT * deviation * strike, buffer)
+    return min(2 * MEAN_OVERSHOOT * std_dev * strike, buffer)
 
 
 def _hit_bound(problem: Problem, timeline: Timeline) -> float:

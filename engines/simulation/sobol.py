@@ -3,6 +3,9 @@
 Samples take turns among independent scrambles, whose spread gives the standard error. The points fix
 the driving Brownian motion at a few anchors; pseudo-random normals fill in between, so memory does
 not grow with the number of steps.
+
+Source: the direction numbers are SciPy's, and the rest is described above.
+Test: tests/engines/test_numerics.py and tests/engines/test_error_bars.py.
 """
 
 import math
@@ -81,12 +84,12 @@ def _scramble(points: Words, key: np.uint64, first_path: int, pairing: int, unif
 @kernel
 def _condition(state: Floats, size: int, row: int, remaining: int, variance: float, variance_left: float) -> None:
     """Turn a free normal into a step of the bridge toward the next anchor."""
-    deviation = math.sqrt(variance)
-    pull, freedom = deviation / variance_left, math.sqrt(max(1.0 - variance / variance_left, 0.0))
+    std_dev = math.sqrt(variance)
+    pull, freedom = std_dev / variance_left, math.sqrt(max(1.0 - variance / variance_left, 0.0))
     for path in range(size):
         normal = pull * state[unsigned(remaining + path)] + freedom * state[unsigned(row + path)]
         state[unsigned(row + path)] = normal
-        state[unsigned(remaining + path)] -= deviation * normal
+        state[unsigned(remaining + path)] -= std_dev * normal
 
 
 def bridge_matrix(variances: Floats) -> Floats:

@@ -2,6 +2,8 @@
 
 SFC64 is Doty-Humphrey's small fast chaotic generator. Two uniforms U and V give two normals by Box-Muller:
 `sqrt(-2 ln U)` times the cosine and the sine of `2 pi V`.
+
+Source: SFC64 as NumPy has it, bit for bit. Test: tests/engines/test_numerics.py.
 """
 
 import math
@@ -24,7 +26,7 @@ def stream_keys(seed: int) -> Words:
 
 @inlined
 def mix(word: np.uint64) -> np.uint64:
-    """The SplitMix64 finaliser."""
+    """Scrambles a word by the SplitMix64 finaliser."""
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
@@ -41,7 +43,7 @@ def seed_stream(streams: Words, path: int, index: int, first: np.uint64, second:
 
 @kernel
 def seed_streams(streams: Words, size: int, keys: Words, first_path: int, pairing: int) -> None:
-    """With `pairing` 1, paths 2k and 2k + 1 share a stream."""
+    """Starts each path's stream. With `pairing` 1, paths 2k and 2k + 1 share one."""
     first_key, second_key, third_key = keys[0], keys[1], keys[2]
     for path in range(size):
         seed_stream(streams, path, (first_path + path) >> pairing, first_key, second_key, third_key)
@@ -60,7 +62,7 @@ def next_word(streams: Words, path: int) -> np.uint64:
 
 @inlined
 def to_uniform(word: np.uint64) -> float:
-    """From the top 52 bits, strictly between 0 and 1."""
+    """Turns a word's top 52 bits into a number strictly between 0 and 1."""
     return float(np.uint64((word >> np.uint64(12)) | ONE_BITS).view(np.float64)) - (1.0 - 2.0**-53)
 
 
@@ -72,7 +74,7 @@ def draw_uniforms(state: Floats, streams: Words, size: int, row: int) -> None:
 
 @kernel
 def draw_normal_pairs(state: Floats, streams: Words, size: int, first_row: int, second_row: int) -> None:
-    """Box-Muller. The angle covers a quarter turn, and two unused bits of its word choose the quarter."""
+    """Fills two rows by Box-Muller. The angle covers a quarter turn, and two spare bits choose the quarter."""
     for path in range(size):
         radius = math.sqrt(-2.0 * log(to_uniform(next_word(streams, path))))
         word = next_word(streams, path)

@@ -11,6 +11,8 @@ The part of a step that lies in the window is a Brownian bridge: from the barrie
 a point drawn on the step's own bridge, if the window ends in it. With x and y its ends, v its variance and U uniform,
 its lowest point is `(x + y - sqrt((y - x)^2 - 2 v ln U)) / 2`. A price after a night, a dividend or a jump counts as
 the start of the next such part. Time is in seconds of barrier hours, so nights and lunch breaks take none.
+
+Source: derived above. Test: tests/engines/test_simulated_terms.py.
 """
 
 import math
@@ -45,7 +47,7 @@ from engines.simulation.block import (
     Layout,
     unsigned,
 )
-from engines.simulation.monitors.crossing import LEAST_VARIANCE_SHARE
+from engines.simulation.monitors.crossing import MIN_VARIANCE_SHARE
 from engines.simulation.noise import Noise
 from engines.simulation.scheme import Step
 
@@ -116,7 +118,7 @@ def _follow_step(state: Floats, size: int, leg: LegTerms, side: float, barrier: 
         variance = state[VARIANCE + path]
         if has_skew:
             offset = first - 0.5 * (state[PREVIOUS + path] + state[LOG_SPOT + path])
-            variance = max(variance + state[VARIANCE_SLOPE + path] * offset, LEAST_VARIANCE_SHARE * variance)
+            variance = max(variance + state[VARIANCE_SLOPE + path] * offset, MIN_VARIANCE_SHARE * variance)
         variance *= span
         noise = math.sqrt(variance * (1.0 - share)) * state[SECOND_NORMAL + path]
         move = share * (state[LOG_SPOT + path] - first) + noise
@@ -141,14 +143,17 @@ def _pay(state: Floats, size: int, chances: int, side: float, floor: float, now:
 
 
 def timeline_after_expiry(problem: Problem, steps: int, halved: bool = False) -> Timeline:
-    """To the end of the last window that a hit can open, in steps as long as those before expiry, but no more."""
+    """Builds the legs from expiry to the end of the last window that a hit can open.
+
+    Its steps are as long as those before expiry, but there are no more of them.
+    """
     later = replace(through_last_window(problem), now=problem.contract.expiry)
     share = min(later.life / problem.life, 1.0) if problem.life else 1.0
     return build_timeline(later, max(math.ceil(steps * share), 1), halved)
 
 
 class Unwinding:
-    """Call `before_monitor`, let the monitor look, and then say what it looked at."""
+    """Follows each path's window. The driver calls `before_monitor`, has the monitor look, and says at what."""
 
     def __init__(self, problem: Problem, layout: Layout, steps: list[Step], noise: Noise, has_skew: bool) -> None:
         self.contract, self.noise, self.has_skew = problem.contract, noise, has_skew
@@ -157,7 +162,7 @@ class Unwinding:
         layout.carry(*CARRIED)
 
     def start(self, block: Block) -> None:
-        """In a window that is already open nothing is watched, so WEIGHT stays 1 and stands for the hit."""
+        """Sets up a block. In a window that is already open nothing is watched, so WEIGHT stays 1 for the hit."""
         contract = self.contract
         for row in CARRIED:
             block[row][:] = 0.0
@@ -179,7 +184,7 @@ class Unwinding:
         block.draws += 2 * _follow_step(block.state, block.active, leg, self.side, barrier, self.has_skew)
 
     def after_check(self, block: Block, step: Step) -> None:
-        """The monitor has looked at the spot itself: after a jump, or at an open."""
+        """Opens windows for the hits that the monitor found at the spot itself: after a jump, or at an open."""
         self.noise.uniforms(block, SCRATCH, used=0)
         _open_at_spot(block.state, block.active, self.legs[step.number], self.side)
 

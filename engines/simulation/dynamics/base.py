@@ -14,12 +14,12 @@ from engines.simulation.noise import Noise
 from engines.simulation.scheme import Step
 
 Model = TypeVar("Model", bound=Diffusion)
-LEAST_DEFAULT_STEPS, MOST_DEFAULT_STEPS = 32, 4000
+MIN_DEFAULT_STEPS, MAX_DEFAULT_STEPS = 32, 4000
 """For a model with no exact step. The most keeps a default quote to seconds, whatever the parameters."""
 
 
 def bounded_steps(steps: float) -> int:
-    return min(max(math.ceil(steps), LEAST_DEFAULT_STEPS), MOST_DEFAULT_STEPS)
+    return min(max(math.ceil(steps), MIN_DEFAULT_STEPS), MAX_DEFAULT_STEPS)
 
 
 class Dynamics(ABC, Generic[Model]):
@@ -39,18 +39,18 @@ class Dynamics(ABC, Generic[Model]):
         return cast(Model, problem.model.diffusion)
 
     @classmethod
-    def least_steps(cls, problem: Problem) -> int:
-        """Fewer steps than this would break the scheme."""
+    def min_steps(cls, problem: Problem) -> int:
+        """Gives the number of steps below which the scheme would break."""
         return 1
 
     @classmethod
     def default_steps(cls, problem: Problem) -> int:
-        """Enough for a bias that shrinks steadily with more steps. Where the bias is measured, more may be taken."""
+        """Gives enough steps for a bias that shrinks steadily with more. A measured bias may ask for more."""
         return 1
 
     @classmethod
     def step_cost(cls, problem: Problem) -> float:
-        """Relative to a Black-Scholes step."""
+        """Gives the cost of a step, as a multiple of a Black-Scholes step's."""
         return 1.0
 
     def start(self, block: Block) -> None:
@@ -62,7 +62,7 @@ class Dynamics(ABC, Generic[Model]):
 
     @abstractmethod
     def prepare(self, block: Block, step: Step) -> None:
-        """Set VARIANCE from where each path stands now."""
+        """Sets VARIANCE from where each path stands now."""
 
     @abstractmethod
     def advance(self, block: Block, step: Step, noise: Noise) -> None: ...

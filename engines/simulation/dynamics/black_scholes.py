@@ -1,6 +1,8 @@
 """Black-Scholes: `x' = x + g - v / 2 + sqrt(v) Z`, exact for a step of any length.
 
 x is the log spot, g the step's carry less the drift of any jumps, v its variance and Z a normal.
+
+Source: derived above. Test: tests/engines/test_properties.py.
 """
 
 import math
@@ -19,16 +21,16 @@ SAME_VARIANCE = 1e-12
 
 
 @kernel
-def advance_whole_leg(state: Floats, size: int, shocks: int, drift: float, deviation: float, is_bridged: bool) -> None:
+def advance_whole_leg(state: Floats, size: int, shocks: int, drift: float, std_dev: float, is_bridged: bool) -> None:
     if not is_bridged:
         for path in range(size):
-            state[LOG_SPOT + path] += drift + deviation * state[unsigned(shocks + path)]
+            state[LOG_SPOT + path] += drift + std_dev * state[unsigned(shocks + path)]
         return
     for path in range(size):
         previous = state[LOG_SPOT + path]
         shock = state[unsigned(shocks + path)]
         state[PREVIOUS + path] = previous
-        state[LOG_SPOT + path] = previous + drift + deviation * shock
+        state[LOG_SPOT + path] = previous + drift + std_dev * shock
 
 
 @kernel

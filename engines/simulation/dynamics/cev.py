@@ -1,6 +1,8 @@
 """Constant elasticity of variance: the local volatility is a power of the spot.
 
 dS / S = carry dt + volatility (S / reference_spot)^(exponent - 1) dW
+
+Source: the step is `level_dependent`'s. Test: tests/engines/test_models.py.
 """
 
 import math
@@ -67,7 +69,10 @@ class Cev(Diffusion):
         return replace(self, volatility=self.volatility + amount)
 
     def forward_shortfall(self, spot: float, years: float) -> float:
-        """Weighted by the spot, it is the chance that a Bessel process, one over the volatility, has reached zero."""
+        """Gives the share of the forward that the mean spot lacks.
+
+        Weighted by the spot, that is the chance that a Bessel process, one over the volatility, has reached zero.
+        """
         steepness, volatility = self.exponent - 1, self.typical_volatility(spot).values[0]
         variance = (steepness * volatility) ** 2 * years
         return float(gammaincc(0.5 / steepness, 0.5 / variance)) if steepness > 0 and variance > 0 else 0.0
@@ -76,7 +81,10 @@ class Cev(Diffusion):
         return self.volatility * (spots / self.reference_spot) ** (self.exponent - 1)
 
     def extreme_volatility(self, spot: float, years: float) -> float:
-        """One over the volatility moves as a Brownian motion, so on its steep side it soon has no bound."""
+        """Gives the highest volatility that a path is likely to meet.
+
+        One over the volatility moves as a Brownian motion, so on its steep side it soon has no bound.
+        """
         volatility = self.typical_volatility(spot).values[0]
         left = 1 - EXTREME_DEVIATIONS * abs(self.exponent - 1) * volatility * math.sqrt(years)
         return volatility / left if left > 0 else math.inf
@@ -88,8 +96,8 @@ class CevDynamics(LevelDependentDynamics[Cev]):
     @classmethod
     def default_steps(cls, problem: Problem) -> int:
         model = cls.model_of(problem)
-        deviation = model.typical_volatility(problem.spot).values[0] * math.sqrt(problem.life)
-        return bounded_steps(STEPS_PER_SKEW * abs(model.exponent - 1) * deviation)
+        std_dev = model.typical_volatility(problem.spot).values[0] * math.sqrt(problem.life)
+        return bounded_steps(STEPS_PER_SKEW * abs(model.exponent - 1) * std_dev)
 
     @classmethod
     def step_cost(cls, problem: Problem) -> float:

@@ -2,6 +2,8 @@
 
 x_i is asset i's log spot and v_i its annual variance, h the step's length, g its carry, and Z independent normals.
 The loadings L satisfy `L L' = covariance`.
+
+Source: derived above. Test: tests/engines/test_models.py.
 """
 
 import math
@@ -47,7 +49,7 @@ def log_basket(state: Floats, size: int, spots: int, weights: Floats) -> None:
 
 
 class CorrelatedDynamics(Dynamics[CorrelatedBlackScholes]):
-    """LOG_SPOT follows a basket much like the payoff's, for the loan parity control."""
+    """Moves several assets. LOG_SPOT follows a basket much like the payoff's, for the loan parity control."""
 
     diffusion = CorrelatedBlackScholes
 
@@ -76,7 +78,7 @@ class CorrelatedDynamics(Dynamics[CorrelatedBlackScholes]):
         block.rows(self.log_spots, self.assets)[:] = np.log(self.initial)[:, None]
 
     def prepare(self, block: Block, step: Step) -> None:
-        """Each barrier has a variance of its own, which the basket monitor keeps."""
+        """Does nothing, since each barrier has a variance of its own, which the basket monitor keeps."""
 
     def advance(self, block: Block, step: Step, noise: Noise) -> None:
         for factor in giving_way(range(self.factors), ASSETS_BETWEEN_CHECKPOINTS):

@@ -4,6 +4,8 @@
 
 Z is a normal, and (m, s) one component of the night's mixture, chosen by a uniform. m holds the carry and any
 proportional dividend.
+
+Source: derived above. Test: tests/engines/test_nights.py.
 """
 
 import math
@@ -18,12 +20,12 @@ from engines.simulation.scheme import Step
 
 
 @kernel
-def _move(state: Floats, size: int, shocks: int, mean: float, deviation: float, low: float, high: float) -> None:
+def _move(state: Floats, size: int, shocks: int, mean: float, std_dev: float, low: float, high: float) -> None:
     """Moves the paths whose uniform lies from `low` up to `high`. None is drawn if that span is the whole."""
     is_whole = low == 0.0 and high == 1.0
     for path in range(size):
         is_chosen = is_whole | ((low <= state[UNIFORM + path]) & (state[UNIFORM + path] < high))
-        state[LOG_SPOT + path] += mean + deviation * state[unsigned(shocks + path)] if is_chosen else 0.0
+        state[LOG_SPOT + path] += mean + std_dev * state[unsigned(shocks + path)] if is_chosen else 0.0
 
 
 @kernel

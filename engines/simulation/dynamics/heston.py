@@ -9,6 +9,8 @@ Over a step of length h, with Z an independent normal and x the log spot,
     x' = x + carry h + c + (r / e (1 + k h / 2) - h / 4) v' + sqrt((1 - r^2) h (v + v') / 2) Z
 
 and c, which depends on v alone, is whatever makes the forward exact.
+
+Source: Andersen's scheme, as set out above. Test: tests/engines/test_models.py.
 """
 
 import math
@@ -40,17 +42,17 @@ from engines.simulation.scheme import Step
 
 SMALL_PULL = 1e-4
 """Under this k h, 1 - exp(-k h) loses digits, and three terms of its series hold thirteen."""
-LEAST_MEAN, LEAST_SPREAD = 1e-100, 1e-40
+MIN_MEAN, MIN_SPREAD = 1e-100, 1e-40
 """The scheme divides by both, and squares the first. These stand in for a variance or a vol of vol of zero."""
-LEAST_DAMPING = 1e-12
+MIN_DAMPING = 1e-12
 """At zero the moment behind the martingale correction ceases to exist."""
 SWITCH = 1.5
 """Of the variance of v' over its mean squared. The square serves up to 2 and the tail from 1: Andersen's choice."""
-LEAST_VOL_OF_VOL = 1e-7
+MIN_VOL_OF_VOL = 1e-7
 """The step divides by it. Here the rounding of that and the difference from zero are both negligible."""
-LEAST_STEPS_A_YEAR, STEPS_PER_REVERSION, STEPS_PER_ROUGHNESS = 64.0, 8.0, 12.0
+MIN_STEPS_A_YEAR, STEPS_PER_REVERSION, STEPS_PER_ROUGHNESS = 64.0, 8.0, 12.0
 """Default steps keep k h under an eighth, and e^2 h under a twelfth of the typical variance."""
-LEAST_TYPICAL_VARIANCE = 0.01
+MIN_TYPICAL_VARIANCE = 0.01
 """Keeps that rule from asking for endless steps where there is hardly any variance to get wrong."""
 HIGHEST_DEVIATIONS, EXTREME_DEVIATIONS = 5.5, 2.5
 """Of the volatility: where a mesh of variances ends, and what a path that goes far averages."""
@@ -76,8 +78,8 @@ def _advance(
         decay = exp(-pull)
         reverted_time = time * (1.0 - pull * (0.5 - pull / 6.0)) if pull < SMALL_PULL else (1.0 - decay) / reversion
         inflow = long_run * reversion * reverted_time
-        mean = max(variance * decay + inflow, LEAST_MEAN)
-        spread = max(vol_of_vol**2 * reverted_time * (variance * decay + 0.5 * inflow) / (mean * mean), LEAST_SPREAD)
+        mean = max(variance * decay + inflow, MIN_MEAN)
+        spread = max(vol_of_vol**2 * reverted_time * (variance * decay + 0.5 * inflow) / (mean * mean), MIN_SPREAD)
         independent = 0.5 * time * (1.0 - correlation**2)
         loading = leverage * (1.0 + 0.5 * pull) - 0.25 * time
         power = loading + 0.5 * independent
@@ -86,7 +88,7 @@ def _advance(
         centre = inverse - 1.0 + math.sqrt(inverse * (inverse - 1.0))
         scale = mean / (1.0 + centre)
         squared = scale * (math.sqrt(centre) + state[SECOND_NORMAL + path]) ** 2
-        damping = max(1.0 - 2.0 * power * scale, LEAST_DAMPING)
+        damping = max(1.0 - 2.0 * power * scale, MIN_DAMPING)
 
         positive = 2.0 / (spread + 1.0)
         tail_mean = 0.5 * mean * (spread + 1.0)
@@ -94,7 +96,7 @@ def _advance(
 
         is_square = spread <= SWITCH
         following = squared if is_square else tailed
-        moment = damping if is_square else 1.0 - positive + positive / max(1.0 - power * tail_mean, LEAST_DAMPING)
+        moment = damping if is_square else 1.0 - positive + positive / max(1.0 - power * tail_mean, MIN_DAMPING)
         log_moment = power * centre * scale / damping - 0.5 * log(moment) if is_square else log(moment)
         shock = math.sqrt(independent * (variance + following)) * state[unsigned(shocks + path)]
         state[PREVIOUS + path] = state[LOG_SPOT + path]
@@ -157,11 +159,11 @@ class Heston(Diffusion, VarianceFactor):
         pull = self.mean_reversion * years
         return -math.expm1(-pull) / pull if pull else 1.0
 
-    def _volatility_after(self, years: float, deviations: float) -> float:
+    def _volatility_after(self, years: float, std_devs: float) -> float:
         """The root of the variance is near normal in its upper tail, with a volatility of half `vol_of_vol`."""
         rise = max(self.long_run_variance - self.initial_variance, 0.0) * -math.expm1(-self.mean_reversion * years)
         spread = self.vol_of_vol / 2 * math.sqrt(years * self._memory(years))
-        return math.sqrt(self.initial_variance + rise) + deviations * spread
+        return math.sqrt(self.initial_variance + rise) + std_devs * spread
 
 
 class HestonDynamics(Dynamics[Heston]):
@@ -173,13 +175,13 @@ class HestonDynamics(Dynamics[Heston]):
         model = self.model
         self.initial_variance = model.initial_variance
         self.initial_volatility = math.sqrt(model.initial_variance)
-        vol_of_vol = max(model.vol_of_vol, LEAST_VOL_OF_VOL)
+        vol_of_vol = max(model.vol_of_vol, MIN_VOL_OF_VOL)
         self.parameters = model.mean_reversion, model.long_run_variance, vol_of_vol, model.correlation
         layout.carry(MODEL_STATE)
 
     @classmethod
-    def least_steps(cls, problem: Problem) -> int:
-        """The martingale correction needs a moment that long steps lack when the correlation is positive."""
+    def min_steps(cls, problem: Problem) -> int:
+        """Bounds the steps' length: with a positive correlation, long ones lack a moment that the correction needs."""
         model = cls.model_of(problem)
         rate = max(2 * model.vol_of_vol * model.correlation, model.mean_reversion) if model.correlation > 0 else 0.0
         return max(math.ceil(problem.life * rate), 1)
@@ -187,9 +189,9 @@ class HestonDynamics(Dynamics[Heston]):
     @classmethod
     def default_steps(cls, problem: Problem) -> int:
         model = cls.model_of(problem)
-        typical_variance = max((model.initial_variance + model.long_run_variance) / 2, LEAST_TYPICAL_VARIANCE)
+        typical_variance = max((model.initial_variance + model.long_run_variance) / 2, MIN_TYPICAL_VARIANCE)
         a_year = max(
-            LEAST_STEPS_A_YEAR,
+            MIN_STEPS_A_YEAR,
             STEPS_PER_REVERSION * model.mean_reversion,
             STEPS_PER_ROUGHNESS * model.vol_of_vol**2 / typical_variance,
         )

@@ -2,6 +2,8 @@
 
 Each path holds a unit exponential, which runs down by `intensity * dt`; at zero the log spot jumps, and the path draws
 another. The jump is normal (Merton's model), or exponential up or down (Kou's).
+
+Source: Merton's and Kou's models, as set out above. Test: tests/engines/test_models.py.
 """
 
 from engines.arrays import Floats

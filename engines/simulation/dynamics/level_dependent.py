@@ -9,6 +9,8 @@ With x the log spot, g its growth over the step, s(x) the step's standard deviat
 
 A and C are those of Platen's explicit scheme, which takes no derivative and so
 suits a surface with kinks. The last term is `A^2 / (2 - 4 C) - ln(1 - 2 C) / 2`, and stands in for that scheme's drift.
+
+Source: Platen's scheme, with the correction derived above. Test: tests/engines/test_discretisation.py.
 """
 
 import math
@@ -37,7 +39,7 @@ ABOVE, BELOW = MODEL_STATE, SECOND_NORMAL
 """The rows of the two supporting points, and then of the variances there."""
 LARGEST_CURVATURE = 0.2
 """C is held under this share of s, and of 1. Beyond it the step would fold back on itself, or lose its variance."""
-LEAST_MIDDLE_SHARE = 0.25
+MIN_MIDDLE_SHARE = 0.25
 """The variance in the middle of a step, which the bridge reads, keeps this share of that at its start."""
 LARGEST_SUPPORT_RATIO = 2.0
 """s+ and s- are held under this many times s: where a step is too long to expand in, it must still stay in bounds."""
@@ -57,19 +59,19 @@ def _advance(state: Floats, size: int, shocks: int, growth: float) -> None:
     for path in range(size):
         share = max(state[END + path] - state[START + path], 1e-300)
         variance = state[VARIANCE + path]
-        deviation = math.sqrt(variance * share)
-        above = min(math.sqrt(state[ABOVE + path] * share), LARGEST_SUPPORT_RATIO * deviation)
-        below = min(math.sqrt(state[BELOW + path] * share), LARGEST_SUPPORT_RATIO * deviation)
-        limit = LARGEST_CURVATURE * min(deviation, 1.0)
+        std_dev = math.sqrt(variance * share)
+        above = min(math.sqrt(state[ABOVE + path] * share), LARGEST_SUPPORT_RATIO * std_dev)
+        below = min(math.sqrt(state[BELOW + path] * share), LARGEST_SUPPORT_RATIO * std_dev)
+        limit = LARGEST_CURVATURE * min(std_dev, 1.0)
         quadratic = min(max(0.25 * (above - below), -limit), limit)
-        linear = 0.25 * (above + below) + deviation * (0.5 - quadratic)
+        linear = 0.25 * (above + below) + std_dev * (0.5 - quadratic)
         damping = 1.0 - 2.0 * quadratic
         shock = state[unsigned(shocks + path)]
         move = growth * share + shock * (linear + quadratic * shock) + 0.5 * (log(damping) - linear * linear / damping)
         slope = 4.0 * quadratic / share
         state[PREVIOUS + path] = state[LOG_SPOT + path]
         state[LOG_SPOT + path] += move
-        state[VARIANCE + path] = max(variance + 0.5 * slope * move, LEAST_MIDDLE_SHARE * variance)
+        state[VARIANCE + path] = max(variance + 0.5 * slope * move, MIN_MIDDLE_SHARE * variance)
         state[VARIANCE_SLOPE + path] = slope
 
 

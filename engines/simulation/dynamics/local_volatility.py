@@ -1,4 +1,7 @@
-"""A local volatility surface: `dS / S = carry dt + volatility(t, S) dW`."""
+"""A local volatility surface: `dS / S = carry dt + volatility(t, S) dW`.
+
+Source: the step is `level_dependent`'s. Test: tests/engines/test_models.py.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -69,7 +72,7 @@ def _smile_on_mesh(knots: Floats, smile: Floats, nodes: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class LocalVolatility(Diffusion):
-    """Bilinear in model time and spot, flat outside."""
+    """The surface is bilinear in model time and spot, and flat outside its nodes."""
 
     name = "local_volatility"
     has_equation = True
@@ -78,7 +81,7 @@ class LocalVolatility(Diffusion):
     volatilities: tuple[tuple[float, ...], ...]
 
     def smile(self, time: float) -> Floats:
-        """The volatility at each of `spots`."""
+        """Gives the volatility at each of `spots`."""
         place = float(np.interp(time, self.times, range(len(self.times))))
         earlier, later = np.array(self.volatilities[int(place)]), np.array(self.volatilities[math.ceil(place)])
         return earlier + place % 1 * (later - earlier)
@@ -118,7 +121,7 @@ class LocalVolatilityDynamics(LevelDependentDynamics[LocalVolatility]):
 
     @classmethod
     def default_steps(cls, problem: Problem) -> int:
-        """In proportion to how far the volatility moves over one standard deviation of the spot."""
+        """Gives steps in proportion to how far the volatility moves over one standard deviation of the spot."""
         model = cls.model_of(problem)
         skews = np.abs(np.diff(model.volatilities, axis=1)) / np.diff(np.log(model.spots))
         skew = float(np.sqrt(np.mean(skews**2))) if skews.size else 0.0

@@ -2,6 +2,8 @@
 
 At d standard deviations (of unit time) from the barrier a step lasts `d^2 / W(d^2 / shortest)`, W being
 Lambert's function. That holds the expected overshoot to what the shortest step has at the barrier.
+
+Source: van Bommel (2011). Test: tests/service/test_reference_cases.py.
 """
 
 from engines.arrays import Floats
@@ -14,13 +16,13 @@ from engines.simulation.scheme import Step
 
 TINY_VARIANCE = 1e-200
 """Keeps a quotient finite at a volatility of zero."""
-LEAST_ARGUMENT, LARGEST_ARGUMENT = 1e-9, 1e100
+MIN_ARGUMENT, LARGEST_ARGUMENT = 1e-9, 1e100
 """They keep `lambert` finite. Beyond them the step is the shortest, or the whole leg, anyway."""
 
 
 @inlined
 def lambert(argument: float) -> float:
-    """W on the positive axis: a start from logarithms, then two Newton steps on w + ln w = ln x."""
+    """Gives Lambert's W on the positive axis, by a start from logarithms and two Newton steps on w + ln w = ln x."""
     logarithm = log(1.0 + argument)
     root = logarithm * (1.0 - log(1.0 + logarithm) / (2.0 + logarithm))
     root *= (1.0 + log(argument / root)) / (1.0 + root)
@@ -33,7 +35,7 @@ def _choose_ends(state: Floats, size: int, lower: LogBarrier, upper: LogBarrier,
         log_spot, start = state[LOG_SPOT + path], state[START + path]
         distance = min(log_spot - level_at(lower, start, 0.0), level_at(upper, start, 0.0) - log_spot)
         squared_deviations = distance * distance / (state[VARIANCE + path] * shortest + TINY_VARIANCE)
-        argument = min(max(squared_deviations, LEAST_ARGUMENT), LARGEST_ARGUMENT)
+        argument = min(max(squared_deviations, MIN_ARGUMENT), LARGEST_ARGUMENT)
         end = min(start + shortest * exp(lambert(argument)), 1.0)  # x / W(x) = exp(W(x))
         # A path that runs on after its hit, as a knock-in's does, has no barrier left to look for.
         state[END + path] = end if state[WEIGHT + path] != 0.0 else 1.0

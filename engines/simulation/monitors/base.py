@@ -57,13 +57,13 @@ class Monitor:
         self.has_skew = stages.dynamics.has_skew
 
     def start(self, block: Block) -> None:
-        """A new block."""
+        """Sets up the monitor's rows in a new block."""
 
     def shorten_step(self, block: Block, step: Step) -> None:
-        """May pull END in, for a method that splits legs."""
+        """Lets a method that splits legs pull END in."""
 
     def watch(self, block: Block, step: Step) -> None:
-        """The paths have just diffused from PREVIOUS to LOG_SPOT on a watched leg."""
+        """Looks for hits, once the paths have diffused from PREVIOUS to LOG_SPOT on a watched leg."""
 
     def after_jump(self, block: Block, step: Step) -> None:
         self.hits.check_lines(block, step, *lines_of(step))
@@ -73,8 +73,8 @@ class Monitor:
             self.hits.check(block, step, step.leg.lower_check, step.leg.upper_check)
 
     def plain_look(self, step: Step) -> PlainLook | None:
-        """What `watch` and `finish_leg` come to, if it is that simple. It lets `fused` do without them."""
+        """Gives `watch` and `finish_leg` as data, if they are that simple, so that `fused` can do without them."""
         return None
 
     def review_payoffs(self, block: Block) -> None:
-        """A last say on each path's payoff, which is in SCRATCH."""
+        """Lets the monitor change each path's payoff, which is in SCRATCH, before it is paid."""

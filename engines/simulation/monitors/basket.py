@@ -2,6 +2,8 @@
 
 Each barrier is watched alone, a basket as a half-space with the basket's own local volatility. The
 joint law of several crossings has no closed form, so their probabilities give bounds.
+
+Source: Gobet (2009), section 1. Test: tests/engines/test_models.py.
 """
 
 import math
@@ -64,7 +66,7 @@ class _Watched:
 
 
 class BasketMonitor(Monitor):
-    """`most_hits` takes the bound on which the contract is hit most often."""
+    """Watches a basket's barriers. `most_hits` takes the bound on which the contract is hit most often."""
 
     def __init__(
         self, stages: RunParts, bridges: bool, most_hits: bool = True, samples: bool = False, shift: Shift | None = None
@@ -107,10 +109,10 @@ class BasketMonitor(Monitor):
         return block[LOWER_SHARE if math.isfinite(lower.start) else UPPER_SHARE]
 
     def _beyond(self, block: Block, lower: LogBarrier, upper: LogBarrier) -> Floats:
-        deviations = np.sqrt(block[VARIANCE]) if lower.shift or upper.shift else 0.0
+        std_devs = np.sqrt(block[VARIANCE]) if lower.shift or upper.shift else 0.0
         levels = block[LOG_SPOT]
         return 1.0 * (
-            (levels <= lower.start + lower.shift * deviations) | (levels >= upper.start + upper.shift * deviations)
+            (levels <= lower.start + lower.shift * std_devs) | (levels >= upper.start + upper.shift * std_devs)
         )
 
     def _settle(self, block: Block, step: Step, bridged: bool) -> None:

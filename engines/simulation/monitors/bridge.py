@@ -2,6 +2,8 @@
 
 As a weight, a path's survival is the product of `1 - p` over its steps, p being the chance of a touch in `crossing`.
 That is the mean of the sampled outcome given the steps' ends, so it has less noise and is smooth in the spot.
+
+Source: Gobet (2009), section 1. Test: tests/engines/test_properties.py.
 """
 
 import math
@@ -31,7 +33,7 @@ def _lose_weight(state: Floats, path: int, touch: PlainTouch) -> float:
 
 @kernel
 def weigh_plain_touches(state: Floats, size: int, touch: PlainTouch) -> None:
-    """`cross` and `settle_shares` in one pass, for the commonest step."""
+    """Does the work of `cross` and `settle_shares` in one pass, for the commonest step."""
     value, control, deflator = touch.value, touch.control, touch.deflator
     if value == control == deflator == 0.0:
         for path in range(size):

@@ -6,6 +6,8 @@ A step of variance v that starts a inside a straight log barrier, and ends b ins
 
 whatever its drift (Gobet 2009). Between two barriers that is the first term of a series of images. Under skew, v is
 taken halfway between the path and the barrier, which is right to first order in the step's deviation.
+
+Source: Gobet (2009), section 1. Test: tests/engines/test_numerics.py and tests/service/test_reference_cases.py.
 """
 
 import math
@@ -33,11 +35,11 @@ from engines.simulation.hits import LogBarrier, level_at
 
 TINY = 1e-150
 """Stands in for a zero that is divided by. Its square is still a double."""
-MOST_IMAGES = 1000
+MAX_IMAGES = 1000
 """Enough for a corridor that is a 250th of a step's deviation wide, which no path survives."""
 NEGLIGIBLE_EXPONENT = -32.0
 """An image with a smaller one changes a probability by under 1e-13."""
-LEAST_VARIANCE_SHARE = 0.25
+MIN_VARIANCE_SHARE = 0.25
 """Skew is extrapolated in a straight line, which far from the path would take the variance below zero."""
 FARTHEST = 1e3
 """Stands in for the infinite log distance to a barrier that is absent."""
@@ -45,7 +47,7 @@ FARTHEST = 1e3
 
 @inlined
 def distances(state: Floats, path: int, line: LogBarrier, side: float) -> tuple[float, float]:
-    """How far inside a barrier the step starts and ends; `side` is 1 for a lower barrier."""
+    """Gives how far inside a barrier the step starts and ends. `side` is 1 for a lower barrier."""
     variance = state[VARIANCE + path]
     before = side * (state[PREVIOUS + path] - level_at(line, state[START + path], variance))
     return before, side * (state[LOG_SPOT + path] - level_at(line, state[END + path], variance))
@@ -53,22 +55,25 @@ def distances(state: Floats, path: int, line: LogBarrier, side: float) -> tuple[
 
 @inlined
 def step_variance(state: Floats, path: int, has_skew: bool = False, offset: float = 0.0) -> float:
-    """A path that meets the barrier spends its time halfway there, `offset` from the step's middle."""
+    """Gives the variance of a step that meets the barrier.
+
+    Such a path spends its time halfway there, `offset` from the step's middle.
+    """
     variance = state[VARIANCE + path]
     if has_skew:
-        variance = max(variance + state[VARIANCE_SLOPE + path] * offset, LEAST_VARIANCE_SHARE * variance)
+        variance = max(variance + state[VARIANCE_SLOPE + path] * offset, MIN_VARIANCE_SHARE * variance)
     return max(variance * (state[END + path] - state[START + path]), TINY)
 
 
 @inlined
 def touch_probability(before: float, after: float, variance: float) -> float:
-    """exp(-2 a b / v), and 1 if the step starts or ends on or beyond the barrier."""
+    """Gives exp(-2 a b / v), or 1 if the step starts or ends on or beyond the barrier."""
     return exp(-2.0 * max(before, 0.0) * max(after, 0.0) / variance)
 
 
 @inlined
 def first_touch(before: float, after: float, variance: float, normal: float, uniform: float) -> float:
-    """The share of the step gone at the first touch, given that there is one.
+    """Draws the share of the step gone at the first touch, given that there is one.
 
     It is Y / (1 + Y) for Y inverse Gaussian with mean a / b and shape a^2 / v, drawn as one of two roots
     of a squared normal, and arranged so that a, b or v may be zero.
@@ -134,7 +139,7 @@ def cross(block: Block, lower: LogBarrier, upper: LogBarrier, has_skew: bool = F
     if upper.start < math.inf:
         cross_one(state, size, UPPER_SHARE, upper, -1.0, has_skew)
     if math.isfinite(upper.start - lower.start):
-        for image in range(1, MOST_IMAGES):
+        for image in range(1, MAX_IMAGES):
             if not _add_images(state, size, lower, upper, float(image)):
                 break
         _complete(state, size, lower, upper)

@@ -1,4 +1,7 @@
-"""Draws each step's extreme, given its end: van Bommel's min-end with the exact joint law."""
+"""Draws each step's extreme, given its end: van Bommel's min-end with the exact joint law.
+
+Source: van Bommel (2011), with the exact law in place of his correction. Test: tests/engines/test_properties.py.
+"""
 
 import math
 

@@ -1,6 +1,8 @@
 """Baldi, Caramellino and Iovino (2000): the nearer barrier's exit probability, sampled.
 
 A step of variance v, from a to b inside a barrier, is a hit with the larger of the two barriers' `exp(-2 a b / v)`.
+
+Source: the paper above. Test: tests/service/test_reference_cases.py.
 """
 
 import math
@@ -25,7 +27,7 @@ def _keep_likelier(state: Floats, size: int) -> None:
 
 
 class LargeDeviationsMonitor(Monitor):
-    """A hit is dated at the start of its step."""
+    """Samples each step's exit, and dates a hit at the start of its step."""
 
     def watch(self, block: Block, step: Step) -> None:
         state, size = block.state, block.active

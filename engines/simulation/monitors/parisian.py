@@ -2,6 +2,9 @@
 
 MONITOR_STATE is each path's clock. The three rules for a watched step differ in what they know of
 the path between its ends.
+
+Source: Baldi, Caramellino and Iovino (2000) for the rule by large deviations; the others are derived here.
+Test: tests/engines/test_parisian.py.
 """
 
 from engines.arrays import Floats
@@ -127,7 +130,7 @@ class ParisianMonitor(Monitor):
         block[MONITOR_STATE][:] = self.elapsed
 
     def after_jump(self, block: Block, step: Step) -> None:
-        """A jump takes no time. If it lands inside, the next step restarts the clock."""
+        """Does nothing, since a jump takes no time. If it lands inside, the next step restarts the clock."""
 
     def finish_leg(self, block: Block, step: Step) -> None:
         leg = step.leg
@@ -146,7 +149,7 @@ class ParisianMonitor(Monitor):
 
 class BaldiParisianMonitor(ParisianMonitor):
     def finish_watched_leg(self, block: Block, step: Step) -> None:
-        """`watch` has seen all of it."""
+        """Does nothing, since `watch` has seen the whole leg."""
 
     def watch(self, block: Block, step: Step) -> None:
         self.noise.uniforms(block)

@@ -1,4 +1,7 @@
-"""Rostan, Rostan and Racicot's PMC: one path's survival is paid another path's payoff."""
+"""Rostan, Rostan and Racicot's PMC: one path's survival is paid another path's payoff.
+
+Source: their paper, on which docs/methods.md comments. Test: tests/engines/test_catalog.py.
+"""
 
 import numpy as np
 
@@ -7,7 +10,7 @@ from engines.simulation.monitors.steps import StepMonitor
 
 
 class ProbabilisticMonitor(StepMonitor):
-    """Treating survival and payoff as independent is the method, and the reason that it is wrong."""
+    """Treats survival and payoff as independent. That is the method, and the reason that it is wrong."""
 
     keeps_dead = True
 

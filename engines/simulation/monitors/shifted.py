@@ -2,6 +2,8 @@
 
 A barrier that is checked at intervals of variance v acts as a continuous one that lies `0.5826 sqrt(v)` further out in
 the log spot (Gobet 2009, section 2). `engines.analytic.shifts` has the factor, and Gobet's refinement.
+
+Source: Gobet (2009), sections 2.3 and 2.4. Test: tests/service/test_reference_cases.py.
 """
 
 import math
@@ -25,12 +27,12 @@ class Shift:
     """Whether the simulation looks at its steps alone."""
 
     def outward(self, distance: float, volatility: float, duration: float) -> float:
-        """From the fixings to a continuous barrier, in standard deviations of a step of this duration."""
+        """Gives the shift from the fixings to a continuous barrier, in standard deviations of a step this long."""
         ratio = math.sqrt(self.fixing_spacing / duration)
         return ratio * overshoot(distance, volatility * math.sqrt(self.fixing_spacing), self.rule)
 
     def inward(self, distance: float, volatility: float, duration: float) -> float:
-        """The net move, on to the steps if they alone are checked."""
+        """Gives the net shift toward the spot, which goes on to the steps if they alone are checked."""
         to_steps = overshoot(distance, volatility * math.sqrt(duration), self.rule) if self.checks_steps else 0.0
         return to_steps - self.outward(distance, volatility, duration)
 
@@ -72,7 +74,7 @@ class _Shifting(Monitor):
 
 
 class ShiftedStepMonitor(_Shifting):
-    """C2D and D2D."""
+    """Checks a shifted barrier at the steps alone, for a continuous or a discrete one (Gobet's C2D and D2D)."""
 
     def __init__(self, stages: RunParts, shift: Shift) -> None:
         super().__init__(stages)
@@ -85,7 +87,7 @@ class ShiftedStepMonitor(_Shifting):
 
 
 class ShiftedBridgeMonitor(_Shifting, BridgeMonitor):
-    """D2C."""
+    """Watches a shifted continuous barrier in place of a discrete one (Gobet's D2C)."""
 
     def __init__(self, stages: RunParts, shift: Shift) -> None:
         super().__init__(stages)

@@ -1,4 +1,8 @@
-"""Looks at the barrier at the ends of the steps alone."""
+"""Looks at the barrier at the ends of the steps alone.
+
+Source: Gobet (2009) for the extrapolation.
+Test: tests/engines/test_error_bars.py and tests/service/test_reference_cases.py.
+"""
 
 import math
 
@@ -13,7 +17,7 @@ def _levels(step: Step) -> tuple[float, float]:
 
 class StepMonitor(Monitor):
     def after_jump(self, block: Block, step: Step) -> None:
-        """A jump is not a step."""
+        """Does nothing, since a jump is not a step."""
 
     def finish_leg(self, block: Block, step: Step) -> None:
         if step.is_watched or step.is_checked:
@@ -24,7 +28,7 @@ class StepMonitor(Monitor):
 
 
 class RombergMonitor(StepMonitor):
-    """Gobet's equation 22 on one path: a survivor weighs (sqrt 2 * fine - coarse) / (sqrt 2 - 1).
+    """Weighs a survivor by (sqrt 2 * fine - coarse) / (sqrt 2 - 1): Gobet's equation 22, on one path.
 
     A hit at a midpoint ends the fine path alone, which leaves a negative weight until the coarse one ends.
     """
