@@ -17,6 +17,7 @@ SECTIONS = (
     "stream",
     "ticks",
     "memory",
+    "fit",
     "forecast",
     "implied",
     "files",

@@ -49,10 +49,12 @@ def calibrate(data: bytes, options: CalibrationOptions) -> Calibration:
 
 
 def calibration_json(data: bytes, options: CalibrationOptions) -> bytes:
+    """Give the calibration as the route answers it."""
     return calibrate(data, options).model_dump_json().encode()
 
 
 def check_volatility(highest: float) -> None:
+    """Refuse a history whose highest volatility is beyond what a model may have."""
     if highest > HIGHEST_VOLATILITY:
         raise InputError(
             "body",

@@ -6,6 +6,8 @@ with probability p, a normal jump of mean m and standard deviation s:
     (1 - p) N(drift, v) + p N(drift + m, v + s^2)
 
 The drift is estimated and then dropped, because prices use the martingale drift.
+
+The night with a jump is that of van Bommel (2011). Tested in tests/calibration/test_fit.py.
 """
 
 from dataclasses import dataclass
@@ -15,9 +17,10 @@ import numpy as np
 
 from engines.arrays import Flags, Floats
 from engines.errors import InputError
+from engines.interrupts import checkpoint
+from engines.problem.clock import SESSIONS_PER_YEAR
 
-SESSIONS_A_YEAR = 252
-# With fewer, a volatility of their own would be off by a quarter or more.
+# With fewer, a separate volatility would be off by a quarter or more.
 FEWEST_NIGHTS_OF_A_KIND = 8
 # A shorter history holds too few jumps to tell their size from their probability.
 FEWEST_NIGHTS_FOR_A_JUMP = 60
@@ -27,25 +30,25 @@ JUMP_EVIDENCE = 5.67
 SMALLEST_RELATIVE_STD = 0.05
 # Above one half, the jump would be the ordinary night.
 HIGHEST_PROBABILITY = 0.5
-# In log terms, for the jump's mean and its deviation. A larger move is a fault in the prices, such as a split.
+# In log terms, for the jump's mean and its standard deviation. A larger move is a fault in the prices, such as a split.
 LARGEST_JUMP = 1.0
 # The likelihood has several peaks, so the climb starts from a rare jump, an occasional one and a frequent one.
 STARTING_PROBABILITIES = (0.01, 0.08, 0.3)
-# At each start the jump has half of the variance, and so the ordinary night about this deviation.
+# At each start the jump has half of the variance, and so the ordinary night about this standard deviation.
 STARTING_STD, STARTING_JUMP_SHARE = 0.7, 0.5
 # A jump that the whole history would show a tenth of a time is none.
 FEWEST_JUMPS = 0.1
-# In deviations of the returns. They only keep the optimiser from wandering off.
+# In standard deviations of the returns. They only keep the optimiser from wandering off.
 LARGEST_DRIFT, LARGEST_STD = 5.0, 1e3
 # Returns that differ by less are all the same but for rounding.
-LEAST_STD = 1e-12
+MIN_STD = 1e-12
 # The likelihood is flat along a rare jump's size, where the optimiser's defaults would stop early.
 STOPPING_RULE = {"ftol": 1e-14, "gtol": 1e-9, "maxiter": 1000}
 
 
 @dataclass(frozen=True)
 class NightModel:
-    """Annual volatilities, and the jump's probability a night and its log size."""
+    """A fitted night: its annual volatilities, and the jump's probability a night and its log size."""
 
     volatility: float
     weekend_volatility: float
@@ -55,7 +58,7 @@ class NightModel:
 
 
 class _Parameters(NamedTuple):
-    """In the optimiser's order, and in deviations of the returns."""
+    """The parameters in the optimiser's order, and in standard deviations of the returns."""
 
     drift: float
     weekday_std: float
@@ -66,8 +69,8 @@ class _Parameters(NamedTuple):
 
 
 def annual_volatility(returns: Floats) -> float:
-    """The maximum-likelihood volatility of normal log returns, one a session."""
-    return float(np.std(returns) * np.sqrt(SESSIONS_A_YEAR))
+    """Return the maximum-likelihood volatility of normal log returns, one a session."""
+    return float(np.std(returns) * np.sqrt(SESSIONS_PER_YEAR))
 
 
 def fit_nights(returns: Floats, weekend: Flags) -> NightModel:
@@ -75,7 +78,7 @@ def fit_nights(returns: Floats, weekend: Flags) -> NightModel:
     if returns.size < 2 or not np.isfinite(returns).all():
         raise InputError("returns", "Give at least two returns, all finite.")
     scale = float(np.std(returns))
-    if scale < LEAST_STD:
+    if scale < MIN_STD:
         return NightModel(0.0, 0.0)
     # Unit variance keeps the optimiser's steps of one size, whatever the asset.
     scaled = (returns - returns.mean()) / scale
@@ -89,7 +92,7 @@ def fit_nights(returns: Floats, weekend: Flags) -> NightModel:
         if (cost - jump_cost) * returns.size > JUMP_EVIDENCE:
             best = with_jump
 
-    annual = scale * SESSIONS_A_YEAR**0.5
+    annual = scale * SESSIONS_PER_YEAR**0.5
     return NightModel(
         volatility=best.weekday_std * annual,
         weekend_volatility=(best.weekend_std if has_both_kinds else best.weekday_std) * annual,
@@ -118,6 +121,7 @@ def _maximise(scaled: Floats, weekend: Flags, probability: float, largest: float
 
 def _cost(parameters: Floats, scaled: Floats, weekend: Flags) -> tuple[float, Floats]:
     """The mean negative log likelihood, less a constant, and its gradient."""
+    checkpoint()
     drift, weekday_std, weekend_std, probability, jump_mean, jump_std = parameters
     std = np.where(weekend, weekend_std, weekday_std)
     # Row 0 is the night without a jump, row 1 the night with one.

@@ -14,21 +14,21 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.forecast.constants import ForecastConstants, SignalWeights
-from engines.forecast.mixtures import Mixtures
+from engines.forecast.mixtures import NightMixtures
 from engines.forecast.signals import Signals
 
 # The pooled size of a report counts as this many reports of the share itself.
 POOLED_REPORTS = 2
 
 
-def weekday_nights(signals: Signals, constants: ForecastConstants, ahead: Floats) -> Mixtures:
+def weekday_nights(signals: Signals, constants: ForecastConstants, ahead: Floats) -> NightMixtures:
     """Return the distribution of the weekday night h days ahead of each close. Either may be a single one."""
     night, weights = constants.night, constants.night_response
     state = _state(signals, signals.gap_level, weights, ahead)
     exponents = np.outer(state, night.sensitivities) + np.outer(1 - _fade(weights, ahead), night.spreads)
     stds = np.outer(signals.usual_gap, night.scales) * np.exp(exponents)
     probabilities = np.divide(night.probabilities, sum(night.probabilities))
-    return Mixtures(np.broadcast_to(probabilities, stds.shape), stds * night.means, stds)
+    return NightMixtures(np.broadcast_to(probabilities, stds.shape), stds * night.means, stds)
 
 
 def session_stds(signals: Signals, constants: ForecastConstants, ahead: Floats) -> Floats:

@@ -18,10 +18,10 @@ import numpy as np
 from engines.arrays import Flags, Floats, Integers
 from engines.calibration.fit import fit_nights
 from engines.forecast.constants import PoolConstants
-from engines.forecast.mixtures import Mixtures
+from engines.forecast.mixtures import NightMixtures
 from engines.forecast.past import past_forecasts
 from engines.forecast.signals import SMALLEST_MEAN, DailyReturns, Signals
-from engines.interrupts import checkpoint
+from engines.interrupts import checkpoint, giving_way
 from engines.problem.clock import SESSIONS_PER_YEAR
 
 MarketState = Literal["calm", "normal", "stressed", "all"]
@@ -84,7 +84,7 @@ def backtest(days: DailyReturns, signals: Signals, pool: PoolConstants) -> Backt
     )
 
 
-def _long_run_models(returns: Floats, weekend: Flags) -> Mixtures:
+def _long_run_models(returns: Floats, weekend: Flags) -> NightMixtures:
     """The calibration in force on each night, as two normals: the night without its jump, and with it."""
     probabilities, means, stds = (np.zeros((returns.size, 2)) for _ in range(3))
     for start in range(LEARNING_NIGHTS, returns.size, REFIT_EVERY):
@@ -96,22 +96,26 @@ def _long_run_models(returns: Floats, weekend: Flags) -> Mixtures:
         means[year] = 0.0, model.jump_mean
         # Years of stale opens fit a standard deviation of 0, which has no density.
         stds[year] = np.maximum(np.hypot(plain[:, None], (0.0, model.jump_std)), SMALLEST_MEAN)
-    return Mixtures(probabilities[LEARNING_NIGHTS:], means[LEARNING_NIGHTS:], stds[LEARNING_NIGHTS:])
+    return NightMixtures(probabilities[LEARNING_NIGHTS:], means[LEARNING_NIGHTS:], stds[LEARNING_NIGHTS:])
 
 
 def _states(days: DailyReturns, tested: Integers) -> Integers:
     """For each night, the third of the window before it in which the last month's variance falls."""
     squares = (np.nan_to_num(days.nights) + days.sessions) ** 2
     monthly = np.convolve(squares, np.ones(SESSIONS_PER_MONTH))
-    ranks = [np.mean(monthly[max(day - WINDOW, SESSIONS_PER_MONTH - 1) : day] < monthly[day - 1]) for day in tested]
+    ranks = [
+        np.mean(monthly[max(day - WINDOW, SESSIONS_PER_MONTH - 1) : day] < monthly[day - 1])
+        for day in giving_way(tested)
+    ]
     return (np.array(ranks) * len(RANKED_STATES)).astype(np.int64)
 
 
-def _losses(gaps: Floats, states: Integers, forecast: Mixtures, long_run: Mixtures) -> list[MeanLosses]:
+def _losses(gaps: Floats, states: Integers, forecast: NightMixtures, long_run: NightMixtures) -> list[MeanLosses]:
     groups: dict[MarketState, Flags] = {state: states == rank for rank, state in enumerate(RANKED_STATES)}
     groups["all"] = np.ones(gaps.size, dtype=bool)
     rows = []
     for side, distance in product((1, -1), DISTANCES):
+        checkpoint()
         realised = np.maximum(side * (math.exp(-side * distance) - np.exp(gaps)), 0.0)
         by_forecast, by_long_run = forecast.gap_loss(side, distance), long_run.gap_loss(side, distance)
         rows += [

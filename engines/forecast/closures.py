@@ -18,7 +18,7 @@ import numpy as np
 from engines.arrays import Flags, Floats, Integers
 from engines.forecast.ahead import session_stds, weekday_nights
 from engines.forecast.constants import ForecastConstants
-from engines.forecast.mixtures import Mixtures
+from engines.forecast.mixtures import NightMixtures
 from engines.forecast.signals import DailyReturns, Signals, held, running_mean
 
 # Before this many days, d is too uncertain to measure a night against.
@@ -52,7 +52,7 @@ def weekend_factors(constants: ForecastConstants, excess: Floats, night: Floats,
     return constants.night.weekend + excess * np.sqrt(day / night)
 
 
-def _as_weekdays(signals: Signals, constants: ForecastConstants, rows: Integers) -> tuple[Mixtures, Floats]:
+def _as_weekdays(signals: Signals, constants: ForecastConstants, rows: Integers) -> tuple[NightMixtures, Floats]:
     """What was forecast for these nights, had they been a weekday's, and for the variance of their whole days."""
     eves, ahead = signals.at(rows - 1), np.ones(1)
     nights = weekday_nights(eves, constants, ahead)

@@ -18,7 +18,7 @@ from engines.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)
-class Mixtures:
+class NightMixtures:
     """Each array has a row for each night, and a column for each normal."""
 
     probabilities: Floats
@@ -33,30 +33,30 @@ class Mixtures:
         """Return each night's mean absolute move: exactly if the normals have mean 0, and nearly if those are small."""
         return math.sqrt(2 / math.pi) * self._mean_of(np.hypot(self.means, self.stds))
 
-    def scaled(self, factors: Floats) -> "Mixtures":
+    def scaled(self, factors: Floats) -> "NightMixtures":
         """Return the nights with each one's move multiplied by its factor."""
-        return Mixtures(self.probabilities, self.means * factors[:, None], self.stds * factors[:, None])
+        return NightMixtures(self.probabilities, self.means * factors[:, None], self.stds * factors[:, None])
 
-    def standardised(self) -> "Mixtures":
+    def standardised(self) -> "NightMixtures":
         """Return the nights shifted and scaled to mean 0 and variance 1."""
-        return Mixtures(self.probabilities, self._centred_means(), self.stds).scaled(self.variance() ** -0.5)
+        return NightMixtures(self.probabilities, self._centred_means(), self.stds).scaled(self.variance() ** -0.5)
 
-    def widened(self, moves: Floats) -> "Mixtures":
+    def widened(self, moves: Floats) -> "NightMixtures":
         """Return the nights with an independent normal move of this standard deviation added to each."""
-        return Mixtures(self.probabilities, self.means, np.sqrt(self.stds**2 + moves[:, None] ** 2))
+        return NightMixtures(self.probabilities, self.means, np.sqrt(self.stds**2 + moves[:, None] ** 2))
 
-    def where(self, is_kept: Flags, other: "Mixtures") -> "Mixtures":
+    def where(self, is_kept: Flags, other: "NightMixtures") -> "NightMixtures":
         """Return these mixtures on the flagged nights, and the other's on the rest."""
-        return Mixtures(
+        return NightMixtures(
             np.where(is_kept[:, None], self.probabilities, other.probabilities),
             np.where(is_kept[:, None], self.means, other.means),
             np.where(is_kept[:, None], self.stds, other.stds),
         )
 
-    def as_priced(self) -> "Mixtures":
+    def as_priced(self) -> "NightMixtures":
         """Return the nights with the drift that prices use at no interest, under which the mean open is the close."""
         log_growth = self._log_mean_of_exp(self.means + self.stds**2 / 2)
-        return Mixtures(self.probabilities, self.means - log_growth[:, None], self.stds)
+        return NightMixtures(self.probabilities, self.means - log_growth[:, None], self.stds)
 
     def log_density(self, returns: Floats) -> Floats:
         """Return the log of each night's density at its log return."""

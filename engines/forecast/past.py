@@ -14,7 +14,7 @@ from engines.arrays import Floats, Integers
 from engines.forecast.ahead import earnings_moves, session_stds, weekday_nights
 from engines.forecast.closures import closure_levels, weekend_factors
 from engines.forecast.constants import ForecastConstants, PoolConstants
-from engines.forecast.mixtures import Mixtures
+from engines.forecast.mixtures import NightMixtures
 from engines.forecast.signals import DailyReturns, Signals
 
 # After about three months the usual gap is known to some 15%, and a standardised gap begins to mean something.
@@ -28,7 +28,7 @@ def nights_after(days: DailyReturns, learning_nights: int) -> Integers:
 
 def forecasts_from(
     days: DailyReturns, signals: Signals, constants: ForecastConstants, closes: Integers, rows: Integers
-) -> Mixtures:
+) -> NightMixtures:
     """Return what each of these closes forecast for the night before the matching row, with its closure or report."""
     seen, ahead = signals.at(closes), (rows - closes).astype(float)
     levels, nights = closure_levels(days, signals, constants), weekday_nights(seen, constants, ahead)
@@ -40,7 +40,7 @@ def forecasts_from(
     return nights.scaled(factors).widened(np.sqrt(events))
 
 
-def past_forecasts(days: DailyReturns, signals: Signals, pool: PoolConstants, rows: Integers) -> Mixtures:
+def past_forecasts(days: DailyReturns, signals: Signals, pool: PoolConstants, rows: Integers) -> NightMixtures:
     """Return the distribution that was forecast for the night before each of these days, at the close before it."""
     ranged, plain = (forecasts_from(days, signals, constants, rows - 1, rows) for constants in pool)
     return ranged.where(signals.uses_ranges[rows - 1], plain)

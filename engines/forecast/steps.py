@@ -13,7 +13,7 @@ from engines.arrays import Floats
 from engines.forecast.ahead import earnings_moves, session_stds, weekday_nights
 from engines.forecast.closures import closure_levels, weekend_factors
 from engines.forecast.constants import PoolConstants
-from engines.forecast.mixtures import Mixtures
+from engines.forecast.mixtures import NightMixtures
 from engines.forecast.signals import DailyReturns, Signals
 
 # Each step costs a book a set of matrices, so they are few, and lengthen as the forecast flattens. The first lasts a
@@ -31,7 +31,7 @@ class TermStructure:
     weekends: Floats
     closed_days: Floats
     """What each weekday that does not trade adds to a weekend's variance."""
-    shape: Mixtures
+    shape: NightMixtures
     """The coming night alone, with mean 0 and variance 1."""
     earnings_move: float
     uses_ranges: bool

@@ -140,7 +140,9 @@ def test_the_year_changes_the_volatilities_and_not_a_nights_variance():
     for pick in (lambda model: model.volatility, lambda model: model.overnight.weekend_volatility):
         variances = [step.value**2 / 252 for step in pick(usual.model)]
         assert [step.value**2 / 260 for step in pick(longer.model)] == pytest.approx(variances, rel=1e-4)
-    assert (usual.sessions_per_year, longer.sessions_per_year) == (None, 260)
+    assert (usual.sessions_per_year, longer.sessions_per_year) == (None, 260) and warned(longer) == {
+        "sessions_per_year"
+    }
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 from engines.forecast.constants import shipped_constants
-from engines.forecast.mixtures import Mixtures
+from engines.forecast.mixtures import NightMixtures
 from tests.support.histories import Bar, as_csv, forecast_of, simulated
 
 NO_RANGES = ("date", "open", "close")
@@ -133,7 +133,7 @@ def test_a_few_missing_ranges_change_little():
 
 @pytest.mark.parametrize("side", [1, -1])
 def test_gap_loss_and_density_against_quadrature(side):
-    night = Mixtures(np.array([[0.9, 0.1]]), np.array([[0.002, -0.01]]), np.array([[0.005, 0.03]])).as_priced()
+    night = NightMixtures(np.array([[0.9, 0.1]]), np.array([[0.002, -0.01]]), np.array([[0.005, 0.03]])).as_priced()
 
     def density(gap):
         return night.probabilities[0] @ norm.pdf(gap, night.means[0], night.stds[0])

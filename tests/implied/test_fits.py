@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from engines.calibration.implied.black import black_prices, implied_deviations
+from engines.calibration.implied.black import black_prices, implied_stds
 from engines.calibration.implied.chain import Smile
 from engines.calibration.implied.stochastic import FINAL_NODES
-from engines.calibration.implied.transform import Parameters, Transform
+from engines.calibration.implied.transform import BatesParameters, FourierPrices
 from tests.support.chains import (
     HESTON,
     MARKET,
@@ -50,22 +50,22 @@ def test_the_transform_agrees_with_quantlib_over_random_models():
     random = np.random.default_rng(7)
     for _ in range(25):
         values = np.exp(random.uniform(np.log([0.01, 0.1, 0.01, 0.05]), np.log([0.5, 20, 0.5, 2.5])))
-        model, days = Parameters(*values, random.uniform(-0.95, 0.8)), int(random.choice([2, 30, 365, 3650]))
+        model, days = BatesParameters(*values, random.uniform(-0.95, 0.8)), int(random.choice([2, 30, 365, 3650]))
         engine, years = peer_engine(model._asdict()), days / 365
         forward = SPOT * math.exp((RATE - YIELD) * years)
         strikes = forward * np.exp(np.array([-1.0, 0.0, 0.7]) * math.sqrt(min(values[0], values[2]) * years))
         truth = np.array([peer_volatility(engine, days, strike) for strike in strikes])
         smile = Smile(years, forward, strikes, truth, np.ones(3))
-        expected = black_prices(smile.moneyness, smile.deviations)
-        assert Transform(model, [smile], FINAL_NODES).prices == pytest.approx(expected, abs=1e-9), model
+        expected = black_prices(smile.moneyness, smile.stds)
+        assert FourierPrices(model, [smile], FINAL_NODES).prices == pytest.approx(expected, abs=1e-9), model
 
 
 def test_a_volatility_is_found_from_any_guess():
     random = np.random.default_rng(3)
-    deviations = np.exp(random.uniform(math.log(1e-3), math.log(4), 2000))
-    moneyness, guesses = deviations * random.uniform(-4, 4, 2000), np.exp(random.uniform(-9, 2, 2000))
-    found = implied_deviations(moneyness, black_prices(moneyness, deviations), guesses)
-    assert found == pytest.approx(deviations, rel=1e-5)
+    stds = np.exp(random.uniform(math.log(1e-3), math.log(4), 2000))
+    moneyness, guesses = stds * random.uniform(-4, 4, 2000), np.exp(random.uniform(-9, 2, 2000))
+    found = implied_stds(moneyness, black_prices(moneyness, stds), guesses)
+    assert found == pytest.approx(stds, rel=1e-5)
 
 
 def test_fitted_is_what_the_answered_model_gives_even_where_it_fits_badly():

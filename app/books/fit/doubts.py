@@ -13,6 +13,7 @@ from engines.arrays import Flags, Floats
 from engines.calibration.quotes.fit import QuoteFit
 from engines.calibration.quotes.parameters import SPOT
 from engines.errors import InputError, Notice
+from engines.interrupts import claim_memory
 
 # With fewer quotes than the parameters and these, no residual is left to show a bad one.
 SPARE_QUOTES = 2
@@ -26,17 +27,19 @@ POOR_RESIDUAL = 0.0015
 MANY_OUTLIERS = 0.25
 # In the widths of `parameters`, and in a markup's standard errors.
 IMPLAUSIBLE_CHANGE = 3.0
-# Besides one for each slope, a fit holds the solves at its first and latest values, and the next.
-HELD_SOLVES = 3
+# Besides one for each slope, a fit holds the solves at its first and latest values, and the next. Each
+# takes up to so many bytes a row.
+HELD_SOLVES, BYTES_A_ROW = 3, 700
 SIDES = {"long": (1, FUNDING_LONG), "short": (-1, FUNDING_SHORT)}
 
 
 def check_size(parameters: BookParameters, quoted: BookTable) -> None:
-    """Refuse a fit whose solves together would take more memory than the largest book's."""
+    """Refuse a fit whose solves together would take more memory than the largest book's, or claim room for them."""
     solves = HELD_SOLVES + max(int(parameters.is_wanted[NIGHT:].sum()), 1)
-    if quoted.count + ROWS_A_GROUP * len(quoted.samples) > (max_rows := MIN_ROW_SOLVES // solves):
+    if (rows := quoted.count + ROWS_A_GROUP * len(quoted.samples)) > (max_rows := MIN_ROW_SOLVES // solves):
         message = f"This fit holds {solves} solves, so send at most {max_rows:,} quotes, counting each set of terms as"
         raise InputError("turbos.quote", f"{message} {ROWS_A_GROUP} more. Set the other quotes to null.")
+    claim_memory(BYTES_A_ROW * rows * solves)
 
 
 def movable(parameters: BookParameters, sides: Floats) -> Flags:

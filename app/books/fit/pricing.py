@@ -16,13 +16,13 @@ from app.translate.problems import allowance
 from engines.arrays import Flags, Floats
 from engines.book.quoter import BookQuoter
 from engines.calibration.quotes.parameters import SPOT
-from engines.calibration.quotes.search import Marks
+from engines.calibration.quotes.search import RowPrices
 
 # The slopes are one-sided differences. These steps move a price far more than the coarsest tolerance does, and bend a
 # slope by a few thousandths of itself for each year to expiry, which does not bias the fit.
 YIELD_BUMP, NIGHT_BUMP = 0.003, 0.05
 
-AtSpot = Callable[[float], Marks]
+AtSpot = Callable[[float], RowPrices]
 
 
 def solved(request: BookFitRequest, rows: ParsedBook) -> Callable[[float], PricedBook]:
@@ -76,8 +76,8 @@ class FitPricer:
 
         def at(spot: float) -> Floats:
             prices, slopes = base(spot).prices, np.zeros((self.units.size, values.size))
-            for place, (size, marks_at) in bumped.items():
-                slopes[:, place] = (marks_at(spot).prices - prices) / size
+            for place, (size, prices_at) in bumped.items():
+                slopes[:, place] = (prices_at(spot).prices - prices) / size
             carry = -slopes[:, steps].sum(axis=1)
             slopes[:, FUNDING_LONG], slopes[:, FUNDING_SHORT] = carry * self._is_long, carry * ~self._is_long
             slopes[:, MARKUP] = self.units
@@ -95,17 +95,17 @@ class FitPricer:
             for funding, places, rows in sides
             if places.size
         ]
-        last: dict[float, Marks] = {}
+        last: dict[float, RowPrices] = {}
 
-        def at(spot: float) -> Marks:
+        def at(spot: float) -> RowPrices:
             if spot not in last:
-                marks = Marks(markups.copy(), np.empty(count), np.empty(count, dtype=bool))
+                priced = RowPrices(markups.copy(), np.empty(count), np.empty(count, dtype=bool))
                 for places, book_at in parts:
                     book = book_at(spot)
-                    marks.prices[places] += book.columns["price"]
-                    marks.deltas[places], marks.is_alive[places] = book.columns["delta"], book.states == ALIVE
+                    priced.prices[places] += book.columns["price"]
+                    priced.deltas[places], priced.is_alive[places] = book.columns["delta"], book.states == ALIVE
                 last.clear()
-                last[spot] = marks
+                last[spot] = priced
             return last[spot]
 
         # The mesh is laid around the first spot that is priced.

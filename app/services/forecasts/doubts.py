@@ -14,6 +14,7 @@ from engines.forecast.backtest import LEARNING_NIGHTS, can_backtest
 from engines.forecast.past import WARM_UP_NIGHTS, nights_after
 from engines.forecast.signals import DailyReturns
 from engines.forecast.steps import STEP_END_WEEKS
+from engines.problem.clock import SESSIONS_PER_YEAR
 
 # Reports are called misdated if, over at least this many, the nights after them were this many times as large.
 FEWEST_REPORTS_TO_JUDGE, MISDATED_RATIO = 4, 1.5
@@ -54,6 +55,9 @@ def forecast_warnings(history: ForecastHistory, options: ForecastOptions, today:
             "No `earnings` dates were given. Reports cause a share's largest gaps, so the risk of those nights is "
             "far above this forecast. List the past and coming days whose open shows a report.",
         )
+    if (year := options.sessions_per_year) not in (None, SESSIONS_PER_YEAR):
+        message = f"These volatilities are for a year of {year:g} sessions, which the model does not say."
+        yield Notice("sessions_per_year", f"{message} Price it with that `market.sessions_per_year`.")
     if history.calendar and history.calendar.last_known_day < history.as_of + timedelta(weeks=STEP_END_WEEKS[-1]):
         yield Notice(
             "holidays_unknown",

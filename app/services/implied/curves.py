@@ -29,6 +29,8 @@ SAME_RATE = 1e-8
 
 
 class FittedMarket(NamedTuple):
+    """The market that meets a chain's forwards, with what it gives at each expiry."""
+
     market: MarketInputs
     spot: float
     forwards: Floats
@@ -45,7 +47,7 @@ class _Curve(NamedTuple):
 def market_of_chain(
     chain: Chain, expiries: Expiries, accruals: Floats, options: ImpliedOptions, notices: list[Notice]
 ) -> FittedMarket:
-    """`accruals` are the years of interest up to each expiry."""
+    """Finds the spot, rates and yields. `accruals` are the years of interest up to each expiry."""
     forwards, rates, yields = (_by_expiry(chain, role, expiries, notices) for role in ("forward", "rate", "yield"))
     spot = options.spot or _spot(chain, forwards, accruals, notices)
     _check_strikes(chain, expiries, spot)

@@ -25,7 +25,7 @@ from engines.errors import Fault, InputError, Notice
 from engines.problem.clock import DAYS_PER_YEAR
 from engines.problem.timeline import Timeline, build_timeline
 
-MOST_EXPIRIES = 250
+MAX_EXPIRIES = 250
 """A surface lists two times for each, and every one is a step of each later price."""
 SHORTEST_YEARS = 1e-5
 """Five minutes. Times that are closer than this are one expiry."""
@@ -34,6 +34,8 @@ DISAGREEMENT_YEARS, DISAGREEMENT_SHARE = 1.5 / DAYS_PER_YEAR, 0.01
 
 
 class Expiry(NamedTuple):
+    """One expiry, on the wire and in years from now."""
+
     when: float | str
     """As a contract or a curve takes it."""
     years: float
@@ -41,6 +43,8 @@ class Expiry(NamedTuple):
 
 @dataclass(frozen=True)
 class Expiries:
+    """A chain's expiries, and which of them each row has."""
+
     live: list[Expiry]
     """Rising."""
     of_rows: Integers
@@ -67,6 +71,7 @@ def _named_as_options() -> Iterator[None]:
 
 
 def read_overnight(text: str) -> OvernightGaps:
+    """Reads the nights from the JSON of a forecast, of its model, or of that model's `overnight`."""
     try:
         document = read_json(text.encode())
     except InputError as error:
@@ -84,6 +89,7 @@ def read_overnight(text: str) -> OvernightGaps:
 
 
 def place_expiries(chain: Chain, options: ImpliedOptions, notices: list[Notice]) -> Expiries:
+    """Finds each row's time to expiry, and sorts the rows that have not expired by it."""
     now = read_iso(options.valuation_time, "valuation_time") if options.valuation_time else None
     if options.overnight and not options.calendar:
         raise InputError("calendar", "`overnight` needs to know when the nights are: add `calendar`, such as XETR.")
@@ -103,8 +109,8 @@ def place_expiries(chain: Chain, options: ImpliedOptions, notices: list[Notice])
             if not live or each.years - live[-1].years >= SHORTEST_YEARS:
                 live.append(each)
             places[each] = len(live) - 1
-    if len(live) > MOST_EXPIRIES:
-        message = f"The file has {len(live):,} expiries. Send at most {MOST_EXPIRIES}, all quoted at one time."
+    if len(live) > MAX_EXPIRIES:
+        message = f"The file has {len(live):,} expiries. Send at most {MAX_EXPIRIES}, all quoted at one time."
         raise InputError("body", message)
     of_rows = np.array([places.get(each, -1) for each in found])
     years[of_rows >= 0] = np.array([each.years for each in live])[of_rows[of_rows >= 0]]
@@ -136,8 +142,8 @@ def _expiries_of_rows(chain: Chain, now: date | None, timing: dict[str, str], ha
 
 
 def _day_after(today: date, years: float) -> date | None:
-    most = limits().max_expiry_years + 1
-    return None if math.isnan(years) else today + timedelta(round(min(max(years, -1.0), most) * DAYS_PER_YEAR))
+    limit = limits().max_expiry_years + 1
+    return None if math.isnan(years) else today + timedelta(round(min(max(years, -1.0), limit) * DAYS_PER_YEAR))
 
 
 def _compare(years: Floats, chain: Chain, notices: list[Notice]) -> None:
@@ -155,7 +161,7 @@ def _compare(years: Floats, chain: Chain, notices: list[Notice]) -> None:
 def nights_until(
     expiries: list[Expiry], market: MarketInputs, overnight: OvernightGaps, notices: list[Notice]
 ) -> list[KnownNights]:
-    """For each expiry, the legs that a quote would take to it, with no volatility by day."""
+    """Gives, for each expiry, the legs that a quote would take to it, with no volatility by day."""
     model = BlackScholesModel(type="black_scholes", volatility=0.0, overnight=overnight)
     with _named_as_options():
         setting = Setting(market, model, is_financed=False)

@@ -15,7 +15,7 @@ from app.services.implied import doubts
 from app.services.implied.curves import FittedMarket, market_of_chain
 from app.services.implied.expiries import Expiries, nights_until, place_expiries, read_overnight
 from app.services.implied.prices import with_implied_volatilities, with_parity_forwards
-from app.services.implied.selection import Quotes, liquid_sides, select_quotes
+from app.services.implied.selection import SelectedQuotes, liquid_sides, select_quotes
 from app.tables.chain.read import Chain, read_chain
 from engines.arrays import Floats
 from engines.calibration.implied.chain import Smile
@@ -23,7 +23,7 @@ from engines.calibration.implied.stochastic import fit_stochastic
 from engines.calibration.implied.surface import fit_surface
 from engines.errors import InputError, Notice
 
-MOST_ROWS = 100_000
+MAX_ROWS = 100_000
 """Several times the largest listed chain, and still fitted well within the default deadline."""
 DIGITS = 8
 
@@ -38,8 +38,8 @@ def calibrate_implied(data: bytes, options: wire.ImpliedOptions) -> wire.Implied
     """Fits a model to the implied volatilities or the prices of the options in a CSV file or a workbook."""
     overnight = read_overnight(options.overnight) if options.overnight else None
     chain = read_chain(data, options)
-    if len(chain.lines) > MOST_ROWS:
-        raise InputError("body", f"The file has {len(chain.lines):,} options. Send at most {MOST_ROWS:,}.")
+    if len(chain.lines) > MAX_ROWS:
+        raise InputError("body", f"The file has {len(chain.lines):,} options. Send at most {MAX_ROWS:,}.")
     notices = list(chain.notices)
     expiries = place_expiries(chain, options, notices)
     chain = with_parity_forwards(chain, expiries, options, notices)
@@ -55,13 +55,13 @@ def calibrate_implied(data: bytes, options: wire.ImpliedOptions) -> wire.Implied
         where = "" if first.reason == "unreadable" else f"Take line {first.line}. "
         raise InputError("body", f"No row has a quote that can be fitted. {where}{first.message}")
 
-    rows = {index: own for index in range(len(expiries.live)) if (own := quotes.rows_of(expiries, index)).size}
+    rows = {index: used for index in range(len(expiries.live)) if (used := quotes.rows_of(expiries, index)).size}
     live, uncertainties = [expiries.live[index] for index in rows], quotes.uncertainties
     nights = nights_until(live, market.market, overnight, notices) if overnight else [None] * len(live)
     strikes, volatilities = chain.numbers["strike"], quotes.volatilities
     smiles = [
-        Smile(expiry.years, float(market.forwards[index]), strikes[own], volatilities[own], uncertainties[own], legs)
-        for (index, own), expiry, legs in zip(rows.items(), live, nights, strict=True)
+        Smile(expiry.years, float(market.forwards[index]), strikes[used], volatilities[used], uncertainties[used], legs)
+        for (index, used), expiry, legs in zip(rows.items(), live, nights, strict=True)
     ]
     fit = _fit(smiles, market, options.model, overnight)
     fitted = np.full(len(chain.lines), math.nan)
@@ -82,10 +82,10 @@ def calibrate_implied(data: bytes, options: wire.ImpliedOptions) -> wire.Implied
                 expiry=expiry.when,
                 years=expiry.years,
                 forward=smile.forward,
-                quotes=len(own),
-                root_mean_square_error=_root_mean_square(errors[own]),
+                quotes=len(used),
+                root_mean_square_error=_root_mean_square(errors[used]),
             )
-            for expiry, smile, own in zip(live, smiles, rows.values(), strict=True)
+            for expiry, smile, used in zip(live, smiles, rows.values(), strict=True)
         ],
         left_out=quotes.left_out,
         warnings=warnings_of(notices),
@@ -93,11 +93,12 @@ def calibrate_implied(data: bytes, options: wire.ImpliedOptions) -> wire.Implied
 
 
 def answer_json(answer: wire.ImpliedCalibration) -> bytes:
-    """The model and the market hold only what the fit set."""
+    """Writes the answer. Its model and market hold only what the fit set."""
     return answer.model_dump_json(exclude_unset=True).encode()
 
 
 def implied_json(data: bytes, options: wire.ImpliedOptions) -> bytes:
+    """Gives the fit as the route answers it."""
     return answer_json(calibrate_implied(data, options))
 
 
@@ -144,7 +145,7 @@ def _with_nulls(values: Floats) -> list[float | None]:
     return [value if math.isfinite(value) else None for value in values.tolist()]
 
 
-def _as_read(quotes: Quotes, expiries: Expiries) -> wire.ChainQuotes:
+def _as_read(quotes: SelectedQuotes, expiries: Expiries) -> wire.ChainQuotes:
     return wire.ChainQuotes(
         line=list(quotes.chain.lines),
         years=_with_nulls(expiries.years),

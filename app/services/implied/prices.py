@@ -16,7 +16,7 @@ from app.services.implied.curves import FittedMarket
 from app.services.implied.expiries import Expiries
 from app.tables.chain.read import Chain
 from engines.arrays import Floats, Integers
-from engines.calibration.implied.black import implied_deviations
+from engines.calibration.implied.black import implied_stds
 from engines.errors import Notice
 
 PARITY_STRIKES = 5
@@ -24,7 +24,7 @@ PARITY_STRIKES = 5
 worth least, and the discount factor hardly matters."""
 PARITY_SLOPES = (-1.5, -0.5)
 """C - P falls by D for each unit of the strike. Any other slope shows prices in another unit than the strikes."""
-FIRST_DEVIATION = 0.3
+FIRST_STD = 0.3
 """Newton's method starts from this standard deviation of the log price."""
 
 
@@ -80,8 +80,8 @@ def with_implied_volatilities(chain: Chain, expiries: Expiries, market: FittedMa
     is_possible = (worths > 0) & (worths < np.exp(-np.abs(moneyness) / 2))
     volatilities = np.where(np.isnan(worths), math.nan, 0.0)
     if count := int(is_possible.sum()):
-        deviations = implied_deviations(moneyness[is_possible], worths[is_possible], np.full(count, FIRST_DEVIATION))
-        volatilities[is_possible] = deviations / np.sqrt(expiries.years[is_possible])
+        stds = implied_stds(moneyness[is_possible], worths[is_possible], np.full(count, FIRST_STD))
+        volatilities[is_possible] = stds / np.sqrt(expiries.years[is_possible])
     message = (
         "The volatilities are those that the prices imply for European options. American prices are taken as "
         "European, which overstates the volatility wherever early exercise is worth something."

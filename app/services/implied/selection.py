@@ -12,17 +12,17 @@ from app.services.implied.expiries import Expiries
 from app.settings import limits
 from app.tables.chain.read import Chain
 from engines.arrays import Flags, Floats, Integers
-from engines.calibration.implied.black import black_prices, black_vegas, implied_deviations
+from engines.calibration.implied.black import black_prices, black_vegas, implied_stds
 from engines.calibration.implied.outliers import outliers
 from engines.errors import InputError
 
 LOWEST_VOLATILITY = 0.002
 """Vendors write a tiny volatility where their solver failed."""
-LEAST_WORTH = 1e-9
-"""As a share of the forward: about five and a half deviations out. No trade shows such an option's volatility."""
+MIN_WORTH = 1e-9
+"""As a share of the forward: some 5.5 standard deviations out. No trade shows such an option's volatility."""
 TWIN_TOLERANCE = 0.002
 """A call and a put that differ by more than this, and by half the spread of the one out of the money, disagree."""
-LEAST_UNCERTAINTY, PLAIN_UNCERTAINTY = 0.0005, 0.002
+MIN_UNCERTAINTY, PLAIN_UNCERTAINTY = 0.0005, 0.002
 """A quote's is half its spread, and no less than the first. The second is that of a file with no spreads."""
 UNQUOTED_SPREAD_QUANTILE = 0.9
 """Among rows with spreads, one with none is trusted as little as the widest."""
@@ -31,8 +31,8 @@ PRICE_LIKE_SHARE = 0.8
 
 
 @dataclass
-class Quotes:
-    """Columns for all of the file's rows."""
+class SelectedQuotes:
+    """The quotes of all the file's rows, as volatilities, and which of them the fit uses."""
 
     chain: Chain
     volatilities: Floats
@@ -43,24 +43,26 @@ class Quotes:
 
     @property
     def spreads(self) -> Floats:
+        """Each row's ask less its bid, or NaN if it has no bid."""
         return np.where(self.bids > 0, self.asks - self.bids, math.nan)
 
     @property
     def uncertainties(self) -> Floats:
+        """The volatility in which each row's error is counted."""
         spreads = self.spreads
         known = spreads[self.is_used & ~np.isnan(spreads)]
         if not known.any():
             return np.full(len(spreads), PLAIN_UNCERTAINTY)
         widest = float(np.quantile(known, UNQUOTED_SPREAD_QUANTILE))
-        return np.maximum(np.nan_to_num(spreads, nan=widest) / 2, LEAST_UNCERTAINTY)
+        return np.maximum(np.nan_to_num(spreads, nan=widest) / 2, MIN_UNCERTAINTY)
 
     def rows_of(self, expiries: Expiries, index: int) -> Integers:
-        """Those in use at one expiry, by rising strike."""
+        """Gives the rows in use at one expiry, by rising strike."""
         rows = np.flatnonzero(self.is_used & (expiries.of_rows == index))
         return rows[np.lexsort((self.volatilities[rows], self.chain.numbers["strike"][rows]))]
 
     def leave_out(self, rows: Flags | Integers, reason: Reason, message: str) -> None:
-        """The message may name a row's `volatility`, `bid` and `ask`, in braces."""
+        """Drops rows from the fit. The message may name a row's `volatility`, `bid` and `ask`, in braces."""
         for row in np.arange(len(self.is_used))[rows].tolist():
             if self.is_used[row]:
                 values = {"volatility": self.volatilities[row], "bid": self.bids[row], "ask": self.asks[row]}
@@ -82,7 +84,8 @@ def liquid_sides(chain: Chain, expiries: Expiries, market: FittedMarket) -> Inte
     return np.where(is_quoted[outside] | ~is_quoted[inside], outside, inside)
 
 
-def select_quotes(chain: Chain, expiries: Expiries, market: FittedMarket) -> Quotes:
+def select_quotes(chain: Chain, expiries: Expiries, market: FittedMarket) -> SelectedQuotes:
+    """Turns the chain's quotes into volatilities, and leaves out those that cannot be trusted."""
     forwards, discounts = (np.append(each, math.nan)[expiries.of_rows] for each in (market.forwards, market.discounts))
     moneyness = np.log(chain.numbers["strike"] / forwards)
     # What a price of 1 in `black_prices` comes to.
@@ -97,18 +100,18 @@ def select_quotes(chain: Chain, expiries: Expiries, market: FittedMarket) -> Quo
         quotes.leave_out(~is_plausible, "implausible", "A volatility of {volatility:.3%} is not a quote.")
         worths = black_prices(moneyness, quotes.volatilities * root_years)
     message = "At {volatility:.2%} its time value is under a billionth of the forward."
-    quotes.leave_out(~(worths >= LEAST_WORTH), "worthless", message)
+    quotes.leave_out(~(worths >= MIN_WORTH), "worthless", message)
     _leave_out_twins(quotes, expiries, moneyness)
-    deviations, spreads = quotes.volatilities * root_years, np.nan_to_num(quotes.spreads) * root_years
+    stds, spreads = quotes.volatilities * root_years, np.nan_to_num(quotes.spreads) * root_years
     for index in range(len(expiries.live)):
         rows = quotes.rows_of(expiries, index)
-        far = rows[outliers(moneyness[rows], deviations[rows], spreads[rows])]
+        far = rows[outliers(moneyness[rows], stds[rows], spreads[rows])]
         quotes.leave_out(far, "outlier", "At {volatility:.2%} it lies far off the smile of the strikes beside it.")
     quotes.left_out.sort(key=lambda each: each.row)
     return quotes
 
 
-def _as_volatilities(chain: Chain, moneyness: Floats, root_years: Floats, units: Floats) -> Quotes:
+def _as_volatilities(chain: Chain, moneyness: Floats, root_years: Floats, units: Floats) -> SelectedQuotes:
     missing = np.full(len(moneyness), math.nan)
     volatilities, bids, asks = (chain.numbers.get(role, missing) for role in ("volatility", "bid", "ask"))
     if chain.has_price_quotes:
@@ -117,13 +120,15 @@ def _as_volatilities(chain: Chain, moneyness: Floats, root_years: Floats, units:
         bids, asks = np.where(bids == 0, 0.0, volatilities - halves), volatilities + halves
     else:
         volatilities = np.where((bids > 0) & (asks > 0) & ~(volatilities > 0), (bids + asks) / 2, volatilities)
-    return Quotes(chain, volatilities, bids, np.where(asks > 0, asks, math.nan), np.ones(len(moneyness), dtype=bool))
+    return SelectedQuotes(
+        chain, volatilities, bids, np.where(asks > 0, asks, math.nan), np.ones(len(moneyness), dtype=bool)
+    )
 
 
-def _leave_out_unusable(quotes: Quotes, expiries: Expiries) -> None:
-    bids, asks, most = quotes.bids, quotes.asks, limits().max_expiry_years
+def _leave_out_unusable(quotes: SelectedQuotes, expiries: Expiries) -> None:
+    bids, asks, limit = quotes.bids, quotes.asks, limits().max_expiry_years
     quotes.leave_out(np.array(list(quotes.chain.unreadable), dtype=np.int64), "unreadable", "")
-    quotes.leave_out(expiries.years > most, "implausible", f"It expires more than {most:g} years from now.")
+    quotes.leave_out(expiries.years > limit, "implausible", f"It expires more than {limit:g} years from now.")
     quotes.leave_out(expiries.of_rows < 0, "expired", "It has expired, or does so within minutes.")
     is_missing = np.isnan(quotes.volatilities)
     quotes.leave_out(is_missing & (asks > 0), "one_sided", "It has an ask and no bid.")
@@ -141,7 +146,7 @@ def _leave_out_unusable(quotes: Quotes, expiries: Expiries) -> None:
     quotes.leave_out(is_wide, "wide", "Its ask of {ask:.2%} is over twice its bid of {bid:.2%}.")
 
 
-def _refuse_prices(quotes: Quotes, moneyness: Floats, root_years: Floats, units: Floats) -> None:
+def _refuse_prices(quotes: SelectedQuotes, moneyness: Floats, root_years: Floats, units: Floats) -> None:
     """A bare bid and ask are prices if, as such, they give a flatter smile than they are themselves."""
     chain, rows = quotes.chain, np.flatnonzero(quotes.is_used)
     if chain.doubtful_middles is None or len(rows) < 2:
@@ -154,7 +159,7 @@ def _refuse_prices(quotes: Quotes, moneyness: Floats, root_years: Floats, units:
         # A rough rate can take a deep option below its intrinsic value, so those say nothing.
         is_outside = sides * place >= 0
         if is_possible[is_outside].sum() >= PRICE_LIKE_SHARE * is_outside.sum() and is_possible.sum() > len(rows) / 2:
-            implied = implied_deviations(place[is_possible], prices[is_possible], np.ones(is_possible.sum()))
+            implied = implied_stds(place[is_possible], prices[is_possible], np.ones(is_possible.sum()))
             if np.log(implied / root_years[rows][is_possible]).std() < np.log(middles[is_possible]).std() / 2:
                 raise InputError(
                     "volatility_unit",
@@ -163,7 +168,7 @@ def _refuse_prices(quotes: Quotes, moneyness: Floats, root_years: Floats, units:
                 )
 
 
-def _leave_out_twins(quotes: Quotes, expiries: Expiries, moneyness: Floats) -> None:
+def _leave_out_twins(quotes: SelectedQuotes, expiries: Expiries, moneyness: Floats) -> None:
     """Parity gives a call and a put one volatility. Where they differ, the one out of the money is the liquid one."""
     sides, halves = quotes.chain.sides, np.nan_to_num(quotes.spreads) / 2
     options = list(zip(expiries.of_rows.tolist(), quotes.chain.numbers["strike"].tolist(), strict=True))

@@ -34,24 +34,26 @@ class Smile:
 
     @property
     def model_time(self) -> float:
+        """The time to expiry on the model's clock, which stands still at night."""
         return float(self.nights.timeline["duration"].sum()) if self.nights else self.years
 
     @property
     def moneyness(self) -> Floats:
-        """Log of strike over forward."""
+        """Each quote's log of strike over forward."""
         return np.log(self.strikes / self.forward)
 
     @property
-    def deviations(self) -> Floats:
-        """Of the log price at expiry, by each quote."""
+    def stds(self) -> Floats:
+        """The standard deviation of the log price at expiry, according to each quote."""
         return self.volatilities * np.sqrt(self.years)
 
     @property
     def central_volatility(self) -> float:
-        """At the forward."""
+        """The quoted volatility at the forward."""
         return float(np.interp(self.forward, self.strikes, self.volatilities))
 
     def only(self, quotes: Integers) -> "Smile":
+        """Return the smile of these quotes alone."""
         return replace(
             self,
             strikes=self.strikes[quotes],

@@ -11,6 +11,9 @@ second difference and m each node's width over its coefficient, both stages solv
     y1 from r = u,    and the new u from r = u + (1 - g) / g * (y1 - u)
 
 A night adds to u, for the probability at each node, the time value of an option over that night alone.
+
+The equation is that of Dupire (1994), and the step that of Alexander (1977).
+Tested against quotes under the fitted surface in tests/implied/test_repricing.py.
 """
 
 import math
@@ -27,14 +30,16 @@ from engines.problem.jumps import Normal
 
 STAGE = 1 - 1 / math.sqrt(2)
 NIGHT_REACH = 7.0
-"""In deviations of a night's component. Further off its time value is under 1e-12 of that at the money."""
-LEAST_NIGHT_DEVIATION = 1e-9
+"""In standard deviations of a night's component. Further off its time value is under 1e-12 of that at the money."""
+MIN_NIGHT_STD = 1e-9
 """Stands in for that of a component with none."""
 KEPT_NIGHTS = 4
 """Matrices of megabytes each. A span between expiries seldom has more kinds of night."""
 
 
 class DupireStep(NamedTuple):
+    """One step of the forward equation: a stretch of a session, a night, or both."""
+
     duration: float
     """Model time."""
     forward: float
@@ -44,7 +49,7 @@ class DupireStep(NamedTuple):
 
 
 class StrikeMesh:
-    """Nodes in x. u is kept at all but the outer two, where it is 0."""
+    """The nodes in x on which the equation is solved. u is kept at all but the outer two, where it is 0."""
 
     def __init__(self, log_nodes: Floats) -> None:
         self.log_nodes, self.nodes = log_nodes[1:-1], np.exp(log_nodes[1:-1])
@@ -55,7 +60,7 @@ class StrikeMesh:
         self._nights = LruCache[Floats](KEPT_NIGHTS)
 
     def advance(self, prices: Floats, steps: Sequence[DupireStep], spots: Floats, volatilities: Floats) -> Floats:
-        """Under one smile, which is linear between `spots` and flat outside."""
+        """Take the prices through the steps under one smile, which is linear between `spots` and flat outside."""
         for step in steps:
             if step.duration:
                 variances = np.interp(step.forward * self.nodes, spots, volatilities) ** 2 * step.duration
@@ -67,7 +72,7 @@ class StrikeMesh:
     def sensitivities(
         self, prices: Floats, steps: Sequence[DupireStep], spots: Floats, volatilities: Floats, night_variance: float
     ) -> tuple[Floats, Floats]:
-        """The prices after the steps, and their derivatives by the log of each volatility: nodes x spots.
+        """Return the prices after the steps, and their derivatives by the log of each volatility: nodes x spots.
 
         They only steer a search, so the nights are spread over the steps as a diffusion, `night_variance` a year.
         """
@@ -98,22 +103,22 @@ class StrikeMesh:
         return probabilities
 
     def _night(self, components: tuple[Normal, ...]) -> Floats:
-        """Time values: strikes x closes."""
+        """Return the night's time values, with a row for each strike and a column for each close."""
         return self._nights.get(components, lambda: self._time_values(components))
 
     def _time_values(self, components: tuple[Normal, ...]) -> Floats:
         moves = self.log_nodes[:, None] - self.log_nodes
         values, distances = np.zeros_like(moves), np.abs(moves)
-        for weight, mean, deviation in components:
-            deviation = max(deviation, LEAST_NIGHT_DEVIATION)
-            near = distances < abs(mean) + NIGHT_REACH * deviation
+        for weight, mean, std in components:
+            std = max(std, MIN_NIGHT_STD)
+            near = distances < abs(mean) + NIGHT_REACH * std
             move = moves[near]
-            side, above = np.where(move >= 0, 1.0, -1.0), (mean - move) / deviation
-            share = math.exp(mean + deviation**2 / 2) * ndtr(side * (above + deviation))
+            side, above = np.where(move >= 0, 1.0, -1.0), (mean - move) / std
+            share = math.exp(mean + std**2 / 2) * ndtr(side * (above + std))
             values[near] += weight * side * (share - np.exp(move) * ndtr(side * above))
         values *= self.nodes
         # Where nodes are further apart than a night's move, their sum overstates its variance. This restores it.
-        variance = sum(weight * math.exp(2 * mean + 2 * deviation**2) for weight, mean, deviation in components) - 1
+        variance = sum(weight * math.exp(2 * mean + 2 * std**2) for weight, mean, std in components) - 1
         return values * (variance * self.nodes**2 / 2 / np.maximum(self.widths @ values, np.finfo(float).tiny))
 
 
@@ -124,7 +129,7 @@ class _Stages(NamedTuple):
 
 
 class _Stepper:
-    """One step's matrix, divided through by g h."""
+    """Solves one step's two stages. Its matrix is divided through by g h."""
 
     def __init__(self, mesh: StrikeMesh, variances: Floats) -> None:
         self.centre, self.masses = mesh.centre, 2 * mesh.widths / (STAGE * variances * mesh.nodes**2)

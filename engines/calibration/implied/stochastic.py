@@ -2,6 +2,9 @@
 
 The sum has several minima, above all with jumps. So a few steps are taken from each of several starts, on a sample of a
 large chain, and the best are followed to the end.
+
+The models are those of Heston (1993) and Bates (1996), and SciPy's least_squares takes the steps.
+Tested in tests/implied/test_fits.py.
 """
 
 from collections.abc import Sequence
@@ -11,26 +14,26 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from engines.arrays import Floats, Integers
-from engines.calibration.implied.black import LEAST_PRICE, black_vegas, implied_deviations
+from engines.calibration.implied.black import MIN_PRICE, black_vegas, implied_stds
 from engines.calibration.implied.chain import Smile
-from engines.calibration.implied.transform import Parameters, Transform
+from engines.calibration.implied.transform import BatesParameters, FourierPrices
 from engines.interrupts import checkpoint
 
-LOWEST = Parameters(1e-5, 0.01, 1e-5, 0.01, -0.995, intensity=1e-3, mean=-1.0, std=0.005)
-HIGHEST = Parameters(25.0, 100.0, 25.0, 5.0, 0.995, intensity=25.0, mean=0.5, std=1.0)
+LOWEST = BatesParameters(1e-5, 0.01, 1e-5, 0.01, -0.995, intensity=1e-3, mean=-1.0, std=0.005)
+HIGHEST = BatesParameters(25.0, 100.0, 25.0, 5.0, 0.995, intensity=25.0, mean=0.5, std=1.0)
 """Within what a request may hold. Nearer to a correlation of 1, or to no variance, the transform hardly decays."""
 IS_LOGARITHMIC = np.array(LOWEST) > 0
 """Positive parameters are searched by their logarithms."""
-HESTON_NAMES = Parameters._fields[:5]
+HESTON_NAMES = BatesParameters._fields[:5]
 DIFFUSION_STARTS = ((2.0, 2.5, -0.6), (8.0, 6.0, -0.1))
 """Mean reversion, vol of vol over the volatility, and correlation."""
 JUMP_STARTS = ((0.1, -1.5, 1.0), (0.5, -0.5, 0.7), (3.0, -0.15, 0.2), (0.5, 0.3, 0.3))
-"""Intensity, and the mean and deviation over the volatility: from a rare crash to frequent small jumps, and rallies."""
+"""Intensity, and `mean` and `std` over the volatility: from a rare crash to frequent small jumps, and rallies."""
 SAMPLED_EXPIRIES, SAMPLED_STRIKES = 10, 15
-SCOUTING_STEPS, MOST_STEPS = 10, 100
+SCOUTING_STEPS, MAX_STEPS = 10, 100
 FOLLOWED_WITH_JUMPS = 3
 SEARCH_NODES, FINAL_NODES = 4096, 131_072
-"""An expiry's most. Only extreme parameters reach the first, and the volatilities reported are not cut short."""
+"""An expiry has at most so many. Only extreme parameters reach the first, which never cuts the answer short."""
 TOLERANCE = 1e-7
 """A step that gains a smaller share of the sum is the last."""
 AT_BOUND = 1e-3
@@ -38,7 +41,9 @@ AT_BOUND = 1e-3
 
 
 class StochasticFit(NamedTuple):
-    model: Parameters
+    """The fitted parameters, and what to doubt about them."""
+
+    model: BatesParameters
     volatilities: Floats
     """The model's, for each quote of each smile in turn."""
     at_bounds: tuple[str, ...]
@@ -47,46 +52,46 @@ class StochasticFit(NamedTuple):
 
 class _Minimum(NamedTuple):
     cost: float
-    model: Parameters
+    model: BatesParameters
     has_converged: bool
 
 
-def _point(model: Parameters, size: int) -> Floats:
+def _point(model: BatesParameters, size: int) -> Floats:
     values = np.clip(model, LOWEST, HIGHEST)
     return np.log(values, out=values, where=IS_LOGARITHMIC)[:size]
 
 
-def _model(point: Floats) -> Parameters:
-    return Parameters(*np.where(IS_LOGARITHMIC[: len(point)], np.exp(point), point).tolist())
+def _model(point: Floats) -> BatesParameters:
+    return BatesParameters(*np.where(IS_LOGARITHMIC[: len(point)], np.exp(point), point).tolist())
 
 
 class _Objective:
     def __init__(self, smiles: Sequence[Smile], names: Sequence[str]) -> None:
         self.smiles, self.names = smiles, names
         self.moneyness = np.concatenate([smile.moneyness for smile in smiles])
-        self.quoted = np.concatenate([smile.deviations for smile in smiles])
+        self.quoted = np.concatenate([smile.stds for smile in smiles])
         self.root_years = np.concatenate([np.full(len(smile.strikes), smile.years**0.5) for smile in smiles])
         self.scales = self.root_years * np.concatenate([smile.uncertainties for smile in smiles])
 
-    def price(self, model: Parameters, most_nodes: int) -> None:
-        self.transform = Transform(model, self.smiles, most_nodes)
-        self.deviations = implied_deviations(self.moneyness, self.transform.prices, self.quoted)
+    def price(self, model: BatesParameters, max_nodes: int) -> None:
+        self.transform = FourierPrices(model, self.smiles, max_nodes)
+        self.stds = implied_stds(self.moneyness, self.transform.prices, self.quoted)
 
     def errors(self, point: Floats) -> Floats:
         checkpoint()
         self.price(_model(point), SEARCH_NODES)
-        return (self.deviations - self.quoted) / self.scales
+        return (self.stds - self.quoted) / self.scales
 
     def jacobian(self, point: Floats) -> Floats:
         if self.transform.model != _model(point):
             self.errors(point)
         # Below the least price a gradient is rounding.
-        is_resolved = self.transform.prices > LEAST_PRICE
-        by_price = is_resolved / (black_vegas(self.moneyness, self.deviations) * self.scales)
+        is_resolved = self.transform.prices > MIN_PRICE
+        by_price = is_resolved / (black_vegas(self.moneyness, self.stds) * self.scales)
         by_point = np.where(IS_LOGARITHMIC[: len(point)], np.exp(point), 1.0)
         return self.transform.gradient(self.names) * by_price[:, None] * by_point
 
-    def descend(self, start: Parameters, steps: int) -> _Minimum:
+    def descend(self, start: BatesParameters, steps: int) -> _Minimum:
         origin, lowest, highest = (_point(each, len(self.names)) for each in (start, LOWEST, HIGHEST))
         # Measured from the start, the first trust region has a radius of 1.
         found = least_squares(
@@ -101,8 +106,8 @@ class _Objective:
         return _Minimum(found.cost, _model(np.clip(origin + found.x, lowest, highest)), found.status > 0)
 
 
-def _spread_over(count: int, most: int) -> Integers:
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+def _spread_over(count: int, limit: int) -> Integers:
+    return np.linspace(0, count - 1, min(count, limit)).round().astype(np.int64)
 
 
 def _sample(smiles: Sequence[Smile]) -> Sequence[Smile]:
@@ -112,16 +117,17 @@ def _sample(smiles: Sequence[Smile]) -> Sequence[Smile]:
     return [smile.only(_spread_over(len(smile.strikes), SAMPLED_STRIKES)) for smile in chosen]
 
 
-def _search(objective: _Objective, starts: Sequence[Parameters], followed: int) -> _Minimum:
+def _search(objective: _Objective, starts: Sequence[BatesParameters], followed: int) -> _Minimum:
     scouted = sorted(objective.descend(start, SCOUTING_STEPS) for start in starts)[:followed]
-    return min(each if each.has_converged else objective.descend(each.model, MOST_STEPS) for each in scouted)
+    return min(each if each.has_converged else objective.descend(each.model, MAX_STEPS) for each in scouted)
 
 
 def fit_stochastic(smiles: Sequence[Smile], has_jumps: bool) -> StochasticFit:
-    sample, names = _sample(smiles), Parameters._fields if has_jumps else HESTON_NAMES
+    """Fit Heston to smiles of rising expiry, or Bates if `has_jumps`."""
+    sample, names = _sample(smiles), BatesParameters._fields if has_jumps else HESTON_NAMES
     first, last = smiles[0].central_volatility, smiles[-1].central_volatility
     starts = [
-        Parameters(first**2, reversion, last**2, roughness * last, correlation)
+        BatesParameters(first**2, reversion, last**2, roughness * last, correlation)
         for reversion, roughness, correlation in DIFFUSION_STARTS
     ]
     best = _search(_Objective(sample, HESTON_NAMES), starts, followed=1)
@@ -136,9 +142,9 @@ def fit_stochastic(smiles: Sequence[Smile], has_jumps: bool) -> StochasticFit:
         best = _search(_Objective(sample, names), starts, FOLLOWED_WITH_JUMPS)
     objective = _Objective(smiles, names)
     if sample is not smiles:
-        best = objective.descend(best.model, MOST_STEPS)
+        best = objective.descend(best.model, MAX_STEPS)
     objective.price(best.model, FINAL_NODES)
     point, lowest, highest = (_point(each, len(names)) for each in (best.model, LOWEST, HIGHEST))
     is_at_bound = np.minimum(point - lowest, highest - point) < AT_BOUND * (highest - lowest)
     at_bounds = tuple(name for name, is_at in zip(names, is_at_bound, strict=True) if is_at)
-    return StochasticFit(best.model, objective.deviations / objective.root_years, at_bounds, best.has_converged)
+    return StochasticFit(best.model, objective.stds / objective.root_years, at_bounds, best.has_converged)

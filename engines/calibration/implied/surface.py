@@ -7,6 +7,9 @@ before, and z the log spot in standard deviations at the expiry, it minimises
 
 where large terms count by their size and not their square. The penalties settle what the quotes leave open: the spots
 between strikes, and a short span between long expiries. Beyond an expiry's strikes its smile is flat.
+
+Fitting a span at a time through the forward equation follows Andreasen and Huge (2011); the penalties are this
+project's. Tested in tests/implied/test_fits.py.
 """
 
 import math
@@ -18,7 +21,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from engines.arrays import Floats
-from engines.calibration.implied.black import LEAST_PRICE, black_vegas, implied_deviations
+from engines.calibration.implied.black import MIN_PRICE, black_vegas, implied_stds
 from engines.calibration.implied.chain import Smile
 from engines.calibration.implied.dupire import DupireStep, StrikeMesh
 from engines.interrupts import checkpoint
@@ -30,30 +33,32 @@ BENDING, TILTING, MOVING = 2.0, 1.0, 0.3
 """Chosen so that index chains are met within their spreads, by smiles that do not follow the quotes' rounding."""
 LINEAR_BEYOND = 4.0
 """In uncertainties, so that one stale quote does not bend a smile."""
-SPOT_SPACING, MOST_SPOTS = 0.12, 81
-"""Spots are even in asinh(log spot / the first expiry's deviation). Each one costs a simulation time."""
-LEAST_KNOT_SPACING = 0.15
+SPOT_SPACING, MAX_SPOTS = 0.12, 81
+"""Spots are even in asinh(log spot / the first expiry's standard deviation). Each one costs a simulation time."""
+MIN_KNOT_SPACING = 0.15
 """In z. A later expiry uses fewer of the spots near the money, where it could not tell them apart."""
 WING = 0.5
 """In z: how far past its outermost strikes a smile may still slope."""
 NODES, NODES_WITH_NIGHTS, STEERING_NODES = 2000, 1000, 250
-"""With `STEPS_PER_LOG_TIME`, prices hold to 0.01 points within three deviations. A night is a full matrix."""
-STEPS_PER_LOG_TIME, LEAST_STEPS, STEERING_STEPS = 24, 3, 6
+"""With `STEPS_PER_LOG_TIME`, prices hold to 0.01 points within three standard deviations. A night is a full matrix."""
+STEPS_PER_LOG_TIME, MIN_STEPS, STEERING_STEPS = 24, 3, 6
 FIRST_LOG_TIME = 2.5
 """The first span takes the steps of one this long, graded by squares."""
-MOST_DRIFT = 0.004
+MAX_DRIFT = 0.004
 """Of the log forward in a step, which holds the smile still."""
 MESH_REACH = 5.0
-"""Past the outermost strike, in the largest deviation quoted."""
-MOST_LOG_REACH = 25.0
+"""Past the outermost strike, in the largest standard deviation quoted."""
+MAX_LOG_REACH = 25.0
 CHANGE_SHARE = 1e-4
 """The surface is linear in time, so each smile is listed twice, and gives way to the next in this share of a span."""
-TOLERANCE, MOST_TRIALS = 1e-3, 25
+TOLERANCE, MAX_TRIALS = 1e-3, 25
 DIGITS = 6
 """Rounded before the last pricing, so that the volatilities reported are those of the surface as it is written."""
 
 
 class SurfaceFit(NamedTuple):
+    """The fitted surface, with a row of local volatilities for each time and a column for each spot."""
+
     times: list[float]
     spots: list[float]
     surface: list[list[float]]
@@ -64,27 +69,27 @@ class SurfaceFit(NamedTuple):
 
 
 def _sinh_points(lowest: float, highest: float, scale: float, count: int) -> Floats:
-    """About `count` of them, with one at 0, and closest within `scale` of it."""
+    """Return about `count` points, with one at 0, that are closest within `scale` of it."""
     first, last = math.asinh(lowest / scale), math.asinh(highest / scale)
     spacing = (last - first) / count
     return scale * np.sinh(spacing * np.arange(math.floor(first / spacing), math.ceil(last / spacing) + 1))
 
 
-def _deviation(smile: Smile) -> float:
+def _central_std(smile: Smile) -> float:
     return smile.central_volatility * math.sqrt(smile.years)
 
 
 def _spots(spot: float, smiles: Sequence[Smile]) -> Floats:
-    scale = min(map(_deviation, smiles))
-    lowest = min(math.log(min(smile.strikes[0], spot) / spot) - WING * _deviation(smile) for smile in smiles)
-    highest = max(math.log(max(smile.strikes[-1], spot) / spot) + WING * _deviation(smile) for smile in smiles)
+    scale = min(map(_central_std, smiles))
+    lowest = min(math.log(min(smile.strikes[0], spot) / spot) - WING * _central_std(smile) for smile in smiles)
+    highest = max(math.log(max(smile.strikes[-1], spot) / spot) + WING * _central_std(smile) for smile in smiles)
     count = math.ceil((math.asinh(highest / scale) - math.asinh(lowest / scale)) / SPOT_SPACING)
-    spots = spot * np.exp(_sinh_points(lowest, highest, scale, min(count, MOST_SPOTS - 2)))
+    spots = spot * np.exp(_sinh_points(lowest, highest, scale, min(count, MAX_SPOTS - 2)))
     return np.unique([float(f"{each:.{DIGITS}g}") for each in spots])
 
 
 def _graded(start: float, end: float, count: int) -> Floats:
-    """Shares of a span, even in the root of time."""
+    """Return shares of a span that are even in the root of time."""
     return (np.linspace(math.sqrt(start), math.sqrt(end), count + 1) ** 2 - start) / (end - start)
 
 
@@ -101,7 +106,7 @@ def _step_count(start: float, end: float) -> int:
 
 
 class _Span:
-    """From one expiry to the next."""
+    """The steps from one expiry to the next."""
 
     def __init__(self, spot: float, before: Smile | None, smile: Smile) -> None:
         self.start, self.end = before.model_time if before else 0.0, smile.model_time
@@ -113,8 +118,8 @@ class _Span:
             self.night_variance = float(leg_variances(*smile.nights)[first:].sum()) / (self.end - self.start)
             self.steps = list(self._by_leg(smile, first, forwards[0]))
         else:
-            drifting = math.ceil(abs(math.log(forwards[1] / forwards[0])) / MOST_DRIFT)
-            count = max(_step_count(self.start, self.end), LEAST_STEPS, drifting)
+            drifting = math.ceil(abs(math.log(forwards[1] / forwards[0])) / MAX_DRIFT)
+            count = max(_step_count(self.start, self.end), MIN_STEPS, drifting)
             self.steps = _steps(self.start, self.end, forwards, count)
 
     def _by_leg(self, smile: Smile, first: int, forward: float) -> Iterator[DupireStep]:
@@ -131,13 +136,13 @@ class _Span:
 
 def _knots(spots: Floats, smile: Smile) -> Floats:
     """The spots at which this expiry's smile is free. They reach the forward, whatever its strikes."""
-    places = np.log(spots / smile.forward) / _deviation(smile)
-    lowest, highest = smile.moneyness[[0, -1]] / _deviation(smile)
+    places = np.log(spots / smile.forward) / _central_std(smile)
+    lowest, highest = smile.moneyness[[0, -1]] / _central_std(smile)
     first = np.clip(np.searchsorted(places, min(lowest, 0.0) - WING, "right") - 1, 0, len(spots) - 2)
     last = np.clip(np.searchsorted(places, max(highest, 0.0) + WING), first + 1, len(spots) - 1)
     kept = [first]
     for index in range(first + 1, last):
-        if places[index] - places[kept[-1]] >= LEAST_KNOT_SPACING:
+        if places[index] - places[kept[-1]] >= MIN_KNOT_SPACING:
             kept.append(index)
     return spots[[*kept, last]]
 
@@ -160,29 +165,29 @@ class _SpanFit:
         """Returns the prices at the nodes, and keeps those of the quotes."""
         prices = self.mesh.advance(self.prices, self.span.steps, spots, volatilities)
         self.quotes = np.interp(self.ratios, self.mesh.nodes, prices) / np.sqrt(self.ratios)
-        self.deviations = implied_deviations(self.smile.moneyness, self.quotes, self.smile.deviations)
+        self.stds = implied_stds(self.smile.moneyness, self.quotes, self.smile.stds)
         return prices
 
     def errors(self, logs: Floats) -> Floats:
         checkpoint()
         self.price(self.knots, np.exp(logs))
-        return (self.deviations - self.smile.deviations) / self.scales
+        return (self.stds - self.smile.stds) / self.scales
 
     def jacobian(self, logs: Floats) -> Floats:
-        """At the point last priced. The coarse mesh's prices are poor in the wings, but their relative changes hold."""
+        """Differentiate at the last pricing. The coarse mesh is poor in the wings, but its relative changes hold."""
         nodes, span = self.coarse.nodes, self.span
         start = np.interp(nodes, self.mesh.nodes, self.prices)
         prices, tangents = self.coarse.sensitivities(
             start, span.steering, self.knots, np.exp(logs), span.night_variance
         )
-        relative = tangents / np.maximum(prices, LEAST_PRICE**2)[:, None]
+        relative = tangents / np.maximum(prices, MIN_PRICE**2)[:, None]
         at_quotes = np.column_stack([np.interp(self.ratios, nodes, column) for column in relative.T])
-        vegas = black_vegas(self.smile.moneyness, self.deviations)
+        vegas = black_vegas(self.smile.moneyness, self.stds)
         return at_quotes * (np.maximum(self.quotes, 0.0) / (vegas * self.scales))[:, None]
 
     def solve(self, start: Floats, earlier: Floats) -> Floats:
         """The log volatilities at the knots, given those of the span before."""
-        gaps = np.diff(np.log(self.knots))[:, None] / _deviation(self.smile)
+        gaps = np.diff(np.log(self.knots))[:, None] / _central_std(self.smile)
         slopes = np.diff(np.eye(len(self.knots)), axis=0) / gaps
         bends = BENDING * np.diff(slopes, axis=0) / np.sqrt((gaps[:-1] + gaps[1:]) / 2)
         changes = np.vstack((TILTING * slopes * np.sqrt(gaps), MOVING * np.eye(len(self.knots)) * gaps.mean() ** 0.5))
@@ -198,7 +203,7 @@ class _SpanFit:
             f_scale=LINEAR_BEYOND,
             ftol=TOLERANCE,
             xtol=TOLERANCE,
-            max_nfev=MOST_TRIALS,
+            max_nfev=MAX_TRIALS,
         )
         return start + found.x
 
@@ -210,9 +215,10 @@ def _soft_absolute(squares: Floats) -> Floats:
 
 
 def fit_surface(spot: float, smiles: Sequence[Smile]) -> SurfaceFit:
-    spots, scale = _spots(spot, smiles), min(map(_deviation, smiles))
-    reach = max(np.abs(smile.moneyness).max() + MESH_REACH * smile.deviations.max() for smile in smiles)
-    reach = min(reach, MOST_LOG_REACH)
+    """Fit a local volatility to smiles of rising expiry."""
+    spots, scale = _spots(spot, smiles), min(map(_central_std, smiles))
+    reach = max(np.abs(smile.moneyness).max() + MESH_REACH * smile.stds.max() for smile in smiles)
+    reach = min(reach, MAX_LOG_REACH)
     nodes = NODES_WITH_NIGHTS if smiles[0].nights else NODES
     mesh, coarse = (StrikeMesh(_sinh_points(-reach, reach, scale, count)) for count in (nodes, STEERING_NODES))
     prices: Floats = np.zeros(len(mesh.nodes))
@@ -227,7 +233,7 @@ def fit_surface(spot: float, smiles: Sequence[Smile]) -> SurfaceFit:
         prices = fit.price(spots, row)
         times += [span.start + CHANGE_SHARE * (span.end - span.start) if index else 0.0, span.end]
         surface += [row.tolist()] * 2
-        fitted.append(fit.deviations / math.sqrt(smile.years))
+        fitted.append(fit.stds / math.sqrt(smile.years))
         if row.min() < 1.05 * LOWEST_VOLATILITY or row.max() > HIGHEST_VOLATILITY / 1.05:
             at_bounds.append(index)
     return SurfaceFit(times, spots.tolist(), surface, np.concatenate(fitted), at_bounds)

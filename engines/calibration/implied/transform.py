@@ -12,6 +12,9 @@ Heston's part, with v the variance, e the vol of vol, r the correlation, and t m
     q = z (z - 1) / (p + d),    m = 1 + e^2 q f / (2 d),    B = z (z - 1) f / (2 d m),    A = q t - 2 ln(m) / e^2
 
 In this form the logarithm stays on its principal branch.
+
+The inversion is that of Lewis (2001), and the transform that of Heston (1993), in the form of Albrecher and others
+(2007). Tested against QuantLib in tests/implied/test_fits.py.
 """
 
 import math
@@ -38,7 +41,9 @@ BUMP = 1e-7
 """Of a parameter, for the derivative of K."""
 
 
-class Parameters(NamedTuple):
+class BatesParameters(NamedTuple):
+    """Heston's five parameters, and then Merton's three. With no intensity the model is Heston."""
+
     initial_variance: float
     mean_reversion: float
     long_run_variance: float
@@ -49,8 +54,8 @@ class Parameters(NamedTuple):
     std: float = 0.0
 
 
-def _loadings(model: Parameters, powers: Any, times: Any) -> tuple[Any, Any]:
-    """B and A."""
+def _loadings(model: BatesParameters, powers: Any, times: Any) -> tuple[Any, Any]:
+    """Return B and A of the formula above."""
     convexity, square = powers * (powers - 1), model.vol_of_vol**2
     pull = model.mean_reversion - model.correlation * model.vol_of_vol * powers
     root = np.sqrt(pull * pull - square * convexity)
@@ -62,12 +67,12 @@ def _loadings(model: Parameters, powers: Any, times: Any) -> tuple[Any, Any]:
     return convexity * reverted / (1 + excess), limit * times - 2 * logarithm / square
 
 
-def _diffusion(model: Parameters, loadings: tuple[Any, Any]) -> Any:
+def _diffusion(model: BatesParameters, loadings: tuple[Any, Any]) -> Any:
     on_variance, on_inflow = loadings
     return model.initial_variance * on_variance + model.mean_reversion * model.long_run_variance * on_inflow
 
 
-def _jumps(model: Parameters, powers: Any, times: Any) -> Any:
+def _jumps(model: BatesParameters, powers: Any, times: Any) -> Any:
     if not model.intensity:
         return 0.0
     jumps = MertonJumps(model.intensity, model.mean, model.std)
@@ -78,7 +83,7 @@ def _nights(smile: Smile, powers: Any) -> Any:
     return cumulant(*smile.nights, powers) if smile.nights else np.zeros_like(powers)
 
 
-def _explosion_times(model: Parameters, powers: Floats) -> Floats:
+def _explosion_times(model: BatesParameters, powers: Floats) -> Floats:
     """When each real moment outside [0, 1] becomes infinite: the first zero of m."""
     pull = model.mean_reversion - model.correlation * model.vol_of_vol * powers
     square = pull**2 - model.vol_of_vol**2 * powers * (powers - 1)
@@ -87,14 +92,14 @@ def _explosion_times(model: Parameters, powers: Floats) -> Floats:
     return np.where(square < 0, 2 * np.arctan2(root, -pull) / root, growing)
 
 
-class Transform:
+class FourierPrices:
     """One model's prices for a chain, on nodes chosen for that model. Its arrays run through all the expiries."""
 
-    def __init__(self, model: Parameters, smiles: Sequence[Smile], most_nodes: int) -> None:
+    def __init__(self, model: BatesParameters, smiles: Sequence[Smile], max_nodes: int) -> None:
         self.model, self.smiles = model, smiles
         times = np.array([smile.model_time for smile in smiles])
         variances, self.steps, ends = self._survey(times[:, None])
-        self.counts = BLOCK * np.ceil(np.minimum(ends / self.steps + 1, most_nodes) / BLOCK).astype(int)
+        self.counts = BLOCK * np.ceil(np.minimum(ends / self.steps + 1, max_nodes) / BLOCK).astype(int)
         self.starts = np.cumsum(self.counts) - self.counts
         steps = np.repeat(self.steps, self.counts)
         frequencies = steps * (np.arange(len(steps)) - np.repeat(self.starts, self.counts))
@@ -108,12 +113,12 @@ class Transform:
             exponents += np.concatenate(list(map(_nights, smiles, np.split(self.powers, self.starts[1:]))))
         self.terms = weights * np.exp(exponents)
         lognormal = weights * np.exp(-np.repeat(variances, self.counts) * (frequencies**2 + 0.25) / 2)
-        deviations = np.repeat(np.sqrt(variances), [len(smile.strikes) for smile in smiles])
+        stds = np.repeat(np.sqrt(variances), [len(smile.strikes) for smile in smiles])
         moneyness = np.concatenate([smile.moneyness for smile in smiles])
-        self.prices = black_prices(moneyness, deviations) + self._sums((lognormal - self.terms)[None])[:, 0]
+        self.prices = black_prices(moneyness, stds) + self._sums((lognormal - self.terms)[None])[:, 0]
 
     def _survey(self, times: Floats) -> tuple[Floats, Floats, Floats]:
-        """For each expiry: the lognormal's variance, the step, and the last frequency that counts."""
+        """Return each expiry's lognormal variance, its step, and the last frequency that counts."""
         model, real_powers = self.model, 0.5 + np.concatenate(([0.0], -DISTANCES, DISTANCES))
         powers = np.concatenate((real_powers, 0.5 + 1j * FREQUENCIES))
         # Moments overflow or explode, and then bound nothing.
@@ -135,7 +140,7 @@ class Transform:
         return variances, 2 * math.pi / np.maximum(highest + left, right - lowest), FREQUENCIES[last]
 
     def _sums(self, terms: Any) -> Floats:
-        """Quotes x rows of `terms`."""
+        """Sum each row of `terms` against exp(-i u k), for each quote. The result has a row a quote."""
         sums = []
         for smile, step, start, count in zip(self.smiles, self.steps, self.starts, self.counts, strict=True):
             turns = np.exp(-1j * step * smile.moneyness)
@@ -146,7 +151,7 @@ class Transform:
         return np.concatenate(sums)
 
     def gradient(self, names: Sequence[str]) -> Floats:
-        """Of the prices: quotes x parameters."""
+        """Return the prices' derivatives, with a row for each quote and a column for each named parameter."""
         model, changes = self.model, []
         diffusion = _diffusion(model, self.loadings)
         for name in names:

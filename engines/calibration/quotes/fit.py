@@ -98,7 +98,7 @@ def _settle(
         if missed_share * min(np.linalg.norm(slopes @ linear_step), np.linalg.norm(slopes @ step)) < SETTLED_ERROR:
             return True
         anchor = Anchor(values, book.solve(values), last.slopes_at)
-        exact = (anchor.marks_at(float(values[SPOT])).prices - search.quotes.prices)[search.is_used]
+        exact = (anchor.prices_at(float(values[SPOT])).prices - search.quotes.prices)[search.is_used]
         missed = np.nan_to_num(exact - search.residuals) / search.sigmas
         missed_share = min(float(np.linalg.norm(missed) / np.linalg.norm(slopes @ linear_step)), 1.0)
         if missed_share <= STALE_SLOPES:

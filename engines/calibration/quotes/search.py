@@ -24,7 +24,7 @@ SETTLED_NOISE, MAX_PASSES = 0.1, 12
 STOPPING_RULE = {"ftol": 1e-4, "xtol": 1e-10, "gtol": None, "max_nfev": 40}
 
 
-class Marks(NamedTuple):
+class RowPrices(NamedTuple):
     """The quoted rows at one spot, per certificate. A row that could not be priced is NaN."""
 
     prices: Floats
@@ -35,7 +35,7 @@ class Marks(NamedTuple):
 class QuotedBook(Protocol):
     """The rows that have quotes. Each method solves, and returns a quick function of the spot."""
 
-    def solve(self, values: Floats) -> Callable[[float], Marks]:
+    def solve(self, values: Floats) -> Callable[[float], RowPrices]:
         """Price the rows, any markup included, with the parameters at these values."""
 
     def slopes(self, values: Floats, is_wanted: Flags) -> Callable[[float], Floats]:
@@ -56,7 +56,7 @@ class Anchor(NamedTuple):
     """A solve, and the slopes to use near it."""
 
     values: Floats
-    marks_at: Callable[[float], Marks]
+    prices_at: Callable[[float], RowPrices]
     slopes_at: Callable[[float], Floats]
 
 
@@ -76,11 +76,11 @@ class LocalSearch:
         """Renew the residuals, their slopes and their standard deviations, at these values and near this anchor."""
         self.values, spot = values, float(values[SPOT])
         self.anchor: Anchor = anchor or self.anchor
-        marks = self.anchor.marks_at(spot)
+        priced = self.anchor.prices_at(spot)
         # A row never leaves, or the spot could shed a bad quote by knocking its row out.
-        self.is_used = (self.is_used | marks.is_alive) & np.isfinite(marks.prices)
+        self.is_used = (self.is_used | priced.is_alive) & np.isfinite(priced.prices)
         self.slopes = np.nan_to_num(self.anchor.slopes_at(spot)[self.is_used])
-        self.residuals, self.jacobian = self._linearised(values, marks)
+        self.residuals, self.jacobian = self._linearised(values, priced)
         rounding, units = self.rounding[self.is_used], self.quotes.units[self.is_used]
         self.sigmas = noise.standard_deviations(self.residuals, rounding, units, self.fitted_count)
 
@@ -98,7 +98,7 @@ class LocalSearch:
 
     def loss_at(self, anchor: Anchor, is_pulled: Flags) -> float:
         """Return the exact loss at a solve, under the present standard deviations."""
-        residuals = (anchor.marks_at(float(anchor.values[SPOT])).prices - self.quotes.prices)[self.is_used]
+        residuals = (anchor.prices_at(float(anchor.values[SPOT])).prices - self.quotes.prices)[self.is_used]
         squares = np.nan_to_num(residuals / (noise.LOSS_SCALE * self.sigmas)) ** 2
         pulls = ((anchor.values - self.given) / self.widths)[is_pulled]
         return float(noise.LOSS_SCALE**2 * noise.rejecting_loss(squares)[0].sum() + pulls @ pulls)
@@ -121,10 +121,10 @@ class LocalSearch:
         inflation = max(float(scores @ scores) / max(scores.size - self.fitted_count, 1), 1.0) ** 0.5
         return (self.jacobian / (inflation * self.sigmas[:, None]))[is_sound]
 
-    def _linearised(self, values: Floats, marks: Marks) -> tuple[Floats, Floats]:
-        residuals = (marks.prices - self.quotes.prices)[self.is_used] + self.slopes @ (values - self.anchor.values)
+    def _linearised(self, values: Floats, priced: RowPrices) -> tuple[Floats, Floats]:
+        residuals = (priced.prices - self.quotes.prices)[self.is_used] + self.slopes @ (values - self.anchor.values)
         jacobian = self.slopes.copy()
-        jacobian[:, SPOT] = marks.deltas[self.is_used]
+        jacobian[:, SPOT] = priced.deltas[self.is_used]
         return residuals, jacobian
 
     def _least_squares(
@@ -146,7 +146,7 @@ class LocalSearch:
         def linearised(moves: Floats) -> tuple[Floats, Floats]:
             checkpoint()
             values = values_of(moves)
-            return self._linearised(values, self.anchor.marks_at(float(values[SPOT])))
+            return self._linearised(values, self.anchor.prices_at(float(values[SPOT])))
 
         def scores(moves: Floats) -> Floats:
             return np.concatenate([linearised(moves)[0] / self.sigmas, pulls @ (moves - 1)])
