@@ -79,26 +79,6 @@ def _room_for_solves(fields: Sequence[str], table: BookTable) -> float:
     return max_rows / count
 
 
-class _Hold:
-    """Keeps other requests from a book's solves. If those have grown by the end, the cache measures them again."""
-
-    def __init__(self, solved: SolvedBook, setting: SolveKey, key: Hashable, is_edit: bool) -> None:
-        self.solved, self.setting, self.key, self.is_edit = solved, setting, key, is_edit
-
-    def _contents(self) -> Hashable:
-        return self.solved.quoter.store.contents, self.solved.dated is None
-
-    def __enter__(self) -> None:
-        while self.solved.is_busy:
-            pause()
-        self.solved.is_busy, self.before = True, self._contents()
-
-    def __exit__(self, *_: object) -> None:
-        self.solved.is_busy = False
-        if self.key is not None and (self._contents() != self.before or self.solved.dated is None):
-            keep_solved(self.setting, self.key, self.solved, self.is_edit)
-
-
 class Repricer:
     """Prices one book for requests that differ from the first in their TICK_FIELDS alone."""
 
@@ -123,7 +103,7 @@ class Repricer:
         floors_may_move = _room_for_solves(fields, self.parsed.table) >= 2 and market.fx_rate is not None
         setting = self._setting = self._setting._replace(day=clock.day and clock.schedule.days.identity)
         solved = self._private or book_cache().find((setting, self._key)) or self._unsolved(setting, request.tolerance)
-        with _Hold(solved, setting, self._key, self.parsed.is_edit), refusing_overflow():
+        with self._holding(solved):
             dated, store, fx_rate = solved.dated, solved.quoter.store, market.fx_rate or 1.0
             spot = market.spot[0] if isinstance(market.spot, list) else market.spot
             # A list of spots is checked as the groups are dated.
@@ -147,8 +127,22 @@ class Repricer:
         moment = solved.dated.moment_at(spot, seconds, fx_rate)
         if moment is None or not solved.quoter.store.is_current(moment):
             return None
-        with _Hold(solved, self._setting, self._key, self.parsed.is_edit), refusing_overflow():
+        with self._holding(solved):
             return self._at(solved, moment, fx_rate, None, NO_EXTREMES)
+
+    @contextmanager
+    def _holding(self, solved: SolvedBook) -> Iterator[None]:
+        """Keeps other requests from the solves. If those have grown by the end, the cache measures them again."""
+        while solved.is_busy:
+            pause()
+        solved.is_busy, before = True, solved.dated and solved.quoter.store.contents
+        try:
+            with refusing_overflow():
+                yield
+        finally:
+            solved.is_busy = False
+            if self._key is not None and solved.quoter.store.contents != before:
+                keep_solved(self._setting, self._key, solved, self.parsed.is_edit)
 
     def _date(
         self, solved: SolvedBook, request: BookRequest, clock: BookTime, spot: float, floors_may_move: bool

@@ -24,6 +24,7 @@ SESSION_COUNT_TOLERANCE = 0.05
 
 
 def read_iso(text: str, field: str) -> date | datetime:
+    """Reads an ISO date or a zoned timestamp, and refuses anything else in the name of `field`."""
     try:
         moment = date.fromisoformat(text) if len(text) <= len("2027-01-15") else datetime.fromisoformat(text)
     except ValueError:
@@ -111,28 +112,29 @@ class Schedule(ABC):
         return DayNumber(number)
 
     def position(self, when: When, field: str, warns: bool = False) -> float:
-        """A date, or a number of nights, is that day's close."""
+        """Gives the position of a when. A date, or a number of nights, is that day's close."""
         read = self._read(when, field, forward=False, warns=warns)
         if not isinstance(read, DayNumber):
             return read
         return read.number * math.inf if not 0 <= read.number < math.inf else self._close(int(read.number))
 
     def fixing(self, when: When, field: str) -> float:
-        """A moment at which the market is open."""
+        """Gives the position of a when at which the market must be open."""
         return self.position(when, field, warns=True)
 
     def ex_date(self, when: When, field: str) -> float:
-        """A date, or a number of nights, is that day's open: the end of the night before it."""
+        """Gives the position of an ex-date. A date, or a number of nights, is that day's open."""
         read = self._read(when, field, forward=True, warns=False)
         if not isinstance(read, DayNumber):
             return read
         return -math.inf if read.number < 1 else math.inf if read.number == math.inf else self._open(int(read.number))
 
     def is_tonight(self, ex_date: float) -> bool:
-        """Whether the market is closed, and this position falls in what is left of the night."""
+        """Says whether the market is closed, and this position falls in what is left of the night."""
         return self.days.now > 1 and self.now < ex_date <= self._open(1)
 
     def expiry(self, when: When, field: str) -> float:
+        """Gives the position of an expiry, and refuses one that is too far off."""
         position = self.fixing(when, field)
         most = limits().max_expiry_years
         if position > self.now and self._years_to(position) > most:
@@ -162,6 +164,7 @@ class Schedule(ABC):
                 self.notices.append(Notice("early_close_ignored", message))
 
     def closes(self, until: float) -> tuple[float, ...]:
+        """Gives the positions of the closes from now up to `until`."""
         closes = []
         for number in range(10**9):
             if not self.days.has_day(number) or (close := self._close(number)) > until * (1 + 1e-12):
@@ -320,6 +323,7 @@ def _periods(day: Day, sessions_per_year: float) -> tuple[Period, Period]:
 
 
 def schedule_of(market: MarketInputs, has_nights: bool, is_financed: bool) -> Schedule:
+    """Chooses the clock for a request, and gives the schedule that turns its whens into positions on it."""
     valuation_time = _valuation_time(market)
     days = _trading_days(market, valuation_time)
     schedule: Schedule

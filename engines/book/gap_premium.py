@@ -1,21 +1,21 @@
 """A book's gap premiums: each price, less its value in a market that never closes and never jumps.
 
 `engines.pricing.continuous` does the same for one Turbo.
+
+Source: `engines.analytic.gapless` has the closed form. Test: tests/service/test_books.py.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from engines.analytic.barriers import Totals
 from engines.analytic.gapless import financings_of, gapless_turbos
-from engines.arrays import Floats, Integers
+from engines.arrays import Floats
 from engines.book.reuse.store import Runs
 from engines.book.terms.group import Group, Moment
 from engines.book.terms.rows import Rows
 from engines.book.tick.integrator import PRICE, Values
 from engines.book.tick.running_solve import RunningSolve
-from engines.compiled import kernel, undispatched
 from engines.problem.gapless import (
     GaplessOpenEnds,
     is_gapless,
@@ -46,7 +46,7 @@ class GapPremiums:
         self._runs: Runs | None = None
 
     def _sort(self, runs: Runs, on_a_timeline: list[Group], moment: Moment) -> None:
-        self._runs, self._has_run = runs, False
+        self._runs = runs
         self._solved = [group for group in on_a_timeline if _has_gaps(runs[group.key])]
         self._dated: list[tuple[RunningSolve, Rows, Floats]] = []
         self._redeemed_tonight, self._redeemed_later = list[Group](), list[tuple[Group, GaplessOpenEnds]]()
@@ -69,53 +69,18 @@ class GapPremiums:
         """`runs` gave the book's `base` values. `solved` are those of the groups that `without_gaps` gave."""
         if runs is not self._runs:
             self._sort(runs, on_a_timeline, moment)
-        prices, is_hit, spot = base.numbers[PRICE], base.is_hit, float(moment.spot)
-        premiums, floor_scale = np.zeros(len(prices)), moment.floor_scale
-        over_closed_form = undispatched(_over_closed_form) if self._has_run else _over_closed_form
-        for run, rows, financings in self._dated:
-            group = run.group
-            totals = run.totals(moment.of(group))
-            over_closed_form(premiums, prices, group.places, rows, spot, totals, financings, floor_scale)
+        prices, spot, scale = base.numbers[PRICE], float(moment.spot), moment.floor_scale
+        gapless = prices.copy()
+        for run, (sides, strikes, barriers, floors, *_), financings in self._dated:
+            terms = np.full(len(sides), spot), sides, strikes, barriers, scale * floors, financings
+            gapless[run.group.places] = gapless_turbos(run.totals(moment.of(run.group)), *terms)
         for group in self._solved:
-            _over_solved(premiums, prices, group.places, group.rows, spot, solved.numbers, floor_scale)
+            # While the market is closed a row can be alive beyond its barrier. With no gaps it is hit at once.
+            rows, values = group.rows, solved.numbers[PRICE, group.places]
+            payouts = hit_payout(rows.sides, spot, rows.strikes, scale * rows.floors)
+            gapless[group.places] = np.where(rows.sides * (spot - rows.barriers) <= 0, payouts, values)
         for group in self._redeemed_tonight:
-            _over_intrinsic(premiums, prices, group.places, group.rows, spot)
-        for group, gapless in self._redeemed_later:
-            premiums[group.places] = prices[group.places] - gapless.values(moment.of(group), spot, floor_scale)
-        premiums[is_hit], self._has_run = 0.0, True
-        return premiums
-
-
-@kernel
-def _over_closed_form(
-    premiums: Floats,
-    prices: Floats,
-    places: Integers,
-    rows: Rows,
-    spot: float,
-    totals: Totals,
-    financings: Floats,
-    floor_scale: float,
-) -> None:
-    spots, floors = np.full(len(places), spot), floor_scale * rows.floors
-    values = gapless_turbos(totals, spots, rows.sides, rows.strikes, rows.barriers, floors, financings)
-    for row in range(len(places)):
-        premiums[places[row]] = prices[places[row]] - values[row]
-
-
-@kernel
-def _over_solved(
-    premiums: Floats, prices: Floats, places: Integers, rows: Rows, spot: float, solved: Floats, floor_scale: float
-) -> None:
-    for row in range(len(places)):
-        side, value = rows.sides[row], solved[PRICE, places[row]]
-        # While the market is closed a row can be alive beyond its barrier. With no gaps it is hit at once.
-        if side * (spot - rows.barriers[row]) <= 0.0:
-            value = hit_payout(side, spot, rows.strikes[row], floor_scale * rows.floors[row])
-        premiums[places[row]] = prices[places[row]] - value
-
-
-@kernel
-def _over_intrinsic(premiums: Floats, prices: Floats, places: Integers, rows: Rows, spot: float) -> None:
-    for row in range(len(places)):
-        premiums[places[row]] = prices[places[row]] - max(rows.sides[row] * (spot - rows.strikes[row]), 0.0)
+            gapless[group.places] = np.maximum(group.rows.sides * (spot - group.rows.strikes), 0.0)
+        for group, open_ends in self._redeemed_later:
+            gapless[group.places] = open_ends.values(moment.of(group), spot, scale)
+        return np.where(base.is_hit, 0.0, prices - gapless)

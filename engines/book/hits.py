@@ -20,12 +20,13 @@ from engines.problem.unwind import window_end
 
 
 class Extremes(NamedTuple):
-    """In barrier hours, since the caller last asked."""
+    """The lowest and highest price in barrier hours, since the caller last asked."""
 
     low: float = math.inf
     high: float = 0.0
 
     def worst(self, sides: Floats) -> Floats:
+        """Gives the low for each long and the high for each short."""
         return np.where(sides > 0, self.low, self.high)
 
 
@@ -33,7 +34,7 @@ NO_EXTREMES = Extremes()
 
 
 def passed_levels(group: Group, now: float, extremes: Extremes) -> Floats | None:
-    """Gives each row's level that the extremes have passed, or NaN; or None if they have passed no row's."""
+    """Gives for each row the level that the extremes have passed, or NaN; or None if they have passed none."""
     if extremes == NO_EXTREMES or not counts_extremes(problem := replace(group.problem, now=now)):
         return None
     rows = group.rows_in_last_session
@@ -46,7 +47,7 @@ def passed_levels(group: Group, now: float, extremes: Extremes) -> Floats | None
 def new_windows(
     group: Group, moment: Moment, is_hit: Flags, passed: Floats | None, extremes: Extremes
 ) -> Iterator[Knocked]:
-    """Those that open now, for a group with `unwind`. `is_hit` marks its rows that the spot itself hits."""
+    """Gives the windows that open now, for a group with `unwind`. `is_hit` marks its rows that the spot itself hits."""
     # The spot hits nothing while the market is closed, so either kind of hit has the last session's levels.
     problem, rows = replace(group.problem, now=moment.of(group)), group.rows_in_last_session
     rows = rows._replace(floors=moment.floor_scale * rows.floors)
@@ -61,7 +62,7 @@ def new_windows(
 
 
 def with_new_windows(values: Values, groups: list[Group], moment: Moment) -> Floats:
-    """The prices, with those of rows that the spot hits at this moment paid over their windows."""
+    """Gives the prices, with those of rows that the spot hits at this moment paid over their windows."""
     prices = values.numbers[PRICE]
     for group in (group for group in groups if group.problem.contract.unwind):
         for knocked in new_windows(group, moment, values.is_hit[group.places], None, NO_EXTREMES):
@@ -70,13 +71,14 @@ def with_new_windows(values: Values, groups: list[Group], moment: Moment) -> Flo
 
 
 def with_extremes(knocked: Knocked, moment: Moment, extremes: Extremes) -> Knocked:
+    """Brings open windows up to date with the extremes, and with the moment's minimum payouts."""
     sides = knocked.rows.sides
     worsts = sides * np.minimum(sides * knocked.worsts, sides * extremes.worst(sides))
     return knocked._replace(worsts=worsts, rows=knocked.rows._replace(floors=moment.floor_scale * knocked.rows.floors))
 
 
 def merged(windows: list[Knocked]) -> list[Knocked]:
-    """A window that is open depends on its end alone, so all share one set of tables."""
+    """Joins the open windows into one set. Such a window depends on its end alone, so all can share their tables."""
     if len(windows) < 2:
         return windows
     problem = max((each.problem for each in windows), key=lambda problem: len(problem.clock.periods))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from engines.book.gap_premium import without_gaps
 from engines.book.reuse.store import BASE, Variant
@@ -18,6 +19,8 @@ VEGA_TOLERANCE = 1e-6
 """This is the default for a central difference. Its solves err alike: measured, a vega moves by 1e-6 of the spot."""
 HELD_TOLERANCE = 1e-6
 """Only the knock probability of that variant is read, and it comes out within 1e-4."""
+_Change = Callable[[Group], Group | None]
+"""It gives a group as a variant has it, or None for one that the variant leaves out."""
 
 
 class Variants:
@@ -65,19 +68,11 @@ class Variants:
         version = tomorrow and (math.floor(tomorrow), sum(dividend.at <= tomorrow for dividend in dividends))
         return self._variant("tomorrow", partial(_one_day_on, tomorrow), version, like=BASE)
 
-    def _variant(
-        self,
-        name: str,
-        changed: Callable[[Group], Group | None],
-        version: Hashable = None,
-        tolerance: float | None = None,
-        like: str = "",
-        is_gapless: bool = False,
-    ) -> Variant:
-        """`changed` gives None for a group that it leaves out. The variant is made again when `version` changes."""
+    def _variant(self, name: str, changed: _Change, version: Hashable = None, **settings: Any) -> Variant:
+        """Gives the base with changed groups and these fields of `Variant`. A new `version` makes it again."""
         if name not in self._made or self._made[name][0] != version:
             groups = list(filter(None, map(changed, self.base.groups)))
-            self._made[name] = version, Variant(name, groups, tolerance or self.base.tolerance, like, is_gapless)
+            self._made[name] = version, replace(self.base, name=name, groups=groups, **settings)
         return self._made[name][1]
 
 

@@ -1,4 +1,7 @@
-"""The bumped models behind a book's vegas: `vega = sum of w (V(volatility + h) - V)` over a stencil of weights w."""
+"""The bumped models behind a book's vegas: `vega = sum of w (V(volatility + h) - V)` over a stencil of weights w.
+
+Source: central and one-sided differences. Test: tests/service/test_books.py.
+"""
 
 import math
 from dataclasses import replace

@@ -19,7 +19,7 @@ from engines.spectral.mesh import GridTooLargeError
 def start_profile(
     problem: Problem, spots: list[float], options: Options, seed: int, allowance: Allowance
 ) -> list[Result | Pending]:
-    """`seed` is for a simulation that was given none."""
+    """Prices a contract at each spot, or plans the simulations that will. `seed` is for one that was given none."""
     check_options(options)
     statuses = [status_of(problem.with_spot(spot)) for spot in giving_way(spots)]
     alive = [each.problem for each in statuses if each.value is None and not each.was_hit]

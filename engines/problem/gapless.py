@@ -25,7 +25,7 @@ from engines.problem.timeline import COLUMNS, Timeline, build_timeline
 
 
 def is_gapless(problem: Problem) -> bool:
-    """Whether the price is its own continuous price: there are no jumps, no nights that move, and no fixings."""
+    """Says whether the price is its own continuous price: there are no jumps, no nights that move, and no fixings."""
     night, contract = problem.model.overnight, problem.contract
     if problem.model.jumps or contract.unwind or contract.monitoring.fixings is not None:
         return False
@@ -75,7 +75,10 @@ def watched_throughout(problem: Problem) -> Problem:
 
 
 def gapless_timeline(problem: Problem) -> Timeline:
-    """For a dated Turbo, or a contract whose barriers are steady and continuous. Its model has no jumps or nights."""
+    """Builds the timeline of a market with no gaps, to be priced under a model with no jumps or nights.
+
+    It takes a dated Turbo, or a contract whose barriers are steady and continuous.
+    """
     problem = watched_throughout(problem)
     timeline, (lower, upper) = build_timeline(problem), problem.contract.levels_after(problem.now)
     # Each of these has an entry for now, and then one for the end of each leg.
@@ -116,7 +119,7 @@ def _next_redemption(problem: Problem, now: float) -> float:
 
 
 def redeems_at_intrinsic_value(problem: Problem, now: float) -> bool:
-    """Whether no interest, night or dividend comes before an open-end Turbo's next close."""
+    """Says whether no interest, night or dividend comes before an open-end Turbo's next close."""
     close = _next_redemption(problem, now)
     is_today = close <= math.floor(now) + 1 and not problem.clock.periods[0].accrual
     return close == now or (is_today and not any(now < paid.at <= close for paid in problem.market.dividends))
@@ -140,7 +143,7 @@ class GaplessOpenEnds:
         )
 
     def values(self, now: float, spots: Floats | float, floor_scale: float = 1.0) -> Floats:
-        """Per unit, at any moment before the levels next move or a close passes."""
+        """Gives the values per unit, at any moment before the levels next move or a close passes."""
         sides = self.sides
         if self.is_intrinsic:
             return np.maximum(sides * (spots - self.strikes), 0.0)

@@ -26,6 +26,8 @@ AN_INSTANT = 1e-9
 
 @dataclass(frozen=True)
 class Status:
+    """Where a contract stands now, and what is left of it to price."""
+
     state: State
     problem: Problem
     """What is left to price: a knock-in that has been hit is its vanilla."""
@@ -35,7 +37,7 @@ class Status:
 
 
 def watched_levels(problem: Problem) -> tuple[float, float]:
-    """The levels at or beyond which the spot is a hit at this very moment."""
+    """Gives the lower and upper level at or beyond which the spot is a hit at this very moment."""
     contract, now = problem.contract, problem.now
     monitoring = contract.monitoring
     levels = [0.0, math.inf]
@@ -55,7 +57,10 @@ def watched_levels(problem: Problem) -> tuple[float, float]:
 
 
 def status_of(problem: Problem) -> Status:
-    """The problem that it gives has no `low` or `high`: they are about the past, and no bump should meet them."""
+    """Works out whether a contract is alive, hit or expired.
+
+    The problem that it gives has no `low` or `high`: they are about the past, and no bump should meet them.
+    """
     problem = _with_extremes_seen(problem)
     problem = restated_turbo(problem) if meets_spot_now(problem) else problem
     contract = problem.contract
@@ -92,7 +97,7 @@ def _in_window(problem: Problem, state: State, ends: float) -> Status:
 
 
 def counts_extremes(problem: Problem) -> bool:
-    """Whether `low` and `high` can show a hit: one barrier or two, continuous, and watched at the last price."""
+    """Says whether `low` and `high` can show a hit: the barriers are continuous, and were watched at the last price."""
     contract, monitoring = problem.contract, problem.contract.monitoring
     is_plain = bool(contract.barriers) and contract.is_continuous and not contract.parisian
     return is_plain and monitoring.start <= last_traded(problem) <= monitoring.end
@@ -113,6 +118,7 @@ def extremes_notices(problem: Problem) -> list[Notice]:
 
 
 def last_traded(problem: Problem) -> float:
+    """Gives the position of the last price: now, or the close if the market is shut."""
     return float(math.floor(problem.now)) if problem.clock.is_shut(problem.now) else problem.now
 
 
@@ -184,7 +190,7 @@ def _count_basket_hits(problem: Problem) -> tuple[Problem, bool]:
 
 
 def payout_of(problem: Problem) -> float:
-    """Of a contract that has been knocked out, or will be when a lunch break ends."""
+    """Gives the payout of a contract that has been knocked out, or will be when a lunch break ends."""
     contract = problem.contract
     spot = problem.spot
     if contract.touched and (contract.turbo or contract.touched_at):

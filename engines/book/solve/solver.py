@@ -135,10 +135,10 @@ class _CohortSolver:
         adjustment = terms_of(cohort.problem).dividend_adjustment * cohort.cash
         is_due = is_unsolved & (np.minimum(rows.strikes, rows.barriers) > LEAST_LEVEL_IN_DIVIDENDS * adjustment)
         for side in (1.0, -1.0) if self.has_tables and meshes.extent.reach < WIDEST_REACH else ():
-            own = np.flatnonzero(is_due & (rows.sides == side))
+            chosen = np.flatnonzero(is_due & (rows.sides == side))
             try:
-                parts += self._parts(side, own) if len(own) else []
-                is_unsolved[own] = False
+                parts += self._parts(side, chosen) if len(chosen) else []
+                is_unsolved[chosen] = False
             except GridTooLargeError:
                 meshes.operators.pop(side, None)
         return Solution(
@@ -170,31 +170,31 @@ class _CohortSolver:
         parts, is_unsolved[:] = carried(old_parts, len(furthest), origins), origins == UNMATCHED
         fresh = np.flatnonzero(is_unsolved)
         for series, jumps in {id(part.series): (part.series, part.day_jumps) for part in old_parts}.values():
-            own = fresh[is_unsolved[fresh] & (distances[fresh] < series.furthest)]
-            if len(own := own[self.rows.sides[own] == series.side]):
-                boxes = boxes_holding(series, self.terms[own])
-                own, boxes = own[boxes >= 0], boxes[boxes >= 0]
+            chosen = fresh[is_unsolved[fresh] & (distances[fresh] < series.furthest)]
+            if len(chosen := chosen[self.rows.sides[chosen] == series.side]):
+                boxes = boxes_holding(series, self.terms[chosen])
+                chosen, boxes = chosen[boxes >= 0], boxes[boxes >= 0]
                 with suppress(GridTooLargeError):
-                    parts += [self.placer.placed(series, own, boxes, jumps)] if len(own) else []
-                    is_unsolved[own] = False
+                    parts += [self.placer.placed(series, chosen, boxes, jumps)] if len(chosen) else []
+                    is_unsolved[chosen] = False
         return parts
 
-    def _cover(self, own: Integers) -> Cover:
+    def _cover(self, chosen: Integers) -> Cover:
         terms, rows = self.terms, self.rows
         if len(self.cohort.stages.table) == 1 and not self.cohort.model.jumps:
             # Nothing follows the running leg, so every row reads zero.
-            return Cover([(Box(terms[own].min(axis=0), terms[own].max(axis=0), CONSTANT, 1.0), own)], [])
-        if len(own) < FEWEST_TO_INTERPOLATE:
-            return Cover([], [own])
+            return Cover([(Box(terms[chosen].min(axis=0), terms[chosen].max(axis=0), CONSTANT, 1.0), chosen)], [])
+        if len(chosen) < FEWEST_TO_INTERPOLATE:
+            return Cover([], [chosen])
         # The premium has a kink where the floor overtakes the buffer. No box should straddle it, and since financing
         # moves it, one within a factor of two of it must be checked along every axis.
-        buffers, floors = np.abs(rows.barriers[own] - rows.strikes[own]), rows.floors[own]
+        buffers, floors = np.abs(rows.barriers[chosen] - rows.strikes[chosen]), rows.floors[chosen]
         # So kind 0 has no buffer, and kinds 2 and 3 lie just below and just above that kink.
         kinds = (buffers > 0).astype(int) + (2 * buffers > floors) + (buffers > floors) + (buffers > 2 * floors)
         whole, accuracy = Cover([], []), self.meshes.tolerance / self.meshes.extent.deviation
         for kind in sorted(set(kinds.tolist())):
             checkpoint()
-            members = own[kinds == kind]
+            members = chosen[kinds == kind]
             boxes, singles = cover(terms, members, self._scales(members), accuracy, is_checked=kind in (2, 3))
             whole = Cover(whole.boxes + boxes, whole.singles + singles)
         return whole
@@ -202,9 +202,9 @@ class _CohortSolver:
     def _scales(self, members: Integers) -> Floats:
         return scales_of(self.cohort, self.terms[members], self.meshes.extent.deviation)
 
-    def _parts(self, side: float, own: Integers) -> list[Part]:
-        boxes, listed = self._cover(own)
-        singles, parts = np.concatenate([own[:0], *listed]), list[Part]()
+    def _parts(self, side: float, chosen: Integers) -> list[Part]:
+        boxes, listed = self._cover(chosen)
+        singles, parts = np.concatenate([chosen[:0], *listed]), list[Part]()
         while boxes or len(singles):
             taken = sum(total < MOST_COLUMNS for total in accumulate(len(box.degrees) for box, _ in boxes))
             part, worst_axes = self._part(side, singles[:MOST_COLUMNS], boxes[:taken])

@@ -12,7 +12,7 @@ from engines.problem.levels import Changes, Levels, Rules, levels_after
 
 
 class Rows(NamedTuple):
-    """Amounts are per unit of the underlying."""
+    """The terms of some Turbos, as one array a term. Amounts are per unit of the underlying, and a long's side is 1."""
 
     sides: Floats
     strikes: Floats
@@ -22,6 +22,7 @@ class Rows(NamedTuple):
     reset_buffers: Floats
 
     def take(self, which: Integers | Flags) -> "Rows":
+        """Gives the rows that these places or flags pick."""
         return Rows(*(column[which] for column in self))
 
     @classmethod
@@ -30,6 +31,7 @@ class Rows(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def rules(self, contract: Contract) -> Rules:
+        """Gives the rules by which these rows' levels move, with those that they share taken from the contract."""
         own = {"sides": self.sides, "financing_rates": self.financing_rates, "reset_buffers": self.reset_buffers}
         return Rules.of(contract)._replace(**own)
 
@@ -42,11 +44,11 @@ class Rows(NamedTuple):
         return self._replace(strikes=levels.strikes, barriers=levels.barriers)
 
     def after(self, contract: Contract, changes: Changes) -> "Rows":
-        """With the levels that some nights and dividends leave, under the contract's rules."""
+        """Gives the rows with the levels that some nights and dividends leave, under the contract's rules."""
         return self.with_levels(levels_after(self.levels, self.rules(contract), changes))
 
     def contract_of(self, sample: Contract, row: int) -> Contract:
-        """One row, per unit, under the sample's dates and rules."""
+        """Gives one row as a contract, per unit, under the sample's dates and rules."""
         assert sample.turbo is not None
         side, strike, level, floor, rate, buffer = (float(column[row]) for column in self)
         barrier, reset = replace(sample.barriers[0], level=Curve.flat(level), rebate=floor), sample.turbo.reset
@@ -59,4 +61,5 @@ class Rows(NamedTuple):
         )
 
     def equals(self, other: "Rows") -> bool:
+        """Says whether both have exactly the same terms, in the same order."""
         return all(ours is theirs or np.array_equal(ours, theirs) for ours, theirs in zip(self, other, strict=True))

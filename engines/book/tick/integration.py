@@ -51,8 +51,6 @@ from engines.book.terms.stages import AT_BARRIER, SMALLEST_DEVIATION, StageTable
 from engines.book.tick.rules import (
     DEVIATION,
     FURTHEST,
-    LATER_END,
-    LATER_FIRST,
     MEAN,
     PIECE,
     REACH,
@@ -124,8 +122,6 @@ class RowView(NamedTuple):
 
     condition: StepCondition
     supports: Supports
-    later_first: int
-    """The first block that is stored of the function after the gap."""
     terms: tuple[int, int]
     """The first Chebyshev term of its box, and how many there are."""
 
@@ -163,7 +159,7 @@ def _integrate(
         if piece.smooth_block >= 0:
             sum_series(scratch, 0, series.first, piece.smooth_block - supports.smooth_first, row.terms)
         if piece.later_block >= 0:
-            sum_series(scratch, BLOCK, later, piece.later_block - row.later_first, row.terms)
+            sum_series(scratch, BLOCK, later, piece.later_block - supports.later_first, row.terms)
         is_whole = start == low and piece.end == high and not has_image
         count, length = 1, piece.end - start
         if not is_whole and length * pieces_a_unit > 1.0:
@@ -273,16 +269,13 @@ def _tick(
             )
         distance = side * x - row.zero_beyond[index] - margin
         if distance <= widest:
-            condition, terms = row_condition(stage, side, row, floor), fill_weights(scratch, series, row)
+            view = RowView(row_condition(stage, side, row, floor), supports, fill_weights(scratch, series, row))
             for component in range(len(rules)):
                 if distance > rules[component, FURTHEST]:
                     continue
                 weight, mean = leg.normals[component, WEIGHT], leg.normals[component, MEAN]
                 deviation = max(leg.normals[component, DEVIATION], SMALLEST_DEVIATION)
                 rule = Quadrature(rules[component, REACH], rules[component, PIECE])
-                later_first, later_end = int(rules[component, LATER_FIRST]), int(rules[component, LATER_END])
-                counted = Supports(supports.smooth_first, supports.smooth_end, later_first, later_end)
-                view = RowView(condition, counted, supports.later_first, terms)
                 boundaries = row.boundaries[MOST_BOUNDARIES * index :]
                 sums = _integrate(
                     scratch, series, panels, later, view, boundaries, x, (mean, deviation), rule, leg.is_watched
@@ -310,7 +303,7 @@ def add_part(parts: Any, part: RunningPart) -> None:
 @kernel
 def tick(results: Floats, parts: Any, leg: RestOfLeg, spot: float, floor_scale: float) -> None:
     """Fills the rows' places in `results`, which are zero. `leg` is what is left of each part's stage."""
-    scratch, rules = new_row_scratch(1), np.empty((len(leg.normals), LATER_END + 1))
+    scratch, rules = new_row_scratch(1), np.empty((len(leg.normals), FURTHEST + 1))
     for place in range(len(parts)):
         part = parts[place]
         stages, index, margin = part.stages, part.stage, 0.0

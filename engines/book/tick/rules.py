@@ -20,7 +20,7 @@ from engines.book.kernel.step_conditions import Supports, powers_at
 from engines.book.solve.parts import Series
 from engines.book.terms.stages import SMALLEST_DEVIATION
 from engines.compiled import uncounted
-from engines.numerics.lanes import WIDTH, Lanes, lane, larger, load, logarithm, magnitude, positive_bits, spread
+from engines.numerics.lanes import WIDTH, Lanes, lane, larger, load, logarithm, magnitude, spread
 
 CURVATURE_ERROR = 0.01
 """Gamma divides the quadrature's error by the variance, so near the close this sets the accuracy."""
@@ -29,7 +29,7 @@ FINEST_ACCURACY = 1e-14
 LEAST_ROOT_WEIGHT = 0.03
 """A normal's accuracy is divided by the root of its weight, or by this. A mixture then errs little more than one."""
 FADED_SHARE = 0.03
-"""The far end of the function after a gap is left out where it is under this share of the accuracy."""
+"""The function after a gap counts as having faded where it is under this share of the accuracy."""
 PLACES = np.linspace(-1.0, 1.0, WIDTH)
 HIT_SHARE = 0.1
 """Fading may cost the knock probability this share of its own tolerance."""
@@ -38,9 +38,9 @@ GAUSS_CONSTANT, PIECE_MARGIN = 4e22, 10.0
 second leaves room for the several pieces of one integral."""
 WEIGHT, MEAN, DEVIATION = range(3)
 """These are the columns of `RestOfLeg.normals`."""
-REACH, PIECE, FURTHEST, LATER_FIRST, LATER_END = range(5)
-"""These are the columns of the rules, which have a row for each normal: a `Quadrature`, how far past `zero_beyond` a
-row still feels g, and the blocks after the gap that count."""
+REACH, PIECE, FURTHEST = range(3)
+"""These are the columns of the rules, which have a row for each normal: a `Quadrature`, and how far past
+`zero_beyond` a row still feels g."""
 
 
 class Quadrature(NamedTuple):
@@ -80,31 +80,24 @@ def _sizes(series: Series, later: Floats, block: int, hit_share: float) -> Lanes
 
 @uncounted
 def _fade(
-    rule: Floats, series: Series, later: Floats, supports: Supports, accuracy: float, deviation: float, hit_share: float
+    reach: float, series: Series, later: Floats, supports: Supports, accuracy: float, deviation: float, hit_share: float
 ) -> float:
-    """Leaves out the far blocks that are negligible. Gives how much nearer than the stored ones the rest are felt."""
+    """Gives how much nearer the barrier a row must be to feel the function after a gap than if it did not fade."""
     side, edges, first, end = series.side, series.edges, supports.later_first, supports.later_end
-    stored = side * edges[end if side > 0.0 else first]
+    stored, felt = side * edges[end if side > 0.0 else first], 0.0
     # An asymptote grows without bound.
     if first == end or not 0.0 < stored < math.inf:
         return 0.0
-    felt, is_fading = 0.0, True
-    for count in range(end - first):
-        block = end - 1 - count if side > 0.0 else first + count
-        low, step = edges[block], (edges[block + 1] - edges[block]) / (WIDTH - 1)
+    for block in range(first, end):
         if side * edges[block + (side > 0.0)] <= 0.0:
-            break
-        sizes = _sizes(series, later, block - first, hit_share)
-        is_fading &= not positive_bits(sizes - FADED_SHARE * accuracy)
-        if is_fading:
-            rule[LATER_END if side > 0.0 else LATER_FIRST] = block + (side < 0.0)
             continue
-        logs = logarithm(larger(sizes * (1.0 / (FADED_SHARE * accuracy)), 1.0))
+        low, step = edges[block], (edges[block + 1] - edges[block]) / (WIDTH - 1)
+        logs = logarithm(larger(_sizes(series, later, block - first, hit_share) / (FADED_SHARE * accuracy), 1.0))
         for place in range(WIDTH):
             if lane(logs, place) > 0.0:
                 # The size may hold up to the next place.
-                reach = min(math.sqrt(2.0 * max(lane(logs, place) + math.log(FADED_SHARE), 0.0)), rule[REACH])
-                felt = max(felt, side * (low + place * step) + step - (rule[REACH] - reach) * deviation)
+                felt_from = min(math.sqrt(2.0 * max(lane(logs, place) + math.log(FADED_SHARE), 0.0)), reach)
+                felt = max(felt, side * (low + place * step) + step - (reach - felt_from) * deviation)
     return max(stored - felt, 0.0)
 
 
@@ -129,8 +122,7 @@ def fill_rules(
         accuracy = _accuracy(tolerances.premium, weight, deviation)
         rule[REACH], rule[PIECE] = _quadrature(accuracy)
         rule[FURTHEST] = (rule[REACH] + deviation) * deviation - side * mean if weight else -math.inf
-        rule[LATER_FIRST], rule[LATER_END] = supports.later_first, supports.later_end
         if fades:
-            rule[FURTHEST] -= _fade(rule, series, later, supports, accuracy, deviation, hit_share)
+            rule[FURTHEST] -= _fade(rule[REACH], series, later, supports, accuracy, deviation, hit_share)
         widest = max(widest, rule[FURTHEST])
     return widest
