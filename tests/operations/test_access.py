@@ -1,20 +1,15 @@
 """API keys."""
 
+from contextlib import ExitStack
 from itertools import product
 
 import pytest
 
 from app.main import ROUTERS
+from app.settings import Settings
 from tests.operations.bodies import QUOTE, refusal
-from tests.support.server import Server, wait_for
-
-KEYS = ("first-made-up-key", "second-made-up-key")
-
-
-@pytest.fixture(scope="module")
-def locked():
-    with Server(workers=1, api_keys=" , ".join(KEYS), log_level="debug", max_queue=1, max_qeue=2) as running:
-        yield running
+from tests.support.server import wait_for
+from tests.support.shared_servers import KEYS
 
 
 @pytest.mark.parametrize("key", KEYS)
@@ -52,7 +47,7 @@ def test_every_route_but_the_probes_and_pages_needs_a_key(locked):
         verbs = route.methods | {"HEAD"} if "GET" in route.methods else route.methods
         for verb, ending in product(verbs, ("", "/")):
             status = locked.client.request(verb, route.path.rstrip("/") + ending).status_code
-            assert status == (200 if route.path in ("/", "/healthz", "/readyz") else 401), (verb, route.path)
+            assert status == (200 if route.path in ("/", "/docs", "/healthz", "/readyz") else 401), (verb, route.path)
     assert locked.status("/docs") == 200
 
 
@@ -63,8 +58,9 @@ def test_no_other_spelling_of_a_path_opens_it(locked, path):
 
 @pytest.mark.parametrize(("path", "status"), [("/v1/quotes", 401), ("/elsewhere", 404)])
 def test_a_request_with_no_key_holds_no_place_in_the_queue(locked, path, status):
-    with locked.begin(path, b"{", {"Content-Length": "100"}) as call:
-        refusal(call.reply(), status)
+    with ExitStack() as stack:
+        for _ in range(Settings.model_fields["max_queue"].default):
+            refusal(stack.enter_context(locked.begin(path, b"{", {"Content-Length": "100"})).reply(), status)
         assert locked.client.post("/v1/quotes", json=QUOTE, headers={"X-API-Key": KEYS[0]}).status_code == 200
 
 

@@ -9,7 +9,7 @@ from app.books.read.text import BookText
 from app.books.shares import Shares
 from tests.operations.bodies import book, refusal
 from tests.support.issuer import issuer, ticked
-from tests.support.server import Server, wait_for
+from tests.support.server import wait_for
 
 
 def solves_of(server, path, body):
@@ -41,31 +41,26 @@ def test_a_bad_batch_is_refused(server, body, field):
     assert server.post("/v1/books/batch", {"books": []}) == {"results": []}
 
 
-@pytest.fixture(scope="module")
-def pair():
-    with Server(workers=2) as running:
-        yield running
-
-
-def test_books_spread_over_the_workers_and_each_returns_to_its_own(pair):
+def test_books_spread_over_the_workers_and_each_returns_to_its_own(victim):
     books = [{**each, "tolerance": 1e-5} for each in issuer(16, seed=2, index_rows=1500)]
-    pair.post("/v1/books/batch", {"books": books})
-    survivor, victim = pair.workers()
-    victim.kill()
-    wait_for(lambda: pair.metric("worker_restarts_total") == 1 and pair.metric("workers_ready") == 2)
+    victim.post("/v1/books/batch", {"books": books})
+    survivor, doomed = victim.workers()
+    restarts = victim.metric("worker_restarts_total")
+    doomed.kill()
+    wait_for(lambda: victim.metric("worker_restarts_total") > restarts and victim.metric("workers_ready") == 2)
     tick = {"books": [ticked(each, 1) for each in reversed(books)]}
-    reply, solves = solves_of(pair, "/v1/books/batch", tick)
+    reply, solves = solves_of(victim, "/v1/books/batch", tick)
     assert survivor.is_running() and all(result["errors"] == [] for result in reply["results"])
     assert 0 < solves < 4 * len(books) - 8
 
 
-def test_a_failed_book_does_not_draw_its_rows_away_from_their_solve(pair):
+def test_a_failed_book_does_not_draw_its_rows_away_from_their_solve(victim):
     books = [{**each, "tolerance": 1e-5} for each in issuer(5, seed=3, index_rows=100)]
-    pair.post("/v1/books/batch", {"books": books})
+    victim.post("/v1/books/batch", {"books": books})
     for request in books:
         bad = {**request, "model": {"type": "cev", "volatility": request["model"]["volatility"], "exponent": 0.5}}
-        assert "error" in pair.post("/v1/books/batch", {"books": [bad]})["results"][0]
-        assert solves_of(pair, "/v1/books", request)[1] == 0
+        assert "error" in victim.post("/v1/books/batch", {"books": [bad]})["results"][0]
+        assert solves_of(victim, "/v1/books", request)[1] == 0
 
 
 def test_an_idle_worker_takes_over_solves_and_never_a_tick():

@@ -14,7 +14,7 @@ from app.errors import OverloadedError
 from app.workers.calendars import CalendarBuilder, with_calendar
 from tests.support.pricing import changed, price
 from tests.support.samples import DAX_TURBO
-from tests.support.server import ROOT, Server, wait_for
+from tests.support.server import ROOT, wait_for
 
 
 @pytest.fixture
@@ -66,27 +66,30 @@ def test_a_build_that_fails_is_a_503_and_is_tried_again(monkeypatch):
     assert asyncio.run(twice())
 
 
-def test_one_worker_serves_others_while_a_calendar_is_built_once():
+def test_one_worker_serves_others_while_a_calendar_is_built_once(narrow):
     # No other test uses these two, so none builds them meanwhile.
     lisbon, vienna = (changed(DAX_TURBO, market={"calendar": name}) for name in ("XLIS", "XWBO"))
-    with Server(workers=1) as server:
-        (worker,) = server.workers()
-        for name in ("XLIS", "XWBO"):
-            store._path(name).unlink(missing_ok=True)
-        with server.begin("/v1/quotes", lisbon) as first:
-            builder = wait_for(lambda: next((each for each in server.workers() if "XLIS" in each.cmdline()), None))
-            builder.suspend()
-            try:
-                with server.begin("/v1/quotes/batch", {"quotes": [DAX_TURBO, lisbon, vienna]}) as batch:
-                    assert server.post("/v1/quotes", DAX_TURBO)["price"] == price(DAX_TURBO)
-                    assert not first.is_answered()
-                    builder.resume()
-                    results = batch.reply().json()["results"]
-            finally:
-                if psutil.pid_exists(builder.pid):
-                    builder.resume()
-            assert first.reply().json()["price"] == price(lisbon)
-        assert [each["price"] for each in results] == [price(each) for each in (DAX_TURBO, lisbon, vienna)]
-        wait_for(lambda: len(server.records("calendar built")) >= 2)
-        assert [record["exchange"] for record in server.records("calendar built")] == ["XLIS", "XWBO"]
-        assert server.workers() == [worker]
+    (worker,), earlier = narrow.workers(), len(narrow.records("calendar built"))
+
+    def built():
+        return narrow.records("calendar built")[earlier:]
+
+    for name in ("XLIS", "XWBO"):
+        store._path(name).unlink(missing_ok=True)
+    with narrow.begin("/v1/quotes", lisbon) as first:
+        builder = wait_for(lambda: next((each for each in narrow.workers() if "XLIS" in each.cmdline()), None))
+        builder.suspend()
+        try:
+            with narrow.begin("/v1/quotes/batch", {"quotes": [DAX_TURBO, lisbon, vienna]}) as batch:
+                assert narrow.post("/v1/quotes", DAX_TURBO)["price"] == price(DAX_TURBO)
+                assert not first.is_answered()
+                builder.resume()
+                results = batch.reply().json()["results"]
+        finally:
+            if psutil.pid_exists(builder.pid):
+                builder.resume()
+        assert first.reply().json()["price"] == price(lisbon)
+    assert [each["price"] for each in results] == [price(each) for each in (DAX_TURBO, lisbon, vienna)]
+    wait_for(lambda: len(built()) >= 2)
+    assert [record["exchange"] for record in built()] == ["XLIS", "XWBO"]
+    assert narrow.workers() == [worker]

@@ -6,23 +6,11 @@ import psutil
 import pytest
 
 from tests.operations.bodies import ENDLESS_WORK, MEDIUM, QUOTE, answer, digits, refusal
-from tests.support.server import Server, is_gone, wait_for
-
-
-@pytest.fixture(scope="module")
-def shared():
-    with Server(stall_seconds=1) as running:
-        yield running
+from tests.support.server import is_gone, wait_for
 
 
 def wait_until_whole(server):
     wait_for(lambda: server.metric("workers_ready") == 2)
-
-
-@pytest.fixture
-def victim(shared):
-    wait_until_whole(shared)
-    return shared
 
 
 def cpu_seconds(workers):

@@ -1,17 +1,17 @@
 """Starting and stopping."""
 
-import subprocess
 import sys
 
 import psutil
 import pytest
 
+from app.command.main import main
+from app.settings import Limits
 from app.workers import control_groups, cores
 from tests.operations.bodies import ENDLESS_BOOK, MEDIUM, answer, digits, refusal
 from tests.support.server import (
     COMMAND,
     PATIENCE_SECONDS,
-    ROOT,
     Server,
     environment,
     is_gone,
@@ -99,8 +99,10 @@ def test_quota_files_of_both_versions_are_read(tmp_path, monkeypatch, files, exp
         ("api_key", "made-up-key", "rename it TURBOQUOTE_API_KEYS"),
     ],
 )
-def test_a_wrong_setting_stops_the_start_and_is_named(name, value, fix):
-    settings = environment(**{"port": 0, name: value})
-    done = subprocess.run([*COMMAND, "serve"], cwd=ROOT, env=settings, capture_output=True, text=True)
-    assert done.returncode == 2
-    assert f"TURBOQUOTE_{name.upper()}" in done.stderr and fix in done.stderr
+def test_a_wrong_setting_stops_the_start_and_is_named(monkeypatch, capsys, name, value, fix):
+    monkeypatch.setattr("os.environ", environment(**{name: value}))
+    monkeypatch.setattr("app.command.serve.limits", Limits)
+    monkeypatch.setattr("app.command.serve.configure_logs", lambda level: pytest.fail("The start went on."))
+    assert main(["serve"]) == 2
+    complaint = capsys.readouterr().err
+    assert f"TURBOQUOTE_{name.upper()}" in complaint and fix in complaint

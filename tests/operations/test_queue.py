@@ -19,8 +19,8 @@ from tests.operations.bodies import (
     simulation,
 )
 from tests.support.server import Server, wait_for
+from tests.support.shared_servers import PLACES
 
-PLACES = 4
 LONG_REQUESTS = {
     "paths": ("/v1/quotes", ENDLESS),
     "paths of one step": ("/v1/quotes", simulation(paths=2_000_000_000, steps=1)),
@@ -29,18 +29,6 @@ LONG_REQUESTS = {
     "batch of small ones": ("/v1/quotes/batch", {"quotes": [simulation(paths=1_000_000)] * 10}),
     "profile": ("/v1/profiles", {**simulation(paths=1_000_000), "spots": list(range(90, 290))}),
 }
-
-
-@pytest.fixture(scope="module")
-def shared():
-    with Server(workers=1, max_queue=PLACES) as running:
-        yield running
-
-
-@pytest.fixture
-def narrow(shared):
-    wait_for(lambda: shared.metric("requests_in_progress") == 0)
-    return shared
 
 
 @pytest.fixture(scope="module")

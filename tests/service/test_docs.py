@@ -3,12 +3,14 @@
 import json
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from app.command.main import main
 from engines.catalog import METHODS
 from tests.support.server import ROOT
 
@@ -35,13 +37,28 @@ def test_each_request_prices(server, block):
         assert server.post("/v1/quotes", request)["price"] > 0
 
 
-@pytest.mark.parametrize("block", blocks("sh"))
-def test_each_command_succeeds(server, tmp_path, block):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    script = block.replace("localhost:8000", f"127.0.0.1:{server.port}").replace("curl ", "curl --fail --noproxy '*' ")
+def printed_by(command, server, capsys):
+    """A plain `turboquote` command runs in this process, which saves the three seconds that it takes to start."""
+    if plain := re.fullmatch(r"turboquote ([^|&;<>$*]+)(?:> (\S+))?", command):
+        code, (output, complaint) = main(shlex.split(plain[1], comments=True)), capsys.readouterr()
+        assert code == 0, complaint
+        if plain[2]:
+            Path(plain[2]).write_text(output)
+        return "" if plain[2] else output
+    script = command.replace("localhost:8000", f"127.0.0.1:{server.port}")
+    script = script.replace("curl ", "curl --fail --noproxy '*' ")
     variables = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    result = subprocess.run(["bash", "-e", "-c", script], cwd=tmp_path, env=variables, capture_output=True, text=True)
-    assert result.returncode == 0 and result.stdout, result.stderr
+    result = subprocess.run(["bash", "-e", "-c", script], env=variables, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pytest.mark.parametrize("block", blocks("sh"))
+def test_each_command_succeeds(server, tmp_path, monkeypatch, capsys, block):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    commands = [block] if block.startswith("curl") else block.replace("\\\n", "").splitlines()
+    assert any([printed_by(command, server, capsys) for command in commands])  # noqa: C419 - all must run
 
 
 def test_the_readme_shows_what_its_request_answers(server):

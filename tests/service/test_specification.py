@@ -112,7 +112,7 @@ def test_methods_lists_each_method_with_its_options(server):
 
 def test_schemathesis_finds_no_server_error_and_no_reply_off_the_document(tmp_path):
     checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
-    with Server(max_work=1e8) as server:
+    with Server(workers=1, max_work=1e8) as server:
         command = [
             Path(sys.executable).with_name("schemathesis"),
             "run",
