@@ -7,14 +7,14 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
+from app.dates.clocks import trading_clock
 from app.dates.exchanges import CalendarTerms, ExchangeSessions
-from app.dates.trading_days import SECONDS_PER_YEAR, Day, ExchangeDays, IdealDays, TradingDays
+from app.dates.trading_days import SECONDS_PER_YEAR, ExchangeDays, IdealDays, TradingDays
 from app.dates.trading_hours import one_night_on, trading_hours_of
 from app.schemas.market import CustomHours, MarketInputs
 from app.schemas.whens import Nights, When
 from app.settings import limits
 from engines.errors import InputError, Notice
-from engines.lru import LruCache
 from engines.problem.clock import CONTINUOUS_CLOCK, DAYS_PER_YEAR, SESSIONS_PER_YEAR, Clock, Period
 from engines.problem.hours import DayPart, TradingHours
 
@@ -299,27 +299,6 @@ class TradingSchedule(Schedule):
 
     def clock(self, until: float) -> Clock:
         return trading_clock(self.days, 0, int(max(until, 0) // 2) + 1)
-
-
-_trading_clocks = LruCache[Clock](512)
-
-
-def trading_clock(days: TradingDays, first: int, stop: int) -> Clock:
-    """Of the days from `first` up to `stop`. Its position 0 is the open of the first."""
-
-    def build() -> Clock:
-        yearly = days.sessions_per_year
-        periods = tuple(period for number in range(first, stop) for period in _periods(days.day(number), yearly))
-        return Clock(periods, yearly * days.session_seconds, yearly)
-
-    return _trading_clocks.get((days.identity, first, stop), build)
-
-
-@lru_cache(maxsize=1024)
-def _periods(day: Day, sessions_per_year: float) -> tuple[Period, Period]:
-    session = Period(day.share / sessions_per_year, 0.0, seconds=day.seconds, break_share=day.break_share)
-    accrual = day.days_to_next / DAYS_PER_YEAR
-    return session, Period(0.0, accrual, True, day.is_before_weekend, day.days_to_next, day.month_days)
 
 
 def schedule_of(market: MarketInputs, has_nights: bool, is_financed: bool) -> Schedule:

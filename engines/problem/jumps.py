@@ -15,7 +15,7 @@ import numpy as np
 
 from engines.problem.curve import Curve
 
-LEAST_SPREAD = 1e-9
+MIN_SPREAD = 1e-9
 """Of a mixture, over its largest term. Anything smaller is what rounding left of equal means."""
 
 
@@ -90,7 +90,7 @@ def standardised(components: Sequence[Normal]) -> tuple[Normal, ...]:
     largest = max(np.abs(means).max(), deviations.max()) or 1.0
     means, deviations = (means - weights @ means) / largest, deviations / largest
     spread = math.sqrt(weights @ (means**2 + deviations**2))
-    if spread < LEAST_SPREAD:
+    if spread < MIN_SPREAD:
         return ()
     return tuple(map(Normal, weights.tolist(), (means / spread).tolist(), (deviations / spread).tolist()))
 
