@@ -7,6 +7,7 @@ import sys
 from app.workers.cores import ONE_THREAD
 
 SECTIONS = (
+    "race",
     "simulation",
     "day_jumps",
     "finite_difference",

@@ -39,6 +39,8 @@ WARMING_PATIENCE = 6
 """Times `stall_seconds`: a warming worker may be all but idle while another compiles a kernel for it."""
 HANDED_BACK_BYTES = 96 * MEBIBYTE
 """After a task with a claim this large, its worker returns free memory to the system. Less is kept for the next."""
+COLLECTED_BYTES = 256 * MEBIBYTE
+"""After a claim this large it first looks for cycles of garbage, which cannot give way and may take tens of ms."""
 
 
 class WorkerFailedError(Exception):
@@ -48,8 +50,9 @@ class WorkerFailedError(Exception):
 def _clean_up(token: int | None, granted_bytes: int) -> None:
     if token is not None:
         slices.drop(token)
-    if granted_bytes >= HANDED_BACK_BYTES:
+    if granted_bytes >= COLLECTED_BYTES:
         gc.collect()
+    if granted_bytes >= HANDED_BACK_BYTES:
         hand_back_memory()
 
 
