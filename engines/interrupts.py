@@ -18,11 +18,15 @@ await_memory: ContextVar[Callable[[int], None] | None] = ContextVar("await_memor
 """A worker sets this to what it does with each claim on memory."""
 
 
+class TaskDropped(BaseException):
+    """A worker raises this at a checkpoint to unwind a task. Code that catches `BaseException` must pass it on."""
+
+
 def checkpoint() -> None:
     """Lets other tasks run, if any are waiting.
 
-    The caller must hold no lock, and must have left shared state whole. If the task is dropped here, it unwinds
-    through an exception that `except Exception` does not catch.
+    The caller must hold no lock, and must have left shared state whole. If the task is dropped here, this raises
+    `TaskDropped`.
     """
     if pause := give_way.get():
         pause()

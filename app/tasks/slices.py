@@ -8,6 +8,7 @@ same worker to resume it or to drop it.
 import itertools
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from mmap import mmap
 from typing import Any, NamedTuple
@@ -66,11 +67,12 @@ def resume(token: int) -> Any:
 
 
 def drop(token: int) -> None:
-    """Unwinds a task, if it is paused here."""
+    """Unwinds a paused task."""
     runner = _paused.pop(token, None)
     # A greenlet is true until it ends. It may meet another checkpoint in a `finally` block.
     while runner:
-        runner.throw()
+        with suppress(interrupts.TaskDropped, Exception):
+            runner.throw(interrupts.TaskDropped)
 
 
 def _pause_when_due() -> None:

@@ -35,3 +35,20 @@ def test_a_finished_task_leaves_nothing_alive_and_a_failed_one_stops_no_other():
     paused = slices.begin(lambda: slices.pause() or "late")
     assert slices.begin(divmod, 7, 2) == (3, 1)
     assert slices.resume(paused.token) == "late"
+
+
+def test_a_dropped_task_unwinds_even_if_it_pauses_or_fails_on_its_way_out():
+    unwound = []
+
+    def stubborn():
+        try:
+            slices.pause()
+        finally:
+            try:
+                slices.pause()
+            finally:
+                unwound.append(True)
+                raise ValueError
+
+    slices.drop(slices.begin(stubborn).token)
+    assert unwound == [True] and slices.begin(abs, -1) == 1
