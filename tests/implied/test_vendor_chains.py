@@ -138,6 +138,8 @@ PRICED = {
         ),
         {"spot": None, "valuation_time": None},
     ),
+    "Barchart": (listed("Strike,Bid,Ask,Type,Time", lambda s, k, v: (k, v - 1, v + 1, s, "12/18/26")), ONE_EXPIRY),
+    "bare sides": (paired("days,strike,Put,Call", lambda k, c, p: (91, k, p, c)), {}),
     "symbols alone": (listed("instrument_name,mark_price", lambda s, k, v: (f"XYZ-19MAR27-{k}-{s}", v)), {}),
     "chosen symbols": (
         listed("a,b", lambda s, k, v: (f".XYZ270319{s}{k}", v)),
@@ -257,6 +259,7 @@ def test_whole_volatilities_are_no_volume():
     [
         ("days,strike,vol\n30,90,220\n30,100,3", {}, "volatility_column"),
         ("symbol,iv\nAAA270115C00100000,0.2\nBBB270115C00100000,0.2", {}, "underlying"),
+        ("days,strike,call,put\n30,90,22,22\n30,100,20,20", {}, "quoted_as"),
         ("symbol,days,iv\nAAA,30,0.2", {}, "strike_column"),
         ("days,strike,iv\n30,100,0.2", {"expiry": "2027-01-15"}, "expiry"),
         ("strike,iv\n100,0.2", {"expiry": "soon"}, "expiry"),

@@ -69,3 +69,11 @@ def test_xlsxwriters_formulas_count_only_with_a_result(parse):
     answer = parse(written_by_xlsxwriter())
     assert (answer["turbos"]["financing_rate"], answer["turbos"]["expiry"]) == ([0.045] * 3, [None, "2027-03-19", None])
     assert [(error["id"], "not calculated" in error["message"]) for error in answer["errors"]] == [("C", True)]
+
+
+@pytest.mark.parametrize("ending", ["ods", "xlsx", "xls"])
+def test_the_same_sheet_saved_by_libreoffice(parse, ending):
+    """LibreOffice keeps the 0 that XlsxWriter left in row C as that formula's result."""
+    answer = parse((VENDORS / f"list-libreoffice.{ending}").read_bytes())
+    assert answer["turbos"]["financing_rate"] == [0.045, 0.045, 0, 0.045]
+    assert (answer["turbos"]["expiry"], answer["errors"]) == ([None, "2027-03-19", None, None], [])

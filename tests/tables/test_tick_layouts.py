@@ -87,6 +87,7 @@ def test_replayed_bars_knock_out_as_the_market_would(server, name, hits):
         "time,price\n20261218 07:40:00 US/Eastern,100\n20261218 13:41:00 CET,101",
         "timestamp_utc,price\n2026-12-18 12:40,100\n2026-12-18 12:41,101",
         "Time (EET),Ask,Bid\n2026.12.18 14:40:00,100.5,99.5\n2026.12.18 14:41:00,101.5,100.5",
+        "Europe/London,Bid,Ask\n18.12.2026 12:40:00,99,101\n18.12.2026 12:41:00,100,102",
         "Time (UTC+8),Price\n2026-12-18 20:40,100\n2026-12-18 20:41,101",
         "Date (America/New_York),Time,Last\n12/18/2026,07:40,100\n12/18/2026,07:41,101",
         "Local time,Bid,Ask\n18.12.2026 13:41:00.000 GMT+0100,,102\n18.12.2026 13:40:00.000 GMT+0100,100,100",
@@ -106,13 +107,16 @@ def test_the_ways_to_write_two_ticks_agree(text):
 @pytest.mark.parametrize(
     ("text", "options", "field", "message"),
     [
-        ("time,price\n1,100\n2,101\n3,102", {}, "time_format", "do not show what that counts"),
+        ("time,price\n5,100\n7,101", {}, "time_format", "do not show what that counts"),
+        (",price\n0,100\n1,101", {}, "time_column", "no time of day"),
+        ("date,price\n20261217,100\n20261218,101", {}, "time_column", "no time of day"),
         ("time,price\n71500,100\n71501,101", {}, "time_format", r"`hhmmss` \(07:15:00\) or `seconds` \(19:51:40\)"),
         ("time,price\n09:00,100", {"day": None}, "day", "no dates"),
         ("Time (CST),price\n09:00,100", {}, "time_zone", "several zones share"),
         ("time,price\n09:00,100", {"calendar": "NOPE"}, "calendar", "Unknown calendar"),
         ("time,price\n1850-01-01 09:00,100", {}, "calendar", "not known for 1850"),
         ("time,bid,ask\n09:00,100,\n09:01,101,", {}, "body", "both a bid and an ask"),
+        ("09:00,5,6,4,5\n09:01,5,6,x,5\n09:02,5,6,4,5", {}, "body", "Line 2, column '4' holds 'x'"),
         ("when,volume,what\n09:00:00,100,5\n09:00:01,101,6", {}, "time_column", "No time column"),
     ],
 )

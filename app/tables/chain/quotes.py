@@ -73,7 +73,11 @@ def settle_quotes(
     is_plain = "bid" in columns and header_key(columns["bid"].header) in PLAIN_QUOTES
     is_bare = is_plain and not says_percent(columns["bid"]) and Percentage not in map(type, values["bid"])
     if _are_prices_fitted(values, is_bare, sides, expiries, options):
-        return _as_prices(columns, values, is_plain or "bid" in options.chosen_columns(), sides, options, unused)
+        kinds = _as_prices(columns, values, is_plain or "bid" in options.chosen_columns(), sides, options, unused)
+        is_unnamed = "price" in values and header_key(columns["price"].header) in ("call", "put")
+        if is_unnamed and not options.quoted_as:
+            _check_prices(values, sides, expiries)
+        return kinds
     if values.keys().isdisjoint(("volatility", "bid")):
         raise _no_quotes(unused)
     is_doubtful = is_bare and "volatility" not in values and not (options.volatility_unit or options.quoted_as)
@@ -81,6 +85,12 @@ def settle_quotes(
     has_prices = _as_volatilities(columns, values, options, is_plain and options.quoted_as is None, notices)
     prices = _middles(values) if has_prices else _other_prices(columns, options)
     return QuoteKinds(has_prices, False, prices, doubtful)
+
+
+def _check_prices(values: Mapping[str, list[Number]], sides: Floats, expiries: Sequence[Hashable]) -> None:
+    if not _move_as_prices(as_floats(values["strike"]), as_floats(values["price"]), sides, expiries):
+        fix = "If they are volatilities, head them Call IV and Put IV. Otherwise set `quoted_as=prices`."
+        raise InputError("quoted_as", f"The columns Call and Put do not move with the strike as prices do. {fix}")
 
 
 def _no_quotes(unused: Sequence[Column]) -> InputError:

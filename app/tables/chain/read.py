@@ -17,8 +17,8 @@ from app.tables.chain.symbols import of_one_underlying, with_symbols
 from app.tables.chain.times import read_times
 from app.tables.chain.titles import with_titles
 from app.tables.chain.units import RATES, as_decimals, as_floats, note_unreadable, unit_of
-from app.tables.chain.words import CALLS, HEADERS, MARKET_WORDS, PUTS
-from app.tables.reader.headers import MissingColumnError
+from app.tables.chain.words import CALLS, HEADERS, MARKET_WORDS, PUTS, VAGUE_TIMES
+from app.tables.reader.headers import MissingColumnError, header_key
 from app.tables.reader.table import Table, read_table
 from app.tables.values.numbers import NOT_A_NUMBER, Number, read_numbers
 from engines.arrays import Floats, Integers
@@ -137,12 +137,20 @@ def _one_option_a_row(data: bytes, options: ImpliedOptions) -> Table:
         raise InputError("body", "The matrix is empty. Fill in its volatilities.")
     if options.expiry and not matrix.is_expiry(options.expiry):
         raise InputError("expiry", "Write a date such as 2027-01-15, a zoned timestamp, or a tenor such as 3M.")
+    return _with_given_columns(table, options)
+
+
+def _with_given_columns(table: Table, options: ImpliedOptions) -> Table:
+    """Adds the expiry and the type that options give for all rows."""
+    columns = dict(table.columns)
+    if options.expiry and "expiry" in columns and header_key(columns["expiry"].header) in VAGUE_TIMES:
+        del columns["expiry"]
     for option, role, rivals in (("expiry", "expiry", matrix.TIMES), ("option_type", "type", ("type",))):
         if (given := getattr(options, option)) is not None:
-            if rival := next((table.columns[each] for each in rivals if _is_filled(table.columns.get(each))), None):
+            if rival := next((columns[each] for each in rivals if _is_filled(columns.get(each))), None):
                 raise InputError(option, f"Column {shown(rival.header)} gives each row's {role}. Remove `{option}`.")
-            table = table.with_columns(table.columns | {role: table.constant(f"`{option}`", given)})
-    return table
+            columns[role] = table.constant(f"`{option}`", given)
+    return table.with_columns(columns)
 
 
 def _with_strikes_in_symbols(data: bytes, options: ImpliedOptions) -> ImpliedOptions:

@@ -40,6 +40,8 @@ def straddle(header: Header, texts: Sequence[list[str]], chosen: Mapping[str, st
         pairs = pairs if len(places["volatility"]) > 1 or header_key(titles[places["volatility"][0]]) == "vol" else {}
     if pairs.keys().isdisjoint(QUOTES):
         pairs, layout = _by_order(places, _first_side([*banner, *header.titles]))
+    if pairs.keys().isdisjoint(QUOTES) and places.keys().isdisjoint(QUOTES):
+        pairs, layout = _bare_prices(titles), NAMED
     if pairs.keys().isdisjoint(QUOTES):
         return None
     paired = {index for pair in pairs.values() for index in pair}
@@ -74,6 +76,12 @@ def _by_names(titles: Sequence[str]) -> dict[str, tuple[int, int]]:
         places_of([_without_side(title, marks) for title in titles], HEADERS, {}) for marks in SIDES.values()
     )
     return {role: (calls[role][0], puts[role][0]) for role in calls if role in puts and calls[role][0] != puts[role][0]}
+
+
+def _bare_prices(titles: Sequence[str]) -> dict[str, tuple[int, int]]:
+    """A table of settlement prices may have no more than Strike, Call and Put."""
+    found = [index for side in SIDES for index, title in enumerate(titles) if header_key(title) == side]
+    return {"price": (found[0], found[1])} if len(found) == 2 and _first_side(titles) else {}
 
 
 def _first_side(cells: Sequence[str]) -> str | None:

@@ -19,11 +19,12 @@ def _volatilities(qualifiers: str) -> frozenset[str]:
     return frozenset(both for word in keys(qualifiers) for name in names for both in (word + name, name + word))
 
 
-BID_PRICES, ASK_PRICES = (
-    frozenset(name for side in keys(sides) for name in (f"best{side}", f"{side}price", f"{side}px", f"best{side}price"))
-    | keys(others)
-    for sides, others in (("bid", "geldkurs, bid 1545, bid eod"), ("ask, offer", "briefkurs, ask 1545, ask eod"))
-)
+def _prices(sides: str) -> tuple[frozenset[str], ...]:
+    """Returns the headers of one side's prices. Cboe's daily files have them at 15:45 and at the end of the day."""
+    forms = ("best {0}, {0} price, {0} px, best {0} price, {0} kurs", "{0} eod", "{0} 1545")
+    return tuple(keys(",".join(form.format(side) for side in sides.split(","))) for form in forms)
+
+
 SYMBOLS = (
     keys(
         "contract symbol, option symbol, occ symbol, osi symbol, instrument name, contract name, option ticker, "
@@ -34,6 +35,8 @@ SYMBOLS = (
 )
 """Headers under which an option's symbol may stand."""
 SPOTS = keys("spot, spot price, underlying spot, kassakurs")
+VAGUE_TIMES = keys("t, time")
+"""Headers that may stand over times to expiry, or over the times of the quotes."""
 PLAIN_QUOTES = keys("bid, ask, offer, geld, brief")
 """Headers that may stand over prices or over volatilities."""
 CALLS, PUTS = keys("c, call, calls, ce, kauf, kaufoption"), keys("p, put, puts, pe, verkauf, verkaufsoption")
@@ -90,8 +93,8 @@ NAMES = {
     ),
     "bid": (_volatilities("bid, geld") | keys("ivb"), keys("bid, geld")),
     "ask": (_volatilities("ask, offer, brief") | keys("iva"), keys("ask, offer, brief")),
-    "bid_price": (BID_PRICES,),
-    "ask_price": (ASK_PRICES,),
+    "bid_price": _prices("bid, geld"),
+    "ask_price": _prices("ask, offer, brief"),
     "price": (
         keys("mid, mid price, midpoint, mark, mark price, mitte"),
         keys("settlement, settle, settlement price, settle price, daily settlement price, settl price, sttlm pric"),

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from datetime import UTC, date, timedelta
+from itertools import pairwise
 
 from app.tables.cells import Column, key_of, text_of, words_of
 from app.tables.values.dates import SERIAL_RANGE
@@ -25,6 +26,7 @@ LONGEST_SERIAL_SPAN = 31
 # Of two readings, the one with more times in the usual hours of trading is taken: first the wide hours, then the core.
 USUAL_HOURS = ((7 * HOUR, 22 * HOUR), (9 * HOUR, 17.5 * HOUR))
 SAMPLED_TIMES = 2000
+_DATE_DIGITS = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[012])[0-3]\d")
 _WIDTHS = {4: "hhmm", 6: "hhmmss", 9: "hhmmssfff"}
 _HEADER_WORDS = {
     "seconds": {"seconds", "sec", "secs", "s", "sekunden"},
@@ -79,6 +81,8 @@ def settle_format(
         return stated, []
     if last < 1 or _is_serial(column, numbers, has_dates, day):
         return "serial", []
+    if _are_no_times(column, numbers):
+        raise InputError("time_column", f"{column.locate(0)}, which is no time of day. Set `time_column`.")
     sample = [first, last, *numbers[:: 1 + len(numbers) // SAMPLED_TIMES]]
     scores = {name: score for name in _READINGS if (score := _score([seconds_of_day(each, name) for each in sample]))}
     best = [name for name, score in scores.items() if score == max(scores.values())]
@@ -99,6 +103,12 @@ def _stated_format(column: Column) -> str | None:
         return unit
     padded = next((text for text in map(text_of, column.cells) if re.match("0[0-9]", text)), "")
     return _WIDTHS.get(len(re.split("[.,]", padded)[0]))
+
+
+def _are_no_times(column: Column, numbers: Sequence[float]) -> bool:
+    """A data frame's row numbers and bare dates such as 20261218 could both pass for counts from midnight."""
+    are_row_numbers = numbers[0] <= 1 and all(later == first + 1 for first, later in pairwise(numbers))
+    return are_row_numbers or all(_DATE_DIGITS.fullmatch(text_of(cell)) for cell in column.cells)
 
 
 def _is_serial(column: Column, numbers: Sequence[float], has_dates: bool, day: date | None) -> bool:

@@ -6,12 +6,12 @@ from itertools import pairwise
 from typing import TypeVar
 
 from app.schemas.ticks import TickColumnOptions
-from app.tables.cells import Column
+from app.tables.cells import Column, name_key
 from app.tables.reader.headers import FileKind, header_key
 from app.tables.reader.table import Table, read_table
 from app.tables.ticks.moments import Defaults, read_moments
 from app.tables.ticks.prices import ROLES, Prices, read_prices
-from app.tables.ticks.unheaded import as_recognised, unheaded
+from app.tables.ticks.unheaded import as_recognised, unheaded, unnamed_times
 from app.tables.ticks.words import END_TIMES, NAMES
 from engines.errors import InputError, Notice
 
@@ -21,7 +21,7 @@ TICKS = FileKind(
     numeric="spot",
     index="time",
     optional=[role for role in ROLES if role not in ("spot", "low", "high")],
-    layouts=(unheaded,),
+    layouts=(unheaded, unnamed_times),
 )
 FEWEST_SNAPSHOTS = 3
 """It takes this many rows in a row to show that a column holds the day's open, and not each bar's."""
@@ -86,9 +86,12 @@ def _open(data: bytes, options: TickColumnOptions) -> Table:
     if table.misshapen:
         raise InputError("body", next(iter(table.misshapen.values())))
     if options.underlying is None and (names := table.columns.get("underlying")):
-        other = next((row for row, name in enumerate(names.cells) if name != names.cells[0]), None)
+        first = name_key(names.cells[0])
+        other = next((name for name in dict.fromkeys(names.cells) if name_key(name) != first), None)
         if other is not None:
-            raise InputError("underlying", f"{names.locate(other)}, a second underlying. Set `underlying` to one.")
+            raise InputError(
+                "underlying", f"{names.locate_first(other)}, a second underlying. Set `underlying` to one."
+            )
     return as_recognised(table)
 
 

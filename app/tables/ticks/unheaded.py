@@ -7,10 +7,13 @@ trades and LOBSTER's messages have an order of their own.
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import takewhile
+from statistics import median_high
 
-from app.tables.cells import listed
+from app.tables.cells import Column, listed
 from app.tables.reader.headers import Header
 from app.tables.reader.table import Table
+from app.tables.values.numbers import read_numbers
 from app.tables.values.stamps import bare_number, stamp_of_text
 from engines.errors import InputError, Notice
 
@@ -19,8 +22,8 @@ SAMPLED_ROWS = 20
 WIDEST_SPREAD, WIDEST_MOVE = 0.02, 0.25
 LOBSTER_EXECUTIONS = ("4", "5", "6")
 """The kinds of message that report a trade: of a visible order, of a hidden one, and in an auction."""
+BAR = ("open", "high", "low", "spot")
 _DATE = re.compile(r"(?:19|20)\d{6}|\d{1,4}([-./])\w{1,3}\1\d{1,4}")
-_NUMBER = re.compile(r"-?\d+(?:[.,]\d+)?")
 
 Rows = Sequence[Sequence[str]]
 
@@ -38,6 +41,15 @@ def unheaded(header: Header, texts: Sequence[list[str]], chosen: Mapping[str, st
             indices = {role: [index] for role, index in places.items()}
             return Header(header.position - 1, header.line, [""] * len(header.titles), indices, layout=name)
     return None
+
+
+def unnamed_times(header: Header, texts: Sequence[list[str]], chosen: Mapping[str, str]) -> Header | None:
+    """Finds the times of a file that names its prices alone. Dukascopy heads its times with the name of their zone."""
+    if "time" in header.places or "time" in chosen or "spot" not in header.places:
+        return None
+    below = next((row for row in texts[header.position + 1 :] if any(row)), [])
+    times = [index for index, cell in enumerate(below[: len(header.titles)]) if stamp_of_text(cell, None)]
+    return replace(header, places=header.places | {"time": times}) if len(times) == 1 else None
 
 
 def _all(rows: Rows, index: int, pattern: str | re.Pattern[str]) -> bool:
@@ -69,11 +81,24 @@ def _time_first(rows: Rows) -> dict[str, int] | None:
     if not _is_time(rows, places["time"]):
         return None
     start = places["time"] + 1
-    width = next(count for count in range(5) if count == 4 or not _all(rows, start + count, _NUMBER))
-    prices = [[float(cell.replace(",", ".")) for cell in row[start : start + width]] for row in rows]
-    roles = _roles_of(prices) if width else ()
+    prices = _leading_numbers([row[start : start + len(BAR)] for row in rows])
+    roles = _roles_of(prices) if prices[0] else ()
     places |= {role: start + place for place, role in enumerate(roles)}
     return places | {"spot": places.get("spot", start)} if roles else None
+
+
+def _leading_numbers(rows: Rows) -> list[list[float]]:
+    """Returns the numbers with which most rows start. A row that has fewer is left for the reader to refuse."""
+    cells = [cell for row in rows for cell in row]
+    column = Column("", cells, [0] * len(cells))
+    try:
+        values = read_numbers({"cells": column}, None)["cells"]
+    except InputError:
+        values = read_numbers({"cells": column}, "point")["cells"]
+    known = {cell: value for cell, value in zip(cells, values, strict=True) if isinstance(value, float)}
+    numbers = [[known[cell] for cell in takewhile(known.__contains__, row)] for row in rows]
+    width = median_high(map(len, numbers))
+    return [row[:width] for row in numbers if len(row) >= width]
 
 
 def _is_time(rows: Rows, index: int) -> bool:
@@ -90,11 +115,11 @@ def _roles_of(prices: list[list[float]]) -> tuple[str, ...]:
     def are_near(count: int, share: float) -> bool:
         return all(len(row) >= count and max(row[:count]) <= min(row[:count]) * (1 + share) for row in prices)
 
-    if are_near(4, WIDEST_MOVE):
+    if are_near(len(BAR), WIDEST_MOVE):
         are_bars = all(
             low <= min(opening, close) <= max(opening, close) <= high for opening, high, low, close in prices
         )
-        return ("open", "high", "low", "spot") if are_bars else ()
+        return BAR if are_bars else ()
     # Three prices are the last trade, the bid and the ask.
     return ("bid", "ask") if are_near(2, WIDEST_SPREAD) and not are_near(3, WIDEST_SPREAD) else ("spot",)
 

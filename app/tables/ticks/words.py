@@ -25,12 +25,16 @@ def _joined(first: frozenset[str], second: frozenset[str]) -> frozenset[str]:
 
 
 def _side(side: frozenset[str]) -> tuple[frozenset[str], ...]:
-    qualifiers = keys("price, px, kurs, best, 1, price 1, px 00, 價, 价")
+    qualifiers = keys("price, px, kurs, rate, best, 1, price 1, px 00, 價, 价")
     return side, _joined(side, qualifiers) | {f"best{name}price" for name in side}, _joined(side, keys("close, c"))
 
 
 PRICES = (keys("spot, spot price, underlying price"), *_DAILY["close"], keys("mid, level, value, preis"))
-PRICES += (keys("trade price, last traded price, ltp, px, mid price, midpoint, mid close, mid c, c, 成交价, 成交價"),)
+PRICES += (
+    keys(
+        "trade price, last traded price, ltp, px, mid price, midpoint, mid close, mid c, c, end price, 成交价, 成交價"
+    ),
+)
 NAMES = {
     "time": (
         _TIMES,
@@ -47,7 +51,10 @@ NAMES = {
     "spot": (*PRICES, *_side(_BID), *_side(_ASK)),
     "bid": _side(_BID),
     "ask": _side(_ASK),
-    **{role: (*_DAILY[role], keys(f"{role[0]}, mid {role}, mid {role[0]}")) for role in ("open", "low", "high")},
+    **{
+        role: (*_DAILY[role], keys(f"{role[0]}, mid {role}, mid {role[0]}, {xetra} price"))
+        for role, xetra in (("open", "start"), ("low", "min"), ("high", "max"))
+    },
     **{
         f"{name}_{role}": (_joined(side, keys(f"{role}, {role[0]}")),)
         for name, side in (("bid", _BID), ("ask", _ASK))
