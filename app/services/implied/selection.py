@@ -72,7 +72,7 @@ class SelectedQuotes:
 
 
 def liquid_sides(chain: Chain, expiries: Expiries, market: FittedMarket) -> Integers:
-    """Of each call and the put beside it, picks the one that is out of the money, unless it alone has no quote."""
+    """Picks, of each call and the put beside it, the one that is out of the money, unless it alone has no quote."""
     calls = np.arange(0, len(chain.lines), 2)
     forwards = np.append(market.forwards, math.nan)[expiries.of_rows[calls]]
     outside = calls + (chain.numbers["strike"][calls] < forwards)

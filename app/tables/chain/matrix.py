@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
+from app.errors import TooLargeError
+from app.settings import limits
 from app.tables.cells import NULLS, Column, words_of
 from app.tables.chain.units import tenor_years
 from app.tables.chain.words import HEADERS
@@ -58,6 +60,8 @@ def is_expiry(text: str) -> bool:
 def flattened(table: Table) -> Table:
     """Returns the table with a row for each cell of the matrix that is not empty, line by line."""
     across = [column for role, column in table.columns.items() if role.startswith("matrix ")]
+    if len(across) * len(table.lines) > limits().max_rows:
+        raise TooLargeError("body", f"A matrix may have at most {limits().max_rows:,} cells. Send fewer strikes.")
     cells = [
         (row, column)
         for row in range(len(table.lines))

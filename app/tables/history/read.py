@@ -17,6 +17,7 @@ from app.tables.values.dates import NOT_A_DATE, Day, read_dates
 from app.tables.values.numbers import CENT, Number, last_digit, read_beside, read_numbers
 from app.tables.values.timestamps import SATURDAY
 from engines.errors import InputError, Notice
+from engines.interrupts import giving_way
 
 # In log terms. An index's open can lie a little outside its range; further out, the range is not this day's.
 RANGE_TOLERANCE = 0.02
@@ -122,7 +123,7 @@ def _read_rows(table: Table, days: list[Day], decimal_mark: str | None) -> tuple
         read_beside(table.columns.get(role), table.columns["close"], decimal_mark) for role in ("high", "low")
     )
     sessions, unusable = [], {}
-    for row, (day, opening, close) in enumerate(zip(days, prices["open"], prices["close"], strict=True)):
+    for row, (day, opening, close) in giving_way(enumerate(zip(days, prices["open"], prices["close"], strict=True))):
         if isinstance(day, date) and isinstance(opening, float) and isinstance(close, float):
             adjusted = prices["adjusted_close"][row] if "adjusted_close" in prices else None
             adjusted = adjusted if isinstance(adjusted, float) else None
@@ -188,7 +189,7 @@ def _holes(days: list[Day], unusable: list[int], by_day: dict[date, DailyBar]) -
 def _in_order(by_day: dict[date, DailyBar], holes: set[date]) -> list[DailyBar]:
     sessions: list[DailyBar] = []
     after_hole = False
-    for day in sorted(by_day.keys() | holes):
+    for day in giving_way(sorted(by_day.keys() | holes)):
         if session := by_day.get(day):
             ex_dividend = bool(sessions) and _is_ex_dividend(sessions[-1], session)
             marked = after_hole or ex_dividend
@@ -198,7 +199,7 @@ def _in_order(by_day: dict[date, DailyBar], holes: set[date]) -> list[DailyBar]:
 
 
 def adjustment(before: DailyBar, after: DailyBar) -> float:
-    """The log of what the adjusted close adds back over a night: a dividend or a split. 0 if it is missing."""
+    """Returns the log of what the adjusted close adds back over a night for a dividend or a split, or else 0."""
     if not (before.adjusted_close and after.adjusted_close):
         return 0.0
     return math.log(after.adjusted_close / after.close * before.close / before.adjusted_close)

@@ -18,6 +18,7 @@ from app.tables.reader.table import Table
 from app.tables.values.dates import read_dates
 from app.tables.values.numbers import read_beside
 from engines.errors import InputError, Notice
+from engines.interrupts import giving_way
 
 DEFAULTS = {
     "id": "the rows have no id",
@@ -137,13 +138,13 @@ def _oddness(size: float) -> float:
 
 
 def is_upside_down(strike: float, ratio: float, *, two_faced: bool) -> bool:
-    """Whether a certificate's size is implausible, and would be less so with the inverse ratio."""
+    """Says whether a certificate's size is implausible, and would be less so with the inverse ratio."""
     smallest, largest = PLAUSIBLE_TWO_FACED_SIZES if two_faced else PLAUSIBLE_SIZES
     return not smallest <= strike * ratio <= largest and _oddness(strike / ratio) < _oddness(strike * ratio)
 
 
 def size_notices(table: Table, turbos: Fields, rows: Sequence[int], sizes: Sequence[str]) -> Iterator[Notice]:
-    """`sizes` are the roles that the ratios came from. Two of them have already checked each other."""
+    """Warns of ratios that seem upside down. `sizes` are the roles that they came from; two check each other."""
     if len(sizes) != 1 or values.is_settled(column := table.columns[sizes[0]]):
         return
     two_faced = values.is_two_faced(column) and column.header != "ratio"
@@ -151,7 +152,7 @@ def size_notices(table: Table, turbos: Fields, rows: Sequence[int], sizes: Seque
     terms = zip(rows, turbos["strike"], turbos["ratio"], fx_rates, strict=True)
     odd = [
         (row, strike * ratio)
-        for row, strike, ratio, fx_rate in terms
+        for row, strike, ratio, fx_rate in giving_way(terms)
         if is_upside_down(strike * (fx_rate or 1), ratio, two_faced=two_faced)
     ]
     if odd:
@@ -200,7 +201,7 @@ def _currencies(column: Column, role: str) -> list[str | None]:
         return found[0].upper() if (found := _CURRENCY.search(text)) else None
 
     default = sign(f"{column.header} {column.unit}")
-    signs = {cell: sign(cell) or default for cell in set(column.cells)}
+    signs = {cell: sign(cell) or default for cell in giving_way(set(column.cells))}
     return [signs[cell] for cell in column.cells]
 
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from app.tables.cells import Cell, Column, Unreadable, text_of, words_of
 from app.tables.products.words import LONG, OTHER_PRODUCTS, SHORT, TURBO_MARKS, TURBO_WORDS
+from engines.interrupts import giving_way
 
 NO_DIRECTION = Unreadable("write long, call or bull, or else short, put or bear; or set `direction_column`")
 # Where words run together: "OpenEndTurboCall", "MINILONG" and "Turbo24".
@@ -12,7 +13,7 @@ _JOINTS = re.compile(r"(?<=[a-z])(?=[A-Z])|(?i:(?:(?<=mini)|(?<=turbo))(?=long|s
 
 
 def read_directions(column: Column) -> list[str | Unreadable]:
-    values = {cell: _direction(cell) for cell in set(column.cells)}
+    values = {cell: _direction(cell) for cell in giving_way(set(column.cells))}
     return [values[cell] for cell in column.cells]
 
 

@@ -10,6 +10,7 @@ from app.tables.products.values import check_range
 from app.tables.reader.table import Table
 from app.tables.values.numbers import read_beside
 from engines.errors import Fault, InputError, Notice
+from engines.interrupts import giving_way
 
 
 class ListedQuotes(NamedTuple):
@@ -39,7 +40,9 @@ def read_quotes(table: Table, options: ProductListOptions) -> ListedQuotes:
     elif has_sides:
         sides = list(zip(*(_prices(table, side, options, found) for side in ("bid", "ask")), strict=True))
         # Fifteen digits drop the binary noise of the sum.
-        quotes = [float(f"{(bid + ask) / 2:.15g}") if bid and ask and bid <= ask else None for bid, ask in sides]
+        quotes = [
+            float(f"{(bid + ask) / 2:.15g}") if bid and ask and bid <= ask else None for bid, ask in giving_way(sides)
+        ]
         if crossed := [line for line, (bid, ask) in zip(table.lines, sides, strict=True) if bid and ask and bid > ask]:
             message = f"No `quote` was read on {on_lines(crossed)}, where the bid is above the ask."
             found.notices.append(Notice("column_not_read", message))

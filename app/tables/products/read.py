@@ -19,6 +19,7 @@ from app.tables.reader.headers import MissingColumnError
 from app.tables.reader.table import Table, read_table
 from app.tables.values.numbers import Number, read_numbers
 from engines.errors import Fault, InputError, Notice
+from engines.interrupts import giving_way
 
 NUMERIC_ROLES = ("strike", "barrier", "financing_rate", "minimum_payout", "fx_rate", "dividend_adjustment")
 # A ratio and a parity side by side are each rounded.
@@ -66,7 +67,7 @@ def read_products(data: bytes, options: ProductListOptions, extra_columns: Seque
     terms.override(fields := fields | terms.fields | quotes.fields)
     left_out = {row for row, _ in faults}
     kept = [row for row in range(len(table.lines)) if row not in left_out]
-    turbos = {name: [column[row] for row in kept] for name, column in fields.items()}
+    turbos = {name: [column[row] for row in giving_way(kept)] for name, column in fields.items()}
     lines = [table.lines[row] for row in kept]
 
     notices = [*table.notices, *checks.column_notices(table, sources), *date_notices, *terms.notices, *quotes.notices]
@@ -107,7 +108,7 @@ def _read_fields(table: Table, options: ProductListOptions) -> tuple[Fields, dic
 
     fields: Fields = {"direction": read_directions(columns["direction"])}
     if "id" in columns:
-        fields["id"] = list(map(values.read_id, columns["id"].cells))
+        fields["id"] = list(map(values.read_id, giving_way(columns["id"].cells)))
     for role in ("strike", "barrier", "fx_rate", "minimum_payout"):
         if role in columns:
             lowest = 0 if role == "minimum_payout" else SMALLEST_LEVEL
@@ -160,7 +161,7 @@ def _faults(table: Table, fields: Fields, sources: dict[str, Column]) -> Iterato
     for row, message in table.misshapen.items():
         yield row, Fault("row", message)
     for name, column in fields.items():
-        for row, value in enumerate(column):
+        for row, value in giving_way(enumerate(column)):
             if isinstance(value, Unreadable) and row not in table.misshapen:
                 yield row, Fault(name, f"{sources[name].locate(row)}: {value.reason}.")
 
@@ -170,7 +171,7 @@ def _unround_barriers(table: Table, turbos: Fields, rows: Sequence[int]) -> None
         terms = zip(rows, turbos["direction"], turbos["strike"], turbos["barrier"], strict=True)
         turbos["barrier"] = [
             strike if values.is_rounded_strike(direction, strike, barrier, column.cells[row]) else barrier
-            for row, direction, strike, barrier in terms
+            for row, direction, strike, barrier in giving_way(terms)
         ]
 
 

@@ -8,6 +8,7 @@ from app.tables.products.terms import Fields
 from app.tables.products.words import PRODUCT_LIST
 from app.tables.reader.headers import missing_column
 from engines.errors import Fault
+from engines.interrupts import giving_way
 
 ALWAYS_GIVEN = ("id", "expiry")
 """The columns that a book keeps even if none of its rows has a value."""
@@ -41,14 +42,14 @@ def split_by_underlying(products: Products) -> Books:
     names = list(map(name_of.get, column.cells))
     places: dict[str, list[int]] = {}
     faults = list(products.faults)
-    for place, row in enumerate(products.rows):
+    for place, row in giving_way(enumerate(products.rows)):
         if (name := names[row]) is None:
             faults.append((row, Fault("underlying", f"{column.locate(row)}: name the underlying.")))
         else:
             places.setdefault(name, []).append(place)
     books = {
         name: Products(_taken(products.turbos, each), [products.rows[place] for place in each], table, [], [])
-        for name, each in places.items()
+        for name, each in giving_way(places.items(), every=1)
     }
     return Books(books, names, sorted(faults, key=lambda fault: fault[0]))
 

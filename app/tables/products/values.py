@@ -13,6 +13,7 @@ from app.tables.reader.headers import header_key
 from app.tables.values.dates import Day, read_dates
 from app.tables.values.numbers import CENT, Number, last_digit, percent, says_percent
 from engines.errors import InputError, Notice
+from engines.interrupts import giving_way
 
 # Lists mark an open end with a far date, such as 2049-12-31, 2078-12-31 or 9999-12-30. Before 2078 a date may also
 # be an expiry that can be priced, so only the turn of a year counts.
@@ -94,7 +95,7 @@ def without_quotients(column: Column) -> Column:
 
 
 def _quotients(column: Column) -> dict[Cell, re.Match[str]]:
-    matches = {cell: _QUOTIENT.fullmatch(text_of(cell)[:60]) for cell in set(column.cells)}
+    matches = {cell: _QUOTIENT.fullmatch(text_of(cell)[:60]) for cell in giving_way(set(column.cells))}
     return {cell: match for cell, match in matches.items() if match}
 
 
@@ -104,7 +105,7 @@ def read_ratios(column: Column, numbers: Sequence[Number], *, parity: bool, our_
     settled = parity or column.chosen
     two_faced = not settled and not our_names and is_two_faced(column)
     ratios: list[Number] = []
-    for row, (cell, number) in enumerate(zip(column.cells, numbers, strict=True)):
+    for row, (cell, number) in giving_way(enumerate(zip(column.cells, numbers, strict=True))):
         if not isinstance(number, float) or number <= 0:
             ratios.append(number)
             continue
@@ -164,7 +165,7 @@ def check_range(
             return percentage
         return float(number) if lowest <= number <= highest else outside
 
-    return list(map(checked, numbers))
+    return list(map(checked, giving_way(numbers)))
 
 
 def is_blank(column: Column) -> bool:

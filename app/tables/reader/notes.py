@@ -27,7 +27,7 @@ def is_units(cells: Sequence[Cell]) -> bool:
 
 
 def is_footer(cells: Sequence[Cell]) -> bool:
-    """Whether a row below the last row of data is prose, rather than data that is hard to read."""
+    """Says whether a row below the last row of data is prose, rather than data that is hard to read."""
     first, *others = (text_of(cell) for cell in cells if cell not in NULLS)
     if len(others) <= 1 and (first.endswith(":") or _LABELS.intersection(words_of(first)[:1])):
         return True
@@ -38,6 +38,6 @@ def is_footer(cells: Sequence[Cell]) -> bool:
 
 
 def is_footnote(cells: Sequence[Cell]) -> bool:
-    """Whether a footer is so plainly one that it needs no mention."""
+    """Says whether a footer is so plainly one that it needs no mention."""
     first, *others = (text_of(cell) for cell in cells if cell not in NULLS)
     return not others and (first.startswith(_FOOTNOTE_MARKS) or bool(_LABELS & set(words_of(first)[:1])))

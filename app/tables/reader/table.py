@@ -114,8 +114,8 @@ def read_table(data: bytes, kind: FileKind, options: FileOptions, extra: Sequenc
     for row in misshapen:
         body.picked[row] = ("",) * len(wanted)
     kept = _rows_of_underlying(body, header, wanted, underlying, misshapen, kind)
-    lines, picked = [body.lines[row] for row in kept], [body.picked[row] for row in kept]
-    cells = {index: list(map(itemgetter(place), picked)) for place, index in enumerate(wanted)}
+    lines, picked = [body.lines[row] for row in kept], [body.picked[row] for row in giving_way(kept)]
+    cells = {index: list(map(itemgetter(place), giving_way(picked))) for place, index in enumerate(wanted)}
 
     mark = plain_mark(chain.from_iterable(body.first_rows)) or _mark_of_language(header)
 
@@ -228,7 +228,7 @@ def _misshapen(body: _Body, header: Header, needed: int) -> dict[int, str]:
     return {
         row: f"Line {line} has {count} cells, starting {shown(body.picked[row][0])}, where the header has "
         f"{width}. Give every column a cell, and put quotes around values that hold the delimiter."
-        for row, (line, count) in enumerate(zip(body.lines, body.widths, strict=True))
+        for row, (line, count) in giving_way(enumerate(zip(body.lines, body.widths, strict=True)))
         if not shortest <= count <= longest or line in body.overflowing
     }
 

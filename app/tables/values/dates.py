@@ -10,6 +10,7 @@ from typing import NamedTuple
 from app.tables.cells import NULLS, Cell, Column, Unreadable, key_of, keys, text_of
 from app.tables.values.timestamps import local_days, moments_of
 from engines.errors import InputError, Notice
+from engines.interrupts import giving_way
 
 Day = date | Unreadable | None
 
@@ -69,7 +70,9 @@ def read_dates(column: Column, date_order: str | None, time_zone: str | None = N
     cells = [cell for cell in dict.fromkeys(column.cells) if cell not in NULLS]
     local = local_days(moments_of(cells), time_zone)
     stated = date_order or _stated_order(column)
-    readings = {cell: _readings(cell, stated, column.serial_zero) for cell in cells if cell not in local.days}
+    readings = {
+        cell: _readings(cell, stated, column.serial_zero) for cell in giving_way(cells) if cell not in local.days
+    }
     if stated and not date_order and any(found and stated not in found for found in readings.values()):
         # A spreadsheet has written the dates again in its own order, under the old header.
         stated, readings = None, {cell: _readings(cell, None, column.serial_zero) for cell in readings}

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from app.tables.cells import CURRENCIES, NULLS, POINTS, Cell, Column, Percentage, Unreadable, shown
 from engines.errors import InputError
+from engines.interrupts import giving_way
 
 Number = float | Unreadable | None
 """None is an empty cell. A value that was written as a percentage is a `Percentage`, already over 100."""
@@ -53,7 +54,7 @@ def read_numbers(columns: Mapping[str, Column], decimal_mark: str | None) -> dic
     # Most barriers repeat their strike.
     read = cache(_readings)
     readings = {
-        role: {cell: read(cell) for cell in dict.fromkeys(column.cells) if cell not in NULLS}
+        role: {cell: read(cell) for cell in giving_way(dict.fromkeys(column.cells)) if cell not in NULLS}
         for role, column in columns.items()
     }
     votes = {role: _votes(found) for role, found in readings.items()}
@@ -63,10 +64,12 @@ def read_numbers(columns: Mapping[str, Column], decimal_mark: str | None) -> dic
         mark = decimal_mark or _settle(column, readings[role], votes[role], file_votes)
         wrong_mark = Unreadable(f"write it with a decimal {mark}, or set `decimal_mark`")
         values: dict[Cell, Number] = {}
-        for cell, (point, comma) in readings[role].items():
+        for cell, (point, comma) in giving_way(readings[role].items()):
             value, other = (point, comma) if mark == "point" else (comma, point)
             values[cell] = value if value is not None else NOT_A_NUMBER if other is None else wrong_mark
-        numbers[role] = [_finite(cell) if isinstance(cell, float) else values.get(cell) for cell in column.cells]
+        numbers[role] = [
+            _finite(cell) if isinstance(cell, float) else values.get(cell) for cell in giving_way(column.cells)
+        ]
     return numbers
 
 
@@ -95,7 +98,7 @@ def says_percent(column: Column) -> bool:
 
 def with_leading_minus(column: Column) -> Column:
     """Returns the column with -500 for (500) and 500-, as position reports write it."""
-    cells = [_ACCOUNTING.sub(r"-\1\2", cell) if isinstance(cell, str) else cell for cell in column.cells]
+    cells = [_ACCOUNTING.sub(r"-\1\2", cell) if isinstance(cell, str) else cell for cell in giving_way(column.cells)]
     return replace(column, cells=cells)
 
 
@@ -116,7 +119,7 @@ def _finite(value: float) -> Number:
 def _votes(readings: Mapping[Cell, _Readings]) -> Counter[str]:
     return Counter(
         "point" if comma is None else "comma"
-        for point, comma in readings.values()
+        for point, comma in giving_way(readings.values())
         if (point is None) != (comma is None)
     )
 

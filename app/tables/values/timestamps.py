@@ -8,6 +8,7 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from app.tables.cells import Cell, text_of
+from engines.interrupts import giving_way
 
 SATURDAY = 5
 UNIX_ZERO = datetime(1970, 1, 1, tzinfo=UTC)
@@ -37,9 +38,9 @@ class LocalDays(NamedTuple):
 
 
 def moments_of(cells: Iterable[Cell]) -> dict[Cell, datetime]:
-    """The cells that hold a moment in UTC."""
+    """Returns the moment of each cell that holds one in UTC."""
     moments, numbers = {}, {}
-    for cell in cells:
+    for cell in giving_way(cells):
         text = text_of(cell)
         if number := _NUMBER.fullmatch(text):
             numbers[cell] = int(number[1])
@@ -52,7 +53,7 @@ def moments_of(cells: Iterable[Cell]) -> dict[Cell, datetime]:
 
 
 def unix_unit(number: float) -> int:
-    """How many of a Unix time's units make a second."""
+    """Returns how many of a Unix time's units make a second."""
     return next(int(1000**power) for power in range(4) if number / 1000**power < LARGEST_SECONDS)
 
 
@@ -75,7 +76,10 @@ def _unix_times(numbers: Mapping[Cell, int]) -> dict[Cell, datetime]:
 
 
 def local_days(moments: Mapping[Cell, datetime], time_zone: str | None) -> LocalDays:
-    """East of Greenwich a day starts on the day before in UTC. That shows as Sundays in place of Fridays."""
+    """Returns the local day that each moment stands for.
+
+    East of Greenwich a day starts on the day before in UTC. That shows as Sundays in place of Fridays.
+    """
     if time_zone:
         zone = ZoneInfo(time_zone)
         return LocalDays({cell: min(at, UNIX_END).astimezone(zone).date() for cell, at in moments.items()})

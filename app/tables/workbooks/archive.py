@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from xml.parsers import expat
 
+from greenlet import GreenletExit
+
 from app.errors import TooLargeError
 from app.settings import MEBIBYTE, limits
 from engines.errors import InputError, TurboquoteError
@@ -21,10 +23,10 @@ Attributes = dict[str, str]
 
 @contextmanager
 def refusing_damage(message: str = DAMAGED) -> Iterator[None]:
-    """A damaged workbook makes its readers raise nearly anything, and a panic in Rust is no `Exception`."""
+    """Refuses the file on any failure. A damaged one makes its readers raise nearly anything, even a Rust panic."""
     try:
         yield
-    except (TurboquoteError, KeyboardInterrupt, SystemExit, GeneratorExit):
+    except (TurboquoteError, GreenletExit, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
     except BaseException:
         raise InputError("body", message) from None
