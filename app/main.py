@@ -29,6 +29,7 @@ from app.routes import (
     quotes,
     roll,
     stream,
+    ticks,
 )
 from app.routes.rules import PathRules
 from app.settings import Settings, limits
@@ -52,6 +53,7 @@ ROUTERS = [
         stream,
         roll,
         product_lists,
+        ticks,
         forecasts,
         calibrations,
         implied,

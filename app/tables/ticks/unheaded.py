@@ -115,11 +115,12 @@ def _roles_of(prices: list[list[float]]) -> tuple[str, ...]:
     def are_near(count: int, share: float) -> bool:
         return all(len(row) >= count and max(row[:count]) <= min(row[:count]) * (1 + share) for row in prices)
 
-    if are_near(len(BAR), WIDEST_MOVE):
-        are_bars = all(
-            low <= min(opening, close) <= max(opening, close) <= high for opening, high, low, close in prices
-        )
-        return BAR if are_bars else ()
+    if len(prices[0]) == len(BAR):
+        if all(0 < low <= min(first, last) <= max(first, last) <= high for first, high, low, last in prices):
+            return BAR
+        if are_near(len(BAR), WIDEST_MOVE):
+            # Four prices in some other order cannot be told apart.
+            return ()
     # Three prices are the last trade, the bid and the ask.
     return ("bid", "ask") if are_near(2, WIDEST_SPREAD) and not are_near(3, WIDEST_SPREAD) else ("spot",)
 
