@@ -271,3 +271,14 @@ def test_what_cannot_be_known_is_refused(text, options, field):
     with pytest.raises(InputError) as refusal:
         chain_of(text, **options)
     assert refusal.value.faults[0].field == field
+
+
+def test_prices_beside_named_volatilities_change_the_fit_only_when_asked():
+    def row(strike, call, put):
+        return 91, 7, 0.25, call - 1, call + 1, strike, put - 1, put + 1, 0.25
+
+    text = paired("days,Vol,Call IV,Call Bid,Call Ask,Strike,Put Bid,Put Ask,Put IV", row)
+    options = MARKET | {"model": "local_volatility"}
+    plain = fit_of(as_csv("days,strike,iv", ((91, strike, 0.25) for strike in SMILE)), **options)
+    assert fit_of(text, **options) == plain
+    assert fit_of(text, quoted_as="prices", **options)["quotes"]["volatility"] == pytest.approx(list(SMILE.values()))

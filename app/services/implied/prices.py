@@ -34,7 +34,7 @@ def with_parity_forwards(chain: Chain, expiries: Expiries, options: ImpliedOptio
         return chain
     has_spot = options.spot is not None or "spot" in chain.numbers
     has_yield = options.dividend_yield is not None or "yield" in chain.numbers
-    if not (chain.is_inverted or not has_spot or (chain.is_paired and not has_yield)):
+    if not (chain.is_inverted or not has_spot or (chain.is_paired and chain.has_price_quotes and not has_yield)):
         return chain
     rates = np.nan_to_num(chain.numbers.get("rate", np.full(len(chain.lines), options.rate or 0.0)))
     forwards = np.full(len(chain.lines), math.nan)

@@ -13,7 +13,7 @@ import numpy as np
 
 from app.tables.cells import Column, words_of
 from app.tables.chain.units import as_floats
-from app.tables.chain.words import CALLS, HEADERS, PUTS
+from app.tables.chain.words import CALLS, HEADERS, PLAIN_QUOTES, PUTS
 from app.tables.reader.headers import Header, header_key, places_of
 from app.tables.reader.table import Table
 from app.tables.values.numbers import read_beside
@@ -34,10 +34,7 @@ def straddle(header: Header, texts: Sequence[list[str]], chosen: Mapping[str, st
     # A header that is merged over two rows stands in the upper one.
     titles = [title or above for title, above in zip_longest(header.titles, banner, fillvalue="")]
     places = places_of([_REPEAT_MARK.sub("", title) for title in titles], HEADERS, chosen)
-    pairs, layout = _by_names(titles), NAMED
-    if "volatility" in places and places["volatility"][0] not in _sided_columns(titles):
-        pairs.pop("volatility", None)
-        pairs = pairs if len(places["volatility"]) > 1 or header_key(titles[places["volatility"][0]]) == "vol" else {}
+    pairs, layout = {} if _has_one_volatility(titles, places) else _by_names(titles), NAMED
     if pairs.keys().isdisjoint(QUOTES):
         pairs, layout = _by_order(places, _first_side([*banner, *header.titles]))
     if pairs.keys().isdisjoint(QUOTES) and places.keys().isdisjoint(QUOTES):
@@ -67,15 +64,24 @@ def _without_side(title: str, marks: frozenset[str]) -> str:
     return " ".join(rest) + " %" * ("%" in title and bool(rest))
 
 
-def _sided_columns(titles: Sequence[str]) -> set[int]:
-    return {index for index, title in enumerate(titles) if any(_without_side(title, marks) for marks in SIDES.values())}
+def _has_one_volatility(titles: Sequence[str], places: Mapping[str, list[int]]) -> bool:
+    """Says whether one column gives the volatility of both sides. A bare "Vol" beside them is more likely a volume."""
+    if len(found := places.get("volatility", ())) != 1 or header_key(title := titles[found[0]]) == "vol":
+        return False
+    return not any(_without_side(title, marks) for marks in SIDES.values())
 
 
 def _by_names(titles: Sequence[str]) -> dict[str, tuple[int, int]]:
     calls, puts = (
         places_of([_without_side(title, marks) for title in titles], HEADERS, {}) for marks in SIDES.values()
     )
-    return {role: (calls[role][0], puts[role][0]) for role in calls if role in puts and calls[role][0] != puts[role][0]}
+    pairs = {
+        role: (calls[role][0], puts[role][0]) for role in calls if role in puts and calls[role][0] != puts[role][0]
+    }
+    if "volatility" in pairs and "bid" in pairs and _without_side(titles[pairs["bid"][0]], CALLS) in PLAIN_QUOTES:
+        # Beside "Call IV" and "Put IV", prices serve only to find a forward, or when `quoted_as` asks for them.
+        return {f"{role}_price" if role in ("bid", "ask") else role: pair for role, pair in pairs.items()}
+    return pairs
 
 
 def _bare_prices(titles: Sequence[str]) -> dict[str, tuple[int, int]]:

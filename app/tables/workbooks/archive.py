@@ -6,15 +6,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from xml.parsers import expat
 
-from greenlet import GreenletExit
-
 from app.errors import TooLargeError
 from app.settings import MEBIBYTE, limits
 from engines.errors import InputError, TurboquoteError
+from engines.interrupts import TaskDropped, checkpoint, claim_memory, giving_way
 
 ZIP_SIGNATURE = b"PK\x03\x04"
 # Real sheets pack about ten to one.
 HIGHEST_PACKING = 100
+PIECE_BYTES = 16 << 10
+"""So much XML takes a millisecond or two to scan, after which other work may run."""
+COPIES_UNPACKED = 3
+"""Reading a workbook holds its parts repacked, a sheet's XML, and calamine's cells."""
 UNPACKED_PER_FILE_BYTE = 4
 DAMAGED = "This workbook is damaged or cut short. Open it in a spreadsheet and save it again as xlsx."
 
@@ -26,7 +29,7 @@ def refusing_damage(message: str = DAMAGED) -> Iterator[None]:
     """Refuses the file on any failure. A damaged one makes its readers raise nearly anything, even a Rust panic."""
     try:
         yield
-    except (TurboquoteError, GreenletExit, KeyboardInterrupt, SystemExit, GeneratorExit):
+    except (TurboquoteError, TaskDropped, KeyboardInterrupt, SystemExit, GeneratorExit):
         raise
     except BaseException:
         raise InputError("body", message) from None
@@ -44,6 +47,7 @@ def open_archive(data: bytes) -> zipfile.ZipFile:
     if unpacked > limit:
         message = f"This workbook unpacks to {unpacked:,} bytes, over the {limit:,} allowed. Save it as CSV."
         raise TooLargeError("body", message)
+    claim_memory(COPIES_UNPACKED * unpacked)
     if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
         raise zipfile.BadZipFile
     # calamine ignores the case of names, and has to read the very parts that were measured.
@@ -56,7 +60,7 @@ def repacked(archive: zipfile.ZipFile) -> io.BytesIO:
     """Returns the archive without compression. zipfile holds an entry to its declared size, and calamine does not."""
     output = io.BytesIO()
     with zipfile.ZipFile(output, "w") as copy:
-        for name in archive.namelist():
+        for name in giving_way(archive.namelist(), every=1):
             if name == "mimetype" or name.lower().endswith((".xml", ".rels")):
                 copy.writestr(name, archive.read(name))
     output.seek(0)
@@ -86,8 +90,16 @@ class XmlScan:
 
     def run(self, archive: zipfile.ZipFile, part: str, on_element: Callable[[str, Attributes], object]) -> None:
         self._parser.StartElementHandler = on_element
-        # In one piece: expat parses a tag again for each piece that it spans.
-        self._parser.Parse(archive.read(part), True)
+        text, start = archive.read(part), 0
+        while start < len(text):
+            checkpoint()
+            # A piece ends just inside a tag, so no text is cut. expat parses an unfinished token again with each piece,
+            # so a piece is at least as long as that.
+            unfinished = start - max(self._parser.CurrentByteIndex, 0)
+            end = text.find(b"<", start + max(PIECE_BYTES, unfinished)) + 1 or len(text)
+            self._parser.Parse(text[start:end], False)
+            start = end
+        self._parser.Parse(b"", True)
 
 
 def elements(archive: zipfile.ZipFile, part: str) -> list[tuple[str, Attributes]]:

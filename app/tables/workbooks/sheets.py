@@ -15,7 +15,6 @@ from app.settings import limits
 from app.tables.cells import Cell, Percentage, Row
 from app.tables.limits import too_many_rows
 from app.tables.workbooks.archive import max_unpacked_bytes, refusing_damage
-from engines.interrupts import checkpoint
 
 MAX_SHEETS = 100
 MAX_CELLS = 20_000_000
@@ -71,7 +70,6 @@ def check_sheet_count(count: int) -> None:
 
 def check_size(height: int, width: int, filled_rows: int, text_length: int) -> None:
     """Refuses a sheet that is too large. `text_length` counts a text for each cell that has it, as calamine does."""
-    checkpoint()
     if height > LAST_LINE or height * width > MAX_CELLS:
         raise too_wide()
     if filled_rows > limits().max_rows + SPARE_ROWS:
