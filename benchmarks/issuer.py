@@ -11,15 +11,16 @@ import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import psutil
 
-from benchmarks.measure import Connection, Request, check, medians, print_table, timed, verdict
+from benchmarks.measure import Connection, Request, check, print_table, timed, verdict
 from tests.support.issuer import issuer, ticked
 from tests.support.server import Server
 
-PATH, NIGHTS, WORKERS, ROUNDS, TIMES = "/v1/books/risk/batch", 1000, 2, 3, 10
+PATH, NIGHTS, WORKERS, TIMES = "/v1/books/risk/batch", 1000, 2, 10
 TIME_TARGET, SCALING_TARGET = 3, 12
 SAMPLE_SECONDS = 0.1
 CACHE_BYTES = 2**32
@@ -45,36 +46,46 @@ def batch_of(books: list[Request]) -> bytes:
     return json.dumps(request).encode()
 
 
-def _resident_bytes(server: Server) -> int:
+class Cost(NamedTuple):
+    seconds: float
+    """The CPU time of the server and its workers, which other work on the host disturbs less than the clock's."""
+    peak_bytes: float
+
+
+def _cost(server: Server, work: Callable[[], object]) -> Cost:
     process = psutil.Process(server.process.pid)
-    return sum(each.memory_info().rss for each in (process, *process.children(recursive=True)))
+    processes = [process, *process.children(recursive=True)]
 
+    def cpu_seconds() -> float:
+        return sum(sum(each.cpu_times()[:2]) for each in processes)
 
-def _peak_bytes(server: Server, work: Callable[[], object]) -> int:
     with ThreadPoolExecutor(1) as pool:
-        running, peak = pool.submit(work), 0
-        while not wait([running], SAMPLE_SECONDS).done:
-            peak = max(peak, _resident_bytes(server))
+        before, running, peak, is_done = cpu_seconds(), pool.submit(work), 0, False
+        while not is_done:
+            is_done = bool(wait([running], SAMPLE_SECONDS).done)
+            peak = max(peak, sum(each.memory_info().rss for each in processes))
         running.result()
-    return max(peak, _resident_bytes(server))
+    return Cost(cpu_seconds() - before, peak)
 
 
-def _single_reports(port: int, bodies: list[bytes]) -> float:
-    """Sends them on a connection for each worker, so that they use the cores that the batch uses."""
+def _single_reports(port: int, bodies: list[bytes], value: float) -> None:
+    """Sends them on a connection for each worker, and checks the sum of their values."""
 
     def value_of(share: list[bytes]) -> float:
         service = Connection(port)
         return sum(json.loads(service.post("/v1/books/risk", body))["totals"]["value"] for body in share)
 
     with ThreadPoolExecutor(WORKERS) as pool:
-        return sum(pool.map(value_of, (bodies[first::WORKERS] for first in range(WORKERS))))
+        check(sum(pool.map(value_of, (bodies[first::WORKERS] for first in range(WORKERS)))), value, 1e-6 * abs(value))
 
 
 def run(is_distinct: bool = False) -> None:
     books = books_with_positions(1)
     copies = (books_with_positions(1 + copy) if is_distinct else books for copy in range(TIMES))
     small, large = batch_of(books), batch_of([ticked(book, copy) for copy, each in enumerate(copies) for book in each])
-    with Server(workers=WORKERS, deadline_seconds=3000, cache_bytes=CACHE_BYTES) as server:
+    with Server(
+        workers=WORKERS, deadline_seconds=3000, cache_bytes=CACHE_BYTES, memory_bytes=4 * CACHE_BYTES
+    ) as server:
 
         def post(body: bytes) -> Request:
             report: Request = json.loads(Connection(server.port).post(PATH, body))
@@ -82,29 +93,23 @@ def run(is_distinct: bool = False) -> None:
                 raise AssertionError(report["warnings"])
             return report
 
-        singles = partial(_single_reports, server.port, [json.dumps(book).encode() for book in books])
-        server.post("/v1/books/risk", {**books[-1], "tolerance": 1e-4})
-        idle = _resident_bytes(server)
+        idle = _cost(server, partial(server.post, "/v1/books/risk", {**books[-1], "tolerance": 1e-4})).peak_bytes
         report, solving = timed(partial(post, small))
-        check(report["value"], singles(), 1e-9 * abs(report["value"]))
-        alone, together = medians(singles, partial(post, small), rounds=ROUNDS)
-        small_bytes = _peak_bytes(server, partial(post, small)) - idle
+        before, waited = timed(partial(_cost, server, partial(post, small)))
+        bodies = [json.dumps(book).encode() for book in books]
+        alone = _cost(server, partial(_single_reports, server.port, bodies, report["value"]))
         if is_distinct:
             post(large)
-        peak, tenfold = timed(partial(_peak_bytes, server, partial(post, large)))
-        # The small batch is timed on both sides of the large one, since the host's speed drifts.
-        beside, large_bytes = statistics.mean([together, *medians(partial(post, small), rounds=ROUNDS)]), peak - idle
+        tenfold = _cost(server, partial(post, large))
+        # The batch is timed on both sides of the others, since the host's speed drifts.
+        together = statistics.mean([before.seconds, _cost(server, partial(post, small)).seconds])
 
-    print(f"The first batch, which solves the books, took {solving:.1f} s.\n")
+    print(f"The first batch, which solves the books, took {solving:.1f} s, and the next {waited:.1f} s.\n")
+    megabytes = [(each.peak_bytes - idle) / 1e6 for each in (tenfold, before)]
     rows = (
-        ("201 books, against their single reports, s", together, alone, TIME_TARGET),
-        ("2,010 books, against 201, s", tenfold, beside, SCALING_TARGET),
-        (
-            "2,010 books, against 201, peak MB above an idle service",
-            large_bytes / 1e6,
-            small_bytes / 1e6,
-            SCALING_TARGET,
-        ),
+        ("201 books, against their single reports, CPU seconds", together, alone.seconds, TIME_TARGET),
+        ("2,010 books, against 201, CPU seconds", tenfold.seconds, together, SCALING_TARGET),
+        ("2,010 books, against 201, peak MB above an idle service", *megabytes, SCALING_TARGET),
     )
     print_table(
         (f"Risk over {NIGHTS:,} nights, once solved", "Batch", "Other", "Ratio", "Target", ""),

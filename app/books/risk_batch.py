@@ -22,18 +22,18 @@ from app.books.batch import BookTask, over_workers
 from app.books.read.text import BookText, book_text
 from app.books.risk import BookRisk, book_risk
 from app.books.write.output import errors_json
-from app.schemas.base import parse_with_warnings
-from app.schemas.json_text import shape_of, split_object
+from app.schemas.base import parse_with_warnings, validate
+from app.schemas.json_text import read_json, shape_of, split_object
 from app.schemas.risk import MAX_MOVE, MIN_MOVE
-from app.schemas.risk_batch import LISTED_ROWS, RiskBatchRequest
+from app.schemas.risk_batch import LISTED_ROWS, JointScenarios, RiskBatchRequest, ScenarioLists
 from app.services.job import Job
 from app.services.quotes import reply_fields
 from app.settings import limits
 from app.tables.cells import listed, shown
 from engines.arrays import Floats, Integers
 from engines.book.risk.scenarios import HeldRows, worst_scenarios
-from engines.errors import InputError, Notice
-from engines.interrupts import checkpoint
+from engines.errors import Fault, InputError, Notice
+from engines.interrupts import checkpoint, giving_way
 
 MAX_PAIRS = 5_000_000
 """A batch may have so many pairs of a book and a scenario. Each waits in the server as 24 bytes."""
@@ -72,54 +72,91 @@ class Exposure(NamedTuple):
     """Their ids, by their places in the book."""
 
 
-def _cut_books(body: bytes) -> tuple[dict[str, bytes], bytes, list[Notice]] | None:
-    """Gives each book's text, and the request without those. It gives None unless `books` is a plain JSON object."""
-    members, notices = split_object(body) or ({}, [])
-    if "books" not in members or bytes(memoryview(members["books"])[:1]) != b"{":
+class _CutRequest(NamedTuple):
+    """A request's large parts as text, so that they can be checked one at a time."""
+
+    rest: bytes
+    """The request with null for each book, and with no lists in its scenarios."""
+    books: dict[str, bytes]
+    lists: dict[str, bytes]
+    notices: list[Notice]
+
+
+def _named_texts(text: msgspec.Raw | None, field: str) -> dict[str, bytes] | None:
+    """Cuts up an object that has a member for each book. It gives None for any other value."""
+    if text is None or bytes(memoryview(text)[:1]) != b"{":
         return None
-    _check_count(count := shape_of(memoryview(members["books"])).entries)
+    checkpoint()
+    _check_count(count := shape_of(memoryview(text)).entries, field)
+    checkpoint()
     with suppress(msgspec.MsgspecError, RecursionError, UnicodeDecodeError):
-        books = msgspec.json.decode(members["books"], type=dict[str, msgspec.Raw])
-        if 0 < len(books) < count:
-            raise InputError("books", "Two books have the same name, and one would be lost. Give each another.")
-        rest = msgspec.json.encode(members | {"books": dict.fromkeys(books)})
-        return {name: bytes(text) for name, text in books.items()}, rest, notices
+        members = msgspec.json.decode(text, type=dict[str, msgspec.Raw])
+        if 0 < len(members) < count:
+            raise InputError(field, "A name stands here twice, and one of the two would be lost. Give each another.")
+        return {name: bytes(member) for name, member in members.items()}
     return None
 
 
-def _check_count(books: int) -> None:
+def _cut(body: bytes) -> _CutRequest:
+    """Leaves in `rest` whatever is not plain JSON of the right shape, for the schema to read or refuse."""
+    if (split := split_object(body)) is None:
+        return _CutRequest(body, {}, {}, [])
+    (members, notices), lists = split, {}
+    rest: dict[str, Any] = dict(members)
+    if books := _named_texts(members.get("books"), "books"):
+        rest["books"] = dict.fromkeys(books)
+    if "scenarios" in members and (split := split_object(members["scenarios"], "scenarios")):
+        rest["scenarios"], notices = dict(split[0]), notices + split[1]
+        for kind in ScenarioLists.model_fields:
+            if found := _named_texts(split[0].get(kind), f"scenarios.{kind}"):
+                rest["scenarios"][kind], lists = {}, found
+    return _CutRequest(msgspec.json.encode(rest), books or {}, lists, notices)
+
+
+def _check_count(books: int, field: str) -> None:
     if books > limits().max_batch_quotes:
-        raise InputError("books", f"Send at most {limits().max_batch_quotes:,} books a batch.")
+        raise InputError(field, f"Send at most {limits().max_batch_quotes:,} books a batch.")
+
+
+def _lists(scenarios: JointScenarios, texts: Mapping[str, bytes]) -> Iterator[tuple[str, list[float | None]]]:
+    """Yields each book's list, whether the schema has read it already or it is still text."""
+    yield from getattr(scenarios, scenarios.kind).items()
+    for name, text in giving_way(texts.items(), every=1):
+        try:
+            read = validate(ScenarioLists, {scenarios.kind: {name: read_json(text)}})
+        except InputError as error:
+            raise InputError.of([Fault(f"scenarios.{each.field}", each.message) for each in error.faults]) from None
+        yield name, getattr(read, scenarios.kind)[name]
 
 
 def plan_risk(body: bytes) -> RiskPlan:
     """Checks all of a request but its books, which are checked where they are valued."""
-    texts, rest, notices = _cut_books(body) or (None, body, [])
-    request, repeats = parse_with_warnings(RiskBatchRequest, rest)
-    _check_count(len(request.books))
-    if texts is None:
-        texts = {name: to_json(book, inf_nan_mode="constants") for name, book in request.books.items()}
-    scenarios = request.scenarios
-    if len(texts) * len(scenarios.id) > MAX_PAIRS:
+    cut = _cut(body)
+    request, notices = parse_with_warnings(RiskBatchRequest, cut.rest)
+    _check_count(len(request.books), "books")
+    books = cut.books or {name: to_json(book, inf_nan_mode="constants") for name, book in request.books.items()}
+    kind, count, entries, strays = request.scenarios.kind, len(request.scenarios.id), {}, []
+    if len(books) * count > MAX_PAIRS:
         raise InputError("scenarios", f"Books times scenarios may come to {MAX_PAIRS:,}. Send fewer scenarios.")
-    given, entries, cut = scenarios.moves or scenarios.gaps or {}, {}, []
-    for name, text in texts.items():
-        checkpoint()
-        cut.append(book_text(text))
-        if name in given:
-            entries[name] = np.array(given[name], dtype=float)
-    notices += [*repeats, *scenario_notices(scenarios.kind, entries)]
-    if strays := [shown(name) for name in given if name not in texts]:
-        notices.append(
-            Notice("unused_input", f"`scenarios.{scenarios.kind}` has {listed(strays)}, and `books` has not.")
-        )
+    for name, given in _lists(request.scenarios, cut.lists):
+        if len(given) != count:
+            message = f"This has {len(given):,} entries, and `id` has {count:,}. Give null for no move."
+            raise InputError(f"scenarios.{kind}.{name}", message)
+        if name in books:
+            entries[name] = np.array(given, dtype=float)
+        else:
+            strays.append(shown(name))
+    notices += [*cut.notices, *scenario_notices(kind, entries)]
+    if strays:
+        notices.append(Notice("unused_input", f"`scenarios.{kind}` has {listed(strays)}, and `books` has not."))
     tasks: list[BookTask] = [
-        partial(write_exposure, kind=scenarios.kind, entries=entries[name])
+        partial(write_exposure, kind=kind, entries=entries[name])
         if name in entries
-        else partial(_refuse, field=f"scenarios.{scenarios.kind}.{name}")
-        for name in texts
+        else partial(_refuse, field=f"scenarios.{kind}.{name}")
+        for name in books
     ]
-    return RiskPlan(list(texts), cut, tasks, TailTerms(scenarios.id, request.confidence, notices))
+    texts = [book_text(text) for text in giving_way(books.values(), every=1)]
+    return RiskPlan(list(books), texts, tasks, TailTerms(request.scenarios.id, request.confidence, notices))
 
 
 def scenario_notices(kind: str, entries: Mapping[str, Floats]) -> Iterator[Notice]:

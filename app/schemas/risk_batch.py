@@ -18,25 +18,26 @@ DEFAULT_CONFIDENCE = 0.99
 BookName = Annotated[str, Field(min_length=1, max_length=200)]
 
 
-class JointScenarios(Schema):
-    """Each scenario moves every book. Give `moves` or `gaps`: by a book's name, a list with one entry a scenario."""
+class ScenarioLists(Schema):
+    """The bulk of the scenarios, which is checked a list at a time."""
 
-    id: Annotated[list[Identifier], Field(min_length=1, max_length=MAX_SCENARIOS)]
-    """A label for each scenario, such as a past date."""
     moves: dict[BookName, list[Move | None]] | None = None
     """Shares of the spot, as in a single report. Null is no move."""
     gaps: dict[BookName, list[Annotated[float, Field(ge=-MAX_GAP, le=MAX_GAP)] | None]] | None = None
     """Log moves in standard deviations of the book's coming night, events included, as a forecast's `past_nights` has
     them. Null is no move. A dividend that goes ex by the open comes off as well."""
 
+
+class JointScenarios(ScenarioLists):
+    """Each scenario moves every book. Give `moves` or `gaps`: by a book's name, a list with one entry a scenario."""
+
+    id: Annotated[list[Identifier], Field(min_length=1, max_length=MAX_SCENARIOS)]
+    """A label for each scenario, such as a past date."""
+
     @model_validator(mode="after")
-    def _has_one_entry_a_scenario(self) -> Self:
+    def _has_one_kind(self) -> Self:
         if (self.moves is None) == (self.gaps is None):
             raise MismatchError("moves", "Give `moves` or `gaps`, and not both.")
-        for name, entries in (self.moves or self.gaps or {}).items():
-            if len(entries) != len(self.id):
-                message = f"This has {len(entries):,} entries, and `id` has {len(self.id):,}. Give null for no move."
-                raise MismatchError(f"{self.kind}.{name}", message)
         return self
 
     @property

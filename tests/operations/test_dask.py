@@ -132,6 +132,17 @@ def test_a_batch_of_books_spreads_over_the_cluster_and_finds_its_solves_there(cl
     assert [cluster.server.metric(name) - old for name, old in zip(names, before, strict=True)] == [7 + 2, 6, 0]
 
 
+def test_a_risk_batch_spreads_over_the_cluster_too(cluster, server):
+    books = {str(nights): book([nights]) for nights in (8, 9)}
+    for each in books.values():
+        each["turbos"]["position"] = -100
+    request = {"books": books, "scenarios": {"id": [1, 2], "gaps": dict.fromkeys(books, (-4, 1))}}
+    before = cluster.server.metric("cluster_chunks_total")
+    ours, local = (each.post("/v1/books/risk/batch", request) for each in (cluster.server, server))
+    assert ours["profit"] == pytest.approx(local["profit"]) and len(ours["rows"]) == 2
+    assert cluster.server.metric("cluster_chunks_total") == before + 2
+
+
 def test_a_request_that_the_cluster_refuses_does_not_rest_it(cluster):
     async def refused():
         pool = ClusterPool(cluster.address, 1)

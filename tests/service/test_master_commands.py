@@ -270,3 +270,11 @@ def test_no_id_or_file_name_can_act_on_a_spreadsheet_or_a_terminal(run, tmp_path
     (listed := tmp_path / "rolled.csv").write_bytes(text)
     assert json.loads(run("roll", listed, "--calendar", "XETR", *TUESDAY, "--json")[1])["turbos"]["id"] == turbos["id"]
     assert "\x1b" not in run("roll", tmp_path / "\x1b[2J.csv")[2]
+
+
+def test_a_roll_in_the_mornings_trading_hours_says_that_undated_rows_count_as_rolled(run, folder):
+    (hours := folder / "hours.json").write_text('{"trading_hours": {"open": "08:00", "close": "22:00"}}')
+    morning = "--underlying", "DAX", "--market", hours, "--valuation-time", "2027-01-13T08:30:00+01:00"
+    assert "count as rolled to 2027-01-13" in run(*on(folder, "roll", *morning))[2]
+    _, output, errors = run(*on(folder, "roll", *morning, "--terms-as-of", "2027-01-12"))
+    assert (output.decode().splitlines()[1], errors) == (ROLLED.splitlines()[1], "")

@@ -5,7 +5,9 @@ import pytest
 
 from engines.errors import InputError
 from tests.service.test_risk import DATED, OPEN_END, TODAY, at, random_request, request_of
+from tests.stream import samples
 from tests.support.pricing import book, changed, risk
+from tests.support.stream import desk_at
 
 FIELDS = ["night_gap_loss", "night_knock_probability", "break_even_spread"]
 HOURS = {"open": "08:00", "close": "22:00"}
@@ -59,3 +61,13 @@ def test_the_fields_need_a_night():
     with pytest.raises(InputError) as caught:
         tonight(request)
     assert [fault.field for fault in caught.value.faults] == ["model.overnight"]
+
+
+def test_a_stream_gives_the_fields_that_a_book_gives(server):
+    request = samples.book(strike=[95, 95], barrier=[97, 96]) | {"quoting": None, "fields": FIELDS}
+    with desk_at(server) as desk:
+        desk.open(request)
+        quotes = desk.step(96.5, samples.at("15:55"))
+    truth = tonight(changed(request, market={"spot": 96.5, "valuation_time": samples.at("15:55")}))
+    assert np.array([quotes[name] for name in FIELDS]) == pytest.approx(truth, rel=1e-9, abs=0)
+    assert quotes["state"] == ["knocked_out", "alive"] and truth[:, 1].all()

@@ -136,7 +136,7 @@ def test_a_bad_request_names_its_field(change, field):
 
 def test_two_books_of_one_name_are_refused():
     body = json.dumps({"books": {"A": SMALL, "B": SMALL}, "scenarios": {"id": [1], "moves": {"A": [0]}}})
-    with pytest.raises(InputError, match="same name"):
+    with pytest.raises(InputError, match="twice"):
         answer_to(body.replace('"B"', '"A"'))
 
 

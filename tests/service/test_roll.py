@@ -133,7 +133,7 @@ def test_a_window_that_outlasts_the_expiry_is_not_called_worthless():
 
 
 def test_too_many_bad_cells_are_refused_with_the_first(monkeypatch):
-    monkeypatch.setattr("app.books.roll.MOST_FAULTS", 2)
+    monkeypatch.setattr("app.books.roll.MAX_FAULTS", 2)
     with pytest.raises(InputError, match=r"turbos\.strike: Too many cells"):
         roll({**LONG, "strike": [0, 0, 0]})
 
