@@ -66,7 +66,7 @@ def _without_side(title: str, marks: frozenset[str]) -> str:
 
 def _has_one_volatility(titles: Sequence[str], places: Mapping[str, list[int]]) -> bool:
     """Says whether one column gives the volatility of both sides. A bare "Vol" beside them is more likely a volume."""
-    if len(found := places.get("volatility", ())) != 1 or header_key(title := titles[found[0]]) == "vol":
+    if len(found := places.get("volatility", [])) != 1 or header_key(title := titles[found[0]]) == "vol":
         return False
     return not any(_without_side(title, marks) for marks in SIDES.values())
 
