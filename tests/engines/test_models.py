@@ -1,6 +1,7 @@
 """Each model against a martingale, and against QuantLib's vanilla prices."""
 
 import math
+from unittest.mock import patch
 
 import pytest
 import QuantLib as ql  # noqa: N813
@@ -36,7 +37,9 @@ def heston_terms(model):
 def assert_reprices(request, truth, name="naive"):
     """At default steps the bias must be under the default run's standard error; ten times the paths can see that."""
     usual = quote(request, name, seed=1)
-    long_run = quote(request, name, seed=1, paths=1_000_000, steps=usual["method"]["steps"])
+    # With its steps given, a run's pilot decides a warning and no digit. It would add a quarter or more to the time.
+    with patch("engines.pricing.discretisation.PILOT_SHARE", 0.0):
+        long_run = quote(request, name, seed=1, paths=1_000_000, steps=usual["method"]["steps"])
     assert abs(long_run["price"] - truth) <= usual["std_error"] + 3 * long_run["std_error"]
 
 
