@@ -61,6 +61,7 @@ TERMS = {
     "position": Term(Role.DESK),
     "spread": Term(Role.DESK),
     "markup": Term(Role.DESK),
+    "bid_only": Term(Role.DESK),
     "quote": Term(Role.DESK),
 }
 

@@ -20,6 +20,7 @@ CELL_TYPES: dict[str, Any] = {
     "position": SignedAmount | None,
     "spread": Amount | None,
     "markup": SignedAmount | None,
+    "bid_only": bool | None,
     "quote": Amount | None,
 }
 """What one cell of each column may hold. Null means not set."""
@@ -29,6 +30,7 @@ _DESCRIPTIONS = {
     "position": "Certificates held; negative when issued and sold. It changes no price.",
     "spread": "The row's own, in place of `quoting.spread`.",
     "markup": "The row's own, in place of `quoting.markup`.",
+    "bid_only": "If true, the row has no ask: it is bought back and not sold.",
     "quote": "The market's price of the certificate, for `/v1/books/fit`. It changes no price elsewhere.",
 }
 _COLUMNS: dict[str, Any] = {

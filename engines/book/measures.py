@@ -116,7 +116,7 @@ MEASURES = {
         may_be_null=True,
     ),
     "ask": Measure(
-        "On a tick, above the bid; null unless the row is alive and within `quoting.max_leverage`.",
+        "On a tick, above the bid; null unless the row is alive, not `bid_only`, and within `quoting.max_leverage`.",
         Unit.PLAIN,
         Source.PRICE,
         is_default=True,

@@ -15,7 +15,7 @@ from app.schemas.product_lists import ProductListOptions
 from app.services import batches, profiles
 from app.services.job import Job
 from app.settings import MEBIBYTE
-from app.stream.worker.rows import edited
+from app.stream.worker.rows import spliced
 from app.tables.products import read as products
 from app.workers.on_demand import OnDemandPool
 from engines.errors import InputError
@@ -71,7 +71,7 @@ def test_one_long_value_is_not_written_out_for_every_row(monkeypatch):
     with pytest.raises(InputError, match=r"turbos\.monitoring: This value is too long"):
         roll_json(json.dumps({"turbos": turbos | fixings, "market": market}).encode(), 0)
     with pytest.raises(InputError, match=r"add\.monitoring: This value is too long"):
-        edited(RowTexts.of(json.dumps(turbos | fixings).encode()), list(range(10)), [], {"id": ["new"]})
+        spliced(RowTexts.of(json.dumps(turbos | fixings).encode()), list(range(10)), [], {"id": ["new"]})
 
 
 def test_groups_are_counted_before_they_are_built():

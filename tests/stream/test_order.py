@@ -1,74 +1,12 @@
-"""What goes on while a worker or the client is held up. The stream runs in this process, so the test decides when."""
+"""What goes on while a worker or the client is held up."""
 
-import asyncio
-import json
-from collections import defaultdict
-from functools import wraps
+import pytest
 
 from app.books.cache import book_cache
-from app.settings import Settings
-from app.stream.server.capacity import Capacity
-from app.stream.server.connection import STOPPING, Stream
+from app.stream.server import dispatch
+from app.stream.server.connection import STOPPING
+from tests.stream.rig import Rig, in_a_loop
 from tests.stream.samples import MODEL, at, book, ladder
-from tests.support.pricing import InlinePool
-from tests.support.server import PATIENCE_SECONDS
-
-
-class Rig(InlinePool):
-    """Both the workers and the client. `hold` stops a task, by its name, or the client's reading."""
-
-    def __init__(self, **settings):
-        self.gates, self.incoming, self.messages = defaultdict(asyncio.Event), asyncio.Queue(), []
-        self.held, self.capacity = set(), Capacity(self, Settings(**settings))
-        self.stream = Stream(self.capacity, self.incoming.get, self.deliver)
-        self.serving = asyncio.ensure_future(self.stream.serve())
-
-    def hold(self, name):
-        self.held.add(name)
-
-    def release(self, name):
-        self.held.remove(name)
-        self.gates.pop(name, asyncio.Event()).set()
-
-    async def pass_gate(self, name):
-        if name in self.held:
-            await self.gates[name].wait()
-
-    async def run_at(self, home, task, *arguments, patience=0):
-        await self.pass_gate(task.__name__)
-        return home, task(*arguments)
-
-    async def deliver(self, event):
-        await self.pass_gate("reading")
-        self.messages.append(json.loads(event["text"]) if "text" in event else event)
-
-    def send(self, kind, name="A", **fields):
-        self.incoming.put_nowait(
-            {"type": "websocket.receive", "text": json.dumps({"type": kind, "book": name, **fields})}
-        )
-
-    def tick(self, spot, time="10:01", name="A"):
-        self.send("tick", name, spot=spot, valuation_time=at(time))
-
-    async def until(self, condition):
-        async with asyncio.timeout(PATIENCE_SECONDS):
-            while not (found := condition()):
-                await asyncio.sleep(0.001)
-        return found
-
-    async def message(self, **wanted):
-        return (await self.until(lambda: [each for each in self.messages if wanted.items() <= each.items()]))[0]
-
-    async def open(self, request, name="A"):
-        self.send("open", name, **request)
-        return await self.message(book=name, sequence=1)
-
-    def kinds(self):
-        return [each["type"] for each in self.messages]
-
-
-def in_a_loop(test):
-    return wraps(test)(lambda: asyncio.run(test()))
 
 
 @in_a_loop
@@ -129,12 +67,12 @@ async def test_a_slow_reader_gets_every_hit_and_the_newest_quotes():
 @in_a_loop
 async def test_a_knock_out_does_not_wait_for_a_stuck_worker_and_is_never_taken_back():
     await (rig := Rig()).open(book())
-    rig.hold("answer_orders")
+    rig.hold("run_jobs")
     rig.tick(101)
     await rig.until(lambda: rig.gates)
     rig.tick(96)
     await rig.message(type="knock_out")
-    rig.release("answer_orders")
+    rig.release("run_jobs")
     assert (await rig.message(sequence=2))["state"] == ["knocked_out", "alive"]
 
 
@@ -188,3 +126,72 @@ async def test_a_stop_first_finishes_what_has_been_read():
     await rig.serving
     assert "knock_out" in rig.kinds()
     assert (rig.messages[-2]["ticks"], rig.messages[-1]["code"]) == (2, 1001)
+
+
+@pytest.mark.parametrize("edits", [0, 1])
+@in_a_loop
+async def test_the_barriers_of_a_close_and_the_next_open_are_checked_with_no_worker(edits):
+    await (rig := Rig()).open(book(financing_rate=0.36))
+    for _ in range(edits):
+        await rig.ask("update", remove=["far"])
+    rig.hold("run_jobs")
+    rig.hold("fetch_spans")
+    for spot, time, day in ((90, "12:30", 17), (98, "16:00", 17), (90, "20:00", 17), (97.05, "09:30:02", 18)):
+        rig.tick(spot, time, day=day)
+    assert (await rig.message(type="knock_out"))["time"] == at("09:30:02", 18)
+
+
+@in_a_loop
+async def test_a_halt_does_not_wait_for_a_new_model():
+    await (rig := Rig()).open(book())
+    rig.hold("prepare_update")
+    rig.send("update", model={**MODEL, "volatility": 0.6})
+    rig.send("update", halted=True)
+    assert (await rig.message(halted=True, update=0))["bid"] == [None, None]
+    rig.release("prepare_update")
+    await rig.message(halted=True, update=2)
+    assert None not in (await rig.ask("update", halted=False))["bid"]
+
+
+@in_a_loop
+async def test_a_stream_that_cannot_write_ends_and_gives_its_books_back():
+    await (rig := Rig()).open(book())
+
+    async def fail(event):
+        raise RuntimeError("The socket is closed.")
+
+    rig.stream.send = fail
+    rig.tick(101)
+    await rig.serving
+    assert (rig.capacity.books, rig.capacity.rows) == (0, 0)
+
+
+class Pair(Rig):
+    """Two workers, of which one may be down."""
+
+    homes, down, ticked_on = (0, 1), None, None
+
+    async def run_at(self, worker, task, *arguments, patience=0):
+        worker = 1 - worker if worker == self.down else worker
+        self.ticked_on = worker if task.__name__ == "run_jobs" else self.ticked_on
+        return await super().run_at(worker, task, *arguments)
+
+
+def test_a_book_returns_to_a_worker_that_was_replaced(monkeypatch):
+    monkeypatch.setattr(dispatch, "RETRY_SECONDS", 0.001)
+
+    @in_a_loop
+    async def replace():
+        await (rig := Pair()).open(book())
+        rig.down = first = rig.ticked_on
+        book_cache.cache_clear()
+        rig.tick(101)
+        await rig.message(ticks=1)
+        assert rig.stream.books["A"].feed.worker == rig.ticked_on != first
+        rig.down = None
+        await rig.settle()
+        rig.tick(102)
+        await rig.message(ticks=2)
+        assert rig.ticked_on == first
+
+    replace()

@@ -9,7 +9,7 @@ from websockets.sync.client import connect
 
 from tests.support.server import PATIENCE_SECONDS
 
-NOT_COLUMNS = ("errors", "warnings")
+NOT_COLUMNS = ("errors", "warnings", "removed")
 
 
 def decoded(frame):
@@ -42,7 +42,7 @@ class Desk:
                 self.hits[book][row] = {"time": message["time"], "spot": message["spot"]}
                 self.hits[book][row] |= {"strike": strike, "barrier": barrier}
         elif message["type"] == "quotes":
-            assert message["sequence"] in (1, self.last.get(book, {}).get("sequence", 0) + 1)
+            assert "all_rows" in message or message["sequence"] in (1, self.last.get(book, {}).get("sequence", 0) + 1)
             self.last[book] = message
             names = [name for name, value in message.items() if isinstance(value, list) and name not in NOT_COLUMNS]
             for cells in zip(*(message[name] for name in names), strict=True):

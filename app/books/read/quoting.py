@@ -44,7 +44,7 @@ def _bound_between_ticks(bounds: tuple[float, ...], ticks: tuple[float, ...]) ->
 
 def quoting_notices(request: BookRequest, table: BookTable) -> list[Notice]:
     if request.quoting is None:
-        given = (name for name in MARGIN_COLUMNS if name in table.desk)
+        given = (name for name in (*MARGIN_COLUMNS, "bid_only") if name in table.desk)
         return [Notice("unused_input", f"`turbos.{name}` plays no part with no `quoting`.") for name in given]
     if request.fields is not None and not set(QUOTE_FIELDS) & set(request.fields):
         return [Notice("unused_input", "`quoting` plays no part, as `fields` has neither `bid` nor `ask`.")]

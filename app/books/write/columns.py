@@ -66,7 +66,8 @@ class DerivedColumns:
         return self._quotes[0]
 
     def ask(self) -> Floats:
-        return self._quotes[1]
+        asks, is_bid_only = self._quotes[1], self.table.desk.get("bid_only")
+        return asks if is_bid_only is None else np.where(is_bid_only == 1, np.nan, asks)
 
     @cached_property
     def _quotes(self) -> tuple[Floats, Floats]:

@@ -1,36 +1,45 @@
 """One named book of a connection. It takes its messages in the order in which they came.
 
-A tick waits only for something that it must be checked against: new rows, or the levels beyond a boundary. An update
-that moves no barrier is solved aside, while ticks go on under the version before it.
+A tick waits only for something that it must be checked against: new rows, or levels that have not been fetched. An
+update that moves no barrier is solved aside, while ticks go on under the version before it.
 """
 
 import asyncio
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from app.books.placement import placement, weight_of
 from app.errors import OverloadedError
-from app.metrics import STREAM_TICKS
+from app.metrics import STREAM_REFUSED_TICKS, STREAM_SUSPECT_TICKS
 from app.stream.server.capacity import Capacity
-from app.stream.server.dispatch import Dispatcher
+from app.stream.server.dispatch import RETRY_SECONDS, Dispatcher
+from app.stream.server.errors import NotOpenError, SuspectTickError, error_frame
 from app.stream.server.feed import Feed
-from app.stream.server.inbox import Message
-from app.stream.server.outbox import Outbox, error_frame
+from app.stream.server.guard import SeenTick, TickGuard, doubt_about
+from app.stream.server.inbox import Incoming
+from app.stream.server.journal import Journal
+from app.stream.server.monitor import BarrierMonitor
+from app.stream.server.outbox import Outbox
+from app.stream.server.spans import SpanStore
 from app.stream.ticks import Name, Prices, check_order
-from app.stream.worker.pricing import HitRows
-from app.stream.worker.terms import Prepared, prepare_open, prepare_update, prepare_watch
-from engines.errors import InputError
+from app.stream.worker.spans import BarrierSpan, fetch_spans
+from app.stream.worker.terms import BookVersion
+from app.stream.worker.updates import Updated, prepare_open, prepare_update
+from engines.errors import TurboquoteError
 
-RETRY_SECONDS = 1.0
 WAITING_TICK_BYTES = 512
 """What a message takes in memory, beside its text."""
 TICKS_A_TURN = 64
-"""Under a millisecond of the event loop."""
+"""These take under a millisecond of the event loop."""
 
 
 class Received(NamedTuple):
-    message: Message
+    """A message that waits its turn."""
+
+    message: Incoming
     body: bytes
     """Empty for a tick."""
     at: float
@@ -40,40 +49,45 @@ class Received(NamedTuple):
         return WAITING_TICK_BYTES + len(self.body)
 
 
-class Backlog:
-    """The bytes of a connection's messages that wait their turn."""
+@dataclass
+class StreamParts:
+    """What the books of one connection have in common."""
 
-    size = 0
+    capacity: Capacity
+    dispatcher: Dispatcher
+    outbox: Outbox
+    journal: Journal
+    backlog: int = 0
+    """The bytes of the messages that wait their turn."""
+
+    def refuse(self, error: Exception, message: Incoming | None, feed: Feed | None = None, **about: Any) -> None:
+        """Counts, logs and answers a message that is not taken. The watchers of its book are told too."""
+        book, about = (message.book, {"refused": message.type, **about}) if message else (None, about)
+        if message and message.type == "tick":
+            STREAM_REFUSED_TICKS.inc()
+        self.journal.problem("message refused", book, error, **about)
+        (feed.say if feed else self.outbox.put)(error_frame(error, book, **about))
 
 
-def not_open_error() -> InputError:
-    return InputError("book", "No book of this name is open: send `open` first.")
+class LiveBook:
+    """Queues the messages for one name, and applies each to the feed of the book that is open under it."""
 
-
-class Book:
-    def __init__(
-        self,
-        first: Received,
-        capacity: Capacity,
-        dispatcher: Dispatcher,
-        outbox: Outbox,
-        backlog: Backlog,
-        on_gone: Callable[[Name], object],
-    ) -> None:
-        self.name, self.capacity, self.dispatcher, self.outbox = first.message.book, capacity, dispatcher, outbox
-        self.backlog, self.on_gone = backlog, on_gone
+    def __init__(self, first: Received, parts: StreamParts, on_gone: Callable[[Name], object]) -> None:
+        self.name, self.parts, self.on_gone = first.message.book, parts, on_gone
+        self.capacity, self.dispatcher = parts.capacity, parts.dispatcher
         self.feed: Feed | None = None
-        self._waiting, self._updates, self._rows = deque[Received](), 0, 0
+        self._waiting, self._updates = deque[Received](), 0
         self._aside: asyncio.Task[None] | None = None
-        self._home = placement(False).least_loaded(capacity.pool.homes)
-        placement(False).assign(self, self._home, weight_of(first.body))
-        capacity.books += 1
+        self._worker = placement(False).least_loaded(self.capacity.pool.homes)
+        placement(False).assign(self, self._worker, weight_of(first.body))
+        self.capacity.books += 1
 
     @property
     def is_closing(self) -> bool:
-        return bool(self._waiting) and self._waiting[-1].message == Message("close", self.name)
+        return bool(self._waiting) and self._waiting[-1].message == Incoming("close", self.name)
 
     def forget(self) -> None:
+        """Gives back all that the book holds, and its name."""
         self._close()
         placement(False).release(self)
         self.capacity.books -= 1
@@ -82,17 +96,21 @@ class Book:
     def _close(self) -> None:
         if self.feed:
             self.feed.close()
-        self.capacity.rows -= self._rows
-        self.feed, self._rows = None, 0
+            self.capacity.shared.withdraw(self.feed)
+        self.capacity.release(self)
+        self.feed = None
 
     def take(self, received: Received) -> None:
+        """Checks a routine tick at once, and queues any other message."""
         feed, prices = self.feed, received.message.prices
-        if prices and feed and not self._waiting and feed.prices.moment <= prices.moment < feed.hits.watch.until:
-            STREAM_TICKS.inc()
-            feed.take_tick(prices, received.at)
-            return
+        if prices and feed and not self._waiting and feed.monitor.is_routine(prices):
+            tick = SeenTick(prices, received.at - received.message.age)
+            if not doubt_about(tick, feed.guard.last, feed.version.terms.options):
+                feed.ticks_read += 1
+                feed.take_tick(tick, received.at)
+                return
         self._waiting.append(received)
-        self.backlog.size += received.size
+        self.parts.backlog += received.size
         if len(self._waiting) == 1:
             self.dispatcher.begin(self._work())
 
@@ -105,13 +123,17 @@ class Book:
                 self._refuse(error, received.message, self._updates)
             if len(self._waiting) % TICKS_A_TURN == 0:
                 await asyncio.sleep(0)
-            self.backlog.size -= self._waiting.popleft().size
+            self.parts.backlog -= self._waiting.popleft().size
         if self.feed is None:
             self.forget()
 
-    def _refuse(self, error: Exception, message: Message, update: int) -> None:
-        about = {"update": update} if message.type == "update" and self.feed else {}
-        self.outbox.put(error_frame(error, self.name, refused=message.type, **about))
+    def _refuse(self, error: Exception, message: Incoming, update: int) -> None:
+        feed, about = self.feed, {}
+        if feed and message.type == "update":
+            about["update"] = update
+        elif feed and message.type == "tick":
+            about["ticks_read"] = feed.ticks_read = feed.ticks_read + 1
+        self.parts.refuse(error, message, feed, **about)
 
     async def _handle(self, received: Received) -> None:
         message, feed = received.message, self.feed
@@ -120,87 +142,130 @@ class Book:
         if message.type == "open":
             await self._open(received)
         elif feed is None:
-            raise not_open_error()
+            raise NotOpenError
         elif message.prices:
-            await self._tick(feed, message.prices, received.at)
-        elif message.type == "close":
+            await self._tick(feed, message.prices, received)
+        elif message.type == "update":
+            await self._begin_update(feed, received)
+        elif message.type == "snapshot":
+            await self._finish_aside()
+            self.parts.outbox.put(await self.dispatcher.snapshot(feed.state_now()))
+        else:
             await self._finish_aside()
             self._close()
-        else:
-            self._updates += 1
-            moves_barriers = message.moves_barriers or message.model_form not in (None, feed.version.terms.model_form)
-            if not moves_barriers and (message.needs_solve or (self._aside and not self._aside.done())):
-                self.backlog.size += received.size
-                self._aside = self.dispatcher.begin(self._update_aside(feed, received, self._updates, self._aside))
-            else:
-                await self._finish_aside()
-                await self._update(feed, received, self._updates, moves_barriers)
+            self.parts.journal.note("book closed", book=self.name)
 
     async def _finish_aside(self) -> None:
         if self._aside:
             await self._aside
 
-    async def _tick(self, feed: Feed, prices: Prices, received: float) -> None:
+    async def _tick(self, feed: Feed, prices: Prices, received: Received) -> None:
         check_order(prices, feed.prices, "valuation_time")
-        while prices.moment >= (old := feed.hits.watch).until:
-            version = feed.version
-            try:
-                watch = (
-                    await self.dispatcher.run_on_rows(feed.home, prepare_watch, version.rows, version.terms, prices)
-                )[1]
-            except OverloadedError:
-                # To give up would lose whatever this tick knocks out.
-                await asyncio.sleep(RETRY_SECONDS)
-                continue
-            feed.announce(feed.hits.pass_fixings(prices.moment))
-            feed.hits.follow(watch)
-            feed.may_need_solve |= watch.day != old.day or watch.stopped_at != old.stopped_at
-            break
-        STREAM_TICKS.inc()
-        feed.take_tick(prices, received)
+        if prices.auction:
+            # One that belongs to no auction is refused here, since it could not be once it was held.
+            await feed.monitor.look_up(prices.at(prices.moment)._replace(auction=prices.auction))
+        try:
+            ticks = feed.guard.admit(SeenTick(prices, received.at - received.message.age), feed.version.terms.options)
+        except SuspectTickError as error:
+            self._hold(feed, prices, error, received.at)
+            return
+        for tick in ticks:
+            levels = None if feed.monitor.is_routine(tick.prices) else await feed.monitor.look_up(tick.prices)
+            feed.take_tick(tick, received.at, levels)
+        feed.ticks_read += 1
+        self._look_ahead(feed)
 
-    def _claim_rows(self, prepared: Prepared, field: str) -> None:
-        if prepared.new_ids is not None:
-            text_bytes = len(prepared.version.rows.text or b"") + len(prepared.version.terms.request)
-            self._rows = self.capacity.claim_rows(self._rows, len(prepared.version.positions), text_bytes, field)
+    def _hold(self, feed: Feed, prices: Prices, error: SuspectTickError, received: float) -> None:
+        STREAM_SUSPECT_TICKS.inc()
+        feed.ticks_read += 1
+        held = {"spot": prices.spot, "valuation_time": prices.time}
+        self.parts.journal.problem("suspect tick", self.name, error, held=held)
+        feed.say(error_frame(error, self.name, held=held, ticks_read=feed.ticks_read))
+        feed.make_due(received)
+
+    def _span_store(self, spans: list[BarrierSpan], version: BookVersion, prices: Prices) -> SpanStore:
+        async def fetch(moment: float, looks_ahead: bool) -> list[BarrierSpan]:
+            # With no calendar, a day is that of the ticks' zone, and a book that had no time has no zone yet.
+            zoned = prices if prices.time else prices._replace(time="2000-01-01T00:00:00Z")
+            while True:
+                try:
+                    worker = self.feed.worker if self.feed else self._worker
+                    arguments = version.rows, version.terms, zoned.at(moment), looks_ahead
+                    return (await self.dispatcher.run_on_rows(worker, fetch_spans, *arguments))[1]
+                except OverloadedError:
+                    # To give up would lose whatever the tick knocks out.
+                    await asyncio.sleep(RETRY_SECONDS)
+
+        return SpanStore(spans, fetch)
+
+    def _look_ahead(self, feed: Feed) -> None:
+        """Fetches the levels of the coming close and open now, so that their ticks will not wait for a worker."""
+        spans, span = feed.monitor.spans, feed.monitor.ledger.span
+
+        async def look_ahead() -> None:
+            async with self.dispatcher.solves[feed.worker]:
+                # Beyond the calendar's end there is nothing to fetch, and a tick there will be told so.
+                with suppress(TurboquoteError):
+                    if self.feed is feed and feed.monitor.spans is spans:
+                        await spans.look_ahead(span)
+
+        if spans.should_look_ahead(span):
+            self.dispatcher.begin_chore(look_ahead())
 
     async def _open(self, received: Received) -> None:
         await self._finish_aside()
-        home = self.feed.home if self.feed else self._home
-        async with self.dispatcher.solves[home]:
-            home, prepared = await self.dispatcher.run(home, prepare_open, received.body)
-        self._claim_rows(prepared, "turbos")
-        if self.feed:
-            self.feed.close()
-        self.feed, self._updates = Feed(self.name, prepared, self.outbox, self.dispatcher.offer), 0
-        self.feed.home = home
-        self.feed.take_prices(prepared.prices, received.at)
-        self.dispatcher.flush()
+        old, parts, shared = self.feed, self.parts, self.capacity.shared
+        worker = old.worker if old else self._worker
+        async with self.dispatcher.solves[worker]:
+            worker, opened = await self.dispatcher.run(worker, prepare_open, received.body)
+        version, prices, options = opened.version, opened.prices, opened.version.terms.options
+        monitor = BarrierMonitor(self._span_store(opened.spans, version, prices), opened.spans[0], options.auctions)
+        if opened.last_session_spot:
+            await monitor.resume(opened.last_session_spot)
+        levels = await monitor.look_up(prices)
+        if options.shared:
+            shared.check_free(self.name, old)
+        self._claim(version, "turbos")
 
-    async def _prepare(self, feed: Feed, received: Received, hits: HitRows | None) -> Prepared:
-        version = feed.version
-        old = version._replace(rows=version.rows._replace(text=None))
-        arguments = prepare_update, version.rows, received.body, old, feed.prices, hits
-        if received.message.needs_solve:
-            async with self.dispatcher.solves[feed.home]:
-                feed.home, prepared = await self.dispatcher.run_on_rows(feed.home, *arguments)
-        else:
-            prepared = (await self.dispatcher.run_on_rows(feed.home, *arguments))[1]
-        rows = prepared.version.rows if prepared.version.rows.text else version.rows
-        return prepared._replace(version=prepared.version._replace(rows=rows))
+        guard = TickGuard(SeenTick(prices, received.at - opened.age))
+        feed = Feed(self.name, opened, monitor, guard, parts.outbox, parts.journal, self.dispatcher.offer)
+        self.feed, self._updates, feed.assigned_worker = feed, 0, self._worker
+        self.dispatcher.settle_on(feed, worker)
+        parts.journal.note("book opened", book=self.name, rows=len(feed.ids), shared=options.shared)
+        if old:
+            old.close()
+        if options.shared:
+            shared.publish(feed)
+        if old:
+            shared.withdraw(old)
+        feed.take_levels(prices, levels)
+        self._finish_change(feed, received.at, is_larger=True)
 
-    async def _update(self, feed: Feed, received: Received, number: int, moves_barriers: bool) -> None:
-        prepared = await self._prepare(feed, received, feed.hits.rows(feed.prices.moment) if moves_barriers else None)
-        while moves_barriers and not feed.is_priced.is_set():
-            await feed.is_priced.wait()
-        self._claim_rows(prepared, "add")
-        feed.take_version(prepared.version, number)
-        if moves_barriers:
-            feed.take_rows(prepared)
-            feed.take_prices(prepared.prices, received.at)
-        else:
-            feed.make_due(received.at)
+    def _claim(self, version: BookVersion, field: str) -> None:
+        self.capacity.claim(self, self._worker, version, field)
+        placement(False).assign(self, self._worker, weight_of(version.rows.text or b""))
+
+    def _finish_change(self, feed: Feed, received: float, is_larger: bool) -> None:
+        if is_larger and (warning := self.capacity.cache_warning(self._worker)):
+            feed.warn(warning)
+        # The worker has just solved this version.
+        feed.unsent.needs_solve = False
+        feed.make_due(received)
         self.dispatcher.flush()
+        self._look_ahead(feed)
+
+    async def _begin_update(self, feed: Feed, received: Received) -> None:
+        outline, self._updates = received.message.update, self._updates + 1
+        moves_barriers = outline.moves_barriers or outline.model_form not in (None, feed.version.terms.model_form)
+        if not moves_barriers and (outline.needs_solve or (self._aside and not self._aside.done())):
+            if outline.only_halts:
+                feed.early_halts += 1
+                feed.make_due(received.at)
+            self.parts.backlog += received.size
+            self._aside = self.dispatcher.begin(self._update_aside(feed, received, self._updates, self._aside))
+        else:
+            await self._finish_aside()
+            await self._update(feed, received, self._updates, moves_barriers)
 
     async def _update_aside(
         self, feed: Feed, received: Received, number: int, after: asyncio.Task[None] | None
@@ -211,4 +276,35 @@ class Book:
             await self._update(feed, received, number, moves_barriers=False)
         except Exception as error:
             self._refuse(error, received.message, number)
-        self.backlog.size -= received.size
+        feed.early_halts -= received.message.update.only_halts
+        self.parts.backlog -= received.size
+
+    async def _prepare(self, feed: Feed, received: Received, moves_barriers: bool) -> Updated:
+        old, hits = feed.version, feed.monitor.ledger.rows() if moves_barriers else None
+        arguments = old.rows, received.body, old._replace(rows=old.rows.spared()), feed.prices, hits
+        if received.message.update.needs_solve:
+            async with self.dispatcher.solves[feed.worker]:
+                worker, updated = await self.dispatcher.run_on_rows(feed.worker, prepare_update, *arguments)
+            self.dispatcher.settle_on(feed, worker)
+        else:
+            updated = (await self.dispatcher.run_on_rows(feed.worker, prepare_update, *arguments))[1]
+        rows = updated.version.rows if updated.version.rows.text else old.rows
+        return updated._replace(version=updated.version._replace(rows=rows))
+
+    async def _update(self, feed: Feed, received: Received, number: int, moves_barriers: bool) -> None:
+        updated, old = await self._prepare(feed, received, moves_barriers), feed.version
+        version, prices, changes = updated.version, updated.prices, updated.changes
+        if changes:
+            spans = self._span_store([changes.span], version, prices)
+            levels = await feed.monitor.look_up(prices, spans)
+            while not feed.has_no_job.is_set():
+                await feed.has_no_job.wait()
+        self._claim(version, "add")
+        self.parts.journal.note("book updated", book=self.name, update=number, fields=received.message.update.keys)
+        feed.take_version(version, number, updated.warnings)
+        if changes:
+            if updated.is_tick:
+                seen = received.at - updated.age if prices.moment != feed.prices.moment else feed.guard.last.seen
+                feed.guard.note_taken(SeenTick(prices, seen))
+            feed.take_rows(prices, spans, levels, changes)
+        self._finish_change(feed, received.at, is_larger=len(version.positions) > len(old.positions))

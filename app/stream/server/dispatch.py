@@ -3,15 +3,18 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import Callable, Coroutine, Hashable
+from contextlib import suppress
 from typing import Any
 
-from app.books.cache import TurbosNeededError
+from app.books.placement import run_sparing_rows
 from app.errors import OverloadedError
-from app.stream.server.capacity import Capacity
-from app.stream.server.feed import Feed
-from app.stream.worker.pricing import RowsText
-from app.stream.worker.quotes import Answer, Order, answer_orders
-from app.tasks.pool import Result
+from app.stream.server.feed import CLOSED, Feed
+from app.stream.worker.quotes import QuotesJob, QuotesResult, run_jobs
+from app.stream.worker.snapshot import BookState, write_snapshot
+from app.stream.worker.terms import RowsText
+from app.stream.worker.updates import solve_version
+from app.tasks.pool import Pool, Result
+from engines.errors import TurboquoteError
 
 ROWS_A_BOOK = 1000
 """So many rows cost about as much to tick as one more small book."""
@@ -24,19 +27,22 @@ PATIENCE_SECONDS = 0.5
 """Before a book moves to another worker, and is solved again. A burst of ticks alone can hold one up for 0.1 s."""
 SOLVES_A_WORKER = 2
 """They share the worker with ticks, a slice each in turn."""
-
-
-def weight_of(rows: int) -> float:
-    return 1 + rows / ROWS_A_BOOK
+RETRY_SECONDS = 1.0
+"""The pause before asking again for a worker that was down or overloaded."""
 
 
 class Dispatcher:
-    def __init__(self, capacity: Capacity) -> None:
-        self.pool, self.seconds = capacity.pool, capacity.settings.deadline_seconds
+    """Runs a connection's tasks, and gathers the books that are due into one task for each worker."""
+
+    def __init__(self, pool: Pool, deadline_seconds: float) -> None:
+        self.pool, self.seconds = pool, deadline_seconds
         self.tasks: set[asyncio.Task[None]] = set()
+        """The work that the client's messages have caused, which a server finishes before it stops."""
         self.solves = defaultdict[Hashable, asyncio.Semaphore](lambda: asyncio.Semaphore(SOLVES_A_WORKER))
+        self._chores: set[asyncio.Task[None]] = set()
         self._due = defaultdict[Hashable, dict[Feed, None]](dict)
         self._running: dict[Hashable, list[Feed]] = {}
+        self._returning: set[Feed] = set()
         self._will_flush = False
 
     def begin(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
@@ -44,86 +50,129 @@ class Dispatcher:
         task.add_done_callback(self.tasks.discard)
         return task
 
+    def begin_chore(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """Begins work that a stopping server need not wait for."""
+        self._chores.add(task := asyncio.ensure_future(work))
+        task.add_done_callback(self._chores.discard)
+        return task
+
     def close(self) -> None:
         self._due.clear()
-        for task in self.tasks:
+        for task in self.tasks | self._chores:
             task.cancel()
 
-    async def run(self, home: Hashable, task: Callable[..., Result], *arguments: Any) -> tuple[Hashable, Result]:
+    async def _in_time(self, work: Coroutine[Any, Any, Result]) -> Result:
         try:
             async with asyncio.timeout(self.seconds):
-                return await self.pool.run_at(home, task, *arguments, patience=PATIENCE_SECONDS)
+                return await work
         except TimeoutError:
             message = f"No answer within the deadline of {self.seconds:g} s. Try again, or ask for less."
             raise OverloadedError("request", message) from None
 
+    async def run(self, worker: Hashable, task: Callable[..., Result], *arguments: Any) -> tuple[Hashable, Result]:
+        """Runs a task on a worker, or on another if that one is down or stuck, and says on which."""
+        return await self._in_time(self.pool.run_at(worker, task, *arguments, patience=PATIENCE_SECONDS))
+
     async def run_on_rows(
-        self, home: Hashable, task: Callable[..., Result], rows: RowsText, *arguments: Any
+        self, worker: Hashable, task: Callable[..., Result], rows: RowsText, *others: Any
     ) -> tuple[Hashable, Result]:
-        """The rows' text goes only if the worker asks for it."""
-        try:
-            return await self.run(home, task, rows._replace(text=None), *arguments)
-        except TurbosNeededError:
-            return await self.run(home, task, rows, *arguments)
+        """Runs `task(rows, *others)` as `run` does. The rows' text goes only if the worker asks for it."""
+
+        def arguments(with_rows: bool) -> tuple[Any, ...]:
+            return rows if with_rows else rows.spared(), *others
+
+        return await self._in_time(run_sparing_rows(self.pool, worker, task, arguments, PATIENCE_SECONDS))
+
+    async def snapshot(self, state: BookState) -> str:
+        """Has any worker write a `snapshot`, which needs no solve."""
+        return await self._in_time(self.pool.run(write_snapshot, state))
+
+    def settle_on(self, feed: Feed, worker: Hashable) -> None:
+        """Notes which worker has a book's solve. A book that has left its assigned worker returns when it can."""
+        feed.worker = worker
+        if worker != feed.assigned_worker and feed not in self._returning:
+            self._returning.add(feed)
+            self.begin_chore(self._return(feed)).add_done_callback(lambda _: self._returning.discard(feed))
+
+    async def _return(self, feed: Feed) -> None:
+        """The assigned worker solves the book first, while its ticks go on at the stand-in."""
+        assigned = feed.assigned_worker
+        while feed.worker != assigned and feed.state is not CLOSED:
+            await asyncio.sleep(RETRY_SECONDS)
+            with suppress(TurboquoteError):
+                if (await self.run(assigned, _answer_roll_call))[0] == assigned:
+                    async with self.solves[assigned]:
+                        arguments = feed.version.rows, feed.version.terms, feed.prices
+                        if (await self.run_on_rows(assigned, solve_version, *arguments))[0] == assigned:
+                            feed.worker = assigned
 
     def offer(self, feed: Feed) -> None:
-        self._due[feed.home][feed] = None
+        """Queues a book whose quotes are due. Those of one turn of the event loop go out together."""
+        self._due[feed.worker][feed] = None
         if not self._will_flush:
             self._will_flush = True
             asyncio.get_running_loop().call_soon(self.flush)
 
     def flush(self) -> None:
+        """Gives each worker that has no task of quotes its next."""
         self._will_flush = False
-        for home, due in self._due.items():
-            while due and home not in self._running:
+        for worker, due in self._due.items():
+            while due and worker not in self._running:
                 if feeds := self._next_group(due):
-                    self._running[home] = feeds
-                    self.begin(self._price_group(home, feeds, [feed.order() for feed in feeds]))
+                    self._running[worker] = feeds
+                    self.begin(self._price_group(worker, feeds, [feed.start_job() for feed in feeds]))
 
     def _next_group(self, due: dict[Feed, None]) -> list[Feed]:
         feeds: list[Feed] = []
         weight = 0.0
         while due:
             feed = next(iter(due))
-            if (weight := weight + weight_of(len(feed.ids))) > WEIGHT_A_TASK and feeds:
+            if (weight := weight + 1 + len(feed.ids) / ROWS_A_BOOK) > WEIGHT_A_TASK and feeds:
                 break
             del due[feed]
-            if feed.can_be_priced and feed.may_need_solve:
-                self.begin(self._price_alone(feed, feed.order()))
+            if feed.can_be_priced and feed.unsent.needs_solve:
+                self.begin(self._price_alone(feed, feed.start_job(), was_sent_back=False))
             elif feed.can_be_priced:
                 feeds.append(feed)
         return feeds
 
-    async def _answers(self, home: Hashable, orders: list[Order]) -> tuple[Hashable, list[Answer | Exception | None]]:
+    async def _results(
+        self, worker: Hashable, jobs: list[QuotesJob]
+    ) -> tuple[Hashable, list[QuotesResult | Exception | None]]:
         try:
-            home, answers = await self.run(home, answer_orders, orders)
+            worker, results = await self.run(worker, run_jobs, jobs)
         except Exception as error:
-            return home, [error] * len(orders)
-        return home, list(answers)
+            return worker, [error] * len(jobs)
+        return worker, list(results)
 
-    async def _price_group(self, home: Hashable, feeds: list[Feed], orders: list[Order]) -> None:
+    async def _price_group(self, worker: Hashable, feeds: list[Feed], jobs: list[QuotesJob]) -> None:
         def make_way() -> None:
-            if self._running.get(home) is feeds:
-                del self._running[home]
+            if self._running.get(worker) is feeds:
+                del self._running[worker]
                 self.flush()
 
         timer = asyncio.get_running_loop().call_later(OVERDUE_SECONDS, make_way)
         try:
-            answers = (await self._answers(home, orders))[1]
+            results = (await self._results(worker, jobs))[1]
         finally:
             timer.cancel()
         make_way()
-        for feed, order, answer in zip(feeds, orders, answers, strict=True):
-            if answer is None:
-                self.begin(self._price_alone(feed, None))
+        for feed, job, result in zip(feeds, jobs, results, strict=True):
+            if result is None:
+                self.begin(self._price_alone(feed, job, was_sent_back=True))
             else:
-                feed.take_answer(order, answer)
+                feed.finish_job(job, result)
 
-    async def _price_alone(self, feed: Feed, order: Order | None) -> None:
-        """For a book that may have to be solved, which must not hold up the ticks of others."""
-        async with self.solves[feed.home]:
-            answer = (await self._answers(feed.home, [order]))[1][0] if order else None
-            if order is None or answer is None:
-                feed.home, (answer,) = await self._answers(feed.home, [order := feed.order(is_whole=True)])
-        assert answer is not None
-        feed.take_answer(order, answer)
+    async def _price_alone(self, feed: Feed, job: QuotesJob, was_sent_back: bool) -> None:
+        """Prices a book that may have to be solved, which must not hold up the ticks of others."""
+        async with self.solves[feed.worker]:
+            result = None if was_sent_back else (await self._results(feed.worker, [job]))[1][0]
+            if result is None:
+                worker, (result,) = await self._results(feed.worker, [job := feed.start_job(again=job)])
+                self.settle_on(feed, worker)
+        assert result is not None
+        feed.finish_job(job, result)
+
+
+def _answer_roll_call() -> None:
+    """Does nothing. The pool says which worker ran it, and so whether the one that was asked for is up."""

@@ -1,4 +1,4 @@
-"""One book's messages to its client: when quotes are due, and what has been said.
+"""One book's messages to its owner and its watchers: when quotes are due, and what has been said.
 
 A book is not priced again until its last `quotes` has been written. Ticks that come meanwhile only replace the one
 that waits, so a slow reader or a slow worker costs no memory.
@@ -8,161 +8,326 @@ import asyncio
 import secrets
 import time
 from collections.abc import Callable, Hashable
-from typing import Any
+from enum import Enum, auto
+from typing import Any, Protocol
 
 import numpy as np
-import orjson
 
-from app.metrics import CACHE_HITS, CACHE_MISSES, STREAM_KNOCK_OUTS, STREAM_SKIPPED_TICKS, TICK_TO_QUOTE
-from app.stream.server.hits import Hits, KnockOut
-from app.stream.server.outbox import Outbox, error_frame
-from app.stream.ticks import Name, Prices
-from app.stream.worker.quotes import Answer, Facts, Order
+from app.metrics import CACHE_HITS, CACHE_MISSES, STREAM_KNOCK_OUTS, STREAM_SKIPPED_TICKS, STREAM_TICKS, TICK_TO_QUOTE
+from app.stream.server.errors import error_frame
+from app.stream.server.guard import SeenTick, TickGuard
+from app.stream.server.hits import KnockOut
+from app.stream.server.journal import Journal
+from app.stream.server.monitor import BarrierMonitor, Findings, TickLevels
+from app.stream.server.outbox import Frame, Outbox, text_frame
+from app.stream.server.spans import SpanStore
+from app.stream.ticks import Name, Prices, row_warning
+from app.stream.worker.quotes import BookFacts, QuotesForm, QuotesJob, QuotesResult
 from app.stream.worker.rows import NEW
-from app.stream.worker.terms import Prepared, Version
+from app.stream.worker.snapshot import BookState
+from app.stream.worker.terms import BookVersion
+from app.stream.worker.updates import Opened, RowChanges
 from engines.book.quoting import SHOWN_FIELDS, nothing_shown
 from engines.errors import Notice
 
 KNOCK_OUT_PATIENCE_SECONDS = 0.02
-"""A knock-out waits this long for quotes of an earlier tick, which must not follow it. Then those are dropped."""
+"""A knock-out waits this long for the quotes of an earlier tick, which must not follow it. Then those are dropped."""
+PATIENCE_GROWTH = 10
+"""The wait grows with each drop in a row, or a steady fall could keep a large book from being quoted at all."""
+MAX_LOGGED_IDS = 100
+
+
+class FeedState(Enum):
+    """Where a book's next `quotes` is."""
+
+    IDLE = auto()
+    """There is none. A job starts as soon as something is due."""
+    PRICING = auto()
+    """A worker has a job. Knock-outs of later ticks are held back."""
+    OVERTAKEN = auto()
+    """A worker has a job, but a later knock-out has been sent, so the job's quotes will be dropped."""
+    WRITING = auto()
+    """The quotes wait for the owner's socket."""
+    CLOSED = auto()
+    """The book is gone, and whatever still happens changes nothing."""
+
+
+IDLE, PRICING, OVERTAKEN, WRITING, CLOSED = FeedState
+TRANSITIONS = {
+    IDLE: {"start": PRICING},
+    PRICING: {"start": PRICING, "overtake": OVERTAKEN, "send": WRITING, "drop": IDLE},
+    OVERTAKEN: {"start": PRICING, "drop": IDLE},
+    WRITING: {"written": IDLE},
+}
+"""The next state, by state and event. A job starts again if its worker lacks the book. Any state can become CLOSED."""
+
+
+class Listener(Protocol):
+    """What a feed needs of a watcher."""
+
+    @property
+    def wanted_form(self) -> QuotesForm | None:
+        """The form in which it wants the next quotes, if it wants them."""
+
+    def take_quotes(self, frames: dict[QuotesForm, Frame]) -> None: ...
+
+    def take_event(self, frame: Frame, is_knock_out: bool) -> None: ...
+
+
+class Unsent:
+    """What has happened to a book since the last job, and what the next `quotes` must say once."""
+
+    def __init__(self) -> None:
+        self.since: float | None = None
+        """When the newest message that calls for quotes was read; None if none does."""
+        self.has_tick = False
+        self.has_facts = True
+        """Whether the worker's copy of the book is out of date."""
+        self.needs_solve = False
+        self.is_wanted_by_watcher = False
+        self.warnings: list[dict[str, Any]] = []
+        self.removed: list[Any] = []
 
 
 class Feed:
-    def __init__(self, name: Name, opened: Prepared, outbox: Outbox, on_due: Callable[["Feed"], None]) -> None:
-        assert opened.watch is not None and opened.new_ids is not None
-        self.name, self.outbox, self.on_due = name, outbox, on_due
+    """Holds every fact about one opened book, and turns its changes into messages."""
+
+    def __init__(
+        self,
+        name: Name,
+        opened: Opened,
+        monitor: BarrierMonitor,
+        guard: TickGuard,
+        outbox: Outbox,
+        journal: Journal,
+        on_due: Callable[["Feed"], None],
+    ) -> None:
+        self.name, self.monitor, self.guard = name, monitor, guard
+        self.outbox, self.journal, self.on_due = outbox, journal, on_due
+        self.version, self.prices, self.ids = opened.version, opened.prices, np.array(opened.ids, dtype=object)
         self.key = secrets.token_bytes(16)
-        self.home: Hashable = None
-        self.version, self.prices, self.hits = opened.version, opened.prices, Hits(opened.watch)
-        self.ids = np.array(opened.new_ids, dtype=object)
-        self.sequence = self.update = self.ticks = self._orders = 0
-        self.is_due = self.is_closed = self.is_writing = False
-        self.may_need_solve = False
-        self.is_priced = asyncio.Event()
-        """Clear while a worker has an order."""
-        self.is_priced.set()
+        self.assigned_worker: Hashable = None
+        self.worker: Hashable = None
+        """The one that has the solve. It stands in for the assigned one while that is down."""
+        self.watchers: list[Listener] = []
+        self.state, self.unsent = IDLE, Unsent()
+        self.has_no_job = asyncio.Event()
+        self.has_no_job.set()
+        self.sequence = self.update = self.ticks = self.ticks_read = self._jobs = 0
+        self.early_halts = 0
+        """Halts that apply already, though they wait their turn behind an update that is being solved."""
         self._shown = nothing_shown(len(self.ids))
         self._warned: list[Notice] = []
-        self._has_new_facts, self._is_overtaken, self._may_be_overtaken = True, False, True
         self._held_back: list[str] = []
+        self._patience = KNOCK_OUT_PATIENCE_SECONDS
         self._timer: asyncio.TimerHandle | None = None
-        self._received = 0.0
-        self._has_unpriced_tick = self._is_pricing_tick = False
+        self._job_has_tick = False
 
-    def take_tick(self, prices: Prices, received: float) -> None:
-        if self._has_unpriced_tick:
+    def _step(self, event: str) -> None:
+        if self.state is not CLOSED:
+            self.state = TRANSITIONS[self.state][event]
+
+    def close(self) -> None:
+        self.state = CLOSED
+        self._release()
+
+    def take_tick(self, tick: SeenTick, received: float, levels: TickLevels | None = None) -> None:
+        """Checks a good tick and makes its quotes due. A routine one needs no `levels`."""
+        STREAM_TICKS.inc()
+        if self.unsent.has_tick:
             STREAM_SKIPPED_TICKS.inc()
-        self.ticks, self._has_unpriced_tick = self.ticks + 1, True
-        self.take_prices(prices, received)
-
-    def take_prices(self, prices: Prices, received: float) -> None:
-        self.prices = Prices(prices.spot, prices.time, prices.moment, prices.fx_rate or self.prices.fx_rate)
-        if knock_outs := self.hits.check(prices):
-            self.announce(knock_outs)
+        self.ticks, self.unsent.has_tick = self.ticks + 1, True
+        self.guard.note_taken(tick)
+        spot, stamp, moment, fx_rate = tick.prices[:4]
+        self.prices = Prices(spot, stamp, moment, fx_rate or self.prices.fx_rate)
+        if levels:
+            self.take_levels(tick.prices, levels)
+        elif knock_outs := self.monitor.check_routine(tick.prices):
+            self._announce(knock_outs)
         self.make_due(received)
 
-    def take_version(self, version: Version, update: int) -> None:
-        self.version, self.update, self._has_new_facts = version, update, True
+    def take_levels(self, prices: Prices, levels: TickLevels) -> None:
+        """Checks prices that may have passed a fixing or come to a new span."""
+        old, new = self.monitor.ledger.span, levels.span
+        self.unsent.needs_solve |= (old.day, old.stopped_at) != (new.day, new.stopped_at)
+        self._report(self.monitor.pass_fixings(prices, levels))
+        self._report(self.monitor.check(prices, levels))
 
-    def take_rows(self, prepared: Prepared) -> None:
-        """No order may be out."""
-        assert prepared.watch is not None and prepared.windows is not None
-        self.announce(self.hits.pass_fixings(prepared.prices.moment))
-        self.hits, self.prices = (
-            self.hits.rearranged(prepared.watch, prepared.origins, prepared.windows),
-            prepared.prices,
-        )
-        if prepared.new_ids is not None and (origins := prepared.origins) is not None:
-            sources, count = origins.copy(), len(prepared.new_ids)
-            sources[origins == NEW] = len(self.ids) + np.arange(count)
-            self.ids = np.concatenate((self.ids, np.array(prepared.new_ids, dtype=object)))[sources]
-            self._shown = np.concatenate((self._shown, nothing_shown(count))).take(sources, 0)
+    def take_version(self, version: BookVersion, update: int, warnings: list[dict[str, Any]]) -> None:
+        self.version, self.update, self.unsent.has_facts = version, update, True
+        self.unsent.warnings += warnings
 
-    def announce(self, knock_outs: list[KnockOut]) -> None:
+    def take_rows(self, prices: Prices, spans: SpanStore, levels: TickLevels, changes: RowChanges) -> None:
+        """Takes an update that moves barriers. No job may be running, since its result would count the old rows."""
+        self.prices = prices.at(prices.moment)
+        self._report(self.monitor.pass_fixings(prices, levels))
+        self.monitor.take_version(spans, levels, changes)
+        sources, count = changes.origins.copy(), len(changes.new_ids)
+        sources[sources == NEW] = len(self.ids) + np.arange(count)
+        self.ids = np.concatenate((self.ids, np.array(changes.new_ids, dtype=object)))[sources]
+        self._shown = np.concatenate((self._shown, nothing_shown(count))).take(sources, 0)
+        self.unsent.removed += changes.removed_ids
+        self._report(self.monitor.check(prices, levels))
+
+    def _report(self, findings: Findings) -> None:
+        if findings.undated is not None and len(findings.undated):
+            message = "`low` or `high` spans a close, and passes the barrier on one day alone, so it hits nothing."
+            self.warn(row_warning("undated_extreme", message, self.ids[findings.undated].tolist()))
+        if findings.missed_auction:
+            close = self.prices.stamp(findings.missed_auction)
+            message = f"No auction came for the close at {close}, so its fixings took the last price before it."
+            self.warn({"code": "auction_missing", "message": message})
+        self._announce(findings.knock_outs)
+
+    def warn(self, warning: dict[str, Any]) -> None:
+        """Puts a warning into the next `quotes`, and into the log."""
+        self.unsent.warnings.append(warning)
+        self.journal.problem("stream warning", self.name, warning["message"], code=warning["code"])
+
+    def _announce(self, knock_outs: list[KnockOut]) -> None:
         for places, moment, spot in knock_outs:
-            STREAM_KNOCK_OUTS.inc(len(places))
-            message: dict[str, Any] = {"type": "knock_out", "book": self.name, "time": moment, "spot": spot}
-            message["id"] = self.ids[places].tolist()
-            message |= {"strike": self.hits.strikes[places], "barrier": self.hits.barriers[places]}
-            self._held_back.append(orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY).decode())
-        if self.is_priced.is_set() or self._is_overtaken:
+            records, stamp = self.monitor.ledger.records[places], self.prices.stamp
+            ids, ends = self.ids[places].tolist(), records["window_end"].tolist()
+            stamps = {end: stamp(end) for end in set(ends) if end > 0}
+            hit = {"book": self.name, "time": stamp(moment), "spot": spot}
+            levels = {name: records[name].tolist() for name in ("strike", "barrier")}
+            message = {"type": "knock_out", **hit, "id": ids, **levels, "unwind_ends": list(map(stamps.get, ends))}
+            self._held_back.append(text_frame(message))
+            STREAM_KNOCK_OUTS.inc(len(ids))
+            self.journal.note(
+                "knock-out", rows=len(ids), id=ids[:MAX_LOGGED_IDS], book=self.name, spot=spot, at=hit["time"]
+            )
+        if self.state is not PRICING:
             self._release()
-        elif self._held_back and self._timer is None and self._may_be_overtaken:
-            self._timer = asyncio.get_running_loop().call_later(KNOCK_OUT_PATIENCE_SECONDS, self._overtake)
+        elif self._held_back and self._timer is None:
+            self._timer = asyncio.get_running_loop().call_later(self._patience, self._overtake)
 
     def _overtake(self) -> None:
-        self._is_overtaken = True
-        self._release()
+        if self._held_back:
+            self._step("overtake")
+            self._patience *= PATIENCE_GROWTH
+            self._release()
 
     def _release(self) -> None:
         for frame in self._held_back:
-            self.outbox.put(frame)
+            self.say(frame, is_knock_out=True)
         self._held_back.clear()
         if self._timer:
             self._timer.cancel()
             self._timer = None
 
-    def close(self) -> None:
-        self.is_closed = True
+    def say(self, frame: Frame, is_knock_out: bool = False) -> None:
+        """Sends a knock-out or an error to the owner and the watchers."""
+        self.outbox.put(frame)
+        for watcher in self.watchers:
+            watcher.take_event(frame, is_knock_out)
+
+    def state_now(self) -> BookState:
+        """Gives all that a snapshot needs. It first sends any knock-out that the snapshot will show."""
         self._overtake()
+        counts = {"update": self.update, "ticks": self.ticks, "ticks_read": self.ticks_read}
+        monitor = self.monitor
+        return BookState(self.name, self.version, self.prices, monitor.ledger.rows(), monitor.last_session_spot, counts)
 
     def make_due(self, received: float) -> None:
-        self.is_due, self._received = True, received
+        self.unsent.since = received
+        self._offer()
+
+    def make_due_for_watcher(self) -> None:
+        self.unsent.is_wanted_by_watcher = True
         self._offer()
 
     @property
     def can_be_priced(self) -> bool:
-        return self.is_due and self.is_priced.is_set() and not (self.is_writing or self.is_closed)
+        return self.state is IDLE and (self.unsent.since is not None or self.unsent.is_wanted_by_watcher)
 
     def _offer(self) -> None:
         if self.can_be_priced:
             self.on_due(self)
 
-    def order(self, is_whole: bool = False) -> Order:
-        """`is_whole` is for a worker that has nothing of the book, and follows an order that it sent back."""
-        version, facts, hits = self.version, None, None
-        if is_whole:
+    def start_job(self, again: QuotesJob | None = None) -> QuotesJob:
+        """Describes the next `quotes`. `again` is a job that a worker sent back because it lacks the book."""
+        version, unsent, ledger, options = self.version, self.unsent, self.monitor.ledger, self.version.terms.options
+        facts = hits = None
+        own_form = QuotesForm(options.encoding, has_all_rows=False)
+        # The owner gets no message for a watcher's sake, unless it has missed the last one.
+        is_for_owner = unsent.since is not None or unsent.has_facts or bool(again and own_form in again.forms)
+        forms = {own_form} if is_for_owner else set()
+        for watcher in self.watchers:
+            if (form := watcher.wanted_form) and (is_for_owner or form.has_all_rows):
+                forms.add(form)
+        if again:
             self._release()
-        if is_whole or self._has_new_facts:
-            rows = version.rows if is_whole else version.rows._replace(text=None)
-            facts = Facts(self.name, rows, version.terms, version.positions, self._shown, self._warned)
-        if facts or self.hits.has_changed:
-            hits = self.hits.rows(self.prices.moment)
-        self._is_pricing_tick = self._has_unpriced_tick or (is_whole and self._is_pricing_tick)
-        self.is_due = self._has_new_facts = self.hits.has_changed = self._has_unpriced_tick = False
-        self.may_need_solve = self._is_overtaken = False
-        self.is_priced.clear()
-        self._orders += 1
-        counts = self.sequence + 1, self.update, self.ticks
-        return Order(self.key, self._orders, *counts, self.prices, self._received, facts, hits)
+        if again or unsent.has_facts:
+            rows = version.rows if again else version.rows.spared()
+            facts = BookFacts(rows, version.terms, version.positions, self._shown, self._warned)
+        if facts or ledger.has_changed:
+            hits = ledger.rows()
+        head: dict[str, Any] = {
+            "type": "quotes",
+            "book": self.name,
+            "sequence": self.sequence + is_for_owner,
+            "update": self.update,
+            "ticks": self.ticks,
+            "ticks_read": self.ticks_read,
+            "spot": self.prices.spot,
+            "valuation_time": self.prices.time,
+        }
+        if options.halted or self.early_halts:
+            head["halted"] = True
+        if self.guard.suspect:
+            head["suspect"] = True
+        if unsent.removed:
+            head["removed"] = unsent.removed.copy()
+        started = unsent.since or (again.started if again else time.monotonic())
+        self._job_has_tick = unsent.has_tick or (bool(again) and self._job_has_tick)
+        unsent.since = None
+        unsent.has_tick = unsent.has_facts = unsent.needs_solve = unsent.is_wanted_by_watcher = False
+        ledger.has_changed = False
+        self._step("start")
+        self.has_no_job.clear()
+        self._jobs += 1
+        prices = self.prices if self.prices.moment == self.monitor.moment else self.prices.at(self.monitor.moment)
+        return QuotesJob(self.key, self._jobs, prices, started, head, unsent.warnings.copy(), [*forms], facts, hits)
 
-    def take_answer(self, order: Order, answer: Answer | Exception) -> None:
-        self.is_priced.set()
-        if isinstance(answer, Exception) or self._is_overtaken:
-            self._has_new_facts = True
-            if isinstance(answer, Exception) and not self.is_closed:
-                self.outbox.put(error_frame(answer, self.name, ticks=order.ticks))
+    def finish_job(self, job: QuotesJob, result: QuotesResult | Exception) -> None:
+        """Sends a job's quotes, or the reason why there are none, and then any knock-outs that waited for them."""
+        self.has_no_job.set()
+        if self.state is PRICING and not isinstance(result, Exception):
+            self._send(job, result)
         else:
-            self._send(order, answer)
-        # Twice in a row, and a steady fall could keep a large book from being quoted at all.
-        self._may_be_overtaken, self._is_overtaken = not self._is_overtaken, False
+            self.unsent.has_facts = True
+            if isinstance(result, Exception) and self.state is not CLOSED:
+                self.journal.problem("quotes failed", self.name, result)
+                self.say(error_frame(result, self.name, ticks=job.head["ticks"], ticks_read=job.head["ticks_read"]))
+            self._step("drop")
         self._release()
         self._offer()
 
-    def _send(self, order: Order, answer: Answer) -> None:
-        self.sequence, self.is_writing, is_tick = order.sequence, True, self._is_pricing_tick
-        if answer.places:
-            self._shown[np.frombuffer(answer.places, np.int64)] = np.frombuffer(answer.shown).reshape(-1, SHOWN_FIELDS)
-        self._warned = self._warned if answer.warned is None else answer.warned
-        CACHE_HITS.inc(answer.cache_hits)
-        if answer.cache_misses:
-            CACHE_MISSES.inc(answer.cache_misses)
+    def _send(self, job: QuotesJob, result: QuotesResult) -> None:
+        self._patience, has_tick = KNOCK_OUT_PATIENCE_SECONDS, self._job_has_tick
+        CACHE_HITS.inc(result.cache_hits)
+        if result.cache_misses:
+            CACHE_MISSES.inc(result.cache_misses)
+        frames: dict[QuotesForm, Frame] = {
+            form: message if form.encoding == "arrow" else message.decode()
+            for form, message in zip(job.forms, result.messages, strict=True)
+        }
 
         def on_written() -> None:
-            if is_tick:
-                TICK_TO_QUOTE.observe(time.monotonic() - order.started)
-            self.is_writing = False
+            if has_tick:
+                TICK_TO_QUOTE.observe(time.monotonic() - job.started)
+            self._step("written")
             self._offer()
 
-        is_binary = self.version.terms.encoding == "arrow"
-        self.outbox.put(answer.message if is_binary else answer.message.decode(), on_written)
+        if frame := frames.get(QuotesForm(self.version.terms.options.encoding, has_all_rows=False)):
+            self._step("send")
+            self.sequence += 1
+            self._shown[np.frombuffer(result.places, np.int64)] = np.frombuffer(result.shown).reshape(-1, SHOWN_FIELDS)
+            self._warned = self._warned if result.warned is None else result.warned
+            del self.unsent.warnings[: len(job.warnings)], self.unsent.removed[: len(job.head.get("removed", ()))]
+            self.outbox.put(frame, on_written)
+        else:
+            self._step("drop")
+        for watcher in self.watchers:
+            watcher.take_quotes(frames)

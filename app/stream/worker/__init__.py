@@ -1,8 +1,11 @@
 """The part of a stream that runs on a worker. All that it keeps can be made again from what the server holds.
 
-terms         an `open` or an `update`, checked and solved
-rows          ids, and edits of the columns
-watch         the levels that count, and until when
-pricing       the newest tick, with the hits laid over it
-quotes        the rows that changed, as a message
+updates       an `open` or an `update`, checked and solved
+edits         what `revive`, `set`, `remove` and `add` do to the rows
+rows          ids, and changes to the rows' text
+terms         a version of a book, as the server holds it
+spans         the levels that count, and until when
+overlay       the rows that were hit, as a book of their own
+quotes        the newest tick, priced and written
+snapshot      the book as it stands, written as an `open`
 """

@@ -1,179 +1,215 @@
 """Writes `quotes` on a worker: prices the newest tick, and keeps to the rows that changed.
 
-A worker keeps a copy of what the server knows of a book, so that a tick need bring nothing else. An order that does
-not follow on from the copy is sent back, and comes again with everything.
+A worker keeps a copy of what the server knows of a book, so that a tick need bring nothing else. A job that does not
+follow on from the copy is sent back, and comes again with everything.
 """
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 from numpy.typing import NDArray
 
 from app.books.cache import TurbosNeededError, book_cache
-from app.books.read.dates import FAILED
-from app.books.read.table import RowFaults
+from app.books.hedge import rate_notices
+from app.books.read.dates import ALIVE, FAILED
+from app.books.read.table import BookTable
 from app.books.repricer import Repricer
 from app.books.write.arrow import ArrowIds, arrow_stream, numbers_array, states_array
 from app.books.write.output import STATES, PricedBook, errors_json
-from app.schemas.books import BookRequest
+from app.schemas.stream import Encoding
 from app.services.quotes import reply_fields
-from app.stream.ticks import Name, Prices
-from app.stream.worker.pricing import HitRows, Overlay, RowsText, parsed_rows, priced_at
-from app.stream.worker.terms import Terms, request_of, shown_fields
+from app.stream.ticks import Prices
+from app.stream.worker.overlay import HitOverlay, HitRows
+from app.stream.worker.terms import BookTerms, RowsText, priced_at, shown_fields
 from engines.arrays import Floats, Integers
-from engines.book.measures import TOTALS
+from engines.book.measures import QUOTE_FIELDS, TOTALS
 from engines.book.quoting import note_changes, nothing_shown
 from engines.errors import InputError, Notice
 from engines.interrupts import checkpoint
 
 
-class Facts(NamedTuple):
-    name: Name
+class BookFacts(NamedTuple):
+    """What a worker must know of a book to quote its ticks."""
+
     rows: RowsText
-    terms: Terms
+    terms: BookTerms
     positions: Floats
     shown: Floats
-    """What the client was last told of each row, as `engines.book.quoting` lays it out."""
+    """What the owner was last told of each row, as `engines.book.quoting` lays it out."""
     warned: list[Notice]
+    """The warnings under which the owner's last `quotes` stood."""
 
 
-class Order(NamedTuple):
+class QuotesForm(NamedTuple):
+    """One way to write a `quotes`. The owner's has the rows that changed, and a new watcher's has them all."""
+
+    encoding: Encoding
+    has_all_rows: bool
+
+
+class QuotesJob(NamedTuple):
+    """Asks a worker for one book's `quotes` at one tick."""
+
     key: bytes
-    """Names this book among those of all connections."""
+    """It names the book among those of all connections."""
     number: int
-    """Counts the book's orders, whether or not their quotes were sent."""
-    sequence: int
-    update: int
-    ticks: int
+    """It counts the book's jobs, whether or not their quotes were sent."""
     prices: Prices
     started: float
-    facts: Facts | None
+    head: dict[str, Any]
+    """The fields of the message that the server knows."""
+    warnings: list[dict[str, Any]]
+    """Those that are to be given once."""
+    forms: list[QuotesForm]
+    facts: BookFacts | None
     hits: HitRows | None
-    """Each of these two is left out if it is as the last order left it."""
+    """Each of these two is left out if it is as the last job left it."""
 
 
-class Answer(NamedTuple):
-    message: bytes
+class QuotesResult(NamedTuple):
+    """A job's messages, one for each of its forms, and what they change in `BookFacts`."""
+
+    messages: list[bytes]
     places: bytes
     shown: bytes
-    """The rows that changed, and their part of `Facts.shown`. Arrays take several times as long to pickle."""
+    """The rows that changed, and their part of `BookFacts.shown`. Arrays take several times as long to pickle."""
     warned: list[Notice] | None
     """None if they are as before."""
     cache_hits: int
     cache_misses: int
 
 
-@dataclass
-class _Copy:
-    facts: Facts
-    request: BookRequest
-    repricer: Repricer
-    fields: list[str]
-    ids: ArrowIds | NDArray[np.object_]
-    held: Floats | None
-    """The positions, with 0 for none; None if no row has one."""
-    number: int = 0
-    """Of the last order that was answered."""
-    overlay: Overlay | None = None
+class PositionWeights:
+    """Sums a priced book over its positions."""
+
+    def __init__(self, table: BookTable, positions: Floats) -> None:
+        is_sound = np.isfinite(table.scales * table.rows.sides)
+        self._held, rates = np.nan_to_num(positions), np.where(is_sound, table.scales / table.ratios, 1.0)
+        units = np.where(is_sound, self._held * table.ratios, 0.0)
+        self._held_over_rates, self._long_units = self._held / rates, np.nan_to_num(table.rows.sides) * units
+        self.notices = list(rate_notices(units, rates))
+
+    def totals(self, book: PricedBook, fx_rate: float) -> dict[str, float | None]:
+        """Gives all nulls while a row with a position has no price, since the sum of the others would mislead."""
+        columns = {total: book.columns[name] for name, total in TOTALS.items() if name in book.columns}
+        if book.faults.rows_of:
+            if self._held[book.states == FAILED].any():
+                return dict.fromkeys((*columns, "hedge", "hedge_one_for_one"))
+            columns = {total: np.nan_to_num(column) for total, column in columns.items()}
+        return {
+            **{total: float(self._held.dot(column)) for total, column in columns.items()},
+            "hedge": 0.0 - float(self._held_over_rates.dot(columns["delta"])) / fx_rate,
+            "hedge_one_for_one": 0.0 - float(self._long_units.dot(book.states == ALIVE)),
+        }
 
 
-def _copy_for(order: Order) -> _Copy:
-    known: _Copy | None = book_cache().find(order.key)
-    if (facts := order.facts) is None:
-        if known is None or known.number != order.number - 1:
-            raise TurbosNeededError
-        return known
-    parsed = parsed_rows(facts.rows)
-    if known and known.facts.rows.key == facts.rows.key:
-        ids = known.ids
-    elif facts.terms.encoding == "arrow":
-        ids = ArrowIds(parsed.labels.ids_json)
-    else:
-        ids = np.array(parsed.labels.ids, dtype=object)
-    request = request_of(facts.terms)
-    held = None if np.isnan(facts.positions).all() else np.nan_to_num(facts.positions)
-    facts = facts._replace(rows=facts.rows._replace(text=None), shown=facts.shown.copy())
-    repricer, fields = Repricer(request, parsed, facts.rows.key), shown_fields(request, facts.terms.fields)
-    copy = _Copy(facts, request, repricer, fields, ids, held)
-    book_cache().put(order.key, copy)
+class BookIds:
+    """A book's ids, ready to be cut, in each encoding that has been asked for."""
+
+    def __init__(self, ids_json: bytes) -> None:
+        self.ids_json = ids_json
+
+    @cached_property
+    def arrow(self) -> ArrowIds:
+        return ArrowIds(self.ids_json)
+
+    @cached_property
+    def json(self) -> NDArray[np.object_]:
+        return np.array(orjson.loads(self.ids_json), dtype=object)
+
+
+class BookCopy:
+    """A worker's copy of a live book."""
+
+    def __init__(self, facts: BookFacts, old: "BookCopy | None") -> None:
+        parsed, self.request = facts.rows.parsed(), facts.terms.parsed()
+        self.shown, self.warned, table = facts.shown.copy(), facts.warned, parsed.table
+        self.repricer = Repricer(self.request, parsed, facts.rows.key)
+        self.fields = shown_fields(self.request, facts.terms.fields)
+        self.ids: BookIds = old.ids if old and old.ids.ids_json == table.ids_json else BookIds(table.ids_json)
+        # The owner's are made now, so that the cache charges for them.
+        getattr(self.ids, facts.terms.options.encoding)
+        self.weights = None if np.isnan(facts.positions).all() else PositionWeights(table, facts.positions)
+        self.notices = [*facts.terms.notices, *(self.weights.notices if self.weights else ())]
+        self.overlay: HitOverlay | None = None
+        self.number = 0
+        """That of the last job that it has done."""
+
+    def run(self, job: QuotesJob) -> QuotesResult:
+        """Prices a job's tick and writes its messages."""
+        prices, table = job.prices, self.repricer.parsed.table
+        if job.hits is not None:
+            self.overlay = HitOverlay(self.request, table, job.hits, prices) if len(job.hits.places) else None
+        book = (pricing := priced_at(self.repricer, self.request, prices)).book
+        if self.overlay:
+            self.overlay.lay_over(book, prices)
+        if "bid" in book.columns and ("halted" in job.head or "suspect" in job.head):
+            book.columns |= dict.fromkeys(QUOTE_FIELDS, np.full(table.count, np.nan))
+        is_for_owner, notices = not all(form.has_all_rows for form in job.forms), [*self.notices, *book.notices]
+        changed = self._changed(book) if is_for_owner else np.empty(0, np.int64)
+        messages = [
+            self._message(job, form.encoding, book, np.arange(table.count), notices, {"all_rows": True})
+            if form.has_all_rows
+            else self._message(job, form.encoding, book, changed, [n for n in notices if n not in self.warned], {})
+            for form in job.forms
+        ]
+        self.number, warned = job.number, None
+        if is_for_owner and notices != self.warned:
+            self.warned = warned = notices
+        shown = self.shown.take(changed, 0).tobytes()
+        return QuotesResult(messages, changed.tobytes(), shown, warned, pricing.reused, pricing.solved)
+
+    def _changed(self, book: PricedBook) -> Integers:
+        """Brings `shown` up to date, and gives the rows whose bid, ask or state changed: with no quoting, all."""
+        if "bid" not in book.columns:
+            self.shown[:] = nothing_shown(len(self.shown))
+            return np.arange(len(book.states))
+        return note_changes(self.shown, book.columns["bid"], book.columns["ask"], book.states)
+
+    def _message(
+        self,
+        job: QuotesJob,
+        encoding: Encoding,
+        book: PricedBook,
+        places: Integers,
+        notices: list[Notice],
+        extra: dict[str, Any],
+    ) -> bytes:
+        head = job.head | extra
+        if self.weights:
+            head["totals"] = self.weights.totals(book, job.prices.fx_rate or 1.0)
+        head["errors"] = orjson.Fragment(errors_json(book.faults.take(places))) if book.faults.rows_of else ()
+        head |= reply_fields(notices, job.started)
+        head["warnings"] += job.warnings
+        columns, states = {name: book.columns[name][places] for name in self.fields}, book.states[places]
+        if encoding == "json":
+            document = {**head, "id": self.ids.json[places].tolist(), **columns, "state": STATES[states].tolist()}
+            return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
+        numbers = {name: numbers_array(column) for name, column in columns.items()}
+        arrays = {"id": self.ids.arrow.take(places), **numbers, "state": states_array(states)}
+        return arrow_stream(arrays, {name: orjson.dumps(value) for name, value in head.items()})
+
+
+def _copy_for(job: QuotesJob) -> BookCopy:
+    copy: BookCopy | None = book_cache().find(job.key)
+    if job.facts:
+        book_cache().put(job.key, copy := BookCopy(job.facts, copy))
+    elif copy is None or copy.number != job.number - 1:
+        raise TurbosNeededError
     return copy
 
 
-def _changed(book: PricedBook, shown: Floats) -> Integers:
-    """With no quoting, every row."""
-    if "bid" not in book.columns:
-        shown[:] = nothing_shown(len(shown))
-        return np.arange(len(book.states))
-    return note_changes(shown, book.columns["bid"], book.columns["ask"], book.states)
-
-
-def _totals(book: PricedBook, held: Floats, fx_rate: float) -> dict[str, float | None]:
-    """All null while a row with a position has no price, since the sum of the others would mislead."""
-    columns = {total: book.columns[name] for name, total in TOTALS.items() if name in book.columns}
-    if book.faults.rows_of:
-        if held[book.states == FAILED].any():
-            return dict.fromkeys((*columns, "hedge"))
-        columns = {total: np.nan_to_num(column) for total, column in columns.items()}
-    totals = {total: float(held @ column) for total, column in columns.items()}
-    return {**totals, "hedge": 0.0 - totals["delta"] / fx_rate}
-
-
-def _errors(faults: RowFaults, places: Integers) -> bytes:
-    """Of the rows in the message, counted within it."""
-    return errors_json(faults.take(places)) if faults.rows_of else b"[]"
-
-
-def _message(order: Order, copy: _Copy, book: PricedBook, places: Integers, notices: list[Notice]) -> bytes:
-    prices = order.prices
-    head = {
-        "type": "quotes",
-        "book": copy.facts.name,
-        "sequence": order.sequence,
-        "update": order.update,
-        "ticks": order.ticks,
-        "spot": prices.spot,
-        "valuation_time": prices.time,
-        **({} if copy.held is None else {"totals": _totals(book, copy.held, prices.fx_rate or 1.0)}),
-        "errors": orjson.Fragment(_errors(book.faults, places)),
-        **reply_fields(notices, order.started),
-    }
-    columns, states = {name: book.columns[name][places] for name in copy.fields}, book.states[places]
-    if not isinstance(copy.ids, ArrowIds):
-        document = {**head, "id": copy.ids[places].tolist(), **columns, "state": STATES[states].tolist()}
-        return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
-    numbers = {name: numbers_array(column) for name, column in columns.items()}
-    arrays = {"id": copy.ids.take(places), **numbers, "state": states_array(states)}
-    return arrow_stream(arrays, {name: orjson.dumps(value) for name, value in head.items()})
-
-
-def _answer(order: Order) -> Answer:
-    copy = _copy_for(order)
-    request, facts = copy.request, copy.facts
-    if order.hits is not None:
-        copy.overlay = Overlay(request, copy.repricer.parsed, order.hits) if len(order.hits.places) else None
-    book = (pricing := priced_at(copy.repricer, request, order.prices)).book
-    if copy.overlay:
-        copy.overlay.lay_over(book, order.prices)
-    places, notices = _changed(book, facts.shown), [*facts.terms.notices, *book.notices]
-    message = _message(order, copy, book, places, [each for each in notices if each not in facts.warned])
-    copy.number, warned = order.number, None
-    if notices != facts.warned:
-        copy.facts = facts._replace(warned=(warned := notices))
-    counts = pricing.reused, pricing.solved
-    return Answer(message, places.tobytes(), facts.shown.take(places, 0).tobytes(), warned, *counts)
-
-
-def answer_orders(orders: list[Order]) -> list[Answer | InputError | None]:
-    """None for an order that must come again with everything."""
-    answers: list[Answer | InputError | None] = []
-    for order in orders:
+def run_jobs(jobs: list[QuotesJob]) -> list[QuotesResult | InputError | None]:
+    """The task that writes several books' quotes. It gives None for a job that must come again with everything."""
+    results: list[QuotesResult | InputError | None] = []
+    for job in jobs:
         checkpoint()
         try:
-            answers.append(_answer(order))
+            results.append(_copy_for(job).run(job))
         except InputError as error:
-            answers.append(error)
+            results.append(error)
         except TurbosNeededError:
-            answers.append(None)
-    return answers
+            results.append(None)
+    return results
