@@ -16,6 +16,7 @@ from engines.forecast.closures import closure_levels, weekend_factors
 from engines.forecast.constants import ForecastConstants, PoolConstants
 from engines.forecast.mixtures import NightMixtures
 from engines.forecast.signals import DailyReturns, Signals
+from engines.interrupts import checkpoint
 
 # After about three months the usual gap is known to some 15%, and a standardised gap begins to mean something.
 WARM_UP_NIGHTS = 60
@@ -30,6 +31,7 @@ def forecasts_from(
     days: DailyReturns, signals: Signals, constants: ForecastConstants, closes: Integers, rows: Integers
 ) -> NightMixtures:
     """Return what each of these closes forecast for the night before the matching row, with its closure or report."""
+    checkpoint()
     seen, ahead = signals.at(closes), (rows - closes).astype(float)
     levels, nights = closure_levels(days, signals, constants), weekday_nights(seen, constants, ahead)
     night = nights.variance()

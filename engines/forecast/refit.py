@@ -22,7 +22,6 @@ from engines.forecast.ahead import session_stds
 from engines.forecast.constants import ForecastConstants
 from engines.forecast.past import WARM_UP_NIGHTS, forecasts_from
 from engines.forecast.signals import DailyReturns, Signals
-from engines.interrupts import checkpoint
 
 # A few hundred nights outweigh this pull on the constants that matter, and those that the nights cannot tell stay put.
 PRIOR_WIDTH = 0.25
@@ -134,7 +133,6 @@ def _maximise(
     count = sum(np.size(entry[part][name]) for part, name in free)
 
     def at(moves: Floats) -> Floats:
-        checkpoint()
         return densities(_moved(start, free, moves))
 
     base, bumps = at(np.zeros(count)), BUMP * np.eye(count)

@@ -21,6 +21,7 @@ from engines.forecast.constants import PoolConstants
 from engines.forecast.past import WARM_UP_NIGHTS, nights_after, standardised_gaps
 from engines.forecast.signals import Signals, signals_of
 from engines.forecast.steps import STEP_END_WEEKS, TermStructure, term_structure
+from engines.interrupts import checkpoint
 from engines.problem.clock import SESSIONS_PER_YEAR
 
 # Enough for a desk to read, and far finer than a forecast's error.
@@ -32,6 +33,7 @@ MIN_PREDICTED_LOSS = 1e-15
 def forecast(data: bytes, options: wire.ForecastOptions, today: date | None = None) -> wire.Forecast:
     """Forecast the trading-clock model from the daily prices in a CSV file or a workbook."""
     pool, history = constants_for(options), read_forecast_history(data, options)
+    checkpoint()
     signals = signals_of(history.days, pool.ranges.learns_weekends)
     structure, year = term_structure(history.days, signals, pool), options.sessions_per_year or SESSIONS_PER_YEAR
     ends, closures = _ends_and_closures(history, structure)

@@ -14,6 +14,7 @@ from app.tables.history.read import DailyBar, read_history
 from app.tables.history.returns import FEWEST_NIGHTS, LARGEST_MOVE, log_returns
 from engines.errors import InputError, Notice
 from engines.forecast.signals import DailyReturns
+from engines.interrupts import checkpoint
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,12 @@ def read_forecast_history(data: bytes, options: ForecastOptions) -> ForecastHist
     """Read the bytes of a CSV file or a workbook, and mark its weekends, holidays and reports."""
     calendar = None if options.calendar is None else ClosedDays(options.calendar)
     history = read_history(data, options)
+    checkpoint()
     all_days = [session.day for session in history.sessions]
     counts = calendar.skipped(all_days).tolist() if calendar else ()
     skipped = {day: count for day, count in zip(all_days[1:], counts, strict=False) if count}
     returns = log_returns(history.sessions, options.longest_night, skipped)
+    checkpoint()
     rows = {day: row for row, day in enumerate(returns.dates)}
     # The session after a long holiday or a split still tells of the market, though its night is left out.
     sessions = [session for session in history.sessions[1:] if session.day in rows or _is_sound(session)]
