@@ -35,17 +35,14 @@ _TIME_OF_DAY = re.compile(r"(?:[-0-9]{10}[T ])?([0-9]{1,2}):([0-5][0-9])(?::00)?
 def read_markets(data: bytes, options: FileOptions) -> MarketsTable:
     """Reads the bytes of a CSV file or a workbook. It opens none of the files that the table names."""
     table = _open(data, options)
-    if table.misshapen:
-        raise InputError("body", next(iter(table.misshapen.values())))
-    names, values = table.columns["underlying"], _values(table, options)
+    names, values = _names(table), _values(table, options)
     rows_by_key: dict[str, list[int]] = {}
-    for row, name in enumerate(names.cells):
-        if name == "":
-            raise InputError("body", f"Line {table.lines[row]} names no underlying. Name one, or remove the line.")
-        rows_by_key.setdefault(name_key(name), []).append(row)
+    for row, name in enumerate(names):
+        if name:
+            rows_by_key.setdefault(name_key(name), []).append(row)
     underlyings, errors = {}, {}
     for row, *repeats in rows_by_key.values():
-        name, given = text_of(names.cells[row]), {role: cells[row] for role, cells in values.items()}
+        name, given = names[row], {role: cells[row] for role, cells in values.items()}
         given = {role: value for role, value in given.items() if value is not None}
         if repeats:
             errors[name] = f"It stands on {on_lines([table.lines[each] for each in (row, *repeats)])}. Keep one."
@@ -53,7 +50,7 @@ def read_markets(data: bytes, options: FileOptions) -> MarketsTable:
             errors[name] = fault
         else:
             underlyings[name] = _underlying_row(given)
-    return MarketsTable(underlyings=underlyings, errors=errors, warnings=warnings_of(_notices(table)))
+    return MarketsTable(underlyings=underlyings, errors=errors, warnings=warnings_of(_notices(table, names)))
 
 
 def _open(data: bytes, options: FileOptions) -> Table:
@@ -65,6 +62,13 @@ def _open(data: bytes, options: FileOptions) -> Table:
     except MissingColumnError:
         pass
     return read_table(data, MARKETS, options)
+
+
+def _names(table: Table) -> list[str]:
+    """A row whose cells do not line up with the header has a name only if that is its first cell."""
+    column = table.columns["underlying"]
+    firsts = table.first_cells if column.index == 0 else {}
+    return [text_of(firsts.get(row, cell)) for row, cell in enumerate(column.cells)]
 
 
 def _values(table: Table, options: FileOptions) -> dict[str, list[Any]]:
@@ -121,6 +125,8 @@ def _days(column: Column, row: int, options: FileOptions) -> list[date] | Unread
 
 
 def _faults(table: Table, row: int, given: dict[str, Any]) -> Iterator[str]:
+    if row in table.misshapen:
+        yield table.misshapen[row]
     for role, value in given.items():
         if isinstance(value, Unreadable):
             yield f"{table.columns[role].locate(row)}: {value.reason}."
@@ -145,8 +151,11 @@ def _underlying_row(given: dict[str, Any]) -> UnderlyingRow:
     )
 
 
-def _notices(table: Table) -> Iterator[Notice]:
+def _notices(table: Table, names: list[str]) -> Iterator[Notice]:
     yield from table.notices
+    if lines := [line for line, name in zip(table.lines, names, strict=True) if not name]:
+        message = f"No underlying can be read on {on_lines(lines)} of the markets table."
+        yield Notice("rows_skipped", f"{message} Name one, and give each column one cell.")
     if table.unused:
         unused = listed([shown(column.header) for column in table.unused])
         yield Notice("column_not_read", f"The markets table has {unused}, and only {', '.join(COLUMNS)} are read.")

@@ -99,6 +99,7 @@ def test_flags_fill_what_the_table_leaves_out_but_give_no_two_underlyings_one_sp
     [
         ("BETA,180", "OTHER,180", "no row"),
         ("BETA,180", "BETA,many", "Line 4, column 'spot'"),
+        ("0.85,", "0,85,,", "Line 4 has 9 cells"),
         ("XNYS", "MOON", "market.calendar"),
         ("0.85,markets-share-model.json", "0.85,lost.json", "lost.json"),
         ("0.85,markets-share-model.json", "0.85,", "neither `model` nor `prices`"),
