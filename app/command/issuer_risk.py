@@ -65,6 +65,8 @@ def run(arguments: argparse.Namespace) -> int:
     started = time.monotonic()
     _check_flags(arguments)
     master, confidence = MasterFile(arguments, MARKET_FLAGS), arguments.confidence or DEFAULT_CONFIDENCE
+    if arguments.hedge and sum(each.row is not None and each.row.hedge is None for each in master.sound) > 1:
+        raise InputError("--hedge", "These units would go to several underlyings. Give the table a column `hedge`.")
     prepared = master.each(lambda underlying: master.request_of(underlying, past_nights=True), "forecasting")
     days, gaps = joined_nights({name: made for name, (_, made) in prepared.items()}, arguments.nights or DEFAULT_NIGHTS)
 

@@ -96,7 +96,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_book_inputs(fit, takes_markets=False)
     roll = with_file("roll", "write a book's next levels as CSV", f"a product list ({TABLE}), or a JSON book")
     roll.add_argument("--to", metavar="DATE", help="the trading day to roll to (default: the next)")
-    roll.add_argument("--output", metavar="FILE", help="write here, which may be the list itself, and not to stdout")
+    roll.add_argument("--output", metavar="FILE", help="write to this file; with --markets it may be the list itself")
     roll.add_argument("--markets", metavar="FILE", help=MARKETS_HELP)
     roll.add_argument("--market", metavar="FILE", help="JSON: a market with the dividends, or a request that holds one")
     roll.add_argument("--calendar", metavar="MIC", help="the exchange, such as XETR")

@@ -3,6 +3,7 @@
 import argparse
 import json
 import time
+from pathlib import Path
 from typing import Any
 
 from app.books.roll import roll_book
@@ -13,6 +14,7 @@ from app.command.output import print_error, warn, write_output
 from app.schemas.books import BookRequest
 from app.schemas.roll import RolledBook, RollRequest
 from app.tables.products.write import turbos_csv
+from engines.errors import InputError
 
 
 def _request(arguments: argparse.Namespace) -> BookFile:
@@ -31,6 +33,10 @@ def _rolled_rows(book: RolledBook) -> dict[str, list[Any]]:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    is_in_place = arguments.output and Path(arguments.output).resolve() == Path(arguments.file).resolve()
+    if is_in_place and (arguments.json or not arguments.markets):
+        message = "Only a roll with --markets, and with no --json, keeps all of your file. Name another file."
+        raise InputError("--output", message)
     if arguments.markets:
         return issuer_roll.run(arguments)
     started = time.monotonic()

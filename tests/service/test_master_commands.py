@@ -175,6 +175,27 @@ def test_a_roll_changes_the_levels_and_their_day_and_nothing_else(run, folder):
     assert run(*on(folder, "roll"))[:2] == (0, ROLLED.encode())
 
 
+def test_a_list_is_never_replaced_by_less_than_it_held(run, folder):
+    master = folder / "master.csv"
+    before, in_place = master.read_bytes(), ("--output", master)
+    assert run("roll", master, "--underlying", "DAX", "--calendar", "XETR", *FLAGS, *in_place)[0] == 2
+    assert run(*on(folder, "roll", "--json", *in_place))[0] == 2 and master.read_bytes() == before
+    # Under this header a ratio above 1 could be a parity.
+    master.write_text(text := "Underlying,Type,Strike,Ratio,Maturity\nBETA,Call,170,0.5,2027-03-19\n")
+    code, _, errors = run(*on(folder, "roll", "--split", 4, *in_place))
+    assert (code, master.read_text()) == (2, text) and "would not read back" in errors
+
+
+def test_the_table_gives_each_underlyings_hedge(run, folder):
+    assert run(*on(folder, "risk", "--hedge", 5))[0] == 2
+    header, first, *others = (folder / "markets.csv").read_text().splitlines()
+    (folder / "markets.csv").write_text(
+        "\n".join([f"{header},hedge", f"{first},-40", *(f"{each}," for each in others)])
+    )
+    books = json.loads(run(*on(folder, "risk", "--hedge", 0, "--json"))[1])["books"]
+    assert [book["totals"]["hedge"] for book in books.values()] == [-40, 0, 0]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "utf-16", "utf-16-be"])
 def test_a_roll_keeps_the_files_bytes(run, folder, encoding):
     def dressed(text):
