@@ -22,7 +22,7 @@ from tests.support.issuer import issuer, ticked
 from tests.support.server import ROOT, Server, wait_for
 
 WORKERS = 2
-BUSY_SECONDS, IDLE_SECONDS, PAUSE_SECONDS = 2.5, 0.5, 0.01
+BUSY_SECONDS, IDLE_SECONDS, PAUSE_SECONDS = 2.2, 0.5, 0.01
 MAX_WAIT_SECONDS, MAX_RATIO = 0.25, 5.0
 LARGE_ROWS = 100_000
 QUOTING = {"quoting": {"tick_size": 0.01, "spread": 0.02}, "fields": ["bid", "ask"], "encoding": "arrow"}
@@ -47,7 +47,12 @@ def _at_new_volatilities(path: str, book: Request) -> HeavyWork:
     return HeavyWork(path, lambda call: json.dumps(ticked(rest, 0, next(marks))).encode().replace(b"null", turbos, 1))
 
 
-def _heavy_work() -> dict[str, HeavyWork]:
+def _quoted(server: Server, book: Request) -> Request:
+    quotes = [round(price + 0.01, 2) for price in server.post("/v1/books", book)["price"]]
+    return {**book, "turbos": {**book["turbos"], "quote": quotes}, "fit": ["spot", "markup"]}
+
+
+def _heavy_work(server: Server) -> dict[str, HeavyWork]:
     large = issuer(0, seed=2, index_rows=LARGE_ROWS)[0]
     turbos, turbo = large["turbos"], json.loads((ROOT / "examples/turbo.json").read_text())
     rows = zip(turbos["id"], turbos["direction"], turbos["strike"], turbos["barrier"], strict=True)
@@ -65,6 +70,7 @@ def _heavy_work() -> dict[str, HeavyWork]:
             "/v1/calibrations/implied?model=bates&rate=0.02&valuation_time=2026-12-18",
             (ROOT / "examples/options.csv").read_bytes(),
         ),
+        "A fit of 20,000 rows to quotes": _always("/v1/books/fit", _quoted(server, issuer(0, seed=3)[0])),
         "A forecast from 20 years": _always("/v1/forecasts?kind=index", shipped(NASDAQ)),
         f"Reading a list of {LARGE_ROWS:,} rows": _always("/v1/books/parse", listed.encode()),
         f"Rolling {LARGE_ROWS:,} rows": _always("/v1/books/roll", {"turbos": turbos, "market": large["market"]}),
@@ -169,13 +175,12 @@ def _row(server: Server, desk: TickingDesk, name: str, work: HeavyWork) -> tuple
 
 
 def run(only: str = "") -> None:
-    works = {name: work for name, work in _heavy_work().items() if only in name}
     with (
         Server(WORKERS) as server,
         connect(f"ws://127.0.0.1:{server.port}/v1/stream", proxy=None, max_size=None) as stream,
     ):
         desk = TickingDesk(stream)
-        rows = [_row(server, desk, name, work) for name, work in works.items()]
+        rows = [_row(server, desk, name, work) for name, work in _heavy_work(server).items() if only in name]
     print(
         f"{WORKERS} clients keep {WORKERS} workers busy. Each median is also given as a multiple of the idle one. "
         f"The target is at most {MAX_RATIO:g}x, with no wait over {1000 * MAX_WAIT_SECONDS:.0f} ms. The last column is "
