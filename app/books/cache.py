@@ -72,8 +72,8 @@ class SolveKey(NamedTuple):
 
     digest: bytes | None
     """A digest of the market without its tick, the model and the tolerance."""
-    day: Hashable
-    """It names the trading day from which the solves count their positions."""
+    origin: Hashable
+    """It names the trading day from which the solves count their positions. So each open starts a new store."""
 
 
 @cache

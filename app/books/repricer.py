@@ -23,7 +23,6 @@ from engines.book.reuse.store import SolveStore
 from engines.book.terms.group import Moment
 from engines.book.tick.knocked import Knocked
 from engines.errors import InputError
-from engines.interrupts import claim_memory
 
 TICK_FIELDS = {"spot", "valuation_time", "session_left", "low", "high", "fx_rate"}
 """These fields of the market change from tick to tick. Any other gives the book new solves."""
@@ -69,14 +68,22 @@ def _peak_bytes(fields: Sequence[str], table: BookTable, floors_may_move: bool) 
     return count * (BYTES_A_ROW_SOLVE * solves * (2 if floors_may_move else 1) + BYTES_A_CELL * len(fields))
 
 
-def _room_for_solves(fields: Sequence[str], table: BookTable) -> float:
-    """Gives how many times the solves for these fields fit within the limit. It refuses a book if not even once."""
+def _check_room(fields: Sequence[str], table: BookTable) -> float:
+    """Refuses a book whose solves for these fields are over the limit, and else gives how many times they fit."""
     count, solves = _rows_and_solves(fields, table)
     if count > (max_rows := max(int(SOLVES_A_ROW * limits().max_rows), MIN_ROW_SOLVES) // solves):
         names = ", ".join(f"`{name}`" for name in fields if MEASURES[name].solves)
         message = f"With {names}, send at most {max_rows:,} rows, counting each set of terms as {ROWS_A_GROUP} more."
         raise InputError("turbos", f"{message} Split the book, or raise TURBOQUOTE_MAX_ROWS.")
     return max_rows / count
+
+
+def _is_still_dated(
+    dated: DatedBook, store: SolveStore, clock: BookTime, spot: float, fx_rate: float, floors_may_move: bool
+) -> bool:
+    if dated.day is None or dated.day != clock.day or store.floors.may_move != floors_may_move:
+        return False
+    return store.has_groups_for(clock.moment(spot, dated.fx_rate / fx_rate))
 
 
 class Repricer:
@@ -100,17 +107,14 @@ class Repricer:
         """Prices the book, and keeps other requests from its solves until the block ends."""
         clock, market, fields = clock_of(request), request.market, self._writer.fields
         # Following an exchange rate takes every solve twice.
-        floors_may_move = _room_for_solves(fields, self.parsed.table) >= 2 and market.fx_rate is not None
-        setting = self._setting = self._setting._replace(day=clock.day and clock.schedule.days.identity)
+        floors_may_move = _check_room(fields, self.parsed.table) >= 2 and market.fx_rate is not None
+        setting = self._setting = self._setting._replace(origin=clock.day and clock.schedule.days.identity)
         solved = self._private or book_cache().find((setting, self._key)) or self._unsolved(setting, request.tolerance)
         with self._holding(solved):
-            dated, store, fx_rate = solved.dated, solved.quoter.store, market.fx_rate or 1.0
-            spot = market.spot[0] if isinstance(market.spot, list) else market.spot
+            fx_rate, spot = market.fx_rate or 1.0, market.spot[0] if isinstance(market.spot, list) else market.spot
             # A list of spots is checked as the groups are dated.
-            is_alike = isinstance(market.spot, float) and store.floors.may_move == floors_may_move
-            is_alike = is_alike and dated is not None and dated.day is not None and dated.day == clock.day
-            if not (dated and is_alike and store.is_current(clock.moment(spot, dated.fx_rate / fx_rate))):
-                claim_memory(_peak_bytes(fields, self.parsed.table, floors_may_move))
+            dated = solved.dated if isinstance(market.spot, float) else None
+            if not (dated and _is_still_dated(dated, solved.quoter.store, clock, spot, fx_rate, floors_may_move)):
                 dated = self._date(solved, request, clock, spot, floors_may_move)
             moment = clock.moment(spot, dated.fx_rate / fx_rate)
             extremes = Extremes(market.low or math.inf, market.high or 0.0)
@@ -125,7 +129,7 @@ class Repricer:
         if not (solved and solved.dated) or solved.is_busy or "theta" in self._writer.fields:
             return None
         moment = solved.dated.moment_at(spot, seconds, fx_rate)
-        if moment is None or not solved.quoter.store.is_current(moment):
+        if moment is None or not solved.quoter.store.has_groups_for(moment):
             return None
         with self._holding(solved):
             return self._at(solved, moment, fx_rate, None, NO_EXTREMES)
@@ -153,7 +157,7 @@ class Repricer:
             solved.dated = dated = dated_book(request, self.parsed.table, clock, solved_rate)
             solved.fx_rate = solved_rate
             solved.quoter.take(dated.groups, dated.windows, dated.validity, spot, floors_may_move)
-            if solved.quoter.store.is_current(clock.moment(spot, solved_rate / fx_rate)):
+            if solved.quoter.store.has_groups_for(clock.moment(spot, solved_rate / fx_rate)):
                 break
         return dated
 

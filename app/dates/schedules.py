@@ -47,9 +47,16 @@ class Schedule(ABC):
     def __init__(self, days: TradingDays, valuation_time: datetime | None) -> None:
         self.days, self.valuation_time = days, valuation_time
         self.notices: list[Notice] = []
+        self.contract_name = "contract"
+        """What the request calls its contract. A book's is `turbos`."""
         self.hours: TradingHours | None = None
         self.turns: list[float] = []
         """Positions at which the same request comes to mean something else, such as the trading open."""
+
+    def warn(self, code: str, field: str, text: str) -> None:
+        """Adds a warning that starts with the field's name, as the request at hand has it."""
+        part, dot, name = field.partition(".")
+        self.notices.append(Notice(code, f"`{self.contract_name if part == 'contract' else part}{dot}{name}`{text}"))
 
     @property
     def day_part(self) -> DayPart | None:
@@ -106,9 +113,7 @@ class Schedule(ABC):
             return self._after((moment - self.valuation_time.date()).days / DAYS_PER_YEAR, field, False, forward)
         number, trades = self.days.day_of(moment, forward)
         if warns and not trades:
-            self.notices.append(
-                Notice("rolled_back", f"`{field}`: {when} is not a trading day; the close before it is used.")
-            )
+            self.warn("rolled_back", field, f": {when} is not a trading day; the close before it is used.")
         return DayNumber(number)
 
     def position(self, when: When, field: str, warns: bool = False) -> float:
@@ -284,9 +289,7 @@ class TradingSchedule(Schedule):
     def fixing(self, when: When, field: str) -> float:
         position = super().fixing(when, field)
         if 0 < position < math.inf and position % 2 > 1:
-            self.notices.append(
-                Notice("rolled_back", f"`{field}`: the market is closed then; the close before it is used.")
-            )
+            self.warn("rolled_back", field, ": the market is closed then; the close before it is used.")
             return position // 2 * 2 + 1
         return position
 

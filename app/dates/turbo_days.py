@@ -11,7 +11,7 @@ from app.dates.schedules import Schedule, TradingSchedule, read_iso
 from app.dates.trading_days import ExchangeDays
 from app.schemas.market import DiscreteDividend
 from app.schemas.whens import Nights
-from engines.errors import InputError, Notice
+from engines.errors import InputError
 from engines.problem.contracts import Unwind
 from engines.problem.levels import Changes, changes_between
 from engines.problem.problem import Dividend
@@ -118,8 +118,7 @@ def running_window_end(schedule: Schedule, unwind: Unwind, knock_out_time: str) 
         return None
     hit = days.nearest_trading_moment(moment.timestamp())
     if hit != moment.timestamp():
-        message = f"`{field}`: the barrier is not watched then; {days.timestamp(hit)} is used."
-        schedule.notices.append(Notice("rolled_back", message))
+        schedule.warn("rolled_back", field, f": the barrier is not watched then; {days.timestamp(hit)} is used.")
     place = days.place(hit)
     day = int(place // 2)
     clock = trading_clock(days, day, last_day_of_window(days, unwind, day) + 1)

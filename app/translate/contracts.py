@@ -132,9 +132,7 @@ def _turbo(turbo: wire.Turbo, schedule: Schedule, fx_rate: float) -> Contract:
     if turbo.expiry is not None:
         expiry = schedule.expiry(turbo.expiry, "contract.expiry")
         if turbo.horizon is not None:
-            schedule.notices.append(
-                Notice("unused_input", "`contract.horizon` plays no part in a Turbo with an expiry.")
-            )
+            schedule.warn("unused_input", "contract.horizon", " plays no part in a Turbo with an expiry.")
     else:
         horizon = DEFAULT_HORIZON if turbo.horizon is None else turbo.horizon
         redemptions = schedule.closes(schedule.expiry(horizon, "contract.horizon"))

@@ -59,7 +59,7 @@ def unwind_of(turbo: wire.Turbo, schedule: Schedule) -> Unwind | None:
         schedule.notices.append(WORST_PRICE_ASSUMED)
     if window is None or (window.minutes is not None and 60 * window.minutes < SHORTEST_WINDOW_SECONDS):
         if turbo.knock_out_time is not None:
-            schedule.notices.append(Notice("unused_input", "`contract.knock_out_time` plays no part with no `unwind`."))
+            schedule.warn("unused_input", "contract.knock_out_time", " plays no part with no `unwind`.")
         return None
     exchange_days(schedule, "unwind")
     if not isinstance(schedule, TradingSchedule):

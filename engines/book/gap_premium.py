@@ -36,7 +36,7 @@ def without_gaps(group: Group) -> Group | None:
 
 
 def _has_gaps(run: RunningSolve) -> bool:
-    return run.solution is not None and not run.is_gapless
+    return run.solution is not None and not run.has_no_gaps
 
 
 class GapPremiums:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
-from engines.book.measures import MEASURES
+from engines.book.measures import MEASURES, Source
 from engines.book.terms.cohort import terms_of
 from engines.book.terms.group import Group, Moment
 from engines.book.terms.rows import Rows
@@ -105,13 +105,16 @@ def fill_knocked(
         found[name] = sum(
             (weight * (knocked_values(each, spot, now)[0] - values[0]) for weight, each in bumped), 0 * values[0]
         )
-    if "theta" in columns and tomorrow is not None:
+    if "theta" in columns:
+        assert tomorrow is not None
         sides = knocked.rows.sides
         later = knocked._replace(worsts=sides * np.minimum(sides * knocked.worsts, sides * spot))
         found["theta"] = knocked_values(later, spot, tomorrow)[0] - values[0]
     fill_settled(columns, knocked.places, values[0])
-    for name in found.keys() & columns.keys():
-        columns[name][knocked.places] = found[name]
+    for name, column in columns.items():
+        # NaN fails the row, where a measure that nobody has worked out for a window would else pass for 0.
+        if MEASURES[name].source is Source.SOLVES and MEASURES[name].runs_in_a_window:
+            column[knocked.places] = found.get(name, math.nan)
 
 
 def fill_settled(columns: dict[str, Floats], places: Integers, payouts: Floats) -> None:

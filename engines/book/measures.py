@@ -5,6 +5,7 @@ or, for `Source.PRICE`, of `app.books.write.columns.DerivedColumns`. Either modu
 """
 
 from enum import Enum, auto
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -21,11 +22,16 @@ class Source(Enum):
     """What a measure is worked out from."""
 
     SOLVES = auto()
-    """It is read from the book's solves. A row that no mesh can hold takes it from a single quote, by the same name."""
+    """It is the price, or a sensitivity or detail that is read from the book's solves. Three kinds of row need more:
+
+    - One that no mesh can hold takes it from a single quote, by the same name, or else fails.
+    - One whose unwind window is open takes it from `hits.fill_knocked` if it `runs_in_a_window`, or else fails.
+    - One that is sold back has 0, as its intrinsic value depends on the spot alone. `sell_back` has the exceptions.
+    """
     TERMS = auto()
     """It follows from the rows' terms and the model, with no solve."""
     PRICE = auto()
-    """It follows from the finished price as the answer is written. Its calculation covers dead rows too."""
+    """It follows from finished measures as the answer is written, and so is right for every kind of row."""
 
 
 class Measure(NamedTuple):
@@ -39,6 +45,10 @@ class Measure(NamedTuple):
     """How many solves it takes beyond the price's. They count against the limit on a book's size."""
     settled: float = 0.0
     """Its value for a row that is knocked out. The price alone is the payout instead, and NaN stands for null."""
+    runs_in_a_window: bool = True
+    """For `Source.SOLVES`, whether it goes on moving while a hit's unwind window is open. If not, it is `settled`."""
+    reads: tuple[str, ...] = ()
+    """For `Source.PRICE`, the engine's measures beside the price that its calculation needs."""
     total: str | None = None
     """The name of its sum over the positions, in risk reports and on the stream, if that sum has a meaning."""
     is_default: bool = False
@@ -56,12 +66,16 @@ MEASURES = {
     "delta": Measure("Change in the price per 1.00 of the spot.", Unit.MONEY, total="delta", is_default=True),
     "gamma": Measure("Change in delta per 1.00 of the spot.", Unit.MONEY, total="gamma", is_default=True),
     "gap_premium": Measure(
-        "The price less its value with no nights or jumps, in currency per certificate.", Unit.MONEY, is_default=True
+        "The price less its value with no nights or jumps, in currency per certificate.",
+        Unit.MONEY,
+        runs_in_a_window=False,
+        is_default=True,
     ),
     "knock_probability": Measure(
         "Risk-neutral probability of a knock-out before expiry or redemption, from 0 to 1.",
         Unit.PLAIN,
         settled=1.0,
+        runs_in_a_window=False,
         is_default=True,
     ),
     "vega": Measure("Change in the price per 1.00 of the volatility.", Unit.MONEY, solves=2, total="vega"),
@@ -88,6 +102,7 @@ MEASURES = {
         Unit.PLAIN,
         solves=1,
         settled=1.0,
+        runs_in_a_window=False,
     ),
     "night_gap_loss": Measure(
         "What a certificate pays beyond its signed intrinsic value at the next open, on average, from today's spot.",
@@ -128,6 +143,13 @@ DEFAULT_FIELDS = tuple(name for name, measure in MEASURES.items() if measure.is_
 QUOTE_FIELDS = tuple(name for name, measure in MEASURES.items() if measure.needs_quoting)
 TOTALS = {name: measure.total for name, measure in MEASURES.items() if measure.total}
 """For each measure that can be summed over the positions, the name of the sum."""
+
+
+@lru_cache(maxsize=256)
+def from_engine(names: tuple[str, ...]) -> list[str]:
+    """Lists the measures that the engine must work out for a request with these fields."""
+    needed = (each for name in names for each in (name, *MEASURES[name].reads))
+    return [name for name in dict.fromkeys(needed) if MEASURES[name].source is not Source.PRICE]
 
 
 def check_calculations(calculator: type, *sources: Source) -> None:

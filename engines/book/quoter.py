@@ -1,6 +1,5 @@
 """The one entry to the book engine: it takes a book's groups, and gives their measures at any moment."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -19,7 +18,7 @@ from engines.book.hits import (
     passed_levels,
     with_extremes,
 )
-from engines.book.measures import MEASURES, Source
+from engines.book.measures import from_engine
 from engines.book.reuse.serving import Validity
 from engines.book.reuse.store import SolveStore
 from engines.book.single_quotes import SingleQuotes
@@ -52,7 +51,7 @@ class Measured(NamedTuple):
 
 
 class BookQuoter:
-    """Quotes one book under one market and model. Call `take`, and then `measure` while `store.is_current`."""
+    """Quotes one book under one market and model. Call `take`, and then `measure` while `store.has_groups_for`."""
 
     def __init__(self, count: int, tolerance: float | None, allowance: Allowance) -> None:
         """`count` is the number of the book's rows, and `tolerance` a share of the spot, or None for the default."""
@@ -71,14 +70,14 @@ class BookQuoter:
         self._gaps, self._single_quotes = GapPremiums(), SingleQuotes()
         self._unwinding = [group for group in groups if group.problem.contract.unwind]
 
-    def measure(self, names: Iterable[str], moment: Moment, tomorrow: float | None, extremes: Extremes) -> Measured:
+    def measure(self, names: tuple[str, ...], moment: Moment, tomorrow: float | None, extremes: Extremes) -> Measured:
         """Works out these measures and no others, since some take solves of their own. An unknown name fails.
 
         `tomorrow` is the position that theta looks to, or None for each group's own.
         """
         valuation = Valuation(self.store, self._variants, self._gaps, moment, tomorrow)
         columns = {"price": valuation.price()}
-        columns |= {name: getattr(valuation, name)() for name in names if MEASURES[name].source is not Source.PRICE}
+        columns |= {name: getattr(valuation, name)() for name in from_engine(names)}
         errors = self._single_quotes.fill(columns, valuation) if valuation.unsolved else {}
         is_knocked, windows = self._fill_hits(columns, valuation, extremes)
         open_ends = self._variants.open_ends(self.store.base, self.store.count)
@@ -104,10 +103,8 @@ class BookQuoter:
         moment, is_hit = valuation.moment, valuation.base.is_hit
         # In a lunch break the spot knocks out no row, as yet.
         is_knocked = np.zeros_like(is_hit) if moment.is_paused else is_hit.copy()
-        for name, column in columns.items():
-            # The solves have settled their own measures already.
-            if MEASURES[name].source is Source.TERMS:
-                column[is_knocked] = MEASURES[name].settled
+        if len(hit := np.flatnonzero(is_knocked)):
+            fill_settled(columns, hit, columns["price"][hit])
         windows = [with_extremes(each, moment, extremes) for each in self._windows]
         for group in self._unwinding if extremes == NO_EXTREMES else self.store.base.groups:
             passed, rows = passed_levels(group, moment.of(group), extremes), group.rows_in_last_session

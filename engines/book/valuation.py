@@ -18,9 +18,8 @@ from engines.book.variants import Variants
 class Valuation:
     """Works out a book's measures at one moment. Each has a method of its name, which gives a number for every row.
 
-    Money is per unit of the underlying. A method need not care about rows that are hit, or in no group: the caller
-    writes the measure's `settled` value over the first, and an expired row stays at the 0 that it starts with. The
-    measures are those of holding on; the caller also applies any sale back.
+    Money is per unit of the underlying, and a row in no group stays at 0. A method values holding on to a live row.
+    `BookQuoter` then writes over the rows that are hit, sold back or priced as single quotes, as `Source` describes.
     """
 
     def __init__(
@@ -33,30 +32,37 @@ class Valuation:
         self.base = self._values(store.base, moment)
 
     def price(self) -> Floats:
+        """Gives the value per unit."""
         return self.base.numbers[PRICE]
 
     def delta(self) -> Floats:
+        """Gives the value's slope in the spot."""
         return self.base.numbers[DELTA]
 
     def gamma(self) -> Floats:
+        """Gives the slope of delta."""
         return self.base.numbers[GAMMA]
 
     def knock_probability(self) -> Floats:
+        """Gives the chance of a knock-out, which every solve carries beside the value."""
         return self.base.numbers[KNOCK_PROBABILITY]
 
     def gap_premium(self) -> Floats:
+        """Gives the value less that in a market with no gaps: by a closed form where there is one, else by a solve."""
         gapless = self.variants.gapless()
         solved = self._values(gapless, self.moment) if gapless.groups else self.base
-        runs = self.store.weighted_runs(self.moment)[0][1]
-        return self._gaps.at(self.moment, runs, self.base, gapless.groups, solved)
+        return self._gaps.at(self.moment, self.store.base_runs, self.base, gapless.groups, solved)
 
     def vega(self) -> Floats:
+        """Gives the difference quotient between books at bumped session volatilities."""
         return self._difference(self.variants.bumped("vega"))
 
     def overnight_vega(self) -> Floats:
+        """Gives the difference quotient between books at bumped night volatilities."""
         return self._difference(self.variants.bumped("overnight_vega"))
 
     def theta(self) -> Floats:
+        """Gives the value one day on, at the same spot, less today's."""
         variant, then = self.variants.one_day_on(self.tomorrow), self.moment._replace(now=self.tomorrow)
         later = with_new_windows(values := self._values(variant, then), variant.groups, then)
         open_ends = self.variants.open_ends(variant, self.store.count)
@@ -64,6 +70,7 @@ class Valuation:
         return np.where(self.base.is_hit & (not self.moment.is_paused), 0.0, later - self.price())
 
     def knock_probability_held(self) -> Floats:
+        """Gives the chance of a knock-out if nobody redeems before the horizon."""
         held, chances = self.variants.held(), self.knock_probability().copy()
         if_held = self._values(held, self.moment).numbers[KNOCK_PROBABILITY]
         for group in held.groups:

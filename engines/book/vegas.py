@@ -25,7 +25,7 @@ class VegaStencils:
 
     def of(self, model: Model, name: str) -> list[tuple[float, Model]]:
         """The weight of each bumped model's change in price."""
-        if (source := model.diffusion if name == "vega" else model.overnight) is None:
+        if (source := {"vega": model.diffusion, "overnight_vega": model.overnight}[name]) is None:
             return []
 
         def shifted(amount: float) -> Model:

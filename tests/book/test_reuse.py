@@ -53,7 +53,7 @@ def test_the_close_needs_no_timeline(store, monkeypatch):
 
 def test_the_groups_are_current_only_for_the_times_that_they_were_dated_for(store):
     moment = groups_at(REQUEST)[1]
-    assert [store.is_current(moment._replace(now=now)) for now in (0.0, moment.now, 0.99, 1.0)] == [0, 1, 1, 0]
+    assert [store.has_groups_for(moment._replace(now=now)) for now in (0.0, moment.now, 0.99, 1.0)] == [0, 1, 1, 0]
 
 
 @pytest.mark.parametrize(("may_move", "solves", "reach"), [(False, 1, [1, 0, 0]), (True, 2, [1, 1, 0])])
@@ -61,4 +61,4 @@ def test_a_second_solve_lets_the_minimum_payouts_move(may_move, solves, reach):
     store, request = SolveStore(2, None, allowance()), changed(REQUEST, turbos={"minimum_payout": 0.1})
     assert solves_for(store, request, may_move) == solves
     moment = groups_at(request)[1]
-    assert [store.is_current(moment._replace(floor_scale=scale)) for scale in (1.0, 1.03, 1.05)] == reach
+    assert [store.has_groups_for(moment._replace(floor_scale=scale)) for scale in (1.0, 1.03, 1.05)] == reach

@@ -12,7 +12,7 @@ from app.books.read.columns import read_table
 from app.books.terms import TERMS, Role, Term, check_feeds
 from engines.book.measures import MEASURES, Measure, Source, Unit, check_calculations
 from engines.book.valuation import Valuation
-from tests.support.books import BOOK, assert_rows_match_quotes, columns_of
+from tests.support.books import ALL_FIELDS, BOOK, assert_rows_match_quotes, columns_of
 from tests.support.pricing import book, changed
 from tests.support.samples import Draw
 
@@ -24,11 +24,12 @@ import app.books.read.columns
 WITH_A_FIELD = """
 import json, sys
 from engines.book import measures
-measures.MEASURES["cash_delta"] = measures.Measure("Delta times the spot.", measures.Unit.MONEY)
+entry = measures.Measure("Delta times the spot.", measures.Unit.MONEY, measures.Source.PRICE, reads=("delta",))
+measures.MEASURES["cash_delta"] = entry
 check, measures.check_calculations = measures.check_calculations, lambda *_: None
-from engines.book.valuation import Valuation
-Valuation.cash_delta = lambda self: self.delta() * self.moment.spot
-check(Valuation, measures.Source.SOLVES)
+from app.books.write.columns import DerivedColumns
+DerivedColumns.cash_delta = lambda self: self.found["delta"] * self.spot
+check(DerivedColumns, measures.Source.PRICE)
 from app.schemas.books import Book
 from tests.support.pricing import book
 assert "cash_delta" in Book.model_fields
@@ -79,18 +80,32 @@ def test_a_term_of_the_rows_with_no_column_fails():
 )
 def test_each_term_moves_a_row_as_it_moves_a_quote(name):
     others, value = CHANGES[name]
-    request = {**BOOK, "turbos": columns_of([PLAIN | others, PLAIN | others | {name: value}]), "fields": ["price"]}
+    request = {**BOOK, "turbos": columns_of([PLAIN | others, PLAIN | others | {name: value}]), "fields": ALL_FIELDS}
     reply = book(request)
     assert abs(reply["price"][1] - reply["price"][0]) > 1e-3
     assert_rows_match_quotes(request, range(2), reply)
+    for time in ("2026-12-18T20:00:00+01:00", "2026-12-30T14:00:00+01:00"):
+        assert_rows_match_quotes(changed(request, market={"valuation_time": time}), [1])
 
 
 def test_a_new_field_takes_one_entry_and_its_calculation():
-    turbos = {"ratio": 0.01, "touched": [False, True]}
-    request = changed(BOOK, turbos=turbos) | {"fields": ["delta", "cash_delta"]}
-    reply = json.loads(run(WITH_A_FIELD, json.dumps(request)).stdout)
-    assert reply["delta"][0] > 0.005
-    assert reply["cash_delta"] == pytest.approx([24040 * reply["delta"][0], 0.0])
+    rows = [PLAIN, PLAIN | {"touched": True}, PLAIN | TOUCHED | {"knock_out_spot": 24030}]
+    rows[2] |= {"barrier": 24035, "strike": 23900}
+    request = {**BOOK, "turbos": columns_of(rows)}
+    deltas = book(request | {"fields": ["delta"]})["delta"]
+    reply = json.loads(run(WITH_A_FIELD, json.dumps(request | {"fields": ["cash_delta"]})).stdout)
+    assert deltas[0] > 0.5 and deltas[2] > 0.05
+    assert reply["cash_delta"] == pytest.approx([24040 * delta for delta in deltas])
+
+
+def test_a_sensitivity_that_nobody_has_worked_out_for_an_open_window_fails_that_row(monkeypatch):
+    monkeypatch.setitem(MEASURES, "gap_premium", MEASURES["gap_premium"]._replace(runs_in_a_window=True))
+    reply = book({**BOOK, "turbos": columns_of([PLAIN, PLAIN | TOUCHED])})
+    assert reply["state"] == ["alive", None]
+
+
+def test_the_oracle_knows_every_measure_that_is_read_from_the_solves():
+    assert {name for name, each in MEASURES.items() if each.source is Source.SOLVES} <= set(ALL_FIELDS)
 
 
 def test_a_measure_with_no_calculation_fails(monkeypatch):

@@ -72,7 +72,7 @@ def test_the_readme_shows_what_its_request_answers(server):
 
 def test_every_method_and_warning_is_in_the_manual():
     sources = "".join(path.read_text() for package in ("app", "engines") for path in (ROOT / package).rglob("*.py"))
-    warnings = set(re.findall(r'Notice\(\s*"(\w+)"', sources))
+    warnings = set(re.findall(r'(?:Notice|\.warn)\(\s*"(\w+)"', sources))
     assert len(warnings) > 10
     assert [code for code in warnings if f"`{code}`" not in "".join(PAGES.values())] == []
     assert [name for name in METHODS if PAGES["methods.md"].count(f"| `{name}` |") < 2] == []

@@ -42,8 +42,8 @@ def read_table(document: Any, notices: list[Notice] | None = None) -> BookTable:
     barriers, scales = numbers("barrier", strikes), numbers("fx_rate", 1.0) * ratios
     buffers = np.broadcast_to([cell.buffer if cell else 0.0 for cell in cells["barrier_reset"]], count).copy()
     floors, rates = numbers("minimum_payout", 0.0) / scales, numbers("financing_rate", 0.0)
-    rows, hit_spots = Rows(sides, strikes, barriers, floors, rates, buffers), numbers("knock_out_spot")
-    _check_rows(cells, rows, hit_spots, faults)
+    rows, knock_out_spots = Rows(sides, strikes, barriers, floors, rates, buffers), numbers("knock_out_spot")
+    _check_rows(cells, rows, knock_out_spots, faults)
 
     times = cells["knock_out_time"] * (count if len(cells["knock_out_time"]) == 1 else 1)
     hit_times = {place: times[place] for place in np.flatnonzero(numbers("touched", 0.0)).tolist() if times[place]}
@@ -55,7 +55,7 @@ def read_table(document: Any, notices: list[Notice] | None = None) -> BookTable:
     resets = np.array([cell and cell.round_to for cell in cells["barrier_reset"]], dtype=float)
     steps = numbers("strike_round_to"), np.broadcast_to(resets, count).copy()
     return BookTable(
-        ids_json, rows, scales, ratios, *steps, hit_spots, hit_times, desk, samples, codes, faults, notices or []
+        ids_json, rows, scales, ratios, *steps, knock_out_spots, hit_times, desk, samples, codes, faults, notices or []
     )
 
 
@@ -64,7 +64,7 @@ def _is_given(column: list[Any]) -> Flags:
     return np.array([cell is not None for cell in column], dtype=bool)
 
 
-def _check_rows(cells: Cells, rows: Rows, hit_spots: Floats, faults: RowFaults) -> None:
+def _check_rows(cells: Cells, rows: Rows, knock_out_spots: Floats, faults: RowFaults) -> None:
     """Adds the faults of rows whose cells do not go together.
 
     Validating every row as a Turbo would take longer than solving it. So each rule of `Turbo` has a quick screen here,
@@ -79,11 +79,13 @@ def _check_rows(cells: Cells, rows: Rows, hit_spots: Floats, faults: RowFaults) 
         ~_is_given(cells["expiry"]) & ~_is_given(cells["financing_rate"]),
         _is_given(cells["ratio"]) & _is_given(cells["parity"]),
         _is_given(cells["knock_out_spot"]) & ~is_touched,
-        rows.sides * (hit_spots - rows.barriers) > 0,
+        rows.sides * (knock_out_spots - rows.barriers) > 0,
         _is_given(cells["knock_out_time"]) & ~is_touched,
         _is_given(cells["unwind"]) & has_fixings,
     )
-    failed = np.sum([np.broadcast_to(screen, len(hit_spots)) << bit for bit, screen in enumerate(screens)], axis=0)
+    failed = np.sum(
+        [np.broadcast_to(screen, len(knock_out_spots)) << bit for bit, screen in enumerate(screens)], axis=0
+    )
     failed[faults.rows()] = 0
     # Rows of one direction that fail the same screens have the same faults.
     kinds = np.where(failed, 2 * failed + (rows.sides > 0), 0)

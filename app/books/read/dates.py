@@ -39,9 +39,10 @@ class BookTime(NamedTuple):
 
     schedule: Schedule
     day: Hashable
-    """Equal for two requests whose dates have the same positions. None where positions are years from now."""
+    """Two requests whose dates have the same positions have the same `day`. It is None where positions are years."""
 
     def moment(self, spot: float, floor_scale: float) -> Moment:
+        """Gives the request's moment, for the engine."""
         if self.day is None:
             return Moment(spot, None, floor_scale=floor_scale)
         days = self.schedule.days
@@ -49,10 +50,12 @@ class BookTime(NamedTuple):
 
     @property
     def tomorrow(self) -> float | None:
+        """The position that theta looks to, or None where each group has its own."""
         return None if self.day is None else self.schedule.tomorrow
 
 
 def clock_of(request: BookRequest) -> BookTime:
+    """Places a request's valuation time on its clock, and refuses a model that books cannot take."""
     if request.model.type != "black_scholes":
         raise InputError(
             "model.type", "A book is priced by `grid`, under `black_scholes`. For other models use /v1/quotes/batch."
@@ -68,25 +71,27 @@ def clock_of(request: BookRequest) -> BookTime:
 
 @dataclass(frozen=True)
 class DatedBook:
+    """A book's groups as the engine takes them, with their dates as positions and their levels as they stand now."""
+
     groups: list[Group]
-    """Those that are neither expired nor touched."""
+    """The groups that are neither expired nor touched."""
     windows: list[Knocked]
     settled: Integers
     """The places of touched rows with no open window."""
     strikes: Floats
-    """As given, but brought forward to the last session from an earlier one."""
+    """The strikes as given, but brought forward to the last session from an earlier one."""
     strikes_in_force: Floats
-    """Those that go with the spot now. A `touched` row has the one that it was given."""
+    """The strikes that go with the spot now. A `touched` row has the one that it was given."""
     states: States
     faults: RowFaults
     notices: list[Notice]
     day: Hashable
     days: ExchangeDays | None
-    """Those that its positions count, if they are an exchange's."""
+    """The trading days that its positions count, if they are an exchange's."""
     validity: Validity
     """The positions for which all this is right: from now to the next open, close, dividend or other date."""
     fx_rate: float
-    """The market's, at which minimum payouts were converted."""
+    """The market's exchange rate, at which the minimum payouts were converted."""
 
     def moment_at(self, spot: float, seconds: float, fx_rate: float) -> Moment | None:
         """Gives the moment at a time in seconds since 1970, or None if the market has no calendar to place it on."""
@@ -100,29 +105,35 @@ class _Dating:
     """Takes a book's groups one by one."""
 
     def __init__(self, request: BookRequest, table: BookTable, clock: BookTime, fx_rate: float) -> None:
-        self.table, self.fx_rate, self.is_steady = table, fx_rate, clock.day is not None
+        self.table, self.fx_rate, self.has_trading_clock = table, fx_rate, clock.day is not None
         self.market = request.market.model_copy(update=dict.fromkeys(("fx_rate", "low", "high")))
-        self.model, self.settings = request.model, {False: Setting(self.market, request.model, False)}
+        self.model, self.settings = request.model, dict[bool, Setting]()
         self.states, self.faults = np.full(table.count, ALIVE, np.int8), RowFaults(table.faults.rows_of)
         self.strikes, self.now, self.work = table.rows.strikes.copy(), clock.schedule.now, 0.0
         self.groups: list[Group] = []
         self.windows: list[Knocked] = []
         self.settled = [np.empty(0, np.int64)]
         self.dates: list[float] = [math.floor(self.now), math.floor(self.now) + 1]
-        self.dates += [dividend.at for dividend in self.settings[False].market.dividends]
-        self.dates += self.settings[False].schedule.turns
+        self.dates += [dividend.at for dividend in self._setting(False).market.dividends]
+        self.dates += self._setting(False).schedule.turns
+
+    def _setting(self, is_financed: bool) -> Setting:
+        """A market that never closes counts days for financed rows alone, so a book may need two settings."""
+        if (key := is_financed and not self.has_trading_clock) not in self.settings:
+            self.settings[key] = Setting(self.market, self.model, key)
+            self.settings[key].schedule.contract_name = "turbos"
+        return self.settings[key]
 
     def take(self, terms: SharedTerms) -> None:
-        sample, rows = terms.sample, terms.rows
-        if (kind := needs_nights(sample) and not self.is_steady) not in self.settings:
-            self.settings[kind] = Setting(self.market, self.model, kind)
-        schedule = self.settings[kind].schedule
+        """Dates one group, and files its rows as live, touched or expired."""
+        sample, rows, setting = terms.sample, terms.rows, self._setting(needs_nights(terms.sample))
+        schedule = setting.schedule
         first_day = day_of_terms(schedule, sample.terms_as_of)
         # The sample's levels are stand-ins, so it is the rows that are rolled and that give a worst price.
         stand_ins: dict[str, object] = {"knock_out_spot": sample.barrier} if sample.touched else {}
         if first_day < 0:
             stand_ins["terms_as_of"] = date_of(exchange_days(schedule, "terms_as_of"), 0).isoformat()
-        problem = self.settings[kind].problem(sample.model_copy(update=stand_ins) if stand_ins else sample)
+        problem = setting.problem(sample.model_copy(update=stand_ins) if stand_ins else sample)
         if reason := Grid().obstacle(problem, Options("grid")):
             field = "contract.unwind" if problem.contract.unwind and problem.model.jumps else "model"
             raise InputError(field, f"A book is priced by `grid`, which cannot price {reason}. Use /v1/quotes/batch.")
@@ -150,13 +161,13 @@ class _Dating:
         if unwind and np.isnan(self.table.knock_out_spots[places]).any():
             schedule.notices.append(WORST_PRICE_ASSUMED)
         if times and not unwind:
-            schedule.notices.append(Notice("unused_input", "`contract.knock_out_time` plays no part with no `unwind`."))
-        for time, own in times.items():
+            schedule.warn("unused_input", "contract.knock_out_time", " plays no part with no `unwind`.")
+        for time, members in times.items():
             checkpoint()
             try:
-                ends[own] = running_window_end(schedule, unwind, time) if unwind else None
+                ends[members] = running_window_end(schedule, unwind, time) if unwind else None
             except InputError as error:
-                self.refuse(error, places[own])
+                self.refuse(error, places[members])
         is_open = ~np.isnan(ends)
         if is_open.any():
             self.dates.append(float(ends[is_open].min()))
@@ -195,6 +206,7 @@ class _Dating:
 
 
 def dated_book(request: BookRequest, table: BookTable, clock: BookTime, fx_rate: float) -> DatedBook:
+    """Dates a book's groups at the request's time. A fault in one group's terms fails its rows alone."""
     dating = _Dating(request, table, clock, fx_rate)
     for terms in table.groups:
         checkpoint()
@@ -204,11 +216,7 @@ def dated_book(request: BookRequest, table: BookTable, clock: BookTime, fx_rate:
             dating.refuse(error, terms.places)
         if dating.work > limits().max_work:
             raise InputError("turbos", "Too much work: this book has too many different expiries and terms. Split it.")
-    notices = [
-        Notice(each.code, each.message.replace("`contract.", "`turbos."))
-        for setting in dating.settings.values()
-        for each in setting.schedule.notices
-    ]
+    notices = [each for setting in dating.settings.values() for each in setting.schedule.notices]
     in_force = dating.strikes.copy()
     for group in dating.groups:
         in_force[group.places] = group.levels_in_force().strikes

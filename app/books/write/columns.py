@@ -52,6 +52,8 @@ class DerivedColumns:
     spot: float
     prices: Floats
     """Each row's value per unit of the underlying, which `scales` turn into its price per certificate."""
+    found: dict[str, Floats]
+    """The engine's finished measures per unit, among them those that a measure `reads`."""
     scales: Floats
     states: States
 
@@ -84,7 +86,7 @@ class ColumnWriter:
     """Writes the answers to one request's `fields` and `quoting`, for any tick."""
 
     def __init__(self, request: BookRequest, table: BookTable, labels: Labels) -> None:
-        self.fields, self._table, self._labels = request.wanted, table, labels
+        self.fields, self._table, self._labels = tuple(request.wanted), table, labels
         self._rules, self._notices = QuoteRules.of(request, table), quoting_notices(request, table)
 
     def book(self, dated: DatedBook, measured: Measured, spot: float, fx_rate: float) -> PricedBook:
@@ -96,7 +98,7 @@ class ColumnWriter:
             rows = table.rows.take(settled)
             payouts = hit_payout(rows.sides, table.hit_spots[settled], rows.strikes, rows.floors / fx_rate)
             fill_settled(found, settled, payouts)
-        derived = DerivedColumns(table, dated, self._rules, spot, found["price"], scales, states)
+        derived = DerivedColumns(table, dated, self._rules, spot, found["price"], found, scales, states)
         # The price must be finite whether or not it is asked for.
         columns, finite, faults = {}, {"price": found["price"]}, dated.faults
         for name in self.fields:

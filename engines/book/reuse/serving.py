@@ -68,7 +68,8 @@ def carried_on(old: RunningSolve, new: RunningSolve, legs: RunningLegs, is_gaple
     """Gives `new` with the solution of `old`, if that can be seen to serve with no new timeline, and else None.
 
     It can if the terms are equal and the old leg is still running, or the night after it. Without this step every book
-    would build its timelines at the close, all at the same moment.
+    would build its timelines at the close, all at the same moment. A dividend at the close, or a gapless market, has no
+    such night among its stages.
     """
     solution, leg, now = old.solution, old.leg, new.problem.now
     if not (solution and leg and old.problem.now <= now and fits(solution, new)):

@@ -73,8 +73,11 @@ class SolveStore:
         self.base, self._dated_for = Variant(BASE, groups, self.tolerance), dated_for
         self.floors = FloorLine(groups, spot, self.tolerance, floors_may_move)
 
-    def is_current(self, moment: Moment) -> bool:
-        """Says whether `values` may be asked for this moment. If not, the caller must `take` groups made for it."""
+    def has_groups_for(self, moment: Moment) -> bool:
+        """Says whether the groups' dates and floors are right for this moment. If not, the caller must `take` new ones.
+
+        It does not say whether the solves serve: `values` sees to that by itself.
+        """
         if moment.now is not None and not self._dated_for.covers(moment.now, moment.spot):
             return False
         scale = moment.floor_scale
@@ -97,15 +100,23 @@ class SolveStore:
         scale /= 1 + STEP
         return on_line(values, raised.values(moment._replace(floor_scale=scale), scale), weight)
 
+    @property
+    def base_runs(self) -> Runs:
+        """The solves from which `values` last priced the base."""
+        return self._runs[BASE]
+
     def weighted_runs(self, moment: Moment) -> list[tuple[float, Runs]]:
         """Gives the one or two sets of solves whose weighted sum `values` last gave for the base, at this moment."""
         if not self.floors.is_used:
-            return [(1.0, self._runs[BASE])]
+            return [(1.0, self.base_runs)]
         weight = raised_weight(moment.floor_scale)
-        return [(1 - weight, self._runs[BASE]), (weight, self._runs[self.base.raised.name])]
+        return [(1 - weight, self.base_runs), (weight, self._runs[self.base.raised.name])]
 
     def runs(self, variant: Variant, moment: Moment) -> Runs:
-        """Gives a solve that serves this moment for each of the variant's groups. The same dict means no change."""
+        """Gives a solve that serves this moment for each of the variant's groups, and makes those that are missing.
+
+        It gives the very same dict for as long as none of them changes.
+        """
         known, groups = self._runs.setdefault(variant.name, {}), variant.groups
         stale = [group for group in groups if not _is_covered(known.get(group.key), group, moment)]
         self.reused += len(groups) - len(stale)
@@ -135,7 +146,7 @@ class SolveStore:
         calendars: dict[Hashable, SharedCalendar] = {}
         for group in stale:
             checkpoint()
-            old, run = known.get(group.key), RunningSolve.unsolved(group, moment)
+            old, run = known.get(group.key), RunningSolve.at(group, moment)
             problem = run.problem
             if problem.contract.expiry == problem.now:
                 runs[group.key] = run

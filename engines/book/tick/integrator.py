@@ -65,6 +65,7 @@ class Integrator:
         self._legs: dict[int, RunningLegParts] = {}
         self._with_additions: list[tuple[RunningSolve, int]] = []
         self._to_finish: list[tuple[Integers, Rows, int, int, bool, bool]] = []
+        """For each group, the arguments of `_finish` from `places` on."""
         for run in runs:
             self._take(run, self._rows)
             self._rows += len(run.group.places)

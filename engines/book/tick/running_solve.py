@@ -34,7 +34,7 @@ class RunningSolve:
     """The totals from the end of `leg` to expiry; in a market with no gaps, to the end of that market's first leg."""
 
     @classmethod
-    def unsolved(cls, group: Group, moment: Moment) -> "RunningSolve":
+    def at(cls, group: Group, moment: Moment) -> "RunningSolve":
         """Notes what counts for the group at this moment. The caller adds the solution and the leg."""
         now = moment.of(group)
         problem = replace(group.problem.with_spot(moment.spot), now=now)
@@ -43,7 +43,7 @@ class RunningSolve:
         return cls(group, problem, check_now(problem), can_redeem, is_on_a_date)
 
     @cached_property
-    def is_gapless(self) -> bool:
+    def has_no_gaps(self) -> bool:
         """Whether the market has no nights or jumps, so that the gap premium is zero."""
         return is_gapless(self.problem)
 
