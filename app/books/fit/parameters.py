@@ -32,11 +32,9 @@ class BookParameters:
         """`given_markup` is where the markup starts, for each unit of the underlying."""
         self.request, market = request, request.market
         spot = market.spot[0] if isinstance(market.spot, list) else market.spot
+        min_spot, max_spot = (share * spot for share in SPOT_RANGE)
         entries: list[tuple[FitTarget, Parameter]] = [
-            (
-                "spot",
-                Parameter("spot", spot, SPOT_WIDTH * spot, *(share * spot for share in SPOT_RANGE), is_exact=True),
-            ),
+            ("spot", Parameter("spot", spot, SPOT_WIDTH * spot, min_spot, max_spot, is_exact=True)),
             ("markup", Parameter("markup", given_markup, MARKUP_WIDTH * spot, is_exact=True)),
             ("funding", Parameter("funding_long", 0.0, FUNDING_WIDTH, -MAX_RATE_CHANGE, MAX_RATE_CHANGE)),
             ("funding", Parameter("funding_short", 0.0, FUNDING_WIDTH, -MAX_RATE_CHANGE, MAX_RATE_CHANGE)),
