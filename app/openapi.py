@@ -132,8 +132,8 @@ def _complete(operation: dict[str, Any], path: str, verb: str, schemas: dict[str
 
     success = operation["responses"]["200"]
     success["headers"] = _headers() | success.get("headers", {})
-    own = ["401"] if needs_key(path) else ["503"] if path == "/readyz" else []
-    statuses = list(PROBLEMS) if verb == "post" else sorted([*own, *BEFORE_ANY_ROUTE])
+    of_path = ["401"] if needs_key(path) else ["503"] if path == "/readyz" else []
+    statuses = list(PROBLEMS) if verb == "post" else sorted([*of_path, *BEFORE_ANY_ROUTE])
     operation["responses"] |= {
         status: {"$ref": f"#/components/responses/{PROBLEMS[status].name}"} for status in statuses
     }

@@ -152,7 +152,7 @@ def _edits(service: Connection, index: Request) -> None:
 def _cached_bytes(own: list[Request]) -> int:
     book_cache.cache_clear()
     # A full cache would report its own limit.
-    book_cache().most_bytes = sys.maxsize
+    book_cache().max_bytes = sys.maxsize
     for book in own:
         books.write_book(book_text(json.dumps(book).encode()), JSON, 0.0)
     return book_cache().bytes

@@ -31,13 +31,13 @@ PATHS, STEPS, ROUNDS, BURST = 4_000_000, 50, 25, 20
 Row = tuple[str, ...]
 
 
-def _financepy(deviation: float, paths: int = 200_000) -> Callable[[int], Sample]:
+def _financepy(std: float, paths: int = 200_000) -> Callable[[int], Sample]:
     """It reports no error. Its estimator is the plain one, so a path has the same deviation as ours."""
 
     def run(seed: int) -> Sample:
         command = [HERE.parent / ".venv-financepy/bin/python", "-P", HERE / "financepy_peer.py", str(seed), str(paths)]
         price, seconds = map(float, subprocess.run(command, capture_output=True, check=True).stdout.split()[-2:])
-        return Sample(price, deviation / math.sqrt(paths), seconds)
+        return Sample(price, std / math.sqrt(paths), seconds)
 
     return run
 
@@ -52,12 +52,12 @@ def _barriers(service: Connection) -> list[Row]:
     bridge = service.simulation(request, name="brownian_bridge", steps=STEPS, control="none", paths=PATHS)
     bridged = race(bridge, quantlib_peer.down_and_out(request, STEPS, False, 60_000), truth=truth)
     request, truth = reference("discrete-50-95")
-    deviation = service.quote(request, name="naive", control="none", paths=PATHS)["std_error"] * math.sqrt(PATHS)
+    std = service.quote(request, name="naive", control="none", paths=PATHS)["std_error"] * math.sqrt(PATHS)
     naive, best, quantlib, financepy = race(
         service.simulation(request, name="naive", control="none", paths=PATHS),
         service.simulation(request, name="naive", paths=PATHS),
         quantlib_peer.down_and_out(request, STEPS, True, 60_000),
-        _financepy(deviation),
+        _financepy(std),
         truth=truth,
     )
     return [

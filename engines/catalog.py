@@ -44,11 +44,11 @@ def options_of(name: str) -> tuple[str, ...]:
 
 def check_options(options: Options) -> None:
     """Refuses options that the method does not take, or that contradict each other."""
-    own = options_of(options.name)
+    taken = options_of(options.name)
     faults = [
         Fault(f"method.{option}", f"`{options.name}` has no such option. Remove it, or use {_with_option(option)}.")
         for option in options.given()
-        if option != "name" and option not in own
+        if option != "name" and option not in taken
     ]
     if options.paths is not None and options.target_std_error is not None:
         faults.append(Fault("method.paths", "Give `paths` or `target_std_error`, not both."))
@@ -97,9 +97,9 @@ def candidates(problem: Problem, options: Options) -> Iterator[tuple[Method, Opt
 def _best_first(problem: Problem, options: Options, methods: list[Method]) -> Iterator[tuple[Method, Options]]:
     for wanted in ("none", "discretisation"):
         for method in methods:
-            own = options._replace(name=method.name) if method.shared_options else Options(method.name)
-            if obstacle(method, problem, own) is None and method.bias(problem, own) == wanted:
-                yield method, method.resolve(problem, own)
+            passed = options._replace(name=method.name) if method.shared_options else Options(method.name)
+            if obstacle(method, problem, passed) is None and method.bias(problem, passed) == wanted:
+                yield method, method.resolve(problem, passed)
 
 
 def no_method_error(problem: Problem) -> InputError:

@@ -10,8 +10,8 @@ Value = TypeVar("Value")
 class LruCache(Generic[Value]):
     """Drops what was used longest ago, to stay within a number of bytes; with no `bytes_of`, of values."""
 
-    def __init__(self, most_bytes: int, bytes_of: Callable[[Value], int] = lambda value: 1) -> None:
-        self.most_bytes, self.bytes_of = most_bytes, bytes_of
+    def __init__(self, max_bytes: int, bytes_of: Callable[[Value], int] = lambda value: 1) -> None:
+        self.max_bytes, self.bytes_of = max_bytes, bytes_of
         self.bytes = 0
         self._values: OrderedDict[Hashable, tuple[Value, int]] = OrderedDict()
 
@@ -31,12 +31,12 @@ class LruCache(Generic[Value]):
     def put(self, key: Hashable, value: Value) -> None:
         """Measures the value afresh. One that is larger than the whole cache is not kept, and pushes nothing out."""
         self.forget(key)
-        if (size := self.bytes_of(value)) <= self.most_bytes:
+        if (size := self.bytes_of(value)) <= self.max_bytes:
             self._keep(key, value, size)
 
     def _keep(self, key: Hashable, value: Value, size: int) -> None:
         self._values[key], self.bytes = (value, size), self.bytes + size
-        while self.bytes > self.most_bytes:
+        while self.bytes > self.max_bytes:
             self.forget(next(iter(self._values)))
 
     def forget(self, key: Hashable) -> None:

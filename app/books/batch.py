@@ -74,8 +74,8 @@ def write_books(books: list[tuple[BookTask, BookText]]) -> list[Written]:
 async def over_workers(job: Job, texts: list[BookText], tasks: list[BookTask]) -> list[Written]:
     """Runs each book's task on a local or a Dask worker. A book that fails has a `FailedBook` for its body."""
     job.method, pool = "grid", job.pool
-    workers = pool.batch_homes
-    books, answers, answered = placement(workers != pool.homes), dict[int, Written](), 0
+    workers = pool.batch_worker_ids
+    books, answers, answered = placement(workers != pool.worker_ids), dict[int, Written](), 0
     shares = Shares(texts, workers, books)
 
     async def run(worker: Hashable, places: list[int]) -> None:

@@ -51,7 +51,7 @@ def footprint(value: Any) -> Footprint:
                 level += [each.base] if is_view else []
                 unshared += 0 if is_view else each.nbytes
             elif kind is Labels:
-                unshared += each.most_arrow_bytes
+                unshared += each.max_arrow_bytes
             elif kind is RunningLegParts:
                 unshared += LISTED_PART_BYTES * each.count
             elif kind in _MEASURED_APART:
@@ -62,8 +62,8 @@ def footprint(value: Any) -> Footprint:
 class MeasuredCache(LruCache[Any]):
     """Charges each value its footprint, and what several share only once."""
 
-    def __init__(self, most_bytes: int) -> None:
-        super().__init__(most_bytes)
+    def __init__(self, max_bytes: int) -> None:
+        super().__init__(max_bytes)
         self._shared: dict[Hashable, dict[int, int]] = {}
         self._holders = Counter[int]()
 
@@ -71,7 +71,7 @@ class MeasuredCache(LruCache[Any]):
         """Keeps a value, unless it is larger than the whole cache."""
         self.forget(key)
         unshared, shared = footprint(value)
-        if unshared + KEY_BYTES + sum(shared.values()) <= self.most_bytes:
+        if unshared + KEY_BYTES + sum(shared.values()) <= self.max_bytes:
             self.bytes += sum(size for identity, size in shared.items() if identity not in self._holders)
             self._holders.update(shared.keys())
             self._shared[key] = shared

@@ -135,8 +135,8 @@ async def text_of(job: Job, body: bytes) -> BookText:
 async def run_on_book(job: Job, text: BookText, task: Callable[..., Result], *arguments: Any) -> Result:
     """Calls `task(text, *arguments)` on the book's worker."""
     pool, books = job.pool, placement(False)
-    if (chosen := books.worker_of(text, pool.homes)) is None:
-        chosen = books.least_loaded(pool.homes)
+    if (chosen := books.worker_of(text, pool.worker_ids)) is None:
+        chosen = books.least_loaded(pool.worker_ids)
     worker, result = await run_sparing_rows(
         pool, chosen, task, lambda with_rows: (books.to_send(text, chosen, with_rows), *arguments)
     )

@@ -22,10 +22,11 @@ from app.services.quotes import reply_fields
 from app.translate.problems import Setting
 from engines.arrays import Flags, Floats
 from engines.book.measures import TOTALS
-from engines.book.risk.night import Night, next_open
+from engines.book.risk.night import Night
 from engines.book.risk.report import GapFigures, Holdings, NightRisk
 from engines.errors import InputError, Notice
 from engines.pricing.quote import overflow_error
+from engines.problem.clock import next_open
 from engines.problem.problem import Problem
 
 PRINTED_DIGITS = 14

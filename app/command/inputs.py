@@ -13,15 +13,15 @@ from engines.errors import Fault, InputError
 
 
 def read_file(name: str) -> bytes:
-    most = limits().max_body_bytes
+    limit = limits().max_body_bytes
     try:
         with sys.stdin.buffer if name == "-" else Path(name).open("rb") as file:
-            data = file.read(most + 1)
+            data = file.read(limit + 1)
     except OSError as error:
         raise InputError(name, f"Cannot read this file: {error.strerror}. Check the path.") from None
-    if len(data) > most:
+    if len(data) > limit:
         raise TooLargeError(
-            name, f"This file has more than {most:,} bytes: split it, or raise TURBOQUOTE_MAX_BODY_BYTES."
+            name, f"This file has more than {limit:,} bytes: split it, or raise TURBOQUOTE_MAX_BODY_BYTES."
         )
     return data
 

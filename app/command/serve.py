@@ -38,9 +38,9 @@ def _fit_connections(settings: Settings) -> Settings:
     resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, ceiling))
     if allowed == wanted:
         return settings
-    most = max(allowed - spare, allowed // 2)
-    log(logging.WARNING, "the limit on open files lowers TURBOQUOTE_MAX_CONNECTIONS", max_connections=most)
-    return settings.model_copy(update={"max_connections": most})
+    limit = max(allowed - spare, allowed // 2)
+    log(logging.WARNING, "the limit on open files lowers TURBOQUOTE_MAX_CONNECTIONS", max_connections=limit)
+    return settings.model_copy(update={"max_connections": limit})
 
 
 def _log_memory_plan(plan: MemoryPlan) -> None:

@@ -15,7 +15,16 @@ from app.schemas.market import CustomHours, MarketInputs
 from app.schemas.whens import Nights, When
 from app.settings import limits
 from engines.errors import InputError, Notice
-from engines.problem.clock import CONTINUOUS_CLOCK, DAYS_PER_YEAR, SESSIONS_PER_YEAR, Clock, Period
+from engines.problem.clock import (
+    CONTINUOUS_CLOCK,
+    DAYS_PER_YEAR,
+    SESSIONS_PER_YEAR,
+    Clock,
+    Period,
+    day_of,
+    is_night,
+    next_open,
+)
 from engines.problem.hours import DayPart, TradingHours
 
 FIRST_YEAR, LAST_YEAR = 1980, 2150
@@ -141,9 +150,9 @@ class Schedule(ABC):
     def expiry(self, when: When, field: str) -> float:
         """Gives the position of an expiry, and refuses one that is too far off."""
         position = self.fixing(when, field)
-        most = limits().max_expiry_years
-        if position > self.now and self._years_to(position) > most:
-            raise InputError(field, f"Give an expiry within {most:g} years.")
+        limit = limits().max_expiry_years
+        if position > self.now and self._years_to(position) > limit:
+            raise InputError(field, f"Give an expiry within {limit:g} years.")
         if isinstance(self.days, ExchangeDays) and position >= self.now:
             self._warn_of_days(self.days, position)
         return position
@@ -229,7 +238,7 @@ class DailySchedule(ContinuousSchedule):
         return 2.0 * number
 
     def _years_to(self, position: float) -> float:
-        return self.days.years_to_open(int(position // 2)) if position < math.inf else position
+        return self.days.years_to_open(day_of(position)) if position < math.inf else position
 
     def clock(self, until: float) -> Clock:
         periods = []
@@ -284,18 +293,18 @@ class TradingSchedule(Schedule):
         return 2.0 * nights + (not forward)
 
     def _years_to(self, position: float) -> float:
-        return self.days.years_to_open(int(position // 2)) if position < math.inf else position
+        return self.days.years_to_open(day_of(position)) if position < math.inf else position
 
     def fixing(self, when: When, field: str) -> float:
         position = super().fixing(when, field)
-        if 0 < position < math.inf and position % 2 > 1:
+        if 0 < position < math.inf and is_night(position):
             self.warn("rolled_back", field, ": the market is closed then; the close before it is used.")
-            return position // 2 * 2 + 1
+            return next_open(position) - 1
         return position
 
     def ex_date(self, when: When, field: str) -> float:
         position = super().ex_date(when, field)
-        if not (self.now < position < math.inf and position % 2 > 1):
+        if not (self.now < position < math.inf and is_night(position)):
             return position
         self.turns.append(position)
         return float(math.ceil(position))

@@ -17,7 +17,7 @@ from engines.problem.levels import Changes, changes_between
 from engines.problem.problem import Dividend
 from engines.problem.unwind import window_ends
 
-MOST_WINDOW_NIGHTS = 20
+MAX_WINDOW_NIGHTS = 20
 
 
 def exchange_days(schedule: Schedule, term: str) -> ExchangeDays:
@@ -97,12 +97,12 @@ def _ex_place(days: ExchangeDays, dividend: DiscreteDividend, field: str, until:
 def last_day_of_window(days: ExchangeDays, unwind: Unwind, day: int) -> int:
     """Gives the latest day that the window of a hit on this trading day can reach."""
     left = unwind.seconds or 0.0
-    for last in range(day + 1, day + 1 + MOST_WINDOW_NIGHTS):
+    for last in range(day + 1, day + 1 + MAX_WINDOW_NIGHTS):
         if not days.has_day(last):
             break
         if (left := left - days.day(last).seconds) <= 0:
             return last
-    message = f"A window may cross at most {MOST_WINDOW_NIGHTS} nights, within the calendar: give fewer minutes."
+    message = f"A window may cross at most {MAX_WINDOW_NIGHTS} nights, within the calendar: give fewer minutes."
     raise InputError("contract.unwind", message)
 
 
@@ -114,7 +114,7 @@ def running_window_end(schedule: Schedule, unwind: Unwind, knock_out_time: str) 
         raise InputError(field, "Add the time of day and its zone: 2027-01-15T10:05:00+08:00.")
     if moment.timestamp() > days.moment:
         raise InputError(field, "This is later than `market.valuation_time`: check both, and their zones.")
-    if days.place(moment.timestamp()) < -2 * (MOST_WINDOW_NIGHTS + 1):
+    if days.place(moment.timestamp()) < -2 * (MAX_WINDOW_NIGHTS + 1):
         return None
     hit = days.nearest_trading_moment(moment.timestamp())
     if hit != moment.timestamp():

@@ -65,8 +65,8 @@ class Upload:
                         due = self.size + quota
                         patience.reschedule(asyncio.get_running_loop().time() + PACE_SECONDS)
         except TimeoutError:
-            least = f"{self.shared.min_rate:,} bytes a second"
-            raise TooSlowError("body", f"Send at least {least}, or lower TURBOQUOTE_MIN_UPLOAD_RATE.") from None
+            minimum = f"{self.shared.min_rate:,} bytes a second"
+            raise TooSlowError("body", f"Send at least {minimum}, or lower TURBOQUOTE_MIN_UPLOAD_RATE.") from None
         raise ClientDisconnect
 
     async def _unpack(self, packed: bytes) -> bytes:

@@ -11,7 +11,7 @@ from pydantic_core import CoreSchema, ErrorDetails
 from app.schemas.json_text import duplicate_keys, read_json
 from engines.errors import Fault, InputError, Notice
 
-MOST_FAULTS = 20
+MAX_FAULTS = 20
 LARGEST_AMOUNT = 1e12
 SMALLEST_LEVEL = 1e-12
 SMALLEST_FACTOR, LARGEST_FACTOR = 1e-9, 1e9
@@ -77,7 +77,7 @@ def validate(schema: type[Model], document: Any) -> Model:
     try:
         return schema.model_validate(document)
     except ValidationError as error:
-        details = error.errors(include_url=False)[:MOST_FAULTS]
+        details = error.errors(include_url=False)[:MAX_FAULTS]
         raise InputError.of([fault_of(schema, document, detail) for detail in details]) from None
 
 

@@ -26,14 +26,14 @@ WIDE_CHARACTER_BYTES = 4
 """One wide character makes every character of its string this large."""
 BUILT_BODIES = 4
 """A built document may take the room of this many of the largest bodies."""
-LEAST_BUILT_BYTES = 512 * MEBIBYTE
+MIN_BUILT_BYTES = 512 * MEBIBYTE
 """Or this much, so that a low limit on bytes stays a limit on bytes alone."""
-MOST_FIELDS = 200
+MAX_FIELDS = 200
 """Far more than any schema has."""
-MOST_STRAY_KEYS = 100_000
+MAX_STRAY_KEYS = 100_000
 """Validation would spend a kilobyte on reporting each."""
 TOO_MANY_FIELDS = "An object here has too many fields: remove those that are unknown."
-MOST_DUPLICATES = 10
+MAX_DUPLICATES = 10
 _NOT_MARKS = bytes(set(range(256)) - set(b'[]{},:"'))
 _DEPTH_STEPS = np.array([(byte in b"[{") - (byte in b"]}") for byte in range(256)], np.int8)
 
@@ -82,7 +82,7 @@ def read_json(text: bytes) -> Any:
     if is_large or text.count(b"[") + text.count(b"{") > limits().max_nesting:
         shape = shape_of(text)
         _check_depth(shape.depth)
-        if shape.built_bytes > max(BUILT_BODIES * limits().max_body_bytes, LEAST_BUILT_BYTES):
+        if shape.built_bytes > max(BUILT_BODIES * limits().max_body_bytes, MIN_BUILT_BYTES):
             message = "This holds too many values: split the request, or raise TURBOQUOTE_MAX_BODY_BYTES."
             raise InputError("body", message)
     try:
@@ -90,7 +90,7 @@ def read_json(text: bytes) -> Any:
         document = from_json(text.removeprefix(BYTE_ORDER_MARK), allow_inf_nan=True)
     except ValueError as error:
         raise InputError("body", f"Send one JSON object in UTF-8. This is not JSON: {error}.") from None
-    if is_large and text.count(b":") > MOST_STRAY_KEYS and _stray_keys(document) > MOST_STRAY_KEYS:
+    if is_large and text.count(b":") > MAX_STRAY_KEYS and _stray_keys(document) > MAX_STRAY_KEYS:
         raise InputError("body", TOO_MANY_FIELDS)
     return document
 
@@ -98,8 +98,8 @@ def read_json(text: bytes) -> Any:
 def _stray_keys(value: Any) -> int:
     """Keys beyond those that the fields of any schema could account for."""
     members = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
-    own = max(len(value) - MOST_FIELDS, 0) if isinstance(value, dict) else 0
-    return own + sum(_stray_keys(member) for member in members if isinstance(member, dict | list))
+    here = max(len(value) - MAX_FIELDS, 0) if isinstance(value, dict) else 0
+    return here + sum(_stray_keys(member) for member in members if isinstance(member, dict | list))
 
 
 class _Key:
@@ -119,7 +119,7 @@ def split_object(text: bytes | msgspec.Raw, field: str = "") -> tuple[dict[str, 
 
     def key_of(kind: type, name: str) -> _Key:
         names.append(name)
-        if len(names) > MOST_FIELDS:
+        if len(names) > MAX_FIELDS:
             raise InputError(field or "body", TOO_MANY_FIELDS)
         return _Key(name)
 
@@ -131,14 +131,14 @@ def split_object(text: bytes | msgspec.Raw, field: str = "") -> tuple[dict[str, 
     return None
 
 
-def split_list(text: bytes | msgspec.Raw, field: str, most: int, too_many: str) -> list[msgspec.Raw] | None:
+def split_list(text: bytes | msgspec.Raw, field: str, limit: int, too_many: str) -> list[msgspec.Raw] | None:
     """The entries of a member that `split_object` gave, counted first. None means that it is no list."""
     view = memoryview(text)
     if bytes(view[:1]) != b"[":
         return None
     shape = shape_of(view)
     _check_depth(1 + field.count(".") + shape.depth)
-    if shape.entries > most:
+    if shape.entries > limit:
         raise InputError(field, too_many)
     return msgspec.json.decode(view, type=list[msgspec.Raw])
 
@@ -181,5 +181,5 @@ def _path(field: str, name: str | int) -> str:
 def _warnings(fields: Iterator[str]) -> list[Notice]:
     return [
         Notice("duplicate_key", f"`{field}` is given more than once, and its last value was used. Give it once.")
-        for field in islice(fields, MOST_DUPLICATES)
+        for field in islice(fields, MAX_DUPLICATES)
     ]

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from app.schemas.base import Amount, Correlation, Factor, Level, MismatchError, Schema, Share, Volatility
 from app.schemas.whens import LIST, NUMBER, OBJECT, TEXT, IsoText, RateCurve, When, by_shape
 
-MOST_OWN_DAYS = 10_000
+MAX_OWN_DAYS = 10_000
 
 
 def _read_day(text: Any) -> date:
@@ -45,11 +45,11 @@ class CustomHours(Schema):
     """Local time, HH:MM, from which the barrier is watched. With `close` too, there is no lunch break."""
     close: TimeOfDay | None = None
     """Local time, HH:MM, until which it is watched. If at or before `open`, the session opens the day before."""
-    holidays: list[Day] = Field(default_factory=list, max_length=MOST_OWN_DAYS)
+    holidays: list[Day] = Field(default_factory=list, max_length=MAX_OWN_DAYS)
     """Days that do not trade, whatever the exchange's data say."""
-    trading_days: list[Day] = Field(default_factory=list, max_length=MOST_OWN_DAYS)
+    trading_days: list[Day] = Field(default_factory=list, max_length=MAX_OWN_DAYS)
     """Days that trade, whatever the exchange's data say."""
-    early_closes: dict[Day, TimeOfDay] = Field(default_factory=dict, max_length=MOST_OWN_DAYS)
+    early_closes: dict[Day, TimeOfDay] = Field(default_factory=dict, max_length=MAX_OWN_DAYS)
     """The local time, HH:MM, at which each of these days closes."""
 
     @model_validator(mode="after")

@@ -8,10 +8,10 @@ from pydantic import Field, model_validator
 from app.schemas.base import HIGHEST_VOLATILITY, Correlation, Level, MismatchError, Schema, Share, Volatility
 from app.schemas.whens import LIST, NUMBER, VolatilityCurve, When, Years, by_shape
 
-LARGEST_DEVIATION = 2
+MAX_STD = 2
 
 LogMean = Annotated[float, Field(ge=-5, le=2)]
-LogDeviation = Annotated[float, Field(ge=0, le=LARGEST_DEVIATION)]
+LogDeviation = Annotated[float, Field(ge=0, le=MAX_STD)]
 Variance = Annotated[float, Field(ge=0, le=HIGHEST_VOLATILITY**2)]
 
 

@@ -9,7 +9,7 @@ from app.schemas.base import LARGEST_AMOUNT, Amount, Level, MismatchError, Schem
 
 SMALLEST_TICK = 1e-8
 """Well above the 1e-9 within which a price counts as on a tick."""
-MOST_BANDS = 64
+MAX_BANDS = 64
 Tick = Annotated[float, Field(ge=SMALLEST_TICK, le=LARGEST_AMOUNT)]
 SignedAmount = Annotated[float, Field(ge=-LARGEST_AMOUNT, le=LARGEST_AMOUNT)]
 
@@ -29,7 +29,7 @@ def _form_of(value: Any) -> str | None:
 
 TickSize = Annotated[
     Annotated[Tick, Tag("number")]
-    | Annotated[list[TickBand], Field(min_length=1, max_length=MOST_BANDS), Tag("table")]
+    | Annotated[list[TickBand], Field(min_length=1, max_length=MAX_BANDS), Tag("table")]
     | Annotated[Literal["hkex"], Tag("name")],
     Discriminator(
         _form_of,

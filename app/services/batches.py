@@ -24,7 +24,7 @@ Answer = TypeVar("Answer")
 QUOTES_PER_TASK = 16
 LARGEST_QUOTE_FACTOR = 8
 """Times the limit on a quote by itself: room for the largest volatility surface."""
-MOST_PLANNED_BYTES = 96 * MEBIBYTE
+MAX_PLANNED_BYTES = 96 * MEBIBYTE
 """As pickles. Built, plans take about four times as much."""
 
 
@@ -40,7 +40,7 @@ class PlannedBytes:
 
     def add(self, size: int) -> None:
         self.total += size
-        if self.total > MOST_PLANNED_BYTES:
+        if self.total > MAX_PLANNED_BYTES:
             raise InputError(self.field, "Together these simulations have too many fixings and dates. Split them.")
 
 
@@ -73,23 +73,23 @@ def check_total_work(simulations: Sequence[Pending], field: str) -> None:
 
 def _split(body: bytes) -> tuple[list[bytes], list[Notice]]:
     """Each quote's text, and the warnings that all share. The quotes are counted before any is built."""
-    most = limits().max_batch_quotes
-    too_many = f"Send at most {most:,} quotes a batch; /v1/books takes more Turbos."
+    limit = limits().max_batch_quotes
+    too_many = f"Send at most {limit:,} quotes a batch; /v1/books takes more Turbos."
     members, notices = split_object(body) or ({}, [])
-    texts = split_list(members["quotes"], "quotes", most, too_many) if list(members) == ["quotes"] else None
+    texts = split_list(members["quotes"], "quotes", limit, too_many) if list(members) == ["quotes"] else None
     if texts:
         return [_bounded(index, text) for index, text in enumerate(texts)], notices
     # The batch is empty or wrong, or it holds a NaN, which must fail its own quote alone.
     request, notices = parse_with_warnings(BatchRequest, body)
-    if len(request.quotes) > most:
+    if len(request.quotes) > limit:
         raise InputError("quotes", too_many)
     quotes = (to_json(quote, inf_nan_mode="constants") for quote in request.quotes)
     return [_bounded(index, text) for index, text in enumerate(quotes)], notices
 
 
 def _bounded(index: int, text: bytes | msgspec.Raw) -> bytes:
-    if len(text) > (most := LARGEST_QUOTE_FACTOR * limits().max_quote_bytes):
-        message = f"A quote in a batch may have {most:,} bytes: shorten it, or raise TURBOQUOTE_MAX_QUOTE_BYTES."
+    if len(text) > (limit := LARGEST_QUOTE_FACTOR * limits().max_quote_bytes):
+        message = f"A quote in a batch may have {limit:,} bytes: shorten it, or raise TURBOQUOTE_MAX_QUOTE_BYTES."
         raise TooLargeError(f"quotes.{index}", message)
     return bytes(text)
 

@@ -144,7 +144,7 @@ async def _choose_steps(runner: _Runner, pending: Pending) -> Pending:
         if steps < MIN_REFINEMENT * discretisation.steps:
             pilot, _ = await runner.gather(discretisation.pilot_for(paths), end)
             steps = discretisation.steps_wanted(discretisation.bias(pilot, trial), plan.std_error_at(trial, paths))
-        steps = min(steps, discretisation.most_steps(paths, pending.work_per_path))
+        steps = min(steps, discretisation.max_steps(paths, pending.work_per_path))
         if steps < MIN_REFINEMENT * discretisation.steps:
             break
         pending = await runner.job.pool.run(Pending.with_steps, pending, steps, background=runner.job.is_long)

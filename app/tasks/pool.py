@@ -27,11 +27,11 @@ class Pool(Protocol):
         """How many chunks of a simulation can run at once."""
 
     @property
-    def homes(self) -> Sequence[Hashable]:
+    def worker_ids(self) -> Sequence[Hashable]:
         """An id for each worker, which its replacement takes over."""
 
     @property
-    def batch_homes(self) -> Sequence[Hashable]:
+    def batch_worker_ids(self) -> Sequence[Hashable]:
         """The ids of the workers that a batch of books spreads over."""
 
     async def run(self, task: Callable[..., Result], *arguments: Any, background: bool = False) -> Result:

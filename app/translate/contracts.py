@@ -105,12 +105,12 @@ def _monitoring(monitoring: wire.AnyMonitoring | None, schedule: Schedule, expir
         if start > end:
             raise InputError("contract.monitoring.end", "The window must not end before its `start`: swap them.")
         return Monitoring(start, end)
-    clock, most = schedule.clock(expiry), limits().max_fixings
+    clock, limit = schedule.clock(expiry), limits().max_fixings
     if isinstance(monitoring, wire.CloseMonitoring):
         fixings = schedule.closes(expiry)
-    elif max(monitoring.count or 0, len(monitoring.times or ())) > most:
+    elif max(monitoring.count or 0, len(monitoring.times or ())) > limit:
         raise InputError(
-            f"contract.monitoring.{'count' if monitoring.count else 'times'}", f"Give at most {most:,} fixings."
+            f"contract.monitoring.{'count' if monitoring.count else 'times'}", f"Give at most {limit:,} fixings."
         )
     elif monitoring.count:
         fixings = tuple(clock.even_positions(schedule.now, expiry, monitoring.count).tolist())

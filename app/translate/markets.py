@@ -189,11 +189,11 @@ def _overnight(night: wire.OvernightGaps, schedule: Schedule, spot_reflects: Seq
     return Overnight(weekday, weekend, jump, tuple(events), _shape(night.shape, wildest) if night.shape else ())
 
 
-def _shape(components: list[wire.ShapeComponent], night_deviation: float) -> tuple[Normal, ...]:
+def _shape(components: list[wire.ShapeComponent], night_std: float) -> tuple[Normal, ...]:
     shape = standardised([Normal(each.probability, each.mean, each.std) for each in components])
     if not shape:
         raise InputError("model.overnight.shape", "This mixture has no spread: give a component a positive `std`.")
-    if night_deviation * max(math.hypot(each.mean, each.deviation) for each in shape) > WIDEST_NIGHT_COMPONENT:
+    if night_std * max(math.hypot(each.mean, each.std) for each in shape) > WIDEST_NIGHT_COMPONENT:
         message = "At this volatility a rare component would swamp the forward. Narrow it, or raise its `probability`."
         raise InputError("model.overnight.shape", message)
     # One component is the plain normal.
@@ -217,10 +217,10 @@ def _correlated(model: wire.CorrelatedModel, assets: int) -> CorrelatedBlackScho
         matrix = np.where(np.eye(assets), 1.0, model.correlation)
     if np.abs(matrix - matrix.T).max() > 1e-9 or np.abs(np.diagonal(matrix) - 1).max() > 1e-9:
         raise InputError("model.correlation", "A correlation matrix must be symmetric, with ones on its diagonal.")
-    if (least := np.linalg.eigvalsh(matrix)[0]) < -1e-8:
+    if (min_eigenvalue := np.linalg.eigvalsh(matrix)[0]) < -1e-8:
         raise InputError(
             "model.correlation",
-            f"This correlation matrix is not positive semi-definite: its least eigenvalue is {least:.3g}. "
+            f"This correlation matrix is not positive semi-definite: its least eigenvalue is {min_eigenvalue:.3g}. "
             f"Shrink it toward the identity; one number for all pairs must be at least {-1 / (assets - 1):.4g}.",
         )
     return CorrelatedBlackScholes(tuple(model.volatilities), tuple(map(tuple, matrix.tolist())))

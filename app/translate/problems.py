@@ -141,5 +141,5 @@ def options_of(method: MethodChoice | None) -> Options:
 
 def allowance() -> Allowance:
     """Gives the limits that the settings put on one request's work."""
-    most = limits()
-    return Allowance(most.max_paths, most.max_steps, most.max_work, most.max_grid_nodes)
+    allowed = limits()
+    return Allowance(allowed.max_paths, allowed.max_steps, allowed.max_work, allowed.max_grid_nodes)

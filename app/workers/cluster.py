@@ -96,7 +96,7 @@ class ClusterPool(LocalPool):
 
     async def _disconnect(self) -> None:
         client, self._client = self._client, None
-        self.cluster_workers, self.chunk_slots, self.batch_homes = 0, self.size, self.homes
+        self.cluster_workers, self.chunk_slots, self.batch_worker_ids = 0, self.size, self.worker_ids
         if client:
             with suppress(Exception):
                 await asyncio.wait_for(client.close(), CALL_PATIENCE_SECONDS)
@@ -110,7 +110,7 @@ class ClusterPool(LocalPool):
                     self.address, asynchronous=True, set_as_default=False, timeout=CALL_PATIENCE_SECONDS
                 )
                 addresses = sorted(await asyncio.wait_for(self._client.nthreads(), CALL_PATIENCE_SECONDS))
-                self.cluster_workers, self.batch_homes = len(addresses), addresses or self.homes
+                self.cluster_workers, self.batch_worker_ids = len(addresses), addresses or self.worker_ids
                 self.chunk_slots = self.cluster_workers or self.size
                 self._has_connected |= self.cluster_workers > 0
             except Exception as error:
@@ -128,14 +128,14 @@ class ClusterPool(LocalPool):
     async def run_at(
         self, worker_id: Hashable, task: Callable[..., Result], *arguments: Any, patience: float = PATIENCE_SECONDS
     ) -> tuple[Hashable, Result]:
-        if worker_id in self.homes:
+        if worker_id in self.worker_ids:
             return await super().run_at(worker_id, task, *arguments, patience=patience)
         with suppress(_NotRunError):
-            where = {"workers": [worker_id], "allow_other_workers": worker_id not in self.batch_homes}
+            where = {"workers": [worker_id], "allow_other_workers": worker_id not in self.batch_worker_ids}
             return worker_id, await self._run_remotely(task, arguments, 2 * CHUNK_PATIENCE_SECONDS, priority=1, **where)
         # The same local worker each time, so that ticks stay quick while the cluster rests.
         return worker_id, (
-            await super().run_at(self.homes[hash(worker_id) % self.size], task, *arguments, patience=patience)
+            await super().run_at(self.worker_ids[hash(worker_id) % self.size], task, *arguments, patience=patience)
         )[1]
 
     async def _run_remotely(

@@ -67,8 +67,8 @@ class LocalPool:
         room_bytes: int = sys.maxsize,
     ) -> None:
         self.size = self.chunk_slots = size
-        self.homes: Sequence[Hashable] = range(size)
-        self.batch_homes: Sequence[Hashable] = self.homes
+        self.worker_ids: Sequence[Hashable] = range(size)
+        self.batch_worker_ids: Sequence[Hashable] = self.worker_ids
         self.stall_seconds, self.longest_task_seconds = stall_seconds, longest_task_seconds
         self.workers: list[Worker] = []
         self.memory = TaskMemory(room_bytes)

@@ -17,7 +17,7 @@ class OnDemandPool:
     """A `Pool` that runs its tasks in the caller's process, until a simulation proves long."""
 
     size = 1
-    homes = batch_homes = (0,)
+    worker_ids = batch_worker_ids = (0,)
 
     def __init__(self, max_workers: int | None = None) -> None:
         self._local = LocalPool(max_workers or available_cores())

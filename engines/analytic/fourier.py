@@ -21,7 +21,7 @@ from engines.problem.timeline import Timeline, build_timeline
 
 STEP = 0.08
 """In u. The poles at z = 0 and z = 1 lie half a unit off the path, so the trapezoid rule errs by exp(-pi / STEP)."""
-CUTOFF_DEVIATIONS = 9.0
+CUTOFF_STDS = 9.0
 """M falls at least as exp(-u^2 v / 2), v being the least variance. At this many over its root, that is 3e-18."""
 MIN_VARIANCE, MIN_DIFFUSION_SHARE = 1e-6, 1e-4
 """With less, by itself or as a share of the whole, the integral would take over 100,000 points or lose its digits."""
@@ -33,13 +33,13 @@ def has_exact_vanilla(problem: Problem) -> bool:
     if not problem.model.has_fat_tails:
         return True
     timeline = build_timeline(problem)
-    diffusion = _least_variance(problem, timeline)
+    diffusion = _min_variance(problem, timeline)
     return bool(diffusion > max(MIN_VARIANCE, MIN_DIFFUSION_SHARE * leg_variances(problem.model, timeline).sum()))
 
 
-def _least_variance(problem: Problem, timeline: Timeline) -> float:
+def _min_variance(problem: Problem, timeline: Timeline) -> float:
     """Of the paths with no jump and the calmest nights. The integrand below decays through this alone."""
-    return float(np.square(leg_mixtures(problem.model, timeline).deviations.min(axis=1)).sum())
+    return float(np.square(leg_mixtures(problem.model, timeline).stds.min(axis=1)).sum())
 
 
 def vanilla_value(problem: Problem) -> float:
@@ -59,7 +59,7 @@ def vanilla_value(problem: Problem) -> float:
 
 def _exceedance(problem: Problem, timeline: Timeline, level: float) -> tuple[float, float]:
     """P(X > level) and E[exp(X); X > level]."""
-    powers = 0.5 + 1j * np.arange(0.0, CUTOFF_DEVIATIONS / math.sqrt(_least_variance(problem, timeline)) + 1, STEP)
+    powers = 0.5 + 1j * np.arange(0.0, CUTOFF_STDS / math.sqrt(_min_variance(problem, timeline)) + 1, STEP)
     terms = np.exp(cumulant(problem.model, timeline, powers) - powers * level) * STEP / math.pi
     terms[0] /= 2
     return float((terms / powers).sum().real), 1 + math.exp(level) * float((terms / (powers - 1)).sum().real)

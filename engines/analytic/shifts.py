@@ -15,12 +15,12 @@ MEAN_OVERSHOOT = 0.5826
 """-zeta(1/2) / sqrt(2 pi): by how many step deviations a Gaussian walk overshoots a distant level."""
 NEAR_EXCESS, NEAR_DECAY, NEAR_POWER = 0.1245, 2.7, 1.2
 """Gobet's fit, his equation 33."""
-FAR_DEVIATIONS = 20
+FAR_STDS = 20
 """From here on the fit adds nothing to a double."""
 
 
 def overshoot(distance: float, step_std_dev: float, shift: str) -> float:
     """Gives the shift, in a step's standard deviations. `abast` allows for a barrier a few steps away."""
-    if shift == "bast" or abs(distance) >= FAR_DEVIATIONS * step_std_dev:
+    if shift == "bast" or abs(distance) >= FAR_STDS * step_std_dev:
         return MEAN_OVERSHOOT
     return MEAN_OVERSHOOT + NEAR_EXCESS * math.exp(-NEAR_DECAY * math.pow(abs(distance) / step_std_dev, NEAR_POWER))

@@ -26,10 +26,10 @@ START, NUMERATOR, DENOMINATOR, TICKS_A_UNIT = range(4)
 BID, ASK, STATE, SHOWN_FIELDS = range(4)
 
 
-def tick_table(bounds: Sequence[float], ticks: Sequence[float], least_price: float = 0.0) -> Floats:
+def tick_table(bounds: Sequence[float], ticks: Sequence[float], min_price: float = 0.0) -> Floats:
     """Gives bands x START to TICKS_A_UNIT. `bounds` are the prices at which one tick gives way to the next."""
     ratios = (Decimal(repr(tick)).as_integer_ratio() for tick in ticks)
-    bands = zip((least_price, *bounds), ratios, strict=True)
+    bands = zip((min_price, *bounds), ratios, strict=True)
     return np.array([(start, top, bottom, bottom / top) for start, (top, bottom) in bands], dtype=float)
 
 
@@ -77,8 +77,8 @@ def _bid_at(table: Floats, amount: float) -> float:
 
 
 @uncounted
-def _own_or(own: Floats, row: int, usual: float) -> float:
-    return own[row] if len(own) and not math.isnan(own[row]) else usual
+def _given_or(given: Floats, row: int, usual: float) -> float:
+    return given[row] if len(given) and not math.isnan(given[row]) else usual
 
 
 @kernel
@@ -86,15 +86,15 @@ def bids_and_asks(
     table: Floats,
     margins: Margins,
     prices: Floats,
-    least_prices: Floats,
+    min_prices: Floats,
     scales: Floats,
     is_alive: Flags,
     spot: float,
-    most_leverage: float,
+    max_leverage: float,
 ) -> tuple[Floats, Floats]:
     """Prices are per unit of the underlying, and `scales` turn them into a certificate's. No ask is NaN.
 
-    `least_prices` may be empty.
+    `min_prices` may be empty.
     """
     bids, asks = np.empty(len(prices)), np.empty(len(prices))
     spreads, markups = margins.spreads, margins.markups
@@ -103,12 +103,12 @@ def bids_and_asks(
         if not is_alive[row]:
             bids[row], asks[row] = _bid_at(table, price * scales[row]), math.nan
             continue
-        mid = max(price, _own_or(least_prices, row, price)) * scales[row] + _own_or(markups, row, margins.markup)
-        half = 0.5 * _own_or(spreads, row, margins.spread)
+        mid = max(price, _given_or(min_prices, row, price)) * scales[row] + _given_or(markups, row, margins.markup)
+        half = 0.5 * _given_or(spreads, row, margins.spread)
         bid, ask = _bid_at(table, mid - half), max(_tick_above(table, mid + half), table[0, START])
         if ask <= bid:
             ask = _tick_below(table, bid, 1.0)
-        bids[row], asks[row] = bid, math.nan if spot / price > most_leverage else ask
+        bids[row], asks[row] = bid, math.nan if spot / price > max_leverage else ask
     return bids, asks
 
 

@@ -11,7 +11,7 @@ from engines.problem.models import Model
 
 VOLATILITY_BUMP = 5e-3
 """Of the volatility. The difference is then good to about 1e-4 of itself, and stands well clear of the tolerance."""
-LEAST_BUMPED_VOLATILITIES = {"vega": 0.01, "overnight_vega": 0.05}
+MIN_BUMPED_VOLATILITIES = {"vega": 0.01, "overnight_vega": 0.05}
 """A lower volatility is bumped as if it were this, or the difference would be lost in the tolerance. A quiet night is
 smoothed by the sessions around it, and can take more."""
 
@@ -34,6 +34,6 @@ class VegaStencils:
             return replace(model, overnight=model.overnight and model.overnight.shifted(amount))
 
         lowest = self._lowest[name] = min(source.lowest_volatility(), self._lowest.get(name, math.inf))
-        step = VOLATILITY_BUMP * max(lowest, LEAST_BUMPED_VOLATILITIES[name])
+        step = VOLATILITY_BUMP * max(lowest, MIN_BUMPED_VOLATILITIES[name])
         points = (CENTRAL if lowest > 2 * step else ONE_SIDED)[1]
         return [(weight / step, shifted(offset * step)) for offset, weight in points if offset]

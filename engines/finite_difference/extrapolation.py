@@ -14,7 +14,7 @@ import numpy as np
 
 from engines.arrays import Floats
 
-LEAST_MESHES = 4
+MIN_MESHES = 4
 """They give three values of E, and so two changes: one alone may be small by chance."""
 SAFETY = 2.0
 """At fourth order the error left is a third of the last change; at second order, all of it."""
@@ -51,7 +51,7 @@ class Extrapolation:
         return _distance(self.best[row], self.latest[row])
 
     def error(self, row: int) -> float:
-        """It needs LEAST_MESHES."""
+        """It needs MIN_MESHES."""
         last, before = self.change(row), self.change(row, back=1)
         ratio = min(last / before, SLOWEST_RATIO) if before else 0.0
         return SAFETY * max(last, last * ratio / (1 - ratio), before / FASTEST_FALL)

@@ -27,7 +27,7 @@ WINDOW = 7.0
 WIDEST_SPAN = 1.5
 """In deviations. On it the six points of Gauss's rule integrate the density to about 1e-10."""
 GAUSS_POINTS, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(6)
-LEAST_DEVIATION = 1e-5
+MIN_STD = 1e-5
 """A smaller move is taken as certain: no mesh could see it, and the vega of a still night bumps it by less."""
 WIDEST_CUBIC = 8.0
 """Far out, where four nodes span more than this factor, a cubic would overshoot night after night. A line serves."""
@@ -50,9 +50,9 @@ class Gaps:
         if cash:
             pieces = _before_cash(pieces, cash)
         values = np.zeros((rows, len(nodes)))
-        for weight, mean, _ in (each for each in move if each.deviation < LEAST_DEVIATION):
+        for weight, mean, _ in (each for each in move if each.std < MIN_STD):
             values += weight * sampled(pieces, nodes * math.exp(mean), rows)
-        if uncertain := [each for each in move if each.deviation >= LEAST_DEVIATION]:
+        if uncertain := [each for each in move if each.std >= MIN_STD]:
             mixture = np.array(uncertain)
             for piece in pieces:
                 values += piece.values @ self._matrix(piece, mixture, nodes)
@@ -91,20 +91,20 @@ def _expectations(nodes: Floats, low: float, high: float, mixture: Floats, start
         logs[node] = math.log(nodes[node])
     for start in range(len(starts)):
         for component in range(len(mixture)):
-            weight, deviation = mixture[component, 0], mixture[component, 2]
+            weight, std = mixture[component, 0], mixture[component, 2]
             centre = math.log(starts[start]) + mixture[component, 1]
-            left = max(centre - WINDOW * deviation, math.log(low))
+            left = max(centre - WINDOW * std, math.log(low))
             # A value that grows with the spot weighs the upper tail more.
-            end = min(centre + (WINDOW + deviation) * deviation, math.log(high))
+            end = min(centre + (WINDOW + std) * std, math.log(high))
             cell = cell_of(logs, left) if left >= logs[0] else -1
             while left < end:
                 while cell < last and logs[cell + 1] <= left:
                     cell += 1
-                right = min(end, left + WIDEST_SPAN * deviation, logs[cell + 1] if cell < last else end)
+                right = min(end, left + WIDEST_SPAN * std, logs[cell + 1] if cell < last else end)
                 first, count = min(max(cell - 1, 0), last + 1 - CUBIC), CUBIC
                 if not 0 <= cell < last or first < 0 or nodes[first + CUBIC - 1] > WIDEST_CUBIC * nodes[first]:
                     first, count = min(max(cell, 0), last - 1), 2
-                _integrate(nodes[first : first + count], left, right, centre, deviation, shares)
+                _integrate(nodes[first : first + count], left, right, centre, std, shares)
                 for own in range(count):
                     matrix[start, first + own] += weight * shares[own]
                 left = right
@@ -112,18 +112,18 @@ def _expectations(nodes: Floats, low: float, high: float, mixture: Floats, start
 
 
 @uncounted
-def _integrate(stencil: Floats, left: float, right: float, centre: float, deviation: float, shares: Floats) -> None:
+def _integrate(stencil: Floats, left: float, right: float, centre: float, std: float, shares: Floats) -> None:
     """Fills `shares` with each Lagrange polynomial's integral against the normal density, between two log spots."""
     origin, half = stencil[0], 0.5 * (right - left)
     unit = stencil[len(stencil) - 1] - origin
     mass = first = second = third = 0.0
     for index in range(len(GAUSS_POINTS)):
         point = left + half * (1.0 + GAUSS_POINTS[index])
-        density = GAUSS_WEIGHTS[index] * exp(-0.5 * ((point - centre) / deviation) ** 2)
+        density = GAUSS_WEIGHTS[index] * exp(-0.5 * ((point - centre) / std) ** 2)
         place = (exp(point) - origin) / unit
         mass, first = mass + density, first + density * place
         second, third = second + density * place * place, third + density * place * place * place
-    scale = half / (deviation * math.sqrt(2.0 * math.pi))
+    scale = half / (std * math.sqrt(2.0 * math.pi))
     if len(stencil) == 2:
         shares[0], shares[1] = scale * (mass - first), scale * first
         return

@@ -30,7 +30,7 @@ CORNER_WIDTH = 0.05
 """In deviations. Where the variance can reach zero the value is singular at a watched barrier, and nodes crowd more."""
 NEAREST_LEVELS = 2
 """A mesh crowds at this many of the coming levels of each barrier; later ones are smooth by then."""
-FOLLOWED_DEVIATIONS = 3.0
+FOLLOWED_STDS = 3.0
 """A mesh follows its barrier unless that takes it this much further from the forward."""
 DECIMALS = 11
 """Meshers are rounded to this, so that legs which differ by rounding alone share one."""
@@ -57,7 +57,7 @@ class MeshLayout:
         self.shifts = self._shifts(forwards)
         low, high = math.log(min(spots.tolist())), math.log(max(spots.tolist()))
         self.span = self._span(low, high, list(map(sub, forwards, self.shifts)))
-        spot = Centre((low + high) / 2, max(SPOT_WIDTH * self.sizing.deviation, (high - low) / 2))
+        spot = Centre((low + high) / 2, max(SPOT_WIDTH * self.sizing.std, (high - low) / 2))
         self.meshers = self._meshers(spot)
         self.discounts = [math.exp(-each) for each in accumulate((leg.interest for leg in self.legs), initial=0.0)]
         self.years = list(accumulate((leg.duration for leg in self.legs), initial=0.0))
@@ -77,10 +77,10 @@ class MeshLayout:
 
     def _shifts(self, forwards: list[float]) -> list[float]:
         """With no barrier to follow, a mesh follows a forward that would outrun the diffusion."""
-        contract, timeline, deviation = self.problem.contract, self.timeline, self.sizing.deviation
+        contract, timeline, std = self.problem.contract, self.timeline, self.sizing.std
         still = [0.0] * len(forwards)
         if not contract.has_barrier:
-            return forwards if sum(abs(leg.carry) for leg in self.legs) > deviation else still
+            return forwards if sum(abs(leg.carry) for leg in self.legs) > std else still
         growth = contract.barriers[0].growth
         shifts = list(accumulate((growth * leg.duration for leg in self.legs), initial=0.0))
         if contract.turbo:
@@ -89,7 +89,7 @@ class MeshLayout:
             if len(known := np.flatnonzero(np.isfinite(levels))):
                 shifts = np.interp(np.arange(-1, len(levels)), known, levels[known] - levels[known[0]]).tolist()
         apart = max(map(abs, map(sub, shifts, forwards)))
-        return shifts if apart < max(map(abs, forwards)) + FOLLOWED_DEVIATIONS * deviation else still
+        return shifts if apart < max(map(abs, forwards)) + FOLLOWED_STDS * std else still
 
     def _span(self, low: float, high: float, forwards: list[float]) -> tuple[float, float]:
         """Where the spot can go, in y."""
@@ -106,7 +106,7 @@ class MeshLayout:
         fixed = [spot]
         if contract.payoff.side and legs[-1].strike > 0 and not contract.turbo:
             strike = math.log(legs[-1].strike) - self.shifts[-1]
-            fixed.append(Centre(strike, STRIKE_WIDTH * sizing.deviation, STRIKE_WEIGHT))
+            fixed.append(Centre(strike, STRIKE_WIDTH * sizing.std, STRIKE_WEIGHT))
         coming: tuple[list[float], list[float]] = [], []
         meshers = {}
         for moment in range(len(legs), -1 if legs[0].is_gap else 0, -1):
@@ -117,7 +117,7 @@ class MeshLayout:
                     known[:] = [level, *(each for each in known if abs(each - level) > SAME_LEVEL)][:NEAREST_LEVELS]
             width = BARRIER_WIDTH * sizing.widths[moment]
             if self.factor and leg.is_watched:
-                width = min(width, CORNER_WIDTH * sizing.deviation)
+                width = min(width, CORNER_WIDTH * sizing.std)
             centres = (*fixed, *(Centre(level, width) for known in coming for level in sorted(known)))
             meshers[MeshKey(moment, True)] = Mesher(*(self._ends(moment) if moment else self.span), centres)
             if contract.knock_in:

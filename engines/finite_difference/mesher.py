@@ -16,7 +16,7 @@ import numpy as np
 from engines.arrays import Floats
 from engines.compiled import kernel, uncounted
 
-MOST_ITERATIONS = 80
+MAX_ITERATIONS = 80
 """Newton's method takes three or four; this many would do by bisection alone."""
 CLOSE_ENOUGH = 1e-6
 """Of a cell. The step that follows squares it."""
@@ -72,7 +72,7 @@ def _nodes(low: float, high: float, centres: Floats, cells: int) -> Floats:
         if node > 2:
             # Cells grow by a nearly steady factor, which saves one of Newton's steps.
             point = below + (below - nodes[node - 2]) ** 2 / (nodes[node - 2] - nodes[node - 3])
-        for _ in range(MOST_ITERATIONS):
+        for _ in range(MAX_ITERATIONS):
             if not below <= point <= above:
                 point = 0.5 * (below + above)
             position, density = _position(centres, point)

@@ -88,15 +88,15 @@ def set_spot_operator(stretch: Stretch, time: float, nodes: Floats, operator: Sp
     earlier, later, share = table[row], table[min(row + 1, len(table) - 1)], place - row
     for node in range(1, len(nodes) - 1):
         volatility = min(earlier[node] + share * (later[node] - earlier[node]), LARGEST_VOLATILITY)
-        deviation = volatility * root
+        std = volatility * root
         spot = nodes[node]
         below, above = 1.0 - nodes[node - 1] / spot, nodes[node + 1] / spot - 1.0
         common, drift = 1.0 / (below * above * (below + above)), stretch.carry + growths[node]
         down, up = -above * above * common, below * below * common
         convection[0, node], convection[1, node] = drift * down, drift * up
-        slope[0, node], slope[1, node] = deviation * down, deviation * up
-        diffusion[0, node] = deviation * deviation * above * common
-        diffusion[1, node] = deviation * deviation * below * common
+        slope[0, node], slope[1, node] = std * down, std * up
+        diffusion[0, node] = std * std * above * common
+        diffusion[1, node] = std * std * below * common
 
 
 def variance_operator(factor: VarianceFactor, variances: Floats) -> VarianceOperator:

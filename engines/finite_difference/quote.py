@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Flags, Floats
-from engines.finite_difference.extrapolation import LEAST_MESHES, Extrapolation, richardson
+from engines.finite_difference.extrapolation import MIN_MESHES, Extrapolation, richardson
 from engines.finite_difference.layout import MeshLayout
 from engines.finite_difference.rollback import DELTA, GAMMA, VALUE, Rollback
 from engines.grid.quote import typical_size
@@ -31,9 +31,9 @@ WARNED_SLACK = 10.0
 """The estimate of their error is cautious, so they count as unsettled only this far beyond those tolerances."""
 PATH_STEPS_PER_NODE, PATH_STEPS_PER_LEG, ONE_FACTOR_ROWS = 5.0, 25_000.0, 3
 """Costs in simulated path-steps. A one-factor node costs as much as several, since its solves cannot overlap."""
-MOST_WORK = 6e8
+MAX_WORK = 6e8
 """Of one mesh beyond the first few: about two seconds."""
-MOST_GREEK_WORK = 1.5e8
+MAX_GREEK_WORK = 1.5e8
 """The same for a Greek, of which a request may ask for many."""
 
 
@@ -61,18 +61,18 @@ def work_of(layout: MeshLayout, fineness: int) -> float:
 class EquationSolution:
     """The spots must be alive. The tolerance, the prices and the error are in the price's unit."""
 
-    def __init__(self, problem: Problem, spots: Floats, tolerance: float, most_nodes: int, most_work: float) -> None:
+    def __init__(self, problem: Problem, spots: Floats, tolerance: float, max_nodes: int, max_work: float) -> None:
         self.problem, self.spots, self.tolerance = problem, spots, tolerance
-        self.layout, self.most_nodes, self.most_work = MeshLayout(problem, spots), most_nodes, most_work
+        self.layout, self.max_nodes, self.max_work = MeshLayout(problem, spots), max_nodes, max_work
         self.values, self.hits = Extrapolation(), Extrapolation()
-        if not self._can_afford(LEAST_MESHES - 1, most_work):
+        if not self._can_afford(MIN_MESHES - 1, max_work):
             message = (
                 "The mesh would be too large. Use `brownian_bridge`, or ask for an earlier expiry or fewer fixings."
             )
             raise GridTooLargeError("method.name", message)
-        for _ in range(LEAST_MESHES):
+        for _ in range(MIN_MESHES):
             self._refine(with_hits=True)
-        while (error := self._error()) > tolerance and self._can_afford(len(self.values.finenesses), MOST_WORK):
+        while (error := self._error()) > tolerance and self._can_afford(len(self.values.finenesses), MAX_WORK):
             self._refine(with_hits=True)
         results, is_exercised = _with_exercise_now(problem, spots, self.values.best)
         hits = self.hits.best[0] if problem.contract.has_barrier else np.zeros(len(spots))
@@ -83,7 +83,7 @@ class EquationSolution:
     def derivatives(self) -> Derivatives:
         """Gives delta and gamma at the first spot. They may take finer meshes than the price, which stays as it is."""
         while not (is_settled := self._are_derivatives_settled()):
-            if not self._can_afford(len(self.values.finenesses), MOST_GREEK_WORK):
+            if not self._can_afford(len(self.values.finenesses), MAX_GREEK_WORK):
                 is_settled = self._are_derivatives_settled(WARNED_SLACK)
                 break
             self._refine(with_hits=False)
@@ -110,14 +110,14 @@ class EquationSolution:
     def _can_afford(self, mesh: int, work: float) -> bool:
         return (
             mesh < len(FINENESSES)
-            and FINENESSES[mesh] * max(self.layout.cells.values()) < self.most_nodes
-            and work_of(self.layout, FINENESSES[mesh]) <= min(work, self.most_work)
+            and FINENESSES[mesh] * max(self.layout.cells.values()) < self.max_nodes
+            and work_of(self.layout, FINENESSES[mesh]) <= min(work, self.max_work)
         )
 
     def _error(self) -> float:
         unseen = FINEST_TOLERANCE * typical_size(self.problem) / 2
-        least = FREE_BOUNDARY_SHARE * self.values.correction(VALUE) if self.problem.contract.is_american else 0.0
-        return self.problem.contract.scale * (max(self.values.error(VALUE), least) + unseen)
+        minimum = FREE_BOUNDARY_SHARE * self.values.correction(VALUE) if self.problem.contract.is_american else 0.0
+        return self.problem.contract.scale * (max(self.values.error(VALUE), minimum) + unseen)
 
     def _are_derivatives_settled(self, slack: float = 1.0) -> bool:
         spot, values = float(self.spots[0]), self.values
@@ -128,7 +128,7 @@ class EquationSolution:
     def _bumped_finenesses(self) -> list[int]:
         """The finest pair that the price used, or a coarser one if that would take too long."""
         used = self.price_finenesses
-        return [*used[:3], *(each for each in used[3:] if work_of(self.layout, each) <= MOST_GREEK_WORK)][-2:]
+        return [*used[:3], *(each for each in used[3:] if work_of(self.layout, each) <= MAX_GREEK_WORK)][-2:]
 
 
 def _with_exercise_now(problem: Problem, spots: Floats, values: Floats) -> tuple[Floats, Flags]:

@@ -32,7 +32,7 @@ from engines.problem.jumps import Normal
 from engines.problem.mixtures import leg_mixtures
 
 VALUE, DELTA, GAMMA = range(3)
-LEAST_STRETCH = 1e-10
+MIN_STRETCH = 1e-10
 """A mesh's end that moves less against its frame does so by rounding."""
 NODE_STEPS_A_CALL = 40_000
 """About a millisecond, after which the rollback may give way."""
@@ -141,7 +141,7 @@ class Rollback:
     def _cross_gap(self, value: Value, index: int) -> None:
         leg, claim = self.layout.legs[index], value.claim
         growth = leg.carry + math.log(leg.dividend_keep)
-        move = [Normal(weight, mean + growth, deviation) for weight, mean, deviation in self.mixtures.of_leg(index)]
+        move = [Normal(weight, mean + growth, std) for weight, mean, std in self.mixtures.of_leg(index)]
         nodes = self._nodes(index, claim.has_barriers)
         foreseen = self._foreseen_exercise(claim, index) if index + 1 < len(self.layout.legs) else None
         if foreseen:
@@ -194,7 +194,7 @@ class Rollback:
         high = leg.upper_start - leg.upper_end if has_upper else frame
         growths = np.empty(len(nodes))
         growths.fill(low)
-        if abs(high - low) > LEAST_STRETCH:
+        if abs(high - low) > MIN_STRETCH:
             growths += (high - low) * np.log(nodes / nodes[0]) / math.log(nodes[-1] / nodes[0])
         diffusion, steps = self.problem.model.diffusion, self.fineness * layout.sizing.steps[index]
         # A volatility is linear in time within a leg, but not as seen from a node that moves.

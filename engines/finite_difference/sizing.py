@@ -40,19 +40,19 @@ SHORT_RUN_SHARE, SHORT_RUN_CELLS = 0.25, 3.5
 Gamma then needs this many cells for each unit of length, on the few meshes of that run."""
 VARIANCE_WIDTH = 0.3
 """The share of the usual variance within which the cells of its mesh are even."""
-LEAST_CELLS, LEAST_VARIANCE_CELLS = 6, 4
+MIN_CELLS, MIN_VARIANCE_CELLS = 6, 4
 """So that the coarsest mesh holds the six nodes that the answer is read from, with room to spare."""
-LEAST_DEVIATION = 1e-5
+MIN_STD = 1e-5
 """Keeps cells wide enough for a double to hold their second differences."""
-LEAST_RUN_SHARE = 0.1
+MIN_RUN_SHARE = 0.1
 """Of an average leg's variance. With less by day, it is the nights that smooth the value."""
-REACH_DEVIATIONS, WIDEST_REACH = 6.0, 17.0
+REACH_STDS, WIDEST_REACH = 6.0, 17.0
 """Whatever the model, a martingale grows by exp(17) with a chance under 1e-7, and below exp(-17) nothing is left."""
 
 
 class Sizing(NamedTuple):
     density: NodeDensity
-    deviation: float
+    std: float
     """Of the log spot at expiry."""
     reach: float
     """How far the log spot can go from its forward."""
@@ -66,12 +66,12 @@ class Sizing(NamedTuple):
 
     def cells(self, moment: int, mesher: Mesher) -> int:
         density = SHORT_RUN_CELLS if moment < self.crowded_moments else self.density.cells
-        return max(math.ceil(density * mesher.length), LEAST_CELLS)
+        return max(math.ceil(density * mesher.length), MIN_CELLS)
 
     @property
     def variance_cells(self) -> int:
         mesher = self.variance_mesher
-        return max(math.ceil(self.density.variance_cells * mesher.length), LEAST_VARIANCE_CELLS) if mesher else 0
+        return max(math.ceil(self.density.variance_cells * mesher.length), MIN_VARIANCE_CELLS) if mesher else 0
 
 
 def usual_variances(problem: Problem, timeline: Timeline) -> list[float]:
@@ -88,21 +88,21 @@ def sizing_of(problem: Problem, timeline: Timeline, places: list[PlaceInRun]) ->
     variance = sum(places[index].run_variance for index in ends)
     by_day = sorted(places[index].run_variance for index in ends if not legs[index].is_gap)
 
-    usual = max(by_day[len(by_day) // 2] if by_day else 0.0, LEAST_RUN_SHARE * variance / len(legs))
+    usual = max(by_day[len(by_day) // 2] if by_day else 0.0, MIN_RUN_SHARE * variance / len(legs))
     # Today's run may be seconds long. Its meshes are finer, and so is the one that it starts from.
     variances = [min(places[0].run_variance, usual)] * (ends[0] + 2) + [usual] * (len(legs) - ends[0] - 1)
-    widths = [max(math.sqrt(each), LEAST_DEVIATION) for each in variances]
+    widths = [max(math.sqrt(each), MIN_STD) for each in variances]
 
     steps, total = [], sum(by_day) or 1.0
     for index, place in enumerate(places):
-        least = STEPS_TODAY if index <= ends[0] else density.min_steps
-        in_run = max(density.steps * math.sqrt(place.run_variance / total), least)
+        minimum = STEPS_TODAY if index <= ends[0] else density.min_steps
+        in_run = max(density.steps * math.sqrt(place.run_variance / total), minimum)
         steps.append(0 if legs[index].is_gap else max(math.ceil(in_run * (place.last - place.first)), 1))
 
-    deviation = max(math.sqrt(variance), LEAST_DEVIATION)
+    std = max(math.sqrt(variance), MIN_STD)
     crowded = ends[0] + 2 if problem.contract.has_barrier and variances[0] < SHORT_RUN_SHARE * usual else 0
-    reach = _reach(problem, timeline, deviation)
-    return Sizing(density, deviation, reach, widths, steps, _variance_mesher(problem), crowded)
+    reach = _reach(problem, timeline, std)
+    return Sizing(density, std, reach, widths, steps, _variance_mesher(problem), crowded)
 
 
 def _density(problem: Problem) -> NodeDensity:
@@ -115,16 +115,16 @@ def _density(problem: Problem) -> NodeDensity:
     return HARD_TO_SPLIT if is_reverse or contract.is_american else TWO_FACTOR
 
 
-def _reach(problem: Problem, timeline: Timeline, deviation: float) -> float:
+def _reach(problem: Problem, timeline: Timeline, std: float) -> float:
     """The grid's bound, which knows the nights' tails, widened for the smile's. Far cells cost little."""
     extreme = problem.model.diffusion.extreme_volatility(problem.spot, problem.life) * math.sqrt(problem.life)
-    usual = max(reach_of(problem.model, timeline), REACH_DEVIATIONS * deviation)
-    return min(math.hypot(usual, REACH_DEVIATIONS * extreme) + extreme**2 / 2, WIDEST_REACH)
+    usual = max(reach_of(problem.model, timeline), REACH_STDS * std)
+    return min(math.hypot(usual, REACH_STDS * extreme) + extreme**2 / 2, WIDEST_REACH)
 
 
 def _variance_mesher(problem: Problem) -> Mesher | None:
     if (factor := problem.model.diffusion.variance_factor()) is None:
         return None
-    usual = max(factor.mean(problem.life), LEAST_DEVIATION**2)
+    usual = max(factor.mean(problem.life), MIN_STD**2)
     highest = max(factor.highest(problem.life), 2 * factor.initial, 2 * usual)
     return Mesher(0.0, highest, (Centre(0.0, VARIANCE_WIDTH * usual),))

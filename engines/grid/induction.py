@@ -44,7 +44,7 @@ GAMMA_MARGIN, ROUNDING_FLOOR = 30, 2e-13
 finer, though not below this share of the contract's size, where its last terms are rounding."""
 REDEMPTION_MARGIN = 20
 """A gain from redeeming that is this many times under the tolerance is noise, and must not put a kink in the mesh."""
-MIN_SEEDED_DEVIATION = 1e-4
+MIN_SEEDED_STD = 1e-4
 """For a last leg that moves less, grading the payoff's mesh toward the barrier would cost more than it saves."""
 
 
@@ -85,7 +85,7 @@ class Induction:
         spots: Interval,
         size: float,
         tolerance: float,
-        most_nodes: int,
+        max_nodes: int,
         deduction: float = 0.0,
         timeline_of: Callable[[Problem], Timeline] = build_timeline,
     ) -> None:
@@ -98,7 +98,7 @@ class Induction:
         tolerances[VALUE], sizes[VALUE] = tolerance * min(self.compounding), size
         tolerances[HIT], sizes[HIT] = max(HIT_TOLERANCE, tolerance / size), 1.0
         self.unwinding = UnwindPayouts(problem, time_grid.timeline) if self.contract.unwind else None
-        self.stepper = Stepper(problem.model, self._far_field(problem, spots), tolerances, sizes, most_nodes)
+        self.stepper = Stepper(problem.model, self._far_field(problem, spots), tolerances, sizes, max_nodes)
         self.repeated_legs = RepeatedLegs(time_grid, self.stepper)
 
     def today(self) -> Piecewise:
@@ -134,9 +134,9 @@ class Induction:
         origin = self.lowest_origin if math.isnan(barrier) else barrier
         low, high = (round(level - origin, EDGE_DECIMALS) for level in self.time_grid.alive(len(timeline)))
         payoff = replace(self.contract.payoff, strike=float(timeline["strike"][-1]))
-        deviation = math.sqrt(timeline["variance"][-1])
-        levels = filter(math.isfinite, (low, high)) if deviation > MIN_SEEDED_DEVIATION else ()
-        sharp = [SharpFeature(level, deviation) for level in levels]
+        std = math.sqrt(timeline["variance"][-1])
+        levels = filter(math.isfinite, (low, high)) if std > MIN_SEEDED_STD else ()
+        sharp = [SharpFeature(level, std) for level in levels]
         return at_expiry(payoff, self.deduction, origin, self.stepper.domain_between(low, high), sharp)
 
     def _back(self, later: Piecewise, index: int) -> Piecewise:

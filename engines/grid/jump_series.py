@@ -29,7 +29,7 @@ from engines.spectral.moves import (
 )
 from engines.spectral.panels import Piecewise, nodes_of
 
-MOST_ARRIVALS = 4.0
+MAX_ARRIVALS = 4.0
 """J interpolates, so each power of it may magnify rounding. With more jumps a leg than this, `jump_move` is safer."""
 SMALLEST_TERM = 1e-16
 """The sum stops where its terms are lost in rounding."""
@@ -41,7 +41,7 @@ def _growth_a_jump(jumps: Jumps) -> float:
 
 
 def has_few_jumps(jumps: Jumps, duration: float) -> bool:
-    return jumps.intensity * duration * _growth_a_jump(jumps) <= MOST_ARRIVALS
+    return jumps.intensity * duration * _growth_a_jump(jumps) <= MAX_ARRIVALS
 
 
 @dataclass(frozen=True)

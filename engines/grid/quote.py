@@ -26,7 +26,7 @@ UNREPEATED_LEG_COST = 20
 """Under `unwind` or a reset each leg pays differently, so none repeats another."""
 FINEST_TOLERANCE = 1e-12
 """As a share of `typical_size`; rounding takes over below it."""
-DEFAULT_TOLERANCE, LEAST_DEFAULT_TOLERANCE = 1e-8, 100 * FINEST_TOLERANCE
+DEFAULT_TOLERANCE, MIN_DEFAULT_TOLERANCE = 1e-8, 100 * FINEST_TOLERANCE
 """As shares of the spot and of `typical_size`: far under a listed Turbo's tick, and clear of rounding."""
 PANEL_MARGIN = 4
 """Panels are held this much tighter than asked. That leaves room for a knock-in's two solves, and for rounding."""
@@ -61,14 +61,14 @@ def work_of_solve(problem: Problem) -> float:
 def default_tolerance(problem: Problem) -> float:
     """Gives the error to aim for, in the price's unit, when the caller names none."""
     size = typical_size(problem)
-    return problem.contract.scale * max(DEFAULT_TOLERANCE * min(problem.spot, size), LEAST_DEFAULT_TOLERANCE * size)
+    return problem.contract.scale * max(DEFAULT_TOLERANCE * min(problem.spot, size), MIN_DEFAULT_TOLERANCE * size)
 
 
 def grid_values(
     problem: Problem,
     spots: Floats,
     tolerance: float,
-    most_nodes: int,
+    max_nodes: int,
     timeline_of: Callable[[Problem], Timeline] = build_timeline,
 ) -> GridValues:
     """Solves a contract once, and gives its price, delta, gamma and knock probability at spots where it is alive."""
@@ -77,7 +77,7 @@ def grid_values(
     panel_tolerance = max(tolerance / contract.scale, FINEST_TOLERANCE * size) / PANEL_MARGIN
 
     def solve(problem: Problem, deduction: float) -> tuple[Floats, float]:
-        induction = Induction(problem, span, size, panel_tolerance, most_nodes, deduction, timeline_of)
+        induction = Induction(problem, span, size, panel_tolerance, max_nodes, deduction, timeline_of)
         function = induction.today()
         points = np.log(spots) - function.origin
         if induction.first_leg.is_watched:

@@ -23,7 +23,7 @@ from engines.interrupts import checkpoint
 from engines.spectral.moves import HIT_ROWS, Operator
 from engines.spectral.panels import ASYMPTOTE_ROWS, HIT, ORDER, VALUE, Piecewise, truncation
 
-FIRST_ENTRIES, MOST_ENTRIES = 1 << 15, 4 << 20
+FIRST_ENTRIES, MAX_ENTRIES = 1 << 15, 4 << 20
 """Doubles in the store of matrices: at first enough for a Turbo's few kinds of leg, and at most 32 MB."""
 FEWEST_REPEATS = 3
 """Putting L together costs about one leg, so a leg that comes only twice gains nothing."""
@@ -149,7 +149,7 @@ class RepeatedLegs:
         self.known[signature, _Mesh.of(later)] = _LegMatrix(start, rows, earlier, _Mesh.of(earlier))
 
     def _reserve(self, entries: int) -> int:
-        if self.filled + entries > MOST_ENTRIES:
+        if self.filled + entries > MAX_ENTRIES:
             self.known, self.filled = {}, 0
         start, self.filled = self.filled, self.filled + entries
         if self.filled > len(self.store):

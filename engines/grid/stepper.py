@@ -64,13 +64,13 @@ def _significant(value: float) -> float:
 
 
 class Stepper:
-    def __init__(self, model: Model, far_field: Interval, tolerances: Floats, sizes: Floats, most_nodes: int) -> None:
-        self.model, self.tolerances, self.sizes, self.most_nodes = model, tolerances, sizes, most_nodes
+    def __init__(self, model: Model, far_field: Interval, tolerances: Floats, sizes: Floats, max_nodes: int) -> None:
+        self.model, self.tolerances, self.sizes, self.max_nodes = model, tolerances, sizes, max_nodes
         self.far_field = far_field
         """Where a mesh ends, seen from its origin, if no barrier ends it."""
         self.worst = 0.0
         """The largest truncation that the value has met."""
-        self.unresolved = np.zeros(most_nodes, dtype=bool)
+        self.unresolved = np.zeros(max_nodes, dtype=bool)
         self.latest: tuple[Piecewise, Operator]
         """What the last step started from, and the map that it applied."""
         self._moves: dict[Hashable, Move] = {}
@@ -158,7 +158,7 @@ class Stepper:
             any_unresolved, worst = truncation(coefficients, self.tolerances, self.sizes, unresolved)
             if not any_unresolved:
                 break
-            choice = self._choose_mesh(source, move, domain, split(choice.edges, unresolved, self.most_nodes))
+            choice = self._choose_mesh(source, move, domain, split(choice.edges, unresolved, self.max_nodes))
         self._choices[key], self.latest, self.worst = choice, (source, operator), max(self.worst, worst)
         function = Piecewise(origin, choice.edges, coefficients, choice.breakpoints, choice.base_edges)
         if len(choice.base_edges) > self._crowded:
@@ -174,7 +174,7 @@ class Stepper:
             if (move, domain) in self._kept_edges:
                 kept = initial_edges(self._kept_edges[move, domain], domain, hints.cuts, hints.sharp)
                 edges = kept if len(kept) < GROWTH_ALLOWED * len(edges) else edges
-        within_limit(edges, int(min(self.most_nodes, move.most_nodes)))
+        within_limit(edges, int(min(self.max_nodes, move.max_nodes)))
         if move.keeps_mesh:
             self._kept_edges[move, domain] = edges
         # An edge that only served a passing kink is not handed on, or the mesh would silt up.

@@ -16,7 +16,7 @@ from engines.simulation.monitors.bridge import BridgeMonitor
 from engines.simulation.monitors.parisian import ExactParisianMonitor
 from engines.simulation.monitors.shifted import Shift
 
-CORRIDOR_DEVIATIONS = 6.0
+CORRIDOR_STDS = 6.0
 """A step crosses a corridor this many of its deviations wide with a chance of about 1e-8."""
 BASKET_STEPS_A_YEAR = 128
 """Where the bridge is not exact: a step of two sessions seldom comes near two barriers."""
@@ -47,7 +47,7 @@ class BrownianBridge(Simulation):
             steps = problem.life / contract.parisian.window
         if contract.is_double and (contract.parisian or hit_time_matters(problem)):
             # Touches are timed for one barrier alone, so no step may reach both.
-            steps = max(steps, CORRIDOR_DEVIATIONS**2 * _variance_over_squared_width(problem))
+            steps = max(steps, CORRIDOR_STDS**2 * _variance_over_squared_width(problem))
         return max(math.ceil(min(steps, 1e15) - 1e-9), 1)
 
     def default_steps(self, problem: Problem, options: Options) -> int:
@@ -76,7 +76,7 @@ def bounding_recipe(problem: Problem, bound: str | None, samples: bool, shift: S
     bridges = problem.contract.is_continuous or shift is not None
     extremes = (True, False) if bridges and len(basket.barriers) > 1 else (True,)
     monitors = (
-        partial(BasketMonitor, bridges=bridges, most_hits=most, samples=samples, shift=shift) for most in extremes
+        partial(BasketMonitor, bridges=bridges, max_hits=maximum, samples=samples, shift=shift) for maximum in extremes
     )
     return Recipe(tuple(monitors), bound, ignores_fixings=shift is not None)
 

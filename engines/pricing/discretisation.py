@@ -90,10 +90,10 @@ class Discretisation:
         size, intended = abs(bias.value), INTENDED_BIAS * std_error
         if size <= max(intended, SUSPECTED * bias.std_error) or not intended:
             return 0
-        most = LARGEST_REFINEMENT if size > CERTAIN * bias.std_error else 2.0
-        return math.ceil(self.steps * min((size + bias.std_error) / intended, most))
+        maximum = LARGEST_REFINEMENT if size > CERTAIN * bias.std_error else 2.0
+        return math.ceil(self.steps * min((size + bias.std_error) / intended, maximum))
 
-    def most_steps(self, paths: float, work_per_path: float) -> int:
+    def max_steps(self, paths: float, work_per_path: float) -> int:
         affordable = self.legs * self.allowance.work / (work_per_path * (paths + 1))
         return int(min(self.allowance.steps, affordable)) - self.fixed_legs
 
@@ -119,7 +119,7 @@ def discretisation_of(plan: Plan, timeline: Timeline, steps: Steps, allowance: A
     monitors = plan.recipe.monitors if problem.contract.parisian else (BridgeMonitor,)
     recipe = Recipe(monitors, is_coupled=True, time_to_barrier=steps.time_to_barrier)
     count = steps.number
-    coarse_steps = max(count // PILOT_COARSENING, min(math.ceil(count / 2), MIN_PILOT_STEPS), steps.least)
+    coarse_steps = max(count // PILOT_COARSENING, min(math.ceil(count / 2), MIN_PILOT_STEPS), steps.minimum)
     coarse = recipe.timeline(problem, coarse_steps)
     path_cost = PILOT_STEP_COST * len(coarse)
     pilot = replace(

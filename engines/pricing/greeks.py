@@ -54,8 +54,8 @@ class Bumps:
         self.problem, self.is_noisy = problem, is_noisy
         timeline = build_timeline(problem)
         variances = leg_variances(problem.model, timeline)
-        self.deviation = min(max(math.sqrt(variances.sum()), 1e-4), 0.5)
-        self.first_deviation = math.sqrt(variances[0]) if len(variances) else 0.0
+        self.std = min(max(math.sqrt(variances.sum()), 1e-4), 0.5)
+        self.first_std = math.sqrt(variances[0]) if len(variances) else 0.0
 
     def stencil(self, key: GreekKey) -> Stencil:
         """Gives a Greek's weights and bumped problems. There are none if the contract has no such input."""
@@ -93,7 +93,7 @@ class Bumps:
 
     def _level_step(self, level: float, distance: float) -> float:
         """Beside a barrier the price bends over the first leg's deviation; further off, over the distance."""
-        scale = min(self.deviation, max(distance / level, self.first_deviation, 1e-4))
+        scale = min(self.std, max(distance / level, self.first_std, 1e-4))
         return level * scale * (0.08 if self.is_noisy else 1e-3)
 
     def _spot(self, asset: int) -> Input:

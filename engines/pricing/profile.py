@@ -52,6 +52,6 @@ def _solve_together(
     continuous = prices if is_gapless(problem) else continuous_prices(problem, spots, allowance)
     details = [{} if gapless is None else {"continuous_price": gapless} for gapless in continuous]
     return {
-        spot: with_sale(Result(resolved, "alive", bias, price, details=own, notices=notices), problem.with_spot(spot))
-        for spot, price, own in giving_way(zip(spots, prices, details, strict=True))
+        spot: with_sale(Result(resolved, "alive", bias, price, details=found, notices=notices), problem.with_spot(spot))
+        for spot, price, found in giving_way(zip(spots, prices, details, strict=True))
     }

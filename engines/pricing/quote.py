@@ -16,7 +16,7 @@ from engines.problem.problem import Problem
 from engines.problem.status import Status, intrinsic_value, status_of
 from engines.spectral.mesh import GridTooLargeError
 
-LEAST_PRICE_SHARE = 1e-12
+MIN_PRICE_SHARE = 1e-12
 """Of the exposure. A smaller price is rounding, and has no leverage."""
 
 
@@ -85,7 +85,7 @@ def _add_details(result: Result, status: Status, allowance: Allowance) -> None:
 def complete(result: Result) -> None:
     """Adds the details that follow from the price. Refuses a result that is not finite."""
     details = result.details
-    if result.price > LEAST_PRICE_SHARE * result.exposure > 0:
+    if result.price > MIN_PRICE_SHARE * result.exposure > 0:
         details["leverage"] = result.exposure / result.price
     if result.is_gapless:
         details["continuous_price"] = result.price

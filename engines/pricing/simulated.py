@@ -129,7 +129,7 @@ def plan_simulation(
         weights,
         path_cost,
         unseen_outcome(problem, timeline, scheme),
-        _most_paths(options, work_per_path, allowance),
+        _max_paths(options, work_per_path, allowance),
         options.target_std_error,
     )
     bias = method.bias(problem, options)
@@ -202,7 +202,7 @@ def _scenarios(problem: Problem, keys: tuple[GreekKey, ...]) -> tuple[tuple[Prob
     return tuple(places), weights
 
 
-def _most_paths(options: Options, work_per_path: float, allowance: Allowance) -> int:
+def _max_paths(options: Options, work_per_path: float, allowance: Allowance) -> int:
     affordable = int(min(allowance.paths, allowance.work / work_per_path))
     is_open = options.target_std_error is not None or options.time_budget_ms is not None
     paths = options.paths or (max(affordable, 2) if is_open else DEFAULT_PATHS)

@@ -18,7 +18,7 @@ STEPS_BESIDE_A_BARRIER = 128
 
 class Steps(NamedTuple):
     number: int
-    least: int
+    minimum: int
     """Fewer, spaced in the same way, would make the method or the scheme wrong."""
     default: int
     time_to_barrier: float
@@ -28,35 +28,35 @@ class Steps(NamedTuple):
     notices: tuple[Notice, ...]
 
 
-def first_steps(problem: Problem, method: Simulation, options: Options, most_steps: int, affordable: float) -> Steps:
+def first_steps(problem: Problem, method: Simulation, options: Options, max_steps: int, affordable: float) -> Steps:
     """Chooses the steps to start with. `affordable` is how many legs the limit on work leaves each path."""
     contract, dynamics = problem.contract, DYNAMICS[problem.model.diffusion.name]
     turns = options.importance_sampling and contract.knock_in and contract.is_continuous
-    least = needed = max(method.min_steps(problem, options), dynamics.min_steps(problem))
+    minimum = needed = max(method.min_steps(problem, options), dynamics.min_steps(problem))
     default = max(
         method.default_steps(problem, options), dynamics.default_steps(problem), TURNING_STEPS if turns else 1
     )
-    count, time_to_barrier = max(options.steps or default, least), math.inf
+    count, time_to_barrier = max(options.steps or default, minimum), math.inf
     is_measured = (
         method.bias(problem, options) == "discretisation" and method.is_exact(problem, options) and problem.life > 0
     )
     if is_measured and contract.is_continuous:
         default = max(default, STEPS_BESIDE_A_BARRIER)
-        if options.steps is None and default + len(build_timeline(problem)) <= min(most_steps, affordable):
+        if options.steps is None and default + len(build_timeline(problem)) <= min(max_steps, affordable):
             count = max(count, default)
         # The last of graded steps are up to twice as long as equal ones.
-        graded_least = 2 * least if least > 1 else 1
-        if count >= graded_least:
-            least, time_to_barrier = graded_least, _time_to_barrier(problem)
-    if count > most_steps:
-        if needed > most_steps:
+        min_graded = 2 * minimum if minimum > 1 else 1
+        if count >= min_graded:
+            minimum, time_to_barrier = min_graded, _time_to_barrier(problem)
+    if count > max_steps:
+        if needed > max_steps:
             field = "contract.parisian.window" if contract.parisian else "method.name"
-            message = f"`{method.name}` needs {needed:,} steps here, and the limit is {most_steps:,}."
+            message = f"`{method.name}` needs {needed:,} steps here, and the limit is {max_steps:,}."
             raise InputError(field, f"{message} Widen the window or the corridor, or use `naive`.")
-        raise InputError("method.steps", f"Use at most {most_steps:,} steps.")
+        raise InputError("method.steps", f"Use at most {max_steps:,} steps.")
     raised = Notice("steps_raised", f"`{method.name}` needs at least {count} steps here, and took that many.")
     notices = (raised,) if options.steps and count > options.steps else ()
-    return Steps(count, least, default, time_to_barrier, is_measured, notices)
+    return Steps(count, minimum, default, time_to_barrier, is_measured, notices)
 
 
 def _time_to_barrier(problem: Problem) -> float:

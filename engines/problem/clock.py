@@ -21,6 +21,21 @@ CLOSING_SLACK = 1e-12
 """As a share of the clock's length. It keeps a time that lands on a close from slipping past the night by rounding."""
 
 
+def day_of(position: float) -> int:
+    """Gives the number of the trading day in whose session, or the night after it, a position lies."""
+    return int(position // 2)
+
+
+def is_night(position: float) -> bool:
+    """Says whether a position on a trading clock lies after a close and before the next open."""
+    return position % 2 > 1
+
+
+def next_open(position: float) -> float:
+    """Gives the position of the first open after this one, on a trading clock."""
+    return 2.0 * day_of(position) + 2.0
+
+
 class Period(NamedTuple):
     """One session or night, with the model time and the interest that pass in it."""
 

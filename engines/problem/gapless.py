@@ -16,6 +16,7 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.problem.ageing import adjusted
+from engines.problem.clock import next_open
 from engines.problem.contracts import Monitoring
 from engines.problem.in_force import restated_turbo
 from engines.problem.levels import changes_between
@@ -62,7 +63,7 @@ def _input_steps(problem: Problem) -> list[float]:
         at for event in night.events if event.move and now < event.at <= expiry for at in (event.at - 2, event.at)
     ]
     # Today is a stretch of its own. So the later ones stay the same, and a book's solve serves, as today's steps pass.
-    return [each for each in (*opens, 2.0 * (now // 2) + 2) if now < each < expiry] if opens else []
+    return [each for each in (*opens, next_open(now)) if now < each < expiry] if opens else []
 
 
 def watched_throughout(problem: Problem) -> Problem:

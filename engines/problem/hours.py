@@ -13,6 +13,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from engines.problem.clock import day_of, is_night
+
 DayPart = Literal["session", "evening", "dark", "morning"]
 
 
@@ -34,14 +36,14 @@ class TradingHours:
 
     def part_at(self, position: float) -> DayPart:
         """Says whether a position is in the session, the evening, the dark or the morning."""
-        if position % 2 <= 1:
+        if not is_night(position):
             return "session"
-        dark = self.dark_spans[int(position // 2)]
+        dark = self.dark_spans[day_of(position)]
         return "evening" if position <= dark.start else "dark" if position < dark.end else "morning"
 
     def _left_of_parts(self, position: float) -> tuple[float, float, float]:
         """Gives the shares of the evening, the dark and the morning that are still to run, inside a night."""
-        close, (start, end) = math.floor(position), self.dark_spans[int(position // 2)]
+        close, (start, end) = math.floor(position), self.dark_spans[day_of(position)]
         if position <= start:
             return (start - position) / (start - close), 1.0, 1.0
         if position < end:
@@ -54,7 +56,7 @@ class TradingHours:
 
     def variance_left(self, position: float, weekday_variance: float, night_variance: float) -> float:
         """Gives the share of a night's variance that is still to come, at a position inside it."""
-        close, dark = math.floor(position), self.dark_spans[int(position // 2)]
+        close, dark = math.floor(position), self.dark_spans[day_of(position)]
         evening, morning = self.evening_share * (dark.start > close), self.morning_share * (dark.end < close + 1)
         # The night's jump is shared out as its variance is, so the shares matter even where there is none.
         if night_variance != weekday_variance and (traded := (evening + morning) * weekday_variance):

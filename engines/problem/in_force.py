@@ -30,7 +30,7 @@ def _is_financed_now(problem: Problem) -> bool:
     return hours.part_at(problem.now) == "morning" if hours else are_for_coming_session(problem)
 
 
-def _next_open(problem: Problem) -> float:
+def _adjusted_at(problem: Problem) -> float:
     """Gives the position of tonight's changes, or now in a session. A clock with no nights knows it from the terms."""
     assert problem.contract.turbo is not None
     if problem.clock.is_shut(problem.now):
@@ -40,12 +40,12 @@ def _next_open(problem: Problem) -> float:
 
 
 def _tonight(problem: Problem, dividends: Iterable[Dividend], with_financing: bool = True) -> Changes:
-    changes = changes_between(problem.clock, dividends, problem.now, _next_open(problem))
+    changes = changes_between(problem.clock, dividends, problem.now, _adjusted_at(problem))
     return changes if with_financing else Changes(*(column[changes.days == 0] for column in changes))
 
 
 def _dividends_tonight(problem: Problem, is_in_spot: bool) -> list[Dividend]:
-    opening = _next_open(problem)
+    opening = _adjusted_at(problem)
     return [each for each in problem.dividends if each.at <= opening and each.is_in_spot == is_in_spot]
 
 
@@ -73,7 +73,7 @@ def hides_last_barrier(problem: Problem) -> bool:
 
 def levels_in_force(problem: Problem, levels: Levels, rules: Rules) -> Levels:
     """Gives the levels that go with the spot now, for any Turbos with the problem's dates."""
-    if _next_open(problem) == problem.now:
+    if _adjusted_at(problem) == problem.now:
         return levels
     is_financed = _is_financed_now(problem)
     if is_financed and are_for_coming_session(problem):
@@ -86,7 +86,7 @@ def levels_in_force(problem: Problem, levels: Levels, rules: Rules) -> Levels:
 def strike_in_force(problem: Problem) -> float:
     """Gives the strike that goes with the spot now, for the problem's own Turbo."""
     contract = problem.contract
-    if _next_open(problem) == problem.now:
+    if _adjusted_at(problem) == problem.now:
         return contract.payoff.strike
     return float(levels_in_force(problem, Levels.of(contract), Rules.of(contract)).strikes[0])
 
@@ -97,11 +97,11 @@ def restated(problem: Problem, levels: Levels, rules: Rules) -> tuple[Problem, L
     The new levels go with the spot, and the new problem's timeline takes them to the same ones at the next open. The
     problem's own levels are left as they were.
     """
-    if _next_open(problem) == problem.now:
+    if _adjusted_at(problem) == problem.now:
         return problem, levels
     shown, is_due = _dividends_tonight(problem, True), bool(_dividends_tonight(problem, False))
     if _is_financed_now(problem) and not is_due:
-        levels, as_of = levels_in_force(problem, levels, rules), _next_open(problem)
+        levels, as_of = levels_in_force(problem, levels, rules), _adjusted_at(problem)
     else:
         levels, as_of = last_session_levels(problem, levels, rules), -math.inf
         if shown:

@@ -80,19 +80,19 @@ class Normal(NamedTuple):
 
     weight: float
     mean: float
-    deviation: float
+    std: float
 
 
 def standardised(components: Sequence[Normal]) -> tuple[Normal, ...]:
     """Rescales a mixture to total weight 1, mean 0 and variance 1, heaviest first. One with no spread becomes empty."""
-    weights, means, deviations = np.array(sorted((each for each in components if each.weight), reverse=True)).T
+    weights, means, stds = np.array(sorted((each for each in components if each.weight), reverse=True)).T
     weights = weights / weights.sum()
-    largest = max(np.abs(means).max(), deviations.max()) or 1.0
-    means, deviations = (means - weights @ means) / largest, deviations / largest
-    spread = math.sqrt(weights @ (means**2 + deviations**2))
+    largest = max(np.abs(means).max(), stds.max()) or 1.0
+    means, stds = (means - weights @ means) / largest, stds / largest
+    spread = math.sqrt(weights @ (means**2 + stds**2))
     if spread < MIN_SPREAD:
         return ()
-    return tuple(map(Normal, weights.tolist(), (means / spread).tolist(), (deviations / spread).tolist()))
+    return tuple(map(Normal, weights.tolist(), (means / spread).tolist(), (stds / spread).tolist()))
 
 
 @dataclass(frozen=True)

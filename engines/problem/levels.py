@@ -28,7 +28,7 @@ ROUNDING_SLACK = 1e-14
 """A level within this share of itself of a step, or of half a step, is there but for the error of doubles."""
 UNIT_FRACTION_SLACK = 1e-12
 """A step this near to one over a whole number, as 0.01 is, is meant to be that fraction."""
-LEAST_DECIMALS, LEAST_DIGITS = 4, 8
+MIN_DECIMALS, MIN_DIGITS = 4, 8
 """A strike with no step of its own is published to whichever is finer, which is within a price's accuracy."""
 PRINTED_DIGITS = 14
 """Beyond these a level holds only the error of doubles."""
@@ -72,7 +72,7 @@ class Rules(NamedTuple):
     def as_published(self, strikes: Floats, strike_steps: Floats, barrier_steps: Floats) -> "Rules":
         """Adds the rounding with which the issuer publishes each day's levels. A step is NaN where none is given."""
         with np.errstate(all="ignore"):
-            usual = 10.0 ** np.minimum(np.floor(np.log10(np.abs(strikes))) + 1 - LEAST_DIGITS, -LEAST_DECIMALS)
+            usual = 10.0 ** np.minimum(np.floor(np.log10(np.abs(strikes))) + 1 - MIN_DIGITS, -MIN_DECIMALS)
         return self._replace(
             strike_steps=np.where(strike_steps > 0, strike_steps, usual), barrier_steps=np.nan_to_num(barrier_steps)
         )

@@ -29,11 +29,11 @@ class Mixtures(NamedTuple):
 
     weights: Floats
     means: Floats
-    deviations: Floats
+    stds: Floats
 
     def of_leg(self, leg: int) -> tuple[Normal, ...]:
         """Gives one leg's components that have any weight."""
-        columns = self.weights[leg].tolist(), self.means[leg].tolist(), self.deviations[leg].tolist()
+        columns = self.weights[leg].tolist(), self.means[leg].tolist(), self.stds[leg].tolist()
         return tuple(Normal(*component) for component in zip(*columns, strict=True) if component[0])
 
 

@@ -62,14 +62,12 @@ def cumulant(model: Model, timeline: Timeline, powers: Any) -> Any:
         mixtures = leg_mixtures(model, timeline)
         for amount, leg, nights in zip(*np.unique(mixing, return_index=True, return_counts=True), strict=True):
             if amount:
-                own = _mixture_cumulant(mixtures.of_leg(leg), powers)
-                total = total + nights * (own - timeline["variance"][leg] * convexity)
+                of_night = _mixture_cumulant(mixtures.of_leg(leg), powers)
+                total = total + nights * (of_night - timeline["variance"][leg] * convexity)
     return total
 
 
 def _mixture_cumulant(components: tuple[Normal, ...], powers: Any) -> Any:
-    exponents = np.array(
-        [math.log(weight) + powers * (mean + powers * deviation**2 / 2) for weight, mean, deviation in components]
-    )
+    exponents = np.array([math.log(weight) + powers * (mean + powers * std**2 / 2) for weight, mean, std in components])
     largest = exponents.real.max(axis=0)
     return largest + np.log(np.exp(exponents - largest).sum(axis=0))

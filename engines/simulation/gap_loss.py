@@ -25,7 +25,7 @@ from engines.problem.problem import Problem
 from engines.simulation.block import HAZARD, LOG_SPOT, VALUE, WEIGHT, Block
 from engines.simulation.scheme import Step
 
-MIN_DEVIATION = 1e-8
+MIN_STD = 1e-8
 """A move narrower than this has no noise to integrate, and its score would overflow."""
 
 
@@ -81,7 +81,7 @@ class GapLossControl:
                 moves = (Normal(1.0, jumps.mean, jumps.std),) if isinstance(jumps, MertonJumps) else ()
                 barrier = leg.lower_end if side > 0 else -leg.upper_end
             floored = leg.strike + side * max(problem.contract.rebates)
-            is_smooth = moves and min(move.deviation for move in moves) > MIN_DEVIATION
+            is_smooth = moves and min(move.std for move in moves) > MIN_STD
             if is_smooth and barrier > -math.inf and floored > 0 and not leg.dividend_amount:
                 level = side * min(side * math.log(floored), barrier)
                 discount = step.discount * math.exp(-leg.interest)

@@ -31,7 +31,7 @@ CALM_AND_WILD = (0.9, 1.0), (0.1, 1.7)
 """(Probability, multiple of the volatility): gives the stand-in the fat tails of a volatility that is not constant."""
 LARGEST_EXPONENT = 300.0
 """Its exponential can still be squared."""
-MIN_DEVIATION = 1e-8
+MIN_STD = 1e-8
 """With less diffusion there is nothing for a drift to act on."""
 SMALL_POWER = 1e-4
 """A jump's cumulant at this power, over the power, is its mean."""
@@ -78,7 +78,7 @@ def choose_drift(problem: Problem, timeline: Timeline, has_loan_parity: bool) ->
     """
     contract = problem.contract
     spot, std_dev, factors = _stand_in(problem, timeline)
-    if std_dev < MIN_DEVIATION or spot <= 0:
+    if std_dev < MIN_STD or spot <= 0:
         return Drift(0.0, 0.0, factors)
     levels = [level - math.log(spot) for level in _typical_levels(problem, timeline)]
     # With loan parity a Turbo's payoff has no noise left; what remains comes from the hits.

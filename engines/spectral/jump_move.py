@@ -28,9 +28,9 @@ from engines.spectral.moves import AT_EXPIRY, AT_HIT, HIT_ROWS, OPERATORS, Inter
 from engines.spectral.panels import ASYMPTOTE_ROWS, TO_COEFFICIENTS, Piecewise, nodes_of, to_coefficients, zero_rows
 from engines.spectral.quadrature import add_exponential_rows, add_free_rows
 
-MOST_NODES = 1280
+MAX_NODES = 1280
 """The exponential's cost grows as the cube of the nodes, and here reaches seconds."""
-BLUR_DEVIATIONS, BLUR_MEANS = 6.0, 20.0
+BLUR_STDS, BLUR_MEANS = 6.0, 20.0
 """How far a normal jump, and an exponential one, blurs a step: to 1e-9 of it. One panel's nodes resolve so much."""
 FORM_BYTES = 16 << 20
 """About ten ordinary meshes."""
@@ -54,7 +54,7 @@ def _jump_form(jumps: Jumps, edges: Floats) -> Floats:
     would miss the step, so it is integrated in pieces that end where the blur does.
     """
     if isinstance(jumps, MertonJumps):
-        blurs = [(-jumps.mean, side * BLUR_DEVIATIONS * jumps.std) for side in (-1, 1)]
+        blurs = [(-jumps.mean, side * BLUR_STDS * jumps.std) for side in (-1, 1)]
     else:
         blurs = [(0.0, -BLUR_MEANS / jumps.up_rate), (0.0, BLUR_MEANS / jumps.down_rate)]
     widths, pieces = np.r_[0.0, np.diff(edges), 0.0], edges
@@ -108,18 +108,18 @@ class JumpMove(Move):
     watched: tuple[bool, bool]
     """The lower end, and the upper."""
 
-    most_nodes, keeps_mesh = MOST_NODES, True
+    max_nodes, keeps_mesh = MAX_NODES, True
 
     def mesh_hints(self, source: Piecewise, domain: Interval) -> MeshHints:
         """Keeps the source's edges, but for those that are too close together."""
-        deviation = math.sqrt(self.variance)
+        std = math.sqrt(self.variance)
         # A panel far narrower than the step would make the generator too stiff for doubles.
         inherited = [domain[0]]
         for edge in source.base_edges.tolist():
-            if inherited[-1] + deviation < edge < domain[1] - deviation:
+            if inherited[-1] + std < edge < domain[1] - std:
                 inherited.append(edge)
         breakpoints = [*(point - self.drift for point in source.breakpoints), *compress(domain, self.watched)]
-        return MeshHints(np.array(inherited), (), (), [SharpFeature(point, deviation) for point in breakpoints])
+        return MeshHints(np.array(inherited), (), (), [SharpFeature(point, std) for point in breakpoints])
 
     def operator(self, source_edges: Floats, edges: Floats) -> Operator:
         """Builds the matrix on the new mesh, after a projection onto it."""

@@ -41,7 +41,7 @@ class SharpFeature(NamedTuple):
     """A kink or a step that a leg smooths."""
 
     place: float
-    deviation: float
+    std: float
 
 
 def initial_edges(
@@ -66,31 +66,31 @@ def _initial_edges(inherited: Floats, domain: tuple[float, float], cuts: Floats,
         if 0 < place < len(edges) and min(point - edges[place - 1], edges[place] - point) > clearance:
             edges.insert(place, point)
     for index in range(len(sharp)):
-        panel, feature, deviation = 0, sharp[index, 0], sharp[index, 1]
+        panel, feature, std = 0, sharp[index, 0], sharp[index, 1]
         while panel < len(edges) - 1:
             left, right = edges[panel], edges[panel + 1]
             distance = max(left - feature, feature - right, 0.0)
-            if right - left > max(WIDEST_AT_A_BREAKPOINT * deviation, GRADING * distance, NARROWEST):
+            if right - left > max(WIDEST_AT_A_BREAKPOINT * std, GRADING * distance, NARROWEST):
                 edges.insert(panel + 1, np.rint((left + right) / 2 * 10.0**EDGE_DECIMALS) / 10.0**EDGE_DECIMALS)
             else:
                 panel += 1
     return np.array(edges)
 
 
-def split(edges: Floats, unresolved: Flags, most_nodes: int) -> Floats:
+def split(edges: Floats, unresolved: Flags, max_nodes: int) -> Floats:
     """Gives the edges with each unresolved panel halved. It raises GridTooLargeError if it cannot."""
     middles = np.round((edges[:-1] + edges[1:])[unresolved & (np.diff(edges) > NARROWEST)] / 2, EDGE_DECIMALS)
     if not len(middles):
         raise GridTooLargeError("method.tolerance", "The grid cannot reach this tolerance. Raise it, or simulate.")
-    return within_limit(np.sort(np.concatenate((edges, middles))), most_nodes)
+    return within_limit(np.sort(np.concatenate((edges, middles))), max_nodes)
 
 
-def within_limit(edges: Floats, most_nodes: int) -> Floats:
+def within_limit(edges: Floats, max_nodes: int) -> Floats:
     """Gives the edges back, or raises GridTooLargeError if they have too many nodes."""
-    if ORDER * (len(edges) - 1) > most_nodes:
+    if ORDER * (len(edges) - 1) > max_nodes:
         raise GridTooLargeError(
             "method.tolerance",
-            f"The grid would need more than {most_nodes} nodes. Raise the tolerance, or use `brownian_bridge`.",
+            f"The grid would need more than {max_nodes} nodes. Raise the tolerance, or use `brownian_bridge`.",
         )
     return edges
 

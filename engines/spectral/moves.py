@@ -112,7 +112,7 @@ class MeshHints(NamedTuple):
 class Move(ABC):
     """The law of the log spot over one leg. It is measured from the function's origin, which may differ at each end."""
 
-    most_nodes = math.inf
+    max_nodes = math.inf
     keeps_mesh = False
     """Whether a new mesh costs so much that the last one is worth starting from."""
 
@@ -137,17 +137,17 @@ def with_asymptotes(rows: Floats, growth: float, extra_columns: int = 0) -> Floa
 
 
 def _mesh_hints(source: Piecewise, breakpoints: tuple[float, ...], normals: tuple[Normal, ...]) -> MeshHints:
-    _, mean, deviation = normals[0]
+    _, mean, std = normals[0]
     # Panels stay put, and so their matrices serve again, unless features would outrun them.
-    room = deviation if deviation >= POINT_MASS else SMALL_SHIFT * np.diff(source.base_edges).min()
+    room = std if std >= POINT_MASS else SMALL_SHIFT * np.diff(source.base_edges).min()
     inherited = np.round(source.base_edges - mean, EDGE_DECIMALS) if abs(mean) > room else source.base_edges
     moved = [
-        SharpFeature(round(point - normal.mean, EDGE_DECIMALS), normal.deviation)
+        SharpFeature(round(point - normal.mean, EDGE_DECIMALS), normal.std)
         for point in breakpoints
         for normal in normals
     ]
-    cuts = tuple(each.place for each in moved if each.deviation < POINT_MASS)
-    return MeshHints(inherited, cuts, cuts, [each for each in moved if each.deviation >= POINT_MASS])
+    cuts = tuple(each.place for each in moved if each.std < POINT_MASS)
+    return MeshHints(inherited, cuts, cuts, [each for each in moved if each.std >= POINT_MASS])
 
 
 @dataclass(frozen=True)
@@ -159,16 +159,16 @@ class FreeMove(Move):
     def mesh_hints(self, source: Piecewise, domain: Interval) -> MeshHints:
         hints = _mesh_hints(source, source.breakpoints, self.normals)
         # A function may step where its asymptotes take over, and a move with no variance carries that step inside.
-        shifts = [normal.mean for normal in self.normals if normal.deviation < POINT_MASS]
+        shifts = [normal.mean for normal in self.normals if normal.std < POINT_MASS]
         ends = (round(end - shift, EDGE_DECIMALS) for shift in shifts for end in source.edges[[0, -1]].tolist())
         return hints._replace(cuts=(*hints.cuts, *ends))
 
     def operator(self, source_edges: Floats, edges: Floats) -> Operator:
         nodes = nodes_of(edges)
         rows = zero_rows(len(nodes), source_edges)
-        for weight, mean, deviation in self.normals:
-            add_free_rows(rows, source_edges, nodes + mean, deviation, weight)
-        growth = sum(weight * math.exp(mean + deviation**2 / 2) for weight, mean, deviation in self.normals)
+        for weight, mean, std in self.normals:
+            add_free_rows(rows, source_edges, nodes + mean, std, weight)
+        growth = sum(weight * math.exp(mean + std**2 / 2) for weight, mean, std in self.normals)
         return Operator(edges, with_asymptotes(rows, growth))
 
 
@@ -184,13 +184,13 @@ class KilledMove(Move):
 
     def mesh_hints(self, source: Piecewise, domain: Interval) -> MeshHints:
         lines = [line for line in (self.lower, self.upper) if math.isfinite(line.level)]
-        deviation = math.sqrt(self.variance)
+        std = math.sqrt(self.variance)
         breakpoints = *source.breakpoints, *(line.level + line.slope for line in lines)
-        hints = _mesh_hints(source, breakpoints, (Normal(1.0, self.drift, deviation),))
-        if deviation >= POINT_MASS:
+        hints = _mesh_hints(source, breakpoints, (Normal(1.0, self.drift, std),))
+        if std >= POINT_MASS:
             for line in lines:
                 layer = LAYER_THICKNESS * self.variance / (abs(self.drift - line.slope) + TINY)
-                hints.sharp.append(SharpFeature(line.level, min(deviation, layer)))
+                hints.sharp.append(SharpFeature(line.level, min(std, layer)))
         return hints
 
     def operator(self, source_edges: Floats, edges: Floats) -> Operator:

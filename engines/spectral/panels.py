@@ -117,8 +117,8 @@ def truncation(coefficients: Floats, tolerances: Floats, sizes: Floats, unresolv
         is_unresolved = False
         for column in range(coefficients.shape[1]):
             remainder = abs(coefficients[last, column]) + abs(coefficients[last - 1, column])
-            least = abs(coefficients[first, column]) - abs(coefficients[first + 1, column])
-            remainder /= max(1.0, least / sizes[column])
+            minimum = abs(coefficients[first, column]) - abs(coefficients[first + 1, column])
+            remainder /= max(1.0, minimum / sizes[column])
             is_unresolved |= not remainder <= tolerances[column]
             worst = max(worst, remainder) if column == VALUE else worst
         unresolved[panel] = is_unresolved

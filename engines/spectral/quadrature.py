@@ -26,13 +26,13 @@ POINT_MASS = 1e-9
 """A standard deviation under this counts as none."""
 CUTOFF_LOG = 29.0
 """A density ends where it falls under exp(-29), or 3e-13, which is below the finest tolerance."""
-PIECE_DEVIATIONS, PIECE_MEANS = 4.5, 8.0
+PIECE_STDS, PIECE_MEANS = 4.5, 8.0
 """The longest piece of a Gaussian, and of an exponential, on which ORDER nodes integrate it times a polynomial."""
-STEEP_DEVIATIONS = 4.0
+STEEP_STDS = 4.0
 """Far from its mean a Gaussian falls faster. At so many deviations its pieces are half as long, and so on."""
-MOST_PIECES = 8
+MAX_PIECES = 8
 """One panel has at most so many pieces. Up to its cutoff a density is about four pieces long."""
-HIT_DEVIATIONS = 8.0
+HIT_STDS = 8.0
 """From further off, the chance of reaching a barrier in the leg is 1e-15."""
 SURELY_HIT = 1.0 - 1e-14
 """With a higher chance of a hit, what survives is rounding."""
@@ -63,7 +63,7 @@ def _add_density(
         return
     for panel in range(locate(edges, low), locate(edges, high) + 1):
         left, right = max(edges[panel], low), min(edges[panel + 1], high)
-        pieces = min(int((right - left) / piece) + 1, MOST_PIECES)
+        pieces = min(int((right - left) / piece) + 1, MAX_PIECES)
         half, stretch = 0.5 * (right - left) / pieces, 2.0 / (edges[panel + 1] - edges[panel])
         sums, offset = load(row, ORDER * panel), (left - edges[panel]) * stretch - 1.0
         for part in range(pieces):
@@ -83,33 +83,29 @@ def _add_gaussian(
     mean: float,
     log_weight: float,
     factor: float,
-    deviation: float,
+    std: float,
     low: float,
     high: float,
 ) -> None:
     """Adds `factor * exp(log_weight)` times a normal density, between `low` and `high`."""
     if log_weight < -CUTOFF_LOG:
         return
-    reach = deviation * math.sqrt(2.0 * (CUTOFF_LOG + log_weight))
-    start, end = max(mean - reach, low), min(mean + reach + deviation * deviation, high)
+    reach = std * math.sqrt(2.0 * (CUTOFF_LOG + log_weight))
+    start, end = max(mean - reach, low), min(mean + reach + std * std, high)
     if start >= end:
         return
     # A heavy image is seen far out in its tail.
-    steepness = max(start - mean, mean - end, 0.0) / (STEEP_DEVIATIONS * deviation)
-    density = Density(
-        mean, log_weight - math.log(deviation * math.sqrt(2.0 * math.pi)), 0.0, 0.5 / (deviation * deviation)
-    )
-    _add_density(row, edges, density, factor, (start, end), PIECE_DEVIATIONS * deviation / (1.0 + steepness))
+    steepness = max(start - mean, mean - end, 0.0) / (STEEP_STDS * std)
+    density = Density(mean, log_weight - math.log(std * math.sqrt(2.0 * math.pi)), 0.0, 0.5 / (std * std))
+    _add_density(row, edges, density, factor, (start, end), PIECE_STDS * std / (1.0 + steepness))
     panels = len(edges) - 1
     for side in range(2):
         left, right = (low, min(edges[0], high)) if side == 0 else (max(edges[panels], low), high)
         if left < right and left < end and start < right:
-            left, right = (left - mean) / deviation, (right - mean) / deviation
-            growth = log_weight + mean + 0.5 * deviation * deviation
+            left, right = (left - mean) / std, (right - mean) / std
+            growth = log_weight + mean + 0.5 * std * std
             row[ORDER * panels + 2 * side] += factor * weighted_normal_between(log_weight, left, right)
-            row[ORDER * panels + 2 * side + 1] += factor * weighted_normal_between(
-                growth, left - deviation, right - deviation
-            )
+            row[ORDER * panels + 2 * side + 1] += factor * weighted_normal_between(growth, left - std, right - std)
 
 
 @inlined
@@ -120,14 +116,14 @@ def _add_point(row: Floats, edges: Floats, point: float, weight: float, basis: F
 
 
 @kernel
-def add_free_rows(rows: Floats, edges: Floats, means: Floats, deviation: float, weight: float) -> None:
+def add_free_rows(rows: Floats, edges: Floats, means: Floats, std: float, weight: float) -> None:
     """Adds to each row `weight` times the expectation under a normal law about its mean."""
     basis = np.empty((3, ORDER))
     for target in range(len(means)):
-        if deviation < POINT_MASS:
+        if std < POINT_MASS:
             _add_point(rows[target], edges, means[target], weight, basis)
         else:
-            _add_gaussian(rows[target], edges, means[target], 0.0, weight, deviation, -math.inf, math.inf)
+            _add_gaussian(rows[target], edges, means[target], 0.0, weight, std, -math.inf, math.inf)
 
 
 @kernel
@@ -139,10 +135,10 @@ def add_killed_rows(
     The four columns after the asymptotes get each line's hit probability: discounted at `rate`, then plain.
     """
     basis = np.empty((3, ORDER))
-    deviation, discounted = math.sqrt(variance), ORDER * (len(edges) - 1) + ASYMPTOTE_ROWS
+    std, discounted = math.sqrt(variance), ORDER * (len(edges) - 1) + ASYMPTOTE_ROWS
     plain = discounted + 2
     low, high = lower.level + lower.slope, upper.level + upper.slope
-    reach = HIT_DEVIATIONS * deviation + abs(drift) + abs(lower.slope) + abs(upper.slope)
+    reach = HIT_STDS * std + abs(drift) + abs(lower.slope) + abs(upper.slope)
     for target in range(len(starts)):
         start, row = starts[target], rows[target]
         below, above = Line(lower.level - start, lower.slope), Line(upper.level - start, upper.slope)
@@ -152,14 +148,14 @@ def add_killed_rows(
             row[discounted], row[discounted + 1] = (
                 hitting(below, above, drift, variance, rate) if rate else (row[plain], row[plain + 1])
             )
-        if deviation < POINT_MASS:
+        if std < POINT_MASS:
             _add_point(row, edges, start + drift, 1.0 if low < start + drift < high else 0.0, basis)
         elif not is_near:
-            _add_gaussian(row, edges, start + drift, 0.0, 1.0, deviation, low, high)
+            _add_gaussian(row, edges, start + drift, 0.0, 1.0, std, low, high)
         elif row[plain] + row[plain + 1] < SURELY_HIT:
             for image in images_of(below, above, drift, variance):
                 mean = start + drift + image[POSITION]
-                _add_gaussian(row, edges, mean, image[LOG_WEIGHT], image[SIGN], deviation, low, high)
+                _add_gaussian(row, edges, mean, image[LOG_WEIGHT], image[SIGN], std, low, high)
 
 
 @kernel

@@ -33,7 +33,7 @@ from engines.problem.problem import Problem
 from engines.problem.timeline import build_timeline
 from engines.problem.unwind import SLACK, positions_later, session_ends, through_last_window, window_ends
 from engines.spectral.panels import nodes_of, weights_of
-from engines.spectral.quadrature import HIT_DEVIATIONS
+from engines.spectral.quadrature import HIT_STDS
 from engines.spectral.worst_price import Gap, Windows
 
 HIT_TIMES = 24
@@ -97,9 +97,9 @@ class WindowCalendar:
         self.positions = np.concatenate(([self.start], timeline["end"]))
         self.traded = np.concatenate(([0.0], np.cumsum(np.where(is_gap, 0.0, timeline["variance"]))))
         self.gap_ends, self.traded_by_gap = timeline["end"][is_gap].tolist(), self.traded[1:][is_gap].tolist()
-        weights, means, deviations = leg_mixtures(problem.model, timeline)
+        weights, means, stds = leg_mixtures(problem.model, timeline)
         means = means + (timeline["carry"] + np.log(timeline["dividend_keep"]))[:, None]
-        moves = Mixtures(weights, *np.round([means, deviations], MOVE_DECIMALS))
+        moves = Mixtures(weights, *np.round([means, stds], MOVE_DECIMALS))
         cash = timeline["dividend_amount"].tolist()
         self.gaps = tuple(Gap(moves.of_leg(leg), cash[leg]) for leg in np.flatnonzero(is_gap).tolist())
 
@@ -218,7 +218,7 @@ def hit_weights(span: Span, start: float, end: float, variance: float, side: flo
     """
     rule = hit_rule((span.start, span.end), span.times, start, end, variance)
     weights = np.zeros((len(distances), len(rule.first_shares)))
-    is_near = distances < HIT_DEVIATIONS * math.sqrt(max(rule.latest, 0.0)) + rule.latest
+    is_near = distances < HIT_STDS * math.sqrt(max(rule.latest, 0.0)) + rule.latest
     near = distances[is_near]
     if not (len(near) and rule.latest > rule.earliest):
         return weights

@@ -53,7 +53,7 @@ from engines.spectral.panels import (
 )
 from engines.spectral.quadrature import add_free_rows
 
-REACH_DEVIATIONS = 6.3
+REACH_STDS = 6.3
 """R is under 3e-10 beyond so many deviations of the wildest path."""
 SHORTEST_REACH, LONGEST_REACH = 1e-6, 16.0
 """In log terms: a mesh needs some width, and exp(d) must leave R some digits."""
@@ -61,19 +61,19 @@ TOLERANCE = 1e-8
 """A panel's last two terms times its width may reach this share of the spot. T, an integral, errs far less."""
 LARGEST_ERROR = 1e-4
 """A table that may err by more of the spot is refused. This is about two ticks of a listed Turbo."""
-MOST_PANELS, NARROWEST_SHARE = 32, 2.0**-20
+MAX_PANELS, NARROWEST_SHARE = 32, 2.0**-20
 """A window with no diffusion has steps in R, which no mesh resolves."""
 BANDS_PER_LOG = 8
 """Under a cash dividend, one table serves the spots in a band this narrow."""
-FEWEST_LEVELS, LEVELS_A_DEVIATION, MOST_LEVELS = 5, 4, 20
+FEWEST_LEVELS, LEVELS_A_STD, MAX_LEVELS = 5, 4, 20
 """Chebyshev points in ln L: more for each deviation by which the dividend's drop varies. Each costs a whole solve."""
-CALMEST_DEVIATION = 1e-9
+CALMEST_STD = 1e-9
 """Stands in for a gap that does not move, which then takes the most levels."""
 SMALLEST_LEVEL = 1e-100
 """Stands in for a strike that dividends have taken to zero."""
 DEEPEST_DROP = 3.0
 """In log terms, how far a cash dividend may extend the reach. One that could take the whole spot has no limit."""
-MOST_HALVINGS = 12
+MAX_HALVINGS = 12
 """The first mesh is halved toward zero at most so often. Refinement adds any more."""
 TABLE_BYTES, KEY_BYTES = 32 << 20, 4096
 CACHED_MESHES = 32
@@ -207,7 +207,7 @@ def _solve(windows: Windows, side: float, band: int) -> LookbackTable:
         solved = [_exceedances(windows, variances, side, shares, reach, math.exp(level)) for level in levels.tolist()]
         errors = np.max([errors for _, errors in solved], axis=0)
         halves = ((shares[:-1] + shares[1:]) / 2)[(errors > TOLERANCE) & (np.diff(shares) > NARROWEST_SHARE)]
-        if not len(halves) or len(shares) + len(halves) > MOST_PANELS:
+        if not len(halves) or len(shares) + len(halves) > MAX_PANELS:
             break
         shares = np.union1d(shares, halves)
     edges, error = _edges(shares, reach, windows.starts_shut), float(errors.max())
@@ -226,8 +226,8 @@ def _solve(windows: Windows, side: float, band: int) -> LookbackTable:
 
 def _reach(windows: Windows, variances: Floats, cash_share: float) -> float:
     variance = float(variances.sum(axis=0).max())
-    variance += sum(max(each.deviation for each in gap.components) ** 2 for gap in windows.gaps)
-    reach = REACH_DEVIATIONS * math.sqrt(variance) + variance
+    variance += sum(max(each.std for each in gap.components) ** 2 for gap in windows.gaps)
+    reach = REACH_STDS * math.sqrt(variance) + variance
     reach += sum(max(abs(each.mean) for each in gap.components) for gap in windows.gaps)
     # Once the cash could take the whole spot, every level is within reach.
     reach = (
@@ -244,7 +244,7 @@ def _first_mesh(variances: Floats, reach: float) -> Floats:
     """As shares of the reach: halving toward zero, and then quartering for the shortest spells of trading."""
     longest, shortest = variances.max(axis=1), variances[variances > 0].min(initial=reach**2)
     halvings = math.ceil(math.log2(reach / math.sqrt(longest[longest > 0].min(initial=reach**2))) - 1)
-    shares = [2.0**-power for power in range(min(max(halvings, 1), MOST_HALVINGS) + 1)]
+    shares = [2.0**-power for power in range(min(max(halvings, 1), MAX_HALVINGS) + 1)]
     while shares[-1] * reach > ORDER * math.sqrt(shortest) and shares[-1] > 4 * NARROWEST_SHARE:
         shares.append(shares[-1] / 4)
     return np.array([0.0, *reversed(shares)])
@@ -313,8 +313,8 @@ def _cross(exceedances: Floats, edges: Floats, depths: Floats, gap: Gap, side: f
         add_free_rows(rows, after, side * np.log(np.exp(side * nodes_of(edges)) - share), 0.0, 1.0)
         exceedances = rows[:, :-ASYMPTOTE_ROWS] @ to_coefficients(exceedances)
     rows = zero_rows(len(depths), edges)
-    for weight, mean, deviation in gap.components:
-        add_free_rows(rows, edges, depths + side * mean, deviation, weight)
+    for weight, mean, std in gap.components:
+        add_free_rows(rows, edges, depths + side * mean, std, weight)
     return rows[:, :-ASYMPTOTE_ROWS] @ to_coefficients(exceedances) + rows[:, LOWER_CONSTANT, None]
 
 
@@ -331,10 +331,10 @@ def _level_count(windows: Windows, span: tuple[float, float]) -> int:
     """Enough Chebyshev points for these log levels."""
     cash = sum(gap.cash for gap in windows.gaps)
     drops = [math.log1p(cash * math.exp(-level)) for level in span]
-    calmest = min(each.deviation for gap in windows.gaps if gap.cash for each in gap.components)
+    calmest = min(each.std for gap in windows.gaps if gap.cash for each in gap.components)
     return min(
-        FEWEST_LEVELS + math.ceil(LEVELS_A_DEVIATION * (drops[0] - drops[1]) / max(calmest, CALMEST_DEVIATION)),
-        MOST_LEVELS,
+        FEWEST_LEVELS + math.ceil(LEVELS_A_STD * (drops[0] - drops[1]) / max(calmest, CALMEST_STD)),
+        MAX_LEVELS,
     )
 
 

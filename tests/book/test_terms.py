@@ -18,7 +18,7 @@ def test_sessions_and_nights_alternate_and_share_their_moves():
     assert stages.table["is_gap"].tolist() == [0, 1, 0, 1, 0, 1, 0]
     assert (stages.table["gap_check"][1::2] == AT_BARRIER).all()
     moves = [stages.moves[place] for place in stages.table["move"]]
-    variances = [each.variance if isinstance(each, Session) else each[0].deviation ** 2 for each in moves]
+    variances = [each.variance if isinstance(each, Session) else each[0].std ** 2 for each in moves]
     assert variances == pytest.approx([0.25 * DAY_STD**2, *[NIGHT_STD**2, DAY_STD**2] * 3])
     assert len(set(stages.table["move"].tolist())) == 3
 

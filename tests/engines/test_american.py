@@ -77,11 +77,11 @@ def test_heston_with_a_still_variance_is_black_scholes(knock):
 
 def test_a_gap_through_the_barrier_gives_no_notice():
     """With nights alone the holder chooses at each close, which a plain induction on a fine lattice can follow."""
-    nights, deviation, discount = 5, 0.4 / math.sqrt(252), math.exp(-0.05 / 252)
+    nights, std, discount = 5, 0.4 / math.sqrt(252), math.exp(-0.05 / 252)
     spacing = math.log(100 / 94) / 400.5
     spots = 100 * np.exp(spacing * np.arange(-3000, 3001))
-    moves = spacing * np.arange(-1400, 1401) - (0.05 / 252 - deviation**2 / 2)
-    weights = np.exp(-0.5 * (moves / deviation) ** 2)
+    moves = spacing * np.arange(-1400, 1401) - (0.05 / 252 - std**2 / 2)
+    weights = np.exp(-0.5 * (moves / std) ** 2)
     values = intrinsic = np.maximum(100 - spots, 0)
     for _ in range(nights):
         held = np.correlate(np.where(spots > 94, values, 0.5), weights / weights.sum(), "same")

@@ -21,14 +21,14 @@ def with_fixings(jumps, **fixings):
 def poisson_sum_of_gap_calls(intensity, mean, std):
     growth, total = mean + std**2 / 2, 0.0
     for jumps in range(50):
-        deviation = math.sqrt(VOLATILITY**2 + jumps * std**2)
+        total_std = math.sqrt(VOLATILITY**2 + jumps * std**2)
         forward = SPOT * math.exp(RATE - intensity * math.expm1(growth) + jumps * growth)
-        score = math.log(forward / BARRIER) / deviation + deviation / 2
-        total += poisson.pmf(jumps, intensity) * (forward * norm.cdf(score) - STRIKE * norm.cdf(score - deviation))
+        score = math.log(forward / BARRIER) / total_std + total_std / 2
+        total += poisson.pmf(jumps, intensity) * (forward * norm.cdf(score) - STRIKE * norm.cdf(score - total_std))
     return total * math.exp(-RATE)
 
 
-@pytest.mark.parametrize("intensity", [jump_series.MOST_ARRIVALS / 2, 2 * jump_series.MOST_ARRIVALS])
+@pytest.mark.parametrize("intensity", [jump_series.MAX_ARRIVALS / 2, 2 * jump_series.MAX_ARRIVALS])
 @pytest.mark.parametrize(("mean", "std"), [(-0.05, 0.1), (-0.05, 0.01), (-0.1, 1e-4), (-0.03, 0)])
 def test_jumps_of_any_width_are_priced_within_the_stated_error(intensity, mean, std):
     reply = quote(with_fixings({"type": "merton", "intensity": intensity, "mean": mean, "std": std}, count=1), "grid")
@@ -40,7 +40,7 @@ def test_jumps_of_any_width_are_priced_within_the_stated_error(intensity, mean, 
 def test_the_series_agrees_with_the_matrix_exponential(monkeypatch, jumps, fixings):
     request = with_fixings(jumps, **fixings)
     by_series = quote(request, "grid")
-    monkeypatch.setattr(jump_series, "MOST_ARRIVALS", 0.0)
+    monkeypatch.setattr(jump_series, "MAX_ARRIVALS", 0.0)
     by_exponential = quote(request, "grid")
     error = by_series["numerical_error"] + by_exponential["numerical_error"]
     assert by_series["price"] == pytest.approx(by_exponential["price"], abs=error)

@@ -137,7 +137,7 @@ def test_a_tighter_tolerance_is_met_and_confirms_the_estimate(model):
 
 
 def test_a_tolerance_out_of_reach_is_warned_of(monkeypatch):
-    monkeypatch.setattr("engines.finite_difference.quote.MOST_WORK", 1e6)
+    monkeypatch.setattr("engines.finite_difference.quote.MAX_WORK", 1e6)
     reply = quote(UNDER_HESTON, NAME, tolerance=2e-7)
     assert codes(reply) == {"tolerance_not_reached"} and reply["numerical_error"] > 2e-7
     assert codes(profile({**UNDER_HESTON, "spots": [99, 101], "method": reply["method"]})) == codes(reply)
@@ -187,7 +187,7 @@ def test_auto_prefers_it_unless_it_is_given_a_simulations_options():
 
 def test_auto_simulates_where_the_mesh_is_far_from_its_tolerance(monkeypatch):
     """With hardly any volatility the spot drifts to the barrier just before expiry."""
-    monkeypatch.setattr("engines.finite_difference.quote.MOST_WORK", 1e6)
+    monkeypatch.setattr("engines.finite_difference.quote.MAX_WORK", 1e6)
     request = changed(DOWN_AND_OUT, contract={"strike": 90, "lower": None, "upper": 102.01})
     request["model"] = {**CEV, "volatility": 1e-4}
     assert "tolerance_not_reached" in codes(quote(request, NAME))

@@ -98,11 +98,11 @@ def test_against_quadrature_with_one_dividend():
     """With no interest, a Turbo whose barrier is its strike is worth its intrinsic value after the dividend."""
     request = changed(TURBO, market={"rate": 0}, model={"jumps": MERTON})
     variance = ((3 - 8 / 8.5) * (0.28**2 + 3 * (0.05**2 + 0.1**2)) + 3 * 0.16**2) / 252
-    deviation, barrier = math.sqrt(variance), math.log(0.96)
+    std, barrier = math.sqrt(variance), math.log(0.96)
 
     def paid(move):
         survival = -math.expm1(2 * barrier * (move - barrier) / variance)
-        return (100 * math.exp(move) - 99) * survival * norm.pdf(move, -variance / 2, deviation)
+        return (100 * math.exp(move) - 99) * survival * norm.pdf(move, -variance / 2, std)
 
     expected = quad(paid, math.log(0.99), 1, points=[0, 0.1])[0]
     assert quote(request)["details"]["continuous_price"] == pytest.approx(expected, abs=1e-6)

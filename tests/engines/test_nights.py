@@ -24,13 +24,13 @@ CALL = {"type": "vanilla", "payoff": "call", "strike": 100, "expiry": {"nights":
 def test_one_shaped_night_is_a_sum_of_black_scholes_calls():
     night = {"volatility": 0.3, "shape": SHAPE, "events": [{"at": {"nights": 1}, "move": 0.01}]}
     model = {"type": "black_scholes", "volatility": 0.2, "overnight": night}
-    weights, means, deviations = np.array([list(each.values()) for each in SHAPE], dtype=float).T
+    weights, means, stds = np.array([list(each.values()) for each in SHAPE], dtype=float).T
     weights /= 100
     means -= weights @ means
-    unit = 0.3 / math.sqrt(252 * weights @ (means**2 + deviations**2))
-    forwards = np.exp(unit * means + (unit * deviations) ** 2 / 2)
+    unit = 0.3 / math.sqrt(252 * weights @ (means**2 + stds**2))
+    forwards = np.exp(unit * means + (unit * stds) ** 2 / 2)
     forwards *= 99 / (weights @ forwards)
-    total = np.sqrt((unit * deviations) ** 2 + 0.01**2 + 2 * 0.2**2 / 252)
+    total = np.sqrt((unit * stds) ** 2 + 0.01**2 + 2 * 0.2**2 / 252)
     scores = np.log(forwards / 100) / total + total / 2
     expected = weights @ (forwards * norm.cdf(scores) - 100 * norm.cdf(scores - total))
     request = {"contract": CALL, "market": {"spot": 99, "rate": 0}, "model": model}

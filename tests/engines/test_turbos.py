@@ -33,10 +33,10 @@ def test_the_last_second_before_the_close():
     request = changed(
         INDEX_TURBO, contract={"expiry": {"nights": 1}}, market={"spot": 100.2, "session_left": 1 / 30_600}
     )
-    deviation = math.sqrt(0.007**2 + 0.01**2 / 30_600)
-    score = (math.log(1.002) + 1e-4) / deviation + deviation / 2
+    std = math.sqrt(0.007**2 + 0.01**2 / 30_600)
+    score = (math.log(1.002) + 1e-4) / std + std / 2
     assert price(request) == pytest.approx(
-        100.2 * norm.cdf(score) - 100 * math.exp(-1e-4) * norm.cdf(score - deviation), abs=1e-8
+        100.2 * norm.cdf(score) - 100 * math.exp(-1e-4) * norm.cdf(score - std), abs=1e-8
     )
 
 

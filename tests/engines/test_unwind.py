@@ -43,8 +43,8 @@ def lookback(spot, worst, strike, variance):
     """The stack of no-touches of a long, by the reflection principle."""
 
     def no_touch(level):
-        depth, deviation = math.log(spot / level), math.sqrt(variance)
-        return norm.cdf(depth / deviation - deviation / 2) - spot / level * norm.cdf(-depth / deviation - deviation / 2)
+        depth, std = math.log(spot / level), math.sqrt(variance)
+        return norm.cdf(depth / std - std / 2) - spot / level * norm.cdf(-depth / std - std / 2)
 
     return quad(no_touch, strike, min(worst, spot), epsabs=1e-11)[0]
 
@@ -138,11 +138,11 @@ def test_a_cash_dividend_in_a_window_that_ends_at_the_open_is_a_spread(terms, wo
     request = changed(
         request, contract=terms, market={"dividends": [{"at": "2027-01-13", "amount": 4}]}, model={"volatility": 0}
     )
-    deviation = 0.2 * math.sqrt(0.5 / 252)
+    std = 0.2 * math.sqrt(0.5 / 252)
 
     def call(strike):
-        score = math.log(spot / (strike + 4)) / deviation + deviation / 2
-        return spot * norm.cdf(score) - (strike + 4) * norm.cdf(score - deviation)
+        score = math.log(spot / (strike + 4)) / std + std / 2
+        return spot * norm.cdf(score) - (strike + 4) * norm.cdf(score - std)
 
     expected = 4 - call(worst) + call(106) if terms else call(94) - call(worst)
     reply = quote(request)

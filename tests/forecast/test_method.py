@@ -57,9 +57,9 @@ def by_the_manual(bars, constants, uses_ranges, reports):
         x, fade = state(constants.night_response, gap40.size / gap1000.size, ahead)
         own = constants.night
         exponents = np.multiply(own.sensitivities, x) + np.multiply(own.spreads, 1 - fade)
-        deviations = gap1000.size * np.multiply(own.scales, np.exp(exponents))
-        means = deviations * own.means
-        square, mean = (np.average(each, weights=own.probabilities) for each in (means**2 + deviations**2, means))
+        stds = gap1000.size * np.multiply(own.scales, np.exp(exponents))
+        means = stds * own.means
+        square, mean = (np.average(each, weights=own.probabilities) for each in (means**2 + stds**2, means))
         return square - mean**2
 
     def session(ahead):

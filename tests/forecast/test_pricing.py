@@ -30,6 +30,6 @@ def test_the_first_step_holds_for_the_coming_night_and_session(calendar, last_da
         "model": model,
     }
     value = price(request)
-    implied = brentq(lambda deviation: 100 * (2 * norm.cdf(deviation / 2) - 1) - value, 0, 1)
+    implied = brentq(lambda std: 100 * (2 * norm.cdf(std / 2) - 1) - value, 0, 1)
     expected = math.hypot(model["volatility"][0]["value"], model["overnight"][night][0]["value"] if night else 0)
     assert implied * math.sqrt(252) == pytest.approx(expected, rel=1e-5)

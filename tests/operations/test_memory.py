@@ -86,7 +86,7 @@ def test_rows_times_solves_are_counted_before_any_solve():
 
 
 def test_plans_are_counted_as_they_are_made(monkeypatch):
-    monkeypatch.setattr(batches, "MOST_PLANNED_BYTES", 100_000)
+    monkeypatch.setattr(batches, "MAX_PLANNED_BYTES", 100_000)
     contract = {**CONTRACT, "monitoring": {"type": "discrete", "count": 1000}}
     request = {**QUOTE, "contract": contract, "method": {"name": "naive", "paths": 10, "steps": 1}}
     for service, body, field in [

@@ -183,7 +183,7 @@ def test_old_volatilities_leave_the_cache_before_a_quiet_book_does():
     quiet, busy = (issuer_book(Draw(seed), 100, 50.0, is_index=False) | {"tolerance": 1e-4} for seed in (1, 2))
     priced(quiet)
     priced(busy)
-    book_cache().most_bytes = 2 * book_cache().bytes
+    book_cache().max_bytes = 2 * book_cache().bytes
     assert all(priced(ticked(busy, 0, mark))[1] for mark in range(1, 10))
     assert priced(quiet)[1] == 0
 
@@ -204,12 +204,12 @@ def test_the_cache_keeps_to_its_bytes_by_real_size(monkeypatch, bad_rows):
         own = issuer_book(Draw(seed), 100, 50.0, is_index=False) | {"tolerance": 1e-4}
         return changed(BOOK, turbos={"strike": [-seed - 1] * bad_rows, "barrier": None}) if bad_rows else own
 
-    monkeypatch.setattr(cache := book_cache(), "most_bytes", 2 << 20 if bad_rows else 1 << 20)
+    monkeypatch.setattr(cache := book_cache(), "max_bytes", 2 << 20 if bad_rows else 1 << 20)
     priced(request(99))
     tracemalloc.start()
     for seed in range(6):
         priced(request(seed))
-        assert 0 < cache.bytes <= cache.most_bytes
+        assert 0 < cache.bytes <= cache.max_bytes
     gc.collect()
     held, charged = tracemalloc.get_traced_memory()[0], cache.bytes
     book_cache.cache_clear()

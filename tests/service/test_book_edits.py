@@ -166,7 +166,7 @@ def test_an_edit_places_and_solves_its_own_rows_alone(monkeypatch, time):
 def test_a_run_of_edits_pushes_out_its_own_versions_and_no_other_book(monkeypatch):
     other, request = (issuer_book(Draw(seed), 600, 24000.0, is_index=True) for seed in (2, 1))
     priced(other)
-    monkeypatch.setattr(book_cache(), "most_bytes", 4 * book_cache().bytes)
+    monkeypatch.setattr(book_cache(), "max_bytes", 4 * book_cache().bytes)
     for first in range(10):
         priced({**request, "turbos": columns_of(rows_of(request["turbos"])[first:])})
     solves = spy(monkeypatch, solver, "induct", lambda *arguments: 1)
@@ -193,7 +193,7 @@ def test_a_books_text_is_cut_into_the_cells_that_json_reads(indent):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_run_of_edits_prices_as_a_fresh_book_does(monkeypatch, seed):
-    monkeypatch.setattr(edits, "MOST_SMALL_PARTS", 4)
+    monkeypatch.setattr(edits, "MAX_SMALL_PARTS", 4)
     request, draw = book_on_real_terms(seed)
     request |= {"tolerance": 1e-6, "fields": ["price", "gap_premium", "theta"]}
     rows = rows_of(request["turbos"]) * 2

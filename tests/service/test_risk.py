@@ -225,9 +225,9 @@ def test_the_night_matches_a_simulation(seed):
 def test_a_hedge_alone_has_the_lognormal_tail():
     row = {"direction": "long", "strike": 90, "position": 0, **DATED}
     report = risk(request_of([row], model=MODEL | {"overnight": {"volatility": 0.15}}, fx_rate=2) | {"hedge": 3})
-    deviation, forward, score = 0.15 / math.sqrt(252), 100 * math.exp(0.03 / 365), -2.3263478740408408
-    worst = forward * math.exp(deviation * score - deviation**2 / 2)
-    mean = forward * math.erfc((deviation - score) / math.sqrt(2)) / 2 / 0.01
+    std, forward, score = 0.15 / math.sqrt(252), 100 * math.exp(0.03 / 365), -2.3263478740408408
+    worst = forward * math.exp(std * score - std**2 / 2)
+    mean = forward * math.erfc((std - score) / math.sqrt(2)) / 2 / 0.01
     assert list(report["overnight"].values()) == pytest.approx([0, 6 * (100 - worst), 6 * (100 - mean), 0], rel=1e-9)
 
 

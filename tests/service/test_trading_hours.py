@@ -46,9 +46,9 @@ def by_night(request, **fields):
 
 
 def call(variance, days, forward=100.0):
-    discount, deviation = math.exp(-0.3 * days / 365), math.sqrt(variance)
-    score = math.log(forward / discount / 99.9) / deviation + deviation / 2
-    return forward * norm.cdf(score) - 99.9 * discount * norm.cdf(score - deviation)
+    discount, std = math.exp(-0.3 * days / 365), math.sqrt(variance)
+    score = math.log(forward / discount / 99.9) / std + std / 2
+    return forward * norm.cdf(score) - 99.9 * discount * norm.cdf(score - std)
 
 
 @pytest.mark.parametrize(

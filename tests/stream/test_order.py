@@ -169,7 +169,7 @@ async def test_a_stream_that_cannot_write_ends_and_gives_its_books_back():
 class Pair(Rig):
     """Two workers, of which one may be down."""
 
-    homes, down, ticked_on = (0, 1), None, None
+    worker_ids, down, ticked_on = (0, 1), None, None
 
     async def run_at(self, worker, task, *arguments, patience=0):
         worker = 1 - worker if worker == self.down else worker

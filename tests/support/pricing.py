@@ -13,7 +13,7 @@ from engines.simulation.plan import run_chunk
 
 class InlinePool:
     size = chunk_slots = 1
-    homes = batch_homes = (0,)
+    worker_ids = batch_worker_ids = (0,)
 
     async def run(self, task, *arguments, background=False):
         return task(*arguments)

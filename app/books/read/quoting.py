@@ -16,7 +16,7 @@ HKEX = (
     (0.25, 0.5, 10.0, 20.0, 100.0, 200.0, 500.0, 1000.0, 2000.0, 5000.0),
     (0.001, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0),
 )
-HKEX_LEAST_PRICE = 0.01
+HKEX_MIN_PRICE = 0.01
 Bands = tuple[tuple[float, ...], tuple[float, ...]]
 """The prices at which the tick changes, and the ticks."""
 
@@ -31,7 +31,7 @@ _table = lru_cache(maxsize=256)(tick_table)
 
 
 def table_of(quoting: Quoting) -> Floats:
-    return _table(*_bands(quoting), HKEX_LEAST_PRICE if isinstance(quoting.tick_size, str) else 0.0)
+    return _table(*_bands(quoting), HKEX_MIN_PRICE if isinstance(quoting.tick_size, str) else 0.0)
 
 
 @lru_cache(maxsize=256)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from pydantic_core import to_json
 
-from app.schemas.json_text import MOST_FIELDS
+from app.schemas.json_text import MAX_FIELDS
 from app.settings import limits
 from engines.arrays import Bytes, Integers, Marks, Words
 from engines.interrupts import checkpoint
@@ -45,10 +45,10 @@ class ColumnText(NamedTuple):
         return np.frombuffer(self.text, np.uint8)
 
 
-def _cut_up(text: bytes, most: int, first: int = 0) -> tuple[ColumnText, Words] | None:
+def _cut_up(text: bytes, room: int, first: int = 0) -> tuple[ColumnText, Words] | None:
     """Gives the JSON list that starts at `first`, with the hash of each cell; or None if it has too many cells."""
-    most = max(min(most, (len(text) - first) // 2), 1)
-    marks, hashes = np.empty(most + 1, np.uint32), np.empty(most, np.uint64)
+    room = max(min(room, (len(text) - first) // 2), 1)
+    marks, hashes = np.empty(room + 1, np.uint32), np.empty(room, np.uint64)
     if (count := find_cells(np.frombuffer(text, np.uint8, offset=first), marks, hashes)) < 0:
         return None
     text = text[first : first + int(marks[count]) + 1]
@@ -76,8 +76,11 @@ def cells_at(places: Integers, *lists: ColumnText) -> bytes:
     starts, ends, offset = np.empty_like(heads), np.empty_like(tails), np.int64(0)
     for (text, marks), first in zip(lists, firsts, strict=True):
         assert marks is not None
-        own = (first <= heads) & (heads < first + len(marks) - 1)
-        starts[own], ends[own] = offset + marks[heads[own] - first], offset + marks[tails[own] - first + 1]
+        here = (first <= heads) & (heads < first + len(marks) - 1)
+        starts[here], ends[here] = (
+            offset + marks[heads[here] - first],
+            offset + marks[tails[here] - first + 1],
+        )
         offset += len(text)
     listed = joined(np.frombuffer(b"".join(each.text for each in lists), np.uint8), starts, ends)
     listed[(ends - starts).cumsum()[:-1]], listed[0] = COMMA, OPEN_LIST
@@ -103,21 +106,23 @@ class RowTexts:
         length."""
         if len(text) > np.iinfo(np.uint32).max or not text.startswith(b"{"):
             return None
-        columns, cell_hashes, most, place = dict[str, ColumnText](), dict[str, Words](), limits().max_rows, 0
+        columns, cell_hashes, count, place = dict[str, ColumnText](), dict[str, Words](), limits().max_rows, 0
         while member := MEMBER.match(text, place):
             checkpoint()
-            if (name := member[1].decode()) in columns or len(columns) == MOST_FIELDS:
+            if (name := member[1].decode()) in columns or len(columns) == MAX_FIELDS:
                 return None
             if not text.startswith(b"[", place := member.end()):
                 columns[name] = ColumnText(_value_at(text, place))
-            elif (cut := _cut_up(text, most, place)) and not (cell_hashes and len(cut[1]) != most):
-                (columns[name], cell_hashes[name]), most = cut, len(cut[1])
+            elif (cut := _cut_up(text, count, place)) and not (cell_hashes and len(cut[1]) != count):
+                (columns[name], cell_hashes[name]), count = cut, len(cut[1])
             else:
                 return None
             place += len(columns[name].text)
         if not (cell_hashes and END.fullmatch(text, place)):
             return None
-        return cls(columns, reduce(mixed, map(cell_hashes.__getitem__, sorted(cell_hashes)), np.zeros(most, np.uint64)))
+        return cls(
+            columns, reduce(mixed, map(cell_hashes.__getitem__, sorted(cell_hashes)), np.zeros(count, np.uint64))
+        )
 
     def origins_in(self, old: "RowTexts") -> Integers:
         """Gives for each row one of `old` that has the very same text in every column, or UNMATCHED."""
@@ -134,5 +139,5 @@ class RowTexts:
 
     def text_of(self, places: Integers) -> bytes:
         """Gives the text of `turbos` with these rows alone."""
-        own = {name: each.text if each.marks is None else cells_at(places, each) for name, each in self.columns.items()}
-        return object_of(own)
+        cut = {name: each.text if each.marks is None else cells_at(places, each) for name, each in self.columns.items()}
+        return object_of(cut)

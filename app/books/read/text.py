@@ -12,7 +12,7 @@ from engines.lru import LruCache
 
 LARGE_TEXT_BYTES = 1 << 16
 """From here on, comparing with a text that is kept is much quicker than finding its end and hashing it."""
-MOST_COMPARED = 64
+MAX_COMPARED = 64
 TURBOS_KEY = re.compile(rb'"turbos"\s*:\s*')
 PLACEHOLDER = b'"turbos of the same request"'
 
@@ -48,15 +48,15 @@ def book_text(body: bytes) -> BookText:
 class KnownTexts:
     """The large `turbos` that the server has seen lately, by their digests."""
 
-    def __init__(self, most_bytes: int) -> None:
-        self._texts = LruCache[bytes](most_bytes, len)
+    def __init__(self, max_bytes: int) -> None:
+        self._texts = LruCache[bytes](max_bytes, len)
 
     def recognised(self, body: bytes) -> BookText | None:
         """Cuts a request whose `turbos` are byte for byte a known text, with no hashing. For any other it gives
         None."""
         if len(body) < LARGE_TEXT_BYTES or not (found := TURBOS_KEY.search(body, 0, LARGE_TEXT_BYTES)):
             return None
-        for _, (key, turbos) in zip(range(MOST_COMPARED), self._texts.newest_first(), strict=False):
+        for _, (key, turbos) in zip(range(MAX_COMPARED), self._texts.newest_first(), strict=False):
             if body.startswith(turbos, found.end()) and len(body) - len(turbos) < LARGE_TEXT_BYTES:
                 rest = b"".join((body[: found.end()], PLACEHOLDER, body[found.end() + len(turbos) :]))
                 members = (split_object(rest) or ({}, []))[0]

@@ -19,7 +19,7 @@ from engines.numerics.cells import joined
 NUMBER, WHOLE_NUMBER, TEXT = (
     nanoarrow.c_schema(kind()) for kind in (nanoarrow.float64, nanoarrow.int64, nanoarrow.string)
 )
-MOST_SCHEMAS = 64
+MAX_SCHEMAS = 64
 """A desk asks for a few sets of fields."""
 
 
@@ -87,7 +87,7 @@ def states_array(states: States) -> Any:
     return _texts_array(states == FAILED, STATE_TEXT, STATE_STARTS.take(states), STATE_ENDS.take(states))
 
 
-@lru_cache(maxsize=MOST_SCHEMAS)
+@lru_cache(maxsize=MAX_SCHEMAS)
 def _batch_schema(formats: tuple[tuple[str, str], ...]) -> Any:
     kinds = {kind.format: kind for kind in (NUMBER, WHOLE_NUMBER, TEXT)}
     return nanoarrow.c_schema(nanoarrow.struct({name: kinds[letter] for name, letter in formats}, nullable=False))

@@ -18,7 +18,7 @@ from engines.book.measures import MEASURES, Source, Unit, check_calculations
 from engines.book.quoter import Measured
 from engines.book.quoting import Margins, bids_and_asks
 from engines.errors import Fault
-from engines.pricing.quote import LEAST_PRICE_SHARE, overflow_error
+from engines.pricing.quote import MIN_PRICE_SHARE, overflow_error
 from engines.problem.payouts import hit_payout
 
 NOT_GIVEN = np.empty(0)
@@ -61,7 +61,7 @@ class DerivedColumns:
         return np.maximum(self.table.rows.sides * (self.spot - self.dated.strikes_in_force), 0.0)
 
     def leverage(self) -> Floats:
-        has_leverage = (self.states == ALIVE) & (self.prices > LEAST_PRICE_SHARE * self.spot)
+        has_leverage = (self.states == ALIVE) & (self.prices > MIN_PRICE_SHARE * self.spot)
         return np.where(has_leverage, self.spot / self.prices, np.nan)
 
     def bid(self) -> Floats:

@@ -36,7 +36,7 @@ class Labels:
         self.ids_json = ids_json
         self.arrow_ids: Any = None
         self.arrow_states: tuple[bytes, Any] | None = None
-        self.most_arrow_bytes = len(self.ids_json) + ARROW_BYTES_A_ROW * count
+        self.max_arrow_bytes = len(self.ids_json) + ARROW_BYTES_A_ROW * count
 
     @property
     def ids(self) -> list[Any]:

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import numpy as np
 
 from app.schemas import forecasts as wire
-from app.schemas.models import LARGEST_DEVIATION, ShapeComponent
+from app.schemas.models import MAX_STD, ShapeComponent
 from app.schemas.problems import warnings_of
 from app.services.calibrations import check_volatility
 from app.services.forecasts.doubts import forecast_warnings
@@ -84,7 +84,7 @@ def _events(
     """One event a day: a report that shows at a reopening shares the holiday's."""
     moves = {closure.at: closure.move for closure in closures}
     moves |= {day: math.hypot(structure.earnings_move, moves.get(day, 0.0)) for day in reports}
-    if max(moves.values(), default=0.0) > LARGEST_DEVIATION:
+    if max(moves.values(), default=0.0) > MAX_STD:
         raise InputError("body", "These gaps are too large to size an event from. Check the opens and the closes.")
     return [wire.ForecastEvent(at=day, move=round(moves[day], DIGITS)) for day in sorted(moves)]
 

@@ -78,7 +78,7 @@ class LiveBook:
         self.feed: Feed | None = None
         self._waiting, self._updates = deque[Received](), 0
         self._aside: asyncio.Task[None] | None = None
-        self._worker = placement(False).least_loaded(self.capacity.pool.homes)
+        self._worker = placement(False).least_loaded(self.capacity.pool.worker_ids)
         placement(False).assign(self, self._worker, weight_of(first.body))
         self.capacity.books += 1
 

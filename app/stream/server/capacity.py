@@ -16,7 +16,7 @@ USABLE_CACHE_SHARE = 0.8
 """A solve grows when the night is priced, and an update's new version stands beside the old one for a while."""
 
 
-class Claim(NamedTuple):
+class Reservation(NamedTuple):
     """What one book takes."""
 
     rows: int = 0
@@ -30,7 +30,7 @@ class Capacity:
     def __init__(self, pool: Pool, settings: Settings) -> None:
         self.pool, self.settings, self.shared = pool, settings, SharedBooks()
         self.streams = self.books = self.rows = 0
-        self._claims: dict[Hashable, Claim] = {}
+        self._claims: dict[Hashable, Reservation] = {}
         STREAMS.set_function(lambda: self.streams)
         STREAM_BOOKS.set_function(lambda: self.books)
         STREAM_ROWS.set_function(lambda: self.rows)
@@ -45,13 +45,13 @@ class Capacity:
         """Makes room for a version of a book in place of its last one, or raises an OverloadedError."""
         text_bytes = len(version.rows.text or b"") + len(version.terms.request)
         rows, limit = max(len(version.positions), text_bytes // BYTES_A_ROW), self.settings.max_stream_rows
-        if (total := self.rows - self._claims.get(book, Claim()).rows + rows) > limit:
+        if (total := self.rows - self._claims.get(book, Reservation()).rows + rows) > limit:
             advice = "Close a book, or raise TURBOQUOTE_MAX_STREAM_ROWS."
             raise OverloadedError(field, f"All streams together may hold {limit:,} rows. {advice}")
-        self.rows, self._claims[book] = total, Claim(rows, worker, version.cache_bytes)
+        self.rows, self._claims[book] = total, Reservation(rows, worker, version.cache_bytes)
 
     def release(self, book: Hashable) -> None:
-        self.rows -= self._claims.pop(book, Claim()).rows
+        self.rows -= self._claims.pop(book, Reservation()).rows
 
     def cache_warning(self, worker: Hashable) -> dict[str, Any] | None:
         """Warns if a worker's books outgrow its cache. They would then push out each other's solves on every tick."""

@@ -18,7 +18,7 @@ from app.books.read.dates import DatedBook, clock_of, dated_book
 from app.books.read.table import BookTable
 from app.dates.schedules import TradingSchedule, read_iso, schedule_of
 from app.dates.trading_days import ExchangeDays
-from app.dates.turbo_days import MOST_WINDOW_NIGHTS
+from app.dates.turbo_days import MAX_WINDOW_NIGHTS
 from app.schemas.books import BookRequest
 from app.schemas.contracts import Turbo
 from app.stream.ticks import Prices, moment_of
@@ -182,7 +182,7 @@ def fetch_spans(rows: RowsText, terms: BookTerms, prices: Prices, looks_ahead: b
 
 
 def _sessions(days: ExchangeDays) -> Iterator[tuple[float, float]]:
-    for number in range(MOST_WINDOW_NIGHTS + 2):
+    for number in range(MAX_WINDOW_NIGHTS + 2):
         if not days.has_day(number):
             return
         hours, index = days.sessions, days.today + number

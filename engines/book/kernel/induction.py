@@ -33,7 +33,7 @@ NEGLIGIBLE_SHARE = 1e-4
 """A block under this share of the tolerance is taken as zero, and costs nothing further."""
 COLUMN_STAGES_A_CALL = 3000
 """This much work takes a few milliseconds, after which other requests get their turn."""
-MOST_STAGES_A_CALL = 512
+MAX_STAGES_A_CALL = 512
 """Each stage may need a matrix of its own, so this bounds the memory of one call."""
 COLUMNS_TOGETHER = 4
 """A matrix is larger than the processor's first cache. So many columns use each row of it while it is there."""
@@ -58,7 +58,7 @@ class Shortfalls(NamedTuple):
 
 
 NO_SHORTFALLS = Shortfalls(
-    np.full((MOST_STAGES_A_CALL, 3), (ABSENT, 0, ABSENT)),
+    np.full((MAX_STAGES_A_CALL, 3), (ABSENT, 0, ABSENT)),
     np.zeros(2),
     np.zeros((0, 1, ORDER)),
     np.zeros((0, 0, 0, ORDER)),
@@ -143,7 +143,7 @@ def _run(
                     return -1
                 supports[slot, column, 0], supports[slot, column, 1] = blocks, 0
             for target in range(targets[0], targets[1]):
-                most_premium, most_hit = share * allowed[target, 0], share * allowed[target, 1]
+                max_premium, max_hit = share * allowed[target, 0], share * allowed[target, 1]
                 for column in range(first, end):
                     premiums, hits = _product(scratch, column - first, matrices, matrix, target)
                     premiums = stage.discount * premiums
@@ -159,7 +159,7 @@ def _run(
                             min(supports[slot, at, 0], target),
                             target + 1,
                         )
-                    if not (_remainder(premiums) <= most_premium and _remainder(hits) <= most_hit):
+                    if not (_remainder(premiums) <= max_premium and _remainder(hits) <= max_hit):
                         unresolved[target], is_resolved = True, False
         if not is_resolved:
             return index + 1
@@ -176,7 +176,7 @@ def induct(
     columns: LevelPaths,
     operators: Operators,
     tolerances: Tolerances,
-    most_nodes: int,
+    max_nodes: int,
     shortfalls_over: Callable[[range, Mesh], Shortfalls] | None = None,
 ) -> tuple[Functions, Operators]:
     """Takes the columns back from expiry to stage 1, and refines the mesh on the way where it must.
@@ -187,7 +187,7 @@ def induct(
     count, blocks = len(columns.floors), operators.mesh.blocks
     functions = Functions(np.zeros((KEPT, count, blocks, 2, ORDER)), np.zeros((KEPT, count, 2), np.int64))
     done = len(stages.table)
-    stride = min(max(COLUMN_STAGES_A_CALL // count, 1), MOST_STAGES_A_CALL)
+    stride = min(max(COLUMN_STAGES_A_CALL // count, 1), MAX_STAGES_A_CALL)
     places = np.zeros(len(stages.moves), np.int64)
     while done > 1:
         checkpoint()
@@ -215,7 +215,7 @@ def induct(
         if done < 0:
             raise too_many_boundaries()
         if done > goal:
-            operators = Operators(mesh.refined(unresolved, most_nodes), operators.tolerance)
+            operators = Operators(mesh.refined(unresolved, max_nodes), operators.tolerance)
             functions = on_finer_mesh(functions, mesh, operators.mesh)
     return functions, operators
 

@@ -25,7 +25,7 @@ LEGENDRE_TO_POWERS = np.array([np.pad(legendre.leg2poly(row), (0, ORDER))[:ORDER
 VALUES_TO_POWERS = LEGENDRE_TO_POWERS @ TO_COEFFICIENTS
 POWERS_TO_VALUES = np.vander(NODES, ORDER, increasing=True)
 
-FIRST_PANEL_DEVIATIONS = 5.5
+FIRST_PANEL_STDS = 5.5
 """At a tolerance of 1e-6, the first panel spans so many standard deviations of the narrowest move. Measured: wider
 ones end up being split."""
 NEAR_EDGES = 1.0, 3.0, 6.0
@@ -44,7 +44,7 @@ FINENESS_POWER = 1 / 12
 class Extent(NamedTuple):
     """The distances from the barrier that a mesh must span, in log terms."""
 
-    deviation: float
+    std: float
     """The standard deviation of the narrowest session or night."""
     spots: float
     """The distance to the furthest spot that will be asked for."""
@@ -112,9 +112,9 @@ class Mesh:
         """Gives, for each block, the two errors that these tolerances allow."""
         return self._leeway * (premium, hit)
 
-    def refined(self, unresolved: Flags, most_nodes: int) -> "Mesh":
+    def refined(self, unresolved: Flags, max_nodes: int) -> "Mesh":
         """Gives the mesh with each unresolved block halved."""
-        return self.with_edges(split(self.edges, unresolved[1:-1], most_nodes))
+        return self.with_edges(split(self.edges, unresolved[1:-1], max_nodes))
 
     def with_edges(self, edges: Floats) -> "Mesh":
         """Gives a mesh for the same purpose, with other edges."""
@@ -135,7 +135,7 @@ def initial_mesh(side: float, extent: Extent, is_always_watched: bool, tolerance
     """Gives a first guess at the mesh for one direction. The induction splits any panel that proves too wide."""
     fineness = (tolerance / USUAL_TOLERANCE) ** FINENESS_POWER
     widest = WIDEST_PANEL * min(fineness, 1.0)
-    first = min(FIRST_PANEL_DEVIATIONS * fineness * extent.deviation, widest)
+    first = min(FIRST_PANEL_STDS * fineness * extent.std, widest)
 
     def outward(end: float, near: tuple[float, ...] = (1.0,)) -> list[float]:
         edges = [first * multiple for multiple in near if multiple == 1 or first * multiple < widest]

@@ -24,7 +24,7 @@ NEGLIGIBLE_SHARE = 1e-5
 """A block under this share of the tolerance is left out. It is small because the loss recurs on every leg."""
 POWERS_BY_DEGREE = np.ascontiguousarray(LEGENDRE_TO_POWERS.T)
 POWERS_TO_LEGENDRE = np.ascontiguousarray(np.triu(TO_COEFFICIENTS @ POWERS_TO_VALUES))
-MOST_NUMBERS = 4 << 20
+MAX_NUMBERS = 4 << 20
 """Curves with many steps make a matrix for each, and those that have been passed are dropped."""
 
 SOURCE, START = range(2)
@@ -142,7 +142,7 @@ class Operators:
 
     def places_of(self, moves: list[Move]) -> list[int]:
         """Gives each move's place in `matrices`, and builds those that are missing. Earlier places may then be void."""
-        if self._filled > MOST_NUMBERS and not self._places.keys() >= set(moves):
+        if self._filled > MAX_NUMBERS and not self._places.keys() >= set(moves):
             self._clear()
         for move in moves:
             if move not in self._places:
@@ -153,9 +153,9 @@ class Operators:
 
     def _add(self, transition: Transition, to_legendre: Floats) -> None:
         (matrix, weighted, targets, sources), (numbers, *tables), first = transition, self.matrices, self._filled
-        most = first + ORDER * (SLOTS * self.mesh.blocks + ORDER * len(targets) * len(sources))
-        if most > len(numbers):
-            numbers = aligned_empty(2 * most)
+        maximum = first + ORDER * (SLOTS * self.mesh.blocks + ORDER * len(targets) * len(sources))
+        if maximum > len(numbers):
+            numbers = aligned_empty(2 * maximum)
             numbers[:first] = self.matrices.numbers[:first]
         self._filled, *added = _packed(
             numbers,

@@ -20,7 +20,7 @@ import numpy as np
 from engines.arrays import Flags, Floats
 from engines.book.kernel.columns import KEPT, Functions, levels_at
 from engines.book.kernel.mesh import BLOCK, LEGENDRE_TO_POWERS, VALUES_TO_POWERS
-from engines.book.kernel.redemption import MOST_BOUNDARIES, find_boundaries
+from engines.book.kernel.redemption import MAX_BOUNDARIES, find_boundaries
 from engines.book.kernel.step_conditions import (
     ABSENT,
     Panels,
@@ -68,7 +68,7 @@ class Scratch(NamedTuple):
 def new_scratch(columns: int, blocks: int) -> Scratch:
     """Makes room for so many columns of so many blocks."""
     conditioned, is_filled = np.zeros((columns, BLOCK * (blocks + 1))), np.ones((columns, blocks), np.bool_)
-    return Scratch(conditioned, is_filled, np.full(MOST_BOUNDARIES + 1, math.inf))
+    return Scratch(conditioned, is_filled, np.full(MAX_BOUNDARIES + 1, math.inf))
 
 
 @uncounted

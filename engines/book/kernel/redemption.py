@@ -16,7 +16,7 @@ from engines.book.kernel.step_conditions import Panels, StepCondition, Supports,
 from engines.compiled import uncounted
 from engines.numerics.lanes import WIDTH, lane, load, positive_bits
 
-MOST_BOUNDARIES = 6
+MAX_BOUNDARIES = 6
 """A column may have so many boundaries between holding and redeeming. One is usual, and a dividend can add two."""
 WIGGLE_NOISES = 100.0
 """A gain must exceed so many noises for each unit of rarity: about twice the last terms that the mesh then allows."""
@@ -46,7 +46,7 @@ def find_boundaries(
     """
     start, last, count = panels.edges[1], panels.edges[len(panels.edges) - 2], 0
     boundaries[:] = math.inf
-    nowhere = boundaries[MOST_BOUNDARIES:]
+    nowhere = boundaries[MAX_BOUNDARIES:]
     if condition.side > 0.0:
         start = max(start, condition.check.level)
     else:
@@ -62,7 +62,7 @@ def find_boundaries(
         for index in range(WIDTH if (gains if count % 2 else losses) else 0):
             if not ((gains if count % 2 else losses) >> index) & 1:
                 continue
-            if count == MOST_BOUNDARIES:
+            if count == MAX_BOUNDARIES:
                 return False
             before = index - 1
             while before >= 0 and not count % 2 and lane(premiums, before) <= 0.0:

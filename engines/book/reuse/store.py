@@ -176,7 +176,7 @@ class SolveStore:
 
     def _narrowest_std(self, name: str) -> float | None:
         """Gives the standard deviation by which a variant's meshes were sized, if it has been solved."""
-        return min((run.solution.deviation for run in self._runs.get(name, {}).values() if run.solution), default=None)
+        return min((run.solution.std for run in self._runs.get(name, {}).values() if run.solution), default=None)
 
 
 def _is_covered(run: RunningSolve | None, group: Group, moment: Moment) -> bool:

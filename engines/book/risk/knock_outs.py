@@ -19,11 +19,12 @@ from typing import NamedTuple
 import numpy as np
 
 from engines.arrays import Flags, Floats, Integers
-from engines.book.risk.night import NODES, Night, next_open
+from engines.book.risk.night import NODES, Night
 from engines.book.terms.group import Group, Moment, check_now
 from engines.book.terms.rows import Rows
 from engines.book.terms.stages import AT_BARRIER, AT_EXPIRY, NO_CHECK
 from engines.interrupts import checkpoint
+from engines.problem.clock import next_open
 from engines.problem.levels import changes_between
 from engines.problem.problem import Problem
 from engines.problem.unwind import unwinding, window_end

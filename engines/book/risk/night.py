@@ -23,7 +23,8 @@ from numpy.polynomial import legendre
 from scipy.special import ndtr
 
 from engines.arrays import Floats, Integers
-from engines.book.terms.stages import SMALLEST_DEVIATION
+from engines.book.terms.stages import MIN_STD
+from engines.problem.clock import next_open
 from engines.problem.contracts import Contract
 from engines.problem.jumps import Normal
 from engines.problem.mixtures import leg_mixtures
@@ -43,11 +44,6 @@ HALVINGS = 48
 MIN_SPOT_SHARE = 1e-12
 """This share of the spot before the dividend stands for zero, which has no logarithm."""
 NODES, WEIGHTS = legendre.leggauss(32)
-
-
-def next_open(now: float) -> float:
-    """Gives the position of the first open after `now`. Sessions start at even positions."""
-    return 2.0 * (now // 2) + 2.0
 
 
 class Night(NamedTuple):
@@ -70,7 +66,7 @@ class Night(NamedTuple):
         start = spot * max(night.dividend_keep, MIN_SPOT_SHARE)
         centre = math.log(start) + night.carry
         moves = leg_mixtures(problem.model, timeline).of_leg(len(by_day))
-        normals = (Normal(weight, centre + mean, max(each, SMALLEST_DEVIATION)) for weight, mean, each in moves)
+        normals = (Normal(weight, centre + mean, max(each, MIN_STD)) for weight, mean, each in moves)
         return cls(tuple(normals), night.dividend_amount, start)
 
     @property
@@ -116,13 +112,13 @@ class Night(NamedTuple):
             ends = (np.log(np.maximum(each + self.cash, 1e-300)) for each in (lows, highs))
             first, last = (np.clip(each, *_reach(normal))[:, None] for each in ends)
             logs = first + (last - first) * (NODES + 1) / 2
-            densities = np.exp(-(((logs - normal.mean) / normal.deviation) ** 2) / 2) / math.sqrt(2 * math.pi)
-            yield self._spots(logs), normal.weight * densities * WEIGHTS * (last - first) / (2 * normal.deviation)
+            densities = np.exp(-(((logs - normal.mean) / normal.std) ** 2) / 2) / math.sqrt(2 * math.pi)
+            yield self._spots(logs), normal.weight * densities * WEIGHTS * (last - first) / (2 * normal.std)
 
 
 def _reach(normal: Normal) -> tuple[float, float]:
-    reach = REACH_STDS * normal.deviation
-    return normal.mean - reach, normal.mean + reach + normal.deviation**2
+    reach = REACH_STDS * normal.std
+    return normal.mean - reach, normal.mean + reach + normal.std**2
 
 
 class Tail(NamedTuple):

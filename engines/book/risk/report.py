@@ -20,7 +20,7 @@ from engines.book.reuse.serving import reaches_spot
 from engines.book.reuse.store import SolveStore, Variant
 from engines.book.risk.knock_outs import Outcomes, opening_rows, rows_at
 from engines.book.risk.next_open import RunningWindows, premiums_at
-from engines.book.risk.night import Night, next_open, tail_of
+from engines.book.risk.night import Night, tail_of
 from engines.book.risk.scenarios import HeldRows
 from engines.book.solve.sizing import SPOT_MARGIN
 from engines.book.solve.solution import Solution
@@ -32,6 +32,7 @@ from engines.grid.quote import work_of_solve
 from engines.interrupts import checkpoint
 from engines.methods.grid import Grid
 from engines.methods.options import Options
+from engines.problem.clock import next_open
 
 MAX_CORNERS = 96
 """So many levels get nodes, those with the most at stake first. Among more, no one kink stands out."""

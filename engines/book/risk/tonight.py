@@ -15,8 +15,9 @@ import numpy as np
 
 from engines.arrays import Floats
 from engines.book.risk.knock_outs import opening_rows
-from engines.book.risk.night import Night, next_open
+from engines.book.risk.night import Night
 from engines.book.terms.group import Group, Moment
+from engines.problem.clock import next_open
 from engines.problem.levels import FINANCING_DAYS_PER_YEAR
 
 

@@ -25,7 +25,7 @@ from engines.arrays import Flags, Floats, Integers
 from engines.book.terms.axes import AXES
 from engines.compiled import kernel
 
-HIGHEST_DEGREE, MOST_TERMS = 12, 120
+HIGHEST_DEGREE, MAX_TERMS = 12, 120
 """Beyond these, two smaller boxes are cheaper to evaluate on every tick."""
 UNCHECKED_SHARE = 0.1
 """A degree of 0 or 1 leaves no term to check, so its bound must be within this share of the accuracy."""
@@ -39,9 +39,9 @@ JUST_OVER = 1.01
 """A term that must be kept is given this multiple of the accuracy, however small it is expected to be."""
 LOOSEST_ACCURACY = 0.5
 """The constant term has size 1, and must always matter."""
-MOST_COUNTED = HIGHEST_DEGREE + 3
+MAX_COUNTED = HIGHEST_DEGREE + 3
 """Counting distinct values stops here, since no axis has as many terms."""
-MOST_SHAPES = 512
+MAX_SHAPES = 512
 """So many sets of degrees are remembered. An issuer's books have some dozens between them."""
 Degrees = tuple[tuple[int, ...], ...]
 
@@ -71,7 +71,7 @@ class Basis(NamedTuple):
     """Terms x axes: whether the term's size stands for what is missing along that axis."""
 
 
-@lru_cache(maxsize=MOST_SHAPES)
+@lru_cache(maxsize=MAX_SHAPES)
 def _basis(listed: Degrees) -> Basis:
     degrees, known = np.array(listed), set(listed)
     highest = degrees.max(axis=0)
@@ -144,30 +144,30 @@ def _degrees(axes: list[tuple[list[float], bool]], accuracy: float) -> Degrees |
         core = [
             ((*term, degree), size * each) for term, size in core for degree, each in along if size * each > accuracy
         ]
-        if len(core) > MOST_TERMS or len(sizes) > HIGHEST_DEGREE:
+        if len(core) > MAX_TERMS or len(sizes) > HIGHEST_DEGREE:
             return None
     return _with_checks(tuple(term for term, _ in core), tuple(is_checked for _, is_checked in axes))
 
 
-@lru_cache(maxsize=MOST_SHAPES)
+@lru_cache(maxsize=MAX_SHAPES)
 def _with_checks(core: Degrees, is_checked: tuple[bool, ...]) -> Degrees | None:
     kept = set(core)
     for axis in (axis for axis in range(AXES) if is_checked[axis]):
         kept.update((*term[:axis], term[axis] + 1, *term[axis + 1 :]) for term in core)
-    return tuple(sorted(kept)) if len(kept) <= MOST_TERMS else None
+    return tuple(sorted(kept)) if len(kept) <= MAX_TERMS else None
 
 
 @kernel
 def _ranges(terms: Floats, rows: Integers) -> tuple[Floats, Floats, Integers]:
-    """Gives, along each axis, the lowest value, the highest, and how many differ, up to MOST_COUNTED."""
+    """Gives, along each axis, the lowest value, the highest, and how many differ, up to MAX_COUNTED."""
     lows, highs, counts = np.empty(AXES), np.empty(AXES), np.zeros(AXES, np.int64)
-    seen = np.empty(MOST_COUNTED)
+    seen = np.empty(MAX_COUNTED)
     for axis in range(AXES):
         lows[axis], highs[axis] = math.inf, -math.inf
         for row in rows:
             value, place = terms[row, axis], 0
             lows[axis], highs[axis] = min(lows[axis], value), max(highs[axis], value)
-            if counts[axis] < MOST_COUNTED:
+            if counts[axis] < MAX_COUNTED:
                 seen[counts[axis]] = value
                 while seen[place] < value or seen[place] > value:
                     place += 1
@@ -210,8 +210,8 @@ def _cover(
         return
     lows, highs, counts = _ranges(terms, rows)
     widths, distinct = ((highs - lows) / scales).tolist(), counts.tolist()
-    least = NARROWEST_CHECKED if is_checked else 0.0
-    axes = [_sizes(max(width, least), accuracy) if width else ([1.0], False) for width in widths]
+    minimum = NARROWEST_CHECKED if is_checked else 0.0
+    axes = [_sizes(max(width, minimum), accuracy) if width else ([1.0], False) for width in widths]
     for axis, (sizes, has_check) in enumerate(axes):
         # A few values, such as an issuer's financing spreads, are cheaper taken one by one, and exact.
         if 1 < distinct[axis] <= len(sizes) + has_check and len(rows) > 2 * distinct[axis]:
@@ -221,7 +221,7 @@ def _cover(
             return
     degrees = _degrees(axes, accuracy)
     box = Box(lows, highs, degrees or CONSTANT, accuracy, is_checked)
-    if len(rows) <= (len(degrees) if degrees else MOST_TERMS):
+    if len(rows) <= (len(degrees) if degrees else MAX_TERMS):
         yield None, rows
     elif degrees is None:
         yield from _halves(terms, rows, box, int(np.argmax(widths)), scales)

@@ -7,7 +7,7 @@ from engines.book.solve.parts import Part
 from engines.book.terms.rows import Rows
 from engines.numerics.matching import UNMATCHED, mixed, origins_among
 
-SMALL_PART_ROWS, MOST_SMALL_PARTS = 256, 16
+SMALL_PART_ROWS, MAX_SMALL_PARTS = 256, 16
 """Each edit adds small parts, and each part costs a little on every tick. Past so many, they are made again as one."""
 
 
@@ -29,7 +29,7 @@ def origins_of(rows: Rows, old: Rows) -> Integers:
 def worth_keeping(parts: list[Part]) -> list[Part]:
     """Gives the parts to carry over: all of them, or the large ones alone once there are too many small ones."""
     large = [part for part in parts if len(part.rows) >= SMALL_PART_ROWS]
-    return large if len(parts) - len(large) > MOST_SMALL_PARTS else parts
+    return large if len(parts) - len(large) > MAX_SMALL_PARTS else parts
 
 
 def carried(parts: list[Part], old_count: int, origins: Integers) -> list[Part]:

@@ -8,7 +8,7 @@ import numpy as np
 from engines.arrays import Floats, Integers, Records
 from engines.book.kernel.columns import levels_at
 from engines.book.kernel.mesh import BLOCK
-from engines.book.kernel.redemption import MOST_BOUNDARIES, find_boundaries
+from engines.book.kernel.redemption import MAX_BOUNDARIES, find_boundaries
 from engines.book.kernel.step_conditions import (
     Panels,
     RowLevels,
@@ -18,7 +18,7 @@ from engines.book.kernel.step_conditions import (
     is_zero,
     piece_from,
 )
-from engines.book.solve.boxes import HIGHEST_DEGREE, MOST_TERMS
+from engines.book.solve.boxes import HIGHEST_DEGREE, MAX_TERMS
 from engines.book.terms.axes import AXES, LevelPaths
 from engines.book.terms.stages import StageTable
 from engines.compiled import kernel, uncounted
@@ -48,7 +48,7 @@ ROW = np.dtype(
         ("floor", "f8"),
         ("unit", "f8"),
         ("coordinates", "f8", AXES),  # from -1 to 1 across the box
-        ("boundaries", "f8", MOST_BOUNDARIES + 1),  # of redemption in stage 0; stage 1 reads the last alone
+        ("boundaries", "f8", MAX_BOUNDARIES + 1),  # of redemption in stage 0; stage 1 reads the last alone
     ],
     align=True,
 )
@@ -110,7 +110,7 @@ class RowScratch(NamedTuple):
 def new_row_scratch(blocks: int) -> RowScratch:
     """Makes room for both functions of one row, over so many blocks."""
     polynomials = np.ones((HIGHEST_DEGREE + 2, AXES))
-    return RowScratch(np.empty(MOST_TERMS), polynomials, np.zeros(2 * blocks * BLOCK))
+    return RowScratch(np.empty(MAX_TERMS), polynomials, np.zeros(2 * blocks * BLOCK))
 
 
 @uncounted
@@ -227,7 +227,7 @@ def fill_rows(
                     row.boundaries[:], condition, panels, supports, numbers, 0, later, noise, ROW_ZOOMS
                 ):
                     return False
-            boundaries = row.boundaries[MOST_BOUNDARIES * stage :]
+            boundaries = row.boundaries[MAX_BOUNDARIES * stage :]
             read = supports_read_by(series, stages, stage)
             row.zero_beyond[stage] = _zero_beyond(condition, boundaries, panels, read)
     return True

@@ -141,11 +141,11 @@ def _worth_keeping(sizes: Floats) -> Flags:
     """Drops the smallest terms, up to DROPPED_SHARE in all. The constant term always stays."""
     is_kept, dropped = np.ones(len(sizes), np.bool_), 0.0
     while True:
-        smallest, least = 0, math.inf
+        smallest, minimum = 0, math.inf
         for term in range(1, len(sizes)):
-            if is_kept[term] and sizes[term] < least:
-                smallest, least = term, sizes[term]
-        dropped += least
+            if is_kept[term] and sizes[term] < minimum:
+                smallest, minimum = term, sizes[term]
+        dropped += minimum
         if dropped > DROPPED_SHARE:
             return is_kept
         is_kept[smallest] = False

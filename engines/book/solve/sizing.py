@@ -24,7 +24,7 @@ SPOT_MARGIN = 0.5
 """The spot may move this far, in log terms, before the mesh is too short."""
 DEEPEST_DROP = 3.0
 """Cash dividends lengthen the mesh by at most this, in log terms. Further down a Turbo is linear in the spot."""
-NARROWEST_DEVIATION, USUAL_DEVIATION = 1e-5, 0.01
+NARROWEST_STD, USUAL_STD = 1e-5, 0.01
 """A narrower move than the first is left to refinement. The second stands in where nothing moves."""
 GAPLESS_SHARE = 0.5
 """With no nights the moves are months long, and nothing smooths a dividend. Measured: most first panels are split."""
@@ -42,17 +42,17 @@ def tolerance_of(cohort: Cohort, asked: float | None) -> float:
 
 def tolerances_of(cohort: Cohort, tolerance: float) -> Tolerances:
     """Gives the cohort's errors in the premium and the knock probability, from its tolerance."""
-    least = REDEEMABLE_HIT_TOLERANCE if cohort.problem.contract.is_open_end else 0.0
-    return Tolerances.of(tolerance, max(HIT_TOLERANCES * tolerance, least))
+    minimum = REDEEMABLE_HIT_TOLERANCE if cohort.problem.contract.is_open_end else 0.0
+    return Tolerances.of(tolerance, max(HIT_TOLERANCES * tolerance, minimum))
 
 
-def narrowest_deviation(cohort: Cohort) -> float:
+def narrowest_std(cohort: Cohort) -> float:
     """Gives the standard deviation of the cohort's narrowest move, which sizes the panels at the barrier."""
     table, moves, first = cohort.stages.table, cohort.stages.moves, cohort.longest_first_move
-    deviations = [math.sqrt(first.variance)] if first else []
+    stds = [math.sqrt(first.variance)] if first else []
     for move in (moves[place] for place in set(table["move"][1:].tolist())):
-        deviations += [math.sqrt(move.variance)] if isinstance(move, Session) else [each.deviation for each in move]
-    narrowest = min((each for each in deviations if each > NARROWEST_DEVIATION), default=USUAL_DEVIATION)
+        stds += [math.sqrt(move.variance)] if isinstance(move, Session) else [each.std for each in move]
+    narrowest = min((each for each in stds if each > NARROWEST_STD), default=USUAL_STD)
     return narrowest * (GAPLESS_SHARE if cohort.is_gapless else 1.0)
 
 
@@ -60,7 +60,7 @@ def _widest_move(cohort: Cohort) -> float:
     """Gives how far past the barrier one gap or jump can go."""
     jumps = cohort.model.jumps
     normals = [normal for move in cohort.stages.moves if not isinstance(move, Session) for normal in move]
-    reaches = [abs(normal.mean) + NEGLIGIBLE_SCORE * normal.deviation for normal in normals]
+    reaches = [abs(normal.mean) + NEGLIGIBLE_SCORE * normal.std for normal in normals]
     if isinstance(jumps, MertonJumps):
         reaches.append(abs(jumps.mean) + NEGLIGIBLE_SCORE * jumps.std)
     elif jumps:
@@ -68,27 +68,27 @@ def _widest_move(cohort: Cohort) -> float:
     return max(reaches, default=0.0)
 
 
-def extent_of(members: list[tuple[Cohort, Rows]], spot: float, deviation: float) -> Extent:
+def extent_of(members: list[tuple[Cohort, Rows]], spot: float, std: float) -> Extent:
     """Gives the distances that one mesh must span for all these cohorts and their rows."""
     longest = max((cohort for cohort, _ in members), key=lambda cohort: cohort.problem.contract.expiry)
     first, rate = longest.longest_first_move, max(float(np.abs(rows.financing_rates).max()) for _, rows in members)
     reach = reach_of(longest.model, longest.timeline) + NEGLIGIBLE_SCORE * math.sqrt(first.variance if first else 0.0)
-    reach += rate * longest.changes.days.sum() / FINANCING_DAYS_PER_YEAR + deviation
+    reach += rate * longest.changes.days.sum() / FINANCING_DAYS_PER_YEAR + std
     reach -= math.log(max(1 - longest.cash * math.exp(SPOT_MARGIN) / spot, math.exp(-DEEPEST_DROP)))
     levels = np.concatenate([cohort.watched_levels(rows) for cohort, rows in members])
     # Tomorrow's levels may have been wiped out by a dividend. No mesh will hold those rows.
     levels = np.where(levels > 0, levels, spot)
     spots = max(math.log(spot / levels.min()), math.log(levels.max() / spot)) + SPOT_MARGIN
-    return Extent(deviation, spots, reach, _widest_move(longest) if longest.is_always_watched else spots + reach)
+    return Extent(std, spots, reach, _widest_move(longest) if longest.is_always_watched else spots + reach)
 
 
-def scales_of(cohort: Cohort, terms: Floats, deviation: float) -> Floats:
+def scales_of(cohort: Cohort, terms: Floats, std: float) -> Floats:
     """Gives the change in each term over which the premium bends. The floor's is a bound; the others only set the
     work."""
     scales, highest = np.empty(AXES), terms.max(axis=0).tolist()
     # A strike far from the barrier is reached by wide moves alone.
-    scales[OTHER_LEVEL] = max(deviation, np.abs(terms[:, OTHER_LEVEL] - 1).min() / 2)
-    scales[FLOOR] = deviation / highest[CASH_UNIT]
-    scales[FINANCING_RATE], scales[RESET_BUFFER] = RATE_SCALE * deviation, RESET_SCALE * deviation
-    scales[CASH_UNIT] = deviation / (cohort.cash + highest[FLOOR]) if cohort.cash else 1.0
+    scales[OTHER_LEVEL] = max(std, np.abs(terms[:, OTHER_LEVEL] - 1).min() / 2)
+    scales[FLOOR] = std / highest[CASH_UNIT]
+    scales[FINANCING_RATE], scales[RESET_BUFFER] = RATE_SCALE * std, RESET_SCALE * std
+    scales[CASH_UNIT] = std / (cohort.cash + highest[FLOOR]) if cohort.cash else 1.0
     return scales

@@ -26,7 +26,7 @@ class Solution:
     spot: float
     longest: Session | None
     """The longest that the rest of the running session may be. It is None in a gap."""
-    deviation: float
+    std: float
     """The standard deviation by which the mesh and the boxes were sized."""
     tolerances: Tolerances
     is_smart: bool

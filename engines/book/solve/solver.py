@@ -19,7 +19,7 @@ from engines.book.solve.series import boxes_holding
 from engines.book.solve.sizing import (
     SPOT_MARGIN,
     extent_of,
-    narrowest_deviation,
+    narrowest_std,
     scales_of,
     tolerance_of,
     tolerances_of,
@@ -34,13 +34,13 @@ from engines.interrupts import checkpoint
 from engines.numerics.matching import UNMATCHED
 from engines.spectral.mesh import GridTooLargeError
 
-MOST_BOOK_NODES = 1280
+MAX_BOOK_NODES = 1280
 """Matrices are built dense, so a mesh that needs more is better left to the single quote's grid."""
-MOST_COLUMNS = 512
+MAX_COLUMNS = 512
 """So many columns are solved together. More would leave the processor's cache."""
 FEWEST_TO_INTERPOLATE = 6
 """Fewer rows are solved as they are in less time than it takes to look for a box."""
-LEAST_LEVEL_IN_DIVIDENDS = 2.0
+MIN_LEVEL_IN_DIVIDENDS = 2.0
 """A dividend adjustment that nearly wipes out a level moves it too far for a shared mesh."""
 
 
@@ -62,22 +62,22 @@ class _Family(NamedTuple):
 
 
 def solve(
-    due: list[DueCohort], spot: float, tolerance: float | None, max_nodes: int, deviation: float | None = None
+    due: list[DueCohort], spot: float, tolerance: float | None, max_nodes: int, std: float | None = None
 ) -> list[Solution]:
     """Solves these cohorts, and gives a solution for each in the same order.
 
     Cohorts that are watched alike share a mesh for each direction, which reaches well past `spot`. `tolerance` is a
-    share of the spot, or None for the defaults. `deviation` copies another solve's sizing. A row that no mesh of
+    share of the spot, or None for the defaults. `std` copies another solve's sizing. A row that no mesh of
     `max_nodes` can hold is listed in its solution's `unsolved`.
     """
-    deviation = deviation or min(narrowest_deviation(each.cohort) for each in due)
+    std = std or min(narrowest_std(each.cohort) for each in due)
     keys = [_Family(cohort.is_smart, cohort.is_always_watched, tolerance_of(cohort, tolerance)) for cohort, *_ in due]
-    most_nodes = min(max_nodes, MOST_BOOK_NODES)
+    max_nodes = min(max_nodes, MAX_BOOK_NODES)
     families: dict[_Family, list[tuple[Cohort, Rows]]] = {}
     for key, (cohort, rows, *_) in zip(keys, due, strict=True):
         families.setdefault(key, []).append((cohort, rows))
     meshes = {
-        key: _Meshes(extent_of(members, spot, deviation), key.is_always_watched, key.tolerance, most_nodes)
+        key: _Meshes(extent_of(members, spot, std), key.is_always_watched, key.tolerance, max_nodes)
         for key, members in families.items()
     }
     # A later expiry needs more refinement, for which the earlier ones then do not pay.
@@ -89,9 +89,9 @@ def solve(
 class _Meshes:
     """A mesh and its matrices for each direction. Each cohort starts from the refinements of those before it."""
 
-    def __init__(self, extent: Extent, is_always_watched: bool, tolerance: float, most_nodes: int) -> None:
+    def __init__(self, extent: Extent, is_always_watched: bool, tolerance: float, max_nodes: int) -> None:
         self.extent, self.is_always_watched = extent, is_always_watched
-        self.tolerance, self.most_nodes = tolerance, most_nodes
+        self.tolerance, self.max_nodes = tolerance, max_nodes
         self.operators: dict[float, Operators] = {}
         self._jumps: dict[float, tuple[tuple[Session, bytes], Floats]] = {}
 
@@ -133,7 +133,7 @@ class _CohortSolver:
             if longest and self.previous.longest:
                 longest = min(longest, self.previous.longest, key=lambda session: session.variance)
         adjustment = terms_of(cohort.problem).dividend_adjustment * cohort.cash
-        is_due = is_unsolved & (np.minimum(rows.strikes, rows.barriers) > LEAST_LEVEL_IN_DIVIDENDS * adjustment)
+        is_due = is_unsolved & (np.minimum(rows.strikes, rows.barriers) > MIN_LEVEL_IN_DIVIDENDS * adjustment)
         for side in (1.0, -1.0) if self.has_tables and meshes.extent.reach < WIDEST_REACH else ():
             chosen = np.flatnonzero(is_due & (rows.sides == side))
             try:
@@ -149,7 +149,7 @@ class _CohortSolver:
             np.flatnonzero(is_unsolved),
             self.spot,
             longest,
-            meshes.extent.deviation,
+            meshes.extent.std,
             self.tolerances,
             cohort.is_smart,
             cohort.is_reset_relative,
@@ -191,7 +191,7 @@ class _CohortSolver:
         buffers, floors = np.abs(rows.barriers[chosen] - rows.strikes[chosen]), rows.floors[chosen]
         # So kind 0 has no buffer, and kinds 2 and 3 lie just below and just above that kink.
         kinds = (buffers > 0).astype(int) + (2 * buffers > floors) + (buffers > floors) + (buffers > 2 * floors)
-        whole, accuracy = Cover([], []), self.meshes.tolerance / self.meshes.extent.deviation
+        whole, accuracy = Cover([], []), self.meshes.tolerance / self.meshes.extent.std
         for kind in sorted(set(kinds.tolist())):
             checkpoint()
             members = chosen[kinds == kind]
@@ -200,15 +200,15 @@ class _CohortSolver:
         return whole
 
     def _scales(self, members: Integers) -> Floats:
-        return scales_of(self.cohort, self.terms[members], self.meshes.extent.deviation)
+        return scales_of(self.cohort, self.terms[members], self.meshes.extent.std)
 
     def _parts(self, side: float, chosen: Integers) -> list[Part]:
         boxes, listed = self._cover(chosen)
         singles, parts = np.concatenate([chosen[:0], *listed]), list[Part]()
         while boxes or len(singles):
-            taken = sum(total < MOST_COLUMNS for total in accumulate(len(box.degrees) for box, _ in boxes))
-            part, worst_axes = self._part(side, singles[:MOST_COLUMNS], boxes[:taken])
-            tried, boxes, singles = boxes[:taken], boxes[taken:], singles[MOST_COLUMNS:]
+            taken = sum(total < MAX_COLUMNS for total in accumulate(len(box.degrees) for box, _ in boxes))
+            part, worst_axes = self._part(side, singles[:MAX_COLUMNS], boxes[:taken])
+            tried, boxes, singles = boxes[:taken], boxes[taken:], singles[MAX_COLUMNS:]
             for (box, members), axis in zip(tried, worst_axes, strict=True):
                 if axis is not None:
                     halves = refine(self.terms, members, box, axis, self._scales(members))
@@ -225,7 +225,7 @@ class _CohortSolver:
         columns = cohort.columns(side, terms)
         shortfalls_over = ShortfallTables(cohort, side, columns, meshes.tolerance).over if cohort.calendar else None
         functions, meshes.operators[side] = induct(
-            cohort.stages, columns, meshes.operators_of(side), self.tolerances, meshes.most_nodes, shortfalls_over
+            cohort.stages, columns, meshes.operators_of(side), self.tolerances, meshes.max_nodes, shortfalls_over
         )
         return self.placer.fitted(
             functions, meshes.operators[side].mesh, columns, singles, boxes, meshes.jump_operators

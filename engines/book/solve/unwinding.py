@@ -32,24 +32,24 @@ from engines.lru import LruCache
 from engines.numerics.lanes import WIDTH, exponential, load, spread, total
 from engines.spectral.mesh import split
 from engines.spectral.panels import ORDER, TO_COEFFICIENTS, nodes_of
-from engines.spectral.quadrature import HIT_DEVIATIONS
+from engines.spectral.quadrature import HIT_STDS
 from engines.spectral.windows import HitRule, Span, hit_weights
 from engines.spectral.worst_price import Windows, expected_payouts
 
-FIRST_PANEL_DEVIATIONS, PANEL_GROWTH = 4.0, 3.0
+FIRST_PANEL_STDS, PANEL_GROWTH = 4.0, 3.0
 """A table's first panel spans so many standard deviations of the window's first spell of trading, which smooths all
 that follows it. Each further edge is so many times as deep."""
-SHORTEST_DEVIATION = 1e-6
+SHORTEST_STD = 1e-6
 """A first panel needs some width, even for a window that opens with no trading."""
 TABLE_SHARE = 0.1
 """A table's last two terms may reach this share of the tolerance."""
-MOST_TABLE_NODES = 40 * ORDER
+MAX_TABLE_NODES = 40 * ORDER
 """A window that needs more has a step that nothing smooths, and its rows go to the single quote's grid."""
 DEEPEST_TABLE = 30.0
 """No table goes deeper, in log terms. That is far beyond any buffer."""
 TABLE_OVERSHOOT = 1.01
 """A table ends a little past the deepest barrier, so that rounding never reads beyond it."""
-MOST_BYTES = 8 << 20
+MAX_BYTES = 8 << 20
 """Shortfalls are worked out ahead up to this size."""
 NEAREST_RESOLVED = 2e-4
 """In standard deviations from the barrier. A path that starts nearer is hit before a `HitRule`'s first nodes."""
@@ -98,8 +98,8 @@ class ShortfallTables:
         few."""
         first, known_mesh, found = self._known
         if known_mesh is not mesh or not first <= stages.start < stages.stop <= first + len(found.by_stage):
-            most = MOST_BYTES // (len(self.columns.units) * mesh.blocks * ORDER * 8)
-            first = min(max(stages.stop - most, 1), stages.start)
+            maximum = MAX_BYTES // (len(self.columns.units) * mesh.blocks * ORDER * 8)
+            first = min(max(stages.stop - maximum, 1), stages.start)
             found = self._in_sessions(range(first, stages.stop), mesh)
             self._known = first, mesh, found
         return found._replace(by_stage=found.by_stage[stages.start - first :])
@@ -153,8 +153,8 @@ class ShortfallTables:
 
     def _tabulated(self, wanted: list[tuple[Windows, Floats]], depth: float) -> tuple[Floats, Floats]:
         """Gives edges that reach the depth, and q on them for each of the windows and each of its K'."""
-        deviation = math.sqrt(min(windows.variances[0][0] for windows, _ in wanted))
-        depths = [0.0, min(FIRST_PANEL_DEVIATIONS * max(deviation, SHORTEST_DEVIATION), TABLE_OVERSHOOT * depth)]
+        std = math.sqrt(min(windows.variances[0][0] for windows, _ in wanted))
+        depths = [0.0, min(FIRST_PANEL_STDS * max(std, SHORTEST_STD), TABLE_OVERSHOOT * depth)]
         while depths[-1] <= depth:
             depths.append(min(PANEL_GROWTH * depths[-1], TABLE_OVERSHOOT * depth))
         edges = np.sort(self.side * np.array(depths))
@@ -169,7 +169,7 @@ class ShortfallTables:
             remainders = np.abs(coefficients[:, :, -2:]).sum(axis=2).max(axis=0)
             if not (unresolved := remainders > TABLE_SHARE * self.tolerance * np.exp(edges[:-1])).any():
                 return edges, coefficients
-            edges = split(edges, unresolved, MOST_TABLE_NODES)
+            edges = split(edges, unresolved, MAX_TABLE_NODES)
 
 
 def _hit_weights(kind: SessionKind, variance: float, mesh: Mesh) -> Floats:
@@ -198,7 +198,7 @@ def add_touch_shortfalls(
     """Adds to a tick what the touches in one span lose. The span's windows start at column `first`."""
     nodes, windows = rule.weights.shape
     weights, precisions = rule.weights.T.copy(), 1.0 / rule.traded
-    log_spot, reach = math.log(spot), HIT_DEVIATIONS * math.sqrt(rule.latest) + rule.latest
+    log_spot, reach = math.log(spot), HIT_STDS * math.sqrt(rule.latest) + rule.latest
     nearest = NEAREST_RESOLVED * math.sqrt(rule.latest)
     for index in range(len(rows)):
         row = rows[index]
@@ -213,7 +213,7 @@ def add_touch_shortfalls(
         # Nearer than the nodes resolve, the sums are taken further out. Their value is 0 at the barrier, and linear.
         share, distance = min(distance / nearest, 1.0), max(distance, nearest)
         for node in range(nodes - WIDTH, -1, -WIDTH):
-            if distance**2 * precisions[node + WIDTH - 1] > HIT_DEVIATIONS**2 + distance:
+            if distance**2 * precisions[node + WIDTH - 1] > HIT_STDS**2 + distance:
                 break
             lost, precision = spread(0.0), load(precisions, node)
             for window in range(windows):

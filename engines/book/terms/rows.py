@@ -32,8 +32,8 @@ class Rows(NamedTuple):
 
     def rules(self, contract: Contract) -> Rules:
         """Gives the rules by which these rows' levels move, with those that they share taken from the contract."""
-        own = {"sides": self.sides, "financing_rates": self.financing_rates, "reset_buffers": self.reset_buffers}
-        return Rules.of(contract)._replace(**own)
+        by_row = {"sides": self.sides, "financing_rates": self.financing_rates, "reset_buffers": self.reset_buffers}
+        return Rules.of(contract)._replace(**by_row)
 
     @property
     def levels(self) -> Levels:

@@ -30,7 +30,7 @@ from engines.spectral.panels import SHARED_BITS
 NO_CHECK, AT_BARRIER, AT_STRIKE, AT_EXPIRY = range(4)
 """The level that a check is against. The last is no knock-out: it pays nothing beyond the strike, where no
 barrier has seen to that."""
-SMALLEST_DEVIATION = 1e-7
+MIN_STD = 1e-7
 """A narrower move counts as none. It would change a value by less than this, and at a kink alone."""
 SAME_LEVEL = 1e-9
 """A level this near the strike, in log terms, is the strike but for rounding."""
@@ -187,11 +187,11 @@ def _laws(
             law[IS_GAP] = 1.0
             for component in range(components):
                 weight, mean = mixtures.weights[leg, component], mixtures.means[leg, component]
-                deviation, first = mixtures.deviations[leg, component], LAW_FIELDS + 3 * component
-                if deviation < SMALLEST_DEVIATION and weight and not still_weights[leg]:
+                std, first = mixtures.stds[leg, component], LAW_FIELDS + 3 * component
+                if std < MIN_STD and weight and not still_weights[leg]:
                     still_weights[leg], still_means[leg] = weight, mean
                 else:
-                    law[first], law[first + 1], law[first + 2] = weight, mean, deviation
+                    law[first], law[first + 1], law[first + 2] = weight, mean, std
         else:
             law[IS_WATCHED], law[DURATION] = legs.lower_start[leg] > -math.inf, legs.duration[leg] * has_jumps
             law[VARIANCE], law[INTEREST] = legs.variance[leg], legs.interest[leg]

@@ -21,7 +21,7 @@ from engines.arrays import Floats, Records
 from engines.book.kernel.columns import Tolerances
 from engines.book.kernel.mesh import BLOCK
 from engines.book.kernel.projection import HALF_WEIGHTS, SHARES
-from engines.book.kernel.redemption import MOST_BOUNDARIES
+from engines.book.kernel.redemption import MAX_BOUNDARIES
 from engines.book.kernel.step_conditions import (
     Panels,
     StepCondition,
@@ -47,13 +47,13 @@ from engines.book.solve.parts import (
     supports_read_by,
 )
 from engines.book.solve.solution import Solution
-from engines.book.terms.stages import AT_BARRIER, SMALLEST_DEVIATION, StageTable
+from engines.book.terms.stages import AT_BARRIER, MIN_STD, StageTable
 from engines.book.tick.rules import (
-    DEVIATION,
     FURTHEST,
     MEAN,
     PIECE,
     REACH,
+    STD,
     WEIGHT,
     Quadrature,
     fill_rules,
@@ -140,15 +140,15 @@ def _integrate(
     is_watched: bool,
 ) -> tuple[float, float, float, float]:
     """Gives PREMIUM to HIT, undiscounted, under one normal with this mean and standard deviation."""
-    (mean, deviation), condition, supports = normal, row.condition, row.supports
+    (mean, std), condition, supports = normal, row.condition, row.supports
     # A division in the loop would hold up all that follows it.
-    inverse, pieces_a_unit = 1.0 / deviation, 1.0 / (rule.piece * deviation)
+    inverse, pieces_a_unit = 1.0 / std, 1.0 / (rule.piece * std)
     centre, precision, height = x + mean, inverse**2, inverse * (1.0 / math.sqrt(2.0 * math.pi))
-    low, high = centre - rule.reach * deviation, centre + (rule.reach + deviation) * deviation
+    low, high = centre - rule.reach * std, centre + (rule.reach + std) * std
     has_image = is_watched and low < 0.0 < high
     if is_watched:
         low, high = (max(low, 0.0), high) if condition.side > 0.0 else (low, min(high, 0.0))
-    layer = LAYER_DECAYS / (2.0 * x * precision) if has_image and abs(mean) > deviation else math.inf
+    layer = LAYER_DECAYS / (2.0 * x * precision) if has_image and abs(mean) > std else math.inf
     premium, slope, curvature, hit = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
     start = low
     while start < high:
@@ -167,7 +167,7 @@ def _integrate(
             length /= count
         for part in range(count):
             if is_whole:
-                moves, weights = deviation * load(HERMITE_NODES, 0), load(HERMITE_WEIGHTS, 0)
+                moves, weights = std * load(HERMITE_NODES, 0), load(HERMITE_WEIGHTS, 0)
             else:
                 moves = (start - centre + part * length) + length * load(SHARES, 0)
                 weights = exponential(moves * moves * (-0.5 * precision)) * (length * height * load(HALF_WEIGHTS, 0))
@@ -199,9 +199,9 @@ def _session_terms(
 ) -> tuple[float, float, float, float]:
     """Gives what a touch pays and the survivors' intrinsic value, less the intrinsic value now; and a touch's
     chance."""
-    drift, deviation = leg.normals[0, MEAN], max(leg.normals[0, DEVIATION], SMALLEST_DEVIATION)
-    variance, rate = deviation**2, leg.interest + leg.arrivals
-    is_near = leg.is_watched and side * x < abs(drift) + (rule.reach + deviation) * deviation
+    drift, std = leg.normals[0, MEAN], max(leg.normals[0, STD], MIN_STD)
+    variance, rate = std**2, leg.interest + leg.arrivals
+    is_near = leg.is_watched and side * x < abs(drift) + (rule.reach + std) * std
     # The chance of a touch, the same under the share's measure, and the same discounted.
     plain = share = paid = _Derivatives(0.0, 0.0, 0.0)
     if is_near:
@@ -247,8 +247,8 @@ def _tick(
     survival, log_spot = exp(-leg.arrivals), math.log(spot)
     discount = 1.0 if stage.is_gap else exp(-leg.interest) * survival
     # With no interest or carry, a row far from all that is not zero keeps the zeros that it starts with.
-    is_plain, deviation = not (stage.is_gap or leg.interest or leg.carry or leg.arrivals), leg.normals[0, DEVIATION]
-    furthest = abs(leg.normals[0, MEAN]) + (rules[0, REACH] + deviation) * max(deviation, SMALLEST_DEVIATION)
+    is_plain, std = not (stage.is_gap or leg.interest or leg.carry or leg.arrivals), leg.normals[0, STD]
+    furthest = abs(leg.normals[0, MEAN]) + (rules[0, REACH] + std) * max(std, MIN_STD)
     nearest = side * log_spot - furthest if is_plain else -math.inf
     for place in range(len(rows)):
         if nearest > quiet_beyond[place]:
@@ -274,11 +274,11 @@ def _tick(
                 if distance > rules[component, FURTHEST]:
                     continue
                 weight, mean = leg.normals[component, WEIGHT], leg.normals[component, MEAN]
-                deviation = max(leg.normals[component, DEVIATION], SMALLEST_DEVIATION)
+                std = max(leg.normals[component, STD], MIN_STD)
                 rule = Quadrature(rules[component, REACH], rules[component, PIECE])
-                boundaries = row.boundaries[MOST_BOUNDARIES * index :]
+                boundaries = row.boundaries[MAX_BOUNDARIES * index :]
                 sums = _integrate(
-                    scratch, series, panels, later, view, boundaries, x, (mean, deviation), rule, leg.is_watched
+                    scratch, series, panels, later, view, boundaries, x, (mean, std), rule, leg.is_watched
                 )
                 premium, slope = premium + weight * discount * sums[PREMIUM], slope + weight * discount * sums[SLOPE]
                 curvature, hit = curvature + weight * discount * sums[CURVATURE], hit + weight * survival * sums[HIT]

@@ -20,7 +20,7 @@ from engines.book.terms.group import Group, Moment
 from engines.book.terms.rows import Rows
 from engines.book.terms.stages import AT_STRIKE, NO_CHECK, Session
 from engines.book.tick.integration import RunningPart, add_part, listed, tick
-from engines.book.tick.rules import DEVIATION
+from engines.book.tick.rules import STD
 from engines.book.tick.running import rest_of
 from engines.book.tick.running_solve import RunningSolve
 from engines.compiled import kernel, undispatched
@@ -112,7 +112,7 @@ def _add_windows_and_jumps(premiums: Floats, run: RunningSolve, now: float, spot
     for series, rows, _, shortfalls, jumps in solution.parts:
         first = 0
         for start, end, times in solution.window_spans if leg.is_watched else ():
-            rule = hit_rule((start, end), times, now, run.leg.end, leg.normals[0, DEVIATION] ** 2)
+            rule = hit_rule((start, end), times, now, run.leg.end, leg.normals[0, STD] ** 2)
             if rule.latest > rule.earliest and shortfalls is not None:
                 add_touch_shortfalls(premiums, rows, series.side, shortfalls, first, rule, spot)
             first += times.size

@@ -67,12 +67,12 @@ def knocked_values(knocked: Knocked, spot: float, now: float) -> Floats:
 
 
 def _in_windows(windows: Windows, columns: Integers, rows: Rows, worsts: Floats, spot: float) -> Floats:
-    by_night = sum(each.weight * each.deviation**2 for gap in windows.gaps for each in gap.components)
-    deviations = np.sqrt(np.sum(windows.variances, axis=1) + by_night)[columns]
+    by_night = sum(each.weight * each.std**2 for gap in windows.gaps for each in gap.components)
+    stds = np.sqrt(np.sum(windows.variances, axis=1) + by_night)[columns]
     # Beside the worst price the value bends over what is left of the session, however long the window runs after it.
     today = np.sqrt(np.array(windows.variances)[columns, 0])
-    deviations = np.where(today > 0, np.clip(np.abs(np.log(spot / worsts)), today, deviations), deviations)
-    bumps = np.where(spot < worsts, -spot, spot) * np.maximum(SPOT_BUMP * deviations, SMALLEST_BUMP)
+    stds = np.where(today > 0, np.clip(np.abs(np.log(spot / worsts)), today, stds), stds)
+    bumps = np.where(spot < worsts, -spot, spot) * np.maximum(SPOT_BUMP * stds, SMALLEST_BUMP)
     spots = (spot + np.outer(np.arange(4), bumps)).ravel()
     strikes, floors, worsts = (np.tile(each, 4) for each in (rows.strikes, rows.floors, worsts))
     payouts = expected_payouts(windows, float(rows.sides[0]), strikes, floors, spots, worsts).values

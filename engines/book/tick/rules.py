@@ -18,7 +18,7 @@ from engines.book.kernel.columns import Tolerances
 from engines.book.kernel.mesh import BLOCK
 from engines.book.kernel.step_conditions import Supports, powers_at
 from engines.book.solve.parts import Series
-from engines.book.terms.stages import SMALLEST_DEVIATION
+from engines.book.terms.stages import MIN_STD
 from engines.compiled import uncounted
 from engines.numerics.lanes import WIDTH, Lanes, lane, larger, load, logarithm, magnitude, spread
 
@@ -26,7 +26,7 @@ CURVATURE_ERROR = 0.01
 """Gamma divides the quadrature's error by the variance, so near the close this sets the accuracy."""
 FINEST_ACCURACY = 1e-14
 """Below this accuracy, rounding takes over."""
-LEAST_ROOT_WEIGHT = 0.03
+MIN_ROOT_WEIGHT = 0.03
 """A normal's accuracy is divided by the root of its weight, or by this. A mixture then errs little more than one."""
 FADED_SHARE = 0.03
 """The function after a gap counts as having faded where it is under this share of the accuracy."""
@@ -36,7 +36,7 @@ HIT_SHARE = 0.1
 GAUSS_CONSTANT, PIECE_MARGIN = 4e22, 10.0
 """Over 2 a deviations, the rule errs on the density by about (a^2 / 2)^16 / (16! 2^31). The first is that divisor. The
 second leaves room for the several pieces of one integral."""
-WEIGHT, MEAN, DEVIATION = range(3)
+WEIGHT, MEAN, STD = range(3)
 """These are the columns of `RestOfLeg.normals`."""
 REACH, PIECE, FURTHEST = range(3)
 """These are the columns of the rules, which have a row for each normal: a `Quadrature`, and how far past
@@ -53,9 +53,9 @@ class Quadrature(NamedTuple):
 
 
 @uncounted
-def _accuracy(tolerance: float, weight: float, deviation: float) -> float:
+def _accuracy(tolerance: float, weight: float, std: float) -> float:
     """Gives the accuracy of one normal's integral. A rare one may err by more, before it is weighted."""
-    accuracy = min(tolerance, CURVATURE_ERROR * deviation**2) / max(math.sqrt(weight), LEAST_ROOT_WEIGHT)
+    accuracy = min(tolerance, CURVATURE_ERROR * std**2) / max(math.sqrt(weight), MIN_ROOT_WEIGHT)
     return max(accuracy, FINEST_ACCURACY)
 
 
@@ -80,7 +80,7 @@ def _sizes(series: Series, later: Floats, block: int, hit_share: float) -> Lanes
 
 @uncounted
 def _fade(
-    reach: float, series: Series, later: Floats, supports: Supports, accuracy: float, deviation: float, hit_share: float
+    reach: float, series: Series, later: Floats, supports: Supports, accuracy: float, std: float, hit_share: float
 ) -> float:
     """Gives how much nearer the barrier a row must be to feel the function after a gap than if it did not fade."""
     side, edges, first, end = series.side, series.edges, supports.later_first, supports.later_end
@@ -97,7 +97,7 @@ def _fade(
             if lane(logs, place) > 0.0:
                 # The size may hold up to the next place.
                 felt_from = min(math.sqrt(2.0 * max(lane(logs, place) + math.log(FADED_SHARE), 0.0)), reach)
-                felt = max(felt, side * (low + place * step) + step - (reach - felt_from) * deviation)
+                felt = max(felt, side * (low + place * step) + step - (reach - felt_from) * std)
     return max(stored - felt, 0.0)
 
 
@@ -118,11 +118,11 @@ def fill_rules(
     side, widest, hit_share = series.side, -math.inf, min(tolerances.premium / (HIT_SHARE * tolerances.hit), 1.0)
     for component in range(len(rules)):
         weight, mean, rule = normals[component, WEIGHT], normals[component, MEAN], rules[component]
-        deviation = max(normals[component, DEVIATION], SMALLEST_DEVIATION)
-        accuracy = _accuracy(tolerances.premium, weight, deviation)
+        std = max(normals[component, STD], MIN_STD)
+        accuracy = _accuracy(tolerances.premium, weight, std)
         rule[REACH], rule[PIECE] = _quadrature(accuracy)
-        rule[FURTHEST] = (rule[REACH] + deviation) * deviation - side * mean if weight else -math.inf
+        rule[FURTHEST] = (rule[REACH] + std) * std - side * mean if weight else -math.inf
         if fades:
-            rule[FURTHEST] -= _fade(rule[REACH], series, later, supports, accuracy, deviation, hit_share)
+            rule[FURTHEST] -= _fade(rule[REACH], series, later, supports, accuracy, std, hit_share)
         widest = max(widest, rule[FURTHEST])
     return widest

@@ -28,7 +28,7 @@ STEPS_PER_SKEW = 300
 """Default steps, if the volatility changes by all of itself over one standard deviation of the spot at expiry."""
 LARGEST_STEP_VARIANCE = 4.0
 """Near zero the local volatility has no bound. Held here, the log spot runs off to minus infinity: absorption."""
-EXTREME_DEVIATIONS = 5.0
+EXTREME_STDS = 5.0
 """A path goes further with a chance under 1e-6."""
 
 
@@ -86,7 +86,7 @@ class Cev(Diffusion):
         One over the volatility moves as a Brownian motion, so on its steep side it soon has no bound.
         """
         volatility = self.typical_volatility(spot).values[0]
-        left = 1 - EXTREME_DEVIATIONS * abs(self.exponent - 1) * volatility * math.sqrt(years)
+        left = 1 - EXTREME_STDS * abs(self.exponent - 1) * volatility * math.sqrt(years)
         return volatility / left if left > 0 else math.inf
 
 

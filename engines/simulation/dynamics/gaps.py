@@ -40,11 +40,11 @@ def cross_gap(block: Block, step: Step, noise: Noise) -> None:
     leg, first = step.leg, step.gap[0]
     if len(step.gap) > 1:
         noise.uniforms(block)
-    if len(step.gap) > 1 or first.deviation:
+    if len(step.gap) > 1 or first.std:
         shocks, low = noise.shocks(block, step.number), 0.0
         for component in reversed(step.gap):
             high = 1.0 if component is first else low + component.weight
-            _move(block.state, block.active, shocks, component.mean, component.deviation, low, high)
+            _move(block.state, block.active, shocks, component.mean, component.std, low, high)
             low = high
     elif first.mean:
         block[LOG_SPOT][:] += first.mean

@@ -54,7 +54,7 @@ MIN_STEPS_A_YEAR, STEPS_PER_REVERSION, STEPS_PER_ROUGHNESS = 64.0, 8.0, 12.0
 """Default steps keep k h under an eighth, and e^2 h under a twelfth of the typical variance."""
 MIN_TYPICAL_VARIANCE = 0.01
 """Keeps that rule from asking for endless steps where there is hardly any variance to get wrong."""
-HIGHEST_DEVIATIONS, EXTREME_DEVIATIONS = 5.5, 2.5
+HIGHEST_STDS, EXTREME_STDS = 5.5, 2.5
 """Of the volatility: where a mesh of variances ends, and what a path that goes far averages."""
 
 
@@ -138,7 +138,7 @@ class Heston(Diffusion, VarianceFactor):
         return self
 
     def extreme_volatility(self, spot: float, years: float) -> float:
-        return self._volatility_after(years, EXTREME_DEVIATIONS)
+        return self._volatility_after(years, EXTREME_STDS)
 
     @property
     def initial(self) -> float:
@@ -152,7 +152,7 @@ class Heston(Diffusion, VarianceFactor):
         return self.long_run_variance + (self.initial_variance - self.long_run_variance) * self._memory(years)
 
     def highest(self, years: float) -> float:
-        return self._volatility_after(years, HIGHEST_DEVIATIONS) ** 2
+        return self._volatility_after(years, HIGHEST_STDS) ** 2
 
     def _memory(self, years: float) -> float:
         """The share of a shock to the variance that is left, on average over that time."""

@@ -66,16 +66,16 @@ class _Watched:
 
 
 class BasketMonitor(Monitor):
-    """Watches a basket's barriers. `most_hits` takes the bound on which the contract is hit most often."""
+    """Watches a basket's barriers. `max_hits` takes the bound on which the contract is hit most often."""
 
     def __init__(
-        self, stages: RunParts, bridges: bool, most_hits: bool = True, samples: bool = False, shift: Shift | None = None
+        self, stages: RunParts, bridges: bool, max_hits: bool = True, samples: bool = False, shift: Shift | None = None
     ) -> None:
         super().__init__(stages)
         basket, dynamics = stages.problem.contract.basket, stages.dynamics
         assert basket is not None and isinstance(dynamics, CorrelatedDynamics)
         self.dynamics, self.allowed_hits = dynamics, basket.allowed_hits
-        self.bridges, self.most_hits, self.samples, self.shift = bridges, most_hits, samples, shift
+        self.bridges, self.max_hits, self.samples, self.shift = bridges, max_hits, samples, shift
         self.barriers = [_Watched(barrier, dynamics, stages) for barrier in basket.barriers]
         self.chances = stages.layout.allocate(len(self.barriers), carried=self.allowed_hits > 0)
         self.hit_so_far = stages.layout.allocate(carried=True)
@@ -119,7 +119,7 @@ class BasketMonitor(Monitor):
         chances = block.rows(self.chances, len(self.barriers))
         if not self.allowed_hits:
             # Frechet's bounds, step by step (Gobet 2009, equation 11).
-            block[LOWER_SHARE][:] = np.minimum(chances.sum(axis=0), 1.0) if self.most_hits else chances.max(axis=0)
+            block[LOWER_SHARE][:] = np.minimum(chances.sum(axis=0), 1.0) if self.max_hits else chances.max(axis=0)
         else:
             before = block[self.hit_so_far]
             after = self._too_many(chances) if self.bridges else 1.0 * (chances.sum(axis=0) > self.allowed_hits)
@@ -136,7 +136,7 @@ class BasketMonitor(Monitor):
     def _too_many(self, chances: Floats) -> Floats:
         """Bounds on the chance of more than k hits, from each barrier's own chance so far."""
         allowed, ordered = self.allowed_hits, np.sort(chances, axis=0)[::-1]
-        if self.most_hits:
+        if self.max_hits:
             bounds = [ordered[sure:].sum(axis=0) / (allowed + 1 - sure) for sure in range(allowed + 1)]
             return np.minimum(np.min(bounds, axis=0), 1.0)
         extra = np.arange(1, len(ordered) - allowed + 1)[:, None]
