@@ -49,12 +49,16 @@ def polars_frame():
     return pl.DataFrame(FLAT).with_columns(moments, *casts)
 
 
+def titled(name):
+    return name.replace("_", " ").title()
+
+
 TABLES = {
     "pandas": pandas_frame,
     "pandas, nullable": lambda: pd.DataFrame(FLAT).convert_dtypes(),
     "pandas, on Arrow": lambda: pandas_frame().convert_dtypes(dtype_backend="pyarrow"),
     "pandas, objects": lambda: pd.DataFrame(WRITTEN, dtype=object),
-    "pandas, titled": lambda: pandas_frame().rename(columns=lambda name: name.replace("_", " ").title()),
+    "pandas, titled": lambda: pandas_frame().assign(direction=["Long", "SHORT", "long"]).rename(columns=titled),
     "pandas, by id": lambda: pandas_frame().set_index("id"),
     "polars": polars_frame,
     "rows": lambda: pd.DataFrame(WRITTEN).to_dict("records"),

@@ -94,7 +94,7 @@ def test_the_arguments_are_these(name):
 
 
 def test_every_route_message_and_column_is_known_to_the_client():
-    assert set(DOCUMENT["paths"]) <= set(METHODS)
+    assert set(DOCUMENT["paths"]) == set(METHODS)
     assert set(typing.get_args(Envelope.model_fields["type"].annotation)) <= STREAM | LIVE_BOOK
     schemas = DOCUMENT["components"]["schemas"].values()
     tables = [each["properties"] for each in schemas if {"strike", "position"} <= set(each.get("properties", ()))]

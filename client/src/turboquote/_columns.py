@@ -66,12 +66,14 @@ def _columns_by_name(table: Any, field: str) -> dict[str, Any]:
 
 
 def _cells(name: str, column: Any) -> list[Any]:
-    """Return a column's values. One NaN makes pandas hold whole numbers and flags as floats, which this undoes."""
+    """Return a column's values in the service's form. One NaN makes pandas hold whole numbers and flags as floats."""
     cells = column if isinstance(column, list) else cells_of(column)
     if name in WHOLE_NUMBERS:
         return [int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in cells]
     if name in FLAGS:
         return [bool(cell) if isinstance(cell, int | float) and cell in (0, 1) else cell for cell in cells]
+    if name == "direction":
+        return [cell.lower() if isinstance(cell, str) else cell for cell in cells]
     if name == "monitoring":
         return [{"type": cell} if isinstance(cell, str) else cell for cell in cells]
     return cells

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import math
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -13,7 +12,7 @@ from turboquote._books import BookState
 from turboquote._errors import UnavailableError, warn
 from turboquote._own_book import OwnBook
 from turboquote._record import Name, SentMessage, StreamRecord
-from turboquote._sockets import ConnectionLostError, Socket
+from turboquote._sockets import MAX_UNREAD_MESSAGES, ConnectionLostError, Socket
 from turboquote._watched_book import WatchedBook
 
 FIRST_PAUSE_SECONDS, MAX_PAUSE_SECONDS = 0.05, 2.0
@@ -25,7 +24,7 @@ TOO_LARGE = "The message is too large for the service: send fewer rows, or raise
 
 
 class Link:
-    """It works only while some call waits in `run`. Under asyncio several may, and they take turns at reading."""
+    """It works only while some call is in it. Under asyncio several may, and they take turns at reading."""
 
     def __init__(self, socket: Socket, records: StreamRecord, timeout: float) -> None:
         self.records, self.timeout = records, timeout
@@ -40,6 +39,8 @@ class Link:
 
     async def start(self) -> None:
         """Connect for the first time, and bring the record's books up to date. A wrong URL fails at once."""
+        if self.is_running or self.books:
+            raise RuntimeError("A stream serves one `with` block. Ask the client for another.")
         try:
             self.connection = await self._socket.connected()
         except ConnectionLostError as error:
@@ -86,26 +87,30 @@ class Link:
         if not await self.run(is_done, self.timeout):
             raise self._unavailable()
 
-    async def run(self, is_done: Callable[[], bool], seconds: float = math.inf) -> bool:
-        """Carry messages until the condition holds or the time is up, and say which. It reads once at least."""
+    async def run(self, is_done: Callable[[], bool], seconds: float) -> bool:
+        """Carry messages until the condition holds or the time is up, and say whether it holds."""
         deadline = time.monotonic() + seconds
-        while True:
-            if not self.is_running:
-                raise UnavailableError("The stream has been closed.")
-            connection = await self._send_what_waits()
-            if is_done():
-                return True
-            left = min(max(deadline - time.monotonic(), 0.0), TURN_SECONDS)
-            if connection:
-                has_read = await self._read(connection, is_done, left)
-            elif self._lost_at is not None and time.monotonic() - self._lost_at > self.timeout:
-                raise self._unavailable()
-            else:
-                has_read = False
-                await self._socket.sleep(min(left, self._pause))
-            # A steady flow for other books must not keep a wait from ending, but a mere look reads all there is.
-            if time.monotonic() >= deadline and not (has_read and seconds == 0):
-                return is_done()
+        while not is_done() and (left := deadline - time.monotonic()) > 0:
+            await self._turn(is_done, min(left, TURN_SECONDS))
+        return is_done()
+
+    async def poll(self) -> None:
+        """Send what waits and read what has arrived, with no wait for more."""
+        # The bound keeps a steady flow of messages from holding the caller for ever.
+        for _ in range(MAX_UNREAD_MESSAGES):
+            if not await self._turn(lambda: False, 0.0):
+                break
+
+    async def _turn(self, is_done: Callable[[], bool], seconds: float) -> bool:
+        """Reconnect if it is time to, send what waits, and read one message. Say whether there was one."""
+        if not self.is_running:
+            raise UnavailableError("The stream has been closed.")
+        if connection := await self._send_what_waits():
+            return await self._read(connection, is_done, seconds)
+        if self._lost_at is not None and time.monotonic() - self._lost_at > self.timeout:
+            raise self._unavailable()
+        await self._socket.sleep(min(seconds, self._pause))
+        return False
 
     def _unavailable(self) -> UnavailableError:
         cause = f" The connection was lost: {self._reason}." if self._lost_at is not None else ""
@@ -120,10 +125,10 @@ class Link:
                     connection = self.connection = await self._socket.connected()
                     if not self.books:
                         self._note_recovery()
-                for book in list(self.books.values()) if connection else ():
-                    for text in book.outgoing():
-                        assert connection
-                        await connection.send(text)
+                if connection:
+                    for book in [each for each in self.books.values() if each.talk.unsent or not each.talk.is_open]:
+                        for text in book.outgoing():
+                            await connection.send(text)
             except ConnectionLostError as error:
                 await self._lose(connection, error)
             return self.connection
@@ -177,11 +182,11 @@ class Link:
         if error.code == MESSAGE_TOO_BIG:
             self._refuse_largest({"type": "error", "status": 413, "detail": TOO_LARGE, "errors": []})
         is_news = self._lost_at is None
-        self.connection, self._reason, self._lost_at = None, str(error), self._lost_at or time.monotonic()
+        self.connection, self._reason, self._lost_at = None, str(error).rstrip("."), self._lost_at or time.monotonic()
         self._next_try, self._pause = time.monotonic() + self._pause, min(2 * self._pause, MAX_PAUSE_SECONDS)
         for book in self.books.values():
             book.begin_again()
         if connection:
             await connection.close()
         if is_news:
-            warn("connection_lost", f"The stream is reconnecting, and will catch up by itself: {error}.")
+            warn("connection_lost", f"The stream is reconnecting, and will catch up by itself: {self._reason}.")

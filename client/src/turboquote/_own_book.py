@@ -108,7 +108,7 @@ class OwnBook(BookState):
         elif kind in talk.unanswered:
             number = problem["ticks_read" if kind == "tick" else "update"]
             self.take_refusal(talk.unanswered[kind].pop(number), problem)
-        else:
+        elif kind is None:
             # The messages so far were taken and checked, and only their prices are missing.
             talk.is_open = True
             self._answered("tick", problem.get("ticks_read", 0))
@@ -123,7 +123,7 @@ class OwnBook(BookState):
             raise ConnectionLostError(problem["detail"])
         self._records.withdraw(self.name, sent.serial)
         sent.refusal = refusal(problem)
-        if not sent.is_awaited:
-            self._report(problem, "message_refused")
         # No `quotes` follows a refusal, so this may be the end of a catch-up.
         self._go_live_if_caught_up()
+        if not sent.is_awaited:
+            self._report(problem, "message_refused")

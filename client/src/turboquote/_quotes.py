@@ -12,12 +12,14 @@ class QuoteTable:
     def __init__(self) -> None:
         self._names: list[str] = []
         self._rows: dict[str, tuple[Any, ...]] = {}
+        self._just_hit: dict[str, tuple[Any, ...]] = {}
+        """These stand in for rows until the next message. That leaves out a row that was revived as it had been."""
         self._latest: dict[str, Any] = {}
         self._errors: dict[str, list[Mapping[str, Any]]] = {}
 
     def take(self, quotes: Mapping[str, Any]) -> None:
         """Take in a `quotes` message."""
-        columns = columns_of(quotes)
+        columns, self._just_hit = columns_of(quotes), {}
         for key in map(str, quotes.get("removed", ())):
             self._rows.pop(key, None)
         if (names := list(columns)) != self._names:
@@ -43,18 +45,18 @@ class QuoteTable:
 
     def is_alive(self, row_id: Any) -> bool:
         """Say whether the row's last quote showed it alive."""
-        row = self._rows.get(str(row_id))
+        row = self._just_hit.get(str(row_id)) or self._rows.get(str(row_id))
         return row is not None and row[self._names.index("state")] == "alive"
 
     def knock_out(self, ids: Iterable[Any]) -> None:
         """Blank these rows until their next quote comes, so that a dead row never shows its last bid or ask."""
         for key in self._rows.keys() & set(map(str, ids)):
             kept = {"id": self._rows[key][self._names.index("id")], "state": "knocked_out"}
-            self._rows[key] = tuple(map(kept.get, self._names))
+            self._just_hit[key] = tuple(map(kept.get, self._names))
 
     def whole(self) -> dict[str, Any]:
         """Return the last `quotes` message as it would be with all rows."""
-        cells = list(zip(*self._rows.values(), strict=True)) or [()] * len(self._names)
+        cells = list(zip(*(self._rows | self._just_hit).values(), strict=True)) or [()] * len(self._names)
         columns = {name: list(column) for name, column in zip(self._names, cells, strict=True)}
         failed = enumerate(self._rows) if self._errors else ()
         errors = [{**error, "row": row} for row, key in failed for error in self._errors.get(key, ())]

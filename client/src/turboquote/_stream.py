@@ -103,7 +103,7 @@ class BaseLiveBook(ABC, Generic[Messages]):
         if wait:
             await self._wait_for(sent)
         else:
-            await self._link.run(lambda: False, seconds=0)
+            await self._link.poll()
         return _collect(self._state)
 
     async def _wait_for(self, sent: SentMessage) -> None:
@@ -216,7 +216,7 @@ class BaseStream(ABC, Generic[Book, Opened, Messages]):
     async def _receive(self, seconds: float) -> list[Answer]:
         link = self._started()
         await link.run(lambda: any(book.inbox for book in link.books.values()), seconds)
-        await link.run(lambda: False, seconds=0)
+        await link.poll()
         return _collect(*link.books.values())
 
     async def _drain(self) -> list[Answer]:
