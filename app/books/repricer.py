@@ -23,6 +23,7 @@ from engines.book.reuse.store import SolveStore
 from engines.book.terms.group import Moment
 from engines.book.tick.knocked import Knocked
 from engines.errors import InputError
+from engines.interrupts import claim_memory
 
 TICK_FIELDS = {"spot", "valuation_time", "session_left", "low", "high", "fx_rate"}
 """These fields of the market change from tick to tick. Any other gives the book new solves."""
@@ -115,6 +116,7 @@ class Repricer:
             # A list of spots is checked as the groups are dated.
             dated = solved.dated if isinstance(market.spot, float) else None
             if not (dated and _is_still_dated(dated, solved.quoter.store, clock, spot, fx_rate, floors_may_move)):
+                claim_memory(_peak_bytes(fields, self.parsed.table, floors_may_move))
                 dated = self._date(solved, request, clock, spot, floors_may_move)
             moment = clock.moment(spot, dated.fx_rate / fx_rate)
             extremes = Extremes(market.low or math.inf, market.high or 0.0)

@@ -20,7 +20,7 @@ from app.tables.products import read as products
 from app.workers.on_demand import OnDemandPool
 from engines.errors import InputError
 from tests.operations.bodies import CONTRACT, MARKET, NIGHTS, QUOTE, refusal
-from tests.support.pricing import risk
+from tests.support.pricing import book, risk
 
 FIXED = {**QUOTE, "contract": {**CONTRACT, "monitoring": {"type": "discrete", "times": "here"}}}
 BODIES = {
@@ -83,6 +83,14 @@ def test_rows_times_solves_are_counted_before_any_solve():
     turbos = {"direction": "long", "strike": [90] * 210_000, "expiry": {"nights": 1}, "position": 1}
     with pytest.raises(InputError, match="turbos: With `vega`, `overnight_vega`, `theta`, send at most 208,333 rows"):
         risk({"market": MARKET, "model": NIGHTS, "turbos": turbos})
+
+
+def test_a_book_claims_memory_by_its_rows_before_it_solves_and_none_for_a_tick(monkeypatch):
+    monkeypatch.setattr("app.books.repricer.claim_memory", (claims := []).append)
+    for rows, spot in (1000, 100), (1000, 101), (10_000, 100):
+        turbos = {"direction": "long", "strike": [87.5] * rows, "expiry": {"nights": 1}}
+        book({"market": {**MARKET, "spot": spot}, "model": NIGHTS, "turbos": turbos})
+    assert len(claims) == 2 and 9 < claims[1] / claims[0] <= 10
 
 
 def test_plans_are_counted_as_they_are_made(monkeypatch):
