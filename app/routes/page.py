@@ -12,7 +12,8 @@ from starlette.types import Scope
 
 from app.routes.common import documented_file, json_response, pool_of
 from app.schemas.desk import TickFileOptions
-from app.services.desk import sessions_json, tick_file_json
+from app.schemas.files import FileOptions
+from app.services.desk import markets_json, sessions_json, tick_file_json
 
 STATIC = Path(__file__).parents[1] / "static"
 POLICY = "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'"
@@ -61,6 +62,11 @@ async def api_docs(request: Request) -> HTMLResponse:
 @router.post("/desk/sessions", include_in_schema=False)
 async def sessions(request: Request) -> Response:
     return json_response(await pool_of(request).run(sessions_json, await request.body()))
+
+
+@router.post("/desk/markets", include_in_schema=False, openapi_extra=documented_file("underlying,spot"))
+async def markets(request: Request, options: Annotated[FileOptions, Query()]) -> Response:
+    return json_response(await pool_of(request).run(markets_json, await request.body(), options))
 
 
 @router.post("/desk/ticks", include_in_schema=False, openapi_extra=documented_file("time,spot"))

@@ -23,6 +23,8 @@ class Sessions(Schema):
     zone: str
     days: list[TradingDay]
     """From the last that has opened."""
+    terms_day: str
+    """The trading day that a Turbo's levels are for, if it gives no `terms_as_of`."""
 
 
 class TickFileOptions(TickColumnOptions):

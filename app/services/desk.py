@@ -1,4 +1,4 @@
-"""Barrier hours and tick files, for the desk page's live view."""
+"""What the desk page needs beside the API: barrier hours, markets tables and tick files."""
 
 from datetime import date
 
@@ -6,7 +6,9 @@ from app.dates.schedules import schedule_of
 from app.dates.trading_days import ExchangeDays
 from app.schemas.base import parse
 from app.schemas.desk import Sessions, SessionsRequest, TickFile, TickFileOptions, TradingDay
+from app.schemas.files import FileOptions
 from app.schemas.problems import warnings_of
+from app.tables.markets import read_markets
 from app.tables.ticks.moments import Defaults
 from app.tables.ticks.read import read_tick_rows
 from engines.errors import InputError
@@ -27,11 +29,19 @@ def _trading_day(days: ExchangeDays, number: int) -> TradingDay:
 
 
 def sessions_json(body: bytes) -> bytes:
-    days = schedule_of(parse(SessionsRequest, body).market, has_nights=True, is_financed=False).days
+    """Answers `/desk/sessions`, which lists an exchange's barrier hours from the last day that has opened."""
+    schedule = schedule_of(parse(SessionsRequest, body).market, has_nights=True, is_financed=False)
+    days = schedule.days
     if not isinstance(days, ExchangeDays):
         raise InputError("market.calendar", "The live view needs an exchange's hours. Name one, such as XETR.")
     listed = [_trading_day(days, number) for number in range(LISTED_DAYS) if days.has_day(number)]
-    return Sessions(zone=str(days.sessions.zone), days=listed).model_dump_json().encode()
+    terms_day = listed[schedule.default_terms_day].day
+    return Sessions(zone=str(days.sessions.zone), days=listed, terms_day=terms_day).model_dump_json().encode()
+
+
+def markets_json(data: bytes, options: FileOptions) -> bytes:
+    """Answers `/desk/markets`. The table's paths come back as text, and the server opens none of them."""
+    return read_markets(data, options).model_dump_json().encode()
 
 
 def tick_file_json(data: bytes, options: TickFileOptions) -> bytes:

@@ -1,7 +1,6 @@
 """Under a sub-path: behind nginx, and with uvicorn's own `--root-path`."""
 
 import re
-import shutil
 import subprocess
 import sys
 from urllib.parse import urljoin
@@ -9,6 +8,7 @@ from urllib.parse import urljoin
 import pytest
 
 from tests.operations.bodies import QUOTE, refusal
+from tests.support.nginx import nginx_path
 from tests.support.server import Server, free_port, wait_for
 
 KEY = {"X-API-Key": "made-up-key"}
@@ -37,8 +37,7 @@ def behind():
 
 @pytest.fixture(scope="module")
 def proxies(behind, tmp_path_factory):
-    if not (nginx := shutil.which("nginx") or shutil.which("nginx", path=f"/usr/sbin:{sys.prefix}/nginx/usr/sbin")):
-        pytest.skip("nginx is not installed")
+    nginx = nginx_path()
     folder, ports = tmp_path_factory.mktemp("nginx"), {"stripping": free_port(), "keeping": free_port()}
     (folder / "nginx.conf").write_text(NGINX.format(url=behind.url, **ports))
     with subprocess.Popen([nginx, "-p", folder, "-c", "nginx.conf", "-e", "stderr"]) as process:

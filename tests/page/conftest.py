@@ -1,14 +1,12 @@
-"""A headless Chromium, and the desk page as a trader would work it."""
+"""A headless Chromium, and a desk that is empty at the start of each test."""
 
-import csv
-import json
 import os
-import shlex
 import shutil
-from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
+
+from tests.page.desk import Desk
 
 BROWSER_NAMES = ("chromium", "chromium-browser", "google-chrome")
 BROWSER_FLAGS = [
@@ -20,59 +18,6 @@ BROWSER_FLAGS = [
     "--disable-sync",
 ]
 PATIENCE_MILLISECONDS = 120_000
-
-
-class Desk:
-    def __init__(self, page):
-        self.page = page
-
-    def field(self, name, panel="main"):
-        return self.page.locator(f'{panel} [name="{name}"]').first
-
-    def enter(self, values, panel="main"):
-        """Fills fields by name, and presses Enter so as not to wait for the pause in typing."""
-        for name, value in values.items():
-            field = self.field(name, panel)
-            if field.evaluate("node => node.tagName") == "SELECT":
-                field.select_option(value)
-            else:
-                field.fill(value)
-                self.page.keyboard.press("Enter")
-
-    def choose(self, panel, file):
-        """`file` is a path, or the text of a CSV file."""
-        if isinstance(file, str):
-            file = {"name": "list.csv", "mimeType": "text/csv", "buffer": file.encode()}
-        self.page.locator(f"#{panel} input[type=file]").set_input_files(file)
-
-    def wait(self, *panels, state="ready"):
-        for panel in panels:
-            self.page.locator(f'#{panel}[data-state="{state}"]').wait_for()
-
-    def error(self, name, panel="main"):
-        """The message that the field points a screen reader to."""
-        identifier = self.field(name, panel).get_attribute("aria-describedby").split()[-1]
-        return self.page.locator(f'[id="{identifier}"]')
-
-    def figure(self, name):
-        return self.page.locator(f'[data-figure="{name}"]').inner_text()
-
-    def number(self, name):
-        return float(self.figure(name).removesuffix("%"))
-
-    def curl_request(self):
-        words = shlex.split(self.page.locator("#curl").text_content())
-        return json.loads(words[words.index("-d") + 1])
-
-    def download(self):
-        with self.page.expect_download() as saving:
-            self.page.get_by_role("button", name="Download CSV").click()
-        with Path(saving.value.path()).open(encoding="utf-8-sig", newline="") as file:
-            return list(csv.DictReader(file))
-
-    def rows(self, selector):
-        script = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
-        return self.page.locator(f"{selector} tbody tr").evaluate_all(script)
 
 
 @pytest.fixture(scope="module")
@@ -107,8 +52,9 @@ def blank_desk(page):
     }
     for event, listener in listeners.items():
         page.on(event, listener)
-    page.set_viewport_size({"width": 1440, "height": 900})
-    yield Desk(page)
+    page.set_viewport_size({"width": 1280, "height": 720})
+    yield (desk := Desk(page))
+    desk.forget()
     for event, listener in listeners.items():
         page.remove_listener(event, listener)
     page.unroute_all(behavior="ignoreErrors")
@@ -118,8 +64,9 @@ def blank_desk(page):
 
 @pytest.fixture
 def desk(blank_desk, server):
-    blank_desk.page.goto(server.url)
-    blank_desk.wait("quote", "diagram")
+    """Opens on the Models view, which asks the server for nothing until it has a file."""
+    blank_desk.page.goto(f"{server.url}/#/models")
+    blank_desk.wait("forecast", state="empty")
     return blank_desk
 
 

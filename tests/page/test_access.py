@@ -1,76 +1,88 @@
-"""API keys, and pages that need nothing from another host."""
+"""The page behind nginx, under a sub-path, with an API key, and with no other host."""
+
+import re
+import subprocess
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.server import Server
+from tests.page.desk import EXAMPLES, ROOT, SHOWN
+from tests.support.nginx import nginx_path
+from tests.support.server import free_port, wait_for
+from tests.support.shared_servers import KEYS
 
-KEY = "key-for-the-page-test"
+KEY = KEYS[0]
+NGINX = """
+daemon off; master_process off; pid nginx.pid; events {{}}
+http {{
+    access_log off;
+    client_body_temp_path body; proxy_temp_path proxy; fastcgi_temp_path fast;
+    uwsgi_temp_path uwsgi; scgi_temp_path scgi;
+    server {{ listen 127.0.0.1:{port}; {locations} }}
+}}
+"""
 
 
-def test_under_a_sub_path_the_page_asks_for_nothing_outside_it(blank_desk):
+@pytest.fixture
+def proxied(locked, tmp_path):
+    """Gives the page's address behind nginx, which is set up as the manual says."""
+    nginx, port = nginx_path(), free_port()
+    manual = "".join(page.read_text() for page in ROOT.glob("docs/*.md"))
+    locations = re.search(r"```nginx\n(.*?)```", manual, re.S)[1]
+    locations = locations.replace("http://127.0.0.1:8000", locked.url)
+    (tmp_path / "nginx.conf").write_text(NGINX.format(port=port, locations=locations))
+    with subprocess.Popen([nginx, "-p", tmp_path, "-c", "nginx.conf", "-e", "stderr"]) as process:
+        try:
+            url = f"http://127.0.0.1:{port}/pricing/"
+            wait_for(lambda: process.poll() is not None or locked.status(url))
+            yield url
+        finally:
+            process.kill()
+
+
+def test_behind_nginx_a_key_unlocks_the_page_and_nothing_is_asked_outside_the_sub_path(
+    blank_desk, proxied, locked, example
+):
     desk, page, asked = blank_desk, blank_desk.page, []
-    with Server(workers=1, root_path="/pricing") as behind:
-        page.route("**/*", lambda route: (asked.append(route.request.url), route.continue_()))
-        page.goto(f"{behind.url}/pricing")
-        desk.wait("quote", "diagram")
-        assert f"'{behind.url}/pricing/v1/quotes'" in page.locator("#curl").text_content()
-        with page.expect_websocket() as opening:
-            page.get_by_role("button", name="Run the example").click()
-        assert opening.value.url == f"ws://127.0.0.1:{behind.port}/pricing/v1/stream"
-        desk.wait("live")
-        page.get_by_role("link", name="API docs").click()
-        expect(page.get_by_text("Price one contract")).to_be_visible()
-    assert [url for url in asked if not url.startswith(f"{behind.url}/pricing")] == []
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto(proxied.rstrip("/"))
+    expect(page.locator("#banner")).to_contain_text("needs an API key")
+    page.get_by_label("API key").fill("wrong")
+    expect(page.locator("#banner")).to_contain_text("refused this API key")
+    page.get_by_label("API key").fill(KEY)
+    desk.wait("diagram")
+    expect(page.locator("#banner")).to_be_hidden()
+    quote = locked.client.post("/v1/quotes", json=example, headers={"X-API-Key": KEY}).json()
+    assert desk.price() == pytest.approx(quote["price"], abs=SHOWN)
+    desk.go("quote/request")
+    expect(page.locator("#curl")).to_contain_text(f"curl '{proxied}v1/quotes'")
+    expect(page.locator("#curl")).to_contain_text("Bearer $API_KEY")
 
+    desk.go("book")
+    desk.choose("list.file", EXAMPLES / "products.csv")
+    desk.wait("book")
+    desk.go("live")
+    page.evaluate(
+        "() => { WebSocket = class extends WebSocket { send(text) { window.stream = this; super.send(text); } } }"
+    )
+    desk.press("Run")
+    expect(page.locator("#live-count")).to_have_text("24 rows")
+    assert page.evaluate("stream.url") == f"{proxied.replace('http', 'ws')}v1/stream"
+    page.get_by_label("API key").fill("wrong")
+    page.evaluate("stream.close()")
+    expect(page.locator("#banner")).to_contain_text("refused this API key")
+    page.get_by_label("API key").fill(KEY)
+    expect(desk.status("live")).to_contain_text("Streaming")
 
-def test_a_key_unlocks_the_page_and_stays_out_of_sight(blank_desk, example):
-    desk, page = blank_desk, blank_desk.page
-    with Server(workers=1, api_keys=KEY) as guarded:
-        page.goto(guarded.url)
-        expect(page.locator("#banner")).to_contain_text("needs an API key")
-        page.get_by_label("API key").fill("wrong")
-        expect(page.locator("#banner")).to_contain_text("refused this API key")
-        page.get_by_label("API key").fill(KEY)
-        desk.wait("quote", "diagram")
-        expect(page.locator("#banner")).to_be_hidden()
-        quote = guarded.client.post("/v1/quotes", json=example, headers={"Authorization": f"Bearer {KEY}"}).json()
-        assert desk.number("price") == pytest.approx(quote["price"], abs=5.1e-5)
+    page.reload()
+    expect(desk.status("live")).to_contain_text("Streaming")
+    assert page.url == f"{proxied}#/live"
+    assert KEY not in page.content() + desk.saved("Save desk")
+    assert page.evaluate("[localStorage.length, document.cookie]") == [0, ""]
+    desk.press("Stop")
 
-        page.reload()
-        desk.wait("quote")
-        assert "Bearer $API_KEY" in page.locator("#curl").text_content()
-        assert KEY not in page.content()
-        assert page.evaluate("[Object.values(sessionStorage), localStorage.length, document.cookie]") == [[KEY], 0, ""]
-
-        page.evaluate(
-            "() => { WebSocket = class extends WebSocket { send(text) { window.stream = this; super.send(text); } } }"
-        )
-        page.get_by_role("button", name="Run the example").click()
-        expect(page.locator("#live-count")).to_have_text("240 rows")
-        assert KEY not in page.evaluate("stream.url")
-        page.get_by_label("API key").fill("wrong")
-        page.evaluate("stream.close()")
-        expect(page.locator("#live-trouble")).to_contain_text("refused this API key")
-        page.get_by_label("API key").fill(KEY)
-        expect(page.locator("#live .status")).to_contain_text("Streaming")
-        page.get_by_role("button", name="Stop").click()
-
-
-def test_the_page_and_the_api_docs_ask_no_other_host(blank_desk, server):
-    page, addresses = blank_desk.page, []
-
-    def keep_to_the_server(route):
-        addresses.append(route.request.url)
-        if route.request.url.startswith(f"{server.url}/"):
-            route.continue_()
-        else:
-            route.abort()
-
-    page.route("**/*", keep_to_the_server)
-    page.goto(server.url)
-    blank_desk.wait("quote", "diagram")
     page.get_by_role("link", name="API docs").click()
-    expect(page.get_by_text("Price a book of Turbos")).to_be_visible()
-    assert f"{server.url}/openapi.json" in addresses
-    assert [address for address in addresses if not address.startswith(f"{server.url}/")] == []
+    expect(page.get_by_text("Price one contract")).to_be_visible()
+    page.get_by_role("link", name="Back to the desk").click()
+    desk.wait("quote")
+    assert [url for url in asked if not url.startswith((proxied.rstrip("/"), "blob:", "data:"))] == []

@@ -1,5 +1,5 @@
 // Where ticks come from. A feed has its `last` tick, and `advance(milliseconds)` gives the next ones, or null at its end.
-// A tick is `{moment, spot}`, and from a file also has `line` and perhaps `low` and `high`.
+// A tick is `{moment, spot}`, and from a file also has its `index` and perhaps `low` and `high`.
 
 const SESSIONS_A_YEAR = 252;
 const WEEKEND_MILLISECONDS = 48 * 3600 * 1000;
@@ -7,7 +7,7 @@ const WEEKEND_MILLISECONDS = 48 * 3600 * 1000;
 const CLOSED_BEATS = 12;
 const SKIP_LEAD_MILLISECONDS = 10_000;
 /** A burst from a file is spread over beats, so that no frame is spent on sending it. */
-const MOST_TICKS_A_BEAT = 500;
+const MAX_TICKS_A_BEAT = 500;
 
 const normal = () => Math.sqrt(-2 * Math.log(1 - Math.random())) * Math.cos(2 * Math.PI * Math.random());
 const nearTerm = (volatility) => (Array.isArray(volatility) ? volatility[0].value : volatility);
@@ -18,8 +18,8 @@ export class Walk {
   #rested = 0;
 
   /** `settings()` gives the `model`, and the `gap` if one is set. */
-  constructor(first, hours, settings) {
-    Object.assign(this, { last: first, hours, settings });
+  constructor(last, hours, settings) {
+    Object.assign(this, { last, hours, settings });
   }
 
   #move(moment, factor) {
@@ -59,32 +59,23 @@ export class Walk {
   }
 }
 
-export function tickAt(file, place) {
-  const { line, moment, spot, low, high } = file;
-  return { line: line[place], moment: Math.round(1000 * moment[place]), spot: spot[place], low: low[place], high: high[place] };
-}
-
 /** Every tick of a file is sent, at any speed. Only waiting is cut short. */
 export class Replay {
-  #next = 1;
   #rested = 0;
 
-  constructor(name, file, hours) {
-    Object.assign(this, { label: `Replay of ${name}`, file, hours, last: tickAt(file, 0) });
-    this.clock = this.last.moment;
+  constructor(last, hours, { name, all }) {
+    Object.assign(this, { label: `Replay of ${name}`, last, hours, all, clock: last.moment });
   }
 
   advance(milliseconds) {
-    const { file } = this;
-    if (this.#next === file.line.length) return null;
+    const next = () => this.all[this.last.index + 1];
+    if (!next()) return null;
     this.clock += milliseconds;
-    if ((this.#rested += 1) >= CLOSED_BEATS) this.clock = Math.max(this.clock, tickAt(file, this.#next).moment);
+    if ((this.#rested += 1) >= CLOSED_BEATS) this.clock = Math.max(this.clock, next().moment);
     const ticks = [];
-    while (this.#next < file.line.length && ticks.length < MOST_TICKS_A_BEAT) {
-      const tick = tickAt(file, this.#next);
-      if (tick.moment > this.clock) break;
-      ticks.push((this.last = tick));
-      [this.#next, this.#rested] = [this.#next + 1, 0];
+    while (next()?.moment <= this.clock && ticks.length < MAX_TICKS_A_BEAT) {
+      ticks.push((this.last = next()));
+      this.#rested = 0;
     }
     return ticks;
   }

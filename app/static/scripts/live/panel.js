@@ -1,147 +1,167 @@
-// The live panel's controls: starts and stops a run, passes edits on to it, and says how it stands.
+// The Live view: says how the run or the watched book stands, and connects the buttons.
 
-import { Problem, upload } from "../api.js";
-import { bookForm } from "../book.js";
-import { byId, prose } from "../dom.js";
-import { report } from "../faults.js";
-import { Form } from "../form.js";
-import { marketForm } from "../market.js";
-import { Task } from "../task.js";
-import { feedForm, quotingForm, speed, speedForm, ticksForm } from "./forms.js";
-import { Run } from "./run.js";
-import { gather, readTerms } from "./start.js";
+import { counted } from "../core/format.js";
+import { asProblem } from "../core/problem.js";
+import { store } from "../core/store.js";
+import { marketSection } from "../market/market.js";
+import { modelSection } from "../market/model.js";
+import { ask, tell } from "../ui/dialog.js";
+import { byId, download, onTextFile } from "../ui/dom.js";
+import { mount } from "../ui/fields.js";
+import { failureStatus, Frame, repaint } from "../ui/panel.js";
+import { isAt } from "../ui/router.js";
+import { courseResult, liveSection, streamSection, termsResult, ticksSection } from "./inputs.js";
+import { hitsOfCsv, knockOutsCsv } from "./ledger.js";
+import { editRow } from "./row-dialog.js";
+import { pause, reopen, running, start, stop } from "./running.js";
 import { LiveView } from "./view.js";
+import { QUIET_SECONDS } from "./watch.js";
+import { watching } from "./watching.js";
 
-const forms = [quotingForm, feedForm, ticksForm, marketForm];
-const view = new LiveView();
-let run = null;
-let isExample = false;
-let listName = "";
-/** What is wrong with the settings as typed. A run goes on under its last good ones. */
-let editProblem = null;
-let shownStanding = [];
-let levelsDay = "";
-let startedFrom = "";
+export { isRunEntry } from "./ledger.js";
+export { reset, resume } from "./running.js";
 
-const startOf = ({ market }) =>
-  JSON.stringify([feedForm.text("source"), market.spot, market.low, market.high, market.valuation_time, market.calendar]);
+const SECTIONS = [streamSection, marketSection, modelSection];
+/** Every row of a run rolls, since the page gives each its day. */
+const UNSAID_WARNINGS = ["terms_rolled"];
 
-function statusOf({ state, isPaused, hasEnded, isSettled, isWaiting }) {
-  if (state === "connecting") return ["busy", `Opening ${listName}…`];
-  if (state === "dropped") return ["failed", "Not connected: trying again"];
-  if (state === "failed") return ["failed", "Halted"];
-  if (state === "stopped") return ["stale", "Stopped"];
-  if (isWaiting) return ["stale", "Waiting for the server: these quotes are old"];
-  return ["ready", `${hasEnded && isSettled ? "No more ticks" : isPaused ? "Paused" : "Streaming"}: ${listName}`];
+mount(byId("run-fields"), [...liveSection.fields, ...ticksSection.fields, ...streamSection.fields]);
+ticksSection.field("file").onFile = () => (running.wish ? pause(false) : start());
+
+let isFrameDue = false;
+
+/** Paints once a frame at most, however many messages came. */
+function repaintSoon() {
+  if (isFrameDue) return;
+  isFrameDue = true;
+  requestAnimationFrame(() => {
+    isFrameDue = false;
+    repaint();
+  });
 }
 
-function troubleOf({ state }, problem) {
-  if (state === "dropped") return `${problem.message} These quotes are stale. The book will reopen with its knock-outs.`;
-  if (state === "failed") return `${problem.message} Nothing is being quoted.`;
-  return problem && state === "live" ? `Still quoting on the earlier terms. ${problem.message}` : "";
+const shownConnection = () => (isAt("live/watch") ? watching.watch : running.run);
+const view = new LiveView(repaintSoon, (name) => isAt("live/run") && running.run.state === "live" && editRow(name));
+running.onChange = watching.onChange = repaintSoon;
+
+function connectionStanding({ state, problem }) {
+  if (state === "connecting") return { state: "busy", status: "Opening the book…" };
+  if (state === "dropped") return { state: "failed", status: "Not connected: these quotes are old. Trying again…", problem };
+  if (state === "failed") return { state: "failed", status: "Nothing is being quoted", problem: problem.placeIn(SECTIONS) };
+  return null;
 }
 
-function showStanding() {
-  const problem = run.problem ?? editProblem;
-  const [state, status] = statusOf(run);
-  if (shownStanding[0] === status && shownStanding[1] === problem) return;
-  shownStanding = [status, problem];
-  report(task, forms, run.state === "dropped" ? null : problem);
-  task.setState(state, status);
-  const trouble = troubleOf(run, problem);
-  byId("live-trouble").replaceChildren(...prose(trouble));
-  byId("live-trouble").hidden = !trouble;
-  byId("live-pause").textContent = run.isPaused ? "Resume" : "Pause";
-  for (const id of ["live-pause", "live-skip"]) byId(id).disabled = run.state !== "live" || run.hasEnded;
-  byId("live-stop").disabled = run.state === "stopped";
-}
-
-/** The stream rolls strikes and barriers without saying to what, so the table's come from the roll. */
-async function showLevels({ record, market, signal, warnings }) {
-  const { day } = record.hours.at(record.checked.moment);
-  if (day === levelsDay) return;
-  levelsDay = day;
-  if (record.turbos.terms_as_of.every((given) => given === day)) return;
-  try {
-    record.takeLevels((await upload("/v1/books/roll", record.request({ market, to: day }), {}, signal)).turbos);
-    warnings.delete("levels");
-  } catch (problem) {
-    warnings.set("levels", { message: `The table's strikes and barriers are not those of ${day}. ${problem.message}` });
+function runStanding() {
+  const { run, wish, isElsewhere } = running;
+  const kept = store.get("run.hits")?.length;
+  if (!wish) {
+    const status = [isElsewhere ? "The run goes on in another tab" : run && "Stopped", kept && `${counted(kept, "knock-out")} kept`];
+    return { state: run ? "stale" : "empty", status: status.filter(Boolean).join(" · ") };
   }
-  view.repaint();
+  const problem = termsResult.problem ?? courseResult.problem;
+  if (!run || run.state === "stopped") {
+    return problem ? { state: "failed", status: failureStatus(problem), problem } : { state: "busy", status: "Starting…" };
+  }
+  if (termsResult.problem) return { state: "failed", status: "Still quoting on the earlier terms", problem };
+  if (termsResult.state !== "ready") return { state: "stale", status: "Taking the new terms…" };
+  if (connectionStanding(run)) return connectionStanding(run);
+  if (run.isWaiting) return { state: "stale", status: "Waiting for the server: these quotes are old" };
+  const doing = run.hasEnded && run.isSettled ? "No more ticks" : run.isPaused ? "Paused" : "Streaming";
+  return { state: "ready", status: `${doing}: ${run.terms.list.name}${problem ? ", on the earlier ticks" : ""}`, problem };
 }
 
-function onChange() {
-  showStanding();
-  if (run.state === "live") showLevels(run);
-  view.repaint();
+function watchStanding() {
+  const { watch, problem } = watching;
+  if (!watch) return { state: "empty", status: "", problem };
+  if (connectionStanding(watch)) return connectionStanding(watch);
+  if (watch.isClosed) return { state: "stale", status: "The book's owner has gone. It resumes when the book is opened again." };
+  if (watch.isQuiet) return { state: "stale", status: `No quotes for over ${QUIET_SECONDS} seconds` };
+  return { state: "ready", status: `Watching ${watch.book}` };
 }
 
-const task = new Task(byId("live"), forms, async (signal) => {
-  const { record, feed, terms, notices } = await gather(isExample, () => run.wanted, signal);
-  listName = isExample ? "a made-up issuer's positions" : bookForm.file.name;
-  [run, editProblem, shownStanding, levelsDay] = [new Run(record, feed, terms, onChange), null, [], ""];
-  [run.speed, startedFrom] = [speed(), startOf(terms)];
-  view.show(run, notices);
-  run.connect();
-  // Once the task has had its say, the run has the status line.
-  setTimeout(onChange);
-  return "";
+function warningsOf(connection) {
+  if (!connection?.record?.quoted) return [];
+  const { record, terms, course, warnings } = connection;
+  const all = [terms, course, view.risk.report].flatMap((source) => source?.warnings ?? []).concat([...warnings.values()]);
+  const [failed] = record.errors;
+  if (failed) all.push({ message: `${counted(record.errors.size, "row")} not priced. The first is ${record.names[failed[0]]}. ${failed[1]}` });
+  return all.filter(({ code }) => !UNSAID_WARNINGS.includes(code));
+}
+
+function showButtons() {
+  const { run, wish } = running;
+  const isLive = Boolean(wish) && run?.state === "live";
+  byId("live-run").hidden = Boolean(wish);
+  byId("live-stop").hidden = !wish;
+  byId("live-pause").textContent = wish === "paused" ? "Resume" : "Pause";
+  byId("live-halt").textContent = store.get("run.halted") ? "Quote again" : "Halt";
+  byId("live-halt").disabled = !isLive;
+  byId("live-afresh").disabled = !store.get("run.start") && !store.get("run.hits");
+  for (const id of ["live-pause", "live-skip"]) byId(id).disabled = !isLive || run.hasEnded;
+}
+
+let shownAt = "";
+
+const frame = new Frame("live", () => {
+  const connection = shownConnection();
+  const standing = isAt("live/watch") ? watchStanding() : runStanding();
+  const isReopening = standing.state !== "empty" && standing.state !== "failed" && frame.node.classList.contains("has-result");
+  // While a book opens anew its last quotes stay, dimmed, so that the screen does not jump.
+  frame.node.classList.toggle("has-result", Boolean(connection?.record?.quoted) || (isReopening && shownAt === location.hash));
+  shownAt = location.hash;
+  if (frame.isInSight && connection?.record?.quoted) view.paint(connection);
+  showButtons();
+  byId("live-mark").hidden = !running.wish;
+  return { ...standing, warnings: warningsOf(connection), sections: SECTIONS };
 });
 
-function start(example) {
-  if (run?.state !== "stopped") run?.stop();
-  [run, isExample] = [null, example];
-  byId("live-trouble").hidden = true;
-  task.run();
+async function startOver() {
+  const kept = store.get("run.hits")?.length;
+  const answer = kept && (await ask(`The ticks start again. What of the ${counted(kept, "knock-out")} so far?`, ["Cancel", "Keep them", "Forget them"]));
+  if (kept && !["Keep them", "Forget them"].includes(answer)) return;
+  stop();
+  if (answer === "Forget them") store.set({ "run.hits": undefined });
+  start({ isAfresh: true });
 }
 
-const isGoing = () => run && run.state !== "stopped";
+function saveKnockOuts() {
+  const { record } = shownConnection();
+  const local = (hit) => ({ ...hit, time: record.localTime(hit.time), unwind_ends: record.localTime(hit.unwind_ends) });
+  download("knock-outs.csv", knockOutsCsv(record.knockOuts.map(local)));
+}
 
-function passOnEdits() {
-  if (!isGoing()) return;
+function loadKnockOuts(text) {
   try {
-    const terms = readTerms(isExample);
-    editProblem = null;
-    // After the start, the ticks have the spot and the time.
-    if (startOf(terms) === startedFrom) run.warnings.delete("start");
-    else run.warnings.set("start", { message: "A new spot, time, calendar or source of ticks takes effect when you run again." });
-    view.repaint();
-    run.change({ ...terms, market: { ...terms.market, calendar: run.terms.market.calendar, session_left: undefined } });
-    if (run.state === "failed") run.connect();
+    const loaded = hitsOfCsv(text);
+    const hits = new Map([...(store.get("run.hits") ?? []), ...loaded].map((hit) => [hit.id, hit]));
+    store.set({ "run.hits": [...hits.values()] });
+    reopen();
+    const strangers = running.run ? loaded.filter(({ id }) => !running.run.record.places.has(id)) : [];
+    if (strangers.length) tell(`The run's rows do not include ${counted(strangers.length, "id")} of this file, such as ${strangers[0].id}.`);
   } catch (error) {
-    if (!(error instanceof Problem)) throw error;
-    editProblem = error;
+    tell(asProblem(error).message);
   }
-  showStanding();
 }
 
-function retry() {
-  if (isGoing() && run.problem && run.state !== "live") run.connect();
-  else if (!run && task.state === "failed") task.run();
+/** Connects again at once, after a new key or at the trader's word. */
+export function retry() {
+  for (const connection of [running.run, watching.watch]) if (connection?.problem?.isGeneral) connection.connect();
 }
 
-/** A new tick file, or a new way to read it, plays at once if there are rows to play it on. */
-function replay() {
-  if (ticksForm.file && (isExample || bookForm.file)) start(isExample);
-}
-
-for (const form of [marketForm, quotingForm, feedForm]) form.watch(() => {}, () => (run ? passOnEdits() : retry()));
-ticksForm.watch(() => {}, replay);
-ticksForm.node.addEventListener("filechange", replay);
-new Form(byId("access-form")).watch(() => {}, retry);
-speedForm.node.addEventListener("input", () => run && (run.speed = speed()));
-
-const actions = {
-  retry,
-  "live-example": () => start(true),
-  "live-start": () => start(false),
-  "live-skip": () => run?.skip(),
-  "live-stop": () => run?.stop(),
-  "live-pause"() {
-    if (!run) return;
-    run.isPaused = !run.isPaused;
-    showStanding();
-  },
+const ACTIONS = {
+  "live-run": () => start(),
+  "live-stop": stop,
+  "live-pause": () => pause(running.wish !== "paused"),
+  "live-skip": () => running.run.skip(),
+  "live-halt": () => running.run.halt(!store.get("run.halted")),
+  "live-afresh": startOver,
+  "live-download": saveKnockOuts,
+  "live-load": () => byId("knock-outs-file").click(),
 };
-for (const [id, action] of Object.entries(actions)) byId(id).addEventListener("click", action);
+for (const [id, action] of Object.entries(ACTIONS)) {
+  byId(id).addEventListener("click", () => {
+    action();
+    repaint();
+  });
+}
+onTextFile(byId("knock-outs-file"), loadKnockOuts);

@@ -1,13 +1,13 @@
 // The live quotes, by falling barrier. Only the rows in view exist, so a paint costs the same for any size of book.
 
-import { byId, element } from "../dom.js";
-import { ABSENT, count, counted, level, percent, words } from "../format.js";
+import { ABSENT, count, counted, level, money, percent, words } from "../core/format.js";
+import { byId, element } from "../ui/dom.js";
 
 /** As in live.css. */
-const ROW_HEIGHT = 26;
+const ROW_HEIGHT = 24;
 const SPARE_ROWS = 3;
 const FLASH_MILLISECONDS = 450;
-const FLASH_COLOURS = { up: "#c4edd3", down: "#fbd5d2" };
+const FLASH_COLOURS = { up: "#22a05a55", down: "#e0483e55" };
 const HEADINGS = { id: "Id", direction: "Side", strike: "Strike", barrier: "Barrier", distance: "Distance", bid: "Bid", ask: "Ask", position: "Position" };
 const DEAD = ["knocked_out", "expired"];
 const NAMES = Object.keys(HEADINGS);
@@ -22,6 +22,7 @@ function write(node, text) {
 /** With the decimals of the tick size, and more where a quote has them. */
 function quoteText(value, digits) {
   if (value === null) return ABSENT;
+  if (digits === null) return money(value);
   return Number(value.toFixed(digits)) === value ? value.toFixed(digits) : value.toFixed(8).replace(/0+$/, "");
 }
 
@@ -39,7 +40,17 @@ export class QuotesTable {
   #height = 0;
   #top = 0;
 
-  constructor(repaint) {
+  /** `onChoose(name)` is told of a row that is clicked, or is the first found when Enter is pressed in the search. */
+  constructor(repaint, onChoose) {
+    this.#body.addEventListener("click", ({ target }) => {
+      const name = target.closest("[role=row]")?.dataset.id;
+      if (name) onChoose(name);
+    });
+    byId("live-search").addEventListener("keydown", (event) => {
+      if (event.key !== "Enter" || !this.#shown.length) return;
+      event.preventDefault();
+      onChoose(this.#record.names[this.#shown[0]]);
+    });
     this.#body.append(this.#spotLine);
     this.#node.append(rowOf("columnheader", (name) => HEADINGS[name]), this.#body, this.#empty);
     new ResizeObserver(() => {
@@ -96,7 +107,9 @@ export class QuotesTable {
     this.#top = this.#node.scrollTop;
   }
 
+  /** `digits` are the decimals of a quote. With null the book has no bids and asks, and shows its prices. */
   paint(record, digits) {
+    write(this.#node.querySelector("[role=columnheader][data-column=bid]"), digits === null ? "Price" : HEADINGS.bid);
     this.#pick(record);
     const { spot } = record.quoted;
     const line = this.#rowsAbove(spot) * ROW_HEIGHT;
@@ -126,7 +139,7 @@ export class QuotesTable {
 
   #fill(row, place, spot, digits) {
     const record = this.#record;
-    const [state, error, position] = [record.states[place], record.errors.get(place), record.turbos.position?.[place]];
+    const [state, error, position] = [record.states[place], record.errors.get(place), record.turbos.position[place]];
     const quotes = { bid: record.bids[place], ask: record.asks[place] };
     const distance = (record.sideOf(place) * (spot - record.barriers[place])) / spot;
     const texts = {
@@ -150,7 +163,8 @@ export class QuotesTable {
       row.flashes[name] = cell.animate({ backgroundColor: [FLASH_COLOURS[cell.className], "transparent"] }, FLASH_MILLISECONDS);
     });
     row.quotes = quotes;
-    row.node.className = `${error ? "failed" : state} ${texts.direction}`;
-    row.node.title = error ?? texts.id;
+    row.node.className = `${error ? "failed" : state} ${texts.direction}${record.hasOwnMargins(place) ? " edited" : ""}`;
+    row.node.dataset.id = texts.id;
+    row.node.title = error?.replaceAll("`", "") ?? texts.id;
   }
 }

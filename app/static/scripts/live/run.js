@@ -1,150 +1,77 @@
-// One run of the live view: feeds ticks to the stream, keeps the record, and opens the book again after a drop.
+// A book that the page feeds. It sends the ticks, keeps the ledger, and after a drop opens the book where it was.
 
-import { Problem, problemOf } from "../api.js";
-import { timestampOf } from "./record.js";
-import { handshakeProblem, openSocket } from "./socket.js";
+import { Problem, problemOf } from "../core/problem.js";
+import { textOf } from "../core/section.js";
+import { store } from "../core/store.js";
+import { Replay, Walk } from "./feeds.js";
+import { BookRecord, timestampOf } from "./record.js";
+import { Connection } from "./socket.js";
 
-const BOOK = "desk";
 /** Five ticks a second: an eye can still follow a flash. */
 const BEAT_MILLISECONDS = 200;
 /** The feed waits while the server is this many beats behind, as it is during the solve for a new day. */
-const MOST_BEATS_AHEAD = 10;
-const RETRY_MILLISECONDS = [500, 1000, 2000, 5000];
-/** What an update may change in the market. The rest belongs to the ticks, or to the start of the run. */
-const MARKET_TERMS = ["rate", "dividend_yield", "discount_rate", "quanto", "fx_rate"];
-const CLOSE_REASONS = { 1001: "The server is stopping.", 1009: "The book is too large for one message." };
-
-const differ = (first, second) => JSON.stringify(first) !== JSON.stringify(second);
+const MAX_BEATS_AHEAD = 10;
 
 function tickFields({ moment, spot, low, high }) {
   return { spot, valuation_time: timestampOf(moment), low: low ?? undefined, high: high ?? undefined };
 }
 
-export class Run {
-  /** connecting, live, dropped (and trying again), failed or stopped. */
-  state = "connecting";
-  problem = null;
+export class Run extends Connection {
   isPaused = false;
   hasEnded = false;
-  speed = 1;
-  warnings = new Map();
-  #controller = new AbortController();
-  #socket = null;
-  /** Ticks that were sent, and are not yet known to have been checked. */
-  #unchecked = [];
-  #checkedCount = 0;
+  /** Ticks that no quotes have covered yet, as `{tick, number, isHeld, isChecked}`. Numbers count from the `open`. */
+  #sent = [];
+  #sentCount = 0;
+  /** How many ticks the server had taken by its last quotes. */
+  #takenCount = 0;
   /** Since the first tick that no quotes have followed. */
   #beatsWaited = 0;
-  /** Terms that were sent and have not been answered, by the number of their update. */
-  #updates = new Map();
-  #updateCount = 0;
-  #attempts = 0;
-  #retry = 0;
 
-  /** `terms` are `{market, model, quoting}`, and stay those that the quotes reflect. */
-  constructor(record, feed, terms, onChange) {
-    Object.assign(this, { record, feed, terms, wanted: terms, onChange, signal: this.#controller.signal });
+  /** `terms` and `course` are the values of those results. The run goes on from the ledger's last tick. */
+  constructor(terms, course, onChange) {
+    super(terms.opening.book ?? "desk", onChange);
+    const { start, hours, file } = course;
+    const last = store.get("run.last") ?? start.first;
+    const { turbos } = terms.list;
+    // The rows roll from the same day for this stream, for a later one and for the risk report.
+    const days = turbos.strike.map((_, place) => turbos.terms_as_of?.[place] ?? hours.termsDay);
+    this.record = new BookRecord({ ...turbos, terms_as_of: days }, hours, last);
+    for (const hit of store.get("run.hits") ?? []) this.record.takeHit(hit);
+    this.record.margins = new Map(store.get("run.margins"));
+    this.feed = file ? new Replay(last, hours, file) : new Walk(last, hours, () => ({ ...this.opening, gap: this.terms.gap }));
+    Object.assign(this, { terms, course, opening: terms.opening, firstSpot: start.first.spot, label: this.feed.label });
     const beat = setInterval(() => this.#beat(), BEAT_MILLISECONDS);
     this.signal.addEventListener("abort", () => clearInterval(beat));
   }
 
   get isSettled() {
-    return this.#unchecked.length === 0;
+    return this.#sent.every(({ isHeld }) => isHeld);
   }
 
   /** The server is solving, or the connection has died without a word. */
   get isWaiting() {
-    return this.#beatsWaited >= MOST_BEATS_AHEAD;
+    return this.#beatsWaited >= MAX_BEATS_AHEAD;
   }
 
   /** The market at the last tick that was checked. */
   get market() {
-    return { ...this.terms.market, ...tickFields(this.record.checked) };
+    return { ...this.opening.market, ...tickFields(this.record.checked) };
   }
 
-  #enter(state, problem = null) {
-    Object.assign(this, { state, problem });
-    this.onChange();
-  }
-
-  #hangUp() {
-    clearTimeout(this.#retry);
-    this.#socket?.close();
-    this.#socket = null;
-  }
-
-  stop() {
-    this.#hangUp();
-    this.#controller.abort();
-    this.#enter("stopped");
-  }
-
-  connect() {
-    this.#hangUp();
-    const socket = (this.#socket = openSocket());
-    let hasOpened = false;
-    const listen = (type, handle) => socket.addEventListener(type, (event) => this.#socket === socket && handle(event));
-    listen("open", () => {
-      hasOpened = true;
-      this.#openBook();
-    });
-    listen("message", ({ data }) => this.#take(JSON.parse(data)));
-    listen("close", async ({ code }) => {
-      const lost = problemOf("", CLOSE_REASONS[code] ?? "The connection was lost.");
-      const problem = hasOpened ? lost : await handshakeProblem(this.signal);
-      if (this.#socket !== socket) return;
-      if (code === 1009 || problem.faults[0].field === "Authorization") this.#fail(problem);
-      else this.#tryAgain(problem);
-    });
-  }
-
-  #tryAgain(problem) {
-    this.#hangUp();
-    const delay = RETRY_MILLISECONDS[this.#attempts] ?? RETRY_MILLISECONDS.at(-1);
-    this.#attempts += 1;
-    this.#retry = setTimeout(() => this.connect(), delay);
-    this.#enter("dropped", problem);
-  }
-
-  #fail(problem) {
-    this.#hangUp();
-    this.#enter("failed", problem);
-  }
-
-  #send(type, fields) {
-    if (this.#socket?.readyState === WebSocket.OPEN) this.#socket.send(JSON.stringify({ type, book: BOOK, ...fields }));
-  }
-
-  /** At the last tick that was checked, with its knock-outs. Later ticks follow again, so that none is missed. */
-  #openBook() {
-    const { model, quoting } = this.terms;
-    this.#send("open", { market: this.market, model, quoting, fields: ["bid", "ask"], turbos: this.record.turbos });
-    for (const tick of this.#unchecked) this.#send("tick", tickFields(tick));
-    this.#checkedCount = this.#updateCount = 0;
-    this.#updates.clear();
-    this.change(this.wanted);
-  }
-
-  change(terms) {
-    this.wanted = terms;
-    if (this.state === "failed" && !this.record.quoted) this.terms = terms;
-    if (this.#socket?.readyState !== WebSocket.OPEN) return;
-    // Whatever differs from any terms that may hold by then, since an update on its way may yet be refused.
-    const earlier = [this.terms, ...this.#updates.values()];
-    const isNew = (read) => earlier.some((each) => differ(read(each), read(terms)));
-    const update = Object.fromEntries(["model", "quoting"].filter((name) => isNew((each) => each[name])).map((name) => [name, terms[name]]));
-    for (const name of MARKET_TERMS.filter((each) => isNew(({ market }) => market[each]))) {
-      (update.market ??= {})[name] = terms.market[name] ?? (name === "fx_rate" ? 1 : null);
-    }
-    if (this.state === "live") this.#enter("live");
-    if (Object.keys(update).length === 0) return;
-    this.#updates.set((this.#updateCount += 1), terms);
-    this.#send("update", update);
+  /** Opens the book at the last tick that was checked, with its knock-outs. Later ticks follow again, so none is missed. */
+  greet() {
+    const halted = store.get("run.halted");
+    this.send("open", { ...this.opening, market: this.market, fields: ["bid", "ask"], turbos: this.record.columns(), halted });
+    const unchecked = this.#sent.slice(this.#sent.findLastIndex(({ isChecked }) => isChecked) + 1);
+    [this.#sent, this.#sentCount, this.#takenCount] = [[], 0, 0];
+    this.#feed(unchecked.map(({ tick }) => tick));
   }
 
   #feed(ticks) {
-    for (const tick of ticks) this.#send("tick", tickFields(tick));
-    this.#unchecked.push(...ticks);
+    for (const tick of ticks) {
+      this.send("tick", tickFields(tick));
+      this.#sent.push({ tick, number: (this.#sentCount += 1) });
+    }
   }
 
   #beat() {
@@ -152,7 +79,7 @@ export class Run {
     if (!this.isSettled) this.#beatsWaited += 1;
     if (this.isWaiting) this.onChange();
     if (this.isWaiting || this.isPaused || this.hasEnded) return;
-    const ticks = this.feed.advance(this.speed * BEAT_MILLISECONDS);
+    const ticks = this.feed.advance(Number(textOf("live.speed")) * BEAT_MILLISECONDS);
     if (ticks) this.#feed(ticks);
     else {
       this.hasEnded = true;
@@ -164,38 +91,77 @@ export class Run {
     if (this.state === "live") this.#feed(this.feed.skip());
   }
 
-  #markChecked(count) {
-    for (const tick of this.#unchecked.splice(0, count)) this.record.takeChecked(tick);
-    this.#checkedCount += count;
+  halt(isHalted) {
+    store.set({ "run.halted": isHalted || undefined });
+    this.send("update", { halted: isHalted });
   }
 
-  #take(message) {
-    if (message.type === "error") return this.#takeError(message);
-    if (message.type === "knock_out") {
-      // The tick that caused it has been checked, and so have all before it.
-      const moment = Date.parse(message.time);
-      if (moment > this.record.checked.moment) this.#markChecked(this.#unchecked.findIndex((tick) => tick.moment >= moment) + 1);
-      this.record.takeKnockOut(message);
-      return this.onChange();
-    }
-    this.#markChecked(Math.max(message.ticks - this.#checkedCount, 0));
+  /** Gives a row its own `spread` and `bid_only`. With neither, it has those of the list again. */
+  setMargins(name, { spread, isBidOnly }) {
+    const { turbos, places, margins } = this.record;
+    const listed = { spread: turbos.spread?.[places.get(name)] ?? null, bid_only: turbos.bid_only?.[places.get(name)] ?? false };
+    const terms = { spread: spread ?? listed.spread, bid_only: isBidOnly };
+    if (terms.spread === listed.spread && terms.bid_only === listed.bid_only) margins.delete(name);
+    else margins.set(name, terms);
+    store.set({ "run.margins": [...margins] });
+    this.send("update", { set: { id: [name], spread: [terms.spread], bid_only: [terms.bid_only] } });
+  }
+
+  revive(name) {
+    const { turbos, places } = this.record;
+    this.record.revive(name);
+    this.#keep(true);
+    // A row that was opened as hit has the levels of its hit, and needs those of the list again, with their day.
+    const levels = Object.fromEntries(["strike", "barrier", "terms_as_of"].map((column) => [column, [turbos[column][places.get(name)]]]));
+    this.send("update", { revive: [name], set: { id: [name], ...levels } });
+  }
+
+  #keep(haveHitsChanged) {
+    store.set({ "run.last": this.record.checked, ...(haveHitsChanged && { "run.hits": [...this.record.hits.values()] }) });
+  }
+
+  /** Returns whether any worst price changed. */
+  #check(entries) {
+    const fresh = entries.filter(({ isChecked }) => !isChecked);
+    for (const entry of fresh) entry.isChecked = true;
+    return fresh.map(({ tick }) => this.record.takeChecked(tick)).includes(true);
+  }
+
+  #takeKnockOut(message) {
+    // The tick that caused it has been checked, and so have all before it but a dropped one.
+    const moment = Date.parse(message.time);
+    const cause = moment > this.record.checked.moment ? this.#sent.findIndex(({ tick }) => tick.moment >= moment) : -1;
+    this.#check(this.#sent.filter(({ isHeld }, place) => place === cause || (place < cause && !isHeld)));
+    this.record.takeKnockOut(message);
+    this.#keep(true);
+    this.onChange();
+  }
+
+  #takeQuotes(message) {
     this.record.takeQuotes(message);
-    this.#beatsWaited = this.#attempts = 0;
-    for (const [number, terms] of this.#updates) {
-      if (number > message.update) break;
-      this.terms = terms;
-      this.#updates.delete(number);
-    }
-    for (const warning of message.warnings) this.warnings.set(warning.code, warning);
-    return this.#enter("live", this.state === "live" ? this.problem : null);
+    const decided = message.ticks_read - (message.suspect ? 1 : 0);
+    const covered = this.#sent.splice(0, this.#sent.findLastIndex(({ number }) => number <= decided) + 1);
+    // The server counts no tick that it held and then dropped.
+    const dropped = covered.filter(({ isHeld }) => isHeld).slice(0, covered.length - (message.ticks - this.#takenCount));
+    this.#keep(this.#check(covered.filter((entry) => !dropped.includes(entry))));
+    [this.#takenCount, this.#beatsWaited] = [message.ticks, 0];
+    this.takeStanding(message);
   }
 
-  #takeError({ errors, status, refused, update }) {
+  #takeError({ code, held, ticks_read: read, errors, status }) {
+    if (code === "suspect_tick") {
+      this.#sent.find(({ number }) => number === read).isHeld = true;
+      return this.noteHeld(held);
+    }
+    // The name may still be held by this page's own last connection.
+    if (code === "name_taken") return this.tryAgain(problemOf(`Another connection shares a book as ${this.book}. Close it, or share under another name.`));
     const problem = new Problem(errors, status);
-    if (refused === "update") {
-      this.#updates.delete(update);
-      this.#enter(this.state, problem);
-    } else if (status === 503) this.#tryAgain(problem);
-    else this.#fail(problem);
+    return problem.isPassing ? this.tryAgain(problem) : this.fail(problem);
+  }
+
+  take(message) {
+    if (message.type === "quotes") this.#takeQuotes(message);
+    if (message.type === "knock_out") this.#takeKnockOut(message);
+    if (message.type === "error") this.#takeError(message);
   }
 }
