@@ -27,14 +27,15 @@ def hedge_of(deltas: Floats, units: Floats, rates: Floats, market_rate: float, g
     """Gives the hedge of so many units, or by default the one that makes the delta zero.
 
     The arrays hold each row's delta, ratio and exchange rate, the first two times its position. Where the rates
-    differ, each row's hedge gains at its rate, and any units beyond those at the rates' mean.
+    differ, the units that are part of the default hedge gain at their rows' rates, and any others at the rates' mean.
     """
     is_held = units != 0
     neutral = Hedge(0.0 - float((deltas[is_held] / rates[is_held]).sum()), 0.0 - float(deltas.sum()))
     if given is None:
         return neutral
     mean_rate = float(np.average(rates[is_held], weights=np.abs(units[is_held]))) if is_held.any() else market_rate
-    return Hedge(given, neutral.gain + (given - neutral.units) * mean_rate)
+    share = min(max(given / neutral.units, 0.0), 1.0) if neutral.units else 0.0
+    return Hedge(given, share * neutral.gain + (given - share * neutral.units) * mean_rate)
 
 
 def rate_notices(units: Floats, rates: Floats) -> Iterator[Notice]:

@@ -256,6 +256,16 @@ def test_rows_with_different_exchange_rates_are_each_hedged_at_theirs_with_a_war
     assert "fx_rates_differ" in codes(report)
 
 
+def test_under_different_exchange_rates_no_hedge_gains_nothing_and_the_default_can_be_given():
+    rows = [row | {"fx_rate": rate} for row, rate in zip(rows_of(random.Random(1), DATED, 2), (0.8, 7), strict=True)]
+
+    def profit(rows, **hedge):
+        return risk(request_of(rows) | {"moves": [0.02], **hedge})["gaps"][0]["profit"]
+
+    assert profit(rows, hedge=0) == pytest.approx(sum(profit([row], hedge=0) for row in rows), rel=1e-5)
+    assert profit(rows, hedge=risk(request_of(rows))["totals"]["hedge"]) == pytest.approx(profit(rows))
+
+
 def test_the_carry_is_the_profit_at_no_move():
     report = risk(random_request(1) | {"moves": [0]})
     assert report["overnight"]["carry"] == pytest.approx(report["gaps"][0]["profit"]) != 0
