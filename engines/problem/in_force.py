@@ -77,10 +77,19 @@ def levels_in_force(problem: Problem, levels: Levels, rules: Rules) -> Levels:
         return levels
     is_financed = _is_financed_now(problem)
     if is_financed and are_for_coming_session(problem):
-        return levels_before(levels, rules, _tonight(problem, _dividends_tonight(problem, False), False))
+        return _before_dividends_due(problem, levels, rules)
     changes = _tonight(problem, _dividends_tonight(problem, True), is_financed)
     last = last_session_levels(problem, levels, rules)
-    return levels_after(last, _unsettled(rules), changes) if len(changes.at) else last
+    in_force = levels_after(last, _unsettled(rules), changes) if len(changes.at) else last
+    if hides_last_barrier(problem):
+        # The reset barrier is the only one known, and it is the next that the spot can hit.
+        return in_force._replace(barriers=_before_dividends_due(problem, levels, rules).barriers)
+    return in_force
+
+
+def _before_dividends_due(problem: Problem, coming: Levels, rules: Rules) -> Levels:
+    """Puts back into the coming session's levels those of tonight's dividends that the spot has yet to show."""
+    return levels_before(coming, rules, _tonight(problem, _dividends_tonight(problem, False), False))
 
 
 def strike_in_force(problem: Problem) -> float:

@@ -126,6 +126,13 @@ def test_the_ladder_holds_the_barriers_that_go_with_the_spot():
         assert [rung["from"] for rung in ladder] == [94, 98]
 
 
+def test_on_a_resets_evening_the_ladder_holds_the_coming_barriers_if_only_those_are_known():
+    market = {"valuation_time": "2027-01-12T20:00+01:00", "trading_hours": HOURS}
+    turbos = {"position": -1, "barrier_reset": {"day": 13, "buffer": 0.02}}
+    ladder = risk(changed(COMING, turbos=turbos, market=market) | {"ladder_step": 1})["ladder"]
+    assert [rung["from"] for rung in ladder] == [98, 102]
+
+
 @pytest.mark.parametrize("spot", [23899.5, 24000])
 def test_past_nights_are_rounded_as_the_roll_rounds_them(spot):
     turbos = {"direction": "long", "strike": [23418.37, 23000.12], "barrier": [23850, 23000.12], "financing_rate": 0.05}
