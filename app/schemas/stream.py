@@ -47,6 +47,8 @@ class StreamOptions(Schema):
 class Open(BookRequest, StreamOptions, _Aged):
     last_session_spot: Level | None = None
     """The last price in barrier hours, outside those hours, if a fixing may still need it. A snapshot gives it."""
+    has_closing_auction: bool = False
+    """Whether the day's closing auction has come already, though the close has not passed. A snapshot gives it."""
 
 
 class Tick(_Aged):

@@ -46,6 +46,13 @@ class Prices(NamedTuple):
         return {"spot": self.spot, "valuation_time": self.time, "fx_rate": self.fx_rate, "low": None, "high": None}
 
 
+class PendingClose(NamedTuple):
+    """What a day's remaining fixings need to know of earlier ticks. A snapshot hands it on, as fields of its `open`."""
+
+    last_session_spot: float | None
+    has_closing_auction: bool
+
+
 class ModelForm(NamedTuple):
     """What of a model decides the hours in which a barrier is watched, and which rows can be priced at all."""
 

@@ -119,9 +119,11 @@ class PlainBook:
             self.awaited = None
 
     def rewind(self, tick):
-        self.last, self.suspect, self.last_price, self.auctioned, self.awaited = tick, None, None, None, None
-        for row in self.rows.values():
-            row.awaits_auction = False
+        self.last, self.suspect, self.last_price, self.auctioned = tick, None, None, None
+        if self.awaited and tick["valuation_time"] <= at("16:00", self.awaited[0]):
+            self.awaited = None
+            for row in self.rows.values():
+                row.awaits_auction = False
 
     def check_again(self):
         """An update that moves barriers meets the last spot."""

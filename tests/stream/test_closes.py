@@ -68,6 +68,14 @@ async def test_a_snapshot_goes_on_waiting_for_the_auction():
     assert (rig.knock_outs(), again.knock_outs()) == ([], [(["near"], at("16:00"), 96.5)])
 
 
+@pytest.mark.parametrize("time", ["15:59:58", "16:00"])
+@in_a_loop
+async def test_a_snapshot_knows_of_an_auction_that_came_before_the_close_had_passed(time):
+    rig = await hits_of(book(**SMART), [(98, time, 17, CLOSE)], auctions=True)
+    again = await hits_of((await rig.ask("snapshot"))["request"], [(96, "16:00", 17, {}), (99, "09:31", 18, {})])
+    assert again.knock_outs() == [] and "auction_missing" not in again.warnings()
+
+
 @in_a_loop
 async def test_an_auction_far_before_its_time_is_refused():
     await (rig := Rig()).open(book(**SMART))

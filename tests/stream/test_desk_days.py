@@ -17,6 +17,7 @@ from tests.support.books import columns_of
 TIMES = "09:10", "09:30", "09:31", "10:40", "11:59", "12:30", "13:00", "14:00", "15:30", "15:59", "16:00"
 TIMES += "16:04", "16:08", "19:00"
 AUCTIONS = {"09:10": "open", "09:31": "open", "15:59": "close", "16:08": "close"}
+BOOK_STATE = "spot", "valuation_time", "ticks", "update", "halted", "suspect"
 END = seconds(at("23:00", 22))
 
 
@@ -124,7 +125,8 @@ class Day:
 
     async def save(self):
         snapshot = await self.line.ask("snapshot")
-        if not self.model.suspect and self.model.auctioned != day_of(self.model.last["valuation_time"]):
+        assert ("suspect" in snapshot) == bool(self.model.suspect)
+        if "suspect" not in snapshot:
             self.read_knock_outs()
             self.saved, self.log = snapshot["request"] | {"age": self.model.last["age"]}, []
             self.line.messages[:] = [each for each in self.line.messages if each["type"] != "knock_out"]
@@ -158,6 +160,9 @@ class Day:
                 await self.watcher.settle()
                 await self.line.settle()
             assert self.watcher.rows() == rows
+            watched = self.watcher.all(type="quotes")[-1]
+            assert [watched.get(name) for name in BOOK_STATE] == [quotes.get(name) for name in BOOK_STATE]
+            assert watched["totals"] == pytest.approx(quotes["totals"])
 
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("DESK_DAYS", 10))))
@@ -188,29 +193,36 @@ async def test_no_knock_out_is_lost_doubled_or_invented(seed):
     assert day.model.knock_outs
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("DESK_DAYS", 6))))
+def two_ticks_a_day(missed):
+    """The manual's recipe for a gap whose ticks were not kept."""
+    for day in sorted({day_of(tick["valuation_time"]) for tick in missed}):
+        ticks = [tick for tick in missed if day_of(tick["valuation_time"]) == day]
+        traded = [tick for tick in ticks if is_trading(tick["valuation_time"])]
+        if traded and traded[0]["valuation_time"] == at("09:30", day):
+            yield traded[0] | {"auction": "open"}
+        if traded:
+            spots = [tick["spot"] for tick in traded]
+            yield traded[-1] | {"low": min(spots), "high": max(spots)}
+        yield from (tick for tick in ticks if "auction" in tick)
+    yield missed[-1]
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("DESK_DAYS", 8))))
 @in_a_loop
-async def test_one_bar_for_each_session_of_a_gap_finds_the_rows_that_its_ticks_would(seed):
-    day = Day(draw := random.Random(seed))
-    day.model.auctions = False
-    await day.open()
-    times = [time for date in (17, 18, 21, 22) for clock in TIMES if is_trading(time := at(clock, date))]
-    times = [time for time in times if time > at("10:00")]
+async def test_two_ticks_for_each_day_of_a_gap_find_the_rows_that_all_its_ticks_would(seed):
+    await (day := Day(draw := random.Random(seed))).open()
+    times = [time for date in (17, 18, 21, 22) for clock in TIMES if (time := at(clock, date)) > at("10:00")]
     lost, back = sorted(draw.sample(range(len(times)), 2))
-    bars = {}
     for index, time in enumerate(times[: back + 1]):
         if index == lost:
-            request = (await day.line.ask("snapshot"))["request"]
+            await day.save()
             await day.hang_up()
         day.spot *= 1 + draw.gauss(0, 0.005)
-        day.tick(tick := tick_at(day.spot, time))
-        bars.setdefault(day_of(time), []).append(tick) if index >= lost else None
-    await (line := day.rig.connect()).open(request, max_move=None, max_time_step=None)
-    for ticks in bars.values():
-        spots = [each["spot"] for each in ticks]
-        line.send("tick", **ticks[-1], low=min(spots), high=max(spots))
-    await line.settle()
-    assert {name: state for name, (state, *_) in line.rows().items()} == {
-        name: day.model.shown(name)[0] for name in day.model.rows
-    }
-    assert "undated_extreme" not in line.warnings()
+        day.tick(tick_at(day.spot, time, **{"auction": "close"} if "T16:08" in time else {}))
+    day.log = [("tick", tick) for tick in two_ticks_a_day([tick for _, tick in day.log])]
+    day.saved |= {"max_move": None, "max_time_step": None}
+    await day.reconnect()
+    await day.line.settle()
+    found = [name for ids, *_ in day.line.knock_outs() for name in ids]
+    assert sorted(found) == sorted(name for name, *_ in day.model.knock_outs[day.before :])
+    assert day.line.all(type="error") == [] and "undated_extreme" not in day.line.warnings()

@@ -33,7 +33,7 @@ from engines.errors import TurboquoteError
 WAITING_TICK_BYTES = 512
 """What a message takes in memory, beside its text."""
 TICKS_A_TURN = 64
-"""These take under a millisecond of the event loop."""
+"""A connection lets others run after this many messages, which take under a millisecond of the event loop."""
 
 
 class Received(NamedTuple):
@@ -41,12 +41,17 @@ class Received(NamedTuple):
 
     message: Incoming
     body: bytes
-    """Empty for a tick."""
+    """The message's text, for a worker to read. A tick has been read in full, so its body is empty."""
     at: float
+    """When it arrived, on the server's monotonic clock."""
 
     @property
     def size(self) -> int:
         return WAITING_TICK_BYTES + len(self.body)
+
+    def seen(self, prices: Prices) -> SeenTick:
+        """Pairs this tick's prices with the real time at which its sender had them."""
+        return SeenTick(prices, self.at - self.message.age)
 
 
 @dataclass
@@ -62,7 +67,9 @@ class StreamParts:
 
     def refuse(self, error: Exception, message: Incoming | None, feed: Feed | None = None, **about: Any) -> None:
         """Counts, logs and answers a message that is not taken. The watchers of its book are told too."""
-        book, about = (message.book, {"refused": message.type, **about}) if message else (None, about)
+        book = message.book if message else None
+        if message:
+            about = {"refused": message.type, **about}
         if message and message.type == "tick":
             STREAM_REFUSED_TICKS.inc()
         self.journal.problem("message refused", book, error, **about)
@@ -76,14 +83,18 @@ class LiveBook:
         self.name, self.parts, self.on_gone = first.message.book, parts, on_gone
         self.capacity, self.dispatcher = parts.capacity, parts.dispatcher
         self.feed: Feed | None = None
-        self._waiting, self._updates = deque[Received](), 0
+        self._waiting = deque[Received]()
+        self._updates = 0
+        """How many updates have been read since the `open`, refused ones included."""
         self._aside: asyncio.Task[None] | None = None
+        """The last update that was begun aside, while ticks go on. Each such task waits for the one before it."""
         self._worker = placement(False).least_loaded(self.capacity.pool.worker_ids)
         placement(False).assign(self, self._worker, weight_of(first.body))
         self.capacity.books += 1
 
     @property
     def is_closing(self) -> bool:
+        """Whether the last message in its queue is a `close`, so that it need not count against the limit."""
         return bool(self._waiting) and self._waiting[-1].message == Incoming("close", self.name)
 
     def forget(self) -> None:
@@ -104,7 +115,7 @@ class LiveBook:
         """Checks a routine tick at once, and queues any other message."""
         feed, prices = self.feed, received.message.prices
         if prices and feed and not self._waiting and feed.monitor.is_routine(prices):
-            tick = SeenTick(prices, received.at - received.message.age)
+            tick = received.seen(prices)
             if not doubt_about(tick, feed.guard.last, feed.version.terms.options):
                 feed.ticks_read += 1
                 feed.take_tick(tick, received.at)
@@ -115,6 +126,7 @@ class LiveBook:
             self.dispatcher.begin(self._work())
 
     async def _work(self) -> None:
+        """Empties the queue. A message stays in it while it is handled, so that no routine tick can pass it."""
         while self._waiting:
             received = self._waiting[0]
             try:
@@ -132,7 +144,8 @@ class LiveBook:
         if feed and message.type == "update":
             about["update"] = update
         elif feed and message.type == "tick":
-            about["ticks_read"] = feed.ticks_read = feed.ticks_read + 1
+            feed.ticks_read += 1
+            about["ticks_read"] = feed.ticks_read
         self.parts.refuse(error, message, feed, **about)
 
     async def _handle(self, received: Received) -> None:
@@ -160,12 +173,13 @@ class LiveBook:
             await self._aside
 
     async def _tick(self, feed: Feed, prices: Prices, received: Received) -> None:
+        """Takes a tick that had to queue, or that is suspect, an auction's, or beyond the current span."""
         check_order(prices, feed.prices, "valuation_time")
         if prices.auction:
-            # One that belongs to no auction is refused here, since it could not be once it was held.
+            # This refuses a tick that is far from any auction. Once the guard held it, that would be too late.
             await feed.monitor.look_up(prices.at(prices.moment)._replace(auction=prices.auction))
         try:
-            ticks = feed.guard.admit(SeenTick(prices, received.at - received.message.age), feed.version.terms.options)
+            ticks = feed.guard.admit(received.seen(prices), feed.version.terms.options)
         except SuspectTickError as error:
             self._hold(feed, prices, error, received.at)
             return
@@ -213,6 +227,7 @@ class LiveBook:
             self.dispatcher.begin_chore(look_ahead())
 
     async def _open(self, received: Received) -> None:
+        """Replaces the feed. All that can refuse the `open` comes first, so a refusal leaves the old book whole."""
         await self._finish_aside()
         old, parts, shared = self.feed, self.parts, self.capacity.shared
         worker = old.worker if old else self._worker
@@ -220,8 +235,7 @@ class LiveBook:
             worker, opened = await self.dispatcher.run(worker, prepare_open, received.body)
         version, prices, options = opened.version, opened.prices, opened.version.terms.options
         monitor = BarrierMonitor(self._span_store(opened.spans, version, prices), opened.spans[0], options.auctions)
-        if opened.last_session_spot:
-            await monitor.resume(opened.last_session_spot)
+        await monitor.resume(opened.pending)
         levels = await monitor.look_up(prices)
         if options.shared:
             shared.check_free(self.name, old)
@@ -229,7 +243,8 @@ class LiveBook:
 
         guard = TickGuard(SeenTick(prices, received.at - opened.age))
         feed = Feed(self.name, opened, monitor, guard, parts.outbox, parts.journal, self.dispatcher.offer)
-        self.feed, self._updates, feed.assigned_worker = feed, 0, self._worker
+        self.feed, self._updates = feed, 0
+        feed.assigned_worker = self._worker
         self.dispatcher.settle_on(feed, worker)
         parts.journal.note("book opened", book=self.name, rows=len(feed.ids), shared=options.shared)
         if old:
@@ -237,6 +252,7 @@ class LiveBook:
         if options.shared:
             shared.publish(feed)
         if old:
+            # This comes after `publish`, so that watchers get no `closed` when one shared book replaces another.
             shared.withdraw(old)
         feed.take_levels(prices, levels)
         self._finish_change(feed, received.at, is_larger=True)
@@ -255,7 +271,9 @@ class LiveBook:
         self._look_ahead(feed)
 
     async def _begin_update(self, feed: Feed, received: Received) -> None:
-        outline, self._updates = received.message.update, self._updates + 1
+        """Runs an update aside if it is slow and moves no barrier. Otherwise later messages wait for it."""
+        self._updates += 1
+        outline = received.message.update
         moves_barriers = outline.moves_barriers or outline.model_form not in (None, feed.version.terms.model_form)
         if not moves_barriers and (outline.needs_solve or (self._aside and not self._aside.done())):
             if outline.only_halts:
@@ -280,6 +298,7 @@ class LiveBook:
         self.parts.backlog -= received.size
 
     async def _prepare(self, feed: Feed, received: Received, moves_barriers: bool) -> Updated:
+        """Has a worker check and solve an update. Large rows that stay as they were travel neither way."""
         old, hits = feed.version, feed.monitor.ledger.rows() if moves_barriers else None
         arguments = old.rows, received.body, old._replace(rows=old.rows.spared()), feed.prices, hits
         if received.message.update.needs_solve:
@@ -292,6 +311,7 @@ class LiveBook:
         return updated._replace(version=updated.version._replace(rows=rows))
 
     async def _update(self, feed: Feed, received: Received, number: int, moves_barriers: bool) -> None:
+        """Takes an update whole or not at all: nothing changes until after `_claim`, the last step that can fail."""
         updated, old = await self._prepare(feed, received, moves_barriers), feed.version
         version, prices, changes = updated.version, updated.prices, updated.changes
         if changes:

@@ -26,7 +26,7 @@ STOPPING = "turboquote.stopping"
 """The event that follows a stream's last message when the server has been told to stop."""
 GOING_AWAY, INTERNAL_ERROR = 1001, 1011
 DRAIN_SECONDS = 5.0
-"""For ticks that wait to be checked, and for the client to read what they knock out."""
+"""A stopping server waits this long for ticks to be checked, and again for the client to read what they caused."""
 POLL_SECONDS = 0.005
 
 

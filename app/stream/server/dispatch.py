@@ -17,16 +17,16 @@ from app.tasks.pool import Pool, Result
 from engines.errors import TurboquoteError
 
 ROWS_A_BOOK = 1000
-"""So many rows cost about as much to tick as one more small book."""
+"""This many rows cost about as much to tick as one more small book."""
 WEIGHT_A_TASK = 16.0
-"""In small books: enough to hide the round trip to a worker, and few enough to tick in some 10 ms."""
+"""A task takes this many small books: enough to hide the round trip to a worker, and few enough for some 10 ms."""
 OVERDUE_SECONDS = 0.025
 """A worker gets one task at a time, so that ticks wait here, where a newer one can replace them. A task that takes
 longer than this is taken to be solving, and the next goes to share the worker with it."""
 PATIENCE_SECONDS = 0.5
-"""Before a book moves to another worker, and is solved again. A burst of ticks alone can hold one up for 0.1 s."""
+"""A book waits this long for its worker before another solves it again. A burst of ticks alone can take 0.1 s."""
 SOLVES_A_WORKER = 2
-"""They share the worker with ticks, a slice each in turn."""
+"""A connection runs this many solves at once on a worker. They share it with ticks, a slice each in turn."""
 RETRY_SECONDS = 1.0
 """The pause before asking again for a worker that was down or overloaded."""
 
@@ -46,6 +46,7 @@ class Dispatcher:
         self._will_flush = False
 
     def begin(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """Begins work that a stopping server waits for."""
         self.tasks.add(task := asyncio.ensure_future(work))
         task.add_done_callback(self.tasks.discard)
         return task
@@ -123,6 +124,7 @@ class Dispatcher:
                     self.begin(self._price_group(worker, feeds, [feed.start_job() for feed in feeds]))
 
     def _next_group(self, due: dict[Feed, None]) -> list[Feed]:
+        """Takes the books for one task off a worker's queue. Any that may need a solve gets a task of its own."""
         feeds: list[Feed] = []
         weight = 0.0
         while due:

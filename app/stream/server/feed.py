@@ -69,9 +69,11 @@ class Listener(Protocol):
     def wanted_form(self) -> QuotesForm | None:
         """The form in which it wants the next quotes, if it wants them."""
 
-    def take_quotes(self, frames: dict[QuotesForm, Frame]) -> None: ...
+    def take_quotes(self, frames: dict[QuotesForm, Frame]) -> None:
+        """Picks its own form from those in which one `quotes` has been written."""
 
-    def take_event(self, frame: Frame, is_knock_out: bool) -> None: ...
+    def take_event(self, frame: Frame, is_knock_out: bool) -> None:
+        """Takes a `knock_out` or an `error` that the owner has been sent."""
 
 
 class Unsent:
@@ -84,6 +86,7 @@ class Unsent:
         self.has_facts = True
         """Whether the worker's copy of the book is out of date."""
         self.needs_solve = False
+        """Whether a tick has passed an open, a break or a close, after which the book may have to be solved."""
         self.is_wanted_by_watcher = False
         self.warnings: list[dict[str, Any]] = []
         self.removed: list[Any] = []
@@ -106,19 +109,23 @@ class Feed:
         self.outbox, self.journal, self.on_due = outbox, journal, on_due
         self.version, self.prices, self.ids = opened.version, opened.prices, np.array(opened.ids, dtype=object)
         self.key = secrets.token_bytes(16)
+        """The name of the book's copy in a worker's cache."""
         self.assigned_worker: Hashable = None
         self.worker: Hashable = None
-        """The one that has the solve. It stands in for the assigned one while that is down."""
+        """The worker that has the solve. It is the assigned one, or a stand-in while that is down."""
         self.watchers: list[Listener] = []
         self.state, self.unsent = IDLE, Unsent()
         self.has_no_job = asyncio.Event()
         self.has_no_job.set()
-        self.sequence = self.update = self.ticks = self.ticks_read = self._jobs = 0
+        self.sequence = self.update = self.ticks = self.ticks_read = 0
+        """These are the counts of the same names in `quotes`."""
+        self._jobs = 0
         self.early_halts = 0
         """Halts that apply already, though they wait their turn behind an update that is being solved."""
         self._shown = nothing_shown(len(self.ids))
         self._warned: list[Notice] = []
         self._held_back: list[str] = []
+        """The knock-outs that wait for the quotes of an earlier tick."""
         self._patience = KNOCK_OUT_PATIENCE_SECONDS
         self._timer: asyncio.TimerHandle | None = None
         self._job_has_tick = False
@@ -154,6 +161,7 @@ class Feed:
         self._report(self.monitor.check(prices, levels))
 
     def take_version(self, version: BookVersion, update: int, warnings: list[dict[str, Any]]) -> None:
+        """Moves on to the version that an update has made. `take_rows` follows if that moves barriers."""
         self.version, self.update, self.unsent.has_facts = version, update, True
         self.unsent.warnings += warnings
 
@@ -185,6 +193,7 @@ class Feed:
         self.journal.problem("stream warning", self.name, warning["message"], code=warning["code"])
 
     def _announce(self, knock_outs: list[KnockOut]) -> None:
+        """Writes and logs `knock_out` messages. They go at once, unless an earlier tick is being priced."""
         for places, moment, spot in knock_outs:
             records, stamp = self.monitor.ledger.records[places], self.prices.stamp
             ids, ends = self.ids[places].tolist(), records["window_end"].tolist()
@@ -203,6 +212,7 @@ class Feed:
             self._timer = asyncio.get_running_loop().call_later(self._patience, self._overtake)
 
     def _overtake(self) -> None:
+        """Sends the knock-outs that are held back, and gives up the quotes that they waited for."""
         if self._held_back:
             self._step("overtake")
             self._patience *= PATIENCE_GROWTH
@@ -225,15 +235,18 @@ class Feed:
     def state_now(self) -> BookState:
         """Gives all that a snapshot needs. It first sends any knock-out that the snapshot will show."""
         self._overtake()
-        counts = {"update": self.update, "ticks": self.ticks, "ticks_read": self.ticks_read}
-        monitor = self.monitor
-        return BookState(self.name, self.version, self.prices, monitor.ledger.rows(), monitor.last_session_spot, counts)
+        head = {"update": self.update, "ticks": self.ticks, "ticks_read": self.ticks_read}
+        if self.guard.suspect:
+            head["suspect"] = True
+        return BookState(self.name, self.version, self.prices, self.monitor.ledger.rows(), self.monitor.pending(), head)
 
     def make_due(self, received: float) -> None:
+        """Calls for new `quotes`, in answer to a message that arrived at this time."""
         self.unsent.since = received
         self._offer()
 
     def make_due_for_watcher(self) -> None:
+        """Calls for `quotes` of all rows, which go to the watchers that wait for them and not to the owner."""
         self.unsent.is_wanted_by_watcher = True
         self._offer()
 

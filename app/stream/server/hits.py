@@ -25,7 +25,7 @@ class KnockOut(NamedTuple):
 
 
 class QuietRange(NamedTuple):
-    """Prices strictly inside it change nothing."""
+    """The range between the nearest levels on each side. A price strictly inside it changes nothing."""
 
     lower: float
     upper: float
@@ -60,6 +60,7 @@ class HitLedger:
         ledger.states[kept], ledger.records[kept] = self.states[origins[kept]], self.records[origins[kept]]
         ends, hits = ledger.records["window_end"], changes.hits
         ledger.records["spot"][hits.places] = hits.records["spot"]
+        # Every window counts as over, but for those that the worker has found open under the new terms.
         ends[kept[~np.isnan(ends[kept])]] = -math.inf
         ends[changes.windows.places] = changes.windows.ends
         ledger._find_ranges(span.start)
@@ -71,6 +72,7 @@ class HitLedger:
             self.records[field] = np.minimum(self.records[field], latest)
 
     def rows(self) -> HitRows:
+        """Gives a copy of the records of the rows that are knocked out."""
         places = np.flatnonzero(self.states == KNOCKED_OUT)
         return HitRows(places, self.records[places])
 
@@ -114,10 +116,12 @@ class HitLedger:
         places = np.flatnonzero(by_spot | by_extremes)
         moment = prices.moment if span.stopped_at is None else span.stopped_at
         windows, spots = span.windows[places], np.where(by_spot[places], spot, span.extreme_levels[places])
-        self._note(places, moment, spots := np.where(windows == NO_WINDOW, spots, np.abs(worsts[places])))
+        spots = np.where(windows == NO_WINDOW, spots, np.abs(worsts[places]))
+        self._note(places, moment, spots)
         for window in set(windows.tolist()) - {NO_WINDOW}:
             records["window_end"][places[windows == window]] = span.window_end(moment, window)
         self._find_ranges(prices.moment)
+        # A `knock_out` has one spot, so the rows are grouped by theirs.
         order = np.argsort(spots, kind="stable")
         alike = np.split(order, np.flatnonzero(np.diff(spots[order])) + 1) if len(order) else []
         return [KnockOut(places[each], moment, float(spots[each[0]])) for each in alike]
@@ -136,6 +140,7 @@ class HitLedger:
         self.has_changed |= len(places) > 0
 
     def _find_ranges(self, now: float) -> None:
+        """Finds the quiet ranges, from the levels of live rows and the worst prices in open windows."""
         span, is_long, is_hit = self.span, self.span.sides > 0, self.states == KNOCKED_OUT
         worsts = np.where(self._in_window(now), self.records["spot"], np.nan)
         self._for_extremes = _between(np.where(is_hit, worsts, span.extreme_levels), is_long)

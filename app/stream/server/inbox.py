@@ -17,9 +17,9 @@ from app.tasks.pool import Pool
 from engines.errors import InputError
 
 SMALL_BYTES = 4096
-"""Any tick fits."""
+"""A message up to this size, as any tick is, is read in full on the event loop."""
 SPLIT_HERE_BYTES = 2 * MEBIBYTE
-"""Finding the members of this much takes about as long as a tick of a large book."""
+"""The event loop outlines a message up to this size, which takes about as long as a tick of a large book."""
 MOVE_BARRIERS = frozenset({"calendar", "dividends", *TICK_FIELDS})
 """The fields of the market on which a hit depends."""
 MOVE_NO_BARRIER = frozenset({"id", *named(Role.DESK)})

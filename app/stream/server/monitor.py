@@ -11,7 +11,7 @@ import numpy as np
 
 from app.stream.server.hits import AWAITING_AUCTION, KNOCKED_OUT, LIVE, HitLedger, KnockOut
 from app.stream.server.spans import SpanStore
-from app.stream.ticks import Prices
+from app.stream.ticks import PendingClose, Prices
 from app.stream.worker.spans import BarrierSpan
 from app.stream.worker.updates import RowChanges
 from engines.arrays import Floats, Integers
@@ -52,6 +52,13 @@ class SessionPrice(NamedTuple):
     spot: float
 
 
+class AwaitedAuction(NamedTuple):
+    """A close whose auction has yet to come, and the price that counts if it never does."""
+
+    close: float
+    price: SessionPrice
+
+
 class BarrierMonitor:
     """Takes one book's ticks in order, and keeps what the fixings need to know of earlier ones."""
 
@@ -60,25 +67,32 @@ class BarrierMonitor:
         self.moment = -math.inf
         """When the last tick counted."""
         self._last_price: SessionPrice | None = None
-        self._awaited: tuple[float, SessionPrice] | None = None
-        """The close whose auction has yet to come, and the price that counts if it does not."""
+        self._awaited: AwaitedAuction | None = None
         self._auctioned_close = -math.inf
+        """The last close whose auction has come. It may lie ahead, since an auction can be stamped early."""
 
-    @property
-    def last_session_spot(self) -> float | None:
-        """The price that a fixing may still need, once barrier hours have stopped."""
-        span, last = self.ledger.span, self._last_price
+    def pending(self) -> PendingClose:
+        """Gives what a snapshot must hold, so that the book which it opens fixes as this one would."""
+        span, last, spot = self.ledger.span, self._last_price, None
         if self._awaited:
-            return self._awaited[1].spot
-        return last.spot if last and last.day == span.day and span.stopped_at is not None and span.fixings else None
+            spot = self._awaited.price.spot
+        elif last and last.day == span.day and span.stopped_at is not None and span.fixings:
+            spot = last.spot
+        return PendingClose(spot, has_closing_auction=self._auctioned_close >= self.moment > -math.inf)
 
-    async def resume(self, last_session_spot: float) -> None:
-        """Takes up the wait for a fixing where a snapshot left it. It is called before the first tick."""
+    async def resume(self, pending: PendingClose) -> None:
+        """Takes up the day's fixings where a snapshot left them. It is called before the first tick."""
         span = self.ledger.span
+        if pending.has_closing_auction:
+            if span.hours is None:
+                raise InputError("has_closing_auction", "An auction needs trading days: add `market.calendar`.")
+            self._auctioned_close = span.hours.close
+        if pending.last_session_spot is None:
+            return
         if span.stopped_at is None:
             message = "This is for a book that is opened outside barrier hours. In them the spot is the last price."
             raise InputError("last_session_spot", message)
-        self._last_price = SessionPrice(span.day, last_session_spot)
+        self._last_price = SessionPrice(span.day, pending.last_session_spot)
         if span.hours and span.stopped_at == span.hours.close:
             self.ledger.enter(await self.spans.at(span.hours.close))
 
@@ -107,17 +121,16 @@ class BarrierMonitor:
         return TickLevels(span, moment, auction, undated)
 
     async def _undated_levels(self, spans: SpanStore, last: BarrierSpan) -> tuple[Floats, Floats] | None:
-        """Goes through the barrier hours since the last tick. Gives None if they all lie in one trading day."""
+        """Gives `TickLevels.undated` for the barrier hours since the last tick, or None if they lie in one day."""
+        # Levels are signed by side here, so that the lowest is the hardest to reach for every row.
         sides, moment, days = last.sides, self.moment, set[int]()
         on_all = on_any = sides * last.extreme_levels
         while moment <= last.start:
             span = await spans.at(moment) if moment < last.start else last
             if span.stopped_at is None and not (span.is_close and moment == self.moment):
                 days.add(span.day)
-                on_all, on_any = (
-                    np.minimum(on_all, levels := sides * span.extreme_levels),
-                    np.fmax(on_any, levels),
-                )
+                levels = sides * span.extreme_levels
+                on_all, on_any = np.minimum(on_all, levels), np.fmax(on_any, levels)
             spans.forget_before(span.day)
             moment = span.until
         return (sides * on_all, sides * on_any) if days - {last.day} else None
@@ -130,17 +143,20 @@ class BarrierMonitor:
         for moment, places in span.fixings:
             if last and last.day == span.day and self.moment < moment < levels.moment:
                 if self.waits_for_auctions and span.hours and moment == span.hours.close:
-                    self._awaited = moment, last
+                    self._awaited = AwaitedAuction(moment, last)
                     ledger.fix(places, moment, last.spot, AWAITING_AUCTION)
                 elif moment != self._auctioned_close:
                     knock_outs += ledger.fix(places, moment, last.spot)
         if self._awaited:
             close, last = self._awaited
             if close == self._auctioned_close or levels.moment <= close:
-                self._awaited, _ = None, ledger.end_wait(LIVE)
+                # The auction decides in place of the last price, or the clock has been set back before the close.
+                self._awaited = None
+                ledger.end_wait(LIVE)
             elif (levels.auction or levels.span).day > last.day:
-                self._awaited, places = None, ledger.end_wait(KNOCKED_OUT)
-                knock_outs += [KnockOut(places, close, last.spot)] if len(places) else []
+                self._awaited = None
+                if len(places := ledger.end_wait(KNOCKED_OUT)):
+                    knock_outs.append(KnockOut(places, close, last.spot))
                 return Findings(knock_outs, missed_auction=close)
         return Findings(knock_outs)
 

@@ -8,7 +8,8 @@ from typing import Any
 import orjson
 
 MAX_WAITING = 10_000
-"""Messages. A book has one `quotes` here at most, so only a flood of errors or knock-outs can reach this."""
+"""A connection is not read while more frames than this wait. A book has one `quotes` here at most, so only a flood of
+errors or knock-outs can reach it."""
 Frame = str | bytes
 
 

@@ -65,6 +65,7 @@ class Watcher:
             self.ask_for_snapshot()
 
     def lose_owner(self) -> None:
+        """Sends `closed`. The watch stays, and resumes when the name is shared again."""
         self.follow(None)
         self._put(text_frame({"type": "closed", "book": self.name}))
 
@@ -76,6 +77,7 @@ class Watcher:
             self._joining = self.dispatcher.begin_chore(self._join(self.feed))
 
     async def _join(self, feed: Feed) -> None:
+        """Sends each snapshot that is wanted and the knock-outs since it, and then asks for all rows' quotes."""
         while self._snapshots_wanted:
             # A watcher that reads nothing must not collect snapshots.
             while self._unread_bytes > MAX_UNREAD_BYTES:
@@ -161,6 +163,7 @@ class SharedBooks:
             raise NameTakenError("book", f"Another connection shares a book of this name. {advice}")
 
     def publish(self, feed: Feed) -> None:
+        """Shares a book, and moves any watchers of its name on to it."""
         self._feeds[feed.name] = feed
         for watcher in self._watchers.get(feed.name, ()):
             watcher.follow(feed)
@@ -173,6 +176,7 @@ class SharedBooks:
                 watcher.lose_owner()
 
     def add(self, watcher: Watcher) -> None:
+        """Starts a watch, or raises a NotSharedError."""
         if watcher.name not in self._feeds:
             advice = "GET /v1/stream/books lists them; a book is shared if its `open` has `shared: true`."
             raise NotSharedError("book", f"No shared book has this name. {advice}")

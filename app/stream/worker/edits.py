@@ -37,10 +37,12 @@ def day_of_new_levels(request: BookRequest) -> str | None:
 
 
 def rows_of(text: bytes) -> RowsText:
+    """Gives the text of some rows its key in the cache."""
     return RowsText(hashlib.sha256(text).digest(), text)
 
 
 def faults_under(request: BookRequest, table: BookTable) -> RowFaults:
+    """Finds the rows whose terms cannot be priced under a request, without solving any."""
     return dated_book(request, table, clock_of(request), 1.0).faults
 
 
@@ -134,6 +136,7 @@ class RowEdit:
             self.warnings.append(row_warning("unused_input", message, dead))
 
     def _keeps(self, name: str, place: int) -> bool:
+        """Says whether `set` must leave a cell alone, as it must the levels of a `touched` row."""
         return name in LEVEL_COLUMNS and bool(self._is_touched[place])
 
     def _set_hit_spots(self, cells: RowCells, places: list[int], spots: list[float | None]) -> None:
@@ -158,22 +161,20 @@ class RowEdit:
         """Writes today's levels into rows of an earlier day, so that their new terms act from now on alone."""
         if (today := day_of_new_levels(self.request)) is None:
             return
-        table, days, barriers = self.old.table.take(np.array(places)), *map(cells.column, ("terms_as_of", "barrier"))
+        table = self.old.table.take(np.array(places))
+        days, barriers = cells.column("terms_as_of"), cells.column("barrier")
         span = span_at(self.request, table, self.prices)
         if span.hours and span.day < date.fromisoformat(today).toordinal():
             span = span_at(self.request, table, self.prices.at(span.hours.next_open))
-        given_days, is_sound = (
-            columns.pop("terms_as_of", [None] * len(places)),
-            ~np.isin(range(table.count), table.faults.rows()),
-        )
+        given_days = columns.pop("terms_as_of", [None] * len(places))
+        is_sound = ~np.isin(range(table.count), table.faults.rows())
         for index, (place, day) in enumerate(zip(places, given_days, strict=True)):
             if self._is_touched[place] or day == days[place]:
                 continue
             strike, barrier = float(span.strikes[index]), float(span.barriers[index])
             has_barrier = barriers[place] is not None or barrier != strike
-            gives_some, gives_all = (
-                test(name in columns for name in LEVEL_COLUMNS[: 1 + has_barrier]) for test in (any, all)
-            )
+            levels = {"strike", "barrier"} if has_barrier else {"strike"}
+            gives_some, gives_all = not levels.isdisjoint(columns), levels <= columns.keys()
             if day not in (None, today) and gives_some and not gives_all:
                 message = f"Row {self._ids[place]!r}: for another day than {today}, give both `strike` and `barrier`."
                 raise InputError("set.terms_as_of", message)

@@ -50,10 +50,8 @@ class HitRows(NamedTuple):
 
     def touched_table(self, table: BookTable, times: dict[int, str]) -> BookTable:
         """Gives these rows of a table as a book of their own, with the levels, spots and times of their hits."""
-        hit, (strikes, barriers, spots) = (
-            table.take(self.places),
-            (self.records[name].copy() for name in ("strike", "barrier", "spot")),
-        )
+        hit = table.take(self.places)
+        strikes, barriers, spots = (self.records[name].copy() for name in ("strike", "barrier", "spot"))
         return replace(
             hit,
             rows=hit.rows._replace(strikes=strikes, barriers=barriers),

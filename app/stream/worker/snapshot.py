@@ -7,10 +7,10 @@ import numpy as np
 import orjson
 
 from app.books.read.row_texts import RowTexts
-from app.stream.ticks import Name, Prices
+from app.stream.ticks import Name, PendingClose, Prices
 from app.stream.worker.overlay import HitRows
 from app.stream.worker.rows import RowCells
-from app.stream.worker.terms import BookVersion, without_nulls
+from app.stream.worker.terms import BookVersion
 
 
 class BookState(NamedTuple):
@@ -20,9 +20,9 @@ class BookState(NamedTuple):
     version: BookVersion
     prices: Prices
     hits: HitRows
-    last_session_spot: float | None
-    counts: dict[str, int]
-    """The counts of updates and ticks, as in `quotes`."""
+    pending: PendingClose
+    head: dict[str, int | bool]
+    """The message's counts of updates and ticks, and its `suspect`, as in `quotes`."""
 
 
 def write_snapshot(state: BookState) -> str:
@@ -46,12 +46,12 @@ def write_snapshot(state: BookState) -> str:
         cells.put("position", range(len(positions)), positions.tolist())
     # JSON has no NaN. Written as text, such a cell is as wrong as it was.
     turbos = cells.strict_text() if b"NaN" in text or b"Infinity" in text else cells.text()
-    options = {**version.terms.options.model_dump(exclude_defaults=True), "last_session_spot": state.last_session_spot}
     request = {
         "type": "open",
         "book": state.name,
         **document,
-        **without_nulls(options),
+        **version.terms.options.model_dump(exclude_defaults=True),
+        **{name: value for name, value in state.pending._asdict().items() if value},
         "turbos": orjson.Fragment(turbos),
     }
-    return orjson.dumps({"type": "snapshot", "book": state.name, **state.counts, "request": request}).decode()
+    return orjson.dumps({"type": "snapshot", "book": state.name, **state.head, "request": request}).decode()

@@ -17,7 +17,7 @@ from app.schemas.base import parse_with_warnings
 from app.schemas.books import BookRequest
 from app.schemas.market import DiscreteDividend
 from app.schemas.stream import Open, StreamOptions, Update
-from app.stream.ticks import Prices, check_order, moment_of
+from app.stream.ticks import PendingClose, Prices, check_order, moment_of
 from app.stream.worker.edits import RowEdit, day_of_new_levels, faults_under, rows_of
 from app.stream.worker.overlay import HitRows
 from app.stream.worker.rows import pinned, with_checked_ids
@@ -38,7 +38,7 @@ class Opened(NamedTuple):
     age: float
     ids: list[Any]
     spans: list[BarrierSpan]
-    last_session_spot: float | None
+    pending: PendingClose
 
 
 class RowChanges(NamedTuple):
@@ -66,6 +66,7 @@ class Updated(NamedTuple):
     """Whether the update gives a spot or a time."""
     warnings: list[dict[str, Any]]
     changes: RowChanges | None
+    """It is None for an update that moves no barrier."""
 
 
 def prepare_open(body: bytes) -> Opened:
@@ -82,7 +83,8 @@ def prepare_open(body: bytes) -> Opened:
     cache_bytes, table = _solve(request, rows, parsed)[1], parsed.table
     terms = terms._replace(notices=[*notices, *_moving_dates(request, table)])
     version, spans = BookVersion(terms, rows, table.positions, cache_bytes), spans_ahead(request, table, prices)
-    return Opened(version, prices, message.age, document["id"], spans, message.last_session_spot)
+    pending = PendingClose(message.last_session_spot, message.has_closing_auction)
+    return Opened(version, prices, message.age, document["id"], spans, pending)
 
 
 def prepare_update(rows: RowsText, body: bytes, old: BookVersion, last: Prices, hits: HitRows | None) -> Updated:
@@ -131,6 +133,7 @@ def _prices(request: BookRequest) -> Prices:
 
 
 def _moving_dates(request: BookRequest, table: BookTable) -> list[Notice]:
+    """Warns of terms that mean something else on a stream than in one request, because the clock moves on."""
     samples, notices = table.samples.values(), []
     whens = [*(each.at for each in request.market.dividends), *(when for each in samples for when in whens_of(each))]
     has_count = any(getattr(each.monitoring, "count", None) for each in samples)
@@ -187,6 +190,7 @@ def _first_day(request: BookRequest, terms_as_of: str | None) -> int:
 
 
 def _changes(edit: RowEdit, request: BookRequest, prices: Prices, open_at: float) -> RowChanges:
+    """Sums up an edit for the server. It works out again the end of each window that was open at `open_at`."""
     table, hits = edit.parsed.table, edit.hits
     windows = span_at(request, hits.touched_table(table, hits.times(prices, open_at)), prices).open_windows
     windows, revived = windows._replace(places=hits.places[windows.places]), np.isin(edit.origins, edit.revived)
