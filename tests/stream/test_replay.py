@@ -77,15 +77,15 @@ class Record:
         return reply
 
     def levels(self, row):
-        """Today's, worked out night by night."""
+        """Today's, worked out night by night. The roll keeps eight digits of such a strike, and rounds halves up."""
         strike, barrier, rate = row["strike"], row["barrier"], row.get("financing_rate", 0)
         for day, nights in (("2026-12-18", 1), ("2026-12-21", 3), ("2026-12-22", 1)):
             if rate and row["terms_as_of"] < day <= last_trading_time(self.market["valuation_time"])[:10]:
                 growth, side = 1 + rate * nights / 360, 1 if row["direction"] == "long" else -1
                 paid = sum(each["amount"] for each in self.market["dividends"] if each["at"] == day)
-                strike = strike * growth - paid
+                has_buffer, strike = barrier != strike, float(f"{strike * growth - paid + 1e-11:.8g}")
                 if "barrier_reset" not in row:
-                    barrier = barrier * growth - paid
+                    barrier = barrier * growth - paid if has_buffer else strike
                 else:
                     barrier = strike * (1 + side * 0.01) if nights == 3 else side * max(side * barrier, side * strike)
         return strike, barrier
