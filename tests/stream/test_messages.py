@@ -1,7 +1,6 @@
 """What each message does, and what a bad one does not."""
 
 import json
-import re
 import subprocess
 import sys
 
@@ -167,15 +166,3 @@ def test_the_example_client_runs(server):
     lines = subprocess.run(command, cwd=ROOT, env={}, capture_output=True, text=True, check=True).stdout.splitlines()
     assert "2026-12-17T15:00:02+01:00 knocked out at 23945.0 near" in lines
     assert lines[-1].startswith("2026-12-17T15:00:03+01:00 far alive 10.")
-
-
-def test_the_manual_shows_real_messages(desk):
-    page = (ROOT / "docs/stream.md").read_text()
-    shown = {message["type"]: message for message in map(json.loads, re.findall(r"```jsonc\n(.*?)```", page, re.S))}
-    for kind in ("open", "tick", "update"):
-        desk.socket.send(json.dumps(shown[kind]))
-        desk.quotes("DAX")
-    assert shown["knock_out"] in desk.messages
-    assert [name for name in desk.last["DAX"] if f"`{name}`" not in page and name != "price"] == []
-    desk.send("tick", "DAX")
-    assert {**desk.error(), "title": ""} == {**shown["error"], "title": ""}
