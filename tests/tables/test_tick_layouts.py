@@ -96,6 +96,23 @@ def test_replayed_bars_knock_out_as_the_market_would(server, name, hits):
         "20261218 134000 0000000;100;99.9;100.2;3\n20261218 134100 0000000;101;100.9;101.2;1",
         "My export\n\n18.12.2026;13:40:00;100,0;7\n18.12.2026;13:41:00;101,0;9",
         "3000000001,100.00,0.5,50.00,1797597600000000,True,True\n3000000002,101.00,1,101,1797597660000000,False,True",
+        "Time,Type,OrderID,Size,Price,Direction\n49200,4,11,5,1000000,1\n49230,1,12,5,900000,1\n49260,5,0,5,1010000,-1",
+        "DAX,0,20261218,134000,100.000000000,10\nDAX,0,20261218,134100,101.000000000,5",
+        "date,last\n20261218 13:40:00 MET,100\n20261218 20:41:00 Hongkong,101",
+        "time,price\n12/18/2026 07:40 ET,100\n12/18/2026 13:41 GMT+1,101",
+        "time,price\n20261218T124000Z,100\n2026-12-18T13:41+01:00[Europe/Berlin],101",
+        "datetime,price\n18DEC2026:13:40:00.000,100\n18/12/2026 13h41,101",
+        "date,time,price\n2026-12-18,1899-12-30 13:40:00,100\n2026-12-18,0 days 13:41:00,101",
+        "Date (YYMMDD),Time,Last\n261218,134000,100\n261218,134100,101",
+        "New York time,price\n07:40,100\n07:41,101",
+        "#RIC,Date[G],Time[G],Price\n.X,18-DEC-2026,12:40:00,100\n.X,18-DEC-2026,12:41:00,101",
+        "time,timezone,price\n12:40,UTC,100\n07:41,America/New_York,101",
+        "All times in UTC\ntime,price\n12:40,100\n12:41,101",
+        "times,type,value\n13:39,BID,90\n13:40,TRADE,100\n13:40,ASK,110\n13:41,TRADE,101",
+        "ts_event,action,price,bid_px_00,ask_px_00\n1797597600000000000,A,90000000000,99000000000,101000000000\n"
+        "1797597660000000000,T,101000000000,9223372036854775807,103000000000",
+        "time,bid,ask,last\n13:40,99,101,-1\n13:41,-1,103,-1",
+        "time,last,open,close\n13:40,100,95,96\n13:41,101,95,96",
         "49200.0,4,11,5,1000000,1\n49230.5,1,12,5,900000,1\n49260.0,5,0,5,1010000,-1",
     ],
 )
@@ -115,6 +132,7 @@ def test_the_ways_to_write_two_ticks_agree(text):
         ("Time (CST),price\n09:00,100", {}, "time_zone", "several zones share"),
         ("time,price\n09:00,100", {"calendar": "NOPE"}, "calendar", "Unknown calendar"),
         ("time,price\n1850-01-01 09:00,100", {}, "calendar", "not known for 1850"),
+        ("#RIC,time,price\nA,09:00,100\nB,09:01,5", {}, "underlying", "a second underlying"),
         ("time,bid,ask\n09:00,100,\n09:01,101,", {}, "body", "both a bid and an ask"),
         ("09:00,5,6,4,5\n09:01,5,6,x,5\n09:02,5,6,4,5", {}, "body", "Line 2, column '4' holds 'x'"),
         ("when,volume,what\n09:00:00,100,5\n09:00:01,101,6", {}, "time_column", "No time column"),
@@ -157,6 +175,27 @@ def test_a_bar_across_the_close_keeps_its_extremes_only_if_the_source_rests_at_n
 def test_daily_bars_span_their_sessions():
     ticks, _ = parsed(bars("17 00:00", "18 00:00", "21 00:00"))
     assert (clocks(ticks), ticks.low) == (["09:00:00", "17:29:59.999"] * 3, [None, 90] * 3)
+
+
+@pytest.mark.parametrize("header", ["Date,Open,High,Low,Close\n", ""])
+def test_daily_bars_need_no_time_of_day(header):
+    ticks, _ = parsed(
+        f"{header}2026-12-17,36000,36020,35990,36010\n2026-12-18,36005,36030,35980,36000", time_zone="EST"
+    )
+    assert (clocks(ticks), ticks.low) == (["09:00:00", "17:29:59.999"] * 2, [None, 35990, None, 35980])
+
+
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        ("time,bid,ask\n10:00Z,100,5", "implausible_prices"),
+        ("time,open,high,low,close\n10:00Z,100,101,99,10", "implausible_prices"),
+        ("time,open,high,low,close\n10:00Z,100,101,99,100\n10:01Z,null,null,null,null", "rows_skipped"),
+        ("time,price\n2026-07-01 10:00 CET,100", "time_zone_assumed"),
+    ],
+)
+def test_what_is_doubtful_is_warned_of(text, code):
+    assert set(parsed(text)[1]) - {"day_assumed"} == {code}
 
 
 def test_bars_may_be_timed_by_their_end():

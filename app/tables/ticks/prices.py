@@ -1,6 +1,7 @@
 """Reads the prices of a tick file: trades, the middles of bids and asks, or the four prices of a bar."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from math import isclose
 from typing import NamedTuple
 
 from app.schemas.base import LARGEST_AMOUNT, SMALLEST_LEVEL
@@ -11,6 +12,12 @@ from engines.interrupts import giving_way
 
 BAR_ROLES = ("open", "low", "high")
 ROLES = ("spot", "bid", "ask", *BAR_ROLES, *(f"{side}_{role}" for side in ("bid", "ask") for role in BAR_ROLES))
+NO_PRICES = (0, -1)
+"""MetaTrader writes 0 for a side or a trade that it lacks, and Interactive Brokers -1."""
+WIDEST_QUOTE = 1.1
+"""A bid and an ask that differ by more than this factor have no middle that a barrier should follow."""
+BAR_SLACK = 1.005
+"""An auction may put a bar's open or close outside its range, but not by more than this factor."""
 
 Prices = list[float | None]
 
@@ -31,20 +38,21 @@ def read_prices(
     numbers = read_numbers(columns, decimal_mark)
     has_quotes = "bid" in columns
 
-    def prices(role: str, *, zero_is_empty: bool = False, is_needed: bool = False) -> Prices:
+    def prices(role: str, *, may_lack: bool = False, is_needed: bool = False) -> Prices:
         if role not in columns:
             return [None] * len(found["spot"].cells)
         return [
             None
-            if (value is None and not is_needed) or (zero_is_empty and value == 0)
+            if (value is None and not is_needed) or (may_lack and value in NO_PRICES)
             else _price(columns[role], row, value)
             for row, value in enumerate(giving_way(numbers[role]))
         ]
 
-    spots = prices("spot", zero_is_empty=has_quotes, is_needed=not has_quotes)
+    spots = prices("spot", may_lack=has_quotes, is_needed=not has_quotes)
     if has_quotes:
-        bids, asks = (_carried(prices(side, zero_is_empty=True), oldest_first) for side in ("bid", "ask"))
+        bids, asks = (_carried(prices(side, may_lack=True), oldest_first) for side in ("bid", "ask"))
         spots = _trades_or_middles(spots, _middles(bids, asks), columns["bid"], notices)
+        _doubt_quotes(bids, asks, spots, columns["bid"], notices)
     opens, lows, highs = (
         prices(role) if role in columns else _middles(prices(f"bid_{role}"), prices(f"ask_{role}"))
         for role in BAR_ROLES
@@ -53,7 +61,30 @@ def read_prices(
         if low and high and low > high:
             where = (columns.get("low") or columns["bid_low"]).locate(row)
             raise InputError("body", f"{where}, which is above the high: swap them.")
-    return TickPrices(spots, opens, lows, highs)
+    found_prices = TickPrices(spots, opens, lows, highs)
+    _doubt_bars(found_prices, found["spot"].lines, notices)
+    return found_prices
+
+
+def _doubt_quotes(bids: Prices, asks: Prices, spots: Prices, column: Column, notices: list[Notice]) -> None:
+    if lines := [
+        line
+        for line, bid, ask, spot in giving_way(zip(column.lines, bids, asks, spots, strict=True))
+        if bid and ask and spot and max(bid, ask) > WIDEST_QUOTE * min(bid, ask) and isclose(2 * spot, bid + ask)
+    ]:
+        message = f"The bid and the ask are far apart on {on_lines(lines)}, and their middle may knock out wrongly."
+        notices.append(Notice("implausible_prices", f"{message} Check those rows."))
+
+
+def _doubt_bars(prices: TickPrices, lines: Sequence[int], notices: list[Notice]) -> None:
+    if outside := [
+        line
+        for line, close, opening, low, high in giving_way(zip(lines, *prices, strict=True))
+        if close and opening and low and high
+        if not low / BAR_SLACK <= min(opening, close) <= max(opening, close) <= high * BAR_SLACK
+    ]:
+        message = f"The open or the close lies outside the low and the high on {on_lines(outside)}."
+        notices.append(Notice("implausible_prices", f"{message} Check those rows, and the order of the columns."))
 
 
 def _needed(found: Mapping[str, Column], notices: list[Notice]) -> dict[str, Column]:
@@ -77,7 +108,7 @@ def _needed(found: Mapping[str, Column], notices: list[Notice]) -> dict[str, Col
 
 
 def _shows_a_price(cell: str | float) -> bool:
-    return any(digit in str(cell) for digit in "123456789")
+    return any(digit in str(cell) for digit in "123456789") and not str(cell).startswith("-")
 
 
 def _price(column: Column, row: int, value: Number) -> float:

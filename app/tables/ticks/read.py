@@ -9,9 +9,11 @@ from app.schemas.ticks import TickColumnOptions
 from app.tables.cells import Column, name_key
 from app.tables.reader.headers import FileKind, header_key
 from app.tables.reader.table import Table, read_table
+from app.tables.ticks.lobster import LOBSTER, executions, lobster
 from app.tables.ticks.moments import Defaults, read_moments
 from app.tables.ticks.prices import ROLES, Prices, read_prices
-from app.tables.ticks.unheaded import as_recognised, unheaded, unnamed_times
+from app.tables.ticks.trades import traded
+from app.tables.ticks.unheaded import UNHEADED, unheaded, unnamed_times, with_assumed_roles
 from app.tables.ticks.words import END_TIMES, NAMES
 from engines.errors import InputError, Notice
 
@@ -20,8 +22,8 @@ TICKS = FileKind(
     required=("time", "spot"),
     numeric="spot",
     index="time",
-    optional=[role for role in ROLES if role not in ("spot", "low", "high")],
-    layouts=(unheaded, unnamed_times),
+    optional=[role for role in (*ROLES, "last", "event", "zone") if role not in ("spot", "low", "high")],
+    layouts=(lobster, unheaded, unnamed_times),
 )
 FEWEST_SNAPSHOTS = 3
 """It takes this many rows in a row to show that a column holds the day's open, and not each bar's."""
@@ -53,7 +55,7 @@ def read_tick_rows(data: bytes, options: TickColumnOptions, defaults: Defaults) 
     """Reads the bytes of a CSV file or a workbook."""
     table = _open(data, options)
     columns = table.columns
-    moments, notices = read_moments(columns["time"], columns.get("date"), options, defaults)
+    moments, notices = read_moments(table, options, defaults)
     order = _oldest_first(moments, columns["time"], notices)
     prices = read_prices(columns, order, options.decimal_mark, notices)
     rows = [row for row, spot in enumerate(prices.spots) if spot is not None][order]
@@ -92,7 +94,9 @@ def _open(data: bytes, options: TickColumnOptions) -> Table:
             raise InputError(
                 "underlying", f"{names.locate_first(other)}, a second underlying. Set `underlying` to one."
             )
-    return as_recognised(table)
+    if table.header.layout == LOBSTER:
+        return executions(table)
+    return traded(with_assumed_roles(table) if table.header.layout == UNHEADED else table)
 
 
 def _oldest_first(moments: list[float], times: Column, notices: list[Notice]) -> slice:

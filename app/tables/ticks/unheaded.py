@@ -1,7 +1,7 @@
 """Recognises a tick file that has no header by what its first rows hold.
 
 MetaTrader, HistData, NinjaTrader, TrueFX and Binance's bars start with the time, and their prices follow it. Binance's
-trades and LOBSTER's messages have an order of their own.
+trades have an order of their own.
 """
 
 import re
@@ -14,16 +14,14 @@ from app.tables.cells import Column, listed
 from app.tables.reader.headers import Header
 from app.tables.reader.table import Table
 from app.tables.values.numbers import read_numbers
-from app.tables.values.stamps import bare_number, stamp_of_text
+from app.tables.values.stamps import DAY_ALONE, bare_number, stamp_of_text
 from engines.errors import InputError, Notice
 
 SAMPLED_ROWS = 20
 # As shares of a price. A bid and its ask lie within the first, and the prices of a few rows within the second.
 WIDEST_SPREAD, WIDEST_MOVE = 0.02, 0.25
-LOBSTER_EXECUTIONS = ("4", "5", "6")
-"""The kinds of message that report a trade: of a visible order, of a hidden one, and in an auction."""
+UNHEADED = "no header"
 BAR = ("open", "high", "low", "spot")
-_DATE = re.compile(r"(?:19|20)\d{6}|\d{1,4}([-./])\w{1,3}\1\d{1,4}")
 
 Rows = Sequence[Sequence[str]]
 
@@ -36,16 +34,19 @@ def unheaded(header: Header, texts: Sequence[list[str]], chosen: Mapping[str, st
     if any(sum(map(bool, row)) >= max(2, filled - 1) for row in texts[: header.position]):
         return None
     rows = [row for row in texts[header.position :] if sum(map(bool, row)) >= filled][:SAMPLED_ROWS]
-    for name, places_in in (("binance", _binance_trades), ("lobster", _lobster), ("time first", _time_first)):
+    for places_in in (_binance_trades, _time_first):
         if places := places_in([row[: len(header.titles)] for row in rows]):
             indices = {role: [index] for role, index in places.items()}
-            return Header(header.position - 1, header.line, [""] * len(header.titles), indices, layout=name)
+            return Header(header.position - 1, header.line, [""] * len(header.titles), indices, layout=UNHEADED)
     return None
 
 
 def unnamed_times(header: Header, texts: Sequence[list[str]], chosen: Mapping[str, str]) -> Header | None:
     """Finds the times of a file that names its prices alone. Dukascopy heads its times with the name of their zone."""
     if "time" in header.places or "time" in chosen or "spot" not in header.places:
+        return None
+    if any(stamp_of_text(title, None) for title in header.titles):
+        # This is a row of data that holds a word such as BID.
         return None
     below = next((row for row in texts[header.position + 1 :] if any(row)), [])
     times = [index for index, cell in enumerate(below[: len(header.titles)]) if stamp_of_text(cell, None)]
@@ -64,27 +65,31 @@ def _binance_trades(rows: Rows) -> dict[str, int] | None:
     return None
 
 
-def _lobster(rows: Rows) -> dict[str, int] | None:
-    """A message has seconds since midnight, its kind, an order's id, a size, a price and a side."""
-    patterns = (r"\d{5}(?:[.,]\d+)?", "[1-7]", r"-?\d+", r"\d+", r"-?\d+", "-?1")
-    fits = all(_all(rows, index, pattern) for index, pattern in enumerate(patterns))
-    return {"time": 0, "message": 1, "spot": 4} if fits else None
-
-
 def _time_first(rows: Rows) -> dict[str, int] | None:
-    first = 1 if _all(rows, 0, r"[A-Za-z^$].*") and not _is_time(rows, 0) else 0
-    places = {"underlying": 0} if first else {}
-    if _all(rows, first, _DATE):
-        places |= {"date": first, "time": first + 1}
+    """These have perhaps a symbol, then a date, a time or both, and then the prices."""
+    has_symbol = _all(rows, 0, r"[A-Za-z^$].*") and not _is_time(rows, 0)
+    # Finam and MetaStock put the length of a bar between the symbol and the date.
+    has_period = has_symbol and _all(rows, 1, r"\d{1,2}|[DI]") and _all(rows, 2, DAY_ALONE)
+    first = has_symbol + has_period
+    places = {"underlying": 0} if has_symbol else {}
+    if not _all(rows, first, DAY_ALONE):
+        time = first
+        if not _is_time(rows, time):
+            return None
+    elif _roles_from(rows, first + 2) != BAR and _roles_from(rows, first + 1) == BAR:
+        # Daily bars have no time of day.
+        time = first
     else:
-        places["time"] = first
-    if not _is_time(rows, places["time"]):
-        return None
-    start = places["time"] + 1
+        places["date"], time = first, first + 1
+        if not _is_time(rows, time):
+            return None
+    prices = {role: place for place, role in enumerate(_roles_from(rows, time + 1), start=time + 1)}
+    return places | {"time": time, "spot": time + 1} | prices if prices else None
+
+
+def _roles_from(rows: Rows, start: int) -> tuple[str, ...]:
     prices = _leading_numbers([row[start : start + len(BAR)] for row in rows])
-    roles = _roles_of(prices) if prices[0] else ()
-    places |= {role: start + place for place, role in enumerate(roles)}
-    return places | {"spot": places.get("spot", start)} if roles else None
+    return _roles_of(prices) if prices[0] else ()
 
 
 def _leading_numbers(rows: Rows) -> list[list[float]]:
@@ -125,31 +130,14 @@ def _roles_of(prices: list[list[float]]) -> tuple[str, ...]:
     return ("bid", "ask") if are_near(2, WIDEST_SPREAD) and not are_near(3, WIDEST_SPREAD) else ("spot",)
 
 
-def as_recognised(table: Table) -> Table:
-    """Warns of the roles that `unheaded` gave to the columns, and keeps only the trades among LOBSTER's messages."""
-    if table.header.layout is None:
-        return table
+def with_assumed_roles(table: Table) -> Table:
+    """Warns of the roles that `unheaded` gave to the columns."""
     is_quotes = "bid" in table.columns
     roles = [
         f"column {column.index + 1} as the {'close' if role == 'spot' and 'open' in table.columns else role}"
         for role, column in sorted(table.columns.items(), key=lambda item: item[1].index)
-        if role != "message" and not (role == "spot" and is_quotes)
+        if not (role == "spot" and is_quotes)
     ]
     message = f"The file has no header. It was read with {listed(roles, 10)}."
-    if table.header.layout == "lobster":
-        table = _lobster_trades(table)
-        message += " As in LOBSTER's messages, only executions count, and prices are in ten-thousandths."
-    message += " Set `time_column`, `spot_column` and their like to be sure."
-    return replace(table, notices=[*table.notices, Notice("columns_assumed", message)])
-
-
-def _lobster_trades(table: Table) -> Table:
-    kinds = (str(cell).removesuffix(".0") for cell in table.columns["message"].cells)
-    trades = table.take([row for row, kind in enumerate(kinds) if kind in LOBSTER_EXECUTIONS])
-    if not trades.lines:
-        raise InputError(
-            "body", "These look like LOBSTER's messages, and none of them is a trade. Send more of the day."
-        )
-    prices, times = trades.columns["spot"], trades.columns["time"]
-    scaled = [cell if (number := bare_number(cell)) is None else number / 10_000 for cell in prices.cells]
-    return replace(trades, columns={"spot": replace(prices, cells=scaled), "time": replace(times, unit="seconds")})
+    notice = Notice("columns_assumed", f"{message} Set `time_column`, `spot_column` and their like to be sure.")
+    return table.with_columns(table.columns, notice)

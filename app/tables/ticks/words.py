@@ -10,7 +10,7 @@ _STAMPS = keys("timestamp, datetime, date time, zeitstempel, zeitpunkt, ts")
 _VENDORS_TIMES = keys(
     "ts event, transact time, trade time, quote time, exchange time, sip timestamp, window start, start time, "
     "time of day, time m, time msc, ms of day, seconds, sec, milliseconds, hhmmss, hhmm, time ms, timestamp ms, "
-    "seconds from midnight, seconds since midnight, seconds after midnight, date and time"
+    "seconds from midnight, seconds since midnight, seconds after midnight, date and time, times"
 )
 END_TIMES = keys("close time, end time, bar end, window end")
 """Headers over the times at which bars end."""
@@ -60,5 +60,9 @@ NAMES = {
         for name, side in (("bid", _BID), ("ask", _ASK))
         for role in ("open", "low", "high")
     },
-    "underlying": _DAILY["underlying"],
+    "underlying": (*_DAILY["underlying"], keys("ric, sym, sym root, instrument, instrument name, instrument id")),
+    # These three only help to read the others.
+    "last": (keys("last, last price, ltp, last traded price"),),
+    "event": (keys("action"), keys("type, event, event type, tick type")),
+    "zone": (keys("time zone, tz, zeitzone"),),
 }

@@ -118,6 +118,9 @@ def _readings(cell: Cell, date_order: str | None, serial_zero: date) -> dict[str
     if asian := _ASIAN.fullmatch(text):
         year = asian["year"] if len(asian["year"]) == 4 else str(TAIWAN_YEAR_ZERO + int(asian["year"]))
         text = f"{year}-{asian['month']}-{asian['day']}"
+    if date_order and re.fullmatch("[0-9]{6}", text):
+        # Six digits, as in 261218, are a date only once their order is known.
+        text = f"{text[:2]}-{text[2:4]}-{text[4:]}"
     numbers = _THREE_NUMBERS.fullmatch(text)
     if not numbers or len(numbers[1]) == 4:
         day = _date(numbers[1], numbers[3], numbers[4]) if numbers else _from_number(text, serial_zero)
