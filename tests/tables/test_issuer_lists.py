@@ -295,6 +295,13 @@ def test_terms_come_from_the_row_and_else_from_the_options(parse):
     assert (result["errors"], result["warnings"]) == ([], [])
 
 
+@pytest.mark.parametrize(("other", "is_doubtful"), [("500", True), ("2,5", False)])
+def test_a_position_that_may_be_in_thousands_is_warned_of(parse, other, is_doubtful):
+    answer = parse(f"direction;strike;position\nlong;23950,5;-120,000\nlong;23900,5;{other}")
+    assert answer["turbos"]["position"][0] == -120
+    assert ("decimal_mark_assumed" in {warning["code"] for warning in answer["warnings"]}) == is_doubtful
+
+
 def test_short_positions_as_reports_write_them(parse):
     assert parse(listing("Position", "(20,000)", "500-", "1,500"))["turbos"]["position"] == [-20000, -500, 1500]
 

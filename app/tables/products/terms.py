@@ -23,7 +23,7 @@ from app.tables.products import values, words
 from app.tables.reader.headers import header_key
 from app.tables.reader.table import Table
 from app.tables.values.dates import Day, read_dates
-from app.tables.values.numbers import read_beside, with_leading_minus
+from app.tables.values.numbers import Number, read_beside, with_leading_minus
 from engines.errors import Fault, InputError, Notice
 
 Fields = dict[str, list[Any]]
@@ -55,6 +55,7 @@ IN_JSON: dict[str, TypeAdapter[Any]] = {
 }
 """The columns that may hold values with no flat form, which go in `terms_json`."""
 MONITORING = ("continuous", "close")
+_ONE_GROUP = re.compile(r"\D*[1-9]\d{0,2}[.,]\d{3}\D*")
 _CLOCK = re.compile(r"(?<![\d:+-])(\d{1,2}):(\d\d)(?::(\d\d))?(?: uhr)?$", re.IGNORECASE)
 
 
@@ -119,6 +120,8 @@ class RareTerms:
         numbers = read_beside(with_leading_minus(column), self._table.columns["strike"], self._options.decimal_mark)
         if role == "position" and not column.chosen and column.header != role and _counts_rows(numbers):
             return [Unreadable("it seems to number the rows; set `position_column` if it does not")] * len(numbers)
+        if role == "position":
+            self.notices += _doubtful_thousands(column, numbers)
         if role == "reset_buffer":
             numbers = values.read_shares(column, numbers)
         numbers = values.check_range(numbers, *RANGES[role], share=role == "reset_buffer")
@@ -212,6 +215,22 @@ def _each(column: Column, read: Callable[[Cell], Any]) -> list[Any]:
 
 def _whole(number: float) -> int | Unreadable:
     return int(number) if number.is_integer() else Unreadable("write a day of the month")
+
+
+def _doubtful_thousands(column: Column, numbers: Sequence[Number]) -> list[Notice]:
+    """Positions often come from another system than the terms, so 120,000 beside 23950,5 may well be thousands."""
+    doubtful, has_fractions = [], False
+    for row, (cell, number) in enumerate(zip(column.cells, numbers, strict=True)):
+        if isinstance(cell, str) and isinstance(number, float):
+            if _ONE_GROUP.fullmatch(cell):
+                doubtful += [row] * (abs(number) < 1000)
+            else:
+                has_fractions |= not number.is_integer()
+    if has_fractions or not doubtful:
+        return []
+    message = f"{column.locate(doubtful[0])}, which was read as {numbers[doubtful[0]]:g} by the file's decimal mark."
+    where = on_lines([column.lines[row] for row in doubtful])
+    return [Notice("decimal_mark_assumed", f"{message} If thousands are meant, remove the mark on {where}.")]
 
 
 def _counts_rows(numbers: Sequence[object]) -> bool:
