@@ -152,6 +152,34 @@ PRICED = {
         ),
         {},
     ),
+    "a merge of two frames": (
+        paired("days,strike,bid_x,ask_x,bid_y,ask_y", lambda k, c, p: (91, k, c - 1, c + 1, p - 1, p + 1)),
+        {},
+    ),
+    "sizes under Bid Vol": (
+        listed("days,type,strike,Bid Vol,Bid,Ask,Ask Vol", lambda s, k, v: (91, s, k, 25, v - 1, v + 1, k % 37)),
+        {},
+    ),
+    "Eurex after the close": (
+        listed(
+            "days,Type,Strike price,Bid price,Ask price,Last price,Daily settlem. price",
+            lambda s, k, v: (91, s, k, *((1, 999) if k == 5000 else ("n/a", "n/a")), 7, v),
+        ),
+        {},
+    ),
+    "no settlement yet": (listed("days,type,strike,last,settlement", lambda s, k, v: (91, s, k, v, "")), {}),
+    "Interactive Brokers": (
+        listed("symbol,lastTradeDateOrContractMonth,strike,right,close", lambda s, k, v: ("X", 20270319, k, s, v)),
+        {},
+    ),
+    "an expiry that the symbols repeat": (listed("symbol,mid", lambda s, k, v: (f"X270319{s}{k}", v)), ONE_EXPIRY),
+    "Cboe in German": (
+        paired(
+            'XYZ,"Last: 5,000.00"\nDate: 18. Dezember 2026 um 22:15 MEZ\nExpiration Date,Bid,Ask,Strike,Bid,Ask',
+            lambda k, c, p: (f"{EXPIRY:%a %b %d %Y}", c - 1, c + 1, k, p - 1, p + 1),
+        ),
+        {"spot": None, "valuation_time": None},
+    ),
     "bad volatilities": (
         listed("days,type,strike,iv,best_bid,best_offer", lambda s, k, v: (91, s, k, 0.9, v - 1, v + 1)),
         {"quoted_as": "prices"},
@@ -188,6 +216,9 @@ def test_prices_of_one_side_need_the_type_and_a_yield():
         "XYZ-15JAN27-42d5-P",
         "XYZ-USD-270115-42.5-P",
         "XYZ US 01/15/27 P42.5 Equity",
+        "XYZ 15JAN27 42.5 P",
+        "XYZ Jan15'27 42.5 PUT",
+        "XYZ 01/15/2027 42.50 P",
         "27 Jan 42.50 (XYZ2715M42.5-E)",
     ],
 )
@@ -201,6 +232,7 @@ def test_the_forms_of_a_symbol_agree(symbol):
         "Strike,1M,1Y\n90,22,21\n110,,19",
         "K \\ T,30.4167 d,365d\n90,0.22,0.21\n110,-,0.19",
         ",90,110\n1M,22%,\n1Y,21%,19%",
+        "Strike,1M,1Y\nForward,100,101\n90,22,21\n110,,19",
         "Surface\n\nDays,Forward,90,110\n30.4167,100,22,\n365,100,21,19",
     ],
 )
@@ -216,6 +248,27 @@ def test_two_days_are_not_pooled_under_any_header(header):
     with pytest.raises(InputError, match="quotes of 2026-12-18, 2026-12-21"):
         chain_of(data, **MARKET)
     assert list(chain_of(data, day="2026-12-18").numbers["volatility"]) == reference()["quotes"]["volatility"]
+
+
+def test_quotes_that_stand_twice_are_refused_if_dated_and_else_warned_of():
+    def twice(first, second):
+        rows = ((when, 30, "C", strike, iv) for strike in SMILE for when, iv in ((first, 0.2), (second, 0.21)))
+        return as_csv("snap,days,type,strike,iv", rows)
+
+    with pytest.raises(InputError, match="quotes of 2026-12-17, 2026-12-18"):
+        chain_of(twice(46373, 46374))
+    assert [notice.code for notice in chain_of(twice("10:00", "16:00")).notices] == ["repeated_options"]
+
+
+def test_a_row_with_no_expiry_is_no_header_of_a_matrix():
+    chain = chain_of("Expiry,Strike,IV\n1M,90,0.22\n,100,0.2\n1Y,90,0.21")
+    assert (list(chain.numbers["volatility"]), list(chain.unreadable)) == ([0.22, 0.2, 0.21], [1])
+
+
+def test_options_on_coins_expire_at_eight_in_utc():
+    text = as_csv("instrument_name,mark_iv", ((f"BTC-19DEC26-{strike}-C", 50) for strike in (4950, 5000, 5050)))
+    fit = fit_of(text, model="local_volatility", spot=5000, rate=0, valuation_time="2026-12-18T20:00:00Z")
+    assert fit["expiries"][0]["years"] * 365 * 24 == pytest.approx(12)
 
 
 def test_other_dates_are_not_the_quotes():
@@ -248,6 +301,10 @@ def test_an_underlying_price_that_goes_with_the_expiry_is_the_forward():
     assert [each["forward"] for each in fit["expiries"]] == pytest.approx([5038.5, 5126.22, 5255.64])
     one_spot = chain_of("days,strike,iv,underlying_price\n30,100,0.2,100.01\n60,100,0.2,100.02").numbers
     assert "spot" in one_spot and "forward" not in one_spot
+    assert list(chain_of("days,strike,iv,Underlying\n30,100,0.2,100.5\n60,100,0.2,101").numbers["forward"]) == [
+        100.5,
+        101,
+    ]
 
 
 def test_whole_volatilities_are_no_volume():
@@ -258,6 +315,11 @@ def test_whole_volatilities_are_no_volume():
     ("text", "options", "field"),
     [
         ("days,strike,vol\n30,90,220\n30,100,3", {}, "volatility_column"),
+        ("days,strike,Call Vol\n30,90,220\n30,100,3", {}, "volatility_column"),
+        ("symbol,mark_price\nBTC-15JAN27-4000-C,0.21\nBTC-15JAN27-6000-C,0.01", {"spot": 5000}, "body"),
+        ("Strike,1M,1Y\n90,11,15\n100,2.5,8\n110,0.2,4", {}, "quoted_as"),
+        ("Delta,1M,1Y\n25,22,21\n50,20,20", {}, "body"),
+        ("symbol,iv\nAAA270115C00100000,0.2", {"expiry": "2027-02-19"}, "expiry"),
         ("symbol,iv\nAAA270115C00100000,0.2\nBBB270115C00100000,0.2", {}, "underlying"),
         ("days,strike,call,put\n30,90,22,22\n30,100,20,20", {}, "quoted_as"),
         ("symbol,days,iv\nAAA,30,0.2", {}, "strike_column"),
@@ -280,5 +342,6 @@ def test_prices_beside_named_volatilities_change_the_fit_only_when_asked():
     text = paired("days,Vol,Call IV,Call Bid,Call Ask,Strike,Put Bid,Put Ask,Put IV", row)
     options = MARKET | {"model": "local_volatility"}
     plain = fit_of(as_csv("days,strike,iv", ((91, strike, 0.25) for strike in SMILE)), **options)
-    assert fit_of(text, **options) == plain
+    fit = fit_of(text, **options)
+    assert fit | {"warnings": []} == plain | {"warnings": []} and codes(fit) - codes(plain) == {"zero_yield"}
     assert fit_of(text, quoted_as="prices", **options)["quotes"]["volatility"] == pytest.approx(list(SMILE.values()))

@@ -24,6 +24,8 @@ PARITY_STRIKES = 5
 worth least, and the discount factor hardly matters."""
 PARITY_SLOPES = (-1.5, -0.5)
 """C - P falls by D for each unit of the strike. Any other slope shows prices in another unit than the strikes."""
+FORWARD_TOLERANCE = 0.002
+"""Spreads and a stale spot explain a forward that is off by less than this share."""
 FIRST_STD = 0.3
 """Newton's method starts from this standard deviation of the log price."""
 
@@ -34,14 +36,21 @@ def with_parity_forwards(chain: Chain, expiries: Expiries, options: ImpliedOptio
         return chain
     has_spot = options.spot is not None or "spot" in chain.numbers
     has_yield = options.dividend_yield is not None or "yield" in chain.numbers
-    if not (chain.is_inverted or not has_spot or (chain.is_paired and chain.has_price_quotes and not has_yield)):
+    is_wanted = chain.is_inverted or not has_spot or (chain.is_paired and chain.has_price_quotes and not has_yield)
+    if has_yield and not is_wanted:
         return chain
     rates = np.nan_to_num(chain.numbers.get("rate", np.full(len(chain.lines), options.rate or 0.0)))
-    forwards = np.full(len(chain.lines), math.nan)
+    forwards, discounts = np.full((2, len(chain.lines)), math.nan)
     for index, expiry in enumerate(expiries.live):
         rows = np.flatnonzero(expiries.of_rows == index)
         discount = math.exp(-float(np.median(rates[rows])) * expiry.years)
-        forwards[rows] = _parity_forward(chain, chain.prices, rows, discount)
+        forwards[rows], discounts[rows] = _parity_forward(chain, chain.prices, rows, discount), discount
+    if not is_wanted:
+        spots = options.spot or chain.numbers["spot"]
+        if (np.abs(forwards * discounts / spots - 1) > FORWARD_TOLERANCE).any():
+            message = "With no yield, the forwards differ from those that the prices of the calls and puts show."
+            notices.append(Notice("zero_yield", f"{message} Set `dividend_yield`, or `quoted_as=prices`."))
+        return chain
     if np.isnan(forwards).all():
         if chain.is_inverted and has_spot and not has_yield:
             message = "No strike has a call and a put to show the forward, so the prices are read with no dividends."

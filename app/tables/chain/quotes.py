@@ -1,30 +1,26 @@
 """Settles what a chain's quotes are: volatilities, prices that only weigh them, or prices that are to be fitted."""
 
 import math
-import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from app.schemas.implied import ImpliedOptions
-from app.tables.cells import NULLS, Column, Percentage, listed, shown, text_of
-from app.tables.chain.units import VOLATILITIES, as_decimals, as_floats, unit_of
+from app.tables.cells import Column, Percentage, listed, shown
+from app.tables.chain.units import VOLATILITIES, WIDEST_SMILE, as_decimals, as_floats, brackets, unit_of
 from app.tables.chain.words import PLAIN_QUOTES
 from app.tables.reader.headers import MissingColumnError, header_key
 from app.tables.values.numbers import Number, read_beside, says_percent
 from engines.arrays import Floats
 from engines.errors import InputError, Notice
 
-# In most rows a volatility lies between its bid and its ask, give or take this share of itself. Prices miss it.
-BRACKET_SLACK, BRACKETED_SHARE = 0.1, 0.6
 # From one strike to the next, this share of calls' prices fall and of puts' prices rise.
 MONOTONE_SHARE = 0.8
-WIDEST_SMILE = 5.0
-"""One expiry's highest volatility is under this multiple of its lowest. Its prices and volumes spread further."""
+SPARSE_SHARE = 0.25
+"""Bids on fewer than this share of the priced options give way to the prices."""
 FAILED_VOLATILITY = 0.002
 """Vendors write less where their solver failed, as it does for every row while the market is closed."""
-_COUNT = re.compile(r"\d+(?:[.,]0)?|[1-9]\d{0,2}(?:[,.' ]\d{2,3})*[,.' ]\d{3}|[\d.]+ ?[kKM]")
 
 
 class QuoteKinds(NamedTuple):
@@ -38,28 +34,6 @@ class QuoteKinds(NamedTuple):
     """The middles as written, if a bare bid and ask are the only quotes and nothing says that they are not prices."""
 
 
-def drop_volume(columns: dict[str, Column], decimal_mark: str | None, notices: list[Notice]) -> None:
-    """Removes a column "Vol" that counts contracts: it holds whole numbers, beside prices or too uneven for a smile."""
-    column = columns.get("volatility")
-    if column is None or column.chosen or header_key(column.header) != "vol" or says_percent(column):
-        return
-    texts = [text_of(cell) for cell in column.cells if cell not in NULLS]
-    wholes = [int(whole[1]) for text in texts if (whole := re.fullmatch(r"(\d+)(?:[.,]0)?", text))]
-    if not (wholes and all(map(_COUNT.fullmatch, texts))):
-        return
-    if "bid" in columns and "ask" in columns:
-        bids, middles, asks = (
-            read_beside(columns[role], columns["strike"], decimal_mark) for role in ("bid", "volatility", "ask")
-        )
-        is_volume = not _brackets(bids, middles, asks) or not any(wholes)
-    else:
-        is_volume = "price" in columns or "bid_price" in columns or max(wholes) > WIDEST_SMILE * min(wholes)
-    if is_volume:
-        del columns["volatility"]
-        message = f"Column {shown(column.header)} holds whole numbers, and was taken for the volume traded."
-        notices.append(Notice("unused_input", f"{message} If it holds volatilities, set `volatility_column`."))
-
-
 def settle_quotes(
     columns: dict[str, Column],
     values: dict[str, list[Number]],
@@ -70,6 +44,8 @@ def settle_quotes(
     notices: list[Notice],
 ) -> QuoteKinds:
     """Leaves in `values` the quotes that the fit needs, with volatilities as decimals. `columns` follows it."""
+    if options.quoted_as != "volatilities":
+        _drop_sparse_quotes(columns, values, options, notices)
     is_plain = "bid" in columns and header_key(columns["bid"].header) in PLAIN_QUOTES
     is_bare = is_plain and not says_percent(columns["bid"]) and Percentage not in map(type, values["bid"])
     if _are_prices_fitted(values, is_bare, sides, expiries, options):
@@ -85,6 +61,27 @@ def settle_quotes(
     has_prices = _as_volatilities(columns, values, options, is_plain and options.quoted_as is None, notices)
     prices = _middles(values) if has_prices else _other_prices(columns, options)
     return QuoteKinds(has_prices, False, prices, doubtful)
+
+
+def _drop_sparse_quotes(
+    columns: dict[str, Column], values: dict[str, list[Number]], options: ImpliedOptions, notices: list[Notice]
+) -> None:
+    """After the close an exchange has a price for every option, and a bid for few."""
+    bids = columns.get("bid_price")
+    if not bids or "price" not in columns or "volatility" in values or options.price_column:
+        return
+    if "bid" in columns and (columns["bid"].chosen or columns["bid"].index != bids.index):
+        return
+    quoted, priced = (
+        np.sum(as_floats(read_beside(column, columns["strike"], options.decimal_mark)) > 0)
+        for column in (bids, columns["price"])
+    )
+    if 0 < quoted < SPARSE_SHARE * priced:
+        message = f"Few options have a bid, so the prices in column {shown(columns['price'].header)} are fitted."
+        notices.append(Notice("unused_input", f"{message} To fit the quotes, set `bid_column` and `ask_column`."))
+        for role in ("bid", "ask", "bid_price", "ask_price"):
+            values.pop(role, None)
+            columns.pop(role, None)
 
 
 def _check_prices(values: Mapping[str, list[Number]], sides: Floats, expiries: Sequence[Hashable]) -> None:
@@ -107,7 +104,8 @@ def _middles(values: Mapping[str, list[Number]]) -> Floats:
 
 def _other_prices(columns: Mapping[str, Column], options: ImpliedOptions) -> Floats | None:
     """Returns prices that can only help to find the forward, and so never get a file refused."""
-    roles = ("bid_price", "ask_price") if "bid_price" in columns else ("price",) if "price" in columns else ()
+    has_quotes = "bid_price" in columns and ("bid" not in columns or columns["bid"].index != columns["bid_price"].index)
+    roles = ("bid_price", "ask_price") if has_quotes else ("price",) if "price" in columns else ()
     found = [as_floats(read_beside(columns[role], columns["strike"], options.decimal_mark)) for role in roles]
     return np.mean(found, axis=0) if found else None
 
@@ -190,7 +188,7 @@ def _as_volatilities(
     notices: list[Notice],
 ) -> bool:
     """Turns volatilities into decimals, and says whether the bids and asks are prices."""
-    agree = not values.keys() >= {"volatility", "bid"} or _brackets(values["bid"], values["volatility"], values["ask"])
+    agree = not values.keys() >= {"volatility", "bid"} or brackets(values["bid"], values["volatility"], values["ask"])
     if not agree and not is_plain and not columns["volatility"].chosen:
         header = shown(columns["volatility"].header)
         notices.append(
@@ -210,14 +208,3 @@ def _as_volatilities(
         )
         notices.append(Notice("prices_as_weights", message))
     return has_prices
-
-
-def _brackets(bids: Sequence[Number], middles: Sequence[Number], asks: Sequence[Number]) -> bool:
-    """Says whether the volatilities lie between the bids and the asks, in percent or as decimals."""
-    bid, middle, ask = map(as_floats, (bids, middles, asks))
-    whole = (bid > 0) & (middle > 0) & (ask > 0)
-    inside = (
-        ((bid <= scale * middle * (1 + BRACKET_SLACK)) & (scale * middle * (1 - BRACKET_SLACK) <= ask))[whole].sum()
-        for scale in (1, 100, 0.01)
-    )
-    return bool(max(inside) >= BRACKETED_SHARE * whole.sum())

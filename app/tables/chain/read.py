@@ -8,15 +8,16 @@ import numpy as np
 
 from app.schemas.base import LARGEST_AMOUNT, SMALLEST_LEVEL
 from app.schemas.implied import ImpliedOptions
-from app.tables.cells import NULLS, Column, Percentage, Unreadable, key_of, listed, on_lines, shown, words_of
+from app.tables.cells import NULLS, Column, Percentage, Unreadable, key_of, listed, on_lines, shown, text_of, words_of
 from app.tables.chain import matrix, straddle
-from app.tables.chain.levels import settle_strikes, settle_underlying_price
-from app.tables.chain.quote_days import dated_columns, of_one_day
-from app.tables.chain.quotes import drop_volume, settle_quotes
+from app.tables.chain.levels import check_price_unit, settle_strikes, settle_underlying_price, with_underlying_prices
+from app.tables.chain.quote_days import dated_columns, of_one_day, repeated_options
+from app.tables.chain.quotes import settle_quotes
 from app.tables.chain.symbols import of_one_underlying, with_symbols
 from app.tables.chain.times import read_times
 from app.tables.chain.titles import with_titles
 from app.tables.chain.units import RATES, as_decimals, as_floats, note_unreadable, unit_of
+from app.tables.chain.volumes import drop_volumes
 from app.tables.chain.words import CALLS, HEADERS, MARKET_WORDS, PUTS, VAGUE_TIMES
 from app.tables.reader.headers import MissingColumnError, header_key
 from app.tables.reader.table import Table, read_table
@@ -26,7 +27,7 @@ from engines.errors import InputError, Notice
 
 OPTION_CHAIN = replace(
     HEADERS,
-    optional=("type", "date", "symbol", "bid_price", "ask_price", "price"),
+    optional=("type", "date", "symbol", "bid_price", "ask_price", "price", "last"),
     layouts=(straddle.straddle, matrix.matrix),
 )
 QUOTES = ("volatility", "bid", "ask")
@@ -80,7 +81,7 @@ def read_chain(data: bytes, options: ImpliedOptions) -> Chain:
     table = _one_option_a_row(data, options)
     notices, unreadable = list(table.notices), dict(table.misshapen)
     columns = _needed_columns(table, options)
-    drop_volume(columns, options.decimal_mark, notices)
+    drop_volumes(columns, options.decimal_mark, notices)
     values = read_numbers({role: columns[role] for role in NUMERIC if role in columns}, options.decimal_mark)
     values = {role: list(map(_in_range, numbers)) for role, numbers in values.items()}
     for role in LEVELS:
@@ -105,6 +106,9 @@ def read_chain(data: bytes, options: ImpliedOptions) -> Chain:
     numbers = {role: as_floats(column) for role, column in values.items()}
     settle_underlying_price(columns, numbers, expiries, notices)
     settle_strikes(columns["strike"].header, numbers, options.spot, notices)
+    if kinds.is_inverted and kinds.prices is not None:
+        check_price_unit(kinds.prices, sides, numbers, options.spot)
+    notices += repeated_options(expiries, numbers, sides, kinds.prices if kinds.is_inverted else None, table.lines)
     return Chain(
         lines=table.lines,
         dates=dates,
@@ -131,8 +135,8 @@ def _one_option_a_row(data: bytes, options: ImpliedOptions) -> Table:
     if table.header.layout in (straddle.NAMED, straddle.GUESSED):
         table = straddle.unpaired(table, options.decimal_mark)
     elif table.header.layout:
-        table = matrix.flattened(table)
-    table = of_one_underlying(with_symbols(table), options.underlying)
+        table = matrix.flattened(table, options)
+    table = of_one_underlying(with_symbols(with_underlying_prices(table)), options.underlying)
     if not table.lines:
         raise InputError("body", "The matrix is empty. Fill in its volatilities.")
     if options.expiry and not matrix.is_expiry(options.expiry):
@@ -147,10 +151,19 @@ def _with_given_columns(table: Table, options: ImpliedOptions) -> Table:
         del columns["expiry"]
     for option, role, rivals in (("expiry", "expiry", matrix.TIMES), ("option_type", "type", ("type",))):
         if (given := getattr(options, option)) is not None:
-            if rival := next((columns[each] for each in rivals if _is_filled(columns.get(each))), None):
+            rival = next((columns[each] for each in rivals if _is_filled(columns.get(each))), None)
+            if rival and not _repeats(given, rival, columns.get("symbol")):
                 raise InputError(option, f"Column {shown(rival.header)} gives each row's {role}. Remove `{option}`.")
             columns[role] = table.constant(f"`{option}`", given)
     return table.with_columns(columns)
+
+
+def _repeats(given: str, column: Column, symbols: Column | None) -> bool:
+    """Says whether an option says what every symbol does. It may add the time of day to their expiry."""
+    if symbols is None or column.header != symbols.header:
+        return False
+    written = {text_of(cell)[:10] for cell in column.cells if cell not in NULLS}
+    return written in ({given[:10]}, {given[0].upper()})
 
 
 def _with_strikes_in_symbols(data: bytes, options: ImpliedOptions) -> ImpliedOptions:
@@ -183,6 +196,8 @@ def _level(number: Number, is_needed: bool) -> Number:
 def _needed_columns(table: Table, options: ImpliedOptions) -> dict[str, Column]:
     """Returns the columns that hold anything, but for a bid with no ask or an ask with no bid."""
     columns = {role: each for role, each in table.columns.items() if role == "strike" or _is_filled(each)}
+    if "price" not in columns and "last" in columns and not options.price_column:
+        columns["price"] = columns["last"]
     for pair in ({"bid", "ask"}, {"bid_price", "ask_price"}):
         if not columns.keys() >= pair:
             columns = {role: each for role, each in columns.items() if role not in pair}

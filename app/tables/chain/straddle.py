@@ -32,8 +32,8 @@ def straddle(header: Header, texts: Sequence[list[str]], chosen: Mapping[str, st
         return None
     banner = texts[header.position - 1][: len(header.titles)] if header.position > 0 else []
     # A header that is merged over two rows stands in the upper one.
-    titles = [title or above for title, above in zip_longest(header.titles, banner, fillvalue="")]
-    places = places_of([_REPEAT_MARK.sub("", title) for title in titles], HEADERS, chosen)
+    titles = [_REPEAT_MARK.sub("", title or above) for title, above in zip_longest(header.titles, banner, fillvalue="")]
+    places = places_of(titles, HEADERS, chosen)
     pairs, layout = {} if _has_one_volatility(titles, places) else _by_names(titles), NAMED
     if pairs.keys().isdisjoint(QUOTES):
         pairs, layout = _by_order(places, _first_side([*banner, *header.titles]))
@@ -50,6 +50,8 @@ def straddle(header: Header, texts: Sequence[list[str]], chosen: Mapping[str, st
             return None
         shared["strike"] = first
     shared.pop("type", None)
+    # The titles stay as written where they are, so that a repeated header is still known.
+    titles = [written or title for written, title in zip_longest(header.titles, titles, fillvalue="")]
     return replace(header, titles=titles, places=shared | sided, layout=layout)
 
 
@@ -99,7 +101,7 @@ def _first_side(cells: Sequence[str]) -> str | None:
 
 def _by_order(places: Mapping[str, list[int]], first: str | None) -> tuple[dict[str, tuple[int, int]], str]:
     pairs = {role: (found[0], found[1]) for role, found in places.items() if len(found) == 2}
-    if first is None and "strike" not in pairs:
+    if first is None and "strike" not in pairs and not pairs.keys() >= {"bid", "ask"}:
         strike = places.get("strike", [-1])[0]
         pairs = {role: (left, right) for role, (left, right) in pairs.items() if left < strike < right}
     if first == "put":
@@ -119,10 +121,8 @@ def unpaired(table: Table, decimal_mark: str | None) -> Table:
     for role in (name.removeprefix("call ") for name in table.columns if name.startswith("call ")):
         calls, puts = (table.columns[f"{side} {role}"] for side in order)
         cells = [cell for pair in zip(calls.cells, puts.cells, strict=True) for cell in pair]
-        marks = SIDES[order[0]]
-        columns[role] = replace(
-            calls, header=_without_side(calls.header, marks) or calls.header, cells=cells, lines=doubled.lines
-        )
+        header = _without_side(calls.header, SIDES[order[0]]) or _REPEAT_MARK.sub("", calls.header)
+        columns[role] = replace(calls, header=header, cells=cells, lines=doubled.lines)
     columns["type"] = Column("type", list(SIDES) * len(table.lines), doubled.lines)
     return doubled.with_columns(columns, *notices)
 

@@ -27,10 +27,18 @@ _FORMS = [
         rf"{_ROOT}(?:-[A-Z_]+)?-{_YYMMDD}-{_STRIKE}-{_SIDE}",
         # Bloomberg: XYZ US 01/15/27 C5000 Index.
         rf"{_ROOT}(?: [A-Z]{{2}})? (?P<month>\d\d?)/(?P<day>\d\d?)/(?P<year>\d\d) {_SIDE}{_STRIKE}(?: [A-Z]+)?",
+        # Interactive Brokers' statements and its screen: XYZ 15JAN27 5000 C and XYZ Jan15'27 5000 CALL.
+        rf"{_ROOT} (?P<day>\d\d?)(?P<month>[A-Z]{{3}})(?P<year>\d\d) {_STRIKE} {_SIDE}",
+        rf"{_ROOT}(?: \(\w+\))? (?P<month>[A-Z]{{3}}) ?(?P<day>\d\d?) ?'(?P<year>\d\d) {_STRIKE} {_SIDE}(?:ALL|UT)",
+        # Schwab: XYZ 01/15/2027 5000.00 C.
+        rf"{_ROOT} (?P<month>\d\d)/(?P<day>\d\d)/20(?P<year>\d\d) {_STRIKE} {_SIDE}",
         # Cboe's older files, where A to L are the calls' months and M to X the puts': 27 Jan 5000.00 (XYZ2715A5000).
         rf"\d\d [A-Z]{{3}} {_STRIKE} \({_ROOT}(?P<year>\d\d)(?P<day>\d\d)(?P<letter>[A-X])[\d.]+(?:-\w+)?\)",
     )
 ]
+COIN_EXPIRY = "T08:00:00Z"
+"""When options on coins expire, at Deribit, Bybit, Binance and OKX alike."""
+_COIN = re.compile("(?:BTC|ETH|SOL|XRP|BNB|DOGE|[A-Z]+_USD[CT])-")
 
 
 class OptionSymbol(NamedTuple):
@@ -57,7 +65,8 @@ def read_symbol(cell: Cell) -> OptionSymbol | None:
     except ValueError:
         return None
     strike = int(parts["thousandths"]) / 1000 if "thousandths" in parts else float(parts["strike"].replace("D", "."))
-    return OptionSymbol(parts["root"], expiry.isoformat(), parts["side"], strike)
+    time_of_day = COIN_EXPIRY if _COIN.match(text) else ""
+    return OptionSymbol(parts["root"], expiry.isoformat() + time_of_day, parts["side"], strike)
 
 
 def with_symbols(table: Table) -> Table:

@@ -25,6 +25,10 @@ PER_YEAR = {"days": DAYS_PER_YEAR, "weeks": DAYS_PER_YEAR / 7, "months": 12, "ye
 _TENOR = re.compile(r"(\d{1,4}(?:\.\d+)?) ?(d|days?|w|wk|weeks?|m|mo|months?|y|yrs?|years?)", re.IGNORECASE)
 # What the longest of a column's expiries may be in each unit. Long tenors in months are whole years.
 MAX_YEARS, MAX_MONTHS, MIN_DAYS = 15, 120, 50
+WIDEST_SMILE = 5.0
+"""One expiry's highest volatility is under this multiple of its lowest. Its prices and volumes spread further."""
+# In most rows a volatility lies between its bid and its ask, give or take this share of itself. Prices miss it.
+BRACKET_SLACK, BRACKETED_SHARE = 0.1, 0.6
 
 
 class Scale(NamedTuple):
@@ -63,13 +67,26 @@ def as_floats(values: Sequence[object]) -> Floats:
     return np.array([each if isinstance(each, float) else math.nan for each in values])
 
 
+def brackets(bids: Sequence[Number], middles: Sequence[Number], asks: Sequence[Number]) -> bool:
+    """Says whether the volatilities lie between the bids and the asks, in percent or as decimals."""
+    bid, middle, ask = map(as_floats, (bids, middles, asks))
+    whole = (bid > 0) & (middle > 0) & (ask > 0)
+    inside = (
+        ((bid <= scale * middle * (1 + BRACKET_SLACK)) & (scale * middle * (1 - BRACKET_SLACK) <= ask))[whole].sum()
+        for scale in (1, 100, 0.01)
+    )
+    return bool(max(inside) >= BRACKETED_SHARE * whole.sum())
+
+
 def as_decimals(numbers: Sequence[Number], unit: str) -> list[Number]:
+    """Divides by 100 the numbers of a column in percent, but for those that had their own percent sign."""
     if unit == "decimal":
         return list(numbers)
     return [percent(each) if isinstance(each, float) and not isinstance(each, Percentage) else each for each in numbers]
 
 
 def in_years(numbers: Sequence[Number], unit: str) -> list[Expiry]:
+    """Turns counts of days, weeks or months into years."""
     return [each / PER_YEAR[unit] if isinstance(each, float) else NOT_AN_EXPIRY for each in numbers]
 
 

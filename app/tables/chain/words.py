@@ -11,6 +11,7 @@ _IMPLIED = (
 )
 # A bare "Vol" is often the volume, so it yields to any other.
 _BARE = "volatility, sigma, vola, volatilität, volatilité, volatiliteit"
+_LAST = keys("last, last price, last sale, last trade price, latest, ltp, px last, letzter, letzter preis, dernier")
 
 
 def _volatilities(qualifiers: str) -> frozenset[str]:
@@ -21,14 +22,14 @@ def _volatilities(qualifiers: str) -> frozenset[str]:
 
 def _prices(sides: str) -> tuple[frozenset[str], ...]:
     """Returns the headers of one side's prices. Cboe's daily files have them at 15:45 and at the end of the day."""
-    forms = ("best {0}, {0} price, {0} px, best {0} price, {0} kurs", "{0} eod", "{0} 1545")
+    forms = ("best {0}, {0} price, {0} px, best {0} price, {0} kurs", "{0} eod", "{0} 1545", "{0}")
     return tuple(keys(",".join(form.format(side) for side in sides.split(","))) for form in forms)
 
 
 SYMBOLS = (
     keys(
         "contract symbol, option symbol, occ symbol, osi symbol, instrument name, contract name, option ticker, "
-        "option root, contract id"
+        "option root, contract id, local symbol, financial instrument"
     ),
     keys("symbol, ticker, calls, puts"),
     keys("instrument, contract, option, name, code, security"),
@@ -39,7 +40,8 @@ VAGUE_TIMES = keys("t, time")
 """Headers that may stand over times to expiry, or over the times of the quotes."""
 PLAIN_QUOTES = keys("bid, ask, offer, geld, brief")
 """Headers that may stand over prices or over volatilities."""
-CALLS, PUTS = keys("c, call, calls, ce, kauf, kaufoption"), keys("p, put, puts, pe, verkauf, verkaufsoption")
+CALLS = keys("c, call, calls, ce, kauf, kaufoption, 认购, 認購, 看涨")
+PUTS = keys("p, put, puts, pe, verkauf, verkaufsoption, 认沽, 認沽, 看跌")
 MARKET_WORDS = {
     "forward": keys("forward, forwards, fwd, future, futures"),
     "rate": keys("rate, rates, interest, discount, df, zins"),
@@ -65,7 +67,7 @@ NAMES = {
     "strike": (
         keys("strike, strikes, strike price, exercise price, basispreis, ausübungspreis, prix d'exercice"),
         keys("k, strike px, uitoefenprijs, precio de ejercicio, prezzo di esercizio, 行权价, 行使價, 権利行使価格"),
-        keys("strike pr, strk pric"),
+        keys("strike pr, strk pric, impl strike"),
         # With no column of strikes, the symbols must hold them.
         *SYMBOLS,
     ),
@@ -77,6 +79,7 @@ NAMES = {
             "date d'échéance, expiratie, expiratiedatum, vencimiento, scadenza, 到期日, 満期日"
         ),
         keys("expiry dt, xpry dt, expiration timestamp, expiry time, expiration time, expiry timestamp"),
+        keys("last trade date or contract month"),
         keys("maturity, exp, expires, tenor, term, laufzeit, restlaufzeit, maturité"),
         keys("t, ttm, tte, time to expiry, time to expiration, time to maturity, time"),
         _times("months") | keys("months, monate"),
@@ -98,15 +101,18 @@ NAMES = {
     "price": (
         keys("mid, mid price, midpoint, mark, mark price, mitte"),
         keys("settlement, settle, settlement price, settle price, daily settlement price, settl price, sttlm pric"),
+        keys("settl, daily settlem price, täglicher abrechnungspreis, tägl abrechnungspreis"),
         keys("abrechnungspreis, 结算价, 結算價, 清算値段, 清算価格"),
         keys("close, close price, closing price, cls pric, schlusskurs, 收盘价, 收市價, 終値"),
-        keys("last, last price, last sale, last trade price, latest, ltp, px last, letzter, letzter preis, dernier"),
+        _LAST,
         keys("settle pr, price, option price, premium, preis, kurs, prämie, prix"),
     ),
+    # A column of settlement prices is empty until the evening.
+    "last": (_LAST,),
     "type": (
         keys("option type, call put, put call, cp, pc, cp flag, call or put, right, opt type, optionstyp"),
         keys("type, typ, kind, side, art, payoff"),
-        keys("option typ, optn tp, contract type, put or call"),
+        keys("option typ, optn tp, contract type, put or call, 类型, 類型, 期权类型, 認購認沽"),
     ),
     "forward": (
         keys("forward, fwd, forward price, fwd price, implied forward, terminkurs, terminpreis"),
@@ -120,7 +126,7 @@ NAMES = {
     "spot": (SPOTS, keys("s, s0, stock price, index level, index price, underlying close, active underlying price")),
     "underlying_price": (
         keys("underlying price, underlying last, basiswertkurs"),
-        keys("undrlyg pric, underlying value"),
+        keys("undrlyg pric, underlying value, und price, underlying px"),
     ),
     "date": (
         keys("quote date, valuation date, trade date, as of, as of date, pricing date, data date, bewertungstag"),
