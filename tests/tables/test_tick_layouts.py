@@ -216,6 +216,11 @@ def test_the_days_open_beside_each_price_makes_no_bar():
     assert parsed("\n".join(["time,last,open", *rows]))[0].spot == [100, 101, 102, 103, 104]
 
 
+def test_the_quotes_beside_sierra_charts_trades_are_no_extremes():
+    ticks, _ = parsed("Time, Open, High, Low, Last, BidVolume\n10:00:00.5, 0, 101, 99, 101, 1")
+    assert (ticks.spot, ticks.low, ticks.high) == ([101], [None], [None])
+
+
 def test_our_own_extremes_outlast_the_close_by_one_row():
     ticks, _ = parsed("time,spot,low\n17:20,100,99\n17:40,100,98\n17:50,100,97")
     assert ticks.low == [99, 98, None]

@@ -54,7 +54,9 @@ def read_prices(
         spots = _trades_or_middles(spots, _middles(bids, asks), columns["bid"], notices)
         _doubt_quotes(bids, asks, spots, columns["bid"], notices)
     opens, lows, highs = (
-        prices(role) if role in columns else _middles(prices(f"bid_{role}"), prices(f"ask_{role}"))
+        prices(role, may_lack=role == "open")
+        if role in columns
+        else _middles(prices(f"bid_{role}"), prices(f"ask_{role}"))
         for role in BAR_ROLES
     )
     for row, (low, high) in enumerate(zip(lows, highs, strict=True)):

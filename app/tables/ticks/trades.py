@@ -1,11 +1,12 @@
-"""Keeps prices that were never traded out of the spot: those of orders, and the close of the day before."""
+"""Keeps out of the ticks the prices that were not traded at their time: orders, quotes and the day before's close."""
 
 from dataclasses import replace
 
 from app.tables.cells import NULLS, Cell, Column, key_of, keys, on_lines, shown, text_of
 from app.tables.reader.headers import header_key
 from app.tables.reader.table import Table
-from app.tables.ticks.prices import ROLES
+from app.tables.ticks.prices import BAR_ROLES, ROLES
+from app.tables.values.stamps import bare_number
 from engines.errors import InputError, Notice
 
 # Databento's actions: an order is added, cancelled, modified or filled, or the book is reset. T is a trade.
@@ -19,7 +20,7 @@ SMALLEST_DATABENTO_PRICE = 10**7
 
 def traded(table: Table) -> Table:
     """Returns the table with traded prices alone in its column of spots, unless an option chose that column."""
-    table = _without_empty_bars(_in_whole_units(table))
+    table = _without_empty_bars(_without_quoted_extremes(_in_whole_units(table)))
     return table if table.columns["spot"].chosen else _without_orders(_without_old_close(table))
 
 
@@ -57,6 +58,18 @@ def _without_old_close(table: Table) -> Table:
     notice = Notice("columns_assumed", f"{message} Set `spot_column` to be sure.")
     columns = {role: column for role, column in table.columns.items() if role != "open"}
     return table.with_columns(columns | {"spot": lasts}, notice)
+
+
+def _without_quoted_extremes(table: Table) -> Table:
+    """Sierra Chart writes a single trade with an open of 0, the ask under High and the bid under Low."""
+    opens, extremes = table.columns.get("open"), [table.columns.get(role) for role in ("low", "high")]
+    if not opens or any(each is None or each.chosen for each in extremes):
+        return table
+    if "bidvolume" not in map(header_key, table.header.titles) or set(map(bare_number, set(opens.cells))) != {0}:
+        return table
+    message = "Every open is 0, so High and Low were taken for the ask and the bid, as in Sierra Chart's trades."
+    notice = Notice("columns_assumed", f"{message} If they are extremes, set `low_column` and `high_column`.")
+    return table.with_columns({role: each for role, each in table.columns.items() if role not in BAR_ROLES}, notice)
 
 
 def _without_empty_bars(table: Table) -> Table:
