@@ -4,6 +4,7 @@ import random
 from datetime import date, datetime, timedelta
 from itertools import pairwise
 
+import numpy as np
 import pytest
 
 from tests.support.books import SHAPE, assert_rows_match_quotes, columns_of
@@ -13,6 +14,9 @@ from tests.support.samples import NIGHT_JUMP
 SPOT, INSTANT = 100.0, timedelta(microseconds=100)
 TOLERANCE = 2e-7 * SPOT
 """Twice a book's default for open-end rows, since a step is the difference of two prices."""
+HOURS_A_DAY = 14
+SEEDS = range(1)
+"""One keeps the suite quick. Try more after a change to the night's arithmetic."""
 FRANKFURT, HONG_KONG = ("XETR", "+01:00", "08:00", "09:00"), ("XHKG", "+08:00", "09:00", "09:30")
 WALKS = {
     "weekdays": (FRANKFURT, {"2027-01-12": ("17:30", "22:00"), "2027-01-13": ("17:30", "22:00")}),
@@ -43,9 +47,23 @@ def random_rows(draw, first, last):
         yield row
 
 
+def steepest_moment(prices_at, start, end):
+    """Halves the hour in which a price moves most, down to an instant. That finds a step where none is expected."""
+    moments = [start + (end - start) * part / HOURS_A_DAY for part in range(HOURS_A_DAY + 1)]
+    prices = [prices_at(each) for each in moments]
+    while True:
+        at = int(np.abs(np.diff(prices, axis=0)).max(axis=1).argmax())
+        earlier, later = moments[at : at + 2]
+        if later - earlier <= INSTANT:
+            return earlier
+        middle = earlier + (later - earlier) / 2
+        moments, prices = [earlier, middle, later], [prices[at], prices_at(middle), prices[at + 1]]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("walk", WALKS)
-def test_in_trading_hours_no_price_steps_or_falls_under_the_intrinsic_value(walk):
-    draw, ((calendar, zone, trading_open, opens), days) = random.Random(walk), WALKS[walk]
+def test_in_trading_hours_no_price_steps_or_falls_under_the_intrinsic_value(walk, seed):
+    draw, ((calendar, zone, trading_open, opens), days) = random.Random(f"{walk} {seed}"), WALKS[walk]
     first, second = days
     last = (date.fromisoformat(second) + timedelta(7)).isoformat()
     rows = list(random_rows(draw, first, last))
@@ -74,6 +92,12 @@ def test_in_trading_hours_no_price_steps_or_falls_under_the_intrinsic_value(walk
         assert reply["state"] == ["alive"] * len(rows)
         return reply
 
+    def traded(moment, checks_quotes=False):
+        reply = priced(moment, checks_quotes)
+        pairs = zip(rows, reply["price"], reply["intrinsic_value"], strict=True)
+        assert all(price >= intrinsic for row, price, intrinsic in pairs if "horizon" in row), moment
+        return reply
+
     for day, closes in days.items():
         start, *inside, end = (datetime.fromisoformat(f"{day}T{time}{zone}") for time in (trading_open, opens, *closes))
         noon = datetime.fromisoformat(f"{day}T12:00{zone}")
@@ -83,15 +107,13 @@ def test_in_trading_hours_no_price_steps_or_falls_under_the_intrinsic_value(walk
             noon,
             noon + timedelta(hours=1),
             *inside,
-            *(start + draw.random() * (end - start) for _ in range(2)),
+            start + draw.random() * (end - start),
+            steepest_moment(lambda moment: traded(moment)["price"], start, end),
         }
         for mark in sorted(each for each in marks if each <= end):
             moments = [each for each in (mark - INSTANT, mark, mark + INSTANT) if start <= each <= end]
-            replies = [priced(each, checks_quotes=each == moments[-1]) for each in moments]
+            replies = [traded(each, checks_quotes=each == moments[-1]) for each in moments]
             for earlier, later in pairwise(replies):
                 for name in ("price", "intrinsic_value"):
                     assert later[name] == pytest.approx(earlier[name], abs=TOLERANCE), (name, mark)
-            for reply in replies:
-                pairs = zip(rows, reply["price"], reply["intrinsic_value"], strict=True)
-                assert all(price >= intrinsic for row, price, intrinsic in pairs if "horizon" in row), mark
         priced(end + timedelta(hours=draw.uniform(0.1, 9)), checks_quotes=True)
