@@ -142,15 +142,17 @@ def _with_extremes_seen(problem: Problem) -> Problem:
     passed = [level for level, is_passed in ((lower, low <= lower), (upper, high >= upper)) if is_passed]
     if not passed:
         return problem
-    problem, contract = then, then.contract
     if contract.turbo and contract.unwind:
         ends = window_end(problem, last_traded(problem), problem.resumes and not problem.paused)
-        return unwinding(problem, extreme, ends)
+        return unwinding(then, extreme, ends)
     if len(passed) > 1 and len(set(contract.hit_rebates)) > 1:
         message = "Both barriers were hit, they pay different rebates, and nothing says which came first."
         raise InputError("market.low", f"{message} Send that barrier alone.")
-    is_beyond = not problem.paused and _is_hit_now(problem) and contract.turbo is not None
-    return problem.with_contract(replace(contract, touched=True, touched_at=problem.spot if is_beyond else passed[0]))
+    # A spot that is beyond the barrier too sets the payout, on the strike that goes with it.
+    now = restated_turbo(problem) if meets_spot_now(problem) else problem
+    is_beyond = contract.turbo is not None and not problem.paused and _is_hit_now(now)
+    hit, price = (now, problem.spot) if is_beyond else (then, passed[0])
+    return hit.with_contract(replace(hit.contract, touched=True, touched_at=price))
 
 
 def intrinsic_value(problem: Problem) -> float:

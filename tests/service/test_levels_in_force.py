@@ -119,6 +119,14 @@ def test_a_market_that_never_closes_watches_the_barrier_that_goes_with_the_spot(
         assert last["price"] + coming["price"] == pytest.approx([4] * 4, abs=0.1)
 
 
+@pytest.mark.parametrize(("spot", "payout"), [(96, 2), (93, 1)])
+def test_with_no_nights_a_hit_by_the_low_never_pays_an_ex_dividend_spot_on_the_last_strike(spot, payout):
+    for request in (LAST, COMING):
+        market = {"spot": spot, "spot_reflects": ["dividend"], "low": 97.5}
+        reply = checked(changed(request, model={"overnight": None}), "12T20:00", **market)
+        assert (reply["state"][0], reply["price"][0]) == ("knocked_out", pytest.approx(payout, abs=0.01))
+
+
 def test_the_ladder_holds_the_barriers_that_go_with_the_spot():
     market = {"valuation_time": "2027-01-13T08:30+01:00", "spot": 96, "trading_hours": HOURS}
     for request in (LAST, COMING):
