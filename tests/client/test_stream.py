@@ -183,8 +183,9 @@ def test_the_clients_own_crash_loses_nothing(server, tmp_path, monkeypatch):
         assert live.books == {}
 
 
-def test_a_record_of_the_first_version_still_opens(server, tmp_path):
-    record = shutil.copy(Path(__file__).with_name("record-1.jsonl"), tmp_path)
+@pytest.mark.parametrize("end", [b"\n", b"", b"\r\n\r\n"])
+def test_a_record_of_the_first_version_still_opens_however_an_editor_ends_it(server, tmp_path, end):
+    (record := tmp_path / "record").write_bytes(Path(__file__).with_name("record-1.jsonl").read_bytes().rstrip() + end)
     with stream_at(server.url, record=record) as live:
         assert [(each.id, each.spot) for each in live.drain() if each.type == "knock_out"] == [(["far"], 23790)]
         assert live.books["DAX"].knock_outs.id == ["near", "far"]

@@ -27,7 +27,10 @@ PASSING_REFUSALS = ("name_taken", "not_shared")
 
 @dataclass
 class Conversation:
-    """What a book has said and heard on one connection. The service numbers ticks and updates from 1 on each."""
+    """A conversation is what a book has sent and received on one connection.
+
+    The service numbers ticks and updates from 1 on each connection, and its answers refer to those numbers.
+    """
 
     unsent: deque[SentMessage]
     catch_up_to: int
@@ -44,8 +47,8 @@ class Conversation:
     snapshots: deque[SentMessage] = field(default_factory=deque)
 
 
-class BookState(ABC):
-    """What a book that the caller owns has in common with one that it watches."""
+class TrackedBook(ABC):
+    """This base holds what a book that the caller owns has in common with one that it watches."""
 
     def __init__(self, name: str | int, records: StreamRecord, *, is_new: bool) -> None:
         self.name, self._records = name, records

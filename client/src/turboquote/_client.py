@@ -20,7 +20,7 @@ CONNECT_SECONDS = 10.0
 
 
 class BaseClient(Routes[Result]):
-    """What both clients are made from."""
+    """This base holds the settings that `Client` and `AsyncClient` share."""
 
     def __init__(
         self,
@@ -32,7 +32,7 @@ class BaseClient(Routes[Result]):
         progress: bool = False,
         ssl_context: ssl.SSLContext | None = None,
     ) -> None:
-        """Nothing is sent until the first call.
+        """Make a client of one service. Nothing is sent until the first call.
 
         Args:
             url: The service, with any sub-path. The default is TURBOQUOTE_URL, or else http://localhost:8000.
@@ -70,7 +70,11 @@ class BaseClient(Routes[Result]):
 
 
 class Client(BaseClient[Answer]):
-    """Calls a turboquote service. It keeps its connections open, and threads may share it."""
+    """A client calls a turboquote service, with a method for each route and `stream` for live books.
+
+    It keeps its connections open, and threads may share it. Each method returns an `Answer`, or raises `RefusedError`
+    or `UnavailableError`.
+    """
 
     def _connect(self, endpoint: Endpoint, retries: int, **options: Any) -> Exchange:
         self._http = httpx.Client(**options)
@@ -104,7 +108,7 @@ class Client(BaseClient[Answer]):
 
 
 class AsyncClient(BaseClient[Pending[Answer]]):
-    """`Client` for asyncio. It has the same methods, and each is awaited."""
+    """This is `Client` for asyncio. It has the same methods, and each is awaited."""
 
     def _connect(self, endpoint: Endpoint, retries: int, **options: Any) -> Exchange:
         self._http = httpx.AsyncClient(**options)

@@ -90,7 +90,7 @@ def _fields(response: httpx.Response) -> Mapping[str, Any]:
 
 @dataclass(frozen=True)
 class Exchange:
-    """Sends requests to one service. No route changes anything there, so any request is safe to repeat."""
+    """An exchange sends requests to one service. No route changes anything there, so each is safe to repeat."""
 
     endpoint: Endpoint
     retries: int

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from turboquote._answer import ArrowFields
-from turboquote._books import BookState
+from turboquote._books import TrackedBook
 from turboquote._errors import UnavailableError, warn
 from turboquote._own_book import OwnBook
 from turboquote._record import Name, SentMessage, StreamRecord
@@ -24,11 +24,14 @@ TOO_LARGE = "The message is too large for the service: send fewer rows, or raise
 
 
 class Link:
-    """It works only while some call is in it. Under asyncio several may, and they take turns at reading."""
+    """A link carries all of a stream's books over one connection, and replaces that connection when it breaks.
+
+    It has no thread, so it works only during a call. Under asyncio several calls may wait, and they take turns to read.
+    """
 
     def __init__(self, socket: Socket, records: StreamRecord, timeout: float) -> None:
         self.records, self.timeout = records, timeout
-        self.books: dict[Name, BookState] = {}
+        self.books: dict[Name, TrackedBook] = {}
         self.connection: Socket | None = None
         self.is_running = False
         self._socket = socket
@@ -59,13 +62,13 @@ class Link:
         """Wait until all that has been sent is answered. Watched books are exempt, as their owners may be away."""
         await self.wait(lambda: all(book.has_answer() for book in self.books.values() if isinstance(book, OwnBook)))
 
-    def add(self, name: Name, *, is_new: bool) -> BookState:
+    def add(self, name: Name, *, is_new: bool) -> TrackedBook:
         """Take up a book that is on record."""
         kind = WatchedBook if self.records.books[name].opening.kind == "watch" else OwnBook
         book = self.books[name] = kind(name, self.records, is_new=is_new)
         return book
 
-    async def remove(self, book: BookState) -> None:
+    async def remove(self, book: TrackedBook) -> None:
         """Forget a book, on both sides."""
         del self.books[book.name]
         self.records.forget(book.name)
@@ -161,7 +164,7 @@ class Link:
 
     def _refuse_largest(self, problem: Mapping[str, Any]) -> None:
         """Find the message that was too large for the service to tell whose it was, so that it is not sent again."""
-        candidates: list[tuple[SentMessage, BookState]] = []
+        candidates: list[tuple[SentMessage, TrackedBook]] = []
         for book in self.books.values():
             if book.talk.has_sent_opening and not book.talk.is_open:
                 candidates.append((book.record.opening, book))

@@ -4,18 +4,23 @@ import json
 import time
 from functools import cached_property
 
-from turboquote._books import BookState, Fields
+from turboquote._books import Fields, TrackedBook
 from turboquote._encode import compact
 from turboquote._errors import bad_input, refusal, warn_about
 from turboquote._record import SentMessage
 from turboquote._sockets import ConnectionLostError
 
-SNAPSHOT_AFTER_TICKS, TICKS_AN_UPDATE = 2000, 200
-"""A journal is cut once it would take about a second to send again. An update counts for more, since it may solve."""
+SNAPSHOT_AFTER_TICKS = 2000
+"""A snapshot replaces the journal once that would take about a second to send again."""
+TICKS_PER_UPDATE = 200
+"""An update counts as this many ticks, since it may need a solve."""
 
 
-class OwnBook(BookState):
-    """Its ticks and updates go on record before they are sent, and come off it if they are refused."""
+class OwnBook(TrackedBook):
+    """This is the state of a book that the caller owns.
+
+    Its ticks and updates go on record before they are sent, and come off it if they are refused.
+    """
 
     _held: SentMessage | None = None
     """The last tick that the service held as a suspect."""
@@ -31,7 +36,7 @@ class OwnBook(BookState):
         sent = SentMessage(self._serial + 1, kind, text, time.time())
         self._records.add(self.name, sent)
         self._serial += 1
-        self._effort += 1 if kind == "tick" else TICKS_AN_UPDATE
+        self._effort += 1 if kind == "tick" else TICKS_PER_UPDATE
         self.talk.unsent.append(sent)
         return sent
 

@@ -10,7 +10,7 @@ EVERY_SECONDS = 1.0
 
 
 class ProgressLine:
-    """Draws from a thread of its own while the call waits. The caller raises `done` as its items are answered."""
+    """The line is drawn by a thread of its own while a call waits. The caller raises `done` as items are answered."""
 
     def __init__(self, route: str, total: int | None = None, *, is_shown: bool) -> None:
         self.done, self._total, self._route = 0, total, route

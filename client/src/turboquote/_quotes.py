@@ -7,13 +7,14 @@ from turboquote._frames import columns_of
 
 
 class QuoteTable:
-    """Rows are found by their ids as text, since the service takes 7 and "7" for one id."""
+    """The table holds each row's last quote under its id as text, since the service takes 7 and "7" for one id."""
 
     def __init__(self) -> None:
         self._names: list[str] = []
         self._rows: dict[str, tuple[Any, ...]] = {}
         self._just_hit: dict[str, tuple[Any, ...]] = {}
-        """These stand in for rows until the next message. That leaves out a row that was revived as it had been."""
+        """These blanks hide rows that were just hit, until the next `quotes`. They are kept apart from `_rows`, because
+        that message leaves out a row that has been revived at its old quote."""
         self._latest: dict[str, Any] = {}
         self._errors: dict[str, list[Mapping[str, Any]]] = {}
 

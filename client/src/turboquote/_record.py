@@ -40,7 +40,10 @@ class SentMessage:
 
 @dataclass
 class BookRecord:
-    """`opening` is an `open` or a `watch`, and stands for all messages up to its serial."""
+    """One book's record: its opening, the journal of messages sent since, and the knock-outs that it has had.
+
+    The opening is an `open` or a `watch`, and stands for all messages up to its serial.
+    """
 
     name: Name
     opening: SentMessage
@@ -75,16 +78,16 @@ class StreamRecord:
         """Read the file if there is one, and keep it up to date from now on."""
         if self._path is None:
             return
-        content = self._path.read_bytes() if self._path.exists() else b""
-        # A crash can cut the last line short. Its message was then never sent.
-        *lines, _ = content.split(b"\n")
-        if content:
-            self._check_header(content.partition(b"\n")[0])
+        lines = self._path.read_bytes().splitlines(keepends=True) if self._path.exists() else []
+        if lines:
+            self._check_header(lines[0])
         for number, line in enumerate(lines[1:], start=2):
             try:
                 self._apply(json.loads(line))
             except (ValueError, KeyError, TypeError):
-                raise bad_input("record", f"Line {number} of {self._path} is damaged. Restore the file.") from None
+                # A crash can cut the last line short, before its line break. Its message was then never sent.
+                if line.strip() and line.endswith((b"\n", b"\r")):
+                    raise bad_input("record", f"Line {number} of {self._path} is damaged. Restore the file.") from None
         self._rewrite(self._path)
 
     def _check_header(self, line: bytes) -> None:

@@ -27,7 +27,10 @@ PROGRESS_PARTS, MIN_PART_ITEMS = 20, 16
 
 
 class Routes(ABC, Generic[Result]):
-    """Each method takes its route's fields as keywords, under the names that the service's `/docs` gives them."""
+    """Both clients get their methods from here.
+
+    Each method takes its route's fields as keywords, under the names that the service's `/docs` gives them.
+    """
 
     _exchange: Exchange
     _shows_progress: bool

@@ -91,7 +91,7 @@ class Socket(ABC):
 
 
 class BlockingSocket(Socket):
-    """Its methods never suspend, so they need no event loop."""
+    """This socket serves blocking callers. Its methods never suspend, so they need no event loop."""
 
     async def _open(self, url: str, **options: Any) -> Any:
         return blocking.connect(url, **options).__enter__()
@@ -115,7 +115,7 @@ class BlockingSocket(Socket):
 
 
 class AsyncSocket(Socket):
-    """Its methods run on asyncio."""
+    """This socket serves callers on asyncio."""
 
     async def _open(self, url: str, **options: Any) -> Any:
         return await asynchronous.connect(url, **options)

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import Any, Generic, Self, TypeVar
 
 from turboquote._answer import Answer
-from turboquote._books import BookState
+from turboquote._books import TrackedBook
 from turboquote._encode import plain
 from turboquote._errors import bad_input
 from turboquote._frames import any_frame, columns_frame, columns_of, knock_outs_frame
@@ -26,7 +26,7 @@ Writer = Callable[[Mapping[str, Any]], Awaitable[str]]
 HIT_COLUMNS = ("id", "time", "spot", "strike", "barrier", "unwind_ends")
 
 
-def _collect(*books: BookState) -> list[Answer]:
+def _collect(*books: TrackedBook) -> list[Answer]:
     """Take the messages that the caller has not been given yet."""
     frames = {"quotes": columns_frame, "knock_out": knock_outs_frame}
     messages = [Answer(each, frames.get(each["type"], any_frame)) for book in books for each in book.inbox]
@@ -36,9 +36,9 @@ def _collect(*books: BookState) -> list[Answer]:
 
 
 class BaseLiveBook(ABC, Generic[Messages]):
-    """Each method that sends returns the book's messages that the caller has not been given yet, oldest first."""
+    """This base holds the methods that `LiveBook` and `AsyncLiveBook` share."""
 
-    def __init__(self, state: BookState, link: Link, write: Writer) -> None:
+    def __init__(self, state: TrackedBook, link: Link, write: Writer) -> None:
         self._state, self._link, self._write = state, link, write
 
     @abstractmethod
@@ -82,7 +82,7 @@ class BaseLiveBook(ABC, Generic[Messages]):
     def update(self, *, wait: bool = True, **fields: Any) -> Messages:
         """Change the book, and wait for its new quotes unless `wait` is false.
 
-        The fields are `model`, `market`, `quoting`, `add`, `remove`, `set`, `positions`, `revive` and `halted`.
+        The fields are those of the stream's `update`, such as `model`, `market`, `add`, `remove`, `set` and `halted`.
         """
         return self._run(self._send("update", fields, wait))
 
@@ -137,7 +137,11 @@ class BaseLiveBook(ABC, Generic[Messages]):
 
 
 class LiveBook(BaseLiveBook[list[Answer]]):
-    """A book on a `Stream`, from its `open` or its `watch`."""
+    """A live book takes ticks and updates, and keeps its current `quotes` and its `knock_outs`.
+
+    It comes from a stream's `open` or `watch`. Each method that sends returns the book's messages that the caller has
+    not been given yet, oldest first.
+    """
 
     def _run(self, work: Pending[list[Answer]]) -> list[Answer]:
         return finish(work)
@@ -148,7 +152,7 @@ class LiveBook(BaseLiveBook[list[Answer]]):
 
 
 class AsyncLiveBook(BaseLiveBook[Pending[list[Answer]]]):
-    """`LiveBook` for asyncio. Its methods are awaited."""
+    """This is `LiveBook` for asyncio. Its methods are awaited."""
 
     def _run(self, work: Pending[list[Answer]]) -> Pending[list[Answer]]:
         return work
@@ -159,13 +163,13 @@ class AsyncLiveBook(BaseLiveBook[Pending[list[Answer]]]):
 
 
 class BaseStream(ABC, Generic[Book, Opened, Messages]):
-    """What both streams are made from."""
+    """This base holds the methods that `Stream` and `AsyncStream` share."""
 
     def __init__(self, socket: Socket, write: Writer, record: PathName | None, timeout: float) -> None:
         self._link, self._write = Link(socket, StreamRecord(record), timeout), write
 
     @abstractmethod
-    def _book(self, state: BookState) -> Book: ...
+    def _book(self, state: TrackedBook) -> Book: ...
 
     @abstractmethod
     def _run_opening(self, work: Pending[Book]) -> Opened: ...
@@ -238,9 +242,12 @@ class BaseStream(ABC, Generic[Book, Opened, Messages]):
 
 
 class Stream(BaseStream[LiveBook, LiveBook, list[Answer]]):
-    """Live books on one connection, from `Client.stream`. It is for one thread. Iterating yields its messages."""
+    """A stream keeps live books on one connection, and reconnects and catches up by itself.
 
-    def _book(self, state: BookState) -> LiveBook:
+    It comes from `Client.stream`, and is for one thread and one `with` block. Iterating yields its books' messages.
+    """
+
+    def _book(self, state: TrackedBook) -> LiveBook:
         return LiveBook(state, self._link, self._write)
 
     def _run_opening(self, work: Pending[LiveBook]) -> LiveBook:
@@ -262,9 +269,9 @@ class Stream(BaseStream[LiveBook, LiveBook, list[Answer]]):
 
 
 class AsyncStream(BaseStream[AsyncLiveBook, Pending[AsyncLiveBook], Pending[list[Answer]]]):
-    """`Stream` for asyncio, from `AsyncClient.stream`. Its methods are awaited, and several tasks may share it."""
+    """This is `Stream` for asyncio. Its methods are awaited, and several tasks may share it."""
 
-    def _book(self, state: BookState) -> AsyncLiveBook:
+    def _book(self, state: TrackedBook) -> AsyncLiveBook:
         return AsyncLiveBook(state, self._link, self._write)
 
     def _run_opening(self, work: Pending[AsyncLiveBook]) -> Pending[AsyncLiveBook]:

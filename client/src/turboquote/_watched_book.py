@@ -5,7 +5,7 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any
 
-from turboquote._books import BookState, Fields
+from turboquote._books import Fields, TrackedBook
 from turboquote._errors import bad_input, refusal, warn_about
 from turboquote._quotes import QuoteTable
 from turboquote._record import SentMessage
@@ -33,8 +33,8 @@ def _hits_in(request: Fields) -> Iterator[dict[str, Any]]:
             yield {"type": "knock_out", "book": request["book"], **hit, **columns}
 
 
-class WatchedBook(BookState):
-    """It sends nothing but its `watch`, and each snapshot starts its quotes afresh."""
+class WatchedBook(TrackedBook):
+    """This is the state of a book that the caller watches. Each snapshot starts its quotes afresh."""
 
     _is_owner_away = False
 
