@@ -6,6 +6,8 @@ The Turbo is the issuer's nearest long, cut to ten nights since no simulation ta
 the truth. A method with a bias levels off, however many paths it is given.
 """
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from made_up import MONDAY, daily_bars, index_turbos, market_at, moment, save
@@ -15,6 +17,9 @@ import turboquote
 
 TIMES = ("09:00", "15:00", "17:00", "17:30", "22:00")
 PATHS, SEEDS = (1_000, 4_000, 16_000, 64_000, 256_000), 4
+
+# Showing the methods that converge to a wrong price is the point here.
+warnings.filterwarnings("ignore", "inconsistent_method", turboquote.ServiceWarning)
 
 
 def simulation_errors(desk: turboquote.Client, request: dict, paths: tuple[int, ...], seeds: int) -> pd.DataFrame:
@@ -39,16 +44,20 @@ def main(
     model = desk.forecast(daily_bars(), kind="index").model
     request = {"contract": contract, "market": market_at(strike * 1.005, MONDAY, "12:00"), "model": model}
 
-    spots, times = strike + np.arange(-99.5, 250, 4), [moment(MONDAY, time) for time in TIMES]
+    spots, times = strike + np.arange(-99.5, 250, 1), [moment(MONDAY, time) for time in TIMES]
     values = desk.profile(**request, spots=spots, valuation_times=times).to_pandas().set_axis(TIMES, axis=1)
     errors = simulation_errors(desk, request, paths, seeds)
     print(errors.xs(paths[-1], level=1).sort_values("error").to_string(formatters=["{:,.0f}".format, "{:.5f}".format]))
 
-    figure = Figure(figsize=(12, 4.5), layout="constrained")
+    figure = Figure(figsize=(13, 4.5), layout="constrained")
     left, right = figure.subplots(1, 2)
     left.plot(values, label=TIMES)
     left.plot(spots, 0.01 * np.maximum(spots - strike, 0), "k:", label="Intrinsic value")
-    left.set(title="The value through Monday", xlabel="Spot", ylabel="Euros")
+    left.set(
+        title=f"A long at {strike:,.0f} through Monday, which closes at 17:30",
+        xlabel="Spot",
+        ylabel="Euros",
+    )
     for name, method in errors.groupby(level=0):
         right.loglog(method["random_variables"], method["error"], "o-", label=name)
     right.set(title="The error of each simulation", xlabel="Random variables", ylabel="Root mean square error, euros")

@@ -66,15 +66,18 @@ def main(desk: turboquote.Client) -> pd.DataFrame:
     )
     print(table.to_string(float_format="{:.2%}".format, index_names=False, formatters={"__index__": "{:.0f}".format}))
 
-    figure = Figure(figsize=(11, 4), layout="constrained")
+    figure = Figure(figsize=(12, 4), layout="constrained")
     left, right = figure.subplots(1, 2, sharex=True)
-    left.bar(table.index, 100 * table["hit_before_listing"], width=0.7 * STEP)
-    left.set(title="Levels that no live row covers", xlabel="Barrier", ylabel="Chance of a hit before listing, %")
+    names = [f"{level:,.0f}\n{direction}" for level, direction in table["direction"].items()]
+    left.bar_label(left.bar(names, 100 * table["hit_before_listing"]), fmt="{:.0f}%", padding=2)
+    left.set(title="The chance of a hit before listing", xlabel="Uncovered barrier", ylabel="%", ylim=(0, 105))
     for buffer in BUFFERS:
-        right.plot(100 * spreads[buffer], "o", label=f"Buffer of {buffer:.2%}")
+        right.plot(names, 100 * spreads[buffer], "o", label=f"Buffer of {buffer:.2%}")
     right.axhline(100 * DESK_SPREAD, color="grey", linestyle="--", label="The desk's spread")
-    right.set(title=f"The spread that pays for the gaps until {HELD_UNTIL}", xlabel="Barrier", ylabel="% a year")
-    right.legend()
+    right.set(
+        title=f"The spread that pays for the gaps until {HELD_UNTIL}", xlabel="Uncovered barrier", ylabel="% a year"
+    )
+    right.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     save(figure)
     return table
 

@@ -4,6 +4,7 @@
 
 The desk is short the Turbos, and hedges them one for one with borrowed money. From Friday's close to Monday's, one
 thing changes at a time and the whole book is valued again, so no remainder is left over. Monday's prices are made up.
+The hedge of a row that is hit is closed at that tick's price, so the session's part includes that slippage.
 """
 
 import numpy as np
@@ -88,14 +89,16 @@ def main(desk: turboquote.Client) -> tuple[pd.Series, pd.Series]:
         lines = pd.concat([amounts, pd.Series({"Sum": amounts.sum()})]).to_string(float_format="{:,.0f}".format)
         print(f"{title}\n{lines}\n")
 
-    figure = Figure(figsize=(9, 4), layout="constrained")
+    figure = Figure(figsize=(11, 4.5), layout="constrained")
     axes = figure.subplots()
     colours = np.where(parts < 0, "tab:red", "tab:green")
     for bar in (
         axes.bar(parts.index, parts, bottom=parts.cumsum() - parts, color=colours),
         axes.bar("The ledger", ledger.sum(), color="tab:blue"),
     ):
-        axes.bar_label(bar, [f"{amount:,.0f}" for amount in bar.datavalues])
+        axes.bar_label(bar, [f"{amount:,.0f}" for amount in bar.datavalues], padding=3)
+    axes.axhline(0, color="black", linewidth=0.8)
+    axes.yaxis.set_major_formatter("{x:,.0f}")
     axes.use_sticky_edges = False
     axes.set(title=f"Monday's profit, with {len(hits)} knock-outs", ylabel="Euros", ymargin=0.1)
     save(figure)

@@ -3,8 +3,10 @@
     python examples/replay.py [PICTURE]
 
 The issuer's open-end rows are placed around the first day's close, as far from it as they are from today's. Each
-evening is priced under the forecast as it stood then. A row that is knocked out is sold anew at that day's close, at
-its first distance and at the model's price. Nobody sells back, and every position is hedged one for one.
+evening is priced under the forecast as it stood then. Holders sell a row back after HOLDING_NIGHTS, unless it is
+knocked out first. Either way it is sold anew at that day's close, at its first distance, so the book stays around the
+spot. Every trade is at the model's price, and every position is hedged one for one. With no row near the spot, even a
+bad night earns its financing: the value at risk is then negative, and a smaller profit than that is a breach.
 """
 
 from itertools import pairwise
@@ -15,8 +17,14 @@ from matplotlib.figure import Figure
 
 import turboquote
 
-NIGHTS = 250
+NIGHTS, HOLDING_NIGHTS = 250, 10
 LEVELS = ["strike", "barrier"]
+
+
+def premiums(desk: turboquote.Client, turbos: pd.DataFrame, setting: dict) -> pd.Series:
+    """Return what each row's holders pay over its intrinsic value, in euros."""
+    priced = desk.book(turbos, **setting, fields=["price", "intrinsic_value"]).to_pandas()
+    return -turbos["position"] * (priced["price"] - priced["intrinsic_value"])
 
 
 def replay(desk: turboquote.Client, nights: int) -> pd.DataFrame:
@@ -24,22 +32,28 @@ def replay(desk: turboquote.Client, nights: int) -> pd.DataFrame:
     bars, listed = daily_bars(), index_turbos(desk)
     turbos = listed[listed["expiry"].isna()].drop(columns=["expiry", "terms_as_of"])
     distances = turbos[LEVELS] / bars["close"].iloc[-1]
-    side, units, is_new = sides(turbos), hedge_units(turbos), pd.Series(True, turbos.index)
+    side, units = sides(turbos), hedge_units(turbos)
+    is_gone, nights_held = pd.Series(True, turbos.index), pd.Series(0, turbos.index)
     days, results = bars.index[-nights - 1 :], {}
     for today, tomorrow in pairwise(days):
         close, bar = bars["close"][today], bars.loc[tomorrow]
-        turbos.loc[is_new, LEVELS] = (distances[is_new] * close).round(2)
         # Xetra closes at 14:00 on the year's last trading day, and nothing trades that evening.
         market = market_at(close, today, "17:30" if today.year == tomorrow.year else "14:00")
-        book = {"market": market, "model": desk.forecast(bars[:today], kind="index").model, "tolerance": 1e-6}
-        sold = desk.book(turbos, **book, fields=["price", "intrinsic_value"]).to_pandas()
-        risk = desk.risk(turbos, **book, hedge=units.sum(), moves=[bar["open"] / close - 1])
+        setting = {"market": market, "model": desk.forecast(bars[:today], kind="index").model, "tolerance": 1e-6}
+
+        is_sold_back = (nights_held >= HOLDING_NIGHTS) & ~is_gone
+        paid_back = premiums(desk, turbos[is_sold_back], setting).sum() if is_sold_back.any() else 0.0
+        is_new = is_gone | is_sold_back
+        turbos.loc[is_new, LEVELS] = (distances[is_new] * close).round(2)
+        earned = premiums(desk, turbos[is_new], setting).sum() if is_new.any() else 0.0
+        nights_held = nights_held.mask(is_new, 0) + 1
+        risk = desk.risk(turbos, **setting, hedge=units.sum(), moves=[bar["open"] / close - 1])
 
         spreads = (turbos["financing_rate"] / 360 - RATE / 365) * (tomorrow - today).days
         financing = units @ (turbos["strike"] * spreads)
         turbos[LEVELS] = desk.roll(turbos, market=market).to_pandas()[LEVELS]
         results[tomorrow] = {
-            "premium": -(turbos["position"] * (sold["price"] - sold["intrinsic_value"]))[is_new].sum(),
+            "premium": earned - paid_back,
             "financing": financing,
             "expected_gap_loss": risk.overnight.mean_gap_loss,
             "gap_loss": units.abs() @ (side * (turbos["strike"] - bar["open"])).clip(lower=0),
@@ -47,7 +61,7 @@ def replay(desk: turboquote.Client, nights: int) -> pd.DataFrame:
             "profit": risk.gaps[0].profit,
             "value_at_risk": risk.overnight.value_at_risk,
         }
-        is_new = (turbos["barrier"] >= bar["low"]).where(side > 0, turbos["barrier"] <= bar["high"])
+        is_gone = (turbos["barrier"] >= bar["low"]).where(side > 0, turbos["barrier"] <= bar["high"])
     return pd.DataFrame.from_dict(results, orient="index")
 
 
@@ -64,16 +78,16 @@ def main(desk: turboquote.Client, nights: int = NIGHTS) -> pd.DataFrame:
     print(sums.iloc[-1].to_string(float_format="{:,.0f}".format))
     print(f"The 99% value at risk was breached on {len(breaches)} of {nights} nights, and {nights / 100:g} were due.")
 
-    figure = Figure(figsize=(11, 6), layout="constrained")
+    figure = Figure(figsize=(12, 6), layout="constrained")
     upper, lower = figure.subplots(2, 1, sharex=True)
     upper.plot(sums / 1e6, label=list(sums))
     upper.set(title="Income and gap losses so far", ylabel="Millions of euros")
-    lower.bar(results.index, results["profit"] / 1e6, label="Profit from the close to the open")
-    lower.plot(-results["value_at_risk"] / 1e6, color="grey", label="99% value at risk")
+    lower.bar(results.index, results["profit"] / 1e6, label="Profit, close to open")
+    lower.plot(-results["value_at_risk"] / 1e6, color="grey", linewidth=1, label="99% value at risk")
     lower.plot(breaches["profit"] / 1e6, "rv", label="Breach")
-    lower.set(ylabel="Millions of euros")
-    upper.legend()
-    lower.legend()
+    lower.set(title="Each night against its value at risk", ylabel="Millions of euros")
+    for axes in (upper, lower):
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     save(figure)
     return results
 

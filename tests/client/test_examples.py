@@ -54,6 +54,7 @@ def test_the_replay_pays_the_gap_losses_that_the_service_reports_for_those_opens
     listed = script.index_turbos(desk)
     scale = bars["close"][gaps.idxmin()] / bars["close"].iloc[-1]
     monkeypatch.setattr(script, "index_turbos", lambda _: listed.assign(**(listed[script.LEVELS] * scale)))
+    monkeypatch.setattr(script, "HOLDING_NIGHTS", 2)
     nights = script.main(desk, nights=3)
     assert nights["gap_loss"].max() > 0 and (nights[["financing", "expected_gap_loss"]] > 0).all(axis=None)
     pd.testing.assert_series_equal(nights["gap_loss"], nights["reported_gap_loss"], atol=10, check_names=False)
