@@ -19,6 +19,7 @@ from engines.analytic.corridor import Line, hitting, surviving
 from engines.analytic.passage import SMALLEST_VARIANCE
 from engines.analytic.shifts import overshoot
 from engines.problem.contracts import Barrier, Payoff
+from engines.problem.payouts import hit_payout
 from engines.problem.problem import Problem
 from engines.problem.returns import forwards, leg_variances, log_growth
 from engines.problem.timeline import build_timeline
@@ -72,8 +73,8 @@ def barrier_value(problem: Problem, totals: Totals, shift: str = "abast") -> tup
     if contract.knock_in:
         vanilla = discount * _expected_payoff(contract.payoff, spot, NO_LOWER, NO_UPPER, drift, variance)
         return max(vanilla - value, 0.0) + discount * max(contract.rebates) * (1 - probability), probability
-    residual = contract.residual_slope * (contract.barriers[0].level.after(problem.now) - contract.payoff.strike)
-    lower_payout, upper_payout = (max(rebate, residual) for rebate in contract.rebates)
+    touch = contract.residual_slope, contract.barriers[0].level.after(problem.now), contract.payoff.strike
+    lower_payout, upper_payout = (float(hit_payout(*touch, rebate)) for rebate in contract.rebates)
     if contract.rebate_at_hit and (lower_payout or upper_payout):
         below, above = hitting(lower, upper, drift, variance, totals.interest)
         discount = 1.0

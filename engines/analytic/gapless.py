@@ -22,6 +22,7 @@ from engines.arrays import Floats
 from engines.compiled import kernel
 from engines.numerics.elementary import exp, log
 from engines.problem.ageing import adjusted
+from engines.problem.payouts import hit_payout
 from engines.problem.problem import Problem
 
 TINY_SHARE = 1e-12
@@ -62,7 +63,7 @@ def gapless_turbos(
     for row in range(count):
         buffer, floor, financing = sides[row] * (barriers[row] - strikes[row]), floors[row], financings[row]
         if distances[row] == 0.0:
-            values[row] = max(sides[row] * (spots[row] - strikes[row]), floor)
+            values[row] = hit_payout(sides[row], spots[row], strikes[row], floor)
         elif financing != 0.0 and (buffer > floor) != (buffer * exp(financing) > floor):
             # Until the two cross, a touch pays the other one.
             time = min(max(log(floor / buffer) / financing, TINY_SHARE), 1.0)

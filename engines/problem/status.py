@@ -15,6 +15,7 @@ from engines.problem.in_force import (
     restated_turbo,
     strike_in_force,
 )
+from engines.problem.payouts import hit_payout
 from engines.problem.problem import Problem
 from engines.problem.timeline import build_timeline
 from engines.problem.unwind import unwinding, window_end
@@ -197,7 +198,8 @@ def payout_of(problem: Problem) -> float:
     spot = problem.spot
     if contract.touched and (contract.turbo or contract.touched_at):
         spot = contract.touched_at or contract.barriers[0].level.at(problem.now)
-    payout = max(contract.residual_slope * (spot - contract.payoff.strike), _rebate_due(contract, spot, problem.now))
+    rebate = _rebate_due(contract, spot, problem.now)
+    payout = float(hit_payout(contract.residual_slope, spot, contract.payoff.strike, rebate))
     discount = 1.0 if contract.rebate_at_hit else build_timeline(problem).discount
     return contract.scale * payout * discount
 

@@ -18,6 +18,7 @@ from typing import NamedTuple
 from engines.arrays import Floats, Integers
 from engines.compiled import inlined, kernel
 from engines.numerics.elementary import exp
+from engines.problem.payouts import hit_payout
 from engines.problem.problem import Problem
 from engines.simulation.block import (
     CONTROL,
@@ -115,7 +116,7 @@ def settle_found(
         mass = weight * share
         paid = lower_rebate if log_spot < middle else upper_rebate
         if slope != 0.0:
-            paid = max(paid, slope * (exp(log_spot) - strike))
+            paid = hit_payout(slope, exp(log_spot), strike, paid)
         if paid != 0.0:
             state[VALUE + path] += mass * paid * discount.start * exp(discount.rate * time)
         if deflator.start != 0.0:
@@ -188,8 +189,9 @@ class HitPayouts:
         if not self.slope:
             return self.rebates
         leg = step.leg
-        residual = self.slope * (math.exp(leg.lower_end if self.slope > 0 else leg.upper_end) - leg.strike)
-        return max(self.rebates[0], residual), max(self.rebates[1], residual)
+        barrier = math.exp(leg.lower_end if self.slope > 0 else leg.upper_end)
+        lower, upper = (float(hit_payout(self.slope, barrier, leg.strike, rebate)) for rebate in self.rebates)
+        return lower, upper
 
     def needs_hit_times(self, step: Step) -> bool:
         return self.pays_at_hit and step.leg.interest != 0 and any(self.touch_payouts(step))

@@ -24,6 +24,7 @@ import numpy as np
 from engines.arrays import Floats
 from engines.compiled import inlined, kernel
 from engines.numerics.elementary import exp, log
+from engines.problem.payouts import hit_payout
 from engines.problem.problem import Problem
 from engines.problem.timeline import Timeline, build_timeline
 from engines.problem.unwind import session_ends, through_last_window
@@ -134,8 +135,8 @@ def _pay(state: Floats, size: int, chances: int, side: float, floor: float, now:
     """Brings VALUE up to date with the worst price so far."""
     for path in range(size):
         strike = state[STRIKE + path]
-        at_worst = max(side * (exp(side * state[WORST + path]) - strike), floor)
-        at_hit = max(side * (exp(side * state[AT_HIT + path]) - strike), floor)
+        at_worst = hit_payout(side, exp(side * state[WORST + path]), strike, floor)
+        at_hit = hit_payout(side, exp(side * state[AT_HIT + path]), strike, floor)
         added = state[unsigned(chances + path)] * state[DISCOUNT + path] * (at_worst - at_hit)
         state[VALUE + path] += added - state[ADDED + path]
         state[ADDED + path] = added
