@@ -10,8 +10,7 @@ from itertools import count, islice
 from app.books import answer as books
 from app.books.cache import book_cache
 from app.books.read.text import book_text
-from app.books.write.arrow import as_arrow
-from app.books.write.output import ARROW, JSON, as_json
+from app.books.write.output import ARROW, JSON, as_arrow, as_json
 from benchmarks import quantlib_peer
 from benchmarks.measure import Connection, Request, medians, print_table, timed, verdict
 from tests.support.books import assert_rows_match_quotes

@@ -7,8 +7,7 @@ from app.books.cache import ParsedBook, cached_rows
 from app.books.read.columns import read_table
 from app.books.read.text import BookText
 from app.books.repricer import Repricer, latest_rows
-from app.books.write.arrow import as_arrow
-from app.books.write.output import ARROW, CSV, JSON, PricedBook, as_csv, as_json
+from app.books.write.output import ARROW, CSV, JSON, PricedBook, as_arrow, as_csv, as_json
 from app.schemas.base import parse_with_warnings
 from app.schemas.books import BookRequest
 from engines.errors import Notice

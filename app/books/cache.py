@@ -12,7 +12,7 @@ from app.books.read.edits import read_edit
 from app.books.read.row_texts import RowTexts
 from app.books.read.table import BookTable, SharedTerms
 from app.books.read.text import LARGE_TEXT_BYTES
-from app.books.write.output import Labels
+from app.books.write.labels import Labels
 from app.settings import limits
 from engines.book.quoter import BookQuoter
 from engines.errors import TurboquoteError

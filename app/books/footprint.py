@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from app.books.write.output import Labels
+from app.books.write.labels import Labels
 from app.dates.exchanges import ExchangeSessions
 from engines.book.tick.integrator import RunningLegParts
 from engines.lru import LruCache
@@ -46,7 +46,7 @@ def footprint(value: Any) -> Footprint:
         unshared, level = unshared + sum(map(sys.getsizeof, plain)), gc.get_referents(*plain)
         for each in found:
             if (kind := type(each)) is np.ndarray and each.base is not None:
-                # A kernel's result does not unshared its numbers either, but nothing else here does.
+                # A kernel's result does not own its numbers either, but nothing else here does.
                 is_view = isinstance(each.base, np.ndarray | bytes | memoryview)
                 level += [each.base] if is_view else []
                 unshared += 0 if is_view else each.nbytes

@@ -15,15 +15,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from engines.arrays import Flags, Floats, Integers
+from engines.arrays import Flags, Floats, Integers, Words
 from engines.compiled import kernel, uncounted
+from engines.numerics.matching import scrambled
 
 ON_TICK = 1e-9
 """An amount this near a tick is on it, so that an error in its last digits does not widen a quote."""
 DOUBLE_ERROR = 1e-15
 """As a share of the amount. Beyond a million, doubles are too coarse for ON_TICK alone."""
 START, NUMERATOR, DENOMINATOR, TICKS_A_UNIT = range(4)
-BID, ASK, STATE, SHOWN_FIELDS = range(4)
 
 
 def tick_table(bounds: Sequence[float], ticks: Sequence[float], min_price: float = 0.0) -> Floats:
@@ -112,22 +112,22 @@ def bids_and_asks(
     return bids, asks
 
 
-def nothing_shown(count: int) -> Floats:
-    """Rows x BID, ASK and STATE. No state is NaN, so the first quotes differ from this in every row."""
-    return np.full((count, SHOWN_FIELDS), math.nan)
-
-
-@uncounted
-def _is_same(one: float, other: float) -> bool:
-    return one == other or (math.isnan(one) and math.isnan(other))
+def nothing_shown(count: int) -> Words:
+    """Gives the fingerprints of rows that have not been quoted, from which their first quotes differ."""
+    return np.zeros(count, np.uint64)
 
 
 @kernel
-def note_changes(shown: Floats, bids: Floats, asks: Floats, states: NDArray[np.int8]) -> Integers:
-    """Brings `shown` up to date, and gives the rows that it changed."""
+def note_changes(shown: Words, bids: Floats, asks: Floats, states: NDArray[np.int8]) -> Integers:
+    """Gives the rows whose bid, ask or state is new, and brings their fingerprints in `shown` up to date.
+
+    The server keeps a copy of `shown`, so it travels with every tick. A fingerprint is a third of the size of what it
+    stands for. It misses no change of one number, and a change of several once in some 2^64 times.
+    """
     places, count = np.empty(len(states), np.int64), 0
+    bid_bits, ask_bits = bids.view(np.uint64), asks.view(np.uint64)
     for row in range(len(states)):
-        is_same = _is_same(bids[row], shown[row, BID]) & _is_same(asks[row], shown[row, ASK])
-        places[count], count = row, count + (not (is_same & (states[row] == shown[row, STATE])))
-        shown[row, BID], shown[row, ASK], shown[row, STATE] = bids[row], asks[row], states[row]
+        fingerprint = scrambled(scrambled(scrambled(np.uint64(states[row] + 1)) ^ bid_bits[row]) ^ ask_bits[row])
+        places[count], count = row, count + (fingerprint != shown[row])
+        shown[row] = fingerprint
     return places[:count]

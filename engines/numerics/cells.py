@@ -6,8 +6,9 @@ Test: tests/service/test_book_edits.py.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
-from engines.arrays import Bytes, Integers, Marks, Words
+from engines.arrays import Bytes, Flags, Integers, Marks, Words
 from engines.compiled import kernel, uncounted
 from engines.numerics.matching import UNMATCHED
 
@@ -85,3 +86,21 @@ def joined(text: Bytes, starts: Integers, ends: Integers) -> Bytes:
             result[np.uint64(filled + place)] = text[np.uint64(starts[span] + place)]
         filled += ends[span] - starts[span]
     return result
+
+
+@kernel
+def picked(
+    text: Bytes, starts: Integers, ends: Integers, flags: Flags, places: Integers
+) -> tuple[NDArray[np.int32], Bytes, Flags]:
+    """Copies the spans at these places end to end. It gives their offsets in the copy, the copy, and their flags."""
+    offsets, size = np.zeros(len(places) + 1, np.int32), 0
+    for index in range(len(places)):
+        size += ends[np.uint64(places[index])] - starts[np.uint64(places[index])]
+        offsets[index + 1] = size
+    result, picked_flags = np.empty(size, np.uint8), np.empty(len(places), np.bool_)
+    for index in range(len(places)):
+        place = np.uint64(places[index])
+        start, filled, picked_flags[index] = starts[place], offsets[index], flags[place]
+        for step in range(offsets[index + 1] - filled):
+            result[np.uint64(filled + step)] = text[np.uint64(start + step)]
+    return offsets, result, picked_flags

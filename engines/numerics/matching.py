@@ -45,11 +45,17 @@ def mixed(hashes: Words, column: Words) -> Words:
 
 
 @uncounted
+def scrambled(word: np.uint64) -> np.uint64:
+    """Gives a word that depends on every bit of this one. No two words give the same."""
+    word *= MIXER
+    word = (word ^ (word >> _HALF)) * MIXER
+    return word ^ (word >> _HALF)
+
+
+@uncounted
 def hash_with(known: np.uint64, words: Words) -> np.uint64:
     """Gives one hash with all of these in it, and their number."""
     known += np.uint64(len(words))
     for word in words:
-        known = (known ^ word) * MIXER
-        known = (known ^ (known >> _HALF)) * MIXER
-        known ^= known >> _HALF
+        known = scrambled(known ^ word)
     return known

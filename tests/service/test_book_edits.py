@@ -2,9 +2,7 @@
 
 import json
 
-import nanoarrow
 import numpy as np
-import orjson
 import pytest
 
 from app.books import answer as books
@@ -12,7 +10,6 @@ from app.books.cache import ParsedBook, book_cache
 from app.books.read import edits as book_edits
 from app.books.read.row_texts import RowTexts
 from app.books.read.text import book_text
-from app.books.write.arrow import ArrowIds
 from app.books.write.output import JSON
 from app.schemas.books import CELL_TYPES
 from engines.book.solve import edits, placing, solver
@@ -211,11 +208,3 @@ def test_a_run_of_edits_prices_as_a_fresh_book_does(monkeypatch, seed):
     assert (reply["state"], reply["errors"]) == (fresh["state"], fresh["errors"])
     for name in request["fields"]:
         assert reply[name] == pytest.approx(fresh[name], abs=1e-6 * market["spot"])
-
-
-@pytest.mark.parametrize(
-    "ids", [["a", ",", "", "é€", ","], AWKWARD_IDS, ["a", 1, "b"], ["a", None, "b"], [2, None], []]
-)
-def test_ids_reach_arrow_unchanged(ids):
-    texts = ids if ids == [2, None] else [each if each is None else str(each) for each in ids]
-    assert nanoarrow.Array(ArrowIds(orjson.dumps(ids)).whole()).to_pylist() == texts

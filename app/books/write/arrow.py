@@ -1,116 +1,104 @@
-"""A priced book as an Arrow IPC stream: one record batch, with the rest of the answer as JSON in its metadata."""
+"""Writes columns as an Arrow IPC stream: a schema with metadata, and one record batch.
 
-import io
+The layout is Arrow's columnar format, and the fields of its headers are those of `Message.fbs` and `Schema.fbs`.
+A library takes longer to describe a small book's columns than the engine takes to price them, so they are written here.
+tests/book/test_arrow.py has three other implementations read the result.
+"""
+
+import struct
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
-import nanoarrow
 import numpy as np
-import orjson
-from nanoarrow.ipc import StreamWriter
 
-from app.books.read.dates import FAILED, States
-from app.books.write.output import STATES, PricedBook, errors_json
-from app.services.quotes import reply_fields
+from app.books.write.flatbuffers import SLOT, Hole, Table, Template, Vector
 from engines.arrays import Flags, Floats, Integers
-from engines.numerics.cells import joined
+from engines.numerics.cells import picked
 
-NUMBER, WHOLE_NUMBER, TEXT = (
-    nanoarrow.c_schema(kind()) for kind in (nanoarrow.float64, nanoarrow.int64, nanoarrow.string)
-)
+VERSION_5, SCHEMA, RECORD_BATCH = 4, 1, 3
+NUMBER, WHOLE_NUMBER, TEXT = (3, (2,)), (2, (64, True)), (5, ())
+"""Each type is its place in Arrow's union of types, and its table: double precision, 64 signed bits, and UTF-8."""
+ArrowType = tuple[int, tuple[int, ...]]
+MESSAGE_HEAD = struct.Struct("<ii")
+"""A message starts with -1 and the size of its header. A size of 0 ends the stream."""
 MAX_SCHEMAS = 64
 """A desk asks for a few sets of fields."""
+_BATCH = Template((VERSION_5, RECORD_BATCH, (Hole(), Hole(), Hole()), Hole()))
+"""Its holes are the number of rows, each column's counts, each buffer's place and size, and the size of the body."""
 
 
-def _spans(texts: list[bytes]) -> tuple[bytes, Integers, Integers]:
-    """Gives the texts end to end, and where each starts and ends."""
-    lengths = np.fromiter(map(len, texts), np.int64, len(texts))
-    return b"".join(texts), (ends := lengths.cumsum()) - lengths, ends
+class ArrowColumn(NamedTuple):
+    """One column of a record batch."""
+
+    type: ArrowType
+    is_null: Flags
+    buffers: tuple[Any, ...]
+    """Contiguous arrays: the values, or for text the offsets and the bytes."""
 
 
-STATE_TEXT, STATE_STARTS, STATE_ENDS = _spans([(state or "").encode() for state in STATES])
+def numbers_column(numbers: Floats) -> ArrowColumn:
+    """Gives a column of numbers, with null for NaN."""
+    return ArrowColumn(NUMBER, np.isnan(numbers), (np.ascontiguousarray(numbers),))
 
 
-def _array(kind: Any, is_null: Flags, *buffers: Any) -> Any:
-    nulls = int(np.count_nonzero(is_null))
-    validity = np.packbits(~is_null, bitorder="little") if nulls else None
-    return nanoarrow.c_array_from_buffers(kind, len(is_null), [validity, *buffers], nulls, validation_level="none")
+class Texts(NamedTuple):
+    """Texts from which a column can be picked with no step in Python for each. Each is a span of `joined`."""
+
+    joined: bytes
+    starts: Integers
+    ends: Integers
+    is_null: Flags
+
+    @classmethod
+    def of(cls, values: list[Any]) -> "Texts":
+        """Writes each value as text. None is null."""
+        texts = [b"" if each is None else str(each).encode() for each in values]
+        lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+        is_null = np.array([each is None for each in values], dtype=bool)
+        return cls(b"".join(texts), (ends := lengths.cumsum()) - lengths, ends, is_null)
+
+    def column(self, places: Integers) -> ArrowColumn:
+        """Gives a column of the texts at these places."""
+        joined = np.frombuffer(self.joined, np.uint8)
+        offsets, text, is_null = picked(joined, self.starts, self.ends, self.is_null, places)
+        return ArrowColumn(TEXT, is_null, (offsets, text))
 
 
-def numbers_array(column: Floats) -> Any:
-    """Gives a column as an Arrow array, with null for NaN."""
-    return _array(NUMBER, np.isnan(column), np.ascontiguousarray(column))
+class WholeNumbers(NamedTuple):
+    """Whole numbers from which a column can be picked."""
 
+    numbers: Integers
+    is_null: Flags
 
-def _texts_array(is_null: Flags, text: bytes, starts: Integers, ends: Integers) -> Any:
-    offsets = np.zeros(len(starts) + 1, np.int32)
-    offsets[1:] = (ends - starts).cumsum()
-    return _array(TEXT, is_null, offsets, joined(np.frombuffer(text, np.uint8), starts, ends))
-
-
-def _plain_texts(ids_json: bytes) -> tuple[Integers, Integers] | None:
-    """Gives where each id starts and ends, if all are text with no escape in it."""
-    if b"\\" in ids_json or not (ids_json.startswith(b'["') and ids_json.endswith(b'"]')):
-        return None
-    opens, closes = np.flatnonzero(np.frombuffer(ids_json, np.uint8) == ord('"')).reshape(-1, 2).T
-    return (opens + 1, closes.copy()) if (opens[1:] == closes[:-1] + 2).all() else None
-
-
-class ArrowIds:
-    """Writes a book's ids, or any few, with no step in Python for each. They are text unless all are whole numbers."""
-
-    def __init__(self, ids_json: bytes) -> None:
-        self.numbers: Integers | None = None
-        if plain := _plain_texts(ids_json):
-            self.text, (self.starts, self.ends), self.is_null = ids_json, plain, np.zeros(len(plain[0]), dtype=bool)
-            return
-        ids = orjson.loads(ids_json)
-        kinds, self.is_null = set(map(type, ids)), np.array([each is None for each in ids], dtype=bool)
-        if int in kinds and str not in kinds:
-            self.numbers, ids = np.array([each or 0 for each in ids], np.int64), []
-        self.text, self.starts, self.ends = _spans([b"" if each is None else str(each).encode() for each in ids])
-
-    def take(self, places: Integers | slice) -> Any:
-        """Gives the ids at these places as an Arrow array."""
-        if self.numbers is not None:
-            return _array(WHOLE_NUMBER, self.is_null[places], self.numbers[places])
-        return _texts_array(self.is_null[places], self.text, self.starts[places], self.ends[places])
-
-    def whole(self) -> Any:
-        """Gives all the ids as an Arrow array."""
-        return self.take(slice(None))
-
-
-def states_array(states: States) -> Any:
-    """Gives the states as an Arrow array of text, with null for a row that failed."""
-    return _texts_array(states == FAILED, STATE_TEXT, STATE_STARTS.take(states), STATE_ENDS.take(states))
+    def column(self, places: Integers) -> ArrowColumn:
+        """Gives a column of the numbers at these places."""
+        return ArrowColumn(WHOLE_NUMBER, self.is_null[places], (self.numbers[places],))
 
 
 @lru_cache(maxsize=MAX_SCHEMAS)
-def _batch_schema(formats: tuple[tuple[str, str], ...]) -> Any:
-    kinds = {kind.format: kind for kind in (NUMBER, WHOLE_NUMBER, TEXT)}
-    return nanoarrow.c_schema(nanoarrow.struct({name: kinds[letter] for name, letter in formats}, nullable=False))
+def _schema(names: tuple[str, ...], types: tuple[ArrowType, ...], keys: tuple[str, ...]) -> Template:
+    """Lays out a schema whose columns may hold nulls and have no children. Its holes are the metadata's values."""
+    fields: list[Table] = [(name, True, *kind, None, []) for name, kind in zip(names, types, strict=True)]
+    return Template((VERSION_5, SCHEMA, (None, fields, [(key, Hole()) for key in keys])))
 
 
-def arrow_stream(arrays: Mapping[str, Any], metadata: Mapping[str, bytes]) -> bytes:
-    """Writes these arrays as a stream of one record batch."""
-    columns = _batch_schema(tuple((name, array.schema.format) for name, array in arrays.items()))
-    schema, children = columns.modify(metadata=metadata), list(arrays.values())
-    batch = nanoarrow.c_array_from_buffers(schema, len(children[0]), [None], children=children, validation_level="none")
-    stream = io.BytesIO()
-    StreamWriter.from_writable(stream).serialize_stream(batch)
-    return stream.getvalue()
+def _pairs(numbers: list[int]) -> Vector:
+    return Vector(len(numbers) // 2, struct.pack(f"<{len(numbers)}q", *numbers))
 
 
-def as_arrow(book: PricedBook, started: float) -> bytes:
-    """Writes a book's answer as an Arrow stream. `started` is when its request came."""
-    labels, states = book.labels, book.states.tobytes()
-    if labels.arrow_ids is None:
-        labels.arrow_ids = ArrowIds(labels.ids_json).whole()
-    if labels.arrow_states is None or labels.arrow_states[0] != states:
-        labels.arrow_states = states, states_array(book.states)
-    numbers = {name: numbers_array(column) for name, column in book.columns.items()}
-    metadata = {name: orjson.dumps(value) for name, value in reply_fields(book.notices, started).items()}
-    arrays = {"id": labels.arrow_ids, **numbers, "state": labels.arrow_states[1]}
-    return arrow_stream(arrays, {"errors": errors_json(book.faults), **metadata})
+def arrow_stream(columns: Mapping[str, ArrowColumn], metadata: Mapping[str, bytes]) -> bytes:
+    """Writes columns of one length as a stream of one record batch."""
+    body, counts, spans, size = list[Any](), list[int](), list[int](), 0
+    for _, is_null, buffers in columns.values():
+        counts += len(is_null), (nulls := int(np.count_nonzero(is_null)))
+        validity = np.packbits(~is_null, bitorder="little") if nulls else is_null[:0]
+        for buffer in (validity, *buffers):
+            spans += size, (length := buffer.nbytes)
+            body += buffer, (padding := bytes(-length % SLOT))
+            size += length + len(padding)
+    types = tuple([column.type for column in columns.values()])
+    schema = _schema(tuple(columns), types, tuple(metadata)).filled(metadata.values())
+    batch = _BATCH.filled((counts[0], _pairs(counts), _pairs(spans), size))
+    head = MESSAGE_HEAD.pack
+    return b"".join((head(-1, len(schema)), schema, head(-1, len(batch)), batch, *body, head(-1, 0)))

@@ -10,7 +10,8 @@ import numpy as np
 from app.books.read.dates import ALIVE, FAILED, KNOCKED_OUT, DatedBook, States
 from app.books.read.quoting import MARGIN_COLUMNS, quoting_notices, table_of
 from app.books.read.table import BookTable, RowFaults
-from app.books.write.output import Labels, PricedBook
+from app.books.write.labels import Labels
+from app.books.write.output import PricedBook
 from app.schemas.books import BookRequest
 from engines.arrays import Floats
 from engines.book.hits import fill_settled

@@ -1,47 +1,33 @@
-"""A priced book as JSON columns or CSV rows."""
+"""A priced book as JSON columns, Arrow or CSV rows."""
 
 import csv
 import io
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import orjson
 
 from app.books.read.dates import States
 from app.books.read.table import RowFaults
+from app.books.write.arrow import ArrowColumn, Texts, arrow_stream, numbers_column
+from app.books.write.labels import Labels
 from app.services.quotes import reply_fields
-from engines.arrays import Floats
+from engines.arrays import Floats, Integers
 from engines.errors import Notice
 from engines.interrupts import giving_way
 
 JSON, CSV, ARROW = "application/json", "text/csv", "application/vnd.apache.arrow.stream"
 STATES = np.array(["alive", "knocked_out", "expired", None], dtype=object)
+STATE_TEXTS = Texts.of(STATES.tolist())
 FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
 OTHER_DELIMITERS = re.compile(r"[;\t|]")
 """A spreadsheet may split at these in place of the comma. Quotes keep an id whole, as it starts its line."""
 FORMULA_INSIDE = re.compile(r"(?<=[;\t|\r\n])(?=[\s\"]*[=+\-@])")
 LONG_COLUMN_ROWS = 50_000
 """A column of so many takes milliseconds to write, so other work may run between one and the next."""
-ARROW_BYTES_A_ROW = 24
-"""In Arrow a row takes an id's offset, and a state with its offset and its code."""
-
-
-class Labels:
-    """A book's ids and states, kept as they are written, since they seldom change from tick to tick."""
-
-    def __init__(self, ids_json: bytes, count: int) -> None:
-        self.ids_json = ids_json
-        self.arrow_ids: Any = None
-        self.arrow_states: tuple[bytes, Any] | None = None
-        self.max_arrow_bytes = len(self.ids_json) + ARROW_BYTES_A_ROW * count
-
-    @property
-    def ids(self) -> list[Any]:
-        """The ids, read anew on each call."""
-        return orjson.loads(self.ids_json)
 
 
 @dataclass
@@ -80,6 +66,21 @@ def as_json(book: PricedBook, started: float) -> bytes:
         **reply_fields(book.notices, started),
     }
     return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def arrow_columns(book: PricedBook, fields: Iterable[str], places: Integers) -> dict[str, ArrowColumn]:
+    """Gives the ids, these fields and the states of the rows at these places, which are in the book's order."""
+    rows = slice(None) if len(places) == len(book.states) else places
+    numbers = {name: numbers_column(book.columns[name][rows]) for name in fields}
+    states = STATE_TEXTS.column(book.states[rows].astype(np.int64))
+    return {"id": book.labels.arrow.column(places), **numbers, "state": states}
+
+
+def as_arrow(book: PricedBook, started: float) -> bytes:
+    """Writes a book's answer as an Arrow stream. All but the columns goes in its metadata, as JSON."""
+    metadata = {name: orjson.dumps(value) for name, value in reply_fields(book.notices, started).items()}
+    columns = arrow_columns(book, book.columns, np.arange(len(book.states)))
+    return arrow_stream(columns, {"errors": errors_json(book.faults), **metadata})
 
 
 def as_text(cell: object) -> object:

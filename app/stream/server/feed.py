@@ -27,7 +27,7 @@ from app.stream.worker.rows import NEW
 from app.stream.worker.snapshot import BookState
 from app.stream.worker.terms import BookVersion
 from app.stream.worker.updates import Opened, RowChanges
-from engines.book.quoting import SHOWN_FIELDS, nothing_shown
+from engines.book.quoting import nothing_shown
 from engines.errors import Notice
 
 KNOCK_OUT_PATIENCE_SECONDS = 0.02
@@ -173,7 +173,7 @@ class Feed:
         sources, count = changes.origins.copy(), len(changes.new_ids)
         sources[sources == NEW] = len(self.ids) + np.arange(count)
         self.ids = np.concatenate((self.ids, np.array(changes.new_ids, dtype=object)))[sources]
-        self._shown = np.concatenate((self._shown, nothing_shown(count))).take(sources, 0)
+        self._shown = np.concatenate((self._shown, nothing_shown(count)))[sources]
         self.unsent.removed += changes.removed_ids
         self._report(self.monitor.check(prices, levels))
 
@@ -336,7 +336,7 @@ class Feed:
         if frame := frames.get(QuotesForm(self.version.terms.options.encoding, has_all_rows=False)):
             self._step("send")
             self.sequence += 1
-            self._shown[np.frombuffer(result.places, np.int64)] = np.frombuffer(result.shown).reshape(-1, SHOWN_FIELDS)
+            self._shown = np.frombuffer(result.shown, np.uint64)
             self._warned = self._warned if result.warned is None else result.warned
             del self.unsent.warnings[: len(job.warnings)], self.unsent.removed[: len(job.head.get("removed", ()))]
             self.outbox.put(frame, on_written)

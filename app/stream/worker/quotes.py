@@ -16,14 +16,14 @@ from app.books.hedge import rate_notices
 from app.books.read.dates import ALIVE, FAILED
 from app.books.read.table import BookTable
 from app.books.repricer import Repricer
-from app.books.write.arrow import ArrowIds, arrow_stream, numbers_array, states_array
-from app.books.write.output import STATES, PricedBook, errors_json
+from app.books.write.arrow import arrow_stream
+from app.books.write.output import STATES, PricedBook, arrow_columns, errors_json
 from app.schemas.stream import Encoding
 from app.services.quotes import reply_fields
 from app.stream.ticks import Prices
 from app.stream.worker.overlay import HitOverlay, HitRows
 from app.stream.worker.terms import BookTerms, RowsText, priced_at, shown_fields
-from engines.arrays import Floats, Integers
+from engines.arrays import Floats, Integers, Words
 from engines.book.measures import QUOTE_FIELDS, TOTALS
 from engines.book.quoting import note_changes, nothing_shown
 from engines.errors import InputError, Notice
@@ -36,8 +36,8 @@ class BookFacts(NamedTuple):
     rows: RowsText
     terms: BookTerms
     positions: Floats
-    shown: Floats
-    """What the owner was last told of each row, as `engines.book.quoting` lays it out."""
+    shown: Words
+    """A fingerprint of what the owner was last told of each row."""
     warned: list[Notice]
     """The warnings under which the owner's last `quotes` stood."""
 
@@ -72,9 +72,8 @@ class QuotesResult(NamedTuple):
     """A job's messages, one for each of its forms, and what they change in `BookFacts`."""
 
     messages: list[bytes]
-    places: bytes
     shown: bytes
-    """The rows that changed, and their part of `BookFacts.shown`. Arrays take several times as long to pickle."""
+    """It is the new `BookFacts.shown`, as bytes, since an array takes several times as long to pickle."""
     warned: list[Notice] | None
     """None if they are as before."""
     cache_hits: int
@@ -105,37 +104,26 @@ class PositionWeights:
         }
 
 
-class BookIds:
-    """A book's ids, ready to be cut, in each encoding that has been asked for."""
-
-    def __init__(self, ids_json: bytes) -> None:
-        self.ids_json = ids_json
-
-    @cached_property
-    def arrow(self) -> ArrowIds:
-        return ArrowIds(self.ids_json)
-
-    @cached_property
-    def json(self) -> NDArray[np.object_]:
-        return np.array(orjson.loads(self.ids_json), dtype=object)
-
-
 class BookCopy:
     """A worker's copy of a live book."""
 
-    def __init__(self, facts: BookFacts, old: "BookCopy | None") -> None:
+    def __init__(self, facts: BookFacts) -> None:
         parsed, self.request = facts.rows.parsed(), facts.terms.parsed()
         self.shown, self.warned, table = facts.shown.copy(), facts.warned, parsed.table
         self.repricer = Repricer(self.request, parsed, facts.rows.key)
         self.fields = shown_fields(self.request, facts.terms.fields)
-        self.ids: BookIds = old.ids if old and old.ids.ids_json == table.ids_json else BookIds(table.ids_json)
-        # The owner's are made now, so that the cache charges for them.
-        getattr(self.ids, facts.terms.options.encoding)
+        if facts.terms.options.encoding == "json":
+            # They are made now, so that the cache charges for them.
+            _ = self._ids
         self.weights = None if np.isnan(facts.positions).all() else PositionWeights(table, facts.positions)
         self.notices = [*facts.terms.notices, *(self.weights.notices if self.weights else ())]
         self.overlay: HitOverlay | None = None
         self.number = 0
         """That of the last job that it has done."""
+
+    @cached_property
+    def _ids(self) -> NDArray[np.object_]:
+        return np.array(self.repricer.parsed.labels.ids, dtype=object)
 
     def run(self, job: QuotesJob) -> QuotesResult:
         """Prices a job's tick and writes its messages."""
@@ -158,8 +146,7 @@ class BookCopy:
         self.number, warned = job.number, None
         if is_for_owner and notices != self.warned:
             self.warned = warned = notices
-        shown = self.shown.take(changed, 0).tobytes()
-        return QuotesResult(messages, changed.tobytes(), shown, warned, pricing.reused, pricing.solved)
+        return QuotesResult(messages, self.shown.tobytes(), warned, pricing.reused, pricing.solved)
 
     def _changed(self, book: PricedBook) -> Integers:
         """Brings `shown` up to date, and gives the rows whose bid, ask or state changed: with no quoting, all."""
@@ -183,19 +170,18 @@ class BookCopy:
         head["errors"] = orjson.Fragment(errors_json(book.faults.take(places))) if book.faults.rows_of else ()
         head |= reply_fields(notices, job.started)
         head["warnings"] += job.warnings
-        columns, states = {name: book.columns[name][places] for name in self.fields}, book.states[places]
-        if encoding == "json":
-            document = {**head, "id": self.ids.json[places].tolist(), **columns, "state": STATES[states].tolist()}
-            return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
-        numbers = {name: numbers_array(column) for name, column in columns.items()}
-        arrays = {"id": self.ids.arrow.take(places), **numbers, "state": states_array(states)}
-        return arrow_stream(arrays, {name: orjson.dumps(value) for name, value in head.items()})
+        if encoding == "arrow":
+            metadata = {name: orjson.dumps(value) for name, value in head.items()}
+            return arrow_stream(arrow_columns(book, self.fields, places), metadata)
+        columns, states = {name: book.columns[name][places] for name in self.fields}, STATES[book.states[places]]
+        document = {**head, "id": self._ids[places].tolist(), **columns, "state": states.tolist()}
+        return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
 def _copy_for(job: QuotesJob) -> BookCopy:
     copy: BookCopy | None = book_cache().find(job.key)
     if job.facts:
-        book_cache().put(job.key, copy := BookCopy(job.facts, copy))
+        book_cache().put(job.key, copy := BookCopy(job.facts))
     elif copy is None or copy.number != job.number - 1:
         raise TurbosNeededError
     return copy
