@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left
-from datetime import date, datetime
+from datetime import date, datetime, time
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -71,6 +71,10 @@ class Schedule(ABC):
     def day_part(self) -> DayPart | None:
         """Where now stands in the trading hours, if there are any."""
         return self.hours.part_at(self.days.now) if self.hours else None
+
+    def is_evening(self) -> bool:
+        """Says whether now is in the evening after a close. A market that never closes has none."""
+        return False
 
     @property
     def default_terms_day(self) -> int:
@@ -267,6 +271,15 @@ class TradingSchedule(Schedule):
     @property
     def day_tomorrow(self) -> int:
         return 1
+
+    def is_evening(self) -> bool:
+        """With no trading hours the evening lasts until the exchange's midnight, which then becomes one of `turns`."""
+        if self.hours or not isinstance(days := self.days, ExchangeDays):
+            return self.day_part == "evening"
+        next_date = date.fromordinal(days.sessions.days[days.today] + 1)
+        midnight = days.place(datetime.combine(next_date, time(), days.sessions.zone).timestamp())
+        self.turns.append(midnight)
+        return 1 < self.now < midnight
 
     def _close(self, number: int) -> float:
         return 2.0 * number + 1 if self.days.has_day(number) else math.inf

@@ -112,10 +112,10 @@ def _dividend(paid: DiscreteDividend, market: MarketInputs, schedule: Schedule, 
     if spot_reflects is None and part in ("evening", "morning"):
         spot_reflects = ["dividend"] if part == "morning" else []
     is_in_spot = _is_in_spot("dividend", at, spot_reflects, schedule)
-    if is_in_spot and part == "evening":
+    if is_in_spot and schedule.is_evening():
         message = (
             "`market.spot_reflects` acts from the close, so this evening's spot is taken to be ex dividend. If that is "
-            "so only from the morning, leave the field out."
+            "so only from the morning, do not name the dividend there until then."
         )
         schedule.notices.append(Notice("ex_dividend_evening", message))
     is_next_night = part not in (None, "session") and schedule.tomorrow < at == math.ceil(schedule.tomorrow)

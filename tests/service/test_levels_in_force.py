@@ -58,6 +58,13 @@ def test_the_spot_meets_the_levels_on_its_own_side_of_the_night(terms, time, spo
         assert coming[name] == pytest.approx(last[name], abs=2e-5), name
 
 
+@pytest.mark.parametrize("hours", [HOURS, None])
+def test_a_spot_that_is_called_ex_dividend_on_the_evening_before_draws_a_warning(hours):
+    market = {"spot_reflects": ["dividend"], "trading_hours": hours}
+    replies = (checked(LAST, time, **market) for time in ("12T17:30", "12T17:31", "13T00:01", "13T08:30"))
+    assert ["ex_dividend_evening" in codes(reply) for reply in replies] == [False, True, False, False]
+
+
 def test_with_no_hours_the_given_financing_stays_and_the_dividend_follows_the_spot():
     assert checked(LAST, "13T08:30", spot=96, spot_reflects=["dividend"])["intrinsic_value"] == pytest.approx([4, 4])
     reply = checked(COMING, "12T20:00", spot_reflects=[])
