@@ -9,7 +9,13 @@ import sys
 from websockets.sync.client import ClientConnection, connect
 
 BOOK = {
-    "market": {"spot": 24000, "rate": 0.02, "calendar": "XETR", "valuation_time": "2026-12-17T15:00:00+01:00"},
+    "market": {
+        "spot": 24000,
+        "rate": 0.02,
+        "calendar": "XETR",
+        "trading_hours": {"open": "08:00", "close": "22:00"},
+        "valuation_time": "2026-12-17T15:00:00+01:00",
+    },
     "model": {"type": "black_scholes", "volatility": 0.15, "overnight": {"volatility": 0.08}},
     "quoting": {"tick_size": 0.01, "spread": 0.02},
     "turbos": {
