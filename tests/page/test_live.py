@@ -252,8 +252,9 @@ def test_a_replay_that_loses_its_connection_ends_where_the_book_does(desk, serve
         ["1 long", "sell 20"],
     ]
 
-    # A row that is revived on Monday still holds the weekend's financing.
-    mistrade = "id,time,spot,strike,barrier\nrolling,2026-12-18T17:28:00+01:00,22990,23000,23000\n"
+    # This file is as the last release saved it. Revived on Monday, its row still holds the weekend's financing.
+    mistrade = "\ufeffid,time,spot,direction,strike,barrier,position\r\n"
+    mistrade += "rolling,2026-12-18T17:28:00+01:00,22990,long,23000,23000,-2000\r\n"
     page.locator("#knock-outs-file").set_input_files(as_file(mistrade))
     expect(desk.live_cell("rolling", "ask")).to_have_text(ABSENT)
     desk.wait("live")
@@ -312,6 +313,27 @@ def test_a_watcher_follows_the_owners_ticks_edits_and_leaving(desk, server, exam
         quotes = send("update", add=added, remove=["gapped"])
         expect(desk.live_cell("new", "bid")).to_have_text(f"{quotes['bid'][quotes['id'].index('new')]:.2f}")
         expect(desk.live_cell("gapped", "bid")).to_have_count(0)
+
+        send("tick", spot=23985, valuation_time="2026-12-18T17:28:00+01:00")
+        send("tick", spot=23970, valuation_time="2026-12-18T17:28:30+01:00")
+        expect(desk.page.locator("#live-spot")).to_have_text("23970.00")
+        _, window = desk.saved_rows("Save knock-outs")
+        assert (window["worst"], window["unwind_ends"]) == ("23970", "2026-12-21T09:03:00+01:00")
+        # A screen that joins now has missed the knock-out, and its risk report must still see the open window.
+        desk.go("models")
+        desk.page.reload()
+        with desk.page.expect_request("**/v1/books/risk") as asking:
+            desk.go("live/watch")
+        turbos = asking.value.post_data_json["turbos"]
+        assert (turbos["knock_out_spot"][1], turbos["knock_out_time"][1]) == (23970, "2026-12-18T17:28:00+01:00")
+
+        owner.send(json.dumps({"type": "tick", "book": "DAX", "spot": "none"}))
+        expect(desk.messages("live")).to_contain_text("refused the owner's tick after 2026-12-18 17:28:30. Spot:")
+        while json.loads(owner.recv())["type"] != "error":
+            pass
+        send("open", shared=True, **request)
+        expect_dead(desk)
+        expect(desk.messages("live")).not_to_contain_text("refused")
     expect(desk.status("live")).to_contain_text("owner has gone")
     assert desk.is_dimmed("live")
 

@@ -75,6 +75,7 @@ function watchStanding() {
   if (!watch) return { state: "empty", status: "", problem };
   if (connectionStanding(watch)) return connectionStanding(watch);
   if (watch.isClosed) return { state: "stale", status: "The book's owner has gone. It resumes when the book is opened again." };
+  if (watch.isUnpriced) return { state: "stale", status: "The server could not price the last tick: these quotes are old" };
   if (watch.isQuiet) return { state: "stale", status: `No quotes for over ${QUIET_SECONDS} seconds` };
   return { state: "ready", status: `Watching ${watch.book}` };
 }
@@ -112,7 +113,7 @@ const frame = new Frame("live", () => {
   if (frame.isInSight && connection?.record?.quoted) view.paint(connection);
   showButtons();
   byId("live-mark").hidden = !running.wish;
-  return { ...standing, warnings: warningsOf(connection), sections: SECTIONS };
+  return { ...standing, warnings: warningsOf(connection), sections: [...SECTIONS, ticksSection] };
 });
 
 async function startOver() {

@@ -85,10 +85,11 @@ export class BookRecord {
       if (columns[name] === this.turbos[name]) columns[name] = [...(this.turbos[name] ?? this.names.map(() => null))];
       columns[name][this.places.get(id)] = value;
     };
-    for (const { id, time, worst, strike, barrier, unwind_ends: ends } of this.knockOuts) {
-      // After a fresh start the clock may stand before a hit, whose window is then taken as over.
-      const isUnwinding = ends && Date.parse(time) <= this.checked.moment && this.turbos.unwind?.[this.places.get(id)];
-      const terms = { touched: true, strike, barrier, knock_out_spot: worst, knock_out_time: isUnwinding ? time : null };
+    for (const { id, time, worst, strike, barrier } of this.knockOuts) {
+      // The server tells from the time whether a window is open. After a fresh start the clock may stand before a hit,
+      // whose window is then taken as over.
+      const hasWindow = Date.parse(time) <= this.checked.moment && this.turbos.unwind?.[this.places.get(id)];
+      const terms = { touched: true, strike, barrier, knock_out_spot: worst, knock_out_time: hasWindow ? time : null };
       for (const [name, value] of Object.entries(terms)) set(name, id, value);
     }
     for (const [id, terms] of this.margins) {

@@ -2,6 +2,7 @@
 
 import { asProblem, Problem, problemOf } from "../core/problem.js";
 import { hoursOf } from "../market/hours.js";
+import { unplacedText } from "../ui/wording.js";
 import { BookRecord } from "./record.js";
 import { Connection } from "./socket.js";
 
@@ -9,6 +10,8 @@ import { Connection } from "./socket.js";
 const MIN_SNAPSHOT_MILLISECONDS = 1000;
 /** Ticks change the exchange rate and the worst prices, which only a snapshot tells. */
 const MAX_SNAPSHOT_MILLISECONDS = 30_000;
+/** Quotes skip ticks in a burst, so they may miss the worst price of an open unwind window. */
+const UNWINDING_SNAPSHOT_MILLISECONDS = 5000;
 /** The page cannot tell a quiet feed from a dead one, and dims the quotes after this long. */
 export const QUIET_SECONDS = 30;
 
@@ -29,9 +32,13 @@ export class Watch extends Connection {
   isClosed = false;
   /** The owner has edited the book since the last snapshot. */
   isBehind = false;
+  /** The server could not price the last tick, so the quotes are those of an earlier one. */
+  isUnpriced = false;
   snapshotCount = 0;
-  #update = 0;
-  #snapshotAt = 0;
+  /** The last snapshot's counts, its `moment` on the book's clock, and when it came on the page's. */
+  #snapshot = { update: 0, ticks: 0, moment: NaN, cameAt: 0 };
+  #isSnapshotAsked = false;
+  #hasNewTicks = false;
   #quotedAt = 0;
   /** Messages wait here while a snapshot's hours are fetched, so that they are taken in order. */
   #turn = Promise.resolve();
@@ -53,35 +60,52 @@ export class Watch extends Connection {
   }
 
   greet() {
+    this.#isSnapshotAsked = false;
     this.send("watch", { encoding: "json" });
   }
 
   #beat() {
     if (this.state !== "live" || this.isClosed) return;
-    const isOld = this.#quotedAt - this.#snapshotAt > MAX_SNAPSHOT_MILLISECONDS;
-    if (this.isBehind || isOld) {
-      [this.isBehind, this.#snapshotAt] = [false, performance.now()];
+    const isUnwinding = this.record.knockOuts.some(({ unwind_ends: ends }) => Date.parse(ends) >= this.#snapshot.moment);
+    const isOld = performance.now() - this.#snapshot.cameAt > (isUnwinding ? UNWINDING_SNAPSHOT_MILLISECONDS : MAX_SNAPSHOT_MILLISECONDS);
+    if (!this.#isSnapshotAsked && (this.isBehind || (isOld && this.#hasNewTicks))) {
+      this.#isSnapshotAsked = true;
       this.send("snapshot");
     }
     this.onChange();
   }
 
-  async #takeSnapshot({ request, update }) {
+  async #takeSnapshot({ request, update, ticks }) {
     const { market, turbos } = request;
     const hours = market.calendar ? await hoursOf(market, this.signal) : null;
     const record = new BookRecord(turbos, hours, { moment: Date.parse(market.valuation_time), spot: market.spot });
-    for (const hit of hitsIn(record, this.record?.hits)) record.takeHit(hit);
-    record.path = this.record?.path ?? [];
-    this.firstSpot ??= market.spot;
+    const hits = hitsIn(record, this.record?.hits);
+    if (this.#isSnapshotAsked) {
+      const { path, strikes, barriers, levelsDay } = this.record;
+      // Unedited rows keep their rolled levels, which would otherwise fall back to the listed ones for a moment.
+      const areRowsSame = update === this.#snapshot.update && record.count === strikes.length;
+      Object.assign(record, { path }, areRowsSame && { strikes, barriers, levelsDay });
+    } else this.#startAfresh(request);
+    for (const hit of hits) record.takeHit(hit);
     Object.assign(this, { record, opening: request, isBehind: false, snapshotCount: this.snapshotCount + 1 });
-    [this.#update, this.#snapshotAt] = [update, performance.now()];
+    this.#snapshot = { update, ticks, moment: record.checked.moment, cameAt: performance.now() };
+    [this.#isSnapshotAsked, this.#hasNewTicks] = [false, false];
+  }
+
+  /** A snapshot that comes unasked may be of another book, to which nothing that was said of the last applies. */
+  #startAfresh({ market }) {
+    this.warnings.clear();
+    this.firstSpot = market.spot;
   }
 
   #takeQuotes(message) {
     this.record.takeQuotes(message);
-    this.record.checked = this.record.quoted;
-    this.isBehind ||= message.update > this.#update;
-    [this.isClosed, this.#quotedAt] = [false, performance.now()];
+    this.record.takeChecked(this.record.quoted);
+    this.isBehind ||= message.update > this.#snapshot.update;
+    this.#hasNewTicks ||= message.ticks > this.#snapshot.ticks;
+    [this.isClosed, this.isUnpriced, this.#quotedAt] = [false, false, performance.now()];
+    if (message.bid || message.price) this.warnings.delete("no_prices");
+    else this.warnings.set("no_prices", { message: "The book's owner asks for neither prices nor bids and asks, so there are none to show." });
     this.takeStanding(message);
   }
 
@@ -89,16 +113,19 @@ export class Watch extends Connection {
     if (code === "suspect_tick") return this.noteHeld(held);
     if (code === "not_shared") return this.tryAgain(problemOf(`No book is shared as ${this.book} just now.`));
     const problem = new Problem(errors, status);
-    if (problem.isPassing && !refused) return this.warnings.set("owner", { message: `The server could not price a tick. ${problem.message}` });
+    if (!refused) return void (this.isUnpriced = true);
+    if (refused === "snapshot") return this.tryAgain(problem);
     if (refused === "watch") return problem.isPassing ? this.tryAgain(problem) : this.fail(problem);
-    return this.warnings.set("owner", { message: `The server refused a message of the book's owner. ${problem.message}` });
+    const time = this.record?.clock(this.record.quoted?.time);
+    const reasons = errors.map(unplacedText).join(" ");
+    return this.warnings.set("owner", { message: `The server refused the owner's ${refused}${time ? ` after ${time}` : ""}. ${reasons}` });
   }
 
   async #takeInTurn(message) {
     if (this.state === "stopped") return;
     if (message.type === "snapshot") await this.#takeSnapshot(message);
     if (message.type === "error") this.#takeError(message);
-    if (message.type === "closed") this.isClosed = true;
+    if (message.type === "closed") [this.isClosed, this.#isSnapshotAsked] = [true, false];
     if (message.type === "knock_out") this.record?.takeKnockOut(message);
     if (message.type === "quotes" && this.record) this.#takeQuotes(message);
     this.onChange();
