@@ -111,6 +111,14 @@ class Desk:
         script = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
         return self.page.locator(f"{selector} tbody tr").evaluate_all(script)
 
+    def overflows(self):
+        """Names the parts that scroll sideways, and the views that are too tall for the window."""
+        script = """() => [document.documentElement, ...document.querySelectorAll('.panel, .scroller')]
+            .filter(node => node.scrollWidth > node.clientWidth + 1
+                || (!node.matches('.side, .scroller') && node.scrollHeight > node.clientHeight + 1))
+            .map(node => node.id || node.className || node.tagName)"""
+        return self.page.evaluate(script)
+
     def live_cell(self, row, column):
         return self.page.locator(f'#live-quotes [data-id="{row}"] [data-column="{column}"]')
 

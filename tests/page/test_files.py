@@ -102,7 +102,7 @@ def test_every_file_option_of_the_api_has_a_field(desk, server):
 def test_a_book_is_fitted_to_quotes_and_its_residuals_are_drawn(desk, server, example):
     desk.go("book/fit")
     desk.choose("list.file", HEADER + "A,long,23900,23900,0.01,2027-01-15\n")
-    expect(desk.error("list.quote_column")).to_contain_text("no column of quotes")
+    expect(desk.messages("fit")).to_contain_text("no column of quotes")
     desk.choose("list.file", EXAMPLES / "quotes.csv")
     desk.wait("fit")
     turbos = answer(server, "/v1/books/parse", EXAMPLES / "quotes.csv")["turbos"]
@@ -114,6 +114,7 @@ def test_a_book_is_fitted_to_quotes_and_its_residuals_are_drawn(desk, server, ex
     dots = desk.page.locator("#fit-chart path.series").evaluate_all(
         "paths => paths.map(path => path.getAttribute('d'))"
     )
+    assert desk.overflows() == []
     assert "".join(dots).count("M") == sum(quote is not None for quote in turbos["quote"])
 
 
@@ -166,6 +167,7 @@ def test_under_smiles_the_desks_market_applies_and_a_value_with_no_night_says_so
     expect(desk.messages("implied-value")).to_contain_text(
         "differs from the chain's in: Dividend yield, Valuation time"
     )
+    assert desk.overflows() == []
 
     desk.press("Take the chain's market")
     desk.enter({"market.low": "23990"})
@@ -207,6 +209,14 @@ def test_the_issuers_night_is_drawn_and_a_bad_underlying_fails_alone(desk, serve
     expect(desk.messages("risk")).to_contain_text("No figure here includes BIRCH, CEDAR")
     assert [float(row["profit"]) for row in desk.saved_rows()] == report["profit"]
 
+    with desk.page.expect_response("**/v1/books/risk/batch") as valuing:
+        desk.choose("markets.named", [ISSUER / "prices/birch.csv", ISSUER / "prices/cedar.csv"])
+    desk.wait("risk")
+    assert sorted(name for name, *_ in desk.rows("#risk-books")) == ["ALDER", "BIRCH", "CEDAR", "INDEX"]
+    lacking = valuing.value.request.post_data_json["scenarios"]["gaps"]["CEDAR"].count(None)
+    expect(desk.messages("risk")).to_contain_text(f"count as no move: CEDAR {lacking},")
+    assert desk.overflows() == []
+
 
 def test_the_readmes_steps_work_word_for_word_and_every_view_fits_the_screen(desk):
     page = desk.page
@@ -230,14 +240,10 @@ def test_the_readmes_steps_work_word_for_word_and_every_view_fits_the_screen(des
     expect(desk.status("model-source")).to_contain_text("From prices.csv, as of 2026-12-18")
     desk.press("Pause")
 
-    overflows = """() => [document.documentElement, ...document.querySelectorAll('.panel, .scroller')]
-        .filter(node => node.scrollWidth > node.clientWidth + 1
-            || (!node.matches('.side, .scroller') && node.scrollHeight > node.clientHeight + 1))
-        .map(node => node.id || node.className || node.tagName)"""
     for address, panel in {"live": "live", "quote": "diagram", "models": "forecast", "book": "book"}.items():
         desk.go(address)
         desk.wait(panel)
-        assert page.evaluate(overflows) == [], address
+        assert desk.overflows() == [], address
     expect(page.locator("#book-summary")).to_have_text("24 rows 24 priced")
     page.set_viewport_size({"width": 390, "height": 844})
     assert page.evaluate("document.documentElement.scrollWidth") <= 390

@@ -3,14 +3,13 @@
 import { post } from "../core/api.js";
 import { csvOf } from "../core/csv.js";
 import { counted, duration, fixed, level, money, percent, signed } from "../core/format.js";
-import { problemAt } from "../core/problem.js";
+import { problemOf } from "../core/problem.js";
 import { Result } from "../core/result.js";
 import { Section } from "../core/section.js";
 import { Chart } from "../ui/chart.js";
 import { byId, download, element, figure, fill, row, scrollingTable, stemOf } from "../ui/dom.js";
 import { mount } from "../ui/fields.js";
 import { Panel } from "../ui/panel.js";
-import { listSection } from "./list.js";
 import { bookOf } from "./prices.js";
 
 const LISTED_ROWS = 100;
@@ -36,7 +35,7 @@ mount(byId("fit-fields"), section.fields);
 const fitResult = new Result(async (inputs) => {
   const { list, request } = await bookOf(inputs);
   if (!list.quotes?.some((quote) => quote !== null)) {
-    throw problemAt(listSection.field("quote_column"), "The list has no column of quotes. Name the one that holds the market's prices, or those of the bids and asks.");
+    throw problemOf("The list has no column of quotes. If it holds the market's prices under another name, give that as Quote column, under File options.");
   }
   const turbos = { ...request.turbos, quote: list.quotes };
   const fit = await post("/v1/books/fit", { ...request, turbos, fit: Object.keys(inputs.values(section)) }, inputs.signal);

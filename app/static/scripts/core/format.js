@@ -8,7 +8,7 @@ export const fixed = orAbsent((value, digits) => value.toFixed(digits).replace(/
 
 export const significant = orAbsent((value, digits = 4) => {
   if (value === 0) return "0";
-  if (Math.abs(value) < 1e-5) return value.toExponential(Math.min(digits - 1, 2));
+  if (Math.abs(value) < 1e-4) return value.toExponential(Math.min(digits - 1, 2));
   return Math.abs(value) >= 10 ** (digits - 1) ? value.toFixed(0) : value.toPrecision(digits);
 });
 

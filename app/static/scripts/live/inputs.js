@@ -116,11 +116,9 @@ const ticksResult = new Result(async (inputs) => {
   const hours = { calendar: ofCalendar("exchange") ?? EXAMPLE_MARKET.calendar, barrier_open: ofCalendar("open"), barrier_close: ofCalendar("close") };
   const options = { ...inputs.values(ticksSection), ...hours };
   const parse = (more) => upload("/v1/ticks/parse", bytes, { ...options, ...more }, inputs.signal);
-  const { ticks, warnings } = await parse().catch(async (problem) => {
+  const { ticks, warnings } = await parse().catch((problem) => {
     if (options.day || !problem.faults?.some(({ field }) => field === "day")) throw problem;
-    const day = inputs.value(marketSection, "valuation_time")?.slice(0, 10);
-    const file = await parse({ day });
-    return { ...file, warnings: [...file.warnings, { message: `The file has times of day alone, so it plays on ${day}.` }] };
+    return parse({ day: inputs.value(marketSection, "valuation_time")?.slice(0, 10) });
   });
   const all = ticks.spot.map((spot, index) => {
     return { index, moment: Date.parse(ticks.valuation_time[index]), spot, low: ticks.low[index], high: ticks.high[index] };

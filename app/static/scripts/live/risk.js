@@ -56,8 +56,8 @@ export class RiskView {
     fill(
       byId("profit-readout"),
       element("span", {}, `${signed(100 * gap.move, 2)}% to ${level(gap.spot)}: ${counted(gap.knocked_out, "knock-out")}`),
-      element("span", {}, swatch("time-1"), "Hedged profit ", element("strong", {}, amount(gap.profit))),
-      element("span", {}, swatch("valuation"), "Minus gap loss ", element("strong", {}, amount(-gap.gap_loss))),
+      element("span", {}, swatch("time-1 thick"), "Hedged profit ", element("strong", {}, amount(gap.profit))),
+      element("span", {}, swatch("valuation thin"), "Minus gap loss ", element("strong", {}, amount(-gap.gap_loss))),
     );
   }
 

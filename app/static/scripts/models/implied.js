@@ -103,7 +103,9 @@ function marketDoubts(fit, inputs) {
 const valueResult = new Result(async (inputs) => {
   const { fit } = await inputs.result(result);
   const quote = await post("/v1/quotes", { contract: contractOf(inputs), market: marketOf(inputs), model: fit.model }, inputs.signal);
-  return { quote, hasNights: Boolean(fit.model.overnight), warnings: [...marketDoubts(fit, inputs), ...quote.warnings] };
+  // The value's own line says whether it has nights.
+  const doubts = quote.warnings.filter(({ code }) => code !== "no_overnight_model");
+  return { quote, hasNights: Boolean(fit.model.overnight), warnings: [...marketDoubts(fit, inputs), ...doubts] };
 });
 
 function showValue({ quote, hasNights }) {

@@ -14,6 +14,9 @@ import { unplacedText } from "../ui/wording.js";
 
 /** Four years of nights, which leaves ten in the worst 1%. */
 const MAX_NIGHTS = 1000;
+const NAMED_BOOKS = 4;
+/** The page gives these warnings in its own words. */
+const REWORDED = ["books_left_out", "rows_left_out", "scenarios_incomplete"];
 
 export const masterSection = new Section("master", "risk", [fileField("Master file", "the list of all products"), ...LIST_OPTIONS]);
 
@@ -96,9 +99,17 @@ function scenariosOf(books) {
   return { id, gaps: Object.fromEntries(nights.map(([name, gaps]) => [name, id.map((day) => gaps.get(day) ?? (days.length ? null : 0))])) };
 }
 
-function doubtsOf([name, { forecast }], report, time, hasNights) {
-  const unmoved = hasNights && !forecast ? [{ message: "It has no prices, so it moves in none of the past nights." }] : [];
-  const doubts = [...(forecast ? [...timingDoubts(forecast, time), ...forecast.warnings] : unmoved), ...(report.books[name].warnings ?? [])];
+/** Says how many nights each history lacks. A book with no history at all has a warning of its own. */
+function lackingNotice(books, { gaps }) {
+  const counts = books.filter(([, { forecast }]) => forecast).map(([name]) => [name, gaps[name].filter((gap) => gap === null).length]);
+  const lacking = counts.filter(([, nights]) => nights > 0).sort(([, first], [, second]) => second - first);
+  const named = lacking.slice(0, NAMED_BOOKS).map(([name, nights]) => `${name} ${nights}`).join(", ");
+  const more = lacking.length > NAMED_BOOKS ? ` and ${counted(lacking.length - NAMED_BOOKS, "more book")}` : "";
+  return lacking.length > 0 && `Nights that a history lacks count as no move: ${named}${more}. Unless they are holidays, the risk may be understated.`;
+}
+
+function doubtsOf([name, { forecast }], report, time) {
+  const doubts = [...(forecast ? [...timingDoubts(forecast, time), ...forecast.warnings] : []), ...(report.books[name].warnings ?? [])];
   return doubts.map((doubt) => ({ ...doubt, book: name }));
 }
 
@@ -122,18 +133,21 @@ export const riskResult = new Result(async (inputs) => {
   const [unread] = master.errors;
   const unpriced = Object.entries(report.books).flatMap(([name, { errors = [] }]) => errors.map((error) => ({ name, ...error })));
   const [first] = unpriced;
+  const unmoved = hasNights ? sound.filter(([, { forecast }]) => !forecast).map(([name]) => name) : [];
   const notices = [
     first &&
       `No figure here includes ${counted(new Set(unpriced.map(({ name, row }) => `${name} ${row}`)).size, "unpriced row")}, ` +
         `such as ${master.books[first.name].id?.[first.row] ?? `one of ${first.name}`}. ${unplacedText(first)}`,
     failed.length > 0 && `No figure here includes ${failed.map(({ name }) => name).join(", ")}. The table of books says why.`,
     unread && `No figure here includes ${counted(new Set(master.errors.map(({ row }) => row)).size, "unreadable row")}, such as ${unread.id ?? "this"}. ${unread.message}`,
+    unmoved.length > 0 && `No past night moves ${unmoved.join(", ")}, for want of prices in the markets table, so the risk may be understated.`,
+    lackingNotice(sound, scenarios),
     !hasNights && "No underlying has prices, so there are no past nights in which to move the books together. Each book's own figures stand alone.",
   ];
   const warnings = [
     ...notices.filter(Boolean).map((message) => ({ message })),
-    ...[master, markets, report].flatMap((each) => each.warnings).filter(({ code }) => !["books_left_out", "rows_left_out"].includes(code)),
+    ...[master, markets, report].flatMap((each) => each.warnings).filter(({ code }) => !REWORDED.includes(code)),
   ];
-  const doubts = sound.flatMap((book) => doubtsOf(book, report, time, hasNights));
+  const doubts = sound.flatMap((book) => doubtsOf(book, report, time));
   return { report, failed, confidence, doubts, warnings, nights: hasNights ? scenarios.id : [] };
 });

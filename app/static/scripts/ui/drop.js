@@ -9,7 +9,7 @@ const ENCODINGS = "utf-8 utf-16 cp1250 cp1251 cp1252 cp850 mac_roman cp932 cp949
 const FILE_OPTIONS = "File options";
 const TABLES = ".csv,.tsv,.txt,.xlsx,.xls,.ods";
 
-const labelOf = (name) => words(name[0].toUpperCase() + name.slice(1));
+const labelOf = (name) => words(name[0].toUpperCase() + name.slice(1)).replace(/^Fx /, "FX ");
 
 export function choiceOption(name, values) {
   return { name, label: labelOf(name), choices: [["", "from the file"], ...values.map((value) => [value, words(value)])] };
