@@ -9,5 +9,6 @@ def too_many_rows() -> TooLargeError:
 
 
 def check_length(data: bytes) -> None:
+    """Refuses a file that has more bytes than the server allows."""
     if len(data) > limits().max_file_bytes:
         raise TooLargeError("body", f"A file may have at most {limits().max_file_bytes:,} bytes. Split it.")

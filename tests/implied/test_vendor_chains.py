@@ -167,6 +167,10 @@ PRICED = {
         ),
         {},
     ),
+    "volumes beside grouped strikes": (
+        listed("days,type,strike,bid,ask,vol", lambda s, k, v: (91, s, f'"{k:,}"', v - 1, v + 1, k // 200)),
+        {},
+    ),
     "no settlement yet": (listed("days,type,strike,last,settlement", lambda s, k, v: (91, s, k, v, "")), {}),
     "Interactive Brokers": (
         listed("symbol,lastTradeDateOrContractMonth,strike,right,close", lambda s, k, v: ("X", 20270319, k, s, v)),

@@ -302,6 +302,11 @@ def test_a_position_that_may_be_in_thousands_is_warned_of(parse, other, is_doubt
     assert ("decimal_mark_assumed" in {warning["code"] for warning in answer["warnings"]}) == is_doubtful
 
 
+def test_a_cbbc_whose_code_and_date_a_program_has_rewritten(parse):
+    answer = parse("CBBC Code,Bull/Bear,Strike,Call Level,Maturity YYMMDD\n61234.0,Bull,495,498,270129")
+    assert answer["turbos"]["expiry"] == ["2027-01-28"]
+
+
 def test_short_positions_as_reports_write_them(parse):
     assert parse(listing("Position", "(20,000)", "500-", "1,500"))["turbos"]["position"] == [-20000, -500, 1500]
 

@@ -97,6 +97,8 @@ def test_replayed_bars_knock_out_as_the_market_would(server, name, hits):
         "My export\n\n18.12.2026;13:40:00;100,0;7\n18.12.2026;13:41:00;101,0;9",
         "3000000001,100.00,0.5,50.00,1797597600000000,True,True\n3000000002,101.00,1,101,1797597660000000,False,True",
         "Time,Type,OrderID,Size,Price,Direction\n49200,4,11,5,1000000,1\n49230,1,12,5,900000,1\n49260,5,0,5,1010000,-1",
+        "Created,18.12.2026 17:00\n1797597600,100,0.5\n1797597660,101,2",
+        "Created,18.12.2026 17:00,,\nDAX,20261218 13:40:00,99.9,100.1\nDAX,20261218 13:41:00,100.9,101.1",
         "DAX,0,20261218,134000,100.000000000,10\nDAX,0,20261218,134100,101.000000000,5",
         "date,last\n20261218 13:40:00 MET,100\n20261218 20:41:00 Hongkong,101",
         "time,price\n12/18/2026 07:40 ET,100\n12/18/2026 13:41 GMT+1,101",
@@ -191,6 +193,8 @@ def test_daily_bars_need_no_time_of_day(header):
         ("time,bid,ask\n10:00Z,100,5", "implausible_prices"),
         ("time,open,high,low,close\n10:00Z,100,101,99,10", "implausible_prices"),
         ("time,open,high,low,close\n10:00Z,100,101,99,100\n10:01Z,null,null,null,null", "rows_skipped"),
+        ("time,open,close\n10:00Z,100,101\n10:01Z,,102", "open_missing"),
+        ("time,price\n10:00Z,100\nDownloaded\xa0today", "notes_skipped"),
         ("time,price\n2026-07-01 10:00 CET,100", "time_zone_assumed"),
     ],
 )

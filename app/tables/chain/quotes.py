@@ -24,6 +24,8 @@ FAILED_VOLATILITY = 0.002
 
 
 class QuoteKinds(NamedTuple):
+    """What a chain's quotes turned out to be."""
+
     has_price_quotes: bool = False
     """Whether `bid` and `ask` are prices."""
     is_inverted: bool = False

@@ -33,6 +33,7 @@ class FlatDays(NamedTuple):
 
 
 def flat_days(sessions: Sequence[DailyBar]) -> FlatDays:
+    """Finds the days whose open equals their close for want of a true open, and those that merely have no range."""
     moves = np.abs([session.close - session.open for session in sessions])
     flat = moves == 0
     has_range = np.array([session.high is not None for session in sessions], dtype=bool)

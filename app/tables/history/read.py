@@ -32,6 +32,8 @@ UNHEADED_AGREEMENT = 0.9
 
 @dataclass(frozen=True)
 class DailyBar:
+    """One day's prices, and their line in the file."""
+
     day: date
     open: float
     close: float
@@ -53,6 +55,7 @@ class History:
 
 
 def read_history(data: bytes, options: CalibrationOptions) -> History:
+    """Reads the days from `start` to `end` out of the bytes of a CSV file or a workbook."""
     start, end = options.start or date.min, options.end or date.max
     if start > end:
         raise InputError("start", f"Set `start` on or before `end`, which is {end}.")

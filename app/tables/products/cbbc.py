@@ -16,7 +16,7 @@ from app.tables.reader.headers import header_key
 from app.tables.reader.table import Table
 from engines.errors import Notice
 
-_STOCK_CODE = re.compile(r"(?:HK\.)?[0-9]{5}(?:[. ]HK)?")
+_STOCK_CODE = re.compile(r"(?:HK\.)?[0-9]{5}(?:[. ]HK|\.0)?")
 
 
 def end_calls_before_maturity(table: Table, turbos: Fields) -> list[Notice]:

@@ -52,6 +52,7 @@ _MEANINGS |= {"$": _DOLLARS, "¥": {"JPY", "CNY"}}
 
 
 def column_notices(table: Table, sources: dict[str, Column]) -> Iterator[Notice]:
+    """Warns of the columns that are missing, and of those that are not read but may bear on the price."""
     for role, default in DEFAULTS.items():
         if role not in sources:
             yield Notice("column_missing", f"No {role} column was found, so {default}.{_advice(table, role)}")
@@ -167,6 +168,7 @@ def size_notices(table: Table, turbos: Fields, rows: Sequence[int], sizes: Seque
 
 
 def currency_notices(table: Table, turbos: Fields, rows: Sequence[int]) -> Iterator[Notice]:
+    """Warns of rows that show two currencies and have no exchange rate."""
     roles = ("strike", "barrier", "strike_currency", "underlying", "currency", "quote", "bid", "ask", "price")
     columns = [_currencies(table.columns[role], role) for role in roles if role in table.columns]
     columns = [column for column in columns if any(column)]
@@ -211,6 +213,7 @@ def _differ(signs: Sequence[str | None]) -> bool:
 
 
 def row_notices(table: Table, turbos: Fields, lines: list[int]) -> Iterator[Notice]:
+    """Warns of rows that can be read but look wrong, such as a barrier beyond its strike."""
     rows = zip(lines, turbos["direction"], turbos["strike"], turbos["barrier"], strict=True)
     if beyond := [
         line for line, side, strike, barrier in rows if (barrier < strike if side == "long" else barrier > strike)

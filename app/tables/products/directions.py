@@ -13,6 +13,7 @@ _JOINTS = re.compile(r"(?<=[a-z])(?=[A-Z])|(?i:(?:(?<=mini)|(?<=turbo))(?=long|s
 
 
 def read_directions(column: Column) -> list[str | Unreadable]:
+    """Reads `long` or `short` from each cell, which may hold a word or a product's whole name."""
     values = {cell: _direction(cell) for cell in giving_way(set(column.cells))}
     return [values[cell] for cell in column.cells]
 

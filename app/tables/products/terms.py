@@ -278,6 +278,7 @@ def _categories(column: Column) -> list[str | Unreadable | None]:
 
 
 def zoned_time(text: str) -> datetime | None:
+    """Returns the moment in an ISO timestamp, or None unless it has a zone."""
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:

@@ -40,6 +40,7 @@ def read_id(cell: Cell) -> str | None:
 
 
 def read_expiries(column: Column, options: FileOptions) -> tuple[list[str | Unreadable | None], list[Notice]]:
+    """Returns each expiry as an ISO date, or None for an open end."""
     days, notices = read_dates(column, options.date_order, options.time_zone)
     by_cell = dict(zip(column.cells, days, strict=True))
     values = {cell: _expiry(cell, day) for cell, day in by_cell.items()}
@@ -79,6 +80,7 @@ def is_rounded_strike(direction: str, strike: float, barrier: float, barrier_cel
 
 
 def is_two_faced(column: Column) -> bool:
+    """Says whether issuers use the column's header both for the ratio and for its inverse."""
     return header_key(column.header) in TWO_FACED_RATIOS | OTHER_TWO_FACED_RATIOS
 
 
@@ -143,6 +145,7 @@ def read_rates(column: Column, numbers: Sequence[Number], rate_unit: str | None)
 
 
 def read_shares(column: Column, numbers: Sequence[Number]) -> list[Number]:
+    """Returns the numbers as decimals, dividing by 100 if the header says that they are percentages."""
     return _as_percentages(numbers) if says_percent(column) else list(numbers)
 
 

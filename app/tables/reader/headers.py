@@ -15,7 +15,10 @@ _QUALIFIERS = keys(
     f"{CURRENCIES},{POINTS},in,en,pa,current,akt,aktuell,aktuelle,aktueller,aktuelles,actuel,actuelle,"
     "huidig,huidige,actual,attuale,corrente,aktualny,aktualna".replace("|", ",")
 )
-_ASIDES = re.compile(r"\([^)]*\)|\[[^]]*\]|【[^】]*】|\bp\. ?a\b|(?i:\b[dtjym]{2,4}[-./][dm]{2,3}[-./][djya]{2,4}\b)")
+_ASIDES = re.compile(
+    r"\([^)]*\)|\[[^]]*\]|【[^】]*】|\bp\. ?a\b|(?i:\b[dtjym]{2,4}[-./][dm]{2,3}[-./][djya]{2,4}\b)"
+    r"|(?i:(?<=[ _])(?:(?:yy){1,2}mmdd|(?:ddmm|mmdd)(?:yy){1,2})$)"
+)
 # Raised and circled signs, which normalising would turn into plain digits and letters.
 _RAISED = re.compile("[¹²³ªº\u2070-\u207f\u1d43-\u1d5b\u2460-\u2473]")
 _FOOTNOTE_NUMBER = re.compile(r"(?<=\D)\d$")
@@ -49,6 +52,8 @@ class FileKind:
 
 @dataclass(frozen=True)
 class Header:
+    """A row taken as a table's header, with the roles that it gives to the columns."""
+
     position: int
     """Index of the last row above the data, among the rows searched."""
     line: int
@@ -183,6 +188,7 @@ def likeness(title: str, role: str, kind: FileKind) -> float:
 
 
 def missing_column(header: Header, role: str, kind: FileKind, chosen: Mapping[str, str]) -> InputError:
+    """Returns the error for a role that has no column. It lists the headers, likeliest first."""
     used = {header.titles[index] for indices in header.places.values() for index in indices}
     titles = sorted(filter(None, header.titles), key=lambda title: (title in used, -likeness(title, role, kind)))
     problem = f"No column is called {shown(chosen[role])}" if role in chosen else f"No {role} column was found"

@@ -10,6 +10,7 @@ TOTALS = frozenset(
     | {"durchschnitt", "totaal", "som", "somme", "moyenne", "gemiddelde"}
 )
 _LABELS = keys("source,quelle,bron,stand,disclaimer,hinweis,note,notes,updated,copyright,exported,highest")
+_LABELS |= keys("数据来源,资料来源,資料來源,出所")
 _UNIT = re.compile(
     rf"(?:in |en )?(?:{CURRENCIES}|{POINTS}|[%€$£¥]|% ?p\.? ?a|[dmyjt]+[-./][dmyjt]+[-./][dmyjt]+)\.?"
     r"|\(.*\)|\[.*\]|:?-+:?",
@@ -19,10 +20,12 @@ _FOOTNOTE_MARKS = tuple("*^#©`†¹²³")
 
 
 def is_total(first: Cell) -> bool:
+    """Says whether a row's first cell is a word such as Total or Average."""
     return isinstance(first, str) and first.lower().rstrip(": ") in TOTALS
 
 
 def is_units(cells: Sequence[Cell]) -> bool:
+    """Says whether a row holds only units, such as EUR, % or DD.MM.YYYY."""
     return all(cell in NULLS or _UNIT.fullmatch(text_of(cell)) for cell in cells)
 
 
@@ -34,7 +37,7 @@ def is_footer(cells: Sequence[Cell]) -> bool:
     # Digits beside a delimiter are a row that was written with another delimiter.
     if re.search(r"[;,\t|]\d.*[;,\t|]\d", first) or any(re.match(r"\W*\d", other) for other in others):
         return False
-    return first.startswith(_FOOTNOTE_MARKS) or (" " in first and any(map(str.isalpha, first)))
+    return first.startswith(_FOOTNOTE_MARKS) or (len(first.split()) > 1 and any(map(str.isalpha, first)))
 
 
 def is_footnote(cells: Sequence[Cell]) -> bool:

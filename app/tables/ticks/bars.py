@@ -10,12 +10,12 @@ from statistics import median
 from typing import NamedTuple
 
 from app.tables.cells import on_lines
+from app.tables.ticks.clock import DAY
 from app.tables.ticks.hours import BarrierHours
 from app.tables.ticks.read import TickRows
 from engines.errors import Notice
 from engines.interrupts import giving_way
 
-DAY = 86_400
 SHORTEST_DAY = DAY - 3600
 """The day on which the clocks go forward."""
 LONE_BAR = 60
@@ -25,6 +25,8 @@ INSTANT = 0.001
 
 
 class FileTick(NamedTuple):
+    """One tick, with its line in the file and its moment in seconds since 1970."""
+
     line: int
     moment: float
     spot: float

@@ -19,7 +19,7 @@ from engines.interrupts import giving_way
 ADVICE = "write a date and a time, such as 2026-12-18 17:15:02"
 LAST_YEAR = 2249
 # Excel, Access and Python put a time of day alone on one of these days.
-_NO_DAY = re.compile(r"0 days|1899-12-3[01]|3[01]\.12\.1899|12/3[01]/1899|1900-01-0[01]")
+_NO_DAY = re.compile(r"0 days|(?:1899|1900)\D.*|.*\D(?:1899|1900)")
 _SPEAKS_OF_ZONE = re.compile(r"\btimes|time ?zone|\bzeiten|zeitzone", re.IGNORECASE)
 
 

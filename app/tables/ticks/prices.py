@@ -23,6 +23,8 @@ Prices = list[float | None]
 
 
 class TickPrices(NamedTuple):
+    """A tick file's prices, with an entry for each row."""
+
     spots: Prices
     """None on the first rows of a file of quotes, until it has shown both sides."""
     opens: Prices
@@ -87,6 +89,9 @@ def _doubt_bars(prices: TickPrices, lines: Sequence[int], notices: list[Notice])
     ]:
         message = f"The open or the close lies outside the low and the high on {on_lines(outside)}."
         notices.append(Notice("implausible_prices", f"{message} Check those rows, and the order of the columns."))
+    if any(prices.opens) and (unopened := [line for line, each in zip(lines, prices.opens, strict=True) if not each]):
+        message = f"There is no open on {on_lines(unopened)}, so a gap there knocks out at the barrier, not beyond it."
+        notices.append(Notice("open_missing", f"{message} Fill it in."))
 
 
 def _needed(found: Mapping[str, Column], notices: list[Notice]) -> dict[str, Column]:

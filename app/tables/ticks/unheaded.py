@@ -27,18 +27,27 @@ Rows = Sequence[Sequence[str]]
 
 
 def unheaded(header: Header, texts: Sequence[list[str]], chosen: Mapping[str, str]) -> Header | None:
-    """Takes a row for the first row of data, if no row above it could be a header."""
+    """Takes a row for the first row of data, if all rows above it are titles."""
     filled = sum(map(bool, header.titles))
     if chosen or header.places or filled < 2:
         return None
-    if any(sum(map(bool, row)) >= max(2, filled - 1) for row in texts[: header.position]):
+    if not all(_is_title(row, header.titles) for row in texts[: header.position]):
         return None
     rows = [row for row in texts[header.position :] if sum(map(bool, row)) >= filled][:SAMPLED_ROWS]
     for places_in in (_binance_trades, _time_first):
-        if places := places_in([row[: len(header.titles)] for row in rows]):
+        places = places_in([row[: len(header.titles)] for row in rows])
+        if places and any(header.titles[places["spot"] :]):
             indices = {role: [index] for role, index in places.items()}
             return Header(header.position - 1, header.line, [""] * len(header.titles), indices, layout=UNHEADED)
     return None
+
+
+def _is_title(row: Sequence[str], first_row: Sequence[str]) -> bool:
+    """A row that is nearly as full as the data may be a header or a broken tick, unless it is a label and its value."""
+    cells, width = list(filter(None, row)), sum(map(bool, first_row))
+    if len(cells) == 2 < width and cells[0][0].isalpha() and cells[1][0].isdigit() and first_row[0][:1].isdigit():
+        return True
+    return len(cells) < max(2, width - 1)
 
 
 def unnamed_times(header: Header, texts: Sequence[list[str]], chosen: Mapping[str, str]) -> Header | None:

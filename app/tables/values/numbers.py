@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 from functools import cache
@@ -77,11 +78,11 @@ def read_beside(column: Column | None, known: Column, decimal_mark: str | None) 
     """Reads a column that may be missing, and never gets a file refused. `known` helps to settle its decimal mark."""
     if column is None:
         return [None] * len(known.cells)
-    try:
-        sample = replace(known, cells=known.cells[:SAMPLE])
-        return read_numbers({"column": column, "known": sample}, decimal_mark)["column"]
-    except InputError:
-        return [None if cell in NULLS else UNSETTLED for cell in column.cells]
+    # The known column may itself be unsettled, as strikes of 4,600 are, and then the other must do without it.
+    for beside in ({"known": replace(known, cells=known.cells[:SAMPLE])}, {}):
+        with suppress(InputError):
+            return read_numbers({"column": column, **beside}, decimal_mark)["column"]
+    return [None if cell in NULLS else UNSETTLED for cell in column.cells]
 
 
 def plain_mark(cells: Iterable[Cell]) -> str | None:

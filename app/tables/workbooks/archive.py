@@ -40,6 +40,7 @@ def max_unpacked_bytes() -> int:
 
 
 def open_archive(data: bytes) -> zipfile.ZipFile:
+    """Opens a zip archive, and refuses one that would unpack to too many bytes."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     entries = archive.infolist()
     unpacked = sum(entry.file_size for entry in entries)

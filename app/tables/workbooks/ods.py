@@ -15,6 +15,8 @@ ERROR = "#ERROR"
 
 
 class OdsWorkbook:
+    """Reads the values with calamine, and the errors, formats and merges in a scan of its own."""
+
     def __init__(self, archive: zipfile.ZipFile) -> None:
         scan = _ContentScan()
         scan.run(archive, "content.xml", scan.on_element)

@@ -17,6 +17,7 @@ def _column(letters: str) -> int:
 
 
 def position(reference: str) -> tuple[int, int]:
+    """Returns the row and the column of a reference such as B7, both counted from 0."""
     letters = reference.rstrip(digits)
     return int(reference[len(letters) :]) - 1, _column(letters)
 

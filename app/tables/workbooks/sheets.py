@@ -29,6 +29,8 @@ _LITERALS_OR_PADDING = re.compile(rf"({_LITERALS.pattern})|[_*].")
 
 
 class Workbook(Protocol):
+    """What the table reader needs of a workbook, whatever its format."""
+
     names: list[str]
     visible_names: list[str]
     serial_zero: date

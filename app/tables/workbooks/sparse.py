@@ -30,6 +30,7 @@ class _Texts(XmlScan):
 
 
 def shared_strings(archive: zipfile.ZipFile, part: str) -> list[str]:
+    """Returns a workbook's texts, to which its cells refer by number."""
     scan = _Texts()
     strings: list[str] = []
 

@@ -24,6 +24,8 @@ SHORT_TEXT = 32
 
 
 class XlsxWorkbook:
+    """Reads a sheet's values with calamine, once a scan has measured it and noted its errors, formats and merges."""
+
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
         parts = {entry.filename.lower(): entry for entry in archive.infolist()}
