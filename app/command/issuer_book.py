@@ -20,6 +20,7 @@ from engines.book.measures import MEASURES
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Prices each underlying under its own market and model, prints the rows, and gives the exit code."""
     master, choices = MasterFile(arguments, MARKET_FLAGS), output_choices(arguments)
 
     def priced(underlying: Underlying) -> Any:
@@ -60,7 +61,7 @@ def _print_table(rows: list[list[Any]], fields: list[str]) -> None:
 
 
 def _print_csv(rows: list[list[Any]], fields: list[str]) -> None:
-    """Text is kept from being run as a formula, as in a single book's CSV."""
+    """Prints the rows as CSV. As in a single book's, no text in it can be run as a spreadsheet's formula."""
     text = io.StringIO()
     plain, quoting = csv.writer(text), csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     plain.writerow(["id", "underlying", *fields, "state", "error"])

@@ -3,7 +3,7 @@
 import argparse
 import json
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Any
 
@@ -17,6 +17,8 @@ from app.books.risk_batch import TailTerms, scenario_notices, write_exposure, wr
 from app.command.book_file import MARKET_FLAGS
 from app.command.master_file import MasterFile, Underlying
 from app.command.output import amount, print_json, print_table, warn
+from app.dates.trading_days import ExchangeDays
+from app.dates.turbo_days import date_of
 from app.schemas.forecasts import Forecast
 from app.schemas.risk_batch import DEFAULT_CONFIDENCE, MAX_SCENARIOS
 from app.tables.cells import listed, shown
@@ -27,6 +29,7 @@ DEFAULT_NIGHTS = 1000
 """That is four years, with ten nights in the tail at 99%."""
 SHOWN_NIGHTS = SHOWN_ROWS = 10
 NO_TAIL: dict[str, Any] = {"profit": [], "value_at_risk": None, "expected_shortfall": None, "worst": [], "rows": []}
+"""These take the place of the tail's figures in a report with no past nights."""
 
 
 def joined_nights(forecasts: Mapping[str, Forecast | None], count: int) -> tuple[list[date], dict[str, Floats]]:
@@ -49,45 +52,73 @@ def _check_flags(arguments: argparse.Namespace) -> None:
         raise InputError("--confidence", "Give a share between 0 and 1, such as 0.99.")
 
 
-def _notices(master: MasterFile, days: list[date], gaps: dict[str, Floats]) -> list[Notice]:
-    notices = []
+def _opens_later_today(underlying: Underlying) -> bool:
+    """Says whether its exchange is closed at the valuation, and has that day's session still to come."""
+    schedule = underlying.schedule()
+    days, moment = schedule.days, schedule.valuation_time
+    if not isinstance(days, ExchangeDays) or moment is None:
+        return False
+    is_closed = days.now > 1
+    return is_closed and date_of(days, 1) <= moment.date()
+
+
+def _notices(master: MasterFile, days: list[date], gaps: dict[str, Floats], confidence: float) -> Iterator[Notice]:
+    """Yields the warnings that the route cannot give, and its count of the missing gaps."""
     if master.unread:
-        notices.append(Notice("rows_left_out", "The figures leave out the rows of the list that could not be read."))
-    still = [shown(name) for name, column in gaps.items() if np.isnan(column).all()]
-    if still:
+        yield Notice("rows_left_out", "The figures leave out the rows of the list that could not be read.")
+    if still := [shown(name) for name, column in gaps.items() if np.isnan(column).all()]:
         effect = "They stand still in every scenario" if days else "So there is no value at risk over all books"
         message = f"There are no past nights for {listed(still)}. {effect}: give `prices` in the markets table."
-        notices.append(Notice("no_past_nights", message))
-    return [*notices, *scenario_notices("gaps", gaps)]
+        yield Notice("no_past_nights", message)
+    if early := [shown(each.name) for each in master.sound if _opens_later_today(each)]:
+        message = f"Today's open is still to come for {listed(early)}, so the figures there end at that open"
+        yield Notice("before_the_open", f"{message}, and leave out tonight. Run this again once it has passed.")
+    if days and len(days) < (needed := round(1 / (1 - confidence))):
+        message = f"{len(days):,} past nights cannot show a loss that comes once in {needed:,}"
+        yield Notice("few_past_nights", f"{message}, so the risk may be understated. Use more of them.")
+    yield from scenario_notices("gaps", gaps)
 
 
-def run(arguments: argparse.Namespace) -> int:
+def _report(master: MasterFile, arguments: argparse.Namespace, confidence: float) -> tuple[dict[str, Any], list[date]]:
+    """Gives the answer of `/v1/books/risk/batch` over the joined past nights, and the days of those nights."""
     started = time.monotonic()
-    _check_flags(arguments)
-    master, confidence = MasterFile(arguments, MARKET_FLAGS), arguments.confidence or DEFAULT_CONFIDENCE
-    if arguments.hedge and sum(each.row is not None and each.row.hedge is None for each in master.sound) > 1:
-        raise InputError("--hedge", "These units would go to several underlyings. Give the table a column `hedge`.")
     prepared = master.each(lambda underlying: master.request_of(underlying, past_nights=True), "forecasting")
-    days, gaps = joined_nights({name: made for name, (_, made) in prepared.items()}, arguments.nights or DEFAULT_NIGHTS)
+    forecasts = {name: made for name, (_, made) in prepared.items()}
+    days, gaps = joined_nights(forecasts, arguments.nights or DEFAULT_NIGHTS)
 
     def valued(underlying: Underlying) -> Written:
         assert underlying.row is not None
+        request, _ = prepared[underlying.name]
         hedge = arguments.hedge if underlying.row.hedge is None else underlying.row.hedge
-        text = book_text(json.dumps(prepared[underlying.name][0] | {"hedge": hedge}).encode())
+        text = book_text(json.dumps(request | {"hedge": hedge}).encode())
+        # With no past nights, one scenario of no move still gives the book's own figures.
         return write_exposure(text, "gaps", gaps[underlying.name] if days else np.zeros(1))
 
     written = master.each(valued, "pricing")
     answers = {each.name: failed_book(each.error) if each.error else written[each.name] for each in master.underlyings}
-    notices = _notices(master, days, {name: gaps[name] for name in written})
+    # Nights that move no book that could be valued would give a value at risk of 0.
+    has_tail = any(not np.isnan(gaps[name]).all() for name in written)
+    used = days if has_tail else []
+    notices = list(_notices(master, used, {name: gaps[name] for name in written}, confidence))
     terms = TailTerms([day.isoformat() for day in days] or [None], confidence, notices)
-    report = orjson.loads(write_report(answers, terms, started)) | ({} if days else NO_TAIL)
+    report = orjson.loads(write_report(answers, terms, started)) | ({} if has_tail else NO_TAIL)
     for name in written:
-        book, made = report["books"][name], prepared[name][1]
+        book, made = report["books"][name], forecasts[name]
         book["warnings"] += map(dict, made.warnings if made else ())
-        book["shortfall"] = book["shortfall"] if days else None
+        book["shortfall"] = book["shortfall"] if has_tail else None
+    return report, used
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Prints the issuer's risk, and gives the exit code."""
+    _check_flags(arguments)
+    master, confidence = MasterFile(arguments, MARKET_FLAGS), arguments.confidence or DEFAULT_CONFIDENCE
+    if arguments.hedge and sum(each.row is not None and each.row.hedge is None for each in master.sound) > 1:
+        raise InputError("--hedge", "These units would go to several underlyings. Give the table a column `hedge`.")
+    report, days = _report(master, arguments, confidence)
     if arguments.json:
         print_json(orjson.dumps(report | {"unread_rows": master.unread} if master.unread else report))
-    else:
+    elif master.sound:
         _print_report(report, master, confidence, days)
     warn(report["warnings"], arguments)
     return master.report(report["books"])
@@ -119,7 +150,7 @@ def _print_report(report: dict[str, Any], master: MasterFile, confidence: float,
 
 
 def _print_books(books: dict[str, Any]) -> None:
-    """Those that have failed come first, and then the others by their share of the loss."""
+    """Prints a line for each book: first those that have failed, and then the others by their share of the loss."""
     lines = [[name, "error", *[""] * 5] for name, book in books.items() if "error" in book]
     sound = {name: book for name, book in books.items() if "error" not in book}
     for name in sorted(sound, key=lambda name: -(sound[name]["shortfall"] or 0.0)):

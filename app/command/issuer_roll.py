@@ -11,16 +11,14 @@ from app.books.roll import roll_book
 from app.command.book_file import roll_choices, roll_market
 from app.command.master_file import MasterFile, Underlying
 from app.command.output import print_error, warn, write_output
-from app.dates.schedules import schedule_of
 from app.dates.turbo_days import date_of, exchange_days
-from app.schemas.base import validate
-from app.schemas.market import MarketInputs
 from app.tables.cells import NULLS, listed, shown
 from app.tables.products.rewrite import REWRITTEN, UNKNOWN_DAY, rewritten_list
 from engines.errors import InputError
 
 
 def run(arguments: argparse.Namespace) -> int:
+    """Rolls each underlying under its own market, writes the list, and gives the exit code."""
     master, choices = MasterFile(arguments, ("calendar", "valuation_time")), roll_choices(arguments)
     if "actions" in choices and len(master.underlyings) > 1:
         names = listed([shown(each.name) for each in master.underlyings])
@@ -46,7 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _rolled_rows(master: MasterFile, books: dict[str, Any]) -> dict[int, dict[str, Any]]:
-    """A row that the roll refused has its old day among these, and no new levels."""
+    """Gives the new fields of each row of the table. A row that the roll refused gets only its old day."""
     changes = {}
     for underlying in master.sound:
         turbos, failed = books[underlying.name]["turbos"], {error["row"] for error in books[underlying.name]["errors"]}
@@ -57,7 +55,7 @@ def _rolled_rows(master: MasterFile, books: dict[str, Any]) -> dict[int, dict[st
 
 
 def _left_behind(master: MasterFile) -> dict[int, dict[str, Any]]:
-    """Gives a day to each row that has none. If it is not rolled, it would else pass for current tomorrow."""
+    """Gives a day to each row that has none, so that a row that is not rolled cannot pass for current tomorrow."""
     table, given = master.products.table, master.options.terms_as_of
     days = {each.name: given.isoformat() if given else _day_of(each) for each in master.underlyings}
     column, unknown = table.columns.get("terms_as_of"), given.isoformat() if given else UNKNOWN_DAY
@@ -70,9 +68,8 @@ def _left_behind(master: MasterFile) -> dict[int, dict[str, Any]]:
 
 def _day_of(underlying: Underlying) -> str:
     """Gives the trading day that levels with no `terms_as_of` are for."""
-    timing = {name: underlying.market.get(name) for name in ("calendar", "valuation_time", "trading_hours")}
     try:
-        schedule = schedule_of(validate(MarketInputs, timing | {"spot": 1.0}), has_nights=False, is_financed=False)
+        schedule = underlying.schedule()
         return date_of(exchange_days(schedule, "terms_as_of"), schedule.default_terms_day).isoformat()
     except InputError:
         return UNKNOWN_DAY

@@ -14,10 +14,12 @@ from app.command.book_file import part_of_file, time_now
 from app.command.conventions import SOME_ROWS_FAILED, flag_of
 from app.command.inputs import as_utf8, options_from, read_file
 from app.command.output import print_error, progress_bar, warn
+from app.dates.schedules import Schedule, schedule_of
 from app.errors import problem_document
 from app.schemas.base import validate
 from app.schemas.files import FileOptions
 from app.schemas.forecasts import Forecast, ForecastOptions
+from app.schemas.market import MarketInputs
 from app.schemas.markets_table import MarketsTable, UnderlyingRow
 from app.schemas.product_lists import ListedTurbos, ProductListOptions
 from app.services.forecasts import forecast
@@ -40,13 +42,21 @@ class Underlying:
     name: str
     products: Products
     row: UnderlyingRow | None = None
+    """Its row of the markets table, which every sound underlying has."""
     market: dict[str, Any] = field(default_factory=dict)
+    """A request's `market`, from that row and the flags."""
     error: TurboquoteError | None = None
     """Why it has failed, if it has."""
 
     @property
     def turbos(self) -> dict[str, Any]:
+        """Its rows, as a request's `turbos`."""
         return ListedTurbos(**self.products.turbos).model_dump(mode="json")
+
+    def schedule(self) -> Schedule:
+        """Gives its trading days and hours at the valuation. It raises `InputError` if they cannot be read."""
+        timing = {name: self.market.get(name) for name in ("calendar", "valuation_time", "trading_hours")}
+        return schedule_of(validate(MarketInputs, timing | {"spot": 1.0}), has_nights=False, is_financed=False)
 
     def line_of(self, place: int) -> int:
         """Gives the line of the master file on which a row of this book stands."""
@@ -68,8 +78,7 @@ class MasterFile:
             row_error(self.products, row, fault, self.split.names[row]).model_dump(mode="json")
             for row, fault in self.split.faults
         ]
-        notices = [notice for notice in self.products.notices if notice.code != "several_underlyings"]
-        warn([*map(vars, notices), *map(dict, table.warnings)], arguments)
+        warn([*map(vars, self.split.notices), *map(dict, table.warnings)], arguments)
         self.underlyings = [Underlying(name, products) for name, products in self.split.products.items()]
         self.each(lambda underlying: self._find_market(underlying, table))
         self._fill_markets(market_flags)
@@ -92,6 +101,7 @@ class MasterFile:
         return results
 
     def _find_market(self, underlying: Underlying, table: MarketsTable) -> None:
+        """Gives an underlying its row of the table, and the market that this row describes."""
         names = [*table.underlyings, *table.errors]
         if len(found := cells_named(underlying.name, names)) != 1:
             known = listed(list(map(shown, names)), 20)
@@ -103,6 +113,7 @@ class MasterFile:
         underlying.market = more | row.inputs
 
     def _fill_markets(self, market_flags: tuple[str, ...]) -> None:
+        """Fills what the table leaves out of each market from the flags, and then from `--market`."""
         arguments = self.arguments
         flags = {name: value for name in market_flags if (value := getattr(arguments, name)) is not None}
         defaults = (_object_in(arguments.market, "market") if arguments.market else {}) | flags
@@ -170,7 +181,7 @@ def _warn_by_name(warnings: Iterable[tuple[str, list[dict[str, str]]]], argument
 
 
 def _read_table(path: str) -> MarketsTable:
-    """The flags for reading a file are the master file's, so an error here must not send the user to them."""
+    """Reads the markets table. Its errors must not point to the flags for reading, which are the master file's."""
     data = read_file(path)
     try:
         return read_markets(data, FileOptions())
@@ -195,7 +206,7 @@ def _object_in(path: str, part: str) -> dict[str, Any]:
 
 
 def _forecast(path: str, row: UnderlyingRow, market: dict[str, Any], past_nights: bool) -> Forecast:
-    """Prices after the valuation's day are left out, so that a run for an earlier day sees nothing of its future."""
+    """Forecasts from a price file up to the valuation's day, so that a run for an earlier day sees no later one."""
     try:
         today = datetime.fromisoformat(market["valuation_time"]).date()
     except (TypeError, ValueError):

@@ -32,11 +32,21 @@ def _rolled_rows(book: RolledBook) -> dict[str, list[Any]]:
     return {name: [cell for row, cell in enumerate(cells) if row not in failed] for name, cells in book.turbos.items()}
 
 
-def run(arguments: argparse.Namespace) -> int:
-    is_in_place = arguments.output and Path(arguments.output).resolve() == Path(arguments.file).resolve()
-    if is_in_place and (arguments.json or not arguments.markets):
+def _check_output(arguments: argparse.Namespace) -> None:
+    """Refuses an `--output` that would replace one of the inputs by less than it held."""
+
+    def replaces(path: str | None) -> bool:
+        return bool(arguments.output and path and Path(arguments.output).resolve() == Path(path).resolve())
+
+    if replaces(arguments.file) and (arguments.json or not arguments.markets):
         message = "Only a roll with --markets, and with no --json, keeps all of your file. Name another file."
         raise InputError("--output", message)
+    if replaces(arguments.markets) or replaces(arguments.market):
+        raise InputError("--output", "The rolled list would replace your markets. Name another file.")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    _check_output(arguments)
     if arguments.markets:
         return issuer_roll.run(arguments)
     started = time.monotonic()

@@ -36,7 +36,7 @@ def split_product_list(data: bytes, options: ProductListOptions, extra_columns: 
         books={name: ListedTurbos(**book.turbos) for name, book in books.products.items()},
         extra={name: _extra(book) for name, book in books.products.items()} if extra_columns else None,
         errors=[row_error(products, row, fault, books.names[row]) for row, fault in books.faults],
-        warnings=warnings_of(notice for notice in products.notices if notice.code != "several_underlyings"),
+        warnings=warnings_of(books.notices),
     )
 
 

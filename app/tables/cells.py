@@ -92,10 +92,14 @@ def name_key(cell: Cell) -> str:
 
 
 def cells_named(name: str, cells: Iterable[Cell]) -> set[Cell]:
-    """Returns the cells that hold a name. Another spelling of an umlaut counts only if none holds it as written."""
+    """Returns the cells that hold a name. An umlaut also matches its spelling with an e, if nothing matches better."""
     distinct = set(cells)
     exact = {cell for cell in distinct if name_key(cell) == name_key(name)}
-    return exact or {cell for cell in distinct if key_of(cell) == key_of(name)}
+    return exact or {cell for cell in distinct if _without_umlauts(cell) == _without_umlauts(name)}
+
+
+def _without_umlauts(cell: Cell) -> str:
+    return name_key(unicodedata.normalize("NFKD", text_of(cell)[:200]).replace("\N{COMBINING DIAERESIS}", "e"))
 
 
 def keys(names: str) -> frozenset[str]:

@@ -19,7 +19,8 @@ from engines.errors import InputError, Notice
 RATES = ("rate", "dividend_yield")
 NUMBERS = ("spot", *RATES, "fx_rate", "hedge")
 TIMES = ("trading_open", "trading_close")
-TEXTS = ("calendar", "market", "model", "prices", "kind")
+PATHS = ("market", "model", "prices")
+TEXTS = ("calendar", *PATHS, "kind")
 COLUMNS = ("underlying", *NUMBERS, *TIMES, *TEXTS, "earnings")
 MARKET_FIELDS = ("spot", "calendar", *RATES, "fx_rate")
 HIGHEST_PLAIN_RATE = 0.25
@@ -45,7 +46,8 @@ def read_markets(data: bytes, options: FileOptions) -> MarketsTable:
         name, given = names[row], {role: cells[row] for role, cells in values.items()}
         given = {role: value for role, value in given.items() if value is not None}
         if repeats:
-            errors[name] = f"It stands on {on_lines([table.lines[each] for each in (row, *repeats)])}. Keep one."
+            lines = on_lines([table.lines[each] for each in (row, *repeats)])
+            errors[name] = f"It stands on {lines}, as case and punctuation do not count. Keep one, or rename one."
         elif fault := next(_faults(table, row, given), None):
             errors[name] = fault
         else:
@@ -54,7 +56,7 @@ def read_markets(data: bytes, options: FileOptions) -> MarketsTable:
 
 
 def _open(data: bytes, options: FileOptions) -> Table:
-    """A table needs no spots. Where it has them, they tell an underlying called Total from a row of totals."""
+    """Finds the table. It needs no spots, but any that it has tell an underlying called Total from a row of totals."""
     try:
         table = read_table(data, replace(MARKETS, required=("spot",), numeric="spot"), options)
         if "underlying" in table.columns:
@@ -65,14 +67,14 @@ def _open(data: bytes, options: FileOptions) -> Table:
 
 
 def _names(table: Table) -> list[str]:
-    """A row whose cells do not line up with the header has a name only if that is its first cell."""
+    """Gives each row's underlying. A row that does not line up with the header has one only in its first cell."""
     column = table.columns["underlying"]
     firsts = table.first_cells if column.index == 0 else {}
     return [text_of(firsts.get(row, cell)) for row, cell in enumerate(column.cells)]
 
 
 def _values(table: Table, options: FileOptions) -> dict[str, list[Any]]:
-    """Each column's values, with None for an empty cell and `Unreadable` for a bad one."""
+    """Gives each column's values, with None for an empty cell and `Unreadable` for a bad one."""
     columns = table.columns
     values: dict[str, list[Any]] = {}
     values |= read_numbers({role: columns[role] for role in NUMBERS if role in columns}, options.decimal_mark)
@@ -100,7 +102,7 @@ def _rate(number: float | Unreadable | None, is_percent: bool) -> float | Unread
 
 
 def _time_of_day(cell: str | float) -> str | Unreadable:
-    """A workbook may hold a time as a share of the day."""
+    """Reads a time such as 8:00, which a workbook may hold as a share of the day."""
     if isinstance(cell, float):
         minutes = round(cell * MINUTES_A_DAY) if 0 <= cell <= 1 else None
     else:
@@ -111,6 +113,7 @@ def _time_of_day(cell: str | float) -> str | Unreadable:
 
 
 def _days(column: Column, row: int, options: FileOptions) -> list[date] | Unreadable | None:
+    """Reads the several dates in one cell."""
     if (cell := column.cells[row]) in NULLS:
         return None
     # A workbook's date may come with its midnight.
@@ -125,6 +128,7 @@ def _days(column: Column, row: int, options: FileOptions) -> list[date] | Unread
 
 
 def _faults(table: Table, row: int, given: dict[str, Any]) -> Iterator[str]:
+    """Yields what is wrong with a row, given the values of the cells that it fills."""
     if row in table.misshapen:
         yield table.misshapen[row]
     for role, value in given.items():
@@ -147,7 +151,9 @@ def _underlying_row(given: dict[str, Any]) -> UnderlyingRow:
         inputs=inputs,
         kind=given["kind"].lower() if "kind" in given else None,
         earnings=given.get("earnings", []),
-        **{name: given.get(name) for name in ("market", "model", "prices", "hedge")},
+        hedge=given.get("hedge"),
+        # A table is often saved on Windows and read on Linux, and a slash serves on both.
+        **{name: given[name].replace("\\", "/") if name in given else None for name in PATHS},
     )
 
 

@@ -114,6 +114,36 @@ def test_one_bad_underlying_fails_alone_by_name(run, folder, old, new, cause):
         assert any(line.startswith("error: BETA: ") and cause in line.replace("--", "") for line in errors.splitlines())
 
 
+def test_an_underlying_never_takes_the_market_of_a_near_name(run, folder):
+    edit(folder / "master.csv", "BETA", "BAE")
+    edit(folder / "markets.csv", "BETA", "BA")
+    edit(folder / "master.csv", "ALPHA", "Münchener Rück")
+    edit(folder / "markets.csv", "ALPHA", "Muenchener Rueck")
+    code, output, errors = run(*on(folder, "book", "--json"))
+    assert code == 1 and "BAE: --markets: The table has no row" in errors
+    assert [name for name, book in json.loads(output)["books"].items() if "error" in book] == ["BAE"]
+    assert run(*on(folder, "book", "--underlying", "BA"))[0] == 2
+    edit(folder / "master.csv", "XX3A13;DAX", "XX3A13;DAX.")
+    assert "reads 'DAX.' as 'DAX'" in run(*on(folder, "roll"))[2]
+
+
+def test_risk_names_the_exchange_whose_session_is_still_to_come(run):
+    def early(time):
+        report = json.loads(run(*on(FILES, "risk", "--json", "--valuation-time", f"2027-01-12T{time}:00+01:00"))[1])
+        return [each["message"] for each in report["warnings"] if each["code"] == "before_the_open"]
+
+    (message,) = early("15:00")
+    assert "for 'BETA', so" in message and not early("18:00")
+
+
+def test_no_value_at_risk_is_made_of_no_books_or_quietly_of_few_nights(run, tmp_path):
+    (master := tmp_path / "one.csv").write_text("Underlying,Type,Strike,Expiry,Held\nINDEX,Long,23900,2027-01-15,-1")
+    flags = "risk", master, "--markets", EXAMPLE / "markets.csv", "--valuation-time", "2026-12-21T17:25:00+01:00"
+    assert run(*flags)[:2] == (1, b"")
+    assert json.loads(run(*flags, "--json")[1])["value_at_risk"] is None
+    assert "99 past nights cannot show" in run(*flags, "--position-column", "Held", "--nights", 99)[2]
+
+
 def test_with_no_prices_there_is_no_joint_value_at_risk(run):
     code, output, _ = run(*on(FILES, "risk", "--json"))
     report = json.loads(output)
@@ -180,6 +210,7 @@ def test_a_list_is_never_replaced_by_less_than_it_held(run, folder):
     before, in_place = master.read_bytes(), ("--output", master)
     assert run("roll", master, "--underlying", "DAX", "--calendar", "XETR", *FLAGS, *in_place)[0] == 2
     assert run(*on(folder, "roll", "--json", *in_place))[0] == 2 and master.read_bytes() == before
+    assert run(*on(folder, "roll", "--output", folder / "markets.csv"))[0] == 2
     # Under this header a ratio above 1 could be a parity.
     master.write_text(text := "Underlying,Type,Strike,Ratio,Maturity\nBETA,Call,170,0.5,2027-03-19\n")
     code, _, errors = run(*on(folder, "roll", "--split", 4, *in_place))
@@ -269,13 +300,13 @@ def test_workbooks_are_read_and_the_list_comes_back_as_csv(run, tmp_path):
 def test_a_bad_cell_of_the_markets_table_costs_its_underlying_alone():
     table = read_markets(
         b"underlying;rate;trading_open;trading_close;model;prices;kind;earnings;yeild\n"
-        b"BA;2,5%;8:00;22:00;;a.csv;Share;2026-10-29, 2027-01-28;\n"
+        b"BA;2,5%;8:00;22:00;;old\\a.csv;Share;2026-10-29, 2027-01-28;\n"
         b"BAE;2;;;;;;;\nC;;08:00;;;;;;\nD;;;;m.json;a.csv;index;;\n"
         b"E;;;;;a.csv;;;\nF;;;;;;;soon;\nG;;;;;;;;\ng;;;;;;;;\n",
         FileOptions(),
     )
     (sound,) = table.underlyings.values()
-    assert (sound.inputs["rate"], sound.kind, len(sound.earnings)) == (0.025, "share", 2)
+    assert (sound.inputs["rate"], sound.prices, sound.kind, len(sound.earnings)) == (0.025, "old/a.csv", "share", 2)
     causes = "percent sign", "both", "Keep one of", "no `kind`", "ISO dates", "lines 8, 9"
     assert all(cause in message for cause, message in zip(causes, table.errors.values(), strict=True))
     assert "'yeild'" in table.warnings[0].message

@@ -1,13 +1,14 @@
 """Divides an issuer's master file into a book for each underlying."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from app.tables.cells import NULLS, Cell, name_key, text_of
+from app.tables.cells import NULLS, Cell, listed, name_key, shown, text_of
 from app.tables.products.read import Products
 from app.tables.products.terms import Fields
 from app.tables.products.words import PRODUCT_LIST
 from app.tables.reader.headers import missing_column
-from engines.errors import Fault
+from engines.errors import Fault, Notice
 from engines.interrupts import giving_way
 
 ALWAYS_GIVEN = ("id", "expiry")
@@ -26,6 +27,8 @@ class Books:
     """The underlying of each row of that table, or None for a row that names none."""
     faults: list[tuple[int, Fault]]
     """The whole list's faults, and one for each row that names no underlying."""
+    notices: list[Notice]
+    """What there is to say about the whole list."""
 
 
 def split_by_underlying(products: Products) -> Books:
@@ -51,7 +54,20 @@ def split_by_underlying(products: Products) -> Books:
         name: Products(_taken(products.turbos, each), [products.rows[place] for place in each], table, [], [])
         for name, each in giving_way(places.items(), every=1)
     }
-    return Books(books, names, sorted(faults, key=lambda fault: fault[0]))
+    notices = [notice for notice in products.notices if notice.code != "several_underlyings"]
+    return Books(books, names, sorted(faults, key=lambda fault: fault[0]), [*notices, *_merged_names(name_of)])
+
+
+def _merged_names(name_of: dict[Cell, str]) -> Iterator[Notice]:
+    """Punctuation can be all that tells two tickers apart: BA is Boeing, and BA. is BAE Systems."""
+    merged = [
+        f"{shown(cell)} as {shown(name)}"
+        for cell, name in name_of.items()
+        if text_of(cell).casefold() != name.casefold()
+    ]
+    if merged:
+        fix = "If that is another underlying, give it a name with other letters or digits."
+        yield Notice("names_merged", f"Accents and punctuation do not count, so the list reads {listed(merged)}. {fix}")
 
 
 def _taken(turbos: Fields, places: list[int]) -> Fields:
