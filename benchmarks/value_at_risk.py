@@ -1,6 +1,6 @@
 """Counts how often a fixed book breaks its 99% value at risk, out of sample, on a folder of real daily prices.
 
-    python -m benchmarks.value_at_risk FOLDER [NAME ...]
+    python -m benchmarks.value_at_risk FOLDER [NAME ...] [--refit]
 
 The folder holds NAME.csv for each underlying, and series.csv with the columns name, kind and earnings. By default all
 its underlyings are used, over the days that all of them cover.
@@ -9,10 +9,14 @@ Each underlying has the same Turbos every night, at the same distances from its 
 value at risk comes from the 1,000 nights before it, rescaled to the volatility that was forecast for it at the close
 before. The night breaks it if the loss at the gaps that then came is larger.
 
+A forecast sees only earlier prices, but its shipped constants were fitted to the years from 2002 to 2026. `--refit`
+fits them again, to the folder's prices before the first tested night.
+
 The forecast volatility is rounded to steps of 5%. So one batch for each underlying and step values all nights, where
 else each night would need solves of its own.
 """
 
+import argparse
 import asyncio
 import csv
 import json
@@ -27,6 +31,8 @@ from scipy.stats import binomtest
 from app.books.risk_batch import risk_batch
 from app.schemas.forecasts import ForecastOptions
 from app.services.forecasts import forecast
+from app.services.forecasts.history import read_forecast_history
+from app.services.forecasts.refit import PooledSeries, refit
 from app.services.job import Job
 from benchmarks.measure import Request, check, print_table
 from engines.arrays import Floats, Integers
@@ -36,8 +42,8 @@ from tests.support.pricing import InlinePool
 WINDOW, CONFIDENCE, TARGET = 1000, 0.99, (0.005, 0.02)
 STEP = 1.05
 MONTH = 21
-DAY_OVER_NIGHT = 1.5
-"""The sessions' volatility, as a multiple of the median night's. It bears on the Turbos' premiums alone."""
+SESSIONS, LATER_NIGHTS = 0.225, 0.15
+"""These volatilities bear on the Turbos' premiums alone. They are fixed, so that no later price can enter by them."""
 LONGS, SHORTS = np.geomspace(0.003, 0.12, 14), np.geomspace(0.003, 0.12, 7)
 """The barriers' distances from the close. As with real issuers, clients hold more longs than shorts."""
 MARKET = {"spot": 100, "rate": 0.02, "calendar": "XETR", "valuation_time": "2027-01-12T17:25:00+01:00"}
@@ -51,9 +57,25 @@ class Series(NamedTuple):
     volatilities: dict[date, float]
 
 
-def _series(folder: Path, row: dict[str, str]) -> Series:
-    options = ForecastOptions(kind=row["kind"], earnings=row.get("earnings") or [], backtest=True, past_nights=True)
-    made = forecast((folder / f"{row['name']}.csv").read_bytes(), options)
+class Prices(NamedTuple):
+    """One underlying's file, and the options by which it is forecast."""
+
+    data: bytes
+    options: ForecastOptions
+
+
+def _refitted(prices: dict[str, Prices], end: date) -> str:
+    """Gives the forecast's constants as JSON, fitted to the prices up to a day."""
+    pooled = {}
+    for name, (data, options) in prices.items():
+        early = options.model_copy(update={"end": end})
+        pooled[name] = PooledSeries(read_forecast_history(data, early), early)
+    return refit(pooled).model_dump_json()
+
+
+def _series(prices: Prices, constants: str | None = None) -> Series:
+    asked = {"backtest": True, "past_nights": True, "constants": constants}
+    made = forecast(prices.data, prices.options.model_copy(update=asked))
     assert made.past_nights and made.backtest
     past, scored = made.past_nights, made.backtest.by_night
     return Series(
@@ -61,15 +83,15 @@ def _series(folder: Path, row: dict[str, str]) -> Series:
     )
 
 
-def _book(tonight: float, usual: float) -> Request:
-    night = [{"until": "2027-01-13", "value": tonight}, {"until": "2027-01-20", "value": usual}]
+def _book(tonight: float) -> Request:
+    night = [{"until": "2027-01-13", "value": tonight}, {"until": "2027-01-20", "value": LATER_NIGHTS}]
     turbos = {
         "direction": ["long"] * len(LONGS) + ["short"] * len(SHORTS),
         "strike": [*(100 * (1 - LONGS)).tolist(), *(100 * (1 + SHORTS)).tolist()],
         "expiry": "2027-01-20",
         "position": -1000,
     }
-    model = {"type": "black_scholes", "volatility": DAY_OVER_NIGHT * usual, "overnight": {"volatility": night}}
+    model = {"type": "black_scholes", "volatility": SESSIONS, "overnight": {"volatility": night}}
     return {"turbos": turbos, "market": MARKET, "model": model, "tolerance": 1e-5}
 
 
@@ -94,11 +116,10 @@ def _breaks(series: dict[str, Series], days: list[date]) -> Floats:
     profits, last_books, last_gaps = np.zeros((len(days) - WINDOW, WINDOW + 1)), {}, {}
     for name, each in series.items():
         gaps, steps = np.array([each.gaps.get(day, 0.0) for day in days]), _steps(each, days[WINDOW:])
-        usual = float(np.median(list(each.volatilities.values())))
         for step in np.unique(steps).tolist():
-            found = _batch({name: _book(STEP**step, usual)}, {name: gaps})["profit"]
+            found = _batch({name: _book(STEP**step)}, {name: gaps})["profit"]
             profits[steps == step] += np.lib.stride_tricks.sliding_window_view(found, WINDOW + 1)[steps == step]
-        last_books[name], last_gaps[name] = _book(STEP ** int(steps[-1]), usual), gaps[-WINDOW - 1 : -1]
+        last_books[name], last_gaps[name] = _book(STEP ** int(steps[-1])), gaps[-WINDOW - 1 : -1]
     bounds = np.array([past[worst_scenarios(past, CONFIDENCE)[-1]] for past in profits[:, :WINDOW]])
     check(_batch(last_books, last_gaps)["value_at_risk"], -bounds[-1], 1e-4 * abs(bounds[-1]))
     return profits[:, WINDOW] < bounds
@@ -114,14 +135,21 @@ def _stress(series: dict[str, Series], days: list[date]) -> Floats:
     return np.mean(ratios, axis=0)
 
 
-def run(folder: Path, names: list[str]) -> None:
+def run(folder: Path, names: list[str], refits: bool = False) -> None:
     with (folder / "series.csv").open(newline="") as file:
-        rows = {row["name"]: row for row in csv.DictReader(file)}
-    series = {name: _series(folder, rows[name]) for name in names or rows}
+        options = {
+            row["name"]: ForecastOptions(kind=row["kind"], earnings=row.get("earnings") or [])
+            for row in csv.DictReader(file)
+        }
+    prices = {name: Prices((folder / f"{name}.csv").read_bytes(), options[name]) for name in names or options}
+    series = {name: _series(each) for name, each in prices.items()}
     first, last = max(min(each.gaps) for each in series.values()), min(max(each.gaps) for each in series.values())
     days = sorted({day for each in series.values() for day in each.gaps if first <= day <= last})
     if len(days) <= WINDOW:
         sys.exit(f"These underlyings share {len(days):,} days, and the first value at risk needs {WINDOW:,}.")
+    if refits:
+        constants = _refitted(prices, days[WINDOW - 1])
+        series = {name: _series(each, constants) for name, each in prices.items()}
     breaks, stress = _breaks(series, days), _stress(series, days)
     thirds = np.digitize(stress, np.quantile(stress, [1 / 3, 2 / 3]))
     print(f"{', '.join(series)}, from {days[WINDOW]} to {days[-1]}\n")
@@ -141,6 +169,9 @@ def run(folder: Path, names: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 2:
-        sys.exit(__doc__)
-    run(Path(sys.argv[1]), sys.argv[2:])
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--refit", action="store_true")
+    arguments = parser.parse_args()
+    run(arguments.folder, arguments.names, arguments.refit)
