@@ -1,4 +1,4 @@
-"""`turboquote fit`."""
+"""`turboquote fit` marks a product list to its quotes, as `POST /v1/books/fit` does."""
 
 import argparse
 import json

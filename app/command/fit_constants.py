@@ -1,4 +1,4 @@
-"""`turboquote fit-constants`."""
+"""`turboquote fit-constants` fits the forecast's pooled constants to many price histories."""
 
 import argparse
 import sys

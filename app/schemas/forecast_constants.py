@@ -17,7 +17,7 @@ Coefficient = Annotated[float, Field(ge=-5, le=5)]
 
 
 class SavedWeights(Schema):
-    """See `engines.forecast.constants`, whose classes have the same fields as these."""
+    """This class and the next three mirror those of `engines.forecast.constants`, which explains their fields."""
 
     level_weight: Coefficient
     burst_weight: Coefficient

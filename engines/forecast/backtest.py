@@ -1,4 +1,4 @@
-"""BacktestScores the forecast and the long-run model on a history, each night from the days before it alone.
+"""Scores the forecast and the long-run model on a history, each night from the days before it alone.
 
 For a set of nights, a side and a distance, a model is right when
 

@@ -34,7 +34,7 @@ MIN_SHARE = 0.5
 
 
 class ClosureLevels(NamedTuple):
-    """One entry a close."""
+    """What a history has taught of weekends and holidays, with one entry a close."""
 
     weekend_excess: Floats
     closure_share: Floats

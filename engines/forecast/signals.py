@@ -46,7 +46,7 @@ class DailyReturns:
 
 @dataclass(frozen=True)
 class Signals:
-    """One entry a close."""
+    """The state of the market that a forecast starts from, with one entry a close."""
 
     usual_gap: Floats
     usual_move: Floats

@@ -104,6 +104,17 @@ def test_quotes_of_two_moments_draw_a_warning(rival, is_stale, code):
     assert code in codes(fit(with_quotes(BOOK, np.where(is_stale, mids(BOOK, TRUTH | {"spot": 23950.0}), rival))))
 
 
+def test_a_third_of_the_quotes_stale_alike_do_not_pass_for_noise(rival):
+    answer = fit(with_quotes(BOOK, np.where(ROWS < 19, mids(BOOK, TRUTH | {"spot": 24005.0}), rival)))
+    assert answer["outliers"] == [f"T{row}" for row in range(19)] and "many_outliers" in codes(answer)
+    assert answer["fitted"] == pytest.approx(rival, abs=TICK)
+
+
+def test_quotes_that_are_missed_by_many_ticks_draw_a_warning(rival):
+    scattered = rival + np.random.default_rng(1).normal(0, 10 * TICK, ROWS.size)
+    assert "loose_fit" in codes(fit(with_quotes(BOOK, scattered)))
+
+
 def test_one_side_cannot_tell_the_markup(rival):
     answer = fit(with_quotes(BOOK, np.where(IS_LONG, rival, np.nan)))
     assert codes(answer) == {"one_sided_quotes", "not_identified"}

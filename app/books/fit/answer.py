@@ -62,6 +62,7 @@ def fit_json(body: bytes, started: float) -> bytes:
 
 
 def _quoted_places(table: BookTable) -> Integers:
+    """Give the places of the sound rows that have a quote, and refuse a book that has none."""
     is_quoted = ~np.isnan(table.desk_column("quote"))
     is_quoted[table.faults.rows()] = False
     if is_quoted.any():

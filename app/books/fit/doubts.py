@@ -23,6 +23,8 @@ QUOTES_A_PARAMETER, ENOUGH_QUOTES_A_SIDE = 3, 5
 MIN_QUOTES_A_SIDE = 2
 # As a share of the spot, for each unit of the underlying. Real closing prices are missed by a third of this.
 POOR_RESIDUAL = 0.0015
+# A smaller miss draws a warning if it is twice that of real closing prices in ticks, unless it is below this share.
+LOOSE_TICKS, SMALL_RESIDUAL = 3.0, 0.0001
 # Beyond this share of a side's quotes, the discounted ones may well be the right ones.
 MANY_OUTLIERS = 0.25
 # In the widths of `parameters`, and in a markup's standard errors.
@@ -51,10 +53,11 @@ def movable(parameters: BookParameters, sides: Floats) -> Flags:
             may_move[funding], may_move[MARKUP] = False, may_move[MARKUP] and not may_move[SPOT]
     # The steps of the yield are pulled toward the given ones, and so need no quotes.
     if sides.size < (needed := int(may_move[:FIRST_YIELD].sum()) + SPARE_QUOTES):
+        other_fix = ", or list less in `fit`, such as the spot alone" if sides.size > SPARE_QUOTES else ""
         raise InputError(
             "turbos.quote",
             f"This fit needs at least {needed} quotes of Turbos that are alive at the given spot, and has "
-            f"{sides.size}. Add quotes of longs and shorts, or list less in `fit`, such as the spot alone.",
+            f"{sides.size}. Add quotes of longs and shorts{other_fix}.",
         )
     return may_move
 
@@ -70,6 +73,13 @@ def fit_warnings(parameters: BookParameters, fit: QuoteFit, sides: Floats, names
             "poor_fit",
             f"Half of the quotes are missed by over {share:.2%} of the spot for each unit, so do not rely on this fit. "
             "Check that they are of one issuer and one moment, and that `fit` lets enough move.",
+        )
+    elif fit.typical_ticks > LOOSE_TICKS and share > SMALL_RESIDUAL:
+        yield Notice(
+            "loose_fit",
+            f"Half of the quotes are missed by over {fit.typical_residual:.3g} for each unit of the underlying, which "
+            "is far more than their ticks explain, and the fitted prices may be off by as much. Check that the quotes "
+            "are of one issuer and one moment, and in the certificates' currency.",
         )
     if not fit.has_converged:
         message = "The fit had not settled when it stopped, and its standard errors are too small. Move less in `fit`."
@@ -117,7 +127,9 @@ def _parameter_warnings(parameters: BookParameters, fit: QuoteFit) -> Iterator[N
     entries = list(zip(parameters.all, parameters.is_wanted, fit.values, np.isfinite(fit.std_errors), strict=True))
     if held := [each.name for each, is_wanted, _, is_fitted in entries if is_wanted and not is_fitted]:
         message = "These stay as given, because the quotes do not depend on them, or cannot tell them from the others"
-        yield Notice("not_identified", f"{message}: {', '.join(held)}.")
+        is_covered = "dividend_yield" in held and np.isfinite(fit.std_errors[[FUNDING_LONG, FUNDING_SHORT]]).any()
+        reason = " A flat yield moves prices as funding does, so the fitted funding covers it." if is_covered else ""
+        yield Notice("not_identified", f"{message}: {', '.join(held)}.{reason}")
     if far := [
         f"{each.name} from {each.given:.6g} to {value:.6g}"
         for each, _, value, _ in entries

@@ -1,4 +1,4 @@
-"""Reasons to doubt a forecast."""
+"""Warns where a history, or the options that came with it, give reason to doubt a forecast."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
@@ -86,7 +86,7 @@ def history_warnings(history: ForecastHistory, options: ForecastOptions) -> Iter
 
 
 def _is_round_the_clock(days: DailyReturns) -> bool:
-    """Judged on the last year or so, since a source may change its hours."""
+    """Say whether only weekends gap. The last year or so decides, since a source may change its hours."""
     recent = slice(-LEARNING_NIGHTS, None)
     gaps, weekend, moves = np.abs(days.nights[recent]), days.weekend[recent], days.sessions[recent]
     weekdays, weekends = (gaps[~np.isnan(gaps) & flags] for flags in (~weekend, weekend))

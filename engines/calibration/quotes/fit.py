@@ -45,6 +45,8 @@ class QuoteFit:
     is_outlier: Flags
     typical_residual: float
     """The median size of a residual, for one unit of the underlying."""
+    typical_ticks: float
+    """The same in the quotes' ticks."""
     has_converged: bool
 
 
@@ -81,7 +83,15 @@ def fit_quotes(
         if not has_new_slopes or ((told := identified(parameters, search.weighted_slopes(), is_free)) == is_free).all():
             break
     errors = standard_errors(parameters, search.weighted_slopes(), is_wanted, is_free)
-    return QuoteFit(search.values, errors, search.is_used, search.outliers(), search.typical_residual(), has_converged)
+    return QuoteFit(
+        values=search.values,
+        std_errors=errors,
+        is_used=search.is_used,
+        is_outlier=search.outliers(),
+        typical_residual=search.typical_residual(),
+        typical_ticks=search.typical_ticks(),
+        has_converged=has_converged,
+    )
 
 
 def _settle(
@@ -91,6 +101,7 @@ def _settle(
     missed_share, reach = 1.0, np.full(is_free.size, np.inf)
     for _ in range(MAX_ROUNDS):
         search.minimise(is_free, is_pulled, noise.rejecting_loss, reach)
+        search.seek_majority(is_free, is_pulled, reach)
         last, values = search.anchor, search.values
         step, slopes = values - last.values, search.weighted_slopes()
         linear_step = np.where(is_exact, 0.0, step)

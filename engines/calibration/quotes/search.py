@@ -22,6 +22,11 @@ from engines.interrupts import checkpoint
 SETTLED_NOISE, MAX_PASSES = 0.1, 12
 # A minimisation ends once a step gains less than a share `ftol` of the loss, which is about half the number of quotes.
 STOPPING_RULE = {"ftol": 1e-4, "xtol": 1e-10, "gtol": None, "max_nfev": 40}
+# In ticks. Rounding alone misses half of the quotes by a quarter, so a fit within this has no majority left to seek.
+CLOSE_TICKS = 1.0
+# The search for a majority narrows the quotes' standard deviations by this factor, so many times, and counts as a
+# success if the typical residual then falls by that factor too.
+NARROWING, NARROWINGS = 3.0, 6
 
 
 class RowPrices(NamedTuple):
@@ -87,14 +92,33 @@ class LocalSearch:
     def minimise(self, is_free: Flags, is_pulled: Flags, loss: noise.Loss, reach: Floats | None = None) -> None:
         """Move the free parameters to the minimum, each at most its `reach` from the anchor."""
         self.fitted_count = int(is_free.sum())
-        lower, upper = self.lower, self.upper
-        if reach is not None:
-            lower, upper = np.maximum(lower, self.anchor.values - reach), np.minimum(upper, self.anchor.values + reach)
         for _ in range(MAX_PASSES if is_free.any() else 0):
             before = np.median(self.sigmas)
-            self.move_to(self._least_squares(is_free, is_pulled, loss, (lower, upper)))
+            self.move_to(self._least_squares(is_free, is_pulled, loss, reach))
             if abs(np.median(self.sigmas) / before - 1) < SETTLED_NOISE:
                 break
+
+    def seek_majority(self, is_free: Flags, is_pulled: Flags, reach: Floats) -> None:
+        """Move to a fit that most quotes meet far more closely than this one, if there is such a fit.
+
+        Many quotes that are stale alike draw a fit between them and the sound ones, and then pass for noise. Under a
+        narrower loss the larger group wins.
+        """
+        if not is_free.any() or self.typical_ticks() <= CLOSE_TICKS:
+            return
+        start, residual = self.values, self.typical_residual()
+        for _ in range(NARROWINGS):
+            self.sigmas = np.maximum(self.sigmas / NARROWING, self.rounding[self.is_used])
+            self.move_to(self._least_squares(is_free, is_pulled, noise.rejecting_loss, reach))
+        if self.typical_residual() < residual / NARROWING:
+            self.minimise(is_free, is_pulled, noise.rejecting_loss, reach)
+        else:
+            self.move_to(start)
+
+    def typical_ticks(self) -> float:
+        """Return the median size of a residual, in ticks. A solve's error stands in for a tick that is finer."""
+        ticks = np.abs(self.residuals) / (np.sqrt(12) * self.rounding[self.is_used])
+        return noise.robust_size(ticks, self.fitted_count)
 
     def loss_at(self, anchor: Anchor, is_pulled: Flags) -> float:
         """Return the exact loss at a solve, under the present standard deviations."""
@@ -127,12 +151,14 @@ class LocalSearch:
         jacobian[:, SPOT] = priced.deltas[self.is_used]
         return residuals, jacobian
 
-    def _least_squares(
-        self, is_free: Flags, is_pulled: Flags, loss: noise.Loss, bounds: tuple[Floats, Floats]
-    ) -> Floats:
+    def _least_squares(self, is_free: Flags, is_pulled: Flags, loss: noise.Loss, reach: Floats | None) -> Floats:
         """Minimise over the free parameters, in widths from their given values, under the present sigmas."""
         from scipy.optimize import least_squares  # Slow to import, and nothing at start-up needs it.
 
+        bounds = self.lower, self.upper
+        if reach is not None:
+            centre = self.anchor.values
+            bounds = np.maximum(self.lower, centre - reach), np.minimum(self.upper, centre + reach)
         # SciPy sizes its first step by the start. An offset of one width keeps that from being next to nothing.
         origin, widths = (self.given - self.widths)[is_free], self.widths[is_free]
         pulls = np.eye(origin.size)[is_pulled[is_free]]
