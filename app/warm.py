@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -158,3 +159,5 @@ def warm_kernels() -> None:
 def warm_up() -> None:
     warm_kernels()
     _quote({**TURBO, "expiry": "2026-12-22"}, NIGHTS, CALENDAR)
+    # An import cannot give way, so the first fit would otherwise hold up ticks for a fifth of a second.
+    import_module("scipy.optimize")

@@ -105,7 +105,7 @@ def fit_nights(returns: Floats, weekend: Flags) -> NightModel:
 
 def _maximise(scaled: Floats, weekend: Flags, probability: float, largest: float) -> tuple[float, _Parameters]:
     """Climb from a start with this jump probability; at 0 the jump stays switched off."""
-    from scipy.optimize import minimize  # Slow to import, and nothing else at start-up needs it.
+    from scipy.optimize import minimize  # Slow to import, and only a fit needs it.
 
     bounds = [(-LARGEST_DRIFT, LARGEST_DRIFT), *[(SMALLEST_RELATIVE_STD, LARGEST_STD)] * 2]
     if probability:

@@ -153,7 +153,7 @@ class LocalSearch:
 
     def _least_squares(self, is_free: Flags, is_pulled: Flags, loss: noise.Loss, reach: Floats | None) -> Floats:
         """Minimise over the free parameters, in widths from their given values, under the present sigmas."""
-        from scipy.optimize import least_squares  # Slow to import, and nothing at start-up needs it.
+        from scipy.optimize import least_squares  # Slow to import, and only a fit needs it.
 
         bounds = self.lower, self.upper
         if reach is not None:
