@@ -87,6 +87,10 @@ def _has_few_decimals(column: Any) -> bool:
 
 def _write(name: str, column: Any, field: str) -> JsonText:
     is_floats = library_of(column) == "pandas" and str(column.dtype) == "float64"
+    if is_floats and len(column) and (column.to_numpy() == column.iloc[0]).all():
+        # A ratio or a minimum payout is mostly the same in every row.
+        cell = encode(_cells(name, column.iloc[:1])[0], field)
+        return JsonText(f"[{f'{cell},' * (len(column) - 1)}{cell}]")
     if is_floats and name not in (*WHOLE_NUMBERS, *FLAGS) and _has_few_decimals(column):
         # This is several times as quick as Python's search for the shortest digits.
         return JsonText(column.to_json(orient="values", double_precision=FIXED_DECIMALS))
