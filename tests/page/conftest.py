@@ -16,6 +16,10 @@ BROWSER_FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
+    # A page lives for seconds here, which does not repay optimising its scripts or drawing in another process.
+    "--js-flags=--max-opt=1",
+    "--disable-software-rasterizer",
+    "--in-process-gpu",
 ]
 PATIENCE_MILLISECONDS = 120_000
 

@@ -89,9 +89,13 @@ class Desk:
         return self.number("price")
 
     def load(self, request):
-        self.press("Load a request")
-        self.page.get_by_label("Request in JSON").fill(json.dumps(request))
-        self.press("Load")
+        """Goes through the dialog in one script, since drawing it for each of many requests is slow."""
+        script = """text => {
+            document.getElementById("load-request").click();
+            document.getElementById("request-text").value = text;
+            document.getElementById("request-load").click();
+        }"""
+        self.page.evaluate(script, json.dumps(request))
 
     def curl_request(self):
         self.go("quote/request")
