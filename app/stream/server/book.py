@@ -76,7 +76,7 @@ class StreamParts:
         (feed.say if feed else self.outbox.put)(error_frame(error, book, **about))
 
 
-class LiveBook:
+class BookQueue:
     """Queues the messages for one name, and applies each to the feed of the book that is open under it."""
 
     def __init__(self, first: Received, parts: StreamParts, on_gone: Callable[[Name], object]) -> None:

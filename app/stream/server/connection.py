@@ -11,7 +11,7 @@ from typing import Any
 from starlette.types import Receive, Send
 
 from app.errors import TooLargeError
-from app.stream.server.book import TICKS_A_TURN, LiveBook, Received, StreamParts
+from app.stream.server.book import TICKS_A_TURN, BookQueue, Received, StreamParts
 from app.stream.server.capacity import Capacity
 from app.stream.server.dispatch import Dispatcher
 from app.stream.server.errors import NotOpenError, ReadOnlyError
@@ -42,7 +42,7 @@ class StreamConnection:
         self.dispatcher = Dispatcher(capacity.pool, self.settings.deadline_seconds)
         self.outbox, self.journal = Outbox(), Journal()
         self.parts = StreamParts(capacity, self.dispatcher, self.outbox, self.journal)
-        self.books: dict[Name, LiveBook] = {}
+        self.books: dict[Name, BookQueue] = {}
         self.watchers: dict[Name, Watcher] = {}
         self.messages = 0
 
@@ -120,7 +120,7 @@ class StreamConnection:
             if received.message.type != "open":
                 raise NotOpenError
             self._check_room_for_book()
-            book = self.books[name] = LiveBook(received, self.parts, self.books.pop)
+            book = self.books[name] = BookQueue(received, self.parts, self.books.pop)
         book.take(received)
 
     def _take_as_watcher(self, message: Incoming) -> None:
