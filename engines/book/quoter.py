@@ -103,7 +103,7 @@ class BookQuoter:
         moment, is_hit = valuation.moment, valuation.base.is_hit
         # In a lunch break the spot knocks out no row, as yet.
         is_knocked = np.zeros_like(is_hit) if moment.is_paused else is_hit.copy()
-        if len(hit := np.flatnonzero(is_knocked)):
+        if len(hit := is_knocked.nonzero()[0]):
             fill_settled(columns, hit, columns["price"][hit])
         windows = [with_extremes(each, moment, extremes) for each in self._windows]
         for group in self._unwinding if extremes == NO_EXTREMES else self.store.base.groups:

@@ -11,7 +11,7 @@ import pyarrow
 import pytest
 
 from app.books.write.arrow import arrow_stream, numbers_column
-from app.books.write.labels import Labels
+from app.books.write.labels import STATES, Labels
 from engines.book.quoting import note_changes, nothing_shown
 
 AWKWARD_IDS = ['a,"b', "\\", '\\",', "]", "{[", ",", "", "é€", 7, None, '","']
@@ -52,6 +52,14 @@ def test_any_rows_columns_and_metadata_read_back(seed):
         expected = {name: [None if math.isnan(x) else x for x in each] for name, each in numbers.items()}
         assert table.to_pydict() == {"id": [ids[place] for place in places], **expected}
         assert table.schema.metadata == {key.encode(): value for key, value in metadata.items()}
+
+
+def test_the_last_ticks_labels_serve_the_same_rows_and_states_alone():
+    labels = Labels(b'["a","b","c"]', 3)
+    for places, states in ([0, 1], [0, 0]), ([0, 1], [0, 0]), ([0, 2], [0, 0]), ([0, 2], [1, 3]), ([], []):
+        columns = labels.arrow_columns(np.array(places, np.int64), np.array(states, np.int8))
+        table = read_by_all(arrow_stream(dict(zip(("id", "state"), columns, strict=True)), {}))
+        assert table.to_pydict() == {"id": ["abc"[place] for place in places], "state": list(STATES[states])}
 
 
 def test_no_two_quotes_on_a_table_of_ticks_share_a_fingerprint():

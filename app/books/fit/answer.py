@@ -12,7 +12,8 @@ from app.books.read.columns import parse_table, read_table
 from app.books.read.dates import ALIVE
 from app.books.read.table import BookTable
 from app.books.read.text import book_text
-from app.books.write.output import STATES, PricedBook, errors_json
+from app.books.write.labels import STATES
+from app.books.write.output import PricedBook, errors_json
 from app.schemas.base import parse_with_warnings
 from app.schemas.book_fit import BookFitRequest
 from app.services.quotes import reply_fields

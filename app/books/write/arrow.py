@@ -89,7 +89,10 @@ def _pairs(numbers: list[int]) -> Vector:
 
 def arrow_stream(columns: Mapping[str, ArrowColumn], metadata: Mapping[str, bytes]) -> bytes:
     """Writes columns of one length as a stream of one record batch."""
-    body, counts, spans, size = list[Any](), list[int](), list[int](), 0
+    body: list[Any] = []
+    counts: list[int] = []
+    spans: list[int] = []
+    size = 0
     for _, is_null, buffers in columns.values():
         counts += len(is_null), (nulls := int(np.count_nonzero(is_null)))
         validity = np.packbits(~is_null, bitorder="little") if nulls else is_null[:0]

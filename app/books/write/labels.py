@@ -1,4 +1,4 @@
-"""A book's ids, in the forms that its answers need."""
+"""A book's ids and states, in the forms that its answers need."""
 
 from functools import cached_property
 from typing import Any
@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 import orjson
 
-from app.books.write.arrow import Texts, WholeNumbers
+from app.books.read.dates import States
+from app.books.write.arrow import ArrowColumn, Texts, WholeNumbers
+from engines.arrays import Integers
 
-ARROW_BYTES_A_ROW = 17
-"""Beside its text, an id that is ready for Arrow takes its start, its end and a flag."""
+STATES = np.array(["alive", "knocked_out", "expired", None], dtype=object)
+STATE_TEXTS = Texts.of(STATES.tolist())
+ARROW_BYTES_A_ROW = 48
+"""Beside its id's text, a row takes a span and a flag to pick the id by, its two last columns, and their key."""
 
 
 class Labels:
@@ -17,6 +21,14 @@ class Labels:
 
     def __init__(self, ids_json: bytes, count: int) -> None:
         self.ids_json, self.max_arrow_bytes = ids_json, len(ids_json) + ARROW_BYTES_A_ROW * count
+        self._last: tuple[bytes, tuple[ArrowColumn, ArrowColumn]] | None = None
+
+    def arrow_columns(self, places: Integers, states: States) -> tuple[ArrowColumn, ArrowColumn]:
+        """Gives the columns of the ids at these places and of their states. Most ticks can reuse the last tick's."""
+        key = places.tobytes() + states.tobytes()
+        if self._last is None or self._last[0] != key:
+            self._last = key, (self.arrow.column(places), STATE_TEXTS.column(states.astype(np.int64)))
+        return self._last[1]
 
     @property
     def ids(self) -> list[Any]:

@@ -12,16 +12,14 @@ import orjson
 
 from app.books.read.dates import States
 from app.books.read.table import RowFaults
-from app.books.write.arrow import ArrowColumn, Texts, arrow_stream, numbers_column
-from app.books.write.labels import Labels
+from app.books.write.arrow import ArrowColumn, arrow_stream, numbers_column
+from app.books.write.labels import STATES, Labels
 from app.services.quotes import reply_fields
 from engines.arrays import Floats, Integers
 from engines.errors import Notice
 from engines.interrupts import giving_way
 
 JSON, CSV, ARROW = "application/json", "text/csv", "application/vnd.apache.arrow.stream"
-STATES = np.array(["alive", "knocked_out", "expired", None], dtype=object)
-STATE_TEXTS = Texts.of(STATES.tolist())
 FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
 OTHER_DELIMITERS = re.compile(r"[;\t|]")
 """A spreadsheet may split at these in place of the comma. Quotes keep an id whole, as it starts its line."""
@@ -72,8 +70,8 @@ def arrow_columns(book: PricedBook, fields: Iterable[str], places: Integers) -> 
     """Gives the ids, these fields and the states of the rows at these places, which are in the book's order."""
     rows = slice(None) if len(places) == len(book.states) else places
     numbers = {name: numbers_column(book.columns[name][rows]) for name in fields}
-    states = STATE_TEXTS.column(book.states[rows].astype(np.int64))
-    return {"id": book.labels.arrow.column(places), **numbers, "state": states}
+    ids, states = book.labels.arrow_columns(places, book.states[rows])
+    return {"id": ids, **numbers, "state": states}
 
 
 def as_arrow(book: PricedBook, started: float) -> bytes:

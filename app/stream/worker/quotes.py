@@ -17,7 +17,8 @@ from app.books.read.dates import ALIVE, FAILED
 from app.books.read.table import BookTable
 from app.books.repricer import Repricer
 from app.books.write.arrow import arrow_stream
-from app.books.write.output import STATES, PricedBook, arrow_columns, errors_json
+from app.books.write.labels import STATES
+from app.books.write.output import PricedBook, arrow_columns, errors_json
 from app.schemas.stream import Encoding
 from app.services.quotes import reply_fields
 from app.stream.ticks import Prices
