@@ -46,6 +46,7 @@ class Placement:
         """By the hash of a model, the rows that were last priced under it."""
 
     def least_loaded(self, workers: Sequence[Hashable]) -> Hashable:
+        """Gives the worker with the least to do, once the books that have fallen idle are released."""
         idle_since = time.monotonic() - ACTIVE_SECONDS
         while self._last_asked and self._last_asked[key := next(iter(self._last_asked))] < idle_since:
             self.release(key)
@@ -58,6 +59,7 @@ class Placement:
         self.loads[worker] += weight
 
     def release(self, key: Hashable) -> None:
+        """Takes a book's load off its worker, if it counts as one."""
         self._last_asked.pop(key, None)
         if key in self._weights:
             worker, weight = self._weights.pop(key)
@@ -120,12 +122,14 @@ def _known_texts() -> KnownTexts:
 
 
 def counted(written: Written) -> Written:
+    """Adds an answer's cache hits and misses to the metrics, and passes it on."""
     CACHE_HITS.inc(written.cache_hits)
     CACHE_MISSES.inc(written.cache_misses)
     return written
 
 
 async def text_of(job: Job, body: bytes) -> BookText:
+    """Cuts the `turbos` out of a body. Rows that the server has seen before are recognised without a scan."""
     if not (text := _known_texts().recognised(body)):
         text = book_text(body) if len(body) <= SPLIT_HERE_BYTES else await job.pool.run(book_text, body)
         _known_texts().learn(text)
@@ -145,5 +149,6 @@ async def run_on_book(job: Job, text: BookText, task: Callable[..., Result], *ar
 
 
 async def book(job: Job, body: bytes, media_type: str = JSON) -> Written:
+    """Answers `POST /v1/books`."""
     job.method = "grid"
     return counted(await run_on_book(job, await text_of(job, body), write_book, media_type, job.started))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from app.dates.clocks import trading_clock
 from app.dates.exchanges import CalendarTerms, ExchangeSessions
+from app.dates.iso import FIRST_YEAR, LAST_YEAR, read_iso
 from app.dates.trading_days import SECONDS_PER_YEAR, ExchangeDays, IdealDays, TradingDays
 from app.dates.trading_hours import one_night_on, trading_hours_of
 from app.schemas.market import CustomHours, MarketInputs
@@ -27,23 +28,8 @@ from engines.problem.clock import (
 )
 from engines.problem.hours import DayPart, TradingHours
 
-FIRST_YEAR, LAST_YEAR = 1980, 2150
 SESSION_COUNT_TOLERANCE = 0.05
 """A calendar whose year is further than this from 252 sessions moves a volatility by more than 2.5% of itself."""
-
-
-def read_iso(text: str, field: str) -> date | datetime:
-    """Reads an ISO date or a zoned timestamp, and refuses anything else in the name of `field`."""
-    try:
-        moment = date.fromisoformat(text) if len(text) <= len("2027-01-15") else datetime.fromisoformat(text)
-    except ValueError:
-        message = f"{text!r} is not a date. Write 2027-01-15, or a zoned timestamp such as 2027-01-15T17:30:00+01:00."
-        raise InputError(field, message) from None
-    if isinstance(moment, datetime) and moment.tzinfo is None:
-        raise InputError(field, "Add the time zone to this timestamp: `Z`, or an offset such as `+01:00`.")
-    if moment.year < 1900:
-        raise InputError(field, "Give a date after 1900, with a four-digit year.")
-    return moment
 
 
 class DayNumber(NamedTuple):

@@ -7,7 +7,8 @@ from datetime import date, datetime
 import numpy as np
 
 from app.dates.clocks import trading_clock
-from app.dates.schedules import Schedule, TradingSchedule, read_iso
+from app.dates.iso import read_iso
+from app.dates.schedules import Schedule, TradingSchedule
 from app.dates.trading_days import ExchangeDays
 from app.schemas.market import DiscreteDividend
 from app.schemas.whens import Nights

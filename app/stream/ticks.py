@@ -4,7 +4,7 @@ import math
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from app.dates.schedules import FIRST_YEAR, LAST_YEAR, read_iso
+from app.dates.iso import FIRST_YEAR, LAST_YEAR, read_iso
 from app.schemas.stream import Auction
 from engines.errors import InputError
 

@@ -5,6 +5,8 @@
 `down` and `up` round to a multiple of the tick of the amount that they round. A tick is held as a ratio of whole
 numbers, so a multiple of it takes one correctly rounded division, and is the double that prints as its decimal. The
 first band starts at the exchange's least price: a lower bid is 0, and a lower ask is raised to it.
+
+Source: derived above. Test: tests/service/test_quoting.py.
 """
 
 import math
@@ -34,7 +36,7 @@ def tick_table(bounds: Sequence[float], ticks: Sequence[float], min_price: float
 
 
 class Margins(NamedTuple):
-    """In currency per certificate."""
+    """A book's spread and markup, in currency per certificate."""
 
     spread: float
     markup: float
@@ -92,9 +94,9 @@ def bids_and_asks(
     spot: float,
     max_leverage: float,
 ) -> tuple[Floats, Floats]:
-    """Prices are per unit of the underlying, and `scales` turn them into a certificate's. No ask is NaN.
+    """Gives each row's bid and ask. The ask is NaN for a row that is not on offer.
 
-    `min_prices` may be empty.
+    Prices are per unit of the underlying, and `scales` turn them into a certificate's. `min_prices` may be empty.
     """
     bids, asks = np.empty(len(prices)), np.empty(len(prices))
     spreads, markups = margins.spreads, margins.markups

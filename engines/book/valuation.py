@@ -78,12 +78,15 @@ class Valuation:
         return chances
 
     def night_gap_loss(self) -> Floats:
+        """Gives the mean payout beyond the signed intrinsic value at the next open."""
         return self._tonight.gap_losses()
 
     def night_knock_probability(self) -> Floats:
+        """Gives the chance that the next open knocks the row out."""
         return self._tonight.knock_probabilities()
 
     def break_even_spread(self) -> Floats:
+        """Gives the financing spread whose income tonight equals the night's gap loss."""
         return self._tonight.break_even_spreads()
 
     @cached_property

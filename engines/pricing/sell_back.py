@@ -3,6 +3,8 @@
     price = max(V, I) in trading hours,    price = V outside them
 
 Later redemptions stay at the closes, so this is one last step after any method.
+
+Source: derived above. Test: tests/service/test_trading_hours.py.
 """
 
 from engines.errors import Notice

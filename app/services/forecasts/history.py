@@ -8,7 +8,7 @@ from datetime import date
 import numpy as np
 
 from app.dates.closures import ClosedDays
-from app.dates.schedules import LAST_YEAR
+from app.dates.iso import LAST_YEAR
 from app.schemas.forecasts import ForecastOptions
 from app.tables.history.read import DailyBar, read_history
 from app.tables.history.returns import FEWEST_NIGHTS, LARGEST_MOVE, log_returns

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from app.dates.schedules import read_iso, schedule_of
+from app.dates.iso import read_iso
+from app.dates.schedules import schedule_of
 from app.schemas.base import validate
 from app.schemas.contracts import Vanilla
 from app.schemas.implied import ImpliedOptions

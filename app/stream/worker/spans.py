@@ -16,7 +16,8 @@ import numpy as np
 
 from app.books.read.dates import DatedBook, clock_of, dated_book
 from app.books.read.table import BookTable
-from app.dates.schedules import TradingSchedule, read_iso, schedule_of
+from app.dates.iso import read_iso
+from app.dates.schedules import TradingSchedule, schedule_of
 from app.dates.trading_days import ExchangeDays
 from app.dates.turbo_days import MAX_WINDOW_NIGHTS
 from app.schemas.books import BookRequest

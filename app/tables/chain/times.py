@@ -6,7 +6,7 @@ from statistics import median_low
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from app.dates.schedules import read_iso
+from app.dates.iso import read_iso
 from app.dates.store import published_calendar
 from app.schemas.implied import ImpliedOptions
 from app.tables.cells import NULLS, Cell, Column, shown

@@ -1,4 +1,7 @@
-"""What a solve leaves for the ticks: the functions of today's stages, and where each row reads them."""
+"""What a solve leaves for the ticks: the functions of today's stages, and where each row reads them.
+
+Test: tests/book/test_solve.py.
+"""
 
 import math
 from typing import Any, NamedTuple

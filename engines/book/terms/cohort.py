@@ -1,4 +1,7 @@
-"""Turbos that share their dates and their rules: one timeline, and the levels of any of them along it."""
+"""Turbos that share their dates and their rules: one timeline, and the levels of any of them along it.
+
+Test: tests/book/test_terms.py.
+"""
 
 import math
 from dataclasses import dataclass, replace
