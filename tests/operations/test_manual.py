@@ -1,4 +1,4 @@
-"""docs/operations.md stays in step with the code."""
+"""docs/operations.md and docs/monitoring.md stay in step with the code."""
 
 import re
 
@@ -8,6 +8,7 @@ from app.settings import Limits, Settings
 from tests.support.server import ROOT
 
 PAGE = (ROOT / "docs/operations.md").read_text()
+MONITORING = (ROOT / "docs/monitoring.md").read_text()
 
 
 def test_the_tables_hold_every_setting_with_its_default():
@@ -26,4 +27,4 @@ def test_the_tables_hold_every_setting_with_its_default():
 def test_every_metric_is_described(server):
     names = re.findall(r"^# TYPE turboquote_(\w+)", server.client.get("/metrics").text, re.M)
     assert names
-    assert [name for name in names if f"`{name}`" not in PAGE and not name.endswith("_created")] == []
+    assert [name for name in names if f"`{name}`" not in MONITORING and not name.endswith("_created")] == []
