@@ -27,6 +27,14 @@ async def test_set_keeps_hits_and_positions():
 
 
 @in_a_loop
+async def test_a_set_of_no_rows_changes_nothing():
+    await (rig := Rig()).open(book())
+    before = rig.rows()
+    quotes = await rig.ask("update", set={"id": [], "strike": []})
+    assert (quotes["type"], quotes["update"], rig.rows()) == ("quotes", 1, before)
+
+
+@in_a_loop
 async def test_a_bid_only_row_has_no_ask():
     first = await (rig := Rig()).open(book(bid_only=[True, None]))
     assert [ask is None for ask in first["ask"]] == [True, False]

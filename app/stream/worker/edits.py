@@ -124,7 +124,7 @@ class RowEdit:
             self.positions[places] = np.array(columns.pop("position"), dtype=float)
         if "knock_out_spot" in columns:
             self._set_hit_spots(cells, places, columns.pop("knock_out_spot"))
-        if columns.keys() - set(named(Role.DESK)):
+        if places and columns.keys() - set(named(Role.DESK)):
             self._bring_levels_forward(cells, places, columns)
         for name, column in columns.items():
             pairs = [pair for pair in zip(places, column, strict=True) if not self._keeps(name, pair[0])]
