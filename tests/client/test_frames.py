@@ -60,6 +60,7 @@ TABLES = {
     "pandas, objects": lambda: pd.DataFrame(WRITTEN, dtype=object),
     "pandas, titled": lambda: pandas_frame().assign(direction=["Long", "SHORT", "long"]).rename(columns=titled),
     "pandas, by id": lambda: pandas_frame().set_index("id"),
+    "pandas, by several terms": lambda: pandas_frame().assign(desk=1).set_index(["desk", "id", "barrier", "expiry"]),
     "polars": polars_frame,
     "rows": lambda: pd.DataFrame(WRITTEN).to_dict("records"),
     "arrays": lambda: WRITTEN | {"barrier": np.array([np.nan, 24250, 24000]), "id": np.arange(7, 10)},
@@ -113,6 +114,9 @@ def test_columns_that_are_left_out_are_named_at_the_callers_line(desk):
         (pandas_frame().assign(expiry=pd.Timedelta(days=3)), "turbos.expiry"),
         (pandas_frame().drop(columns="strike"), "turbos.strike"),
         (WRITTEN | {"Desk": "Index"}, "turbos.Desk"),
+        (WRITTEN | {"strike": pandas_frame().strike, "barrier": pandas_frame().barrier[::-1]}, "turbos.barrier"),
+        (polars_frame().lazy(), "turbos"),
+        ({"books": {"DAX": WRITTEN}}, "turbos"),
         (42, "turbos"),
     ],
 )
@@ -121,6 +125,13 @@ def test_a_bad_table_is_refused_by_its_field(desk, table, field):
         desk.book(table, **SETTING)
     assert (refused.value.field, refused.value.status) == (field, 422)
     assert str(pickle.loads(pickle.dumps(refused.value))) == f"{field}: {refused.value.errors[field]}"
+
+
+def test_a_gap_in_the_ratios_is_not_read_as_1_in_silence():
+    frame = pandas_frame().assign(ratio=[0.01, None, 0.01])
+    with pytest.warns(turboquote.ServiceWarning, match="ratio_missing.* row 1"):
+        encode_turbos(frame)
+    assert json.loads(encode_turbos(frame.assign(parity=[None, 100, None])))["parity"] == [None, 100, None]
 
 
 def test_a_bad_row_and_the_services_warnings_become_python_warnings(desk):

@@ -16,7 +16,7 @@ import turboquote
 from tests.support.relay import Relay
 from tests.support.server import PATIENCE_SECONDS, free_port
 from tests.support.stream import desk_at
-from turboquote import _books, _own_book, _record
+from turboquote import _books, _own_book, _record, _stream
 
 pytestmark = pytest.mark.filterwarnings("ignore::turboquote.ServiceWarning")
 
@@ -226,6 +226,31 @@ def test_a_refusal_raises_and_is_not_sent_again(server):
             book.tick(24001, START)
 
 
+def test_an_edit_that_would_change_more_than_it_names_is_refused_or_warned_of(server):
+    edits = [{"id": "smart 23980", "position": -5}, {"id": "smart 23950", "barrier": 23940}]
+    with stream_at(server.url) as live:
+        book = live.open("A", **BOOK)
+        before = book.snapshot().request
+        for field, fields in {
+            "set.barrier": {"set": edits},
+            "positions": {"positions": pd.Series([1, 2], index=["smart 23980"] * 2)},
+            "book": {"book": "B", "halted": True},
+        }.items():
+            with pytest.raises(turboquote.RefusedError) as refused:
+                book.update(**fields)
+            assert refused.value.field == field
+        assert book.snapshot().request == before
+        with pytest.warns(turboquote.ServiceWarning, match="terms_cleared.*`position`"):
+            book.update(set=pd.DataFrame(edits).drop(columns="barrier"))
+
+
+def test_the_age_of_a_price_counts_against_the_step_of_the_clock(server):
+    with stream_at(server.url) as live:
+        book = live.open("A", **BOOK, max_time_step=60, age=1200)
+        assert "error" not in {each.type for each in book.tick(24000, "2026-12-17T16:10:00+01:00", age=600)}
+        assert "error" in {each.type for each in book.tick(24000, "2026-12-17T16:20:00+01:00", age=600)}
+
+
 def test_a_held_tick_outlives_a_snapshot_and_a_break(server):
     with Relay(server.port) as relay, stream_at(relay.url) as live:
         book = live.open("A", **BOOK, max_move=0.005)
@@ -240,7 +265,7 @@ def test_a_held_tick_outlives_a_snapshot_and_a_break(server):
 
 def test_ticks_that_are_sent_again_are_held_against_the_time_at_which_they_were_first_sent(server, monkeypatch):
     clock = SimpleNamespace(time=lambda: time.time() + skipped, monotonic=time.monotonic)
-    for module in (_books, _own_book):
+    for module in (_books, _stream):
         monkeypatch.setattr(module, "time", clock)
     skipped = 0
     with Relay(server.port) as relay, stream_at(relay.url) as live:
@@ -289,6 +314,28 @@ def test_a_watcher_sees_each_knock_out_once_through_its_own_breaks_and_its_owner
             assert (view.quotes.id, view.quotes.state) == (book.quotes.id, book.quotes.state)
             book.close()
             assert "closed" in (each.type for each in live) and not view.is_current
+
+
+def test_a_watcher_that_restarts_hears_once_of_each_hit_that_it_missed(server, tmp_path):
+    record = tmp_path / "watcher.jsonl"
+    with Relay(server.port) as relay, stream_at(relay.url) as owner:
+        book = owner.open("missed", **BOOK, shared=True)
+        book.tick(24025, START)
+        book.snapshot()
+        with stream_at(server.url, record=record) as live:
+            assert live.watch("missed").knock_outs.id == []
+        book.update(add=NEW_ROW | {"strike": [23990]})
+        missed = [row for row, *_ in hits_in(book.tick(23975, START))]
+        with stream_at(server.url, record=record) as live:
+            view, seen = live.books["missed"], []
+            while not view.is_current:
+                seen += live.receive(PATIENCE_SECONDS)
+            # The owner has no snapshot with those hits yet, so its catch-up causes them again.
+            relay.cut()
+            book.tick(24001, START)
+            while view.quotes.spot != 24001:
+                seen += live.receive(PATIENCE_SECONDS)
+            assert [row for row, *_ in hits_in(seen)] == missed == ["new", "plain 23980", "unwind 23980"]
 
 
 def test_tasks_share_an_asynchronous_stream_through_breaks(server):

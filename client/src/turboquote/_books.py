@@ -147,5 +147,5 @@ class TrackedBook(ABC):
     def _take(self, message: Fields) -> None: ...
 
     @abstractmethod
-    def submit(self, kind: str, text: str) -> SentMessage:
+    def submit(self, kind: str, text: str, at: float) -> SentMessage:
         """Put a tick or an update on record, and queue it."""

@@ -1,6 +1,7 @@
 """Turns a frame of Turbos into a request's `turbos`."""
 
 import difflib
+import json
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -31,8 +32,13 @@ KEPT_FROM_ROWS, MAX_KEPT_COLUMNS = 1000, 64
 _kept: dict[tuple[Any, ...], tuple[Any, JsonText]] = {}
 
 
-def _is_labelled(index: Any) -> bool:
-    return isinstance(index.name, str) and index.name.lower() == "id"
+def _name_of(title: Any) -> str:
+    return re.sub(r"[\s-]+", "_", str(title).strip().lower())
+
+
+def _is_known(name: str) -> bool:
+    # The service's `type` can only say "turbo", and a desk's own column of that name means something else.
+    return name in (*TURBO_COLUMNS, *FLAT_COLUMNS) and name != "type"
 
 
 def _columns_by_name(table: Any, field: str) -> dict[str, Any]:
@@ -47,19 +53,19 @@ def _columns_by_name(table: Any, field: str) -> dict[str, Any]:
     found: dict[str, Any] = {}
     left_out = []
     for title, column in given.items():
-        name = re.sub(r"[\s-]+", "_", str(title).strip().lower())
+        name = _name_of(title)
         if name == "terms_json":
             raise bad_input(f"{field}.terms_json", "Give this list as its file's path, so that all its terms are read.")
         if name in found:
             raise bad_input(field, f"Two columns stand for `{name}`: drop one.")
-        # The service's `type` can only say "turbo", and a desk's own column of that name means something else.
-        if name in (*TURBO_COLUMNS, *FLAT_COLUMNS) and name != "type":
+        if _is_known(name):
             found[name] = column
         else:
             near = difflib.get_close_matches(name, TURBO_COLUMNS[:-1], 1, cutoff=0.75)
             left_out.append(f"`{title}`" + (f" (is it `{near[0]}`?)" if near else ""))
-    if library_of(table) == "pandas" and "id" not in found and _is_labelled(table.index):
-        found["id"] = table.index.to_series()
+    for level, name in enumerate(map(_name_of, table.index.names) if library_of(table) == "pandas" else ()):
+        if _is_known(name) and name not in found:
+            found[name] = table.index.get_level_values(level).to_series()
     if left_out:
         warn("columns_left_out", f"These columns are no part of `{field}`, and were not sent: {', '.join(left_out)}.")
     return found
@@ -129,18 +135,67 @@ def _nested(columns: dict[str, Any], term: str, field: str) -> list[Any] | None:
     return [{key: cell for key, cell in zip(members, row, strict=True) if cell is not None} or None for row in rows]
 
 
+def _check_aligned(columns: Mapping[str, Any], field: str) -> None:
+    """Refuse series that pandas would pair by label, since they are sent in the order in which they stand."""
+    indexes = {
+        name: each.index for name, each in columns.items() if library_of(each) == "pandas" and hasattr(each, "iloc")
+    }
+    first = next(iter(indexes), "")
+    for name, index in indexes.items():
+        if not index.equals(indexes[first]):
+            raise bad_input(
+                f"{field}.{name}", f"Its index differs from that of `{first}`. Put the series in one frame."
+            )
+
+
+def _check_same_keys(rows: Sequence[Mapping[str, Any]]) -> None:
+    """Refuse a `set` whose rows name different terms. It goes as columns, where a gap would clear the row's term."""
+    keys = {key: 0 for row in rows for key in row if _is_known(_name_of(key))}
+    for place, row in enumerate(rows):
+        if missing := [key for key in keys if key not in row]:
+            fix = "Give it in every row, with None to clear it, or send these rows in updates of their own."
+            raise bad_input(f"set.{missing[0]}", f"Row {place} lacks it, but others have it. {fix}")
+
+
+def _warn_of_gaps(texts: Mapping[str, JsonText], field: str) -> None:
+    """Warn of the gaps that a join leaves in a frame, where the service would read them as meant."""
+    if field == "set":
+        if names := [f"`{name}`" for name, text in texts.items() if "null" in text and None in json.loads(text)]:
+            warn("terms_cleared", f"`set` has no value in some rows of {', '.join(names)}, which clears what they had.")
+    elif "null" in texts.get("ratio", ""):
+        sizes = [json.loads(texts[name]) for name in ("ratio", "parity") if name in texts]
+        if rows := [row for row, cells in enumerate(zip(*sizes, strict=True)) if cells.count(None) == len(cells)]:
+            warn(
+                "ratio_missing",
+                f"`{field}.ratio` is taken as 1 in {len(rows)} of the rows. The first is row {rows[0]}.",
+            )
+
+
 def encode_turbos(table: Any, field: str = "turbos") -> JsonText:
     """Write Turbos as columns. The same table gives the same bytes, which spares the service reading them again.
 
     A mapping is already in the service's form, so it goes whole and a wrong name in it is refused there.
     """
     if isinstance(table, Mapping):
-        return encode_object(table.get("turbos", table), f"{field}.")
+        if table.get("books") is not None:
+            raise bad_input(field, "This list is split by underlying. Give one of its `books`.")
+        if "turbos" in table:
+            return encode_turbos(table["turbos"], field)
+        _check_aligned(table, field)
+        return encode_object(table, f"{field}.")
     is_rows = isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table)
+    if type(table).__name__ == "LazyFrame":
+        raise bad_input(field, "Call `collect()` on this lazy frame first.")
     if not (is_rows or is_frame(table)):
         raise bad_input(field, f"Give a data frame, a dict of columns or a list of rows, not a {type(table).__name__}.")
+    if is_rows and field == "set":
+        _check_same_keys(table)
     columns = _columns_by_name(table, field)
     for term in ("unwind", "barrier_reset"):
         if (cells := _nested(columns, term, field)) is not None:
             columns[term] = cells
-    return encode_object({name: _column_text(name, column, f"{field}.{name}") for name, column in columns.items()})
+    texts = {name: _column_text(name, column, f"{field}.{name}") for name, column in columns.items()}
+    # In a list of rows, None is the way to clear a term.
+    if is_frame(table) or field != "set":
+        _warn_of_gaps(texts, field)
+    return encode_object(texts)

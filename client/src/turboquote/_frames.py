@@ -63,7 +63,7 @@ def book_frame(index: Any, fields: Fields) -> "DataFrame":
         return frame
     frame.index = index
     # pandas cannot tell a column from an index of the same name.
-    return frame.drop(columns="id") if index.name == "id" else frame
+    return frame.drop(columns="id") if "id" in index.names else frame
 
 
 def rolled_frame(index: Any, fields: Fields) -> "DataFrame":

@@ -60,14 +60,23 @@ def part(value: Any, name: str) -> Any:
     return value.get(name, value) if isinstance(value, Mapping) else value
 
 
+def _positions(series: Any) -> dict[Any, Any]:
+    if is_frame(series) or library_of(series) != "pandas":
+        raise bad_input("positions", "Give a dict or a pandas series by id. A frame with `position` can go in `set`.")
+    if series.index.has_duplicates:
+        repeated = series.index[series.index.duplicated()][0]
+        raise bad_input("positions", f"The id {repeated} comes more than once. Sum its positions, or drop all but one.")
+    return dict(series.to_dict())
+
+
 def request_text(fields: Mapping[str, Any], within: str = "") -> JsonText:
     """Write a request or a stream's message, with each field that may be a frame or a path read first."""
-    ready = {}
+    ready: dict[str, Any] = {}
     for name, value in fields.items():
         if name in ("turbos", "add", "set") and value is not None:
             ready[name] = encode_turbos(value, within + name)
-        elif name == "positions" and library_of(value) == "pandas":
-            ready[name] = value.to_dict()
+        elif name == "positions" and library_of(value):
+            ready[name] = _positions(value)
         else:
             ready[name] = part(value, name) if name in PARTS else value
     return encode_object(ready, within)
@@ -75,6 +84,8 @@ def request_text(fields: Mapping[str, Any], within: str = "") -> JsonText:
 
 def scenarios_of(scenarios: Mapping[str, Any]) -> dict[str, Any]:
     """Return a risk batch's scenarios. `moves` or `gaps` may be a frame with a column a book, labelled by its index."""
+    if not isinstance(scenarios, Mapping):
+        raise bad_input("scenarios", 'Say what they hold, as in {"moves": frame} or {"gaps": frame}.')
     ready = dict(scenarios)
     for name, table in scenarios.items():
         if is_frame(table):

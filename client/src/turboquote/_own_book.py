@@ -1,7 +1,6 @@
 """A book that this stream has opened, and for whose hits it is the record."""
 
 import json
-import time
 from functools import cached_property
 
 from turboquote._books import Fields, TrackedBook
@@ -32,8 +31,8 @@ class OwnBook(TrackedBook):
     def _is_shared(self) -> bool:
         return bool(json.loads(self.record.opening.text).get("shared"))
 
-    def submit(self, kind: str, text: str) -> SentMessage:
-        sent = SentMessage(self._serial + 1, kind, text, time.time())
+    def submit(self, kind: str, text: str, at: float) -> SentMessage:
+        sent = SentMessage(self._serial + 1, kind, text, at)
         self._records.add(self.name, sent)
         self._serial += 1
         self._effort += 1 if kind == "tick" else TICKS_PER_UPDATE

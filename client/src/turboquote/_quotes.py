@@ -44,10 +44,10 @@ class QuoteTable:
         """Return the ids of the rows that the other table lacks."""
         return [row[self._names.index("id")] for key, row in self._rows.items() if key not in other._rows]
 
-    def is_alive(self, row_id: Any) -> bool:
-        """Say whether the row's last quote showed it alive."""
-        row = self._just_hit.get(str(row_id)) or self._rows.get(str(row_id))
-        return row is not None and row[self._names.index("state")] == "alive"
+    def state_of(self, row_id: str) -> str | None:
+        """Return the state in the row's last quote, or None if it has had none."""
+        row = self._just_hit.get(row_id) or self._rows.get(row_id)
+        return None if row is None else row[self._names.index("state")]
 
     def knock_out(self, ids: Iterable[Any]) -> None:
         """Blank these rows until their next quote comes, so that a dead row never shows its last bid or ask."""

@@ -51,6 +51,8 @@ class BookRecord:
     knock_outs: list[Mapping[str, Any]] = field(default_factory=list)
     knock_outs_in_opening: int = 0
     """The opening holds the hits of this many `knock_outs`. Sending the journal again brings the others again."""
+    hit_before_watch: frozenset[str] | None = None
+    """The ids of a watched book's rows that its first snapshot showed as hit. It is None until that has come."""
 
     @property
     def last_serial(self) -> int:
@@ -113,6 +115,8 @@ class StreamRecord:
                 self.withdraw(name, event["serial"])
             case "knocked_out":
                 self.add_knock_out(name, event["message"])
+            case "watched":
+                self.begin_watch(name, event["hit"])
             case "closed":
                 self.forget(name)
             case unknown:
@@ -142,6 +146,11 @@ class StreamRecord:
         self._write(_line("knocked_out", name, message=message))
         self.books[name].knock_outs.append(message)
 
+    def begin_watch(self, name: Name, hit: list[str]) -> None:
+        """Note which rows were hit before a watch began, so that a restarted watcher can tell the later ones."""
+        self._write(_line("watched", name, hit=hit))
+        self.books[name].hit_before_watch = frozenset(hit)
+
     def forget(self, name: Name) -> None:
         """Drop a book."""
         self._write(_line("closed", name))
@@ -164,6 +173,8 @@ class StreamRecord:
         yield compact(HEADER).encode() + b"\n"
         for name, book in self.books.items():
             yield _message_line("opened", name, book.opening, knock_outs=book.knock_outs_in_opening)
+            if book.hit_before_watch is not None:
+                yield _line("watched", name, hit=sorted(book.hit_before_watch))
             yield from (_message_line("sent", name, sent) for sent in book.journal)
             yield from (_line("knocked_out", name, message=message) for message in book.knock_outs)
 

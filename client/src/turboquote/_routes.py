@@ -149,6 +149,8 @@ class Routes(ABC, Generic[Result]):
         return await self._call(path, body, frame, headers=JSON | ({"Accept": ARROW} if wants_arrow else {}))
 
     async def _post_risk_batch(self, books: Mapping[str, Request], fields: Request) -> Answer:
+        if not isinstance(books, Mapping):
+            raise bad_input("books", "Give a dict of requests, under the names that the scenarios use.")
         texts = {name: await self._text(book, f"books.{name}.") for name, book in books.items()}
         request = {"books": encode_object(texts), **fields}
         return await self._post("/v1/books/risk/batch", request, partial(frames.field_frame, "books"))

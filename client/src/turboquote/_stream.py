@@ -35,6 +35,18 @@ def _collect(*books: TrackedBook) -> list[Answer]:
     return messages
 
 
+def _first_had_at(fields: Mapping[str, Any]) -> float:
+    """Return when the caller first had a message's price. Its `age` is worked out from that each time it is sent."""
+    age = plain(fields.get("age"), "age") or 0
+    if not isinstance(age, int | float) or age < 0:
+        raise bad_input("age", "Give the seconds since you first had this price: 0 or more.")
+    return time.time() - age
+
+
+def _message(kind: str, name: Name, fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in fields.items() if key != "age"} | {"type": kind, "book": name}
+
+
 class BaseLiveBook(ABC, Generic[Messages]):
     """This base holds the methods that `LiveBook` and `AsyncLiveBook` share."""
 
@@ -74,7 +86,7 @@ class BaseLiveBook(ABC, Generic[Messages]):
     ) -> Messages:
         """Send a price, and wait for its knock-outs and quotes unless `wait` is false.
 
-        Further fields are `low`, `high`, `fx_rate` and `auction`.
+        Further fields are `low`, `high`, `fx_rate`, `auction` and `age`.
         """
         fields = plain({"spot": spot, "valuation_time": valuation_time, **fields}, "tick")
         return self._run(self._send("tick", {name: each for name, each in fields.items() if each is not None}, wait))
@@ -97,9 +109,13 @@ class BaseLiveBook(ABC, Generic[Messages]):
             raise bad_input("book", f"{self.name} has been closed: open it again.")
 
     async def _send(self, kind: str, fields: Mapping[str, Any], wait: bool) -> list[Answer]:
-        text = await self._write({**fields, "type": kind, "book": self.name})
+        if (named := fields.get("book", self.name)) != self.name:
+            raise bad_input(
+                "book", f"This is the book {self.name}. Send the {kind} to `books[{named!r}]`, or drop `book`."
+            )
+        at, text = _first_had_at(fields), await self._write(_message(kind, self.name, fields))
         self._check_open()
-        sent = self._state.submit(kind, text)
+        sent = self._state.submit(kind, text, at)
         if wait:
             await self._wait_for(sent)
         else:
@@ -201,12 +217,12 @@ class BaseStream(ABC, Generic[Book, Opened, Messages]):
 
     async def _open(self, kind: str, name: Name, fields: Mapping[str, Any]) -> Book:
         link, name = self._started(), plain(name, "name")
-        text = await self._write({**fields, "type": kind, "book": name})
+        at, text = _first_had_at(fields), await self._write(_message(kind, name, fields))
         if isinstance(name, bool) or not isinstance(name, str | int) or len(str(name)) > 256:
             raise bad_input("name", "Give an integer, or text of up to 256 characters.")
         if name in link.books:
             raise bad_input("name", f"{name} is open already. Take it from `books`, or close it to forget its hits.")
-        link.records.set_opening(name, SentMessage(0, kind, text, time.time()))
+        link.records.set_opening(name, SentMessage(0, kind, text, at))
         state = link.add(name, is_new=True)
         try:
             await link.wait(state.has_answer)

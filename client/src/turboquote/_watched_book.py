@@ -10,12 +10,13 @@ from turboquote._errors import bad_input, refusal, warn_about
 from turboquote._quotes import QuoteTable
 from turboquote._record import SentMessage
 
-HitKey = tuple[str, datetime | None]
+HitKey = tuple[str, datetime | float | None]
+"""A hit is known by its row and its time, or by its row and its spot if it has no time."""
 
 
 def _hit_keys(message: Fields) -> list[HitKey]:
-    moment = message["time"] and datetime.fromisoformat(message["time"])
-    return [(str(row), moment) for row in message["id"]]
+    mark = datetime.fromisoformat(message["time"]) if message["time"] else message["spot"]
+    return [(str(row), mark) for row in message["id"]]
 
 
 def _hits_in(request: Fields) -> Iterator[dict[str, Any]]:
@@ -37,12 +38,14 @@ class WatchedBook(TrackedBook):
     """This is the state of a book that the caller watches. Each snapshot starts its quotes afresh."""
 
     _is_owner_away = False
+    _hit_in_snapshot: frozenset[str] = frozenset()
+    """The last snapshot showed these rows as hit, so a `knock_out` of one follows its revival and is no repeat."""
 
     @cached_property
     def _known_hits(self) -> set[HitKey]:
         return {key for message in self.record.knock_outs for key in _hit_keys(message)}
 
-    def submit(self, kind: str, text: str) -> SentMessage:
+    def submit(self, kind: str, text: str, at: float) -> SentMessage:
         raise bad_input("book", f"{self.name} is being watched, and only its owner can send it a {kind}.")
 
     def _is_caught_up(self) -> bool:
@@ -71,18 +74,29 @@ class WatchedBook(TrackedBook):
     def _take_knock_out(self, message: Fields) -> None:
         # An owner that has reconnected sends its ticks again, and their knock-outs come again.
         known, keys = self._known_hits, _hit_keys(message)
-        self._announce(message, [key not in known for key in keys])
+        # One that was learnt from a snapshot, with no time, comes again with its time.
+        untimed = {row for row, _ in keys if (row, message["spot"]) in known} - self._hit_in_snapshot
+        self._announce(message, [key not in known and key[0] not in untimed for key in keys])
         known.update(keys)
+
+    def _take_missed_hits(self, hits: dict[str, dict[str, Any]]) -> None:
+        """Announce those of a snapshot's hits that happened while the connection or this program was down."""
+        self._hit_in_snapshot = frozenset(hits)
+        if self.record.hit_before_watch is None:
+            self._records.begin_watch(self.name, list(hits))
+            return
+        heard_of = self.record.hit_before_watch | {row for row, _ in self._known_hits}
+        for row, hit in hits.items():
+            state = self.table.state_of(row)
+            if state == "alive" or (state is None and row not in heard_of):
+                self._take_knock_out(hit)
 
     def _take_snapshot(self, snapshot: Fields) -> None:
         talk, self.snapshot = self.talk, snapshot
         talk.is_open, self._is_new, self._is_owner_away = True, False, False
         # All rows' quotes follow.
         talk.table = QuoteTable()
-        for hit in _hits_in(snapshot["request"]):
-            if self.table.is_alive(hit["id"][0]):
-                # This one happened while the connection was down.
-                self._take_knock_out(hit)
+        self._take_missed_hits({str(hit["id"][0]): hit for hit in _hits_in(snapshot["request"])})
         if talk.snapshots:
             talk.snapshots.popleft()
         self.inbox.append(snapshot)
