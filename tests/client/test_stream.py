@@ -338,6 +338,30 @@ def test_a_watcher_that_restarts_hears_once_of_each_hit_that_it_missed(server, t
             assert [row for row, *_ in hits_in(seen)] == missed == ["new", "plain 23980", "unwind 23980"]
 
 
+@pytest.mark.parametrize("is_revived", [False, True])
+def test_a_watcher_tells_a_revived_row_from_one_that_a_catch_up_showed_alive(server, is_revived):
+    name, later = f"again {is_revived}", "2026-12-17T16:01:00+01:00"
+    with Relay(server.port) as relay, stream_at(server.url) as owner, stream_at(relay.url) as live:
+
+        def follow(spot):
+            while not (view.is_current and view.quotes.spot == spot):
+                live.receive(PATIENCE_SECONDS)
+
+        book, view = owner.open(name, **BOOK, shared=True), live.watch(name)
+        book.tick(23975, later)
+        follow(23975)
+        if is_revived:
+            book.update(revive=["plain 23980"], market={"spot": 24000})
+        else:
+            book.close()
+            book = owner.open(name, **BOOK, shared=True)
+        follow(24000)
+        relay.cut()
+        book.tick(23975, later)
+        follow(23975)
+        assert view.knock_outs.id.count("plain 23980") == 1 + is_revived
+
+
 def test_tasks_share_an_asynchronous_stream_through_breaks(server):
     days = {name: day_of(seed) for seed, name in enumerate("AB", start=7)}
 

@@ -40,6 +40,11 @@ class QuoteTable:
         """Whether any message has been taken in."""
         return bool(self._names)
 
+    @property
+    def valuation_time(self) -> str | None:
+        """The time of the last message, if the book has a clock."""
+        return self._latest.get("valuation_time")
+
     def ids_not_in(self, other: "QuoteTable") -> list[Any]:
         """Return the ids of the rows that the other table lacks."""
         return [row[self._names.index("id")] for key, row in self._rows.items() if key not in other._rows]

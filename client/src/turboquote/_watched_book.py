@@ -1,5 +1,6 @@
 """A shared book that this stream follows, through its own breaks and through its owner's."""
 
+import math
 from collections.abc import Iterator
 from datetime import datetime
 from functools import cached_property
@@ -12,6 +13,10 @@ from turboquote._record import SentMessage
 
 HitKey = tuple[str, datetime | float | None]
 """A hit is known by its row and its time, or by its row and its spot if it has no time."""
+
+
+def _seconds(moment: str | None) -> float:
+    return datetime.fromisoformat(moment).timestamp() if moment else -math.inf
 
 
 def _hit_keys(message: Fields) -> list[HitKey]:
@@ -38,6 +43,8 @@ class WatchedBook(TrackedBook):
     """This is the state of a book that the caller watches. Each snapshot starts its quotes afresh."""
 
     _is_owner_away = False
+    _max_time = -math.inf
+    """The book's clock has been seen this far on. Earlier quotes come from an owner that is catching up."""
     _hit_in_snapshot: frozenset[str] = frozenset()
     """The last snapshot showed these rows as hit, so a `knock_out` of one follows its revival and is no repeat."""
 
@@ -53,6 +60,7 @@ class WatchedBook(TrackedBook):
 
     def _take(self, message: Fields) -> None:
         talk = self.talk
+        self._max_time = max(self._max_time, _seconds(message.get("valuation_time") or message.get("time")))
         if message["type"] == "snapshot":
             self._take_snapshot(message)
         elif not talk.is_open:
@@ -86,8 +94,12 @@ class WatchedBook(TrackedBook):
             self._records.begin_watch(self.name, list(hits))
             return
         heard_of = self.record.hit_before_watch | {row for row, _ in self._known_hits}
+        # A catch-up shows rows alive again that nobody has revived.
+        is_catch_up = _seconds(self.table.valuation_time) < self._max_time
         for row, hit in hits.items():
             state = self.table.state_of(row)
+            if is_catch_up and row in heard_of:
+                continue
             if state == "alive" or (state is None and row not in heard_of):
                 self._take_knock_out(hit)
 
