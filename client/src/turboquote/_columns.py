@@ -99,7 +99,7 @@ def _write(name: str, column: Any, field: str) -> JsonText:
         return JsonText(f"[{f'{cell},' * (len(column) - 1)}{cell}]")
     if is_floats and name not in (*WHOLE_NUMBERS, *FLAGS) and _has_few_decimals(column):
         # This is several times as quick as Python's search for the shortest digits.
-        return JsonText(column.to_json(orient="values", double_precision=FIXED_DECIMALS))
+        return JsonText(column.to_json(orient="values", date_format="iso", double_precision=FIXED_DECIMALS))
     if library_of(column) == "pandas" and name != "id" and str(column.dtype) != "object":
         # Most columns have few different values, so each is written once. A missing one has the code -1.
         codes, values = column.factorize()
