@@ -81,6 +81,9 @@ def test_an_option_settles_one_ambiguous_file_and_not_the_next(desk):
     desk.choose("list.file", HEADER + "A,long,23900,23900,0.01,02/03/2027\n")
     expect(desk.error("list.date_order")).to_contain_text("do not settle")
     assert desk.is_dimmed("book")
+    desk.choose("list.file", "id,direction,strike,ratio,underlying\nA,long,23900,0.01,INDEX\nB,long,80,0.1,ALDER\n")
+    expect(desk.error("list.underlying")).to_contain_text("this list covers 'INDEX', 'ALDER'")
+    assert desk.is_dimmed("book")
 
 
 def test_every_file_option_of_the_api_has_a_field(desk, server):

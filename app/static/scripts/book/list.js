@@ -41,6 +41,9 @@ export const listSection = new Section("list", "book", [
 export const listResult = new Result(async (inputs) => {
   const { name, bytes } = inputs.file(listSection);
   const { turbos: columns, errors, warnings } = await upload("/v1/books/parse", bytes, inputs.values(listSection), inputs.signal);
+  // The service only warns, but all rows would then be priced, and in a run knocked out, at one underlying's spot.
+  const mixed = warnings.find(({ code }) => code === "several_underlyings");
+  if (mixed) throw problemAt(listSection.field("underlying"), mixed.message);
   const { quote: quotes, ...turbos } = columns;
   if (turbos.strike.length === 0) throw problemAt(listSection.field("file"), `No row could be read. ${errors[0]?.message ?? ""}`);
   return { name, turbos, quotes, errors, warnings };
