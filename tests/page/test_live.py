@@ -169,6 +169,12 @@ def test_knock_outs_outlast_a_stop_and_an_edited_option_until_the_trader_says(de
     expect_dead(desk, "plain", "window")
     assert desk.saved("Save knock-outs") == saved
 
+    # This is what another tab sends when it loads knock-outs.
+    hit = dict.fromkeys(["spot", "worst", "strike", "barrier"], 24500) | {"id": "short", "time": None}
+    tell_tabs = "changes => new BroadcastChannel('turboquote /').postMessage(changes)"
+    desk.page.evaluate(tell_tabs, {"run.hits": [hit | {"unwind_ends": None}]})
+    expect_dead(desk, "short")
+
 
 def test_a_bad_tick_file_is_an_error_and_the_run_goes_on(desk):
     load_products(desk)

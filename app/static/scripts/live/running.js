@@ -92,7 +92,12 @@ onSettled(() => {
 });
 onChange(follow);
 store.subscribe((keys, cause) => {
-  if (cause !== "elsewhere" || !keys.includes(FEEDER) || !running.wish) return;
-  running.isElsewhere = Boolean(store.get(FEEDER));
-  stop();
+  if (cause !== "elsewhere" || !running.wish) return;
+  if (keys.includes(FEEDER)) {
+    running.isElsewhere = Boolean(store.get(FEEDER));
+    stop();
+  } else if (keys.includes("run.hits")) {
+    // Another tab has loaded knock-outs. This one would go on quoting those rows, and write over them at its next hit.
+    reopen();
+  }
 });
