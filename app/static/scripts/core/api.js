@@ -45,7 +45,8 @@ export function post(path, request, signal) {
   return send(path, { method: "POST", headers, body: JSON.stringify(request), signal });
 }
 
-export function upload(path, bytes, options, signal) {
+export async function upload(path, bytes, options, signal) {
+  if (bytes.byteLength === 0) throw new Problem([{ field: "body", message: "The file is empty. Choose another." }]);
   const given = Object.entries(options).filter(([, value]) => value !== undefined && value !== null);
   return send(`${path}?${new URLSearchParams(given)}`, { method: "POST", body: bytes, signal });
 }

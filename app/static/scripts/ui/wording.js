@@ -1,4 +1,4 @@
-// Puts the server's messages into the page's words. It goes by codes, paths and marked names, never by their sentences.
+// Puts the server's messages into the page's words. It goes by codes, paths, marked names and one verb, never by whole sentences.
 
 import { words } from "../core/format.js";
 import { textOf } from "../core/section.js";
@@ -8,8 +8,11 @@ import { element } from "./dom.js";
 const NAMES = {
   overnight: "Night",
   "model.overnight": "Night",
+  trading_hours: "Trading hours",
+  "market.trading_hours": "Trading hours",
   "touched: true": "Already hit",
   black_scholes: "Black-Scholes",
+  earnings: "Earnings dates",
   left_out: "the table below",
   quoting: "Quoting terms",
   financing_rate: "Financing rate",
@@ -20,6 +23,9 @@ const WARNINGS = {
   financing_rate_missing: "Some open-end rows have no financing rate. Fill in the long and the short financing rate.",
   zero_rate: "No rate is given, so it is taken as 0.",
   no_overnight_model: "The model has no nights, so the price has no gap premium.",
+  no_earnings_dates: "The share has no earnings dates. Reports cause its largest gaps, so those nights are far riskier than this forecast says. List the past and coming days whose open shows a report.",
+  no_position: "Some rows have no position, and count as 0.",
+  rows_left_out: "The figures leave out the rows that could not be priced.",
   due_tonight: "A dividend or an event falls in the running night, and is taken as still to come. If the spot has moved on it, say so under Spot already shows.",
 };
 
@@ -32,7 +38,9 @@ function nameOf(token, sections) {
 
 /** The server marks names with backticks. Each becomes the label that it has among these sections' fields. */
 export function prose(message, sections = []) {
-  return message.split("`").map((part, index) => (index % 2 ? element("b", {}, nameOf(part, sections)) : part));
+  // A program sends the service a file, and a trader uses one.
+  const text = message.replace(/\bSend\b/g, "Use").replace(/(?<=(?:[,:]|\bor|\bso) )send\b/g, "use");
+  return text.split("`").map((part, index) => (index % 2 ? element("b", {}, nameOf(part, sections)) : part));
 }
 
 /** A fault's message. Where its path counts into a list, it starts with that entry as it was typed. */
