@@ -5,6 +5,7 @@ the peer's next three, so that a host's changes of speed cancel, and the median 
 """
 
 import json
+import os
 import statistics
 import subprocess
 from collections.abc import Callable, Iterable, Iterator
@@ -29,6 +30,8 @@ POINT = 1 / 24_000
 """A whole point of the index changes every quote."""
 PLAIN = {"market": {"spot": 100, "rate": 0.02}, "model": {"type": "black_scholes", "volatility": 0.2}}
 """The peers have the same market and model."""
+KEEPS_BUFFERS = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
+"""Our workers have glibc keep freed buffers. Without that, PyFENG would spend a third of its time on page faults."""
 
 
 class Peers:
@@ -49,7 +52,8 @@ class Peers:
 @contextmanager
 def _peers() -> Iterator[Peers]:
     command = [ROOT / ".venv-peers/bin/python", "-I", ROOT / "benchmarks/fast_peers.py"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(command, env=os.environ | KEEPS_BUFFERS, text=True, **pipes) as process:
         yield Peers(process.stdin, process.stdout)
 
 

@@ -27,10 +27,9 @@ from engines.book.risk.report import GapFigures, Holdings, NightRisk
 from engines.errors import InputError, Notice
 from engines.pricing.quote import overflow_error
 from engines.problem.clock import next_open
+from engines.problem.levels import PRINTED_DIGITS
 from engines.problem.problem import Problem
 
-PRINTED_DIGITS = 14
-"""Beyond these a level holds only the error of doubles, which must not take it across a barrier or a bucket's edge."""
 ON_EDGE = 1e-13
 """A barrier within this share of itself of a bucket's start is there."""
 LADDER_SHARE = 0.005
@@ -65,6 +64,7 @@ class BookRisk(NamedTuple):
 
 
 def _printed(level: float) -> float:
+    """Drops the error of doubles, which must not take a level across a barrier or a bucket's edge."""
     return float(f"{level:.{PRINTED_DIGITS}g}")
 
 
