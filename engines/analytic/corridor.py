@@ -25,7 +25,7 @@ from engines.numerics.normal import weighted_normal_between
 POSITION, LOG_WEIGHT, SIGN = 0, 1, 2
 """The columns of `images_of`."""
 FEWEST_REFLECTIONS, REFLECTIONS_A_WIDTH = 4.0, 10.0
-"""The k-th image is about k widths away, so these reach ten deviations, where its density is exp(-50)."""
+"""The k-th image is about k widths away, so these reach ten standard deviations, where its density is exp(-50)."""
 MAX_REFLECTIONS = 100_000
 """Bounds the work where the lines all but meet."""
 EXIT_TIME = 10.0

@@ -1,7 +1,7 @@
 """How far to move a barrier so that one kind of monitoring prices another (Gobet 2009, section 2).
 
-With s the deviation of the log spot between fixings, a discrete barrier acts as a continuous one that is y s further
-away. For a barrier u such deviations from the spot:
+With s the std of the log spot between fixings, a discrete barrier acts as a continuous one that is y s further
+away. For a barrier u such standard deviations from the spot:
 
     bast      y = MEAN_OVERSHOOT
     abast     y = MEAN_OVERSHOOT + NEAR_EXCESS exp(-NEAR_DECAY u^NEAR_POWER)
@@ -12,7 +12,7 @@ Source: Gobet (2009), sections 2.3 and 2.4. Test: tests/service/test_reference_c
 import math
 
 MEAN_OVERSHOOT = 0.5826
-"""-zeta(1/2) / sqrt(2 pi): by how many step deviations a Gaussian walk overshoots a distant level."""
+"""-zeta(1/2) / sqrt(2 pi): by how many step standard deviations a Gaussian walk overshoots a distant level."""
 NEAR_EXCESS, NEAR_DECAY, NEAR_POWER = 0.1245, 2.7, 1.2
 """Gobet's fit, his equation 33."""
 FAR_STDS = 20

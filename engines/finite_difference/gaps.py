@@ -23,9 +23,9 @@ from engines.numerics.elementary import exp
 from engines.problem.jumps import Normal
 
 WINDOW = 7.0
-"""Deviations each way. What lies beyond is under 3e-12, which thousands of nights do not make visible."""
+"""Standard deviations each way. What lies beyond is under 3e-12, which thousands of nights do not make visible."""
 WIDEST_SPAN = 1.5
-"""In deviations. On it the six points of Gauss's rule integrate the density to about 1e-10."""
+"""In standard deviations. On it the six points of Gauss's rule integrate the density to about 1e-10."""
 GAUSS_POINTS, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(6)
 MIN_STD = 1e-5
 """A smaller move is taken as certain: no mesh could see it, and the vega of a still night bumps it by less."""

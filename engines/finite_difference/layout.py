@@ -23,11 +23,11 @@ from engines.problem.problem import Problem
 from engines.problem.timeline import build_timeline
 
 SPOT_WIDTH, STRIKE_WIDTH, BARRIER_WIDTH = 0.7, 0.5, 0.5
-"""In deviations: over the whole life for the spot and the strike, and over a run for a barrier."""
+"""In standard deviations: over the whole life for the spot and the strike, and over a run for a barrier."""
 STRIKE_WEIGHT = 0.5
 """A kink that has the whole life to smooth out needs fewer nodes than a jump."""
 CORNER_WIDTH = 0.05
-"""In deviations. Where the variance can reach zero the value is singular at a watched barrier, and nodes crowd more."""
+"""In stds. Where the variance can reach zero the value is singular at a watched barrier, and nodes crowd more."""
 NEAREST_LEVELS = 2
 """A mesh crowds at this many of the coming levels of each barrier; later ones are smooth by then."""
 FOLLOWED_STDS = 3.0

@@ -50,7 +50,7 @@ class SpotOperator(NamedTuple):
     diffusion: Floats
     """For a variance factor of 1."""
     slope: Floats
-    """Of `deviation * S * V'`, for the mixed derivative."""
+    """Of `std * S * V'`, for the mixed derivative."""
 
 
 class VarianceOperator(NamedTuple):

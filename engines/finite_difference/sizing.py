@@ -57,7 +57,7 @@ class Sizing(NamedTuple):
     reach: float
     """How far the log spot can go from its forward."""
     widths: list[float]
-    """For each moment, the deviation by which a barrier's jump has been smoothed before anything else happens."""
+    """For each moment, the std by which a barrier's jump has been smoothed before anything else happens."""
     steps: list[int]
     """For each leg."""
     variance_mesher: Mesher | None

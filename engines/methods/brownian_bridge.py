@@ -17,7 +17,7 @@ from engines.simulation.monitors.parisian import ExactParisianMonitor
 from engines.simulation.monitors.shifted import Shift
 
 CORRIDOR_STDS = 6.0
-"""A step crosses a corridor this many of its deviations wide with a chance of about 1e-8."""
+"""A step crosses a corridor this many of its standard deviations wide with a chance of about 1e-8."""
 BASKET_STEPS_A_YEAR = 128
 """Where the bridge is not exact: a step of two sessions seldom comes near two barriers."""
 

@@ -92,7 +92,7 @@ class Bumps:
         return walls
 
     def _level_step(self, level: float, distance: float) -> float:
-        """Beside a barrier the price bends over the first leg's deviation; further off, over the distance."""
+        """Beside a barrier the price bends over the first leg's standard deviation; further off, over the distance."""
         scale = min(self.std, max(distance / level, self.first_std, 1e-4))
         return level * scale * (0.08 if self.is_noisy else 1e-3)
 

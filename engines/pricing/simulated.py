@@ -29,7 +29,7 @@ from engines.simulation.scheme import Scheme
 
 DEFAULT_PATHS = 100_000
 RARE_DRIFT = 2.5
-"""`auto` turns importance sampling on if the paths that pay lie this many deviations out."""
+"""`auto` turns importance sampling on if the paths that pay lie this many standard deviations out."""
 STEPS_PER_JUMP = 4
 """What a jump costs: its draws, and the extra piece of a step."""
 HEAVY_VARIANCE = 6.0

@@ -8,7 +8,7 @@ The compensation c makes E[exp(X)] = 1. With v the leg's `variance`:
     a night with a jump J         w = (1 - p, p)  a = (0, E[J])     s^2 = (v, v + Var[J])
     a night with a shape          w = its own     a = m[k] sqrt(u)  s^2 = v - u + u d[k]^2
 
-p is the leg's `jump_probability`, u its `shaped_variance`, and m and d the shape's means and deviations.
+p is the leg's `jump_probability`, u its `shaped_variance`, and m and d the shape's means and standard deviations.
 What is left of v after u belongs to events, which are independent and normal.
 
 Source: derived in docs/numerics.md, "From legs to integrals". Test: tests/engines/test_nights.py.

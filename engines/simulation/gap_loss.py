@@ -6,7 +6,7 @@ add the loss's expectation, given the close, and take off the loss that the path
 cancel in the mean, whatever the diffusion. Merton jumps by day are treated the same way.
 
 Any loss would cancel, so we take one that is linear in the depth d of the log spot beyond a level: it is nearly the
-true one, at half the cost. For a normal move of deviation s that must go -z deviations to reach the level,
+true one, at half the cost. For a normal move of std s that must go -z stds to reach the level,
 
     E[jump + slope d; d > 0] = jump N(z) + slope s (z N(z) + n(z))
 

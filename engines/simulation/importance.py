@@ -26,7 +26,7 @@ from engines.simulation.block import END, KNOCKED, START, WEIGHT, unsigned
 SCORES = np.linspace(-10.0, 10.0, 401)
 """The quadrature's points, in standard deviations: two beyond the largest drift."""
 DRIFTS = np.linspace(-8.0, 8.0, 65)
-"""The drifts that are tried. The variance is flat near its least, so a quarter of a deviation is fine enough."""
+"""The drifts that are tried. The variance is flat near its least, so a quarter of a std is fine enough."""
 CALM_AND_WILD = (0.9, 1.0), (0.1, 1.7)
 """(Probability, multiple of the volatility): gives the stand-in the fat tails of a volatility that is not constant."""
 LARGEST_EXPONENT = 300.0
@@ -36,7 +36,7 @@ MIN_STD = 1e-8
 SMALL_POWER = 1e-4
 """A jump's cumulant at this power, over the power, is its mean."""
 COUNT_SCORES = range(-2, 5)
-"""The numbers of jumps that get a regime, in deviations from their mean. Many jumps matter more than few."""
+"""The numbers of jumps that get a regime, in standard deviations from their mean. Many jumps matter more than few."""
 
 
 class Drift(NamedTuple):
@@ -67,7 +67,7 @@ class _Regime(NamedTuple):
     mean: float
     std_dev: float
     steerable: float
-    """The share of that deviation which a drift acts on."""
+    """The share of that standard deviation which a drift acts on."""
 
 
 def choose_drift(problem: Problem, timeline: Timeline, has_loan_parity: bool) -> Drift:
@@ -150,7 +150,7 @@ def _wild_nights(model: Model, timeline: Timeline) -> list[tuple[float, Jumps]]:
 
 
 def _stand_in(problem: Problem, timeline: Timeline) -> tuple[float, float, tuple[float, ...]]:
-    """The underlying's level, the deviation of its log return, and the factors that move it."""
+    """The underlying's level, the standard deviation of its log return, and the factors that move it."""
     diffusion, basket = problem.model.diffusion, problem.contract.basket
     if not (basket and isinstance(diffusion, CorrelatedBlackScholes)):
         return problem.spot, math.sqrt(timeline["variance"].sum()), (1.0,)

@@ -25,7 +25,7 @@ DOOB_POWERS = np.geomspace(1.5, 1e4, 60)
 OUTCOMES_TO_FIT_CONTROL = 64
 """With this many outcomes of typical size in the sample, the regression has found the payoff's slope."""
 MEAN_OVERSHOOT = 0.4
-"""In deviations: the mean of a normal's positive part."""
+"""In standard deviations: the mean of a normal's positive part."""
 
 
 class UnseenOutcome(NamedTuple):

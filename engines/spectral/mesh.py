@@ -1,7 +1,7 @@
 """Where the panels go. They follow the function, not the step, so a short step needs few of them.
 
 A leg's first mesh is the last one's, with an edge at each kink that stays sharp, and graded toward each kink that the
-leg smooths. A panel at a distance d from a kink that is smoothed over a deviation s is halved until
+leg smooths. A panel at a distance d from a kink that is smoothed over a standard deviation s is halved until
 
     width <= max(WIDEST_AT_A_BREAKPOINT s, GRADING d)
 

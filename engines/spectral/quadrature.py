@@ -29,7 +29,7 @@ CUTOFF_LOG = 29.0
 PIECE_STDS, PIECE_MEANS = 4.5, 8.0
 """The longest piece of a Gaussian, and of an exponential, on which ORDER nodes integrate it times a polynomial."""
 STEEP_STDS = 4.0
-"""Far from its mean a Gaussian falls faster. At so many deviations its pieces are half as long, and so on."""
+"""Far from its mean a Gaussian falls faster. At so many standard deviations its pieces are half as long, and so on."""
 MAX_PIECES = 8
 """One panel has at most so many pieces. Up to its cutoff a density is about four pieces long."""
 HIT_STDS = 8.0

@@ -54,7 +54,7 @@ from engines.spectral.panels import (
 from engines.spectral.quadrature import add_free_rows
 
 REACH_STDS = 6.3
-"""R is under 3e-10 beyond so many deviations of the wildest path."""
+"""R is under 3e-10 beyond so many standard deviations of the wildest path."""
 SHORTEST_REACH, LONGEST_REACH = 1e-6, 16.0
 """In log terms: a mesh needs some width, and exp(d) must leave R some digits."""
 TOLERANCE = 1e-8
@@ -66,7 +66,7 @@ MAX_PANELS, NARROWEST_SHARE = 32, 2.0**-20
 BANDS_PER_LOG = 8
 """Under a cash dividend, one table serves the spots in a band this narrow."""
 FEWEST_LEVELS, LEVELS_A_STD, MAX_LEVELS = 5, 4, 20
-"""Chebyshev points in ln L: more for each deviation by which the dividend's drop varies. Each costs a whole solve."""
+"""Chebyshev points in ln L: more for each std by which the dividend's drop varies. Each costs a whole solve."""
 CALMEST_STD = 1e-9
 """Stands in for a gap that does not move, which then takes the most levels."""
 SMALLEST_LEVEL = 1e-100

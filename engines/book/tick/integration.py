@@ -78,7 +78,7 @@ class RestOfLeg(NamedTuple):
     arrivals: float
     """The expected number of jumps. Only the paths with none are integrated here."""
     normals: Floats
-    """Components x weight, mean and deviation. A session's mean includes its carry."""
+    """Components x weight, mean and standard deviation. A session's mean includes its carry."""
 
 
 class RunningPart(NamedTuple):

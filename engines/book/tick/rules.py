@@ -1,9 +1,9 @@
-"""How far and how finely a tick integrates each normal of the running leg. For a weight w and a deviation s,
+"""How far and how finely a tick integrates each normal of the running leg. For a weight w and a standard deviation s,
 
 accuracy = min(tolerance, CURVATURE_ERROR s^2) / sqrt(w),    reach = sqrt(-2 ln(accuracy))
 
 The function after a gap fades away from the barrier. Where its size is b, it is felt from
-sqrt(2 ln(b / accuracy)) deviations.
+sqrt(2 ln(b / accuracy)) standard deviations.
 
 Source: the tail of the normal density, and Gauss-Legendre's error term. Test: tests/service/test_books.py.
 """
@@ -34,7 +34,7 @@ PLACES = np.linspace(-1.0, 1.0, WIDTH)
 HIT_SHARE = 0.1
 """Fading may cost the knock probability this share of its own tolerance."""
 GAUSS_CONSTANT, PIECE_MARGIN = 4e22, 10.0
-"""Over 2 a deviations, the rule errs on the density by about (a^2 / 2)^16 / (16! 2^31). The first is that divisor. The
+"""Over 2 a stds, the rule errs on the density by about (a^2 / 2)^16 / (16! 2^31). The first is that divisor. The
 second leaves room for the several pieces of one integral."""
 WEIGHT, MEAN, STD = range(3)
 """These are the columns of `RestOfLeg.normals`."""

@@ -5,7 +5,7 @@ A step of variance v that starts a inside a straight log barrier, and ends b ins
     exp(-2 a b / v)
 
 whatever its drift (Gobet 2009). Between two barriers that is the first term of a series of images. Under skew, v is
-taken halfway between the path and the barrier, which is right to first order in the step's deviation.
+taken halfway between the path and the barrier, which is right to first order in the step's standard deviation.
 
 Source: Gobet (2009), section 1. Test: tests/engines/test_numerics.py and tests/service/test_reference_cases.py.
 """
@@ -36,7 +36,7 @@ from engines.simulation.hits import LogBarrier, level_at
 TINY = 1e-150
 """Stands in for a zero that is divided by. Its square is still a double."""
 MAX_IMAGES = 1000
-"""Enough for a corridor that is a 250th of a step's deviation wide, which no path survives."""
+"""Enough for a corridor that is a 250th of a step's standard deviation wide, which no path survives."""
 NEGLIGIBLE_EXPONENT = -32.0
 """An image with a smaller one changes a probability by under 1e-13."""
 MIN_VARIANCE_SHARE = 0.25
