@@ -20,3 +20,13 @@ def read_iso(text: str, field: str) -> date | datetime:
     if moment.year < 1900:
         raise InputError(field, "Give a date after 1900, with a four-digit year.")
     return moment
+
+
+def read_valuation_time(text: str, field: str) -> datetime:
+    """Reads the time of a request or a tick, which must be a zoned timestamp in the supported years."""
+    moment = read_iso(text, field)
+    if not isinstance(moment, datetime):
+        raise InputError(field, "Add the time of day and its zone: 2026-12-18T17:15:00+01:00.")
+    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
+        raise InputError(field, f"Give a time from {FIRST_YEAR} to {LAST_YEAR}.")
+    return moment

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from app.dates.clocks import trading_clock
 from app.dates.exchanges import CalendarTerms, ExchangeSessions
-from app.dates.iso import FIRST_YEAR, LAST_YEAR, read_iso
+from app.dates.iso import read_iso, read_valuation_time
 from app.dates.trading_days import SECONDS_PER_YEAR, ExchangeDays, IdealDays, TradingDays
 from app.dates.trading_hours import one_night_on, trading_hours_of
 from app.schemas.market import CustomHours, MarketInputs
@@ -358,12 +358,7 @@ def _warn_of_calendar(
 def _valuation_time(market: MarketInputs) -> datetime | None:
     if market.valuation_time is None:
         return None
-    moment = read_iso(market.valuation_time, "market.valuation_time")
-    if not isinstance(moment, datetime):
-        raise InputError("market.valuation_time", "Add the time of day and its zone: 2026-12-18T17:15:00+01:00.")
-    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
-        raise InputError("market.valuation_time", f"Give a time from {FIRST_YEAR} to {LAST_YEAR}.")
-    return moment
+    return read_valuation_time(market.valuation_time, "market.valuation_time")
 
 
 def _trading_days(market: MarketInputs, valuation_time: datetime | None) -> TradingDays:

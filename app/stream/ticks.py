@@ -4,7 +4,7 @@ import math
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from app.dates.iso import FIRST_YEAR, LAST_YEAR, read_iso
+from app.dates.iso import read_valuation_time
 from app.schemas.stream import Auction
 from engines.errors import InputError
 
@@ -66,14 +66,7 @@ class ModelForm(NamedTuple):
 
 def moment_of(time: str | None, field: str) -> float:
     """Reads a zoned timestamp as seconds since 1970."""
-    if time is None:
-        return -math.inf
-    moment = read_iso(time, field)
-    if not isinstance(moment, datetime):
-        raise InputError(field, "Add the time of day and its zone: 2026-12-18T17:15:00+01:00.")
-    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
-        raise InputError(field, f"Give a time from {FIRST_YEAR} to {LAST_YEAR}.")
-    return moment.timestamp()
+    return -math.inf if time is None else read_valuation_time(time, field).timestamp()
 
 
 def check_order(prices: Prices, last: Prices, field: str) -> None:
