@@ -11,6 +11,7 @@ from app.books.footprint import footprint
 from app.books.read.dates import clock_of
 from app.books.read.table import BookTable, RowFaults
 from app.books.repricer import Repricer
+from app.dates.schedules import Schedule
 from app.dates.trading_days import ExchangeDays
 from app.dates.turbo_days import changes_until, day_of_terms
 from app.schemas.base import parse_with_warnings
@@ -167,7 +168,7 @@ def _past_dividends(old: BookVersion, rows: RowsText, request: BookRequest, noti
     if not isinstance(days := schedule.days, ExchangeDays):
         return []
     table, until = rows.parsed().table, max(days.now, 2.0 * day_of_terms(schedule, None))
-    first = min((_first_day(request, each.terms_as_of) for each in table.samples.values()), default=0)
+    first = min((_first_day(schedule, each.terms_as_of) for each in table.samples.values()), default=0)
 
     def ex_place(dividend: DiscreteDividend) -> float | None:
         changes = changes_until(days, [dividend], min(first, 0), until)
@@ -182,9 +183,9 @@ def _past_dividends(old: BookVersion, rows: RowsText, request: BookRequest, noti
     return [each.model_dump(exclude_none=True) for each in kept]
 
 
-def _first_day(request: BookRequest, terms_as_of: str | None) -> int:
+def _first_day(schedule: Schedule, terms_as_of: str | None) -> int:
     try:
-        return day_of_terms(clock_of(request).schedule, terms_as_of)
+        return day_of_terms(schedule, terms_as_of)
     except InputError:
         return 0
 
