@@ -93,14 +93,6 @@ def picked(
     text: Bytes, starts: Integers, ends: Integers, flags: Flags, places: Integers
 ) -> tuple[NDArray[np.int32], Bytes, Flags]:
     """Copies the spans at these places end to end. It gives their offsets in the copy, the copy, and their flags."""
-    offsets, size = np.zeros(len(places) + 1, np.int32), 0
-    for index in range(len(places)):
-        size += ends[np.uint64(places[index])] - starts[np.uint64(places[index])]
-        offsets[index + 1] = size
-    result, picked_flags = np.empty(size, np.uint8), np.empty(len(places), np.bool_)
-    for index in range(len(places)):
-        place = np.uint64(places[index])
-        start, filled, picked_flags[index] = starts[place], offsets[index], flags[place]
-        for step in range(offsets[index + 1] - filled):
-            result[np.uint64(filled + step)] = text[np.uint64(start + step)]
-    return offsets, result, picked_flags
+    firsts, lasts, offsets = starts[places], ends[places], np.zeros(len(places) + 1, np.int32)
+    offsets[1:] = np.cumsum(lasts - firsts)
+    return offsets, joined(text, firsts, lasts), flags[places]
