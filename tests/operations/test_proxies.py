@@ -1,28 +1,17 @@
 """Under a sub-path: behind nginx, and with uvicorn's own `--root-path`."""
 
 import re
-import subprocess
 import sys
 from urllib.parse import urljoin
 
 import pytest
 
 from tests.operations.bodies import QUOTE, refusal
-from tests.support.nginx import nginx_path
+from tests.support.nginx import nginx
 from tests.support.server import Server, free_port, wait_for
 
 KEY = {"X-API-Key": "made-up-key"}
 DESK = "https://desk.example.com"
-NGINX = """
-daemon off; master_process off; pid nginx.pid; events {{}}
-http {{
-    access_log off;
-    client_body_temp_path body; proxy_temp_path proxy; fastcgi_temp_path fast;
-    uwsgi_temp_path uwsgi; scgi_temp_path scgi;
-    server {{ listen 127.0.0.1:{stripping}; location /pricing/ {{ proxy_pass {url}/; }} }}
-    server {{ listen 127.0.0.1:{keeping}; location /pricing {{ proxy_pass {url}; }} }}
-}}
-"""
 UVICORN = """
 import sys, uvicorn
 uvicorn.run("app.main:create_app", factory=True, root_path="/pricing", port=int(sys.argv[3]), log_level="error")
@@ -37,16 +26,14 @@ def behind():
 
 @pytest.fixture(scope="module")
 def proxies(behind, tmp_path_factory):
-    nginx = nginx_path()
-    folder, ports = tmp_path_factory.mktemp("nginx"), {"stripping": free_port(), "keeping": free_port()}
-    (folder / "nginx.conf").write_text(NGINX.format(url=behind.url, **ports))
-    with subprocess.Popen([nginx, "-p", folder, "-c", "nginx.conf", "-e", "stderr"]) as process:
-        try:
-            urls = {kind: f"http://127.0.0.1:{port}/pricing" for kind, port in ports.items()}
-            wait_for(lambda: process.poll() is not None or behind.status(urls["keeping"]))
-            yield urls
-        finally:
-            process.kill()
+    ports = {"stripping": free_port(), "keeping": free_port()}
+    urls = {kind: f"http://127.0.0.1:{port}/pricing" for kind, port in ports.items()}
+    locations = {
+        ports["stripping"]: f"location /pricing/ {{ proxy_pass {behind.url}/; }}",
+        ports["keeping"]: f"location /pricing {{ proxy_pass {behind.url}; }}",
+    }
+    with nginx(tmp_path_factory.mktemp("nginx"), locations, lambda: behind.status(urls["keeping"])):
+        yield urls
 
 
 @pytest.fixture(params=["stripping", "keeping"])

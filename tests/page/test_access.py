@@ -1,43 +1,28 @@
 """The page behind nginx, under a sub-path, with an API key, and with no other host."""
 
 import re
-import subprocess
 
 import pytest
 from playwright.sync_api import expect
 
 from tests.page.desk import EXAMPLES, ROOT, SHOWN
-from tests.support.nginx import nginx_path
-from tests.support.server import free_port, wait_for
+from tests.support.nginx import nginx
+from tests.support.server import free_port
 from tests.support.shared_servers import KEYS
 
 KEY = KEYS[0]
-NGINX = """
-daemon off; master_process off; pid nginx.pid; events {{}}
-http {{
-    access_log off;
-    client_body_temp_path body; proxy_temp_path proxy; fastcgi_temp_path fast;
-    uwsgi_temp_path uwsgi; scgi_temp_path scgi;
-    server {{ listen 127.0.0.1:{port}; {locations} }}
-}}
-"""
 
 
 @pytest.fixture
 def proxied(locked, tmp_path):
     """Gives the page's address behind nginx, which is set up as the manual says."""
-    nginx, port = nginx_path(), free_port()
+    port = free_port()
     manual = "".join(page.read_text() for page in ROOT.glob("docs/*.md"))
     locations = re.search(r"```nginx\n(.*?)```", manual, re.S)[1]
     locations = locations.replace("http://127.0.0.1:8000", locked.url)
-    (tmp_path / "nginx.conf").write_text(NGINX.format(port=port, locations=locations))
-    with subprocess.Popen([nginx, "-p", tmp_path, "-c", "nginx.conf", "-e", "stderr"]) as process:
-        try:
-            url = f"http://127.0.0.1:{port}/pricing/"
-            wait_for(lambda: process.poll() is not None or locked.status(url))
-            yield url
-        finally:
-            process.kill()
+    url = f"http://127.0.0.1:{port}/pricing/"
+    with nginx(tmp_path, {port: locations}, lambda: locked.status(url)):
+        yield url
 
 
 def test_behind_nginx_a_key_unlocks_the_page_and_nothing_is_asked_outside_the_sub_path(
